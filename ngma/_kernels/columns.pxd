@@ -1,0 +1,41 @@
+from .problem cimport Problem
+from .recursions cimport Track
+from .workspace cimport Workspace
+
+
+cdef struct Block:
+    Py_ssize_t start, stop  # its latents
+    Py_ssize_t lo, hi  # its rows
+
+
+cdef class Columns(Workspace):
+    cdef Problem problem
+    cdef double tolerance
+    cdef Py_ssize_t count, band, k_blocks, entries
+    cdef Track* tracks
+    cdef Block* blocks
+    cdef int* first  # the first and last latent that each one can be coupled to
+    cdef int* last
+    cdef int* reach  # the end of the rows touched by latents up to each one
+    cdef double* cholesky
+    cdef double* inverse
+    cdef double* weighted
+    cdef double* centre
+    cdef double* work
+
+    cdef int lay_out(self) except -1 nogil
+    cdef void run(self) noexcept nogil
+    cdef void pull_back(self) noexcept nogil
+    cdef double factorise(self, const Block* block, const double* weights) noexcept nogil
+    cdef void solve(self, const Block* block, double* x) noexcept nogil
+    cdef void invert(self, const Block* block) noexcept nogil
+    cdef void spread(self, Py_ssize_t j, double factor, double* out) noexcept nogil
+    cdef void gather(self, const Block* block, const double* x, double* out) noexcept nogil
+    cdef void scatter(
+        self, const Block* block, double factor, const double* u, double* x) noexcept nogil
+    cdef double project(self, const double* x) except? -1 nogil
+
+
+cdef inline double* band_row(double* matrix, Py_ssize_t band, Py_ssize_t j) noexcept nogil:
+    """Row ``j`` of a lower band matrix, indexed by column."""
+    return matrix + (j + 1) * band

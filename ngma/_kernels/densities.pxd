@@ -1,0 +1,34 @@
+cdef extern from "densities.h" nogil:
+    enum:
+        MAX_SHAPES "NG_MAX_SHAPES"
+        CHUNK "NG_CHUNK"
+        NORMAL "NG_normal"
+        STUDENT "NG_student"
+        TABLE "NG_table"
+
+    ctypedef struct Kernel "ng_density":
+        int kind
+        double gain, smoothing, log_norm, shift
+        double dshift[MAX_SHAPES]
+        const double* table
+
+    int kernel_kind "ng_density_kind"(const char* name, int* shapes)
+    void prepare "ng_density_prepare"(Kernel* d, const double* shape)
+    void apply "ng_density_apply"(
+        const Kernel* d, const double* e, Py_ssize_t n,
+        double* logf, double* psi, double* dshape)
+
+
+cdef class Density:
+    cdef Kernel kernel
+    cdef const double[::1] table
+    cdef readonly int k_shapes, k_free
+    cdef int free[MAX_SHAPES]
+    cdef double shape[MAX_SHAPES]
+    cdef double middle[MAX_SHAPES]
+    cdef double radius[MAX_SHAPES]
+    cdef bint reciprocal[MAX_SHAPES]
+    cdef double chain[MAX_SHAPES]
+    cdef double dlog_norm[MAX_SHAPES]
+
+    cdef void load(self, const double* free, bint angles) noexcept nogil

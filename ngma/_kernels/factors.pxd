@@ -1,0 +1,36 @@
+from .workspace cimport Workspace
+
+
+cdef enum:
+    AR_FORWARD = 0
+    AR_BACKWARD = 1
+    MA_FORWARD = 2
+    MA_BACKWARD = 3
+
+
+cdef struct Filter:
+    int plain, seasonal  # orders of its two factors
+    int plain_at, seasonal_at  # where their parameters start
+    int order, terms
+    int* lag  # the lags that can be non-zero, ascending
+    double* coef  # order + 1 values, from the leading 1
+    double* grad
+    double* whitener  # AR only: lower triangle that standardises `order` values
+    double* whitener_grad
+
+
+cdef class Factors(Workspace):
+    cdef Filter filters[4]
+    cdef int period, size, p, q
+    cdef bint angles, edges
+    cdef double log_jacobian
+    cdef double* scratch
+
+    cdef int configure(self, orders, int period, bint angles, bint edges) except -1
+    cdef bint load(self, const double* x) noexcept nogil
+    cdef void clear_gradient(self) noexcept nogil
+    cdef void gradient(self, const double* x, double* grad) noexcept nogil
+    cdef double orientation(self) noexcept nogil
+    cdef void _expand(self, int which, const double* x) noexcept nogil
+    cdef bint _load_edges(self) noexcept nogil
+    cdef double _pairing(self, int which, const double* x) noexcept nogil

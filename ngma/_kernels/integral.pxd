@@ -1,0 +1,33 @@
+from .columns cimport Block, Columns
+from .optimizer cimport Objective
+from .problem cimport Problem
+
+
+cdef class Integral(Objective):
+    cdef Problem problem
+    cdef readonly Columns columns
+    cdef readonly Py_ssize_t draws
+    cdef Py_ssize_t stride
+    cdef double* latents  # by latent and draw: offsets from the columns' centre
+    cdef double* log_weights  # by block and draw
+    cdef double* offsets  # log weight less log density, where the draws were made
+    cdef bint expectation
+    # The non-zero entries of D, row by row.
+    cdef int* row_start
+    cdef int* row_latent
+    cdef double* row_value
+
+    cdef int allocate(self, Py_ssize_t draws) except -1 nogil
+    cdef int index_rows(self) except -1 nogil
+    cdef void add_rows(
+        self, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t first, Py_ssize_t count,
+        double* logf, double* dshape) noexcept nogil
+    cdef double sum_outside(self) noexcept nogil
+    cdef int _move(self, const double* x) except -1 nogil
+    cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil
+
+
+cdef double normalise(const double* log_weights, double* weights, Py_ssize_t n) noexcept nogil
+cdef void resample(
+    const double* weights, Py_ssize_t n, double start, int* chosen, Py_ssize_t count
+) noexcept nogil

@@ -1,0 +1,267 @@
+"""The likelihood as a function of the parameters, for fixed draws of the latents.
+
+Its gradient is the weighted mean of the complete-data score (Fisher's identity). That
+mean is linear in the draws, so it costs one adjoint pass for the data and one for each
+column, whatever the number of draws. Draws lie along the fastest axis, to vectorise.
+"""
+
+import numpy as np
+
+from libc.math cimport NAN, fabs, log
+
+from .densities cimport CHUNK, MAX_SHAPES, apply
+from .loops cimport LANES, axpy, clear, combine, copy, dot, exp_shifted, total
+from .recursions cimport Track
+
+cdef enum:
+    LATENTS, WEIGHTS, OFFSETS, ROW_START, ROW_LATENT, ROW_VALUE, WORK, CHOSEN
+
+# Seasonal filters leave most entries of a column zero.
+cdef double ZERO = 1e-30
+
+
+cdef double normalise(const double* log_weights, double* weights, Py_ssize_t n) noexcept nogil:
+    """Set weights that sum to one, and return the log of the mean weight."""
+    cdef Py_ssize_t i
+    cdef double top = log_weights[0], mass
+    for i in range(n):
+        top = max(top, log_weights[i])
+    exp_shifted(log_weights, top, weights, n)
+    mass = total(weights, n)
+    for i in range(n):
+        weights[i] *= 1.0 / mass
+    return top + log(mass / n)
+
+
+cdef void resample(
+    const double* weights, Py_ssize_t n, double start, int* chosen, Py_ssize_t count,
+) noexcept nogil:
+    """Systematic resampling, with ``start`` between zero and one."""
+    cdef Py_ssize_t k, i = 0
+    cdef double mass = weights[0]
+    for k in range(count):
+        while mass * count < k + start and i < n - 1:
+            i += 1
+            mass += weights[i]
+        chosen[k] = i
+
+
+cdef class Integral(Objective):
+    """Weighted draws of the latents; ``Sampler`` makes them."""
+
+    cdef int allocate(self, Py_ssize_t draws) except -1 nogil:
+        # The odd stride keeps the latents' rows off one another's cache sets.
+        self.draws, self.stride = draws, draws + 8
+        self.latents = self.doubles(LATENTS, self.columns.count * self.stride)
+        self.log_weights = self.doubles(WEIGHTS, self.columns.k_blocks * self.stride)
+        self.offsets = NULL
+        return 0
+
+    cdef int index_rows(self) except -1 nogil:
+        cdef Py_ssize_t j, t, b
+        cdef Block* block
+        cdef Track* track
+        cdef int at = 0, size
+        cdef int* start = self.ints(ROW_START, self.problem.grid.rows + 2)
+        self.row_start = start
+        self.row_latent = self.ints(ROW_LATENT, self.columns.entries)
+        self.row_value = self.doubles(ROW_VALUE, self.columns.entries)
+        for b in range(self.columns.k_blocks):
+            block = self.columns.blocks + b
+            for t in range(block.lo, block.hi + 1):
+                start[t] = 0
+            for j in range(block.start, block.stop):
+                track = self.columns.tracks + j
+                for t in range(track.lo, track.hi):
+                    start[t + 1] += fabs(track.e[t]) > ZERO
+            # Entry t + 1 counts up from row t's start to its end as the row is filled.
+            start[block.lo] = at
+            for t in range(block.lo, block.hi):
+                size, start[t + 1] = start[t + 1], at
+                at += size
+            for j in range(block.start, block.stop):
+                track = self.columns.tracks + j
+                for t in range(track.lo, track.hi):
+                    if fabs(track.e[t]) > ZERO:
+                        self.row_latent[start[t + 1]] = j
+                        self.row_value[start[t + 1]] = track.e[t]
+                        start[t + 1] += 1
+        return 0
+
+    cdef void add_rows(
+        self, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t first, Py_ssize_t count,
+        double* logf, double* dshape,
+    ) noexcept nogil:
+        """Add the rows' log densities for ``count`` draws from ``first`` on.
+
+        ``dshape``, if given, gathers shape derivatives in runs of ``CHUNK`` draws.
+        """
+        cdef double e[CHUNK]
+        cdef double psi[CHUNK]
+        cdef Py_ssize_t t, at, size, done = 0
+        while done < count:
+            size = min(<Py_ssize_t>CHUNK, count - done)
+            for t in range(start, stop):
+                at = self.row_start[t]
+                combine(self.problem.base.e[t], self.row_value + at, self.row_latent + at,
+                        self.row_start[t + 1] - at, self.latents + first + done,
+                        self.stride, e, size)
+                if dshape == NULL:
+                    apply(self.problem.kernel_at(t), e, size, logf + done, NULL, NULL)
+                else:
+                    apply(self.problem.kernel_at(t), e, size, logf + done, psi,
+                          dshape + MAX_SHAPES * done)
+            done += size
+
+    cdef double sum_outside(self) noexcept nogil:
+        """The constants, and the rows that no latent reaches."""
+        cdef Py_ssize_t b, start = 0, rows = self.problem.grid.rows
+        cdef double value = self.problem.constant(rows)
+        for b in range(self.columns.k_blocks):
+            value += self.problem.sum_rows(start, self.columns.blocks[b].lo)
+            start = self.columns.blocks[b].hi
+        return value + self.problem.sum_rows(start, rows)
+
+    cdef int _move(self, const double* x) except -1 nogil:
+        """Recompute residuals and columns at ``x``; return whether it is a model."""
+        if not self.problem.load(x):
+            return 0
+        self.problem.run(x, self.columns.centre)
+        self.columns.run()
+        self.index_rows()
+        return 1
+
+    cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil:
+        """Set the adjoints of the data and the columns on a block's rows."""
+        cdef double e[CHUNK]
+        cdef double psi[CHUNK]
+        cdef Py_ssize_t t, i, j, at, size, done = 0
+        cdef double* stretch = &self.problem.stretch
+        cdef Track* base = &self.problem.base
+        cdef Track* track
+        clear(base.adjoint + block.lo, block.hi - block.lo)
+        while done < self.draws:
+            size = min(<Py_ssize_t>CHUNK, self.draws - done)
+            for t in range(block.lo, block.hi):
+                at = self.row_start[t]
+                combine(base.e[t], self.row_value + at, self.row_latent + at,
+                        self.row_start[t + 1] - at, self.latents + done, self.stride,
+                        e, size)
+                apply(self.problem.kernel_at(t), e, size, NULL, psi, NULL)
+                for i in range(size):
+                    psi[i] *= weights[done + i]
+                base.adjoint[t] += total(psi, size)
+                for i in range(at, self.row_start[t + 1]):
+                    j = self.row_latent[i]
+                    track = self.columns.tracks + j
+                    track.adjoint[t] += dot(psi, self.latents + j * self.stride + done, size)
+            done += size
+        stretch[0] += dot(base.adjoint + block.lo, base.e + block.lo, block.hi - block.lo)
+        for j in range(block.start, block.stop):
+            track = self.columns.tracks + j
+            stretch[0] += dot(track.adjoint + track.lo, track.e + track.lo,
+                              track.hi - track.lo)
+
+    cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil:
+        cdef Py_ssize_t b, k, chunk, n = self.draws, chunks = (n + CHUNK - 1) // CHUNK
+        cdef double* logf = self.doubles(WORK, 2 * n + chunks * CHUNK * MAX_SHAPES)
+        cdef double* weights = logf + n
+        cdef double* dshape = logf + 2 * n if self.problem.density.k_free else NULL
+        cdef double* shape_grad = self.problem.dshape
+        cdef Block* block
+        if self.offsets == NULL:
+            with gil:
+                raise RuntimeError("freeze the draws before moving the parameters")
+        value[0] = NAN
+        if not self._move(x):
+            return 0
+        value[0] = self.sum_outside()
+        for b in range(self.columns.k_blocks):
+            block = self.columns.blocks + b
+            clear(logf, n)
+            clear(dshape, chunks * CHUNK * MAX_SHAPES if dshape != NULL else 0)
+            self.add_rows(block.lo, block.hi, 0, n, logf, dshape)
+            if self.expectation:
+                normalise(self.log_weights + b * self.stride, weights, n)
+                value[0] += dot(weights, logf, n)
+            else:
+                axpy(1.0, self.offsets + b * self.stride, logf, n)
+                value[0] += normalise(logf, weights, n)
+            for chunk in range(chunks if dshape != NULL else 0):
+                for k in range(self.problem.density.k_shapes):
+                    shape_grad[k] += dot(
+                        dshape + (chunk * MAX_SHAPES + k) * CHUNK, weights + chunk * CHUNK,
+                        min(<Py_ssize_t>CHUNK, n - chunk * CHUNK))
+            self._pull_rows(block, weights)
+        self.columns.pull_back()
+        self.problem.gradient(x, self.problem.grid.rows, grad)
+        return self.problem.poll(self.problem.grid.rows * (10.0 + self.size)
+                                 + <double>n * self.columns.entries)
+
+    def freeze(self, Py_ssize_t keep=0, bint expectation=False):
+        """Make the draws an objective, after thinning them to ``keep`` if given.
+
+        With ``expectation`` the weights stay fixed too, which gives EM's Q.
+        """
+        cdef Py_ssize_t b, j, i, n = self.draws
+        cdef double level
+        cdef double* work = self.doubles(WORK, n)
+        cdef double* row
+        cdef int* chosen = self.ints(CHOSEN, keep)
+        cdef Block* block
+        if keep % LANES or not 0 <= keep <= n or n == 0:
+            raise ValueError(f"cannot keep {keep} of {n} draws")
+        self.expectation = expectation
+        self.draws = keep or n
+        self.offsets = self.doubles(OFFSETS, self.columns.k_blocks * self.stride)
+        with nogil:
+            for b in range(self.columns.k_blocks):
+                block, row = self.columns.blocks + b, self.log_weights + b * self.stride
+                if keep:
+                    level = normalise(row, work, n)
+                    resample(work, n, 0.5, chosen, keep)
+                    for i in range(keep):
+                        row[i] = level
+                    for j in range(block.start, block.stop):
+                        copy(self.latents + j * self.stride, work, n)
+                        for i in range(keep):
+                            self.latents[j * self.stride + i] = work[chosen[i]]
+                clear(work, self.draws)
+                self.add_rows(block.lo, block.hi, 0, self.draws, work, NULL)
+                copy(row, self.offsets + b * self.stride, self.draws)
+                axpy(-1.0, work, self.offsets + b * self.stride, self.draws)
+
+    def moments(self):
+        """Return the latents' means and variances, and the least effective size."""
+        cdef Py_ssize_t b, j, i, n = self.draws
+        cdef double* weights = self.doubles(WORK, n)
+        cdef double* row
+        cdef double mean, effective = n
+        result = np.zeros((2, self.columns.count))
+        cdef double[:, ::1] out = result
+        for b in range(self.columns.k_blocks):
+            normalise(self.log_weights + b * self.stride, weights, n)
+            effective = min(effective, 1.0 / dot(weights, weights, n))
+            for j in range(self.columns.blocks[b].start, self.columns.blocks[b].stop):
+                row = self.latents + j * self.stride
+                mean = dot(weights, row, n)
+                out[0, j] = self.columns.centre[j] + mean
+                for i in range(n):
+                    out[1, j] += weights[i] * (row[i] - mean) ** 2
+        return result[0], result[1], effective
+
+    def blocks(self, Py_ssize_t first):
+        """Return ``(start, offsets, weights)`` of each block with latents from ``first``."""
+        cdef Py_ssize_t b, n = self.draws
+        cdef double[::1] weights
+        cdef Block* block
+        result = []
+        for b in range(self.columns.k_blocks):
+            block = self.columns.blocks + b
+            if block.stop > first:
+                weights = np.empty(n)
+                normalise(self.log_weights + b * self.stride, &weights[0], n)
+                offsets = np.asarray(<double[:block.stop - block.start, :self.stride]>(
+                    self.latents + block.start * self.stride))
+                result.append((block.start, offsets[:, :n].copy(), weights.base))
+        return result

@@ -1,0 +1,7 @@
+from .workspace cimport Workspace
+
+
+cdef class Objective(Workspace):
+    cdef readonly Py_ssize_t size
+
+    cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil

@@ -1,0 +1,263 @@
+"""One series, one density and one structure: what every objective evaluates.
+
+The parameter vector is the mean's coefficients, the factors (see ``factors``), the log
+scale and the free shapes. Latent variables are ordered in time: the MA start, values
+before the AR start, gaps, the MA end, and values after the AR end.
+"""
+
+import numpy as np
+
+from libc.math cimport exp, fabs, isfinite, log, sqrt
+
+from .densities cimport CHUNK, NORMAL, apply, prepare
+from .factors cimport AR_BACKWARD, AR_FORWARD, MA_BACKWARD, MA_FORWARD, Filter
+from .loops cimport axpy, clear, copy, dot, total
+from .recursions cimport (
+    convolve,
+    convolve_adjoint,
+    place_track,
+    pull_back,
+    push_forward,
+    track_size,
+)
+
+
+cdef class Problem(Workspace):
+    """The residuals of ``y - design' beta`` and their log density.
+
+    A gap at ``t`` adds an unknown multiple of ``gap_pattern`` (the differencing
+    polynomial) to ``y[t:]``. The scale stays above ``floor``. An ``oriented`` density
+    is asymmetric with a fixed direction, so the sign of the shocks matters.
+    """
+
+    def __init__(
+        self, const double[::1] y, const double[:, ::1] design,
+        const Py_ssize_t[::1] gaps, const double[::1] gap_pattern, Density density,
+        double floor, bint oriented,
+    ):
+        cdef Py_ssize_t j, previous = -gap_pattern.shape[0]
+        if design.shape[1] != y.shape[0] or y.shape[0] == 0:
+            raise ValueError("the design must have a column for each of the values")
+        for j in range(gaps.shape[0]):
+            if not previous < gaps[j] < y.shape[0]:
+                raise ValueError("gaps must ascend and touch the series")
+            previous = gaps[j]
+        self.y, self.design, self.density = y, design, density
+        self.gaps, self.gap_pattern = gaps, gap_pattern
+        self.floor, self.oriented = floor, oriented
+        self.k_mean = design.shape[0]
+        self.factors = Factors()
+        self.edge_kernel.kind = NORMAL
+        self.edge_sd = 1.0
+        self.configure((0,) * 8, 1)
+
+    def configure(
+        self, tuple orders, int period, *, bint angles=True, bint conditioned=False,
+        Py_ssize_t before=0, Py_ssize_t after=0, double edge_variance=0.0,
+    ):
+        """Choose the structure; objectives made before this call are void.
+
+        ``conditioned`` applies the AR filters first and loses their edge values.
+        Otherwise the AR process is extended by ``before`` and ``after`` latent values,
+        and the outermost are normal with ``edge_variance`` per unit shock, or follow
+        the density itself if that is zero.
+        """
+        cdef Grid* grid = &self.grid
+        cdef Py_ssize_t n = self.y.shape[0], p, q
+        self.factors.configure(orders, period, angles, not conditioned)
+        p, q = self.factors.p, self.factors.q
+        if n + (-1 if conditioned else q) < p or min(before, after) < 0:
+            raise ValueError(f"{n} values are too few for an AR order of {p}")
+        if conditioned and (before or after or self.gaps.shape[0]):
+            raise ValueError("a conditioned problem has no gaps or AR extension")
+        self.conditioned = conditioned
+        grid.filters = self.factors.filters
+        grid.ar_stage = p > 0 and not conditioned
+        grid.pad = max(p, q)
+        grid.first = before
+        grid.data = before + grid.filters[MA_FORWARD].order
+        grid.data_end = grid.data + n - (p if conditioned else 0)
+        grid.last = grid.data_end + grid.filters[MA_BACKWARD].order
+        grid.rows = grid.last + after
+        self.edge_start, self.edge_stop = 0, grid.rows
+        if edge_variance > 0 and grid.ar_stage:
+            self.edge_start += grid.filters[AR_FORWARD].order
+            self.edge_stop -= grid.filters[AR_BACKWARD].order
+            prepare(&self.edge_kernel, NULL)
+            self.edge_kernel.log_norm -= 0.5 * log(edge_variance)
+            self.edge_sd = sqrt(edge_variance)
+        self.k_params = self.k_mean + self.factors.size + 1 + self.density.k_free
+        self.k_latent = before + q + self.gaps.shape[0] + after
+        self.base.lo, self.base.hi = 0, grid.rows
+        place_track(grid, &self.base, self.doubles(0, track_size(grid, 0, grid.rows)))
+        self.scratch = self.doubles(1, grid.rows + 2 * grid.pad)
+        self.series = self.doubles(2, 3 * n) if conditioned and p else NULL
+
+    @property
+    def rows(self):
+        """The row numbers ``first, data, data_end, last, rows`` of the residuals."""
+        cdef Grid* grid = &self.grid
+        return grid.first, grid.data, grid.data_end, grid.last, grid.rows
+
+    cdef bint load(self, const double* x) noexcept nogil:
+        """Take new parameters; false if they define no model."""
+        cdef const double* tail = x + self.k_mean + self.factors.size
+        if not self.factors.load(x + self.k_mean):
+            return False
+        self.scale = self.floor + exp(tail[0])
+        self.density.kernel.smoothing = self.smoothing
+        self.density.load(tail + 1, self.factors.angles)
+        self.density.kernel.gain = 1.0 / self.scale
+        if self.oriented:
+            self.density.kernel.gain *= self.factors.orientation()
+        self.edge_kernel.gain = 1.0 / (self.scale * self.edge_sd)
+        self.factors.clear_gradient()
+        self.stretch = 0.0
+        clear(self.dshape, MAX_SHAPES)
+        return isfinite(self.scale) and self.scale > 0
+
+    cdef Py_ssize_t latent_row(self, Py_ssize_t j) noexcept nogil:
+        """The row at which latent ``j`` enters; for a gap, before any clipping."""
+        if j < self.grid.data:
+            return self.grid.data - 1 - j
+        j -= self.grid.data
+        if j < self.gaps.shape[0]:
+            return self.grid.data + self.gaps[j]
+        return self.grid.data_end + j - self.gaps.shape[0]
+
+    cdef void inject(self, Py_ssize_t j, double value, double* w) noexcept nogil:
+        cdef Py_ssize_t k, row = self.latent_row(j)
+        if not 0 <= j - self.grid.data < self.gaps.shape[0]:
+            w[row] += value
+            return
+        for k in range(self.gap_pattern.shape[0]):
+            if self.grid.data <= row + k < self.grid.data_end:
+                w[row + k] += value * self.gap_pattern[k]
+
+    cdef void run(self, const double* x, const double* latents) noexcept nogil:
+        """Compute the residuals at the given latents, or at zero."""
+        cdef Grid* grid = &self.grid
+        cdef Filter* a = grid.filters + AR_FORWARD
+        cdef Filter* b = grid.filters + AR_BACKWARD
+        cdef Py_ssize_t j, n = self.y.shape[0]
+        cdef double* w = self.base.w
+        cdef double* series = w + grid.data if self.series == NULL else self.series
+        copy(&self.y[0], series, n)
+        for j in range(self.k_mean):
+            axpy(-x[j], &self.design[j, 0], series, n)
+        if self.series != NULL:
+            convolve(b, -1, series, series + n, 0, n - b.order)
+            convolve(a, 1, series + n, w + grid.data - a.order, a.order, n - b.order)
+        clear(w, grid.data)
+        clear(w + grid.data_end, grid.rows - grid.data_end)
+        for j in range(self.k_latent if latents != NULL else 0):
+            self.inject(j, latents[j], w)
+        push_forward(grid, &self.base)
+
+    cdef Kernel* kernel_at(self, Py_ssize_t row) noexcept nogil:
+        if self.edge_start <= row < self.edge_stop:
+            return &self.density.kernel
+        return &self.edge_kernel
+
+    cdef double sum_rows(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """Sum the density's kernel over rows, and start their adjoint."""
+        cdef double logf[CHUNK]
+        cdef double dshape[MAX_SHAPES * CHUNK]
+        cdef Py_ssize_t end, lanes = min(<Py_ssize_t>CHUNK, stop - start)
+        cdef int k, shapes = self.density.k_shapes if self.density.k_free else 0
+        cdef double* e = self.base.e
+        cdef double* psi = self.base.adjoint
+        clear(logf, lanes)
+        for k in range(shapes):
+            clear(dshape + k * CHUNK, lanes)
+        while start < stop:
+            end = min(stop, start + CHUNK)
+            if start < self.edge_stop:
+                end = min(end, self.edge_stop)
+            if start < self.edge_start:
+                end = min(end, self.edge_start)
+            apply(self.kernel_at(start), e + start, end - start, logf, psi + start,
+                  dshape if shapes else NULL)
+            self.stretch += dot(e + start, psi + start, end - start)
+            start = end
+        for k in range(shapes):
+            self.dshape[k] += total(dshape + k * CHUNK, lanes)
+        return total(logf, lanes)
+
+    cdef double constant(self, double shocks) noexcept nogil:
+        """The normalising terms of that many densities, and the Jacobian."""
+        cdef double edges = self.edge_start + self.grid.rows - self.edge_stop
+        return ((shocks - edges) * self.density.kernel.log_norm
+                + edges * self.edge_kernel.log_norm
+                - shocks * log(self.scale) + self.factors.log_jacobian)
+
+    cdef void gradient(self, const double* x, double shocks, double* grad) noexcept nogil:
+        """Finish the gradient from the adjoint of the residuals."""
+        cdef Grid* grid = &self.grid
+        cdef Filter* a = grid.filters + AR_FORWARD
+        cdef Filter* b = grid.filters + AR_BACKWARD
+        cdef Py_ssize_t j, k, n = self.y.shape[0]
+        cdef Py_ssize_t at = self.k_mean + self.factors.size
+        cdef double edges = self.edge_start + grid.rows - self.edge_stop
+        cdef double* dx = self.base.adjoint + grid.data
+        pull_back(grid, &self.base, self.scratch)
+        if self.series != NULL:
+            clear(self.series + 2 * n, n)
+            convolve_adjoint(a, 1, self.series + n, dx - a.order, self.series + 2 * n,
+                             a.order, n - b.order)
+            dx = self.series + n
+            clear(dx, n)
+            convolve_adjoint(b, -1, self.series, self.series + 2 * n, dx, 0, n - b.order)
+        for j in range(self.k_mean):
+            grad[j] = -dot(&self.design[j, 0], dx, n)
+        self.factors.gradient(x + self.k_mean, grad + self.k_mean)
+        grad[at] = -(self.stretch + shocks) * exp(x[at]) / self.scale
+        for j in range(self.density.k_free):
+            k = self.density.free[j]
+            grad[at + 1 + j] = self.density.chain[j] * (
+                self.dshape[k] + (shocks - edges) * self.density.dlog_norm[k])
+
+    def residuals(self, const double[::1] x, const double[::1] latents=None):
+        """Return the residuals ``e`` on every row, at the given latents or at zero."""
+        cdef const double* u = NULL
+        if x.shape[0] < self.k_params or not self.load(&x[0]):
+            raise ValueError("the parameters define no stationary model")
+        if latents is not None and self.k_latent:
+            if latents.shape[0] != self.k_latent:
+                raise ValueError(f"expected {self.k_latent} latent values")
+            u = &latents[0]
+        with nogil:
+            self.run(&x[0], u)
+        return np.array(<double[:self.grid.rows]>self.base.e)
+
+    def root_scale(self):
+        """Return ``mean(sqrt|e|)^2`` for the last residuals: a scale robust to tails."""
+        cdef Py_ssize_t t, step = 1 + (self.grid.rows >> 12), count = 0
+        cdef double mean = 0.0
+        t = self.grid.data
+        while t < self.grid.data_end:
+            mean += sqrt(fabs(self.base.e[t]))
+            count += 1
+            t += step
+        return (mean / count) ** 2
+
+    def mean_curvatures(self, const double[::1] x):
+        """Return the squared length of each regressor after filtering, in scales."""
+        cdef Py_ssize_t j, n = min(self.y.shape[0], self.grid.data_end - self.grid.data)
+        cdef Grid grid = self.grid
+        cdef Filter* a = grid.filters + AR_FORWARD
+        cdef Filter* b = grid.filters + AR_BACKWARD
+        cdef double gain = 1.0
+        result = np.ones(self.k_mean)
+        cdef double[::1] out = result
+        if x.shape[0] < self.k_params or not self.load(&x[0]):
+            return result
+        with nogil:
+            if self.series != NULL:
+                gain = 0.01 + (total(a.coef, a.order + 1) * total(b.coef, b.order + 1))**2
+            for j in range(self.k_mean):
+                clear(self.base.w, grid.rows)
+                copy(&self.design[j, 0], self.base.w + grid.data, n)
+                push_forward(&grid, &self.base)
+                out[j] = gain * dot(self.base.e, self.base.e, grid.rows) / self.scale**2
+        return result

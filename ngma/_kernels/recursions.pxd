@@ -1,0 +1,35 @@
+from .factors cimport Filter
+
+
+cdef struct Grid:
+    # Row numbers, in order: 0, values before an AR start, `first`, MA start latents,
+    # `data`, the series, `data_end`, MA end latents, `last`, values after, `rows`.
+    Py_ssize_t first, data, data_end, last, rows
+    Py_ssize_t pad
+    bint ar_stage
+    Filter* filters
+
+
+cdef struct Track:
+    # One signal through the stages, on rows lo to hi and zero elsewhere. Each pointer
+    # is indexed by row number and has `pad` zeros on either side.
+    Py_ssize_t lo, hi
+    double* w  # the input, then the series less its backward MA filter
+    double* v  # less both MA filters
+    double* mid  # after one AR filter
+    double* e  # the residuals
+    double* adjoint  # gradient in e; `pull_back` leaves the gradient in the input
+
+
+cdef Py_ssize_t track_size(const Grid* grid, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil
+cdef void place_track(const Grid* grid, Track* track, double* memory) noexcept nogil
+cdef void push_forward(const Grid* grid, Track* track) noexcept nogil
+cdef void pull_back(const Grid* grid, Track* track, double* scratch) noexcept nogil
+cdef void convolve(
+    const Filter* f, Py_ssize_t step, const double* x, double* y,
+    Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+cdef void convolve_adjoint(
+    Filter* f, Py_ssize_t step, const double* x, const double* dy, double* dx,
+    Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+cdef Py_ssize_t decay_length(
+    const Filter* f, double tolerance, Py_ssize_t limit, double* scratch) noexcept nogil
