@@ -1,35 +1,43 @@
 """The objectives that need no simulation."""
 
-from libc.math cimport NAN, fabs, isfinite
+from libc.math cimport NAN, fabs, isfinite, log
 
 from .columns cimport Block, Columns
 from .densities cimport CHUNK, MAX_SHAPES, apply
+from .factors cimport AR_BACKWARD, MA_BACKWARD, Filter
 from .loops cimport axpy, clear, total
 from .optimizer cimport Objective
 from .problem cimport Problem
 from .recursions cimport Track
 
 
+cdef double tilted(Filter* f, double weight) noexcept nogil:
+    """Return ``weight * log|last coefficient|``, and add its gradient."""
+    f.grad[f.order] += weight / f.coef[f.order]
+    return weight * log(fabs(f.coef[f.order]))
+
+
 cdef class PlugIn(Objective):
     """The log density of the residuals on rows ``start`` to ``stop``.
 
     The latents are zero or, if ``joint``, extra parameters at the end of the vector.
-    ``dropped`` copies of the log density at zero are subtracted.
+    ``dropped`` copies of the log density at zero are subtracted, and ``tilt`` times the
+    log of the ratio of ``e`` to the shock is added.
     """
 
     cdef Problem problem
     cdef Columns columns
     cdef Py_ssize_t start, stop_row
-    cdef double dropped
+    cdef double dropped, tilt
 
     def __init__(
         self, Problem problem, Py_ssize_t start, Py_ssize_t stop, double dropped,
-        bint joint,
+        double tilt, bint joint,
     ):
         if not 0 <= start < stop <= problem.grid.rows:
             raise ValueError(f"rows {start} to {stop} are outside the residuals")
         self.problem, self.start, self.stop_row = problem, start, stop
-        self.dropped, self.size = dropped, problem.k_params
+        self.dropped, self.tilt, self.size = dropped, tilt, problem.k_params
         if joint and problem.k_latent:
             self.columns = Columns(problem, 1e-10)
             self.size += problem.k_latent
@@ -54,6 +62,9 @@ cdef class PlugIn(Objective):
         for b in range(MAX_SHAPES):
             shape_grad[b] -= self.dropped * dshape[b * CHUNK]
         value[0] += self.problem.constant(shocks) - self.dropped * logf
+        if self.tilt:
+            value[0] += tilted(self.problem.grid.filters + AR_BACKWARD, self.tilt)
+            value[0] += tilted(self.problem.grid.filters + MA_BACKWARD, -self.tilt)
         if self.size > k:
             self.columns.lay_out()
             self.columns.run()

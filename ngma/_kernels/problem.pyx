@@ -7,7 +7,7 @@ before the AR start, gaps, the MA end, and values after the AR end.
 
 import numpy as np
 
-from libc.math cimport exp, fabs, isfinite, log, sqrt
+from libc.math cimport NAN, exp, fabs, isfinite, log, sqrt
 
 from .densities cimport CHUNK, NORMAL, apply, prepare
 from .factors cimport AR_BACKWARD, AR_FORWARD, MA_BACKWARD, MA_FORWARD, Filter
@@ -230,15 +230,18 @@ cdef class Problem(Workspace):
             self.run(&x[0], u)
         return np.array(<double[:self.grid.rows]>self.base.e)
 
-    def root_scale(self):
-        """Return ``mean(sqrt|e|)^2`` for the last residuals: a scale robust to tails."""
-        cdef Py_ssize_t t, step = 1 + (self.grid.rows >> 12), count = 0
+    def root_scale(self, const double[::1] x):
+        """Return ``mean(sqrt|e|)^2`` at zero latents: a scale that is robust to tails."""
+        cdef Py_ssize_t t = self.grid.data, step = 1 + (self.grid.rows >> 12), count = 0
         cdef double mean = 0.0
-        t = self.grid.data
-        while t < self.grid.data_end:
-            mean += sqrt(fabs(self.base.e[t]))
-            count += 1
-            t += step
+        if x.shape[0] < self.k_params or not self.load(&x[0]):
+            return NAN
+        with nogil:
+            self.run(&x[0], NULL)
+            while t < self.grid.data_end:
+                mean += sqrt(fabs(self.base.e[t]))
+                count += 1
+                t += step
         return (mean / count) ** 2
 
     def mean_curvatures(self, const double[::1] x):

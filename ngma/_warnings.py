@@ -1,0 +1,55 @@
+"""The warning classes."""
+
+import inspect
+import os
+import warnings
+from typing import NamedTuple
+
+from statsmodels.tools import sm_exceptions
+
+
+class NGMAWarning(UserWarning):
+    """Base class of every warning from this package.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", NGMAWarning)
+    """
+
+
+class ConvergenceWarning(NGMAWarning, sm_exceptions.ConvergenceWarning):
+    """The estimate may not be a maximum. Filters for statsmodels' class catch it too."""
+
+
+class MonteCarloWarning(NGMAWarning):
+    """A simulated quantity is less accurate than usual, or some replications failed."""
+
+
+class StandardErrorWarning(NGMAWarning):
+    """Some standard errors are undefined, or were not computed as asked."""
+
+
+class BoundaryWarning(StandardErrorWarning):
+    """An estimate is on the edge of its range, where standard errors do not apply."""
+
+
+class DataWarning(NGMAWarning):
+    """The data's labels or missing rows were handled in a way that may not be wanted."""
+
+
+class Caution(NamedTuple):
+    """A warning held as data, so that a summary can repeat it and a study can count it."""
+
+    category: type[NGMAWarning]
+    message: str
+
+
+def warn(category: type[NGMAWarning], message: str) -> None:
+    """Issue a warning that points at the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

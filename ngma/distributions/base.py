@@ -1,0 +1,166 @@
+"""What every density provides."""
+
+import dataclasses
+import math
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Array
+from .._kernels.densities import Density
+
+
+class Shape(NamedTuple):
+    """A shape parameter: the open interval it may take, and the closed one a fit searches."""
+
+    name: str
+    valid: tuple[float, float]
+    searched: tuple[float, float]
+    reciprocal: bool = False  # searched on the scale of its reciprocal
+    odd: bool = False  # changes sign with the shocks
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        low, high = self.searched
+        return (1 / high, 1 / low) if self.reciprocal else (low, high)
+
+    def from_angle(self, angle: float) -> float:
+        low, high = self.interval
+        value = 0.5 * (low + high + (high - low) * math.sin(angle))
+        return 1 / value if self.reciprocal else value
+
+    def to_angle(self, value: float) -> float:
+        low, high = self.interval
+        sine = (2 * (1 / value if self.reciprocal else value) - low - high) / (high - low)
+        # A climb that starts exactly on an edge cannot leave it.
+        return math.asin(min(max(sine, -0.9999), 0.9999))
+
+
+@dataclasses.dataclass(frozen=True)
+class Distribution:
+    """A standardised density of the shocks, ``f`` in ``f(z / sigma) / sigma``.
+
+    A shape left as None is estimated by a fit; the methods need every shape given. A density
+    is centred on its mean where it has one. Subclasses outside the package are not supported:
+    pass a frozen ``scipy.stats`` distribution instead.
+
+    Examples
+    --------
+    >>> from ngma import StudentT
+    >>> dist = StudentT(df=4)
+    >>> dist.var(), round(float(dist.ppf(0.975)), 3)
+    (2.0, 2.776)
+    """
+
+    name: ClassVar[str]
+    _kernel_name: ClassVar[str]
+    _shapes: ClassVar[tuple[Shape, ...]] = ()
+    # Values of the shapes from which a fit starts.
+    _starts: ClassVar[tuple[tuple[float, ...], ...]] = ((),)
+
+    def __post_init__(self) -> None:
+        for shape in self._shapes:
+            value = getattr(self, shape.name)
+            if value is not None:
+                object.__setattr__(self, shape.name, _checks.real(shape.name, value, *shape.valid))
+
+    def logpdf(self, z: ArrayLike) -> Array:
+        """Return the log density at ``z``."""
+        points = np.asarray(self._complete(z), dtype=float)
+        values = self._kernel().evaluate(points.ravel())[0].reshape(points.shape)
+        return np.where(np.isinf(points), -np.inf, values)[()]
+
+    def pdf(self, z: ArrayLike) -> Array:
+        """Return the density at ``z``."""
+        return np.exp(self.logpdf(z))
+
+    def cdf(self, z: ArrayLike) -> Array:
+        """Return the probability of a value at or below ``z``."""
+        return self._cdf(np.asarray(self._complete(z), dtype=float))[()]
+
+    def ppf(self, probability: ArrayLike) -> Array:
+        """Return the quantiles at the given probabilities."""
+        return self._ppf(np.asarray(self._complete(probability), dtype=float))[()]
+
+    def var(self) -> float:
+        """Return the variance, which may be infinite."""
+        self._complete(None)
+        return float(self._variance())
+
+    def rvs(self, size: int | tuple[int, ...], seed: Any = None) -> Array:
+        """Return independent draws; ``seed`` is an integer or a NumPy generator."""
+        return self._draw(self._complete(size), _checks.generator(seed))
+
+    def _cdf(self, z: Array) -> Array:
+        raise NotImplementedError
+
+    def _ppf(self, probability: Array) -> Array:
+        raise NotImplementedError
+
+    def _variance(self) -> float:
+        raise NotImplementedError
+
+    def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
+        raise NotImplementedError
+
+    @property
+    def _tail(self) -> float:
+        """The power at which the tails decay; infinite if they are thinner than any."""
+        return math.inf
+
+    @property
+    def _proposal_df(self) -> float:
+        """Degrees of freedom of a t that covers the density in importance sampling."""
+        return 0.8 * self._tail
+
+    @property
+    def _log_concave(self) -> bool:
+        """If not, a posterior can have several modes and ties can collapse the scale."""
+        return False
+
+    @property
+    def _kinked(self) -> bool:
+        """Whether the log density may lack a usable second derivative at its mode."""
+        return False
+
+    @property
+    def _symmetric(self) -> bool:
+        return all(getattr(self, shape.name) == 0 for shape in self._shapes if shape.odd)
+
+    @property
+    def _anchor(self) -> tuple[float, float]:
+        """A centre, at any kink, and a width on which to lay quadrature nodes."""
+        return 0.0, 1.0
+
+    @property
+    def _free(self) -> tuple[Shape, ...]:
+        return tuple(shape for shape in self._shapes if getattr(self, shape.name) is None)
+
+    @property
+    def _label(self) -> str:
+        given = [(shape.name, getattr(self, shape.name)) for shape in self._shapes]
+        text = ", ".join(f"{name}={value:g}" for name, value in given if value is not None)
+        return f"{self.name}({text})" if text else self.name
+
+    def _complete(self, argument: Any) -> Any:
+        if self._free:
+            missing = ", ".join(f"{shape.name}=..." for shape in self._free)
+            raise ValueError(
+                f"every shape of the density must be given here; got {self!r}. "
+                f"Pass ngma.{type(self).__name__}({missing})."
+            )
+        return argument
+
+    def _fixing(self, values: Any) -> "Distribution":
+        """Return the density with its free shapes, in order, set to ``values``."""
+        changes = {shape.name: value for shape, value in zip(self._free, values, strict=True)}
+        return dataclasses.replace(self, **changes) if changes else self
+
+    def _kernel(self, free: tuple[Shape, ...] = ()) -> Density:
+        """Return a compiled copy in which an optimiser may move the ``free`` shapes."""
+        given = [getattr(self, shape.name) for shape in self._shapes]
+        values = [s if v is None else v for v, s in zip(given, self._starts[0], strict=True)]
+        moving = [(self._shapes.index(s), *s.interval, s.reciprocal) for s in free]
+        return Density(self._kernel_name, values, moving)

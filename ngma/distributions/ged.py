@@ -1,0 +1,65 @@
+"""The generalised error density."""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import stats
+
+from .._checks import Array
+from .base import Distribution, Shape
+
+
+@dataclasses.dataclass(frozen=True)
+class GeneralizedError(Distribution):
+    """The density proportional to ``exp(-|z| ** power)``, ``dist="ged"``.
+
+    A power of 1 is Laplace's, 2 a normal with variance 1/2, and more gives light tails.
+
+    Parameters
+    ----------
+    power : float, optional
+        Above 0.5. If omitted, it is estimated between 0.6 and 20.
+
+    Examples
+    --------
+    >>> round(GeneralizedError(power=2).var(), 12)
+    0.5
+    """
+
+    power: float | None = None
+
+    name = "ged"
+    _kernel_name = "ged"
+    # At 0.5 and below the information about location is infinite.
+    _shapes = (Shape("power", (0.5, 100.0), (0.6, 20.0), reciprocal=True),)
+    # Heavy and light tails favour different phases, so both are tried.
+    _starts = ((1.2,), (4.0,))
+
+    @property
+    def _power(self) -> float:
+        return self._starts[0][0] if self.power is None else self.power
+
+    @property
+    def _log_concave(self) -> bool:
+        return self.power is not None and self.power >= 1
+
+    @property
+    def _kinked(self) -> bool:
+        return self._power < 1.5
+
+    @property
+    def _proposal_df(self) -> float:
+        return 4 * self._power**2
+
+    def _cdf(self, z: Array) -> Array:
+        return stats.gennorm.cdf(z, self.power)
+
+    def _ppf(self, probability: Array) -> Array:
+        return stats.gennorm.ppf(probability, self.power)
+
+    def _variance(self) -> float:
+        return math.gamma(3 / self._power) / math.gamma(1 / self._power)
+
+    def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
+        return stats.gennorm.rvs(self.power, size=size, random_state=rng)

@@ -1,0 +1,45 @@
+"""Expectations under a density, by quadrature."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .base import Distribution, Shape
+
+# The exp-sinh rule on each side of the mode copes with a kink there and with any tail.
+_STEP = 1 / 128
+_GRID = np.arange(-3.7, 3.7, _STEP)
+_HALF = np.exp(0.5 * np.pi * np.sinh(_GRID))
+_NODES = np.r_[-_HALF, _HALF]
+_WEIGHTS = np.tile(0.5 * np.pi * _STEP * np.cosh(_GRID) * _HALF, 2)
+# Shocks beyond this many typical sizes are too rare to shape a sum of a few dozen.
+CLIP = 40.0
+
+
+class Moments(NamedTuple):
+    """``information`` is for one shock's location, log scale and free shapes."""
+
+    information: Array
+    root_scale: float  # E[sqrt|z|] squared, which exists for almost any tail
+    clipped_variance: float
+
+
+def iid_scores(dist: Distribution, free: tuple[Shape, ...], z: Array) -> tuple[Array, Array]:
+    """Return the log density at ``z`` and its scores in location, log scale and shapes."""
+    rows = dist._kernel(free).evaluate(np.ascontiguousarray(z))
+    return rows[0], np.vstack([-rows[1], -1 - z * rows[1], rows[2:]])
+
+
+@lru_cache(maxsize=256)
+def moments(dist: Distribution, free: tuple[Shape, ...] = ()) -> Moments:
+    """Return the moments of a density whose shapes are all given."""
+    centre, width = dist._anchor
+    z = centre + width * _NODES
+    logs, scores = iid_scores(dist, free, z)
+    kept = logs > -200
+    z, scores, mass = z[kept], scores[:, kept], width * _WEIGHTS[kept] * np.exp(logs[kept])
+    root_scale = float(mass @ np.sqrt(np.minimum(np.abs(z), 1e3 * width))) ** 2
+    clipped = float(mass @ np.minimum(z * z, (CLIP * root_scale) ** 2))
+    return Moments((scores * mass) @ scores.T, root_scale, clipped)

@@ -1,0 +1,49 @@
+"""Student's t density."""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import stats
+
+from .._checks import Array
+from .base import Distribution, Shape
+
+
+@dataclasses.dataclass(frozen=True)
+class StudentT(Distribution):
+    """Student's t, ``dist="t"``, not rescaled: its variance is ``df / (df - 2)``.
+
+    Parameters
+    ----------
+    df : float, optional
+        Degrees of freedom. If omitted, it is estimated between 0.5 and 500.
+
+    Examples
+    --------
+    >>> StudentT(df=3).var()
+    3.0
+    """
+
+    df: float | None = None
+
+    name = "t"
+    _kernel_name = "student"
+    _shapes = (Shape("df", (0.0, math.inf), (0.5, 500.0), reciprocal=True),)
+    _starts = ((4.0,),)
+
+    @property
+    def _tail(self) -> float:
+        return self._starts[0][0] if self.df is None else self.df
+
+    def _cdf(self, z: Array) -> Array:
+        return stats.t.cdf(z, self.df)
+
+    def _ppf(self, probability: Array) -> Array:
+        return stats.t.ppf(probability, self.df)
+
+    def _variance(self) -> float:
+        return self._tail / (self._tail - 2) if self._tail > 2 else math.inf
+
+    def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
+        return rng.standard_t(self._tail, size)

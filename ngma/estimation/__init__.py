@@ -1,0 +1,1 @@
+"""Starting values, the search over structures, and the climbs to each maximum."""

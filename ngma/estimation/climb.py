@@ -1,0 +1,189 @@
+"""Local climbs: from a start to a rough peak, and from there to the maximum."""
+
+import dataclasses
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._kernels.optimizer import Objective
+from ..distributions import Distribution
+from ..distributions.moments import moments
+from ..likelihoods.base import Likelihood
+from ..likelihoods.parameters import Parameters
+from ..likelihoods.process import Split
+
+# A kink is rounded over this many scales at first, and then less and less, so that the climb
+# passes the many small maxima of a Laplace likelihood and ends on the highest.
+ROUGH_SMOOTHING = 0.3
+STAGES = (0.1,), (0.02, 0.0), (0.0,)
+# Draws are remade around the new point until a round gains less than SETTLED.
+SETTLED = 0.2
+MAX_ROUNDS = 30
+
+
+@dataclasses.dataclass(eq=False)
+class Peak:
+    """A point in one structure, and what is known about the climb that reached it."""
+
+    split: Split
+    x: Array
+    value: float = -math.inf
+    error: float = 0.0
+    inverse: Array | None = None
+    iterations: int = 0
+    converged: bool = True
+    details: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+
+@lru_cache(maxsize=64)
+def starting_shapes(dist: Distribution) -> list[tuple[Array, float]]:
+    """Return each start's shape angles, with the typical shock of its density."""
+    given = [i for i, shape in enumerate(dist._shapes) if shape in dist._free]
+    starts = dict.fromkeys(tuple(start[i] for i in given) for start in dist._starts)
+    return [
+        (
+            np.array([s.to_angle(value) for s, value in zip(dist._free, start, strict=True)]),
+            moments(dist._fixing(start)).root_scale,
+        )
+        for start in starts
+    ]
+
+
+@lru_cache(maxsize=64)
+def curvatures(dist: Distribution) -> tuple[float, float, Array]:
+    """Return one shock's information on location and on a filter, and the rest's inverse."""
+    angles = starting_shapes(dist)[0][0]
+    pairs = list(zip(dist._free, angles, strict=True))
+    summary = moments(dist._fixing([shape.from_angle(a) for shape, a in pairs]), dist._free)
+    slopes = [1.0] + [(s.from_angle(a + 1e-4) - s.from_angle(a)) / 1e-4 for s, a in pairs]
+    rest = summary.information[1:, 1:] * np.outer(slopes, slopes)
+    location = summary.information[0, 0]
+    filters = min(location * summary.clipped_variance, 8.0)
+    return location, filters, np.linalg.inv(rest + 0.02 * np.eye(len(rest)))
+
+
+class Climber:
+    """Climbs one likelihood in the optimiser's angles; an instance belongs to one thread."""
+
+    def __init__(self, likelihood: Likelihood, layout: Parameters, maxiter: int | None) -> None:
+        self.likelihood, self.layout, self.problem = likelihood, layout, likelihood.problem
+        self.maxiter = 500 + 50 * layout.size if maxiter is None else maxiter
+        self.n = likelihood.sample.observed
+        self.filters = slice(layout.k_mean, layout.k_mean + sum(layout.degrees))
+
+    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
+        """Return a start with a fitting scale, and one of the density's starting shapes."""
+        shape_angles, typical = starting_shapes(self.likelihood.dist)[shapes]
+        x = np.concatenate([mean, angles, [0.0], shape_angles])
+        self.problem.configure(split, self.layout.period)
+        size = self.problem.root_scale(x)
+        x[self.filters.stop] = math.log(size / typical) if 0 < size < math.inf else 0.0
+        return Peak(split, x)
+
+    def score(self, peak: Peak) -> Peak:
+        """Set the rough objective's value, without climbing."""
+        self.problem.smoothing = ROUGH_SMOOTHING
+        x = self.likelihood.complete(peak.split, peak.x)
+        peak.value = self.likelihood.rough(peak.split, x).evaluate(x)[0]
+        return peak
+
+    def rough(self, start: Peak, tolerance: float = 3e-3) -> Peak:
+        """Climb the rough objective."""
+        peak = Peak(start.split, self.complete(start))
+        self.problem.smoothing = ROUGH_SMOOTHING
+        objective = self.objective(peak, rough=True)
+        peak.inverse = self.inverse(peak)
+        self.climb(objective, peak, peak.inverse, tolerance)
+        return peak
+
+    def polish(self, rough: Peak, tolerance: float) -> Peak:
+        """Climb the likelihood itself from a rough peak; a tolerance above 0.01 is one pass."""
+        peak = dataclasses.replace(rough, x=rough.x.copy(), iterations=0, details={})
+        assert peak.inverse is not None
+        for round_ in range(MAX_ROUNDS):
+            stages = STAGES[min(round_, 2)] if self.likelihood.dist._kinked else (0.0,)
+            self.problem.smoothing = stages[0]
+            objective = self.objective(peak)
+            gain = 0.0
+            if self.likelihood.simulated:
+                gain = -objective.evaluate(peak.x)[0]
+            for stage, self.problem.smoothing in enumerate(stages):
+                loose = max(tolerance, 1e-3 if self.problem.smoothing else 0.0)
+                self.climb(objective, peak, peak.inverse.copy(), loose)
+                gain += peak.value if self.likelihood.simulated and stage == 0 else 0.0
+            if not peak.converged or tolerance > 0.01 or (stages[-1] == 0 and gain < SETTLED):
+                break
+        else:
+            peak.converged = False
+        self.problem.smoothing = 0.0
+        if tolerance <= 0.01 and peak.converged:
+            self.snap(objective, peak, tolerance)
+        return self.measure(peak, 2.5 if tolerance <= 0.01 else 25.0)
+
+    def snap(self, objective: Objective, peak: Peak, tolerance: float) -> None:
+        """Move reflection coefficients that are near the boundary onto it, if that is no worse."""
+        angles = peak.x[self.filters]
+        distance = 1 - np.abs(np.sin(angles))
+        fixed = []
+        for i in np.argsort(distance)[: np.sum(distance < min(0.03, 2 / self.n))]:
+            trial = dataclasses.replace(peak, x=peak.x.copy())
+            trial.x[self.filters][i] = math.copysign(math.pi / 2, math.sin(angles[i]))
+            if objective.evaluate(trial.x)[0] < peak.value - 0.5:
+                continue
+            inverse = self.inverse(peak, quick=True)
+            inverse[[*fixed, self.filters.start + i]] = 0.0
+            self.climb(objective, trial, inverse, min(tolerance, 1e-6))
+            if trial.value >= peak.value - max(tolerance, 1e-7):
+                peak.x, peak.value = trial.x, trial.value
+                fixed.append(self.filters.start + i)
+
+    def measure(self, peak: Peak, slack: float) -> Peak:
+        """Set the peak's value from fresh draws."""
+        if self.likelihood.simulated:
+            peak.value, peak.error = self.likelihood.value(peak.split, peak.x, slack)
+        else:
+            peak.value = self.objective(peak).evaluate(peak.x)[0]
+        return peak
+
+    def climb(self, objective: Objective, peak: Peak, inverse: Array, tolerance: float) -> None:
+        peak.value, used, peak.converged = objective.maximize(
+            peak.x, inverse, self.max_step(peak), tolerance, max(self.maxiter - peak.iterations, 0)
+        )
+        peak.iterations += used
+
+    def complete(self, start: Peak) -> Array:
+        return self.likelihood.complete(start.split, start.x.copy())
+
+    def objective(self, peak: Peak, rough: bool = False) -> Objective:
+        make = self.likelihood.rough if rough else self.likelihood.objective
+        return make(peak.split, peak.x)
+
+    def max_step(self, peak: Peak) -> Array:
+        steps = np.full(len(peak.x), np.inf)
+        steps[self.filters.start : self.problem.k_params] = 0.4
+        steps[self.filters.stop] = 1.5
+        return steps
+
+    def inverse(self, peak: Peak, quick: bool = False) -> Array:
+        """Return a first guess of the inverse curvature, for the configured problem."""
+        location, filters, rest = curvatures(self.likelihood.dist)
+        at, end = self.filters.stop, self.problem.k_params
+        variance = (self.likelihood.sample.floor + math.exp(peak.x[at])) ** 2 / location
+        diagonal = np.full(len(peak.x), variance)
+        diagonal[self.filters] = 1 / (self.n * filters)
+        if quick:
+            assert peak.inverse is not None
+            diagonal[: self.filters.start] = peak.inverse.diagonal()[: self.filters.start]
+        elif self.filters.start:
+            diagonal[: self.filters.start] = 1 / (location * self.problem.mean_curvatures(peak.x))
+        result = np.diag(diagonal)
+        result[at:end, at:end] = rest / self.n
+        return result
+
+    def params(self, peak: Peak) -> Array:
+        """Return the users' vector, in the standardised units."""
+        process = self.likelihood.process(peak.split, peak.x)
+        return self.layout.params(peak.x[: self.layout.k_mean], process)

@@ -1,0 +1,67 @@
+"""The distinct peaks found so far, and their final polish."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..likelihoods.process import Split
+from .climb import Peak
+from .team import Team
+
+# Rough values can misjudge two peaks of one structure by about this much.
+DOUBT = 1.5
+# A structure this far behind is only climbed well enough to be listed.
+HOPELESS = 40.0
+
+
+class Pool:
+    """Rough peaks by structure, best first."""
+
+    def __init__(self, team: Team) -> None:
+        self.team = team
+        self.peaks: dict[Split, list[Peak]] = {}
+
+    def climb(self, starts: Iterable[Peak], tolerance: float = 3e-3) -> None:
+        for peak in self.team.map(lambda climber, start: climber.rough(start, tolerance), starts):
+            if peak.value > -math.inf:
+                self._add(peak)
+
+    def _add(self, peak: Peak) -> None:
+        known = self.peaks.setdefault(peak.split, [])
+        for i, other in enumerate(known):
+            if abs(other.value - peak.value) < 0.05 and self._distance(peak, other) < 0.1:
+                known[i] = peak if peak.value > other.value + 1e-3 else other
+                break
+        else:
+            known.append(peak)
+        known.sort(key=lambda peak: -peak.value)
+
+    def _distance(self, first: Peak, second: Peak) -> float:
+        filters = self.team.lead.filters
+        return np.abs(np.sin(first.x[filters]) - np.sin(second.x[filters])).max(initial=0.0)
+
+    def ranked(self) -> list[Peak]:
+        return sorted((p for known in self.peaks.values() for p in known), key=lambda p: -p.value)
+
+    def polish(self, allowed: list[Split], breadth: int) -> list[Peak]:
+        """Return each allowed structure's maximum."""
+        found = [self.peaks[split] for split in allowed if split in self.peaks]
+        top = max((known[0].value for known in found), default=0.0)
+        # With many structures, only the leaders get the full treatment.
+        cutoff = sorted(known[0].value for known in found)[-8 * breadth :][:1]
+        least = max([top - HOPELESS, *(min(value, top - 4 * DOUBT) for value in cutoff)])
+        contenders = []
+        for known in found:
+            near = known[0].value > top - 2 * DOUBT
+            margin = DOUBT * breadth * (1.0 if near else 0.3)
+            contenders += [p for p in known[: 3 * breadth] if p.value >= known[0].value - margin]
+
+        def tolerance(peak: Peak) -> float:
+            return 1e-6 if peak.value > top - 2 * DOUBT else 1e-3 if peak.value >= least else 0.1
+
+        best: dict[Split, Peak] = {}
+        for peak in self.team.map(lambda climber, p: climber.polish(p, tolerance(p)), contenders):
+            if peak.value > best.get(peak.split, Peak(peak.split, peak.x)).value:
+                best[peak.split] = peak
+        return list(best.values())

@@ -1,0 +1,140 @@
+"""The global search: from Gaussian fits, root flips and scattered starts to rough peaks."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ..distributions import Normal
+from ..likelihoods.base import Settings
+from ..likelihoods.gaussian import Gaussian
+from ..likelihoods.parameters import Parameters
+from ..likelihoods.process import Split
+from . import starts
+from .climb import Climber, Peak, starting_shapes
+from .flips import Flips, Pattern
+from .pool import Pool
+from .team import Team
+
+# Up to this many placements of the roots are all climbed; more are explored step by step.
+ALL_FLIPS = 40
+
+
+def gaussian_team(team: Team, layout: Parameters) -> Team:
+    sample = dataclasses.replace(team.lead.likelihood.sample, floor=0.0)
+    layout = dataclasses.replace(layout, dist=Normal())
+
+    def hire() -> Climber:
+        return Climber(Gaussian(sample, Normal(), layout.period, Settings()), layout, None)
+
+    return Team(hire, team.threads, team.tick)
+
+
+def search_minimum_phase(pool: Pool, breadth: int, thorough: bool) -> None:
+    """Search the causal, invertible structure, for a likelihood that is blind to phase."""
+    lead = pool.team.lead
+    layout, y, n = lead.layout, lead.likelihood.sample.y, lead.n
+    split, size = layout.splits()[0], sum(layout.degrees)
+    points = [np.zeros(size)]
+    mixed = split[0] + split[4] > 0 and split[2] + split[6] > 0
+    if mixed or size > 2:
+        points += [p for p in [starts.hannan_rissanen(y, layout)] if p is not None]
+    if size and (thorough or mixed):
+        count = min(2**size, 16) if n <= 300 or mixed else min(size, 4)
+        points += starts.scattered(split, breadth * (count if thorough else 2))
+    if thorough and min(split[0], split[2]) > 0:
+        points += cancelling_starts(pool.team, breadth)
+    pool.climb(lead.start(split, point, np.zeros(layout.k_mean)) for point in points)
+    if thorough and pool.peaks and split[2] + split[6]:
+        # A second maximum on the unit circle is common in short series.
+        flips = Flips(pool.ranked()[0], lead)
+        pool.climb(flips.pushed(g, n) for g in flips.near_circle(n))
+
+
+def cancelling_starts(team: Team, breadth: int) -> list[np.ndarray]:
+    layout, n = team.lead.layout, team.lead.n
+    split, points = layout.splits()[0], []
+    grid = (np.arange(count := breadth * min(n // 6 + 2, 24)) + 0.5) * np.pi / count
+    for less, frequencies in (1, [0.0, np.pi]), (2, grid):
+        if min(split[0], split[2]) >= less:
+            lags = [tuple(range(1, split[2 * j] + 1 - less * (j < 2))) for j in range(4)]
+            smaller = Pool(gaussian_team(team, dataclasses.replace(layout, lags=tuple(lags))))
+            search_minimum_phase(smaller, 1, False)
+            for peak in smaller.ranked()[:1]:
+                lower = peak.x[smaller.team.lead.filters]
+                points += [starts.cancelling(lower, split, f, n) for f in frequencies]
+    return points
+
+
+def search(pool: Pool, allowed: list[Split], breadth: int) -> None:
+    """Fill the pool with the rough peaks of a non-Gaussian likelihood."""
+    lead = pool.team.lead
+    gaussian = Pool(gaussian_team(pool.team, lead.layout))
+    search_minimum_phase(gaussian, breadth, False)
+    fits = gaussian.ranked()
+    if not fits:
+        return
+    mean = fits[0].x[: lead.layout.k_mean]
+    shapes = range(len(starting_shapes(lead.likelihood.dist)))
+    for fit in [fit for fit in fits[: 2 * breadth] if fit.value > fits[0].value - 3]:
+        for k in shapes:
+            start = lead.start(fit.split, fit.x[lead.filters], mean, k)
+            climb_flips(pool, Flips(start, lead), allowed, breadth, climbed=False)
+    size = sum(lead.layout.degrees)
+    if size and len(allowed) <= 32 * breadth:
+        count = breadth * scattered_count(size, len(allowed), lead.n)
+        pool.climb(
+            lead.start(split, point, mean, i % len(shapes))
+            for split in allowed
+            for i, point in enumerate(starts.scattered(split, count))
+        )
+    # A peak's roots are better than the Gaussian fit's, so their flips are tried too.
+    reached = -math.inf
+    for _ in range(8):
+        leaders = [peak for peak in pool.ranked() if peak.split in allowed][:breadth]
+        if not leaders or leaders[0].value < reached + 0.05:
+            break
+        reached = leaders[0].value
+        for peak in leaders:
+            climb_flips(pool, Flips(peak, lead), allowed, breadth, climbed=True)
+
+
+def scattered_count(size: int, structures: int, n: int) -> int:
+    """Return the starts for each structure: long series have fewer maxima, and cost more."""
+    count = min(2**size, 12) if n <= 300 else min(size, 4)
+    return max(1, min(count, 96 // structures)) if size <= 8 or n <= 300 else 0
+
+
+def climb_flips(
+    pool: Pool, flips: Flips, allowed: list[Split], breadth: int, *, climbed: bool
+) -> None:
+    if flips.count <= ALL_FLIPS * breadth:
+        patterns = [p for p in flips.patterns() if not (climbed and p == flips.pattern)]
+        pool.climb(flips.start(p) for p in patterns if flips.split(p) in allowed)
+        return
+    found = [peak for peak in explore(pool.team, flips) if peak.split in allowed]
+    pool.climb(found[: 6 * breadth])
+    rest = found[6 * breadth :]
+    known = {split: peaks[0].value for split, peaks in pool.peaks.items()}
+    pool.climb((peak for peak in rest if peak.value > known.get(peak.split, -math.inf)), 0.1)
+
+
+def explore(team: Team, flips: Flips) -> list[Peak]:
+    """Return the best unclimbed placement found in each structure, best first.
+
+    Each structure's leader tries its neighbours until no leader changes, so the work grows as
+    a power of the order and not exponentially.
+    """
+    leaders: dict[Split, tuple[Pattern, Peak]] = {}
+    seen: set[Pattern] = set()
+    ends = [tuple(options[end] for options in flips.choices) for end in (0, -1)]
+    fresh = list(dict.fromkeys([flips.pattern, *ends]))
+    while fresh:
+        seen.update(fresh)
+        scored = team.map(Climber.score, map(flips.start, fresh))
+        for pattern, peak in zip(fresh, scored, strict=True):
+            if peak.split not in leaders or peak.value > leaders[peak.split][1].value:
+                leaders[peak.split] = pattern, peak
+        around = (n for pattern, _ in leaders.values() for n in flips.neighbours(pattern))
+        fresh = [pattern for pattern in dict.fromkeys(around) if pattern not in seen]
+    return sorted((peak for _, peak in leaders.values()), key=lambda peak: -peak.value)

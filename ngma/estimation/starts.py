@@ -1,0 +1,100 @@
+"""Starting values that owe nothing to an earlier climb."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+from scipy.signal import lfilter
+
+from .. import polynomials as poly
+from .._checks import Array
+from ..likelihoods import draws
+from ..likelihoods.parameters import Parameters
+from ..likelihoods.process import Split, pieces
+
+# Scattered starts have reflection coefficients up to 0.95.
+SPREAD = 1.25
+
+
+def angles(coefficients: Array, reach: float) -> Array:
+    """Return a factor's angles, after pulling its inverse roots within ``reach``."""
+    roots = poly.inverse_roots(coefficients)
+    moduli = np.abs(roots)
+    outside = moduli > 1
+    roots[outside] = 1 / roots[outside].conj()
+    return root_angles(pulled(roots, reach))
+
+
+def pulled(roots: poly.Roots, reach: float) -> poly.Roots:
+    return roots * (reach / np.maximum(np.abs(roots), reach))
+
+
+def root_angles(roots: poly.Roots) -> Array:
+    if not len(roots):
+        return poly.NONE
+    reflections = poly.step_down(poly.from_inverse_roots(roots), 0.0)
+    return np.arcsin(np.minimum(np.maximum(reflections, -1.0), 1.0))
+
+
+def reach(n: int) -> float:
+    """Return the largest inverse root for a start: a climb cannot leave the circle itself."""
+    return 1 - min(0.04, 3 / n)
+
+
+def mirror(split: Split) -> Split:
+    """Return the structure of the series run backwards."""
+    return tuple(split[i ^ 1] for i in range(8))
+
+
+@lru_cache(maxsize=4096)
+def scattered(split: Split, count: int) -> tuple[Array, ...]:
+    """Return evenly scattered angles, such that mirrored structures get mirrored starts."""
+
+    def mirrored(points: tuple[Array, ...]) -> tuple[Array, ...]:
+        cut = [pieces(mirror(split), point) for point in points]
+        return tuple(np.concatenate([parts[i ^ 1] for i in range(8)]) for parts in cut)
+
+    if split < mirror(split):
+        return mirrored(scattered(mirror(split), count))
+    rows = np.arange(sum(split)) % draws.DIMENSIONS
+    own = (count + 1) // 2 if split == mirror(split) else count
+    points = tuple(SPREAD * (2 * draws.sobol()[rows, :own].T / draws.LEVELS - 1))
+    return points + mirrored(points) if split == mirror(split) else points
+
+
+def hannan_rissanen(y: Array, layout: Parameters) -> Array | None:
+    """Return Gaussian angles from a regression on the residuals of a long autoregression."""
+    y, depth = y[:20_000], max(layout.orders)
+    order = min(max(3 * depth, int(np.log(len(y)) ** 2 / 2)), len(y) // 4)
+    if len(y) - order - depth < 3 * sum(layout.degrees) or order < 1:
+        return None
+    covariances = np.array([y[k:] @ y[: len(y) - k] for k in range(order + 1)])
+    covariances[0] = covariances[0] * (1 + 1e-9) + 1e-30
+    shocks = lfilter(np.r_[1, -solve_toeplitz(covariances[:-1], covariances[1:])], [1.0], y)
+    first = order + depth
+    columns = np.array(
+        [
+            (shocks if j % 2 else -y)[first - lag : len(y) - lag]
+            for j, degree in enumerate(layout.degrees)
+            for lag in np.arange(1, degree + 1) * (layout.period if j > 1 else 1)
+        ]
+    )
+    estimate = np.linalg.lstsq(columns @ columns.T, columns @ y[first:], rcond=None)[0]
+    parts = np.split(estimate, np.cumsum(layout.degrees)[:-1])
+    return np.concatenate([angles(part, reach(len(y))) for part in parts])
+
+
+def cancelling(lower: Array, split: Split, frequency: float, n: int) -> Array:
+    """Add nearly equal AR and MA roots, near the circle, to the angles of a smaller model.
+
+    Overfitted ARMA likelihoods have a maximum for each narrow dip or peak in the periodogram.
+    ``lower`` has one less AR and MA order at frequencies 0 and pi, and otherwise two less.
+    """
+    root = np.exp(1j * frequency)
+    extra = np.array([root.real + 0j] if frequency in (0, np.pi) else [root, root.conj()])
+    smaller = (split[0] - len(extra), 0, split[2] - len(extra), *split[3:])
+    parts = list(pieces(smaller, lower))
+    for i, modulus in (0, 1 - min(0.15, 10 / n)), (2, reach(n)):
+        roots = poly.inverse_roots(poly.from_reflections(np.sin(parts[i])))
+        parts[i] = root_angles(np.r_[pulled(roots, reach(n)), modulus * extra])
+    return np.concatenate(parts)

@@ -1,0 +1,1 @@
+"""Each likelihood's mathematics, and the parameters and data that they share."""

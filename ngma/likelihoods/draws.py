@@ -1,0 +1,96 @@
+"""Fixed Sobol points, and samplers of the latent variables that use them."""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+from scipy.stats import qmc
+
+from .. import polynomials as poly
+from .._checks import Array
+from .._kernels.problem import Problem
+from .._kernels.sampler import Sampler
+from ..distributions import Distribution
+from ..distributions.moments import moments
+from .process import Process
+
+POINTS = 2**13
+LEVELS = 2**14
+DIMENSIONS = 128
+REPLICATES = 8
+# Degrees of freedom of a proposal, and its scale for each standard deviation.
+WIDTHS = {1.5: 0.7, 3.0: 0.82, 4.0: 0.85, 5.0: 0.87, 8.0: 0.93, 30.0: 0.98, 200.0: 1.0}
+# Bounds on one estimate: multiplications, and stored latent values.
+MAX_WORK = 4e8
+MAX_STORED = 3e7
+# Shocks kept as latents beyond each end of an AR filter, and the share of the rest's effect.
+MAX_EXTENSION = 64
+REMAINDER = 2e-3
+
+
+@cache
+def sobol() -> NDArray[np.uint16]:
+    """Return scrambled Sobol points as integers below ``LEVELS``, a row for each dimension."""
+    points = qmc.Sobol(DIMENSIONS, seed=1996).random(POINTS)
+    return np.ascontiguousarray((points.T * LEVELS).astype(np.uint16))
+
+
+def midpoints() -> Array:
+    return (np.arange(LEVELS) + 0.5) / LEVELS
+
+
+@cache
+def _t_quantiles(df: float) -> Array:
+    return special.stdtrit(df, midpoints())
+
+
+def extension(ar: Array, dist: Distribution) -> int:
+    """Return how many shocks beyond an end of the series an AR filter needs as latents.
+
+    The more distant ones enter as one normal sum, which is accurate once they hold little of
+    the fourth cumulant or, with heavy tails, of the chance of an outlier.
+    """
+    order = len(ar) - 1
+    if not order or dist._proposal_df > 200:
+        return order
+    response = poly.impulse_response(np.ones(1), ar, 4 * max(MAX_EXTENSION, order))
+    mass = np.cumsum(np.abs(response) ** min(4.0, dist._tail))
+    needed = int(np.searchsorted(mass, (1 - REMAINDER) * mass[-1])) + 1
+    return max(order, min(needed, max(MAX_EXTENSION, min(3 * order, 2 * MAX_EXTENSION))))
+
+
+def configure(problem: Problem, process: Process, angles: bool, ahead: int = 0) -> None:
+    """Set a problem up for the exact likelihood, with ``ahead`` more future values."""
+    a, b = process.filters[:2]
+    problem.configure(
+        process.split,
+        process.period,
+        angles=angles,
+        before=extension(a, process.dist),
+        after=extension(b, process.dist) + ahead,
+        edge_variance=moments(process.dist).clipped_variance if len(a) + len(b) > 2 else 0.0,
+    )
+
+
+def sampler(problem: Problem, dist: Distribution, tolerance: float) -> Sampler:
+    """Return a sampler for a configured problem."""
+    df = max((df for df in WIDTHS if df <= dist._proposal_df), default=min(WIDTHS))
+    multimodal = not dist._log_concave and df < 30
+    return Sampler(problem, tolerance, sobol(), _t_quantiles(df), df, WIDTHS[df], multimodal)
+
+
+def estimate(
+    source: Sampler, x: Array, seed: int, latents: int, count: int, slack: float = 1.0
+) -> tuple[float, float]:
+    """Draw until the log-likelihood is accurate or the work is at its bound."""
+    target = slack * min(0.004 * math.sqrt(max(latents / 2, 1)), 0.03)
+    while True:
+        llf, error = source.draw(x, seed, REPLICATES, count)
+        room = min(MAX_WORK / max(source.cost, 1), MAX_STORED / max(latents, 1)) / REPLICATES
+        most = min(room / slack, POINTS)
+        if not target < error < math.inf or 2 * count > most:
+            return llf, error
+        wanted = min(count * (error / target) ** 2 * 2, most)
+        count = max(2 * count, 2 ** int(math.log2(wanted)))

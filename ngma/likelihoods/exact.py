@@ -1,0 +1,59 @@
+"""The exact likelihood: the latent variables are integrated out by importance sampling."""
+
+import math
+
+from .._checks import Array
+from .._kernels.optimizer import Callback, Objective
+from .._kernels.sampler import Sampler
+from . import draws
+from .base import Likelihood, Value
+from .process import Process, Split, pieces
+
+
+class Exact(Likelihood):
+    """The integral of Hsu and Breidt's (2009) equation 2.6, with AR starts and gaps."""
+
+    simulated = True
+    exact = True
+
+    def sampler(self, split: Split, x: Array) -> Sampler:
+        dist = self.density(split, x)
+        if not any(split[:2] + split[4:6]):
+            self.problem.configure(split, self.period, angles=self.angles)
+        elif self.angles:
+            draws.configure(self.problem, self.process(split, x), True)
+        else:
+            process = Process(pieces(split, x[self.k_mean :]), self.period, 1.0, dist)
+            draws.configure(self.problem, process, False)
+        return draws.sampler(self.problem, dist, 1e-4 if len(self.sample.gaps) else 1e-5)
+
+    def rough(self, split: Split, x: Array) -> Objective:
+        return self.projected(split, 1e-2 if len(self.sample.gaps) else 1e-4)
+
+    def objective(self, split: Split, x: Array, expectation: bool = False) -> Objective:
+        """Return the likelihood for draws made at ``x`` or, with ``expectation``, EM's Q."""
+        source = self.sampler(split, x)
+        latents = self.problem.k_latent
+        count = 64 if latents <= 2 or len(self.sample.gaps) > 12 else 128
+        drawn = count if latents <= 4 else 4 * count
+        while source.draw(x, self.settings.seed, 1, drawn)[0] > -math.inf:
+            enough = source.moments()[2] >= 0.5 * count
+            if enough or drawn == draws.POINTS or drawn * source.cost > draws.MAX_WORK / 16:
+                source.freeze(count if drawn > count else 0, expectation)
+                return source
+            drawn = min(4 * drawn, draws.POINTS)
+        return Callback(lambda x: (math.nan, x), len(x))
+
+    def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
+        return self._estimate(split, x, slack)[1]
+
+    def gradient(self, split: Split, x: Array) -> Array:
+        source = self._estimate(split, x, 1.0)[0]
+        source.freeze()
+        return source.evaluate(x)[1]
+
+    def _estimate(self, split: Split, x: Array, slack: float) -> tuple[Sampler, Value]:
+        source = self.sampler(split, x)
+        latents = self.problem.k_latent
+        count = 128 if slack == 1 and len(self.sample.y) <= 5000 and latents < 50 else 32
+        return source, Value(*draws.estimate(source, x, self.settings.seed, latents, count, slack))

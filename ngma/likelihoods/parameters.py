@@ -1,0 +1,130 @@
+"""The order, names and transforms of the parameters."""
+
+import dataclasses
+import itertools
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import polynomials as poly
+from .._checks import Array
+from ..distributions import Distribution
+from .process import Process, Split
+
+PREFIXES = "ar.L", "ma.L", "ar.S.L", "ma.S.L"
+# Users write AR polynomials with minus signs.
+SIGNS = -1.0, 1.0, -1.0, 1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameters:
+    """The vector that users see: the mean, four polynomials, ``sigma``, then free shapes.
+
+    ``lags`` lists each polynomial's lags, the seasonal ones in seasons. The *canonical* vector
+    is the mean, the factors of a `Process`, its log scale and the shapes.
+    """
+
+    mean_names: tuple[str, ...]
+    lags: tuple[tuple[int, ...], ...]
+    period: int
+    dist: Distribution
+
+    @cached_property
+    def degrees(self) -> tuple[int, ...]:
+        return tuple(max(lags, default=0) for lags in self.lags)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        terms = (
+            f"{PREFIXES[j]}{lag * (self.period if j > 1 else 1)}"
+            for j, lags in enumerate(self.lags)
+            for lag in lags
+        )
+        return *self.mean_names, *terms, "sigma", *(shape.name for shape in self.dist._free)
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @property
+    def k_mean(self) -> int:
+        return len(self.mean_names)
+
+    @cached_property
+    def blocks(self) -> tuple[slice, ...]:
+        """Where each polynomial's coefficients are."""
+        ends = list(itertools.accumulate(map(len, self.lags), initial=self.k_mean))
+        return tuple(itertools.starmap(slice, itertools.pairwise(ends)))
+
+    @property
+    def sigma_at(self) -> int:
+        return self.blocks[-1].stop
+
+    @property
+    def orders(self) -> tuple[int, int]:
+        """The degrees of the whole AR and MA polynomials."""
+        p, q, seasonal_p, seasonal_q = self.degrees
+        return p + self.period * seasonal_p, q + self.period * seasonal_q
+
+    @property
+    def skips_lags(self) -> bool:
+        return sum(self.degrees) > self.sigma_at - self.k_mean
+
+    @cached_property
+    def positions(self) -> list[int]:
+        """Each parameter's place in the vector that has every lag."""
+        places, start = list(range(self.k_mean)), self.k_mean
+        for lags, degree in zip(self.lags, self.degrees, strict=True):
+            places += [start + lag - 1 for lag in lags]
+            start += degree
+        return places + list(range(start, start + self.size - self.sigma_at))
+
+    def splits(self) -> list[Split]:
+        """Return every way to share the roots between the two sides of the unit circle."""
+        choices = [[(degree - s, s) for s in range(degree + 1)] for degree in self.degrees]
+        return [sum(pairs, ()) for pairs in itertools.product(*choices)]
+
+    def process(self, params: Array, split: Split | None = None) -> Process:
+        """Return the process that ``params`` defines."""
+        coefficients = []
+        for sign, lags, block in zip(SIGNS, self.lags, self.blocks, strict=True):
+            part = np.zeros(max(lags, default=0))
+            if lags:
+                part[np.subtract(lags, 1)] = sign * params[block]
+            coefficients.append(part)
+        dist = self.dist._fixing(params[self.sigma_at + 1 :])
+        sigma = float(params[self.sigma_at])
+        return Process.from_polynomials(tuple(coefficients), self.period, sigma, dist, split)
+
+    def params(self, beta: Array, process: Process) -> Array:
+        """Invert ``process``."""
+        terms = [sign * part for sign, part in zip(SIGNS, process.coefficients, strict=True)]
+        return np.concatenate([beta, *terms, [process.sigma], self.shapes(process)])[self.positions]
+
+    def shapes(self, process: Process) -> list[float]:
+        return [getattr(process.dist, shape.name) for shape in self.dist._free]
+
+    def canonical(self, beta: Array, process: Process) -> Array:
+        scale = [math.log(process.scale)]
+        return np.concatenate([beta, *process.factors, scale, self.shapes(process)])
+
+    def jacobian(self, process: Process) -> Array:
+        """Return the derivatives of the vector with every lag in the canonical one."""
+        at = self.k_mean + sum(self.degrees)
+        result = np.eye(at + self.size - self.sigma_at)
+        result[at, at] = sigma = process.sigma
+        start = self.k_mean
+        for j, degree in enumerate(self.degrees):
+            forward, backward = process.factors[2 * j : 2 * j + 2]
+            block = slice(start, start + degree)
+            if degree:
+                result[block, block] = SIGNS[j] * poly.expansion_jacobian(forward, backward)
+            if len(backward):
+                result[at, block.stop - 1] = SIGNS[j] * sigma / backward[-1]
+            start += degree
+        return result
+
+    def gradient(self, process: Process, canonical: Array) -> Array:
+        """Carry a gradient from the canonical vector to the users' one."""
+        return np.linalg.solve(self.jacobian(process).T, canonical)[self.positions]

@@ -1,0 +1,88 @@
+"""A differenced series, with its regressors and gaps."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.signal import lfilter
+from scipy.sparse.linalg import splu
+
+from .._checks import Array
+
+Mask = NDArray[np.bool_]
+NO_GAPS = np.empty(0, dtype=np.intp)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Sample:
+    """``y`` and a row of ``design`` for each regressor, both differenced by ``pattern``.
+
+    A missing level adds an unknown multiple of ``pattern`` to ``y`` from its entry in ``gaps``
+    on. A fit keeps the scale above ``floor``.
+    """
+
+    y: Array
+    design: Array
+    gaps: NDArray[np.intp]
+    pattern: Array
+    floor: float = 0.0
+
+    @classmethod
+    def from_levels(cls, levels: Array, regressors: Array, pattern: Array) -> "Sample":
+        """Difference a series that may hold NaN, and a column for each regressor."""
+        missing = np.isnan(levels)
+        rows = fill(np.vstack([levels, regressors.T]), missing, pattern)
+        rows = difference(rows, pattern)
+        return cls(rows[0], rows[1:], np.flatnonzero(missing) - (len(pattern) - 1), pattern)
+
+    @property
+    def observed(self) -> int:
+        return len(self.y) - len(self.gaps)
+
+    def at(self, beta: Array, scale: float) -> "Sample":
+        """Return the sample less its mean, in units of ``scale``."""
+        y = (self.y - beta @ self.design) / scale
+        return Sample(y, self.design / scale, self.gaps, self.pattern)
+
+
+def difference(values: Array, pattern: Array) -> Array:
+    """Apply a differencing polynomial along the last axis, losing its degree in length."""
+    lost, n = len(pattern) - 1, values.shape[-1]
+    if not lost:
+        return values
+    return sum(pattern[k] * values[..., lost - k : n - k] for k in np.flatnonzero(pattern))
+
+
+def fill(rows: Array, missing: Mask, pattern: Array) -> Array:
+    """Return rows whose missing entries make the differences as small as they can be.
+
+    The values only centre the latent variables. The map is linear, so filling the regressors
+    too leaves the regression errors filled in the same way, whatever the coefficients.
+    """
+    if not missing.any():
+        return rows
+    rows = np.where(missing, 0.0, rows)
+    if missing.all():
+        return rows
+    if len(pattern) == 1:
+        pattern = np.array([1.0, -1.0])
+    lost, n, lags = len(pattern) - 1, len(missing), np.flatnonzero(pattern)
+    operator = sparse.diags(pattern[lags], lost - lags, shape=(n - lost, n), format="csc")
+    columns = operator[:, missing]
+    normal = splu((columns.T @ columns).tocsc())
+    rows[:, missing] = -normal.solve(columns.T @ difference(rows, pattern).T).T
+    return rows
+
+
+def identified(missing: Mask, pattern: Array) -> bool:
+    """Test whether the observed levels pin down everything that differencing removes."""
+    lost = len(pattern) - 1
+    if len(missing) - missing.sum() < lost:
+        return False
+    edges = np.flatnonzero(np.r_[True, missing, True])
+    if np.diff(edges).max() > lost:
+        return True
+    # Each column of the basis is a sequence that differences to zero.
+    basis = lfilter([1.0], pattern, np.eye(min(len(missing), 200 * lost), lost), axis=0)
+    return bool(np.linalg.matrix_rank(basis[~missing[: len(basis)]]) == lost)
