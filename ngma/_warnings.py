@@ -3,6 +3,7 @@
 import inspect
 import os
 import warnings
+from types import FrameType
 from typing import NamedTuple
 
 from statsmodels.tools import sm_exceptions
@@ -46,10 +47,15 @@ class Caution(NamedTuple):
     message: str
 
 
-def warn(category: type[NGMAWarning], message: str) -> None:
-    """Issue a warning that points at the first caller outside the package."""
+def outside_frame() -> tuple[FrameType | None, int]:
+    """Return the first calling frame outside the package, and how far up it is."""
     package = os.path.dirname(__file__) + os.sep
-    frame, level = inspect.currentframe(), 1
+    frame, depth = inspect.currentframe(), 0
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(category: type[NGMAWarning], message: str) -> None:
+    """Issue a warning that points at the user's call."""
+    warnings.warn(message, category, stacklevel=outside_frame()[1])

@@ -26,7 +26,12 @@ class ConstrainedClimber(Climber):
     """
 
     def __init__(
-        self, likelihood: Likelihood, layout: Parameters, maxiter: int | None, fixed: Array, floor: float
+        self,
+        likelihood: Likelihood,
+        layout: Parameters,
+        maxiter: int | None,
+        fixed: Array,
+        floor: float,
     ) -> None:
         super().__init__(likelihood, layout, maxiter)
         self.fixed, self.free, self.floor = fixed, np.isnan(fixed), floor
@@ -44,7 +49,9 @@ class ConstrainedClimber(Climber):
                 x[at] = max(size / moments(process.dist).root_scale, 2 * self.floor)
                 x[at] /= abs(process.gain)
         x[at] = math.log(x[at])
-        x[at + 1 :] = [s.to_angle(v) for s, v in zip(self.likelihood.free, x[at + 1 :], strict=True)]
+        x[at + 1 :] = [
+            s.to_angle(v) for s, v in zip(self.likelihood.free, x[at + 1 :], strict=True)
+        ]
         return Peak(process.split, x)
 
     def scattered(self, count: int) -> list[Peak]:

@@ -111,7 +111,9 @@ class _Fit:
             peaks, cautions = self._printed(team.lead, peaks[0])
         rivals = [self._rival(team.lead, peak) for peak in peaks]
         best = peaks[0]
-        return Estimate(rivals, self._retvals(team.lead, best), cautions + self._doubts(rivals, best))
+        return Estimate(
+            rivals, self._retvals(team.lead, best), cautions + self._doubts(rivals, best)
+        )
 
     def _team(self, settings: Settings, constrained: bool) -> Team:
         request, layout, sample = self.request, self.layout, self.units.sample

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -95,6 +96,10 @@ class Likelihood:
     def gradient(self, split: Split, x: Array) -> Array:
         return self.objective(split, x).evaluate(x)[1]
 
+    def gradients(self, split: Split, x: Array) -> Callable[[Array], Array]:
+        """Return the gradient as a smooth function near ``x``."""
+        return lambda near: self.gradient(split, near)[: len(x)]
+
     def terms(self, split: Split) -> int:
         """Return the number of observations whose density this is."""
         return self.sample.observed
@@ -106,6 +111,10 @@ class Likelihood:
     def contributions(self, split: Split, x: Array) -> Array:
         """Return the terms of a likelihood that is not exact, one for each value of ``y``."""
         raise NotImplementedError
+
+    def report(self, process: Process, x: Array) -> dict[str, Array]:
+        """Return any further estimates to show beside the parameters."""
+        return {}
 
     def projected(self, split: Split, tolerance: float) -> Objective:
         self.problem.configure(split, self.period, angles=self.angles)
@@ -171,6 +180,35 @@ class Point:
         split = self.process.require_stationary().split
         gradient = self.likelihood.gradient(split, self.x)
         return self.layout.gradient(self.process, gradient[: len(self.x)])
+
+    def steps(self) -> Array:
+        """Return steps for differencing in the canonical vector."""
+        steps = 1e-5 * np.maximum(np.abs(self.x), 1.0)
+        design = self.likelihood.sample.design
+        steps[: len(design)] = 1e-5 / np.maximum(np.abs(design).max(axis=1, initial=0.0), 1e-300)
+        return steps
+
+    def curvature(self) -> Array:
+        """Return the Hessian in the canonical vector."""
+        gradient = self.likelihood.gradients(self.process.require_stationary().split, self.x)
+        steps = self.steps()
+        rows = [gradient(self.x + step) - gradient(self.x - step) for step in np.diag(steps)]
+        result = np.array(rows) / (2 * steps[:, None])
+        return 0.5 * (result + result.T)
+
+    def hessian(self) -> Array:
+        """Return the Hessian in the users' vector."""
+        layout, process = self.layout, self.process
+        inverse = np.linalg.inv(layout.jacobian(process))[:, layout.positions]
+        gradient = self.likelihood.gradient(process.split, self.x)[: len(self.x)]
+        # Away from a maximum the change of variables bends the surface too.
+        bend = np.zeros((layout.size, layout.size))
+        params = layout.params(np.zeros(layout.k_mean), process)
+        for j in range(layout.k_mean, layout.sigma_at + 1):
+            step = np.eye(layout.size)[j] * 1e-6 * (params[j] if j == layout.sigma_at else 1.0)
+            up, down = (layout.process(params + s, process.split) for s in (step, -step))
+            bend[j] = (layout.gradient(up, gradient) - layout.gradient(down, gradient)) / step[j]
+        return inverse.T @ self.curvature() @ inverse + 0.25 * (bend + bend.T)
 
     def contributions(self) -> Array:
         """Return the terms of a likelihood that is not exact, one for each differenced value."""

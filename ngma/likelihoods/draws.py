@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,17 +62,14 @@ def extension(ar: Array, dist: Distribution) -> int:
     return max(order, min(needed, max(MAX_EXTENSION, min(3 * order, 2 * MAX_EXTENSION))))
 
 
-def configure(problem: Problem, process: Process, angles: bool, ahead: int = 0) -> None:
-    """Set a problem up for the exact likelihood, with ``ahead`` more future values."""
+def edges(process: Process) -> dict[str, Any]:
+    """Return the arguments of ``Problem.configure`` that start and end an AR process."""
     a, b = process.filters[:2]
-    problem.configure(
-        process.split,
-        process.period,
-        angles=angles,
-        before=extension(a, process.dist),
-        after=extension(b, process.dist) + ahead,
-        edge_variance=moments(process.dist).clipped_variance if len(a) + len(b) > 2 else 0.0,
-    )
+    return {
+        "before": extension(a, process.dist),
+        "after": extension(b, process.dist),
+        "edge_variance": moments(process.dist).clipped_variance if len(a) + len(b) > 2 else 0.0,
+    }
 
 
 def sampler(problem: Problem, dist: Distribution, tolerance: float) -> Sampler:

@@ -1,6 +1,7 @@
 """The exact likelihood: the latent variables are integrated out by importance sampling."""
 
 import math
+from collections.abc import Callable
 
 from .._checks import Array
 from .._kernels.optimizer import Callback, Objective
@@ -18,13 +19,11 @@ class Exact(Likelihood):
 
     def sampler(self, split: Split, x: Array) -> Sampler:
         dist = self.density(split, x)
-        if not any(split[:2] + split[4:6]):
-            self.problem.configure(split, self.period, angles=self.angles)
-        elif self.angles:
-            draws.configure(self.problem, self.process(split, x), True)
-        else:
-            process = Process(pieces(split, x[self.k_mean :]), self.period, 1.0, dist)
-            draws.configure(self.problem, process, False)
+        edges = {}
+        if any(split[:2] + split[4:6]):
+            raw = Process(pieces(split, x[self.k_mean :]), self.period, 1.0, dist)
+            edges = draws.edges(self.process(split, x) if self.angles else raw)
+        self.problem.configure(split, self.period, angles=self.angles, **edges)
         return draws.sampler(self.problem, dist, 1e-4 if len(self.sample.gaps) else 1e-5)
 
     def rough(self, split: Split, x: Array) -> Objective:
@@ -48,9 +47,12 @@ class Exact(Likelihood):
         return self._estimate(split, x, slack)[1]
 
     def gradient(self, split: Split, x: Array) -> Array:
+        return self.gradients(split, x)(x)
+
+    def gradients(self, split: Split, x: Array) -> Callable[[Array], Array]:
         source = self._estimate(split, x, 1.0)[0]
         source.freeze()
-        return source.evaluate(x)[1]
+        return lambda near: source.evaluate(near)[1]
 
     def _estimate(self, split: Split, x: Array, slack: float) -> tuple[Sampler, Value]:
         source = self.sampler(split, x)

@@ -7,7 +7,7 @@ from .._kernels.columns import Columns
 from . import draws
 from .base import Value
 from .conditional import Conditional
-from .process import Split
+from .process import Process, Split
 
 
 class Joint(Conditional):
@@ -35,6 +35,11 @@ class Joint(Conditional):
 
     def latents(self, split: Split, x: Array) -> Array:
         return self._profile(split, x)[self.problem.k_params :]
+
+    def report(self, process: Process, x: Array) -> dict[str, Array]:
+        """Return the starting shocks and the ending values of ``W``, each in time order."""
+        latents, r = self.latents(process.split, x), len(process.filters[2]) - 1
+        return {"latent": np.r_[latents[:r][::-1], latents[r:]] * process.scale / process.gain}
 
     def _profile(self, split: Split, x: Array, rounding: float = 0.0) -> Array:
         objective = self.objective(split, x)

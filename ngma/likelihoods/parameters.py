@@ -85,17 +85,21 @@ class Parameters:
         choices = [[(degree - s, s) for s in range(degree + 1)] for degree in self.degrees]
         return [sum(pairs, ()) for pairs in itertools.product(*choices)]
 
-    def process(self, params: Array, split: Split | None = None) -> Process:
-        """Return the process that ``params`` defines."""
+    def coefficients(self, params: Array) -> tuple[Array, ...]:
+        """Return the four polynomials' coefficients, with plus signs and every lag."""
         coefficients = []
         for sign, lags, block in zip(SIGNS, self.lags, self.blocks, strict=True):
             part = np.zeros(max(lags, default=0))
             if lags:
                 part[np.subtract(lags, 1)] = sign * params[block]
             coefficients.append(part)
+        return tuple(coefficients)
+
+    def process(self, params: Array, split: Split | None = None) -> Process:
+        """Return the process that ``params`` defines."""
         dist = self.dist._fixing(params[self.sigma_at + 1 :])
         sigma = float(params[self.sigma_at])
-        return Process.from_polynomials(tuple(coefficients), self.period, sigma, dist, split)
+        return Process.from_polynomials(self.coefficients(params), self.period, sigma, dist, split)
 
     def params(self, beta: Array, process: Process) -> Array:
         """Invert ``process``."""

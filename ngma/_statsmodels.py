@@ -1,0 +1,60 @@
+"""Every use of statsmodels' internals, so that a new release is checked in one place."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from statsmodels.base.model import GenericLikelihoodModel, LikelihoodResultsWrapper
+from statsmodels.base.wrapper import populate_wrapper, union_dicts
+
+from ._checks import Array
+
+
+def initialize_model(model: Any, endog: Any, names: Sequence[str]) -> None:
+    """Give a model the ``data`` object through which statsmodels labels results.
+
+    Regressors and options stay out of the base class, whose counts and names assume a
+    regression with a constant.
+    """
+    GenericLikelihoodModel.__init__(model, endog)
+    model.data.xnames = model.data.param_names = list(names)
+    model.nparams = len(names)
+
+
+def labelled(model: Any, values: Array, how: str) -> Any:
+    """Attach the names of the parameters (``"columns"``) or observations (``"rows"``)."""
+    return model.data.wrap_output(values, how)
+
+
+def unwrapped(results: Any) -> Any:
+    return getattr(results, "_results", results)
+
+
+def forget_data(model: Any) -> None:
+    for name in "endog", "orig_endog":
+        setattr(model.data, name, None)
+    model.data._cache.pop("row_labels", None)
+    model.endog = model.exog = None
+
+
+def wrapping(results_class: type, attributes: dict[str, str]) -> Any:
+    """Return a class decorator that makes a wrapper label these further attributes."""
+
+    def decorate(wrapper: Any) -> Any:
+        wrapper._wrap_attrs = union_dicts(LikelihoodResultsWrapper._wrap_attrs, attributes)
+        populate_wrapper(wrapper, results_class)
+        return wrapper
+
+    return decorate
+
+
+def diffuse_start(errors: Array, d: int, seasonal_d: int, period: int) -> tuple[Array, Array]:
+    """Return ARIMA's predictions and variances for the values that differencing uses up."""
+    from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+    seasons = (0, seasonal_d, 0, period if seasonal_d else 0)
+    padded = np.r_[errors, np.zeros(d + seasonal_d * period + 2)]
+    filtered = SARIMAX(padded, order=(0, d, 0), seasonal_order=seasons).filter(
+        [1.0], cov_type="none"
+    )
+    return filtered.forecasts[0, : len(errors)], filtered.forecasts_error_cov[0, 0, : len(errors)]

@@ -1,0 +1,1 @@
+"""What follows from given parameters: information, shocks, forecasts and simulations."""

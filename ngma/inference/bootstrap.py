@@ -1,0 +1,91 @@
+"""Refits of simulated series."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._checks import Array
+from .._parallel import stream
+from ..estimation.fit import Request, Rival, estimate
+from ..likelihoods.process import Process, inside_counts
+from .simulation import stationary
+
+
+def _null(rivals: list[Rival]) -> Rival:
+    for rival in rivals:
+        if rival[:2] == (0, 0):
+            return rival
+    raise ValueError(
+        "the test needs a causal, invertible fit; the fixed parameters allow none. Free them."
+    )
+
+
+def minimum_phase_fit(request: Request) -> Array:
+    """Return the best causal, invertible parameters."""
+    return _null(estimate(dataclasses.replace(request, allowed=request.allowed[:1])).rivals).params
+
+
+def likelihood_ratio(request: Request) -> float:
+    """Return twice the best structure's gain over the causal, invertible one."""
+    rivals = estimate(request).rivals
+    return 2 * (rivals[0].value - _null(rivals).value)
+
+
+def batch_size(n: int, parameters: int) -> int:
+    """Return how many fits make a job long enough to be worth sending to a worker."""
+    return int(np.clip(40_000 // ((n + 300) * max(parameters - 1, 1) ** 2), 1, 25))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Replicator:
+    """Simulates from ``params``, with shocks resampled from ``pool`` if there is one."""
+
+    request: Request
+    params: Array
+    pool: Array | None
+    seed: int
+
+    @property
+    def batch(self) -> int:
+        return batch_size(len(self.request.sample.y), self.request.layout.size)
+
+    def _requests(self, process: Process, replications: range) -> Iterator[Request]:
+        sample = self.request.sample
+        mean = self.params[: self.request.layout.k_mean] @ sample.design
+        for replication in replications:
+            rng = stream(self.seed, replication)
+
+            def shocks(count: int, rng: np.random.Generator = rng) -> Array:
+                if self.pool is not None:
+                    return rng.choice(self.pool, count)
+                return process.sigma * process.dist.rvs(count, rng)
+
+            y = mean + stationary(process, len(sample.y), shocks)
+            yield dataclasses.replace(self.request, sample=dataclasses.replace(sample, y=y))
+
+    def refits(self, replications: range) -> list[Array]:
+        """Return each winner's root counts, then the estimates in the true structure."""
+        process = self.request.layout.process(self.params)
+        truth, rows = inside_counts(process.split, process.period), []
+        for request in self._requests(process, replications):
+            row = np.full(2 + len(self.params), np.nan)
+            try:
+                fit = estimate(request)
+            except (ValueError, np.linalg.LinAlgError):
+                fit = None
+            for rival in fit.rivals if fit and not fit.cautions else []:
+                if rival[:2] == truth:
+                    row = np.r_[fit.rivals[0][:2], rival.params]
+            rows.append(row)
+        return rows
+
+    def ratios(self, replications: range) -> list[float]:
+        """Return each likelihood-ratio statistic."""
+        ratios = []
+        for request in self._requests(self.request.layout.process(self.params), replications):
+            try:
+                ratios.append(likelihood_ratio(request))
+            except (ValueError, np.linalg.LinAlgError):
+                ratios.append(np.nan)
+        return ratios

@@ -1,0 +1,222 @@
+"""Covariances of the estimates.
+
+Each is worked out for the canonical vector, which stays well scaled when a root is near zero,
+and carried to the users' vector by the delta method.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.signal import lfilter
+
+from .. import polynomials as poly
+from .._checks import Array
+from .._kernels.columns import Columns
+from .._kernels.problem import Problem
+from .._warnings import BoundaryWarning, Caution, StandardErrorWarning
+from ..distributions import Normal
+from ..distributions.moments import iid_scores, moments
+from ..likelihoods.base import Point
+from ..likelihoods.exact import Exact
+from ..likelihoods.process import is_ar
+from .information import assemble, fisher, invert, response_products
+from .posterior import Posterior
+
+DESCRIPTIONS = {
+    "fisher": "Lii and Rosenblatt's information matrix",
+    "robust": "a sandwich that allows for a wrong density",
+    "robust_approx": "a sandwich around the observed information",
+    "opg": "the outer product of gradients",
+    "oim": "the observed information",
+    "approx": "the observed information",
+    "none": "",
+}
+POLYNOMIALS = "AR", "MA", "seasonal AR", "seasonal MA"
+
+
+def refuse(cov_type: str, point: Point) -> None:
+    """Raise if a kind of covariance would be wrong for this fit."""
+    process = point.process
+    if cov_type in ("oim", "approx", "robust_approx") and process.dist._kinked:
+        reason = f"the {process.dist._label} log density has a kink, and so no usable Hessian"
+    elif cov_type == "opg" and any(process.split[::2]) and any(process.split[1::2]):
+        reason = "the fit has roots on both sides of the unit circle, so its scores are correlated"
+    elif cov_type in ("opg", "robust", "robust_approx") and len(point.likelihood.sample.gaps):
+        reason = "the series has missing values, so its shocks' scores are not observed"
+    else:
+        return
+    raise ValueError(f"cov_type={cov_type!r} does not apply: {reason}. Use cov_type='fisher'.")
+
+
+def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[Caution]]:
+    """Return the covariance, which is NaN wherever it is undefined, and the reasons."""
+    layout, process = point.layout, point.process
+    result = np.full((layout.size, layout.size), np.nan)
+    if cov_type == "none":
+        return result, []
+    refuse(cov_type, point)
+    jacobian = layout.jacobian(process)
+    free = np.zeros(len(jacobian), dtype=bool)
+    free[layout.positions] = np.isnan(fixed)
+    interior, cautions = _interior(point, free)
+    directions = np.eye(len(free))[:, interior]
+    if (held := interior & ~free).any():
+        directions = _along(jacobian[held], interior)
+    if cov_type == "fisher" and process.dist.var() == math.inf:
+        cov_type = "approx"
+        message = (
+            f"The density {process.dist._label} has infinite variance, so the information "
+            "matrix does not exist. Standard errors use the observed information, and the "
+            "estimates need not be normal; check them with bootstrap()."
+        )
+        cautions.append(Caution(StandardErrorWarning, message))
+    bread, meat = _matrices(point, cov_type)
+    inverse = invert(directions.T @ bread @ directions)
+    if inverse is None:
+        message = (
+            "The information matrix is singular, so there are no standard errors: roots cancel "
+            "or a shape is not identified. Lower the order, or use a simpler density."
+        )
+        return result, [*cautions, Caution(StandardErrorWarning, message)]
+    if meat is not None:
+        inverse = inverse @ directions.T @ meat @ directions @ inverse
+    slopes = (jacobian @ directions)[layout.positions]
+    defined = (free & interior)[layout.positions]
+    result[np.ix_(defined, defined)] = slopes[defined] @ inverse @ slopes[defined].T
+    return 0.5 * (result + result.T), cautions
+
+
+def _along(constraints: Array, interior: Array) -> Array:
+    """Return the directions that keep the constraints, leaving untouched coordinates unmixed."""
+    touched = constraints.any(axis=0) & interior
+    identity = np.eye(len(interior))
+    rows = constraints[:, touched]
+    basis = null_space(rows / np.abs(rows).max(axis=1, keepdims=True))
+    return np.hstack([identity[:, interior & ~touched], identity[:, touched] @ basis])
+
+
+def _interior(point: Point, free: Array) -> tuple[Array, list[Caution]]:
+    """Return which canonical coordinates are away from the edges of their ranges."""
+    layout, process = point.layout, point.process
+    interior, cautions, start = np.ones(len(free), dtype=bool), [], layout.k_mean
+    for j, degree in enumerate(layout.degrees):
+        block = slice(start, start + degree)
+        interior[block] = not process.boundaries[j]
+        if process.boundaries[j] and free[block].any():
+            cause = "is over-differenced" if j % 2 else "needs differencing"
+            message = (
+                f"The {POLYNOMIALS[j]} estimate is on the boundary: a root lies on the unit "
+                "circle, so standard errors do not apply to its coefficients. This is common in "
+                f"short series; otherwise check whether the series {cause}."
+            )
+            cautions.append(Caution(BoundaryWarning, message))
+        start += degree
+    for at, shape in enumerate(layout.dist._free, start + 1):
+        value = getattr(process.dist, shape.name)
+        if free[at] and abs(math.sin(shape.to_angle(value))) > 0.9998:
+            interior[at] = False
+            message = (
+                f"The estimate of {shape.name}, {value:.4g}, is on the boundary of the range "
+                f"searched, {shape.searched[0]:g} to {shape.searched[1]:g}, so it has no "
+                "standard error. Fix it in dist, or choose another density."
+            )
+            cautions.append(Caution(BoundaryWarning, message))
+    return interior, cautions
+
+
+def _matrices(point: Point, cov_type: str) -> tuple[Array, Array | None]:
+    """Return the matrix to invert and, for a sandwich, the one between the inverses."""
+    if cov_type in ("oim", "approx"):
+        return -point.curvature(), None
+    sample, process = point.likelihood.sample, point.process
+    if cov_type == "fisher":
+        information = fisher(process, point.layout.dist._free, len(sample.y), whitened(point))
+        return information - missing_information(point) if len(sample.gaps) else information, None
+    outer, curvature = _empirical(point)
+    if cov_type == "opg":
+        return outer, None
+    return (curvature if cov_type == "robust" else -point.curvature()), outer
+
+
+def whitened(point: Point) -> Array:
+    """Return the regressors of the standardised shocks, on the residuals' rows."""
+    sample, process = point.likelihood.sample, point.process
+    x, rows = np.concatenate([*process.factors, [0.0]]), []
+    for regressor in sample.design:
+        problem = Problem(
+            regressor,
+            sample.design[:0],
+            sample.gaps[:0],
+            sample.pattern,
+            Normal()._kernel(),
+            0,
+            False,
+        )
+        problem.configure(process.split, process.period, angles=False)
+        rows.append(problem.residuals(x, Columns(problem, 1e-6).least_squares(x)[0]))
+    size = len(sample.y) + point.layout.orders[1]
+    return math.copysign(1.0, process.gain) * np.reshape(rows, (len(rows), size))
+
+
+def missing_information(point: Point) -> Array:
+    """Return what the gaps take away: the complete-data score's variance given the data.
+
+    It is the slope of the difference between the likelihood's gradient and that of EM's Q
+    (Louis 1982), in which any kinks cancel.
+    """
+    source, steps = point.likelihood, point.steps()
+    exact = Exact(
+        source.sample, source.dist, source.period, source.settings, angles=False, free=source.free
+    )
+    sampler = exact.sampler(point.process.split, point.x)
+    sampler.draw(point.x, source.settings.seed, 8, 32)
+    gradients = []
+    for expectation in False, True:
+        sampler.freeze(0, expectation)
+        gradients.append([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
+    result = np.subtract(*gradients) / steps[:, None]
+    return 0.5 * (result + result.T)
+
+
+def _empirical(point: Point) -> tuple[Array, Array]:
+    """Return the variance of the score and its negative slope, from the estimated shocks."""
+    sample, process, free = point.likelihood.sample, point.process, point.layout.dist._free
+    posterior = Posterior(sample, process, point.likelihood.settings.seed)
+    first, _, _, last, _ = posterior.problem.rows
+    z = math.copysign(1.0, process.gain) * posterior.residuals()[first:last]
+    rows = list(whitened(point))
+    for i, factor in enumerate(process.factors):
+        lag, step = process.period if i >= 4 else 1, -1 if i % 2 else 1
+        response = lfilter([-1.0 if is_ar(i) else 1.0], poly.polynomial(factor, lag), z[::step])
+        for j in range(1, len(factor) + 1):
+            rows.append(np.r_[np.zeros(j * lag), response][: len(z)][::step])
+    regressors = np.reshape(rows, (len(rows), len(z)))
+    iid = iid_scores(process.dist, free, z)[1]
+    scores = np.vstack([regressors * iid[0], iid[1:]])
+    outer = scores @ scores.T
+    gram, sums = regressors @ regressors.T, regressors.sum(axis=1)
+    curvature = assemble(_iid_curvature(point, z), gram, sums, len(z))
+    # Scores on opposite sides are correlated over time, which no outer product sees.
+    block = slice(point.layout.k_mean, len(rows))
+    opposite, pull = len(z) * response_products(process)[1], np.mean(iid[0] * z)
+    outer[block, block] += pull**2 * opposite
+    curvature[block, block] += pull * opposite
+    return outer, curvature
+
+
+def _iid_curvature(point: Point, z: Array) -> Array:
+    """Return the mean negative slope of one shock's scores in location, log scale and shapes."""
+    dist, free = point.process.dist, point.layout.dist._free
+    # Across a kink the slope is a density estimate, which needs a bandwidth.
+    width = 2 * moments(dist).root_scale * len(z) ** (-1 / 3) if dist._kinked else 1e-4
+
+    def mean(values: Array, shift: Array | float = 0.0) -> Array:
+        moved = point.layout.dist._fixing(np.add(point.layout.shapes(point.process), shift))
+        return iid_scores(moved, free, values)[1].mean(axis=1)
+
+    columns = [(mean(z + width) - mean(z - width)) / (2 * width)]
+    columns.append((mean(z * (1 + 1e-4)) - mean(z * (1 - 1e-4))) / 2e-4)
+    columns += [(mean(z, -step) - mean(z, step)) / 2e-5 for step in 1e-5 * np.eye(len(free))]
+    result = np.column_stack(columns)
+    return np.tril(result) + np.tril(result, -1).T

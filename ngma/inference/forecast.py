@@ -1,0 +1,156 @@
+"""The predictive distribution of the next values.
+
+They are linear in the posterior's latents and in shocks that are yet to come. With a noncausal
+filter the data already hold news of future shocks, so the nearer of those are latents too.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .. import polynomials as poly
+from .._checks import Array
+from ..distributions import Distribution
+from ..likelihoods import draws
+from ..likelihoods.process import Process
+from .posterior import Posterior
+from .simulation import burn_in
+
+# Steps of a noncausal forecast that come from the posterior itself.
+HORIZON = 24
+PATHS = 2 * draws.POINTS
+
+
+def continued(polynomial: Array, past: Array, inputs: Array) -> Array:
+    """Solve ``polynomial(B) y = inputs`` along each row, following on from ``past``."""
+    order = len(polynomial) - 1
+    if not order:
+        return inputs
+    start = lfilter(polynomial, [1.0], past[:, -order:])
+    return lfilter([1.0], polynomial, np.hstack([start, inputs]))[:, order:]
+
+
+class Propagator:
+    """The linear map from the end of the sample to the next ``steps`` levels.
+
+    Its state is the last ``depth`` values of the AR process, then ``ahead`` future values of
+    that process's anticausal part, then the last levels.
+    """
+
+    def __init__(self, process: Process, pattern: Array, steps: int) -> None:
+        a, b, c, d = process.filters
+        ma = np.convolve(c, d[::-1])
+        self.process, self.pattern, self.steps = process, pattern, steps
+        self.depth = max(len(a), len(ma)) - 1
+        self.ahead = max(min(steps, HORIZON), len(b) - 1) if len(b) > 1 else 0
+        state = np.eye(self.depth + self.ahead + len(pattern) - 1)
+        v, near, levels = np.split(state, [self.depth, self.depth + self.ahead], axis=1)
+        self.slopes = np.zeros((0, steps))
+        if len(state):
+            far = continued(b, near, np.zeros((len(state), max(steps - self.ahead, 0))))
+            future = continued(a, v, np.hstack([near, far])[:, :steps])
+            x = lfilter(ma, [1.0], np.hstack([v, future]))[:, self.depth :]
+            self.slopes = continued(pattern, levels, x)
+        self.filter = ma, np.convolve(np.convolve(a, b), pattern)
+        self.variance = np.zeros(steps)
+        if steps > self.ahead:
+            power = np.cumsum(poly.impulse_response(*self.filter, steps - self.ahead) ** 2)
+            self.variance[self.ahead :] = power * process.dist.var()
+
+    def noise(self, shocks: Callable[[int], Array]) -> Array:
+        """Return the effect of the new shocks; ``shocks(k)`` gives a column for each of k."""
+        count, b = self.steps - self.ahead, self.process.filters[1]
+        # An anticausal process, predicted forwards, has all-pass filtered shocks as its errors.
+        extra = min(burn_in(self.process, 1), 500) + len(b) - 1 if self.ahead else 0
+        e = shocks(count + extra) * math.copysign(1.0, self.process.gain)
+        if extra:
+            e = lfilter(b, [1.0], lfilter([1.0], b, e[:, ::-1])[:, ::-1])[:, len(b) - 1 :]
+        return np.pad(lfilter(*self.filter, e[:, :count]), ((0, 0), (self.ahead, 0)))
+
+
+@lru_cache(maxsize=8)
+def _quantile_table(dist: Distribution) -> Array:
+    return dist.ppf(draws.midpoints())
+
+
+class Forecast:
+    """The distribution of the regression errors' next levels, in the data's units.
+
+    ``levels`` are the filled values behind ``posterior``, in its units. The last ``padding`` of
+    them are not data: they are gaps that lengthen a short sample, and begin the forecast.
+    """
+
+    def __init__(
+        self, posterior: Posterior, propagator: Propagator, levels: Array, padding: int = 0
+    ) -> None:
+        self.posterior, self.propagator, self.padding = posterior, propagator, padding
+        self.process, self.steps = posterior.process, propagator.steps
+        depth, lost = propagator.depth, len(propagator.pattern) - 1
+        centre, tail, slopes = posterior.columns.tail(posterior.problem.rows[3] - depth)
+        state = np.vstack([tail, slopes])[:, : depth + propagator.ahead]
+        recent = np.zeros((len(state), max(lost, padding)))
+        if recent.size:
+            recent[0] = levels[-recent.shape[1] :]
+            columns = posterior.sample.gaps + (lost + recent.shape[1] - len(levels))
+            for j in np.flatnonzero(columns >= 0):
+                row = posterior.gaps.start + j
+                recent[0, columns[j]] += centre[row]
+                recent[1 + row, columns[j]] = 1.0
+        future = np.hstack([state, recent[:, recent.shape[1] - lost :]]) @ propagator.slopes
+        future = self._delayed(recent[:, recent.shape[1] - padding :], future)
+        self.slopes = future[1:]
+        self.mean = self.process.scale * (future[0] + (posterior.mean - centre) @ self.slopes)
+
+    def _delayed(self, first: Array, rest: Array) -> Array:
+        return np.hstack([first, rest])[..., : self.steps] if self.padding else rest
+
+    @property
+    def variance(self) -> Array:
+        fresh = self._delayed(np.zeros(self.padding), self.propagator.variance)
+        return self.process.scale**2 * (self.posterior.variance(self.slopes) + fresh)
+
+    def paths(self, count: int, rng: np.random.Generator) -> Array:
+        """Return independent draws of the future, a row each."""
+        uniforms = (rng.random(count) for _ in itertools.count())
+        return self._paths(count, uniforms, lambda k: self.process.dist.rvs((count, k), rng))
+
+    def quantiles(self, probabilities: Array, count: int = PATHS) -> Array:
+        """Return quantiles, a row for each probability."""
+        dist, scale = self.process.dist, self.process.scale
+        if dist.name == "normal":
+            return self.mean + np.outer(dist.ppf(probabilities), np.sqrt(self.variance))
+        # Rows that are long in memory are taken from fewer paths.
+        count = count if self.steps <= 1000 else count // 4
+        levels, table = _spread_levels(count), _quantile_table(dist)
+        uniforms = ((row + 0.5) / draws.LEVELS for row in levels)
+        paths = self._paths(count, uniforms, lambda k: table[[*itertools.islice(levels, k)]].T)
+        result = np.quantile(paths, probabilities, axis=0, method="hazen")
+        if not (self.propagator.ahead or self.padding or np.abs(self.slopes[:, 0]).sum() > 1e-6):
+            # The past shocks are known, so the first error is one new shock.
+            size = scale * self.propagator.filter[0][0] * np.sign(self.process.gain)
+            tail = probabilities if size > 0 else 1 - probabilities
+            result[:, 0] = self.mean[0] + size * dist.ppf(tail)
+        return result
+
+    def _paths(
+        self, count: int, uniforms: Iterator[Array], shocks: Callable[[int], Array]
+    ) -> Array:
+        paths = np.zeros((count, self.steps))
+        paths += self.posterior.deviations(self.slopes, uniforms)
+        if self.steps > self.propagator.ahead:
+            paths += self._delayed(np.zeros((count, self.padding)), self.propagator.noise(shocks))
+        return self.mean + self.process.scale * paths
+
+
+def _spread_levels(count: int) -> Iterator[Array]:
+    """Yield evenly spread integers below ``LEVELS``: Sobol dimensions, then permutations."""
+    rng = np.random.default_rng(0)
+    for row in draws.sobol():
+        # The second half fills in the levels that the first leaves out.
+        yield np.r_[row, row ^ (2 * rng.integers(draws.POINTS) + 1)][:count].astype(np.intp)
+    while True:
+        yield rng.permutation(draws.LEVELS)[:count]

@@ -1,0 +1,237 @@
+"""Lii and Rosenblatt's information matrix.
+
+Each filter coefficient's score is ``psi(e[t]) * sum(g[k] * e[t - k])``, with ``g`` an impulse
+response that runs into the past for a forward factor and into the future for a backward one.
+Two responses on one side contribute ``C1`` times their inner product, and two on opposite
+sides contribute it once. No response has a term at lag zero in the canonical coordinates, so
+the filters are orthogonal to the mean, the scale and the shapes.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .. import polynomials as poly
+from .._checks import Array
+from ..distributions import Distribution, resolve
+from ..distributions.base import Shape
+from ..distributions.moments import moments
+from ..likelihoods.parameters import SIGNS, Parameters
+from ..likelihoods.process import Process, is_ar
+
+
+def response_products(process: Process) -> tuple[Array, Array]:
+    """Return the responses' inner products: those on one side, and those on opposite sides.
+
+    A polynomial on the boundary has no finite responses and is left at zero.
+    """
+    ends = list(itertools.accumulate(process.split, initial=0))
+    products = np.zeros((2, ends[-1], ends[-1]))
+    used = [i for i in range(8) if process.split[i] and not process.boundaries[i // 2]]
+    for i, j in itertools.combinations_with_replacement(used, 2):
+        lags = [process.period if max(i, j) >= 4 > min(i, j) and k >= 4 else 1 for k in (i, j)]
+        first, second = map(poly.polynomial, (process.factors[i], process.factors[j]), lags)
+        rows, columns = (np.arange(1, process.split[k] + 1) for k in (i, j))
+        offsets = lags[1] * columns - lags[0] * rows[:, None] + len(first) - 1
+        block = poly.cross_covariances(first, second)[offsets]
+        block = block if is_ar(i) == is_ar(j) else -block
+        products[(i + j) % 2, ends[i] : ends[i + 1], ends[j] : ends[j + 1]] = block
+        products[(i + j) % 2, ends[j] : ends[j + 1], ends[i] : ends[i + 1]] = block.T
+    return products[0], products[1]
+
+
+def assemble(iid: Array, gram: Array, sums: Array, count: float) -> Array:
+    """Combine one shock's information with regressors of its location.
+
+    ``gram`` and ``sums`` are the regressors' cross products and totals over ``count`` shocks.
+    """
+    k = len(sums)
+    result = np.empty((k + len(iid) - 1,) * 2)
+    result[:k, :k] = iid[0, 0] * gram
+    result[:k, k:] = np.outer(sums, iid[0, 1:])
+    result[k:, :k] = result[:k, k:].T
+    result[k:, k:] = count * iid[1:, 1:]
+    return result
+
+
+def fisher(
+    process: Process,
+    free: tuple[Shape, ...],
+    count: float,
+    regressors: Array,
+    c1: float | None = None,
+) -> Array:
+    """Return the information in ``count`` shocks about the canonical vector.
+
+    ``regressors`` holds the derivatives of the standardised shocks in the mean's coefficients,
+    negated, a row each. ``c1`` replaces ``Var(Z) E[psi(Z)^2]``, which the papers' tables got wrong.
+    """
+    iid = moments(process.dist, free).information
+    c1 = process.dist.var() * iid[0, 0] if c1 is None else c1
+    same, opposite = response_products(process)
+    k, size = len(regressors), len(regressors) + len(same)
+    gram, sums = np.zeros((size, size)), np.zeros(size)
+    gram[:k, :k], sums[:k] = regressors @ regressors.T, regressors.sum(axis=1)
+    result = assemble(iid, gram, sums, count)
+    result[k:size, k:size] = count * (c1 * same + opposite)
+    return result
+
+
+def invert(matrix: Array) -> Array | None:
+    """Invert a positive definite matrix in any units, or return None if it is singular."""
+    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
+        return None
+    sizes = np.sqrt(matrix.diagonal())
+    values, vectors = np.linalg.eigh(matrix / sizes / sizes[:, None])
+    if len(values) and values[0] < 1e-13 * values[-1]:
+        return None
+    vectors /= sizes[:, None]
+    return (vectors / values) @ vectors.T
+
+
+def factored_jacobian(layout: Parameters, process: Process) -> Array:
+    """Return the Jacobian for the coefficients of the factors as the papers write them."""
+    result = layout.jacobian(process)
+    for j, block in enumerate(layout.blocks):
+        forward, backward = process.factors[2 * j : 2 * j + 2]
+        part = np.eye(len(forward) + len(backward))
+        part[len(forward) :, len(forward) :] = poly.expansion_jacobian(poly.NONE, backward)
+        result[block, block] = SIGNS[j] * part
+    return result
+
+
+def specified(
+    ar: ArrayLike, ma: ArrayLike, dist: Distribution, sigma: float, constant: bool = False
+) -> tuple[Parameters, Array]:
+    """Return the layout and the vector, less any shapes, of a model given by coefficients."""
+    parts = _checks.vector("ar", ar), _checks.vector("ma", ma)
+    lags = (*(tuple(range(1, len(part) + 1)) for part in parts), (), ())
+    params = np.concatenate([[0.0] * constant, *parts, [_checks.real("sigma", sigma, 0.0)]])
+    return Parameters(("const",) * constant, lags, 1, dist), params
+
+
+def _canonical(
+    ar: ArrayLike,
+    ma: ArrayLike,
+    dist: Any,
+    sigma: float,
+    factored: bool,
+    constant: bool,
+    shapes: ArrayLike,
+    c1: float | None = None,
+) -> tuple[Array, Array]:
+    layout, params = specified(ar, ma, resolve(dist), sigma, _checks.flag("constant", constant))
+    values = _checks.vector("shapes", shapes)
+    if len(values) != len(layout.dist._free):
+        raise ValueError(
+            f"shapes must give the density's free shapes, {[s.name for s in layout.dist._free]}; "
+            f"got {shapes!r}. Pass their values, or fix them in dist, as in StudentT(df=4)."
+        )
+    process = layout.process(np.r_[params, values]).require_stationary()
+    if any(process.boundaries):
+        raise ValueError(
+            f"no root may lie on the unit circle, where the information is infinite; got "
+            f"ar={ar!r}, ma={ma!r}. Use a simulation, such as monte_carlo, there."
+        )
+    if process.dist.var() == math.inf:
+        raise ValueError(
+            f"the information matrix needs a finite variance; got {process.dist._label}. "
+            "Use a fit's standard errors, which then come from the observed information."
+        )
+    whole_ar, whole_ma = process.polynomials
+    level = np.full((int(constant), 1), whole_ar.sum() / whole_ma.sum() / process.sigma)
+    jacobian = factored_jacobian if _checks.flag("factored", factored) else Parameters.jacobian
+    return fisher(process, layout.dist._free, 1, level, c1), jacobian(layout, process)
+
+
+def information_matrix(
+    *,
+    ar: ArrayLike = (),
+    ma: ArrayLike = (),
+    dist: Any = "laplace",
+    sigma: float = 1.0,
+    factored: bool = False,
+    constant: bool = False,
+    shapes: ArrayLike = (),
+) -> Array:
+    """Return Lii and Rosenblatt's (1996) information matrix for one observation.
+
+    Parameters
+    ----------
+    ar, ma : array_like
+        Coefficients of ``1 - ar[0] B - ...`` and ``1 + ma[0] B + ...``, with roots on either
+        side of the unit circle.
+    dist : str, Distribution or frozen scipy.stats distribution
+        The density of the shocks. It must have a finite variance.
+    sigma : float
+        The scale in ``f(z / sigma) / sigma``.
+    factored : bool
+        Replace each polynomial's coefficients by those of its factor with roots outside the
+        circle, followed by those of its factor with roots inside.
+    constant : bool
+        Include the mean.
+    shapes : array_like
+        Values of the shapes that ``dist`` leaves free, which count as estimated.
+
+    Returns
+    -------
+    ndarray
+        In the order of a fit's parameters: the mean, ``ar``, ``ma``, ``sigma``, the shapes.
+
+    Examples
+    --------
+    >>> information_matrix(ma=[0.5]).round(3)
+    array([[2.667, 0.   ],
+           [0.   , 1.   ]])
+    """
+    information, jacobian = _canonical(ar, ma, dist, sigma, factored, constant, shapes)
+    inverse = np.linalg.inv(jacobian)
+    return inverse.T @ information @ inverse
+
+
+def asymptotic_sd(
+    nobs: int,
+    *,
+    ar: ArrayLike = (),
+    ma: ArrayLike = (),
+    dist: Any = "laplace",
+    sigma: float = 1.0,
+    factored: bool = False,
+    constant: bool = False,
+    shapes: ArrayLike = (),
+) -> Array:
+    """Return the asymptotic standard deviations of the maximum likelihood estimates.
+
+    They are smaller than those printed by Lii and Rosenblatt (1996) and Hsu and Breidt (2009),
+    whose tables omit the shocks' variance from one constant.
+
+    Parameters
+    ----------
+    nobs : int
+        The length of the series.
+    ar, ma, dist, sigma, factored, constant, shapes
+        As in `information_matrix`.
+
+    Returns
+    -------
+    ndarray
+        In the order of a fit's parameters: the mean, ``ar``, ``ma``, ``sigma``, the shapes.
+
+    Examples
+    --------
+    >>> asymptotic_sd(50, ma=[2.0]).round(4)
+    array([0.3464, 0.2236])
+    """
+    nobs = _checks.integer("nobs", nobs, 1)
+    information, jacobian = _canonical(ar, ma, dist, sigma, factored, constant, shapes)
+    inverse = invert(information)
+    if inverse is None:
+        raise ValueError(
+            f"the parameters must be identified; with ar={ar!r} and ma={ma!r} the information "
+            "matrix is singular. Remove any root that the two polynomials share."
+        )
+    return np.sqrt(np.diag(jacobian @ inverse @ jacobian.T) / nobs)

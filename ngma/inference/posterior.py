@@ -1,0 +1,115 @@
+"""The latent variables given the data."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._kernels.columns import Columns
+from .._kernels.problem import Problem
+from ..distributions import Normal
+from ..likelihoods import draws
+from ..likelihoods.process import Process, filter_orders
+from ..likelihoods.sample import Sample
+
+TOLERANCE = 1e-7
+
+
+class Posterior:
+    """Weighted draws or, for normal shocks, the exact posterior.
+
+    ``sample`` is already less its mean and in units of the process's scale. With ``count``
+    that many points are drawn; otherwise there are at least ``least`` in each replicate, and
+    more until the likelihood is accurate.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        process: Process,
+        seed: int,
+        *,
+        count: int | None = None,
+        least: int = 128,
+        edges: dict[str, Any] | None = None,
+    ) -> None:
+        self.sample, self.process, dist = sample, process, process.dist
+        self.x = np.concatenate([*process.factors, [0.0]])
+        self.problem = Problem(
+            sample.y, sample.design[:0], sample.gaps, sample.pattern, dist._kernel(), 0.0, True
+        )
+        edges = draws.edges(process) if edges is None else edges
+        self.problem.configure(process.split, process.period, angles=False, **edges)
+        self.sampler, self.llf, self.error = None, math.nan, 0.0
+        if isinstance(dist, Normal):
+            self.columns = Columns(self.problem, 1e-3 * TOLERANCE)
+            self.mean, self.variances = self.columns.least_squares(self.x)
+            return
+        self.sampler = draws.sampler(self.problem, dist, 1e-5 if len(sample.gaps) else TOLERANCE)
+        if count is None:
+            latents = self.problem.k_latent
+            least = least if latents < 2000 else 32
+            self.llf, self.error = draws.estimate(self.sampler, self.x, seed, latents, least)
+        else:
+            self.llf = self.sampler.draw(self.x, seed, 1, count)[0]
+        if self.llf == -math.inf:
+            raise ValueError(
+                "the data must have a positive density at the parameters; it is zero or "
+                f"overflows with sigma={process.sigma:g}. Check the parameters' units."
+            )
+        self.columns = self.sampler.columns
+        self.mean, self.variances, _ = self.sampler.moments()
+
+    def residuals(self) -> Array:
+        """Return the conditional means of ``e`` on every row."""
+        return self.problem.residuals(self.x, self.mean)
+
+    def innovations(self, lead: int) -> Array:
+        """Return the shocks' conditional means, from ``lead`` times before the first value."""
+        _, b, _, d = filter_orders(self.process.split, self.process.period)
+        _, data, data_end, _, _ = self.problem.rows
+        e = self.residuals()
+        # The outermost rows sum up distant shocks, each of which is all but unknown.
+        e[: len(self.process.filters[0]) - 1] = 0.0
+        start, stop = data + d - b - lead, data_end + d - b
+        e = np.r_[np.zeros(max(-start, 0)), e[max(start, 0) : stop]]
+        return e * math.copysign(self.process.sigma, self.process.gain)
+
+    @property
+    def gaps(self) -> slice:
+        """Where the gaps are among the latents."""
+        start = self.problem.rows[1]
+        return slice(start, start + len(self.sample.gaps))
+
+    def variance(self, slopes: Array) -> Array:
+        """Return the variance of each linear function; ``slopes`` has a row for each latent."""
+        if self.sampler is None:
+            return self.columns.covariance(np.ascontiguousarray(slopes.T)).diagonal()
+        variance = np.zeros(slopes.shape[1])
+        for values, weights in self._blocks(slopes):
+            variance += values**2 @ weights
+        return variance
+
+    def deviations(self, slopes: Array, uniforms: Iterator[Array]) -> Array | float:
+        """Return draws of the linear functions less their means, a row for each draw."""
+        if self.sampler is None:
+            values, vectors = np.linalg.eigh(self.columns.covariance(slopes.T.copy()))
+            kept = np.flatnonzero(values > 1e-14 * values[-1])[::-1]
+            roots = vectors[:, kept] * np.sqrt(values[kept])
+            return sum((np.outer(Normal().ppf(next(uniforms)), root) for root in roots.T), 0.0)
+        total: Array | float = 0.0
+        for values, weights in self._blocks(slopes):
+            # Sorting lets evenly spread uniforms give evenly spread draws.
+            order = np.argsort(values[0])
+            chosen = np.searchsorted(np.cumsum(weights[order])[:-1], next(uniforms))
+            total = total + values.T[order[chosen]]
+        return total
+
+    def _blocks(self, slopes: Array) -> Iterator[tuple[Array, Array]]:
+        assert self.sampler is not None
+        for first in np.flatnonzero(slopes.any(axis=1))[:1]:
+            for start, offsets, weights in self.sampler.blocks(first):
+                values = slopes[start : start + len(offsets)].T @ offsets
+                yield values - (values @ weights)[:, None], weights

@@ -1,0 +1,184 @@
+"""Predictions that use only the past."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .._checks import Array
+from .._kernels.objectives import Projected
+from ..distributions import Normal
+from ..likelihoods import draws
+from ..likelihoods.gaussian import innovations_algorithm
+from ..likelihoods.process import Process
+from ..likelihoods.sample import Sample, difference, fill, identified
+from .forecast import Forecast, Propagator
+from .posterior import TOLERANCE, Posterior
+
+# A one-step prediction looks back at most this far, which binds only near an MA unit root.
+MAX_WINDOW = 2000
+ONE_STEP_DRAWS = 512
+
+
+class Predictor:
+    """Conditional distributions of the regression errors, given in levels with NaN at gaps.
+
+    An MA filter forgets, so each prediction conditions on a trailing window. Times are
+    positions in ``errors``; none before ``burn`` can be predicted, as the level is unknown.
+    """
+
+    def __init__(self, errors: Array, pattern: Array, process: Process, seed: int) -> None:
+        self.pattern, self.process, self.seed = pattern, process.require_stationary(), seed
+        self.missing, self.lost = np.isnan(errors), len(pattern) - 1
+        self.gappy = bool(self.missing.any())
+        self.levels = fill(errors[None] / process.scale, self.missing, pattern)[0]
+        self.edges = draws.edges(process)
+        a, b, c, d = (len(f) - 1 for f in process.filters)
+        self.shortest, self.minimum_phase = max(a + b - c - d, 1), not b + d
+        self.memory = process.memory(2, TOLERANCE) + process.memory(3, TOLERANCE) + a + b + c + d
+        self.burn = self.lost
+        while self.gappy and not identified(self.missing[: self.burn], pattern):
+            self.burn += 1
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """The posterior given the whole series."""
+        stop = len(self.levels)
+        return Posterior(self._window(0, stop)[0], self.process, self.seed, edges=self.edges)
+
+    def innovations(self) -> Array:
+        """Return ``E[Z | data]`` at every time."""
+        return self.posterior.innovations(self.lost)[: len(self.levels)]
+
+    def interpolation(self) -> tuple[Array, Array]:
+        """Return the means and standard deviations of the missing values."""
+        sample, scale = self._window(0, len(self.levels))[0], self.process.scale
+        posterior = Posterior(sample, self.process, self.seed, least=1024)
+        count = self.missing.sum()
+        mean = self.levels[self.missing] + posterior.mean[posterior.gaps][:count]
+        return scale * mean, scale * np.sqrt(posterior.variances[posterior.gaps][:count])
+
+    def forecast(self, origin: int, steps: int) -> Forecast:
+        """Return the distribution of ``steps`` values from ``origin``, given those before it."""
+        propagator = Propagator(self.process, self.pattern, steps)
+        start = self._start(origin, self.memory)
+        return self._forecast(start, origin, propagator, None)
+
+    def one_step(self, times: range) -> tuple[Array, Array]:
+        """Return the one-step means and variances."""
+        means, variances, solved = (part[times.start : times.stop].copy() for part in self._linear)
+        for i in np.flatnonzero(~solved):
+            forecast = self._next(times[i])
+            means[i], variances[i] = forecast.mean[0], forecast.variance[0]
+        return means, variances
+
+    def one_step_quantiles(self, times: range, probabilities: Array) -> Array:
+        """Return the one-step quantiles, a row for each probability."""
+        means, variances, solved = (part[times.start : times.stop] for part in self._linear)
+        spread = np.sqrt(variances) if isinstance(self.process.dist, Normal) else self.process.scale
+        result = means + self.process.dist.ppf(probabilities)[:, None] * spread
+        for i in np.flatnonzero(~solved):
+            result[:, i] = self._next(times[i]).quantiles(probabilities, 4096)[:, 0]
+        return result
+
+    def log_densities(self, total: float) -> Array:
+        """Return each value's one-step log density, adjusted to sum to ``total``.
+
+        The Monte Carlo errors of the separate terms, which are small, are spread evenly.
+        """
+        means, variances, solved = self._linear
+        scale = self.process.scale
+        spread = np.sqrt(variances) if isinstance(self.process.dist, Normal) else scale
+        used = ~self.missing & (np.arange(len(means)) >= self.burn)
+        result = self.process.dist.logpdf((scale * self.levels - means) / spread) - np.log(spread)
+        simulated = np.flatnonzero(used & ~solved)
+        for t in simulated:
+            start = self._start(t, min(self.memory, MAX_WINDOW))
+            result[t] = (
+                self._window_llf(start, t + 1) - self._window_llf(start, t) - math.log(scale)
+            )
+        result[~used] = 0.0
+        adjusted = simulated if len(simulated) else used
+        result[adjusted] += (total - result.sum()) / len(result[adjusted])
+        return result
+
+    @cached_property
+    def _linear(self) -> tuple[Array, Array, Array]:
+        """Means and variances where a recursion gives them, and where that is."""
+        process, n = self.process, len(self.levels)
+        x = difference(self.levels, self.pattern)
+        errors, variances = np.zeros(n), np.full(n, process.scale**2 * process.dist.var())
+        solved = np.zeros(n, dtype=bool)
+        if isinstance(process.dist, Normal):
+            process = process.minimum_phase()
+        if isinstance(process.dist, Normal) and not self.gappy:
+            errors[self.lost :], variances[self.lost :] = innovations_algorithm(x, process)
+            solved[self.lost :] = True
+        elif (self.minimum_phase or isinstance(process.dist, Normal)) and self.memory < n:
+            errors[self.lost :] = lfilter(process.filters[0], process.filters[2], x)
+            reach = math.ceil(self.memory) + self.lost
+            gaps = np.cumsum(np.r_[0, self.missing])
+            solved[reach:] = gaps[reach:-1] == gaps[: max(n - reach, 0)]
+        return process.scale * (self.levels - errors), variances, solved
+
+    @cached_property
+    def _single(self) -> Propagator:
+        return Propagator(self.process, self.pattern, 1)
+
+    def _next(self, t: int) -> Forecast:
+        start = self._start(t, min(self.memory, MAX_WINDOW))
+        return self._forecast(start, t, self._single, self._count())
+
+    def _count(self) -> int:
+        return ONE_STEP_DRAWS * (
+            4 if self.edges["after"] or sum(self.process.split[3::4]) > 2 else 1
+        )
+
+    def _forecast(
+        self, start: int, stop: int, propagator: Propagator, count: int | None
+    ) -> Forecast:
+        sample, levels, padding = self._window(start, stop)
+        edges = self._edges(start, propagator.ahead)
+        posterior = Posterior(sample, self.process, self.seed, count=count, least=256, edges=edges)
+        return Forecast(posterior, propagator, levels, padding)
+
+    def _edges(self, start: int, ahead: int) -> dict[str, float]:
+        # Far from the window's end, how the AR process started does not matter.
+        before = self.edges["before"] if start == 0 else 0
+        return self.edges | {"before": before, "after": self.edges["after"] + ahead}
+
+    def _window_llf(self, start: int, stop: int) -> float:
+        if stop - start <= self.lost:
+            return 0.0
+        sample = self._window(start, stop)[0]
+        posterior = Posterior(
+            sample, self.process, self.seed, count=self._count(), edges=self._edges(start, 0)
+        )
+        if posterior.sampler is None:
+            return Projected(posterior.problem, 1e-10).evaluate(posterior.x)[0]
+        return posterior.llf
+
+    def _start(self, stop: int, memory: float) -> int:
+        """Return where a window must start to hold ``memory`` steps of history."""
+        width = max(int(min(memory, stop)), self.shortest) + self.lost + 1
+        start = max(stop - width, 0)
+        if not self.gappy or not self.missing[start:stop].any():
+            return start
+        # Gaps pass uncertainty on, so the window grows until it has plenty of data.
+        while start > 0:
+            missing = self.missing[start:stop]
+            if np.sum(~missing) >= 2 * width and identified(missing, self.pattern):
+                break
+            start = max(start - width, 0)
+        return start
+
+    def _window(self, start: int, stop: int) -> tuple[Sample, Array, int]:
+        """Return a sample, its levels, and how many gaps were added to make it long enough."""
+        levels, gaps = self.levels[start:stop], np.flatnonzero(self.missing[start:stop])
+        padding = max(self.shortest + self.lost - len(levels), 0)
+        if padding:
+            gaps = np.r_[gaps, len(levels) + np.arange(padding)]
+            levels = np.r_[levels, np.full(padding, levels[-1] if len(levels) else 0.0)]
+        y = difference(levels, self.pattern)
+        return Sample(y, np.empty((0, len(y))), gaps - self.lost, self.pattern), levels, padding

@@ -1,0 +1,67 @@
+"""Refusals that come before any heavy work."""
+
+import numpy as np
+
+from .._checks import Array
+from ..likelihoods.base import Likelihood
+from ..likelihoods.parameters import Parameters
+from ..likelihoods.sample import Mask, identified
+
+
+# For the simulated likelihood: AR and MA degrees together, and missing values.
+MAX_LATENT_ORDER = 120
+MAX_GAPS = 10_000
+MAX_RUN = 200
+MAX_SHARE = 0.5
+# For the Gaussian one, which only has to store their columns.
+MAX_GAUSSIAN_GAPS = 100_000
+
+
+def check_likelihood(
+    kind: type[Likelihood], method: str, layout: Parameters, missing: Mask, pattern: Array
+) -> None:
+    """Raise if the likelihood cannot be computed reliably for this order and these gaps."""
+    n, count, lost = len(missing), int(missing.sum()), len(pattern) - 1
+    p, q = layout.orders
+    if n - lost < max(p + 1 if not kind.exact else p - q, 1):
+        raise ValueError(
+            f"the series is too short for the orders: differencing and the AR terms use up "
+            f"{lost + p} values, and there are {n}. Lower the orders, or pass a longer series."
+        )
+    if kind.simulated and p + q > MAX_LATENT_ORDER:
+        raise ValueError(
+            f"the exact likelihood is limited to AR and MA degrees that sum to "
+            f"{MAX_LATENT_ORDER}; got {p} and {q}. Use method='conditional'."
+        )
+    if not count:
+        return
+    if not kind.exact:
+        raise ValueError(
+            f"method={method!r} cannot handle missing values inside the series; there are "
+            f"{count}. Use method='exact', which integrates them out."
+        )
+    run = int(np.diff(np.flatnonzero(np.r_[True, ~missing, True])).max()) - 1
+    most = MAX_GAPS if kind.simulated else MAX_GAUSSIAN_GAPS
+    if count > most or (kind.simulated and (run > MAX_RUN or count > MAX_SHARE * n)):
+        rule = f", {MAX_SHARE:.0%} of the series and {MAX_RUN} in a row" * kind.simulated
+        raise ValueError(
+            f"missing values can be integrated out reliably up to a limit of {most}{rule}; got "
+            f"{count} of {n}, with {run} in a row. Fit a more complete stretch of the series."
+        )
+    if not identified(missing, pattern):
+        raise ValueError(
+            "differencing needs observed values in every season; some season has too few. "
+            "Fit without seasonal differencing, or use a shorter period."
+        )
+
+
+def check_length(layout: Parameters, estimated: int, observed: int, terms: int) -> None:
+    """Raise if the series is too short to estimate the parameters."""
+    needed = max(estimated + 2, max(layout.orders) + 2)
+    if min(observed, terms) < needed:
+        left = f", of which this method uses {max(terms, 0)}" * (terms < observed)
+        raise ValueError(
+            f"the series is too short: {estimated} parameters and lags up to "
+            f"{max(layout.orders)} need at least {needed} observations after differencing; got "
+            f"{max(observed, 0)}{left}. Lower the order, or pass a longer series."
+        )

@@ -1,0 +1,201 @@
+"""The orders, trend, density and restrictions of a model, checked once."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .. import polynomials as poly
+from .._checks import Array
+from ..distributions import Distribution, Normal, resolve
+from ..likelihoods.parameters import Parameters
+from ..likelihoods.process import Split, inside_counts
+
+MAX_ORDER = 100
+MAX_SEASONAL_ORDER = 10
+MAX_DIFFERENCES = 4
+MAX_DEGREE = 800
+MAX_STRUCTURES = 2000
+TRENDS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
+
+
+def lags(name: str, order: Any, most: int) -> tuple[int, ...]:
+    """Return the lags of an order, a list of lags, or a list of 0s and 1s as in statsmodels."""
+    if isinstance(order, str) or not isinstance(order, Iterable):
+        return tuple(range(1, _checks.integer(name, order, 0, most) + 1))
+    items = [int(item) if isinstance(item, bool | np.bool_) else item for item in order]
+    items = [_checks.integer(f"each lag of {name}", item, 0, most) for item in items]
+    if set(items) <= {0, 1}:
+        return tuple(lag for lag, used in enumerate(items, 1) if used)
+    if 0 in items or len(set(items)) < len(items):
+        raise ValueError(f"the lags of {name} must be distinct and positive; got {order!r}.")
+    return tuple(sorted(items))
+
+
+def _parts(name: str, value: Any, example: str) -> tuple:
+    size = example.count(",") + 1
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise TypeError(f"{name} must be a tuple {example}; got {value!r}. Pass all {size} parts.")
+    if len(parts := tuple(value)) != size:
+        raise ValueError(f"{name} must be a tuple {example}; got {value!r}. Pass all {size} parts.")
+    return parts
+
+
+def _trend(trend: Any, differences: int) -> tuple[int, ...]:
+    if trend is None:
+        return () if differences else (0,)
+    if isinstance(trend, str):
+        powers = TRENDS[_checks.choice("trend", trend, TRENDS)]
+    else:
+        included = _checks.vector("trend", trend)
+        if not set(included) <= {0, 1}:
+            raise ValueError(f"a trend list must hold 0s and 1s; got {trend!r}. Try 'c' or 'ct'.")
+        powers = tuple(np.flatnonzero(included).tolist())
+    if powers and powers[0] < differences:
+        raise ValueError(
+            f"differencing removes trend terms of degree below d + D = {differences}; got "
+            f"trend={trend!r}. For a drift after one difference, pass trend='t'."
+        )
+    return powers
+
+
+def _count(name: str, count: Any, flag: str, enforced: Any) -> int | None:
+    count = None if count is None else _checks.integer(name, count)
+    if _checks.flag(flag, enforced) and count:
+        raise ValueError(f"{flag}=True means {name}=0; got {name}={count}. Pass only one of them.")
+    return 0 if enforced else count
+
+
+@dataclasses.dataclass(frozen=True)
+class Specification:
+    """``lags`` are as in `Parameters`; ``powers`` are those of time in the trend."""
+
+    lags: tuple[tuple[int, ...], ...]
+    differences: tuple[int, int, int]  # d, D and the period
+    powers: tuple[int, ...]
+    dist: Distribution
+    noncausal: int | None
+    noninvertible: int | None
+    trend_offset: int = 1
+
+    @classmethod
+    def checked(
+        cls,
+        order: Any,
+        seasonal_order: Any,
+        trend: Any,
+        dist: Any,
+        noncausal: Any,
+        noninvertible: Any,
+        enforced: tuple[Any, Any],
+        trend_offset: Any,
+    ) -> "Specification":
+        p, d, q = _parts("order", order, "(p, d, q)")
+        big_p, big_d, big_q, period = _parts("seasonal_order", seasonal_order, "(P, D, Q, s)")
+        every = (
+            lags("the AR order", p, MAX_ORDER),
+            lags("the MA order", q, MAX_ORDER),
+            lags("the seasonal AR order", big_p, MAX_SEASONAL_ORDER),
+            lags("the seasonal MA order", big_q, MAX_SEASONAL_ORDER),
+        )
+        d = _checks.integer("the order of differencing", d, 0, MAX_DIFFERENCES)
+        big_d = _checks.integer("the order of seasonal differencing", big_d, 0, MAX_DIFFERENCES)
+        least = 2 if every[2] or every[3] or big_d else 0
+        period = _checks.integer("the seasonal period", period, least, MAX_DEGREE)
+        return cls(
+            every,
+            (d, big_d, period),
+            _trend(trend, d + big_d),
+            resolve(dist),
+            _count("noncausal", noncausal, "enforce_stationarity", enforced[0]),
+            _count("noninvertible", noninvertible, "enforce_invertibility", enforced[1]),
+            _checks.integer("trend_offset", trend_offset, -(10**9)),
+        )
+
+    def __post_init__(self) -> None:
+        layout = self.layout(())
+        structures = math.prod(degree + 1 for degree in layout.degrees)
+        if max(layout.orders) > MAX_DEGREE or structures > MAX_STRUCTURES:
+            raise ValueError(
+                f"the AR and MA polynomials may have degree {MAX_DEGREE} at most, and "
+                f"{MAX_STRUCTURES} structures; {self.label} has degrees {layout.orders} and "
+                f"{structures}. Lower the orders."
+            )
+        for j, name in enumerate(("noncausal", "noninvertible")):
+            count = getattr(self, name)
+            if not count:
+                continue
+            counts = sorted({inside_counts(split, layout.period)[j] for split in layout.splits()})
+            if count not in counts:
+                raise ValueError(
+                    f"{name} counts the roots inside the unit circle, which for {self.label} is "
+                    f"one of {counts}; got {count}. Pass one of those, or None to search."
+                )
+
+    def layout(self, mean_names: tuple[str, ...]) -> Parameters:
+        return Parameters(mean_names, self.lags, max(self.differences[2], 1), self.dist)
+
+    @cached_property
+    def pattern(self) -> Array:
+        return poly.differencing(*self.differences)
+
+    def allowed(self, blind: bool) -> list[Split]:
+        """Return the structures to search; a likelihood ``blind`` to phase has only one."""
+        layout = self.layout(())
+        if blind and (self.noncausal or self.noninvertible):
+            raise ValueError(
+                "a normal likelihood cannot tell a root from its reciprocal, so its fit is causal "
+                f"and invertible; got noncausal={self.noncausal}, noninvertible="
+                f"{self.noninvertible}. Use another dist, such as 'laplace'."
+            )
+        wanted = (0, 0) if blind else (self.noncausal, self.noninvertible)
+        return [
+            split
+            for split in layout.splits()
+            if all(
+                want in (None, count)
+                for want, count in zip(wanted, inside_counts(split, layout.period), strict=True)
+            )
+        ]
+
+    def _order(self, j: int) -> int | list[int]:
+        used = self.lags[j]
+        return len(used) if len(used) == max(used, default=0) else list(used)
+
+    @property
+    def order(self) -> tuple:
+        return self._order(0), self.differences[0], self._order(1)
+
+    @property
+    def seasonal_order(self) -> tuple:
+        return self._order(2), self.differences[1], self._order(3), self.differences[2]
+
+    @property
+    def trend(self) -> str | list[int]:
+        names = {powers: name for name, powers in TRENDS.items()}
+        return names.get(self.powers) or [int(k in self.powers) for k in range(self.powers[-1] + 1)]
+
+    @property
+    def label(self) -> str:
+        if any(self.seasonal_order[:3]):
+            return f"NGARIMA{self.order}x{self.seasonal_order}"
+        return f"NGARIMA{self.order}" if any(self.order[:2]) else f"NGMA({self.order[2]})"
+
+    def trend_columns(self, start: int, stop: int) -> Array:
+        times = np.arange(start, stop, dtype=float) + self.trend_offset
+        return times[:, None] ** np.array(self.powers, dtype=int)
+
+    def mean_names(self, columns: tuple[str, ...] | None, k_exog: int, constant: str) -> tuple:
+        """Return the names of the trend's and the regressors' coefficients, as ARIMA has them."""
+        first = [constant] * (0 in self.powers)
+        powers = [power for power in self.powers if power]
+        if columns is None or not (k_exog or constant != "const"):
+            return *first, *(f"x{i + 1}" for i in range(len(powers) + k_exog))
+        return *first, *("drift" if k == 1 else f"trend.{k}" for k in powers), *columns
+
+    def gaussian(self) -> "Specification":
+        return self if isinstance(self.dist, Normal) else dataclasses.replace(self, dist=Normal())

@@ -1,0 +1,1 @@
+"""Results classes, summaries, predictions, plots and the saved form."""

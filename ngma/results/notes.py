@@ -1,0 +1,105 @@
+"""What a reader of the summary should be told in plain words."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import polynomials as poly
+from ..distributions import Normal
+from ..inference.covariance import DESCRIPTIONS, POLYNOMIALS
+from ..likelihoods.process import Process
+from .core import Core
+
+# A likelihood ratio under about 7 is weak evidence.
+CLOSE = 2.0
+NEARBY_ROOTS = 0.1
+
+
+def notes(results: Core) -> list[str]:
+    outcome, process = results._outcome, results._process
+    return [
+        *_basics(results),
+        *_rivals(results),
+        *_tiny_roots(process, results.nobs_effective),
+        *_paired_roots(process),
+        *(caution.message for caution in outcome.cautions),
+    ]
+
+
+def _basics(results: Core) -> Iterator[str]:
+    dist, method = results.dist, results.method
+    if DESCRIPTIONS[results.cov_type]:
+        cov_type = "approx" if results.cov_type == "fisher" and dist.var() == math.inf else None
+        yield f"Standard errors come from {DESCRIPTIONS[cov_type or results.cov_type]}."
+    if results.cov_type == "fisher" and 2 < dist._tail < 3 and sum(results._process.split):
+        yield (
+            "With tails this heavy they are too small in all but very long series; "
+            "compare cov_type='oim' or bootstrap()."
+        )
+    yield (
+        "sigma is the scale in f(z / sigma) / sigma; the shocks' variance, ARIMA's sigma2, is "
+        f"{results.innovation_variance:.5g}. The tests use the estimated shocks."
+    )
+    if results.fixed_params:
+        yield f"Held fixed: {', '.join(results.fixed_params)}."
+    if method == "cumulant":
+        yield (
+            "The kurtosis baseline has no likelihood and no standard errors, so it cannot be "
+            "compared with an exact fit. The density is fitted to its residuals."
+        )
+    elif method in ("conditional", "joint", "truncated"):
+        yield (
+            f"The {method} log-likelihood is not the density of all the data, so it and the "
+            "criteria cannot be compared with those of an exact fit, of ARIMA or of another order."
+        )
+    if isinstance(dist, Normal) and method != "cumulant" and sum(results._process.split):
+        yield "Normal shocks cannot tell a root from its reciprocal, so no rival is searched."
+
+
+def _rivals(results: Core) -> Iterator[str]:
+    best, *others = results._outcome.rivals
+    if others and results.method != "cumulant" and best.value - others[0].value < CLOSE:
+        rival = others[0]
+        counts = f"noncausal={rival.noncausal}, " * bool(results._layout.orders[0])
+        yield (
+            f"Two structures fit about equally well: {counts}noninvertible={rival.noninvertible} "
+            f"is within {abs(best.value - rival.value):.2f} of this log-likelihood, so the data "
+            "do not settle on which side of the unit circle the roots lie. That happens when the "
+            "shocks look Gaussian, the series is short, or a root is near the circle or zero."
+        )
+
+
+def _tiny_roots(process: Process, n: int) -> Iterator[str]:
+    # Such a root is within sampling error of zero.
+    limit = min(max(2.5 / math.sqrt(n), 0.1), 0.25)
+    for name, backward in zip(POLYNOMIALS, process.factors[1::2], strict=True):
+        smallest = np.abs(poly.inverse_roots(backward)).min(initial=1.0)
+        if smallest < limit:
+            sigma = "large" if "AR" in name else "tiny"
+            yield (
+                f"A root of the {name} polynomial is near zero (modulus {smallest:.2g}), which "
+                "suggests that the order is too high: a root at zero is a model of one order "
+                f"less, shifted in time. The large coefficients and {sigma} sigma are a true "
+                "maximum, but a lower order should fit about as well."
+            )
+
+
+def _paired_roots(process: Process) -> Iterator[str]:
+    found = set()
+    for season, ar_side, ma_side in itertools.product((0, 4), (0, 1), (0, 1)):
+        ar = poly.inverse_roots(process.factors[season + ar_side])
+        ma = poly.inverse_roots(process.factors[season + 2 + ma_side])
+        if np.abs(ar[:, None] - ma).min(initial=1.0) < NEARBY_ROOTS:
+            found.add(ar_side == ma_side)
+    if True in found:
+        yield (
+            "An AR root and an MA root nearly cancel, so their estimates are poorly determined. "
+            "Lower both orders by one."
+        )
+    if False in found:
+        yield (
+            "An AR root and an MA root are nearly reciprocal: that part is an all-pass model, "
+            "uncorrelated but dependent, which a Gaussian fit takes for white noise."
+        )
