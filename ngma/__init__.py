@@ -39,6 +39,9 @@ from .results.prediction import PredictionResults
 from .results.resampling import BootstrapResults, InvertibilityTest
 from .results.results import NGMAResults, load
 from .results.structure import Structure
+from .studies.panel import fit_many
+from .studies.selection import Selection, select
+from .studies.simulation import MonteCarloResults, monte_carlo
 
 __all__ = [
     "NGARIMA",
@@ -51,20 +54,25 @@ __all__ = [
     "GeneralizedError",
     "InvertibilityTest",
     "Laplace",
+    "MonteCarloResults",
     "MonteCarloWarning",
     "NGMAResults",
     "NGMAWarning",
     "Normal",
     "NormalMixture",
     "PredictionResults",
+    "Selection",
     "SkewT",
     "StandardErrorWarning",
     "Structure",
     "StudentT",
     "__version__",
     "asymptotic_sd",
+    "fit_many",
     "information_matrix",
     "load",
     "models",
+    "monte_carlo",
+    "select",
     "simulate",
 ]

@@ -144,6 +144,11 @@ class Distribution:
         text = ", ".join(f"{name}={value:g}" for name, value in given if value is not None)
         return f"{self.name}({text})" if text else self.name
 
+    @property
+    def _identity(self) -> list[Any]:
+        """Plain values that tell this density from every other."""
+        return [self.name, *(getattr(self, shape.name) for shape in self._shapes)]
+
     def _complete(self, argument: Any) -> Any:
         if self._free:
             missing = ", ".join(f"{shape.name}=..." for shape in self._free)

@@ -100,6 +100,10 @@ class Frozen(Distribution):
         given += [f"{key}={value}" for key, value in self.source.kwds.items()]
         return f"{self.source.dist.name}({', '.join(given)})"
 
+    @property
+    def _identity(self) -> list[Any]:
+        return [self.name, self._label]
+
     def _kernel(self, free: tuple[Shape, ...] = ()) -> Density:
         return Density("table", table=self._table)
 

@@ -19,7 +19,7 @@ class SkewT(Distribution):
     Parameters
     ----------
     df : float, optional
-        Degrees of freedom, above 1. If omitted, it is estimated between 1.1 and 500.
+        Degrees of freedom, above 1. If omitted, it is estimated between 1.1 and 10,000.
     skew : float, optional
         Between -1 and 1; positive gives a longer right tail. If omitted, it is estimated
         between -0.98 and 0.98.
@@ -36,7 +36,7 @@ class SkewT(Distribution):
     name = "skewt"
     _kernel_name = "skewt"
     _shapes = (
-        Shape("df", (1.0, math.inf), (1.1, 500.0), reciprocal=True),
+        Shape("df", (1.0, math.inf), (1.1, 1e4), reciprocal=True),
         Shape("skew", (-1.0, 1.0), (-0.98, 0.98), odd=True),
     )
     _starts = ((5.0, 0.0),)

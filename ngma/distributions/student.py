@@ -17,7 +17,7 @@ class StudentT(Distribution):
     Parameters
     ----------
     df : float, optional
-        Degrees of freedom. If omitted, it is estimated between 0.5 and 500.
+        Degrees of freedom. If omitted, it is estimated between 0.5 and 10,000.
 
     Examples
     --------
@@ -29,7 +29,7 @@ class StudentT(Distribution):
 
     name = "t"
     _kernel_name = "student"
-    _shapes = (Shape("df", (0.0, math.inf), (0.5, 500.0), reciprocal=True),)
+    _shapes = (Shape("df", (0.0, math.inf), (0.5, 1e4), reciprocal=True),)
     _starts = ((4.0,),)
 
     @property

@@ -37,35 +37,48 @@ class Standardized:
 
 def standardize(sample: Sample, names: tuple[str, ...], dist: Distribution) -> Standardized:
     """Standardise a sample, or say why it cannot be fitted."""
-    n = len(sample.y)
-    sizes = np.abs(sample.design).max(axis=1, initial=0.0)
-    sizes[sizes == 0] = 1.0
-    basis, triangle = np.linalg.qr(sample.design.T / sizes)
-    for j in np.flatnonzero(np.abs(np.diag(triangle)) <= COLLINEAR * np.sqrt(n)):
-        others = f"a combination of {list(names[:j])}" if sample.design[j].any() else "zero"
-        stage = " after differencing" if len(sample.pattern) > 1 else ""
-        raise ValueError(
-            f"the regressors and trend must not be collinear; {names[j]!r} is {others}{stage}. "
-            "Drop that column, or pass trend='n' if it repeats the constant."
-        )
-    inverse = np.linalg.inv(triangle) / sizes[:, None]
-    offset = inverse @ (sample.y @ basis)
-    y = sample.y - offset @ sample.design
-    # A second pass removes what rounding left of a large mean.
-    offset = offset + inverse @ (y @ basis)
-    y = sample.y - offset @ sample.design
-    unit = float(np.mean(np.sqrt(np.abs(y)))) ** 2
+    n, k = len(sample.y), len(names)
+    stage = " after differencing" if len(sample.pattern) > 1 else ""
+    basis, weights = np.empty((k, n)), np.eye(k)
+    for j, row in enumerate(sample.design):
+        basis[j], coefficients = _residual(row, basis[:j])
+        size = _root_mean_square(basis[j])
+        if not size > COLLINEAR * _root_mean_square(row):
+            others = f"a combination of {list(names[:j])}" if row.any() else "zero"
+            raise ValueError(
+                f"the regressors and trend must not be collinear; {names[j]!r} is {others}{stage}. "
+                "Drop that column, or pass trend='n' if it repeats the constant."
+            )
+        basis[j] /= size
+        weights[:, j] = (weights[:, j] - weights[:, :j] @ coefficients) / size
+    y, coefficients = _residual(sample.y, basis)
     if np.ptp(y) <= EXACT * np.abs(sample.y).max():
-        left = " once it is differenced and its trend and regressors are removed"
+        left = " once its trend and regressors are removed" if np.ptp(sample.y) else ""
         raise ValueError(
-            f"endog must vary; it is constant{left if np.ptp(sample.y) or n < 2 else ''}"
-            f"{' after differencing' if len(sample.pattern) > 1 and not np.ptp(sample.y) else ''}"
-            ". Pass a series with random variation."
+            f"endog must vary; it is constant{stage}{left}. Pass a series with random variation."
         )
+    unit = float(np.mean(np.sqrt(np.abs(y)))) ** 2
     floor = LEAST_FLOOR if dist._log_concave else max(resolution(sample.y) / unit, LEAST_FLOOR)
-    design = np.ascontiguousarray(basis.T) * np.sqrt(n)
-    standard = Sample(y / unit, design, sample.gaps, sample.pattern, floor)
-    return Standardized(standard, offset, inverse * (unit * np.sqrt(n)), unit)
+    standard = Sample(y / unit, basis, sample.gaps, sample.pattern, floor)
+    return Standardized(standard, weights @ coefficients, weights * unit, unit)
+
+
+def _root_mean_square(values: Array) -> float:
+    largest = np.abs(values).max()
+    return float(largest and largest * np.sqrt(np.mean((values / largest) ** 2)))
+
+
+def _residual(values: Array, basis: Array) -> tuple[Array, Array]:
+    """Project out orthogonal rows of unit size, twice, to remove what rounding leaves.
+
+    A threaded BLAS rounds differently with the number of threads; ``einsum`` does not.
+    """
+    coefficients = np.zeros(len(basis))
+    for _ in range(2 if len(basis) else 0):
+        step = np.einsum("kn,n->k", basis, values) / len(values)
+        values = values - np.einsum("k,kn->n", step, basis)
+        coefficients += step
+    return values, coefficients
 
 
 def resolution(y: Array) -> float:

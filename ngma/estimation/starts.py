@@ -68,7 +68,7 @@ def hannan_rissanen(y: Array, layout: Parameters) -> Array | None:
     order = min(max(3 * depth, int(np.log(len(y)) ** 2 / 2)), len(y) // 4)
     if len(y) - order - depth < 3 * sum(layout.degrees) or order < 1:
         return None
-    covariances = np.array([y[k:] @ y[: len(y) - k] for k in range(order + 1)])
+    covariances = np.array([np.sum(y[k:] * y[: len(y) - k]) for k in range(order + 1)])
     covariances[0] = covariances[0] * (1 + 1e-9) + 1e-30
     shocks = lfilter(np.r_[1, -solve_toeplitz(covariances[:-1], covariances[1:])], [1.0], y)
     first = order + depth
@@ -79,7 +79,8 @@ def hannan_rissanen(y: Array, layout: Parameters) -> Array | None:
             for lag in np.arange(1, degree + 1) * (layout.period if j > 1 else 1)
         ]
     )
-    estimate = np.linalg.lstsq(columns @ columns.T, columns @ y[first:], rcond=None)[0]
+    gram, moments = np.einsum("in,jn", columns, columns), np.einsum("in,n", columns, y[first:])
+    estimate = np.linalg.lstsq(gram, moments, rcond=None)[0]
     parts = np.split(estimate, np.cumsum(layout.degrees)[:-1])
     return np.concatenate([angles(part, reach(len(y))) for part in parts])
 

@@ -52,7 +52,7 @@ class Replicator:
 
     def _requests(self, process: Process, replications: range) -> Iterator[Request]:
         sample = self.request.sample
-        mean = self.params[: self.request.layout.k_mean] @ sample.design
+        mean = sample.mean(self.params[: self.request.layout.k_mean])
         for replication in replications:
             rng = stream(self.seed, replication)
 

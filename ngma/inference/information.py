@@ -75,7 +75,7 @@ def fisher(
     same, opposite = response_products(process)
     k, size = len(regressors), len(regressors) + len(same)
     gram, sums = np.zeros((size, size)), np.zeros(size)
-    gram[:k, :k], sums[:k] = regressors @ regressors.T, regressors.sum(axis=1)
+    gram[:k, :k], sums[:k] = np.einsum("in,jn", regressors, regressors), regressors.sum(axis=1)
     result = assemble(iid, gram, sums, count)
     result[k:size, k:size] = count * (c1 * same + opposite)
     return result

@@ -92,6 +92,14 @@ class Posterior:
             variance += values**2 @ weights
         return variance
 
+    def mean_error(self, slopes: Array) -> float:
+        """Return the largest Monte Carlo error in the means of the linear functions."""
+        variance = np.zeros(slopes.shape[1])
+        for values, weights in self._blocks(slopes) if self.sampler else ():
+            parts = (values * weights).reshape(len(values), draws.REPLICATES, -1).sum(axis=2)
+            variance += (parts**2).sum(axis=1)
+        return math.sqrt(variance.max())
+
     def deviations(self, slopes: Array, uniforms: Iterator[Array]) -> Array | float:
         """Return draws of the linear functions less their means, a row for each draw."""
         if self.sampler is None:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -19,6 +20,8 @@ from .posterior import TOLERANCE, Posterior
 # A one-step prediction looks back at most this far, which binds only near an MA unit root.
 MAX_WINDOW = 2000
 ONE_STEP_DRAWS = 512
+# The Monte Carlo error aimed at in a forecast's mean, in units of sigma.
+MEAN_ERROR = 0.003
 
 
 class Predictor:
@@ -63,7 +66,19 @@ class Predictor:
         """Return the distribution of ``steps`` values from ``origin``, given those before it."""
         propagator = Propagator(self.process, self.pattern, steps)
         start = self._start(origin, self.memory)
-        return self._forecast(start, origin, propagator, None)
+        forecast = self._forecast(start, origin, propagator, least=256)
+        sampler = forecast.posterior.sampler
+        if sampler is None:
+            return forecast
+        # In units of the scale of e, of which sigma may be a small part.
+        target = MEAN_ERROR * min(max(1 / abs(self.process.gain), 0.3), 1.0)
+        excess = forecast.posterior.mean_error(forecast.slopes[:, :12]) / target
+        drawn = sampler.draws // draws.REPLICATES
+        most = min(draws.POINTS, draws.MAX_WORK / draws.REPLICATES / max(sampler.cost, 1))
+        least = 2 ** int(math.log2(max(min(2 * drawn * excess**2, most), 1)))
+        if excess < 1 or least <= drawn:
+            return forecast
+        return self._forecast(start, origin, propagator, least=least)
 
     def one_step(self, times: range) -> tuple[Array, Array]:
         """Return the one-step means and variances."""
@@ -128,19 +143,17 @@ class Predictor:
 
     def _next(self, t: int) -> Forecast:
         start = self._start(t, min(self.memory, MAX_WINDOW))
-        return self._forecast(start, t, self._single, self._count())
+        return self._forecast(start, t, self._single, count=self._count())
 
     def _count(self) -> int:
         return ONE_STEP_DRAWS * (
             4 if self.edges["after"] or sum(self.process.split[3::4]) > 2 else 1
         )
 
-    def _forecast(
-        self, start: int, stop: int, propagator: Propagator, count: int | None
-    ) -> Forecast:
+    def _forecast(self, start: int, stop: int, propagator: Propagator, **effort: Any) -> Forecast:
         sample, levels, padding = self._window(start, stop)
         edges = self._edges(start, propagator.ahead)
-        posterior = Posterior(sample, self.process, self.seed, count=count, least=256, edges=edges)
+        posterior = Posterior(sample, self.process, self.seed, edges=edges, **effort)
         return Forecast(posterior, propagator, levels, padding)
 
     def _edges(self, start: int, ahead: int) -> dict[str, float]:

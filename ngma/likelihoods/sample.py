@@ -40,9 +40,13 @@ class Sample:
     def observed(self) -> int:
         return len(self.y) - len(self.gaps)
 
+    def mean(self, beta: Array) -> Array:
+        # Unlike a matrix product, this does not depend on how many threads BLAS has.
+        return np.einsum("k,kn->n", beta, self.design)
+
     def at(self, beta: Array, scale: float) -> "Sample":
         """Return the sample less its mean, in units of ``scale``."""
-        y = (self.y - beta @ self.design) / scale
+        y = (self.y - self.mean(beta)) / scale
         return Sample(y, self.design / scale, self.gaps, self.pattern)
 
 

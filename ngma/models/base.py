@@ -25,6 +25,7 @@ from .specification import Specification
 
 M = TypeVar("M", bound="Model")
 METHODS = "exact", "mcem", "conditional", "joint", "truncated", "gaussian", "cumulant"
+METHOD_OPTIONS = {"normalize": ("conditional", "joint"), "truncation": ("truncated",)}
 MAX_SEARCH = 100
 
 
@@ -347,8 +348,7 @@ def checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     for name in options:
         _checks.choice("each option of the fit", name, defaults)
     options = defaults | options
-    uses = {"normalize": ("conditional", "joint"), "truncation": ("truncated",)}
-    for name, methods in uses.items():
+    for name, methods in METHOD_OPTIONS.items():
         if options[name] != defaults[name] and method not in methods:
             raise ValueError(
                 f"{name} applies only to the methods {methods}; got {name}={options[name]!r} "

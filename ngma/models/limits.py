@@ -7,7 +7,6 @@ from ..likelihoods.base import Likelihood
 from ..likelihoods.parameters import Parameters
 from ..likelihoods.sample import Mask, identified
 
-
 # For the simulated likelihood: AR and MA degrees together, and missing values.
 MAX_LATENT_ORDER = 120
 MAX_GAPS = 10_000

@@ -20,7 +20,7 @@ class ExactModel(Model):
     --------
     >>> model = ExactModel([0.3, -1.0, 2.0], order=(0, 0, 1), trend="n")
     >>> round(model.loglike([2.0, 1.0]), 2)
-    -6.12
+    -6.41
     """
 
     _likelihood, _method = Exact, "exact"

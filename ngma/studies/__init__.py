@@ -1,0 +1,1 @@
+"""Many fits: order selection, panels and Monte Carlo studies."""

@@ -1,0 +1,142 @@
+"""One model fitted to many series."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _parallel
+from .._warnings import ConvergenceWarning, warn
+from ..inference.bootstrap import batch_size
+from ..models import NGARIMA
+from ..models.inputs import as_pandas
+from .common import Recipe, cautions, full_order, reason
+
+FACTS = {
+    "nobs": "Int64",
+    "noncausal": "Int64",
+    "noninvertible": "Int64",
+    "on_boundary": "boolean",
+    "weight": float,
+    "llf": float,
+    "llf_error": float,
+    "aic": float,
+    "bic": float,
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Job:
+    model_kwargs: dict[str, Any]
+    recipe: Recipe
+
+    def rows(self, batch: list[Any]) -> list[dict[str, Any]]:
+        return [self._row(endog) for endog in batch]
+
+    def _row(self, endog: Any) -> dict[str, Any]:
+        try:
+            model, outcome = self.recipe.fit(NGARIMA(endog, **self.model_kwargs))
+            results = model._results(outcome)
+            values = np.array([rival.value for rival in outcome.rivals])
+            row = {
+                name: getattr(results, name) for name in ("nobs", "llf", "llf_error", "aic", "bic")
+            }
+            row |= {name: getattr(results.structure, name) for name in list(FACTS)[1:4]}
+        except Exception as error:
+            return {"converged": False, "error": reason(error), "warning": ""}
+        row["weight"] = 1 / np.exp(values - values[0]).sum() if np.isfinite(outcome.llf) else np.nan
+        row |= dict(zip(results.param_names, outcome.params, strict=True))
+        errors = np.sqrt(outcome.cov.diagonal())
+        row |= {f"se.{name}": se for name, se in zip(results.param_names, errors, strict=True)}
+        return row | {
+            "converged": outcome.retvals["converged"],
+            "error": "",
+            "warning": cautions(outcome),
+        }
+
+
+def _columns(frame: Any) -> tuple[pd.Index, list[Any]]:
+    if isinstance(frame, Mapping):
+        return pd.Index(list(frame)), list(frame.values())
+    frame = as_pandas(frame)
+    if isinstance(frame, pd.DataFrame):
+        return frame.columns, [frame.iloc[:, j] for j in range(frame.shape[1])]
+    if isinstance(frame, np.ndarray) and frame.ndim == 2:
+        return pd.RangeIndex(frame.shape[1]), list(frame.T)
+    raise TypeError(
+        "frame must be a DataFrame or a two-dimensional array with a series in each column, or "
+        f"a dict of series; got a {type(frame).__name__}. For one series, use NGARIMA."
+    )
+
+
+def fit_many(
+    frame: Any,
+    order: Any = 1,
+    dist: Any = "laplace",
+    *,
+    method: str = "exact",
+    fit_kwargs: dict[str, Any] | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **model_kwargs: Any,
+) -> pd.DataFrame:
+    """Fit the same model to each series of a panel or a seismic gather.
+
+    Parameters
+    ----------
+    frame : DataFrame, ndarray or dict
+        A series in each column, or under each key.
+    order : int or tuple
+        The order of a moving average, or ``(p, d, q)``.
+    dist, **model_kwargs
+        Arguments of `NGARIMA`.
+    method, fit_kwargs
+        The method, and ``cov_type``, ``seed``, ``maxiter``, ``search``, ``normalize`` or
+        ``truncation`` for each fit.
+    n_jobs : int, optional
+        joblib workers; by default one, or those of an enclosing ``parallel_config``.
+    progress : bool, optional
+        Show a progress bar; by default, in an interactive session.
+
+    Returns
+    -------
+    DataFrame
+        A row for each series: its root counts, that structure's ``weight``, the criteria, the
+        estimates, their standard errors (``se.*``), ``converged``, and the text of any
+        ``warning``. A series that fails has its reason in ``error``, which is otherwise empty.
+
+    Examples
+    --------
+    >>> import ngma
+    >>> traces = {theta: ngma.simulate(300, ma=[theta], seed=0) for theta in (0.5, 2.0)}
+    >>> ngma.fit_many(traces, order=1).noninvertible.tolist()
+    [0, 1]
+    """
+    labels, series = _columns(frame)
+    if not series:
+        raise ValueError("frame must hold at least one series; got none. Check its columns.")
+    job = _Job(
+        {"order": full_order(order), "dist": dist, **model_kwargs},
+        Recipe.checked(method, fit_kwargs, "fisher"),
+    )
+    # A mistake in the arguments is raised here, and not repeated in every row.
+    shared = {k: v for k, v in job.model_kwargs.items() if k not in ("exog", "dates", "freq")}
+    size = NGARIMA([0.0], **shared).k_params
+    length = len(series[0]) if hasattr(series[0], "__len__") else 1
+    step = min(batch_size(length, size), max(len(series) // 8, 1))
+    batches = (series[start : start + step] for start in range(0, len(series), step))
+    table = pd.DataFrame(list(_parallel.run(job.rows, batches, len(series), n_jobs, progress)))
+    last = ["converged", "error", "warning"]
+    middle = [name for name in table.columns if name not in FACTS and name not in last]
+    table = table.reindex(columns=[*FACTS, *middle, *last]).astype(FACTS)
+    if failed := int(np.sum(~table["converged"])):
+        warn(
+            ConvergenceWarning,
+            f"{failed} of {len(series)} series failed or did not converge. "
+            "See the table's error and warning columns.",
+        )
+    return table.set_axis(
+        labels if any(labels.names) or labels.nlevels > 1 else labels.rename("series")
+    )

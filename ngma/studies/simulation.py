@@ -1,0 +1,289 @@
+"""Monte Carlo studies of the estimators."""
+
+import contextlib
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import _checks, _parallel
+from .._checks import Array
+from .._warnings import ConvergenceWarning, MonteCarloWarning, warn
+from ..distributions import Distribution, resolve
+from ..inference.bootstrap import batch_size
+from ..inference.information import asymptotic_sd, specified
+from ..inference.simulation import MAX_NOBS, simulate
+from ..likelihoods.parameters import Parameters
+from ..likelihoods.process import inside_counts
+from ..models import NGARIMA
+from ..models.base import METHOD_OPTIONS
+from ..results.tables import Table
+from .checkpoint import checkpoint as open_checkpoint
+from .common import Recipe, reason
+
+MAX_REPS = 10**7
+FACTS = ["noncausal", "noninvertible", "on_boundary", "llf"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MonteCarloResults:
+    """The outcome of `monte_carlo`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each method and parameter. ``mean``, ``bias``, ``se`` and ``rmse`` are over
+        the replications with the right structure, since estimates in different structures are
+        not comparable; ``asd`` is the asymptotic standard deviation under the true density.
+        ``right`` and ``boundary`` are shares of all replications, and ``failed`` is a count.
+    replicates : DataFrame
+        A row for each replication and method: root counts, ``on_boundary``, ``llf``, the
+        estimates, and the ``error`` if the fit failed or did not converge.
+
+    Examples
+    --------
+    >>> import ngma
+    >>> study = ngma.monte_carlo(200, ma=[2.0], reps=10)
+    >>> study.to_latex().splitlines()[0]
+    '\\\\begin{tabular}{llrrrrrrrrr}'
+    """
+
+    table: pd.DataFrame
+    replicates: pd.DataFrame
+
+    def to_latex(self, digits: int = 3) -> str:
+        """Return the table as a LaTeX ``tabular`` for the booktabs package."""
+        digits = _checks.integer("digits", digits, 0, 17)
+        rows = [["method", "parameter", *self.table.columns]]
+        for labels, *values, failed in self.table.itertuples():
+            figures = ("" if np.isnan(value) else f"{value:.{digits}f}" for value in values)
+            rows.append([*labels, *figures, str(failed)])
+        return Table(rows, "ll" + "r" * self.table.shape[1], header=True).as_latex_tabular(False)
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(float_format="{:.4f}".format)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Study:
+    nobs: int
+    truth: dict[str, Any]
+    model_kwargs: dict[str, Any]
+    recipes: list[Recipe]
+    names: list[str]
+    seed: int
+
+    def replicate(self, replications: range) -> list[list[Any]]:
+        """Return each replication's record: for each method, its figures or why it failed."""
+        series = (
+            simulate(self.nobs, **self.truth, seed=_parallel.stream(self.seed, i))
+            for i in replications
+        )
+        return [[self._fit(y, recipe) for recipe in self.recipes] for y in series]
+
+    def _fit(self, y: Array, recipe: Recipe) -> list[float] | str:
+        try:
+            model, outcome = recipe.fit(NGARIMA(y, **self.model_kwargs))
+        except (ValueError, ArithmeticError) as error:
+            return reason(error)
+        for caution in outcome.cautions:
+            if caution.category is ConvergenceWarning:
+                return caution.message
+        estimates = dict(zip(model.param_names, outcome.params.tolist(), strict=True))
+        boundary = any(model._layout.process(outcome.params).boundaries)
+        facts = [*outcome.rivals[0][:2], int(boundary), outcome.llf]
+        return facts + [estimates.get(name, np.nan) for name in self.names]
+
+
+def _true_values(truth: dict[str, Any], fitted: Parameters) -> tuple[dict, dict]:
+    """Return the true parameters and their asymptotic deviations, where the fit has them."""
+    dist: Distribution = truth["dist"]
+    layout, params = specified(truth["ar"], truth["ma"], dist, truth["sigma"])
+    values = dict.fromkeys(fitted.names[: fitted.sigma_at], 0.0)
+    values |= dict(zip(layout.names[:-1], params, strict=False))
+    fixed = [shape.name for shape in fitted.dist._shapes if shape not in fitted.dist._free]
+    same = fitted.dist == dist or (
+        bool(fitted.dist._free)
+        and fitted.dist.name == dist.name
+        and all(getattr(fitted.dist, name) == getattr(dist, name) for name in fixed)
+    )
+    shapes = {shape.name: getattr(dist, shape.name) for shape in fitted.dist._free if same}
+    values |= {"sigma": truth["sigma"], **shapes} if same else {}
+    deviations: dict[str, float] = {}
+    if fitted.lags == layout.lags:
+        constant = "const" in fitted.mean_names
+        given = truth | {"dist": fitted.dist if same else dist, "shapes": list(shapes.values())}
+        with contextlib.suppress(ValueError):
+            names = ["const"] * constant + [*layout.names, *shapes]
+            deviations = dict(zip(names, asymptotic_sd(1, **given, constant=constant), strict=True))
+    return values, {name: value for name, value in deviations.items() if name in values}
+
+
+def _tabulate(study: _Study, layouts: list[Parameters], replicates: pd.DataFrame) -> pd.DataFrame:
+    layout, params = specified(**study.truth)
+    counts, rows = inside_counts(layout.process(params).split, 1), {}
+    for recipe, fitted in zip(study.recipes, layouts, strict=True):
+        fits = replicates[replicates["method"] == recipe.method]
+        right = (fits["noncausal"] == counts[0]) & (fits["noninvertible"] == counts[1])
+        values, deviations = _true_values(study.truth, fitted)
+        for name in fitted.names:
+            estimates, true = fits.loc[right, name], values.get(name, np.nan)
+            asd = np.nan if recipe.method == "cumulant" else deviations.get(name, np.nan)
+            rows[recipe.method, name] = {
+                "true": true,
+                "mean": estimates.mean(),
+                "bias": estimates.mean() - true,
+                "se": estimates.std(),
+                "rmse": ((estimates - true) ** 2).mean() ** 0.5,
+                "asd": asd / study.nobs**0.5,
+                "right": right.mean(),
+                "boundary": (fits["on_boundary"] == 1).mean(),
+                "failed": int((fits["error"] != "").sum()),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["method", "parameter"])
+
+
+def monte_carlo(
+    nobs: int,
+    *,
+    ar: ArrayLike = (),
+    ma: ArrayLike = (),
+    dist: Any = "laplace",
+    sigma: float = 1.0,
+    reps: int = 500,
+    methods: str | Sequence[str] = ("exact",),
+    fit_dist: Any = None,
+    order: tuple[int, int] | None = None,
+    trend: str = "n",
+    fit_kwargs: dict[str, Any] | None = None,
+    seed: int = 0,
+    checkpoint: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> MonteCarloResults:
+    """Simulate a model many times and fit each series by each method.
+
+    Parameters
+    ----------
+    nobs, ar, ma, dist, sigma
+        The true model, as in `simulate`.
+    reps : int
+        The number of series.
+    methods : str or sequence of str
+        The methods of ``fit``; all see the same series.
+    fit_dist : optional
+        The density fitted; by default the true one, with its shapes known.
+    order : tuple, optional
+        The ``(p, q)`` fitted; by default the true orders.
+    trend : str
+        The trend fitted; by default the mean is known to be zero.
+    fit_kwargs : dict, optional
+        Options of ``fit``; ``normalize`` and ``truncation`` go to the methods that use them.
+    seed : int
+        The result depends on this, and not on ``n_jobs``.
+    checkpoint : path, optional
+        A file that records each replication. The same call resumes from it, to the same
+        result, and may ask for more ``reps``.
+    n_jobs, progress
+        As in `fit_many`.
+
+    Returns
+    -------
+    MonteCarloResults
+
+    Examples
+    --------
+    >>> import ngma
+    >>> study = ngma.monte_carlo(400, ma=[2.0], reps=20, methods=["exact", "conditional"])
+    >>> float(study.table.loc[("exact", "ma.L1"), "right"])
+    1.0
+    """
+    nobs, reps = (
+        _checks.integer("nobs", nobs, 1, MAX_NOBS),
+        _checks.integer("reps", reps, 1, MAX_REPS),
+    )
+    truth = {"ar": _checks.vector("ar", ar).tolist(), "ma": _checks.vector("ma", ma).tolist()}
+    truth |= {"dist": resolve(dist), "sigma": _checks.real("sigma", sigma, 0.0)}
+    orders = _checks.vector(
+        "order", (len(truth["ar"]), len(truth["ma"])) if order is None else order
+    )
+    if len(orders) != 2 or (orders != orders.round()).any():
+        raise ValueError(
+            f"order must be two integers (p, q); got {order!r}. For MA(2), pass (0, 2)."
+        )
+    model_kwargs = {"order": (int(orders[0]), 0, int(orders[1])), "trend": trend}
+    model_kwargs["dist"] = resolve(truth["dist"] if fit_dist is None else fit_dist)
+    recipes = _recipes([methods] if isinstance(methods, str) else list(methods), fit_kwargs or {})
+    model, layouts = NGARIMA(simulate(nobs, **truth, seed=0), **model_kwargs), []
+    for recipe in recipes:
+        sibling = model._for(recipe.method, recipe.options)
+        # A design that no sample can satisfy is refused now.
+        sibling._request(recipe.method, recipe.options, np.full(sibling.k_params, np.nan))
+        layouts.append(sibling._layout)
+    seed = _checks.integer("seed", seed)
+    study = _Study(nobs, truth, model_kwargs, recipes, model.param_names, seed)
+    replicates = _run(study, reps, checkpoint, n_jobs, progress)
+    if failed := int((replicates["error"] != "").sum()):
+        warn(
+            MonteCarloWarning,
+            f"{failed} of {len(replicates)} fits failed or did not converge, and count as wrong. "
+            "The error column of replicates has the reasons.",
+        )
+    return MonteCarloResults(_tabulate(study, layouts, replicates), replicates)
+
+
+def _recipes(methods: list[str], fit_kwargs: dict[str, Any]) -> list[Recipe]:
+    if not methods or len(set(methods)) < len(methods):
+        raise ValueError(
+            f"methods must be one or more distinct names; got {methods!r}. Try 'exact'."
+        )
+    recipes = []
+    for method in methods:
+        unused = [
+            name
+            for name, users in METHOD_OPTIONS.items()
+            if method not in users and set(users) & set(methods)
+        ]
+        options = {name: value for name, value in fit_kwargs.items() if name not in unused}
+        recipes.append(Recipe.checked(method, options, "none"))
+    return recipes
+
+
+def _run(
+    study: _Study, reps: int, path: Any, n_jobs: int | None, progress: bool | None
+) -> pd.DataFrame:
+    methods = [recipe.method for recipe in study.recipes]
+    figures = np.full((reps * len(methods), len(FACTS) + len(study.names)), np.nan)
+    errors, done = np.full(len(figures), "", dtype=object), 0
+
+    def store(record: list[Any]) -> None:
+        nonlocal done
+        for row, entry in enumerate(record if done < reps else [], done * len(methods)):
+            (errors if isinstance(entry, str) else figures)[row] = entry
+        done += 1
+
+    described = {
+        key: {name: getattr(value, "_identity", value) for name, value in part.items()}
+        for key, part in (("truth", study.truth), ("model", study.model_kwargs))
+    }
+    described |= {"fits": {recipe.method: recipe.options for recipe in study.recipes}}
+    described |= {"series": {"nobs": study.nobs, "seed": study.seed}, "order": {"methods": methods}}
+    with open_checkpoint(path, described, store) as save:
+        left = range(done, reps)
+        size = max(batch_size(study.nobs, len(study.names)) // len(methods), 1)
+        jobs = _parallel.batches(left, size)
+        for record in _parallel.run(study.replicate, jobs, len(left), n_jobs, progress):
+            save(record)
+            store(record)
+    table = pd.DataFrame(figures, columns=FACTS + study.names, copy=False)
+    table.insert(0, "replication", np.repeat(np.arange(reps), len(methods)))
+    table.insert(
+        1, "method", pd.Categorical.from_codes(np.tile(range(len(methods)), reps), methods)
+    )
+    return table.assign(error=errors)
