@@ -6,13 +6,14 @@ them all in the closed unit disc.
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from ._checks import Array
-from ._kernels.factors import step_down, step_up
+from ._kernels.factors import largest_reflection, step_down, step_up
 
 Roots = NDArray[np.complex128]
 
@@ -60,7 +61,7 @@ def on_boundary(coefficients: Array) -> bool:
     """Test whether a stable factor has a root on the unit circle."""
     if not len(coefficients):
         return False
-    largest = np.abs(to_reflections(coefficients)).max()
+    largest = largest_reflection(np.ascontiguousarray(coefficients), BOUNDARY)
     # Several roots that each miss the circle by a hair can together pass the first test.
     return bool(largest >= 1 - BOUNDARY or (largest > 0.9 and radius(coefficients) >= 1 - BOUNDARY))
 
@@ -70,19 +71,25 @@ def inverse_roots(coefficients: Array) -> Roots:
     order = len(coefficients)
     if order < 2:
         return -np.asarray(coefficients, dtype=complex)
-    # A search calls this often enough for the checks in np.roots to show in a profile.
+    # A search calls this often enough for np.roots, and even LAPACK, to show in a profile.
+    if order == 2 and coefficients[1]:
+        half, product = -0.5 * float(coefficients[0]), float(coefficients[1])
+        spread = math.sqrt(abs(square := half * half - product))
+        if square < 0:
+            return np.array([complex(half, spread), complex(half, -spread)])
+        larger = half + math.copysign(spread, half)
+        return np.array([larger, product / larger], dtype=complex)
     companion = np.eye(order, k=-1)
     companion[0] = -coefficients
     return np.linalg.eigvals(companion).astype(complex)
 
 
-def from_inverse_roots(roots: Roots) -> Array:
+def from_inverse_roots(roots: Iterable[complex]) -> Array:
     """Return the coefficients for inverse roots that come in conjugate pairs."""
-    result = np.zeros(len(roots) + 1, dtype=complex)
-    result[0] = 1.0
-    for root in roots:
-        result[1:] -= root * result[:-1]
-    return result[1:].real.copy()
+    terms = [1 + 0j]
+    for root in map(complex, roots):
+        terms = [high - root * low for high, low in zip([*terms, 0], [0, *terms], strict=True)]
+    return np.array([term.real for term in terms[1:]])
 
 
 def radius(coefficients: Array) -> float:

@@ -3,6 +3,7 @@ cdef extern from "densities.h" nogil:
         MAX_SHAPES "NG_MAX_SHAPES"
         CHUNK "NG_CHUNK"
         NORMAL "NG_normal"
+        LAPLACE "NG_laplace"
         STUDENT "NG_student"
         TABLE "NG_table"
 

@@ -59,6 +59,16 @@ def step_down(const double[::1] coefficients, double tolerance):
     return result[1:]
 
 
+def largest_reflection(const double[::1] coefficients, double tolerance):
+    """Return the largest size among the values of ``step_down``."""
+    cdef const double[::1] reflections = step_down(coefficients, tolerance)
+    cdef Py_ssize_t k
+    cdef double largest = 0.0
+    for k in range(reflections.shape[0]):
+        largest = max(largest, fabs(reflections[k]))
+    return largest
+
+
 cdef double log_determinant(double* a, int n) noexcept nogil:
     """Return ``log |det a|`` by elimination, which destroys ``a``."""
     cdef int i, j, k, pivot

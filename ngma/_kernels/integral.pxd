@@ -12,6 +12,9 @@ cdef class Integral(Objective):
     cdef double* log_weights  # by block and draw
     cdef double* offsets  # log weight less log density, where the draws were made
     cdef bint expectation
+    # Once frozen: each latent's largest offset, and the rows that are linear in the draws.
+    cdef double* extent
+    cdef char* straight
     # The non-zero entries of D, row by row.
     cdef int* row_start
     cdef int* row_latent
@@ -24,6 +27,7 @@ cdef class Integral(Objective):
         double* logf, double* dshape) noexcept nogil
     cdef double sum_outside(self) noexcept nogil
     cdef int _move(self, const double* x) except -1 nogil
+    cdef void _add_straight(self, const Block* block, double* logf) noexcept nogil
     cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil
 
 

@@ -7,14 +7,15 @@ column, whatever the number of draws. Draws lie along the fastest axis, to vecto
 
 import numpy as np
 
-from libc.math cimport NAN, fabs, log
+from libc.math cimport NAN, copysign, fabs, log
+from libc.string cimport memset
 
-from .densities cimport CHUNK, MAX_SHAPES, apply
+from .densities cimport CHUNK, LAPLACE, MAX_SHAPES, apply
 from .loops cimport LANES, axpy, clear, combine, copy, dot, exp_shifted, total
 from .recursions cimport Track
 
 cdef enum:
-    LATENTS, WEIGHTS, OFFSETS, ROW_START, ROW_LATENT, ROW_VALUE, WORK, CHOSEN
+    LATENTS, WEIGHTS, OFFSETS, ROW_START, ROW_LATENT, ROW_VALUE, WORK, CHOSEN, EXTENT, STRAIGHT
 
 # Seasonal filters leave most entries of a column zero.
 cdef double ZERO = 1e-30
@@ -54,7 +55,7 @@ cdef class Integral(Objective):
         self.draws, self.stride = draws, draws + 8
         self.latents = self.doubles(LATENTS, self.columns.count * self.stride)
         self.log_weights = self.doubles(WEIGHTS, self.columns.k_blocks * self.stride)
-        self.offsets = NULL
+        self.offsets, self.straight = NULL, NULL
         return 0
 
     cdef int index_rows(self) except -1 nogil:
@@ -102,6 +103,8 @@ cdef class Integral(Objective):
         while done < count:
             size = min(<Py_ssize_t>CHUNK, count - done)
             for t in range(start, stop):
+                if self.straight != NULL and self.straight[t]:
+                    continue
                 at = self.row_start[t]
                 combine(self.problem.base.e[t], self.row_value + at, self.row_latent + at,
                         self.row_start[t + 1] - at, self.latents + first + done,
@@ -131,6 +134,34 @@ cdef class Integral(Objective):
         self.index_rows()
         return 1
 
+    cdef void _add_straight(self, const Block* block, double* logf) noexcept nogil:
+        """Mark the rows where no draw reaches Laplace's kink, and add them all at once.
+
+        Their log density is exactly linear in the latents, and most rows are of this kind.
+        """
+        cdef Py_ssize_t t, i, j
+        cdef double* slope = self.columns.work
+        cdef double* e = self.problem.base.e
+        cdef double* psi = self.problem.base.adjoint
+        cdef double reach, level = 0.0, gain = 1.0 / self.problem.scale
+        cdef double rounded = self.problem.smoothing + 1e-14
+        clear(slope + block.start, block.stop - block.start)
+        for t in range(max(block.lo, self.problem.edge_start),
+                       min(block.hi, self.problem.edge_stop)):
+            reach = 0.0
+            for i in range(self.row_start[t], self.row_start[t + 1]):
+                reach += fabs(self.row_value[i]) * self.extent[self.row_latent[i]]
+            self.straight[t] = (fabs(e[t]) - reach) * gain > rounded
+            if self.straight[t]:
+                psi[t] = -copysign(gain, e[t])
+                level += psi[t] * e[t] + 0.5 * rounded
+                for i in range(self.row_start[t], self.row_start[t + 1]):
+                    slope[self.row_latent[i]] += psi[t] * self.row_value[i]
+        for i in range(self.draws):
+            logf[i] += level
+        for j in range(block.start, block.stop):
+            axpy(slope[j], self.latents + j * self.stride, logf, self.draws)
+
     cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil:
         """Set the adjoints of the data and the columns on a block's rows."""
         cdef double e[CHUNK]
@@ -139,10 +170,21 @@ cdef class Integral(Objective):
         cdef double* stretch = &self.problem.stretch
         cdef Track* base = &self.problem.base
         cdef Track* track
-        clear(base.adjoint + block.lo, block.hi - block.lo)
+        cdef double* mean = self.columns.work
+        for j in range(block.start, block.stop if self.straight != NULL else block.start):
+            mean[j] = dot(weights, self.latents + j * self.stride, self.draws)
+        for t in range(block.lo, block.hi):
+            if self.straight == NULL or not self.straight[t]:
+                base.adjoint[t] = 0.0
+                continue
+            for i in range(self.row_start[t], self.row_start[t + 1]):
+                track = self.columns.tracks + self.row_latent[i]
+                track.adjoint[t] = base.adjoint[t] * mean[self.row_latent[i]]
         while done < self.draws:
             size = min(<Py_ssize_t>CHUNK, self.draws - done)
             for t in range(block.lo, block.hi):
+                if self.straight != NULL and self.straight[t]:
+                    continue
                 at = self.row_start[t]
                 combine(base.e[t], self.row_value + at, self.row_latent + at,
                         self.row_start[t + 1] - at, self.latents + done, self.stride,
@@ -180,6 +222,8 @@ cdef class Integral(Objective):
             block = self.columns.blocks + b
             clear(logf, n)
             clear(dshape, chunks * CHUNK * MAX_SHAPES if dshape != NULL else 0)
+            if self.straight != NULL:
+                self._add_straight(block, logf)
             self.add_rows(block.lo, block.hi, 0, n, logf, dshape)
             if self.expectation:
                 normalise(self.log_weights + b * self.stride, weights, n)
@@ -201,7 +245,8 @@ cdef class Integral(Objective):
     def freeze(self, Py_ssize_t keep=0, bint expectation=False):
         """Make the draws an objective, after thinning them to ``keep`` if given.
 
-        With ``expectation`` the weights stay fixed too, which gives EM's Q.
+        With ``expectation`` the weights stay fixed too, which gives EM's Q. The parameters
+        must still be those of the draws.
         """
         cdef Py_ssize_t b, j, i, n = self.draws
         cdef double level
@@ -211,7 +256,8 @@ cdef class Integral(Objective):
         cdef Block* block
         if keep % LANES or not 0 <= keep <= n or n == 0:
             raise ValueError(f"cannot keep {keep} of {n} draws")
-        self.expectation = expectation
+        self.expectation, self.straight = expectation, NULL
+        self.extent = self.doubles(EXTENT, self.columns.count)
         self.draws = keep or n
         self.offsets = self.doubles(OFFSETS, self.columns.k_blocks * self.stride)
         with nogil:
@@ -230,6 +276,14 @@ cdef class Integral(Objective):
                 self.add_rows(block.lo, block.hi, 0, self.draws, work, NULL)
                 copy(row, self.offsets + b * self.stride, self.draws)
                 axpy(-1.0, work, self.offsets + b * self.stride, self.draws)
+            for j in range(self.columns.count):
+                row, level = self.latents + j * self.stride, 0.0
+                for i in range(self.draws):
+                    level = max(level, fabs(row[i]))
+                self.extent[j] = level
+            if self.problem.density.kernel.kind == LAPLACE:
+                self.straight = <char*>self.reserve(STRAIGHT, self.problem.grid.rows)
+                memset(self.straight, 0, self.problem.grid.rows)
 
     def moments(self):
         """Return the latents' means and variances, and the least effective size."""

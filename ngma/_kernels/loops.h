@@ -84,16 +84,25 @@ NG_INLINE void ng_recurse_body(const double *coef, const int *lag, int terms, ng
     const double tiny = 1e-100;
     if (terms == 0 || n <= 0) return;
     const int order = lag[terms - 1];
+    /* Two steps at a time, which halves the chain of dependent operations. */
     if (order == 1) {
         double c1 = coef[1], y1 = y[-step];
-        for (ng_int t = 0; t < n; t++, y += step) *y = y1 = (*y + tiny) - c1 * y1;
+        for (; n >= 2; n -= 2, y += 2 * step) {
+            double x0 = y[0] + tiny, x1 = y[step] - c1 * x0;
+            y[0] = x0 - c1 * y1;
+            y[step] = y1 = x1 + (c1 * c1) * y1;
+        }
+        if (n) *y -= c1 * y1;
     } else if (order == 2) {
         double c1 = coef[1], c2 = coef[2], y1 = y[-step], y2 = y[-2 * step];
-        for (ng_int t = 0; t < n; t++, y += step) {
-            double next = ((*y + tiny) - c2 * y2) - c1 * y1;
-            y2 = y1;
-            *y = y1 = next;
+        const double d1 = c1 * c1 - c2, d2 = c1 * c2;
+        for (; n >= 2; n -= 2, y += 2 * step) {
+            double x0 = y[0] + tiny, x1 = y[step] - c1 * x0;
+            double first = (x0 - c2 * y2) - c1 * y1;
+            y[step] = y1 = (x1 + d2 * y2) + d1 * y1;
+            y[0] = y2 = first;
         }
+        if (n) *y -= c1 * y1 + c2 * y2;
     } else {
         /* The newest value stays in a register and enters last: it is the critical path. */
         const int first = lag[0] == 1;

@@ -244,23 +244,38 @@ cdef class Problem(Workspace):
                 t += step
         return (mean / count) ** 2
 
-    def mean_curvatures(self, const double[::1] x):
-        """Return the squared length of each regressor after filtering, in scales."""
-        cdef Py_ssize_t j, n = min(self.y.shape[0], self.grid.data_end - self.grid.data)
-        cdef Grid grid = self.grid
+    def guess_inverse(
+        self, const double[::1] x, double location, double filters, const double[:, ::1] rest,
+    ):
+        """Return a first guess of the inverse curvature at ``x``, which may hold latents.
+
+        ``location`` and ``filters`` are one shock's information on those, and ``rest`` is
+        the inverse of its information on the scale and the shapes.
+        """
+        cdef Grid* grid = &self.grid
+        cdef Py_ssize_t i, j, n = grid.data_end - grid.data
+        cdef Py_ssize_t at = self.k_mean + self.factors.size, tail = self.k_params - at
         cdef Filter* a = grid.filters + AR_FORWARD
         cdef Filter* b = grid.filters + AR_BACKWARD
         cdef double gain = 1.0
-        result = np.ones(self.k_mean)
-        cdef double[::1] out = result
-        if x.shape[0] < self.k_params or not self.load(&x[0]):
+        if x.shape[0] < self.k_params or not rest.shape[0] == rest.shape[1] == tail:
+            raise ValueError(f"expected {self.k_params} parameters, {tail} in the density")
+        result = np.zeros((x.shape[0], x.shape[0]))
+        cdef double[:, ::1] out = result
+        if not self.load(&x[0]):
             return result
         with nogil:
+            for j in range(x.shape[0]):
+                out[j, j] = 1 / (n * filters) if self.k_mean <= j < at else (
+                    self.scale**2 / location)
+            for i in range(tail):
+                for j in range(tail):
+                    out[at + i, at + j] = rest[i, j] / n
             if self.series != NULL:
                 gain = 0.01 + (total(a.coef, a.order + 1) * total(b.coef, b.order + 1))**2
             for j in range(self.k_mean):
                 clear(self.base.w, grid.rows)
                 copy(&self.design[j, 0], self.base.w + grid.data, n)
-                push_forward(&grid, &self.base)
-                out[j] = gain * dot(self.base.e, self.base.e, grid.rows) / self.scale**2
+                push_forward(grid, &self.base)
+                out[j, j] /= gain * dot(self.base.e, self.base.e, grid.rows) + 1e-300
         return result

@@ -17,11 +17,11 @@ from .proposal cimport MAX_MODES, Proposal
 
 cdef enum:
     # Workspace slots after those of Integral.
-    WORK = 8
-    TERMS = 9
-    INDEX = 10
-    ANCESTORS = 11
-    SPARE = 12
+    WORK = 10
+    TERMS = 11
+    INDEX = 12
+    ANCESTORS = 13
+    SPARE = 14
     # Gaps drawn between chances to resample.
     GROUP = 8
 

@@ -15,7 +15,7 @@ class KurtosisClimber(Climber):
         x[: self.filters.start] = 0.0
         return x
 
-    def inverse(self, peak: Peak, quick: bool = False) -> Array:
+    def inverse(self, peak: Peak) -> Array:
         diagonal = np.zeros(len(peak.x))
         diagonal[self.filters] = 1 / self.n
         return np.diag(diagonal)

@@ -71,12 +71,15 @@ class Climber:
     def __init__(self, likelihood: Likelihood, layout: Parameters, maxiter: int | None) -> None:
         self.likelihood, self.layout, self.problem = likelihood, layout, likelihood.problem
         self.maxiter = 500 + 50 * layout.size if maxiter is None else maxiter
+        self.curvatures, self.shapes = curvatures(layout.dist), starting_shapes(layout.dist)
+        self.steps = np.full(layout.k_mean + sum(layout.degrees) + 1 + len(likelihood.free), 0.4)
+        self.steps[: layout.k_mean], self.steps[-1 - len(likelihood.free)] = np.inf, 1.5
         self.n = likelihood.sample.observed
         self.filters = slice(layout.k_mean, layout.k_mean + sum(layout.degrees))
 
     def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
         """Return a start with a fitting scale, and one of the density's starting shapes."""
-        shape_angles, typical = starting_shapes(self.likelihood.dist)[shapes]
+        shape_angles, typical = self.shapes[shapes]
         x = np.concatenate([mean, angles, [0.0], shape_angles])
         self.problem.configure(split, self.layout.period)
         size = self.problem.root_scale(x)
@@ -125,15 +128,14 @@ class Climber:
 
     def snap(self, objective: Objective, peak: Peak, tolerance: float) -> None:
         """Move reflection coefficients that are near the boundary onto it, if that is no worse."""
-        angles = peak.x[self.filters]
-        distance = 1 - np.abs(np.sin(angles))
-        fixed = []
-        for i in np.argsort(distance)[: np.sum(distance < min(0.03, 2 / self.n))]:
+        sines, fixed = [math.sin(angle) for angle in peak.x[self.filters]], []
+        near = [i for i, sine in enumerate(sines) if 1 - abs(sine) < min(0.03, 2 / self.n)]
+        for i in sorted(near, key=lambda i: -abs(sines[i])):
             trial = dataclasses.replace(peak, x=peak.x.copy())
-            trial.x[self.filters][i] = math.copysign(math.pi / 2, math.sin(angles[i]))
+            trial.x[self.filters][i] = math.copysign(math.pi / 2, sines[i])
             if objective.evaluate(trial.x)[0] < peak.value - 0.5:
                 continue
-            inverse = self.inverse(peak, quick=True)
+            inverse = self.inverse(peak)
             inverse[[*fixed, self.filters.start + i]] = 0.0
             self.climb(objective, trial, inverse, min(tolerance, 1e-6))
             if trial.value >= peak.value - max(tolerance, 1e-7):
@@ -162,26 +164,12 @@ class Climber:
         return make(peak.split, peak.x)
 
     def max_step(self, peak: Peak) -> Array:
-        steps = np.full(len(peak.x), np.inf)
-        steps[self.filters.start : self.problem.k_params] = 0.4
-        steps[self.filters.stop] = 1.5
-        return steps
+        latents = len(peak.x) - len(self.steps)
+        return np.r_[self.steps, np.full(latents, np.inf)] if latents else self.steps
 
-    def inverse(self, peak: Peak, quick: bool = False) -> Array:
+    def inverse(self, peak: Peak) -> Array:
         """Return a first guess of the inverse curvature, for the configured problem."""
-        location, filters, rest = curvatures(self.likelihood.dist)
-        at, end = self.filters.stop, self.problem.k_params
-        variance = (self.likelihood.sample.floor + math.exp(peak.x[at])) ** 2 / location
-        diagonal = np.full(len(peak.x), variance)
-        diagonal[self.filters] = 1 / (self.n * filters)
-        if quick:
-            assert peak.inverse is not None
-            diagonal[: self.filters.start] = peak.inverse.diagonal()[: self.filters.start]
-        elif self.filters.start:
-            diagonal[: self.filters.start] = 1 / (location * self.problem.mean_curvatures(peak.x))
-        result = np.diag(diagonal)
-        result[at:end, at:end] = rest / self.n
-        return result
+        return self.problem.guess_inverse(peak.x, *self.curvatures)
 
     def params(self, peak: Peak) -> Array:
         """Return the users' vector, in the standardised units."""

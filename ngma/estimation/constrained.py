@@ -16,7 +16,7 @@ from ..likelihoods import draws
 from ..likelihoods.base import Likelihood
 from ..likelihoods.parameters import Parameters
 from ..likelihoods.process import Process, is_ar
-from .climb import Climber, Peak, curvatures, starting_shapes
+from .climb import Climber, Peak
 
 
 class ConstrainedClimber(Climber):
@@ -56,7 +56,7 @@ class ConstrainedClimber(Climber):
 
     def scattered(self, count: int) -> list[Peak]:
         """Return starts at zero and at coefficients of all sizes."""
-        size, shapes = self.filters.stop - self.filters.start, starting_shapes(self.layout.dist)
+        size, shapes = self.filters.stop - self.filters.start, self.shapes
         points = (draws.sobol()[np.arange(size) % draws.DIMENSIONS, :count].T + 0.5) / draws.LEVELS
         peaks = []
         for i, point in enumerate([np.full(size, 0.5), *points]):
@@ -114,16 +114,12 @@ class ConstrainedClimber(Climber):
 
         return Callback(function, len(peak.x))
 
-    def inverse(self, peak: Peak, quick: bool = False) -> Array:
-        location, filters, rest = curvatures(self.layout.dist)
-        process, vector = self._canonical(peak, peak.x)
-        at, size = self.layout.sigma_at, self.layout.size
-        diagonal = np.full(len(peak.x), process.scale**2 / location)
-        diagonal[: self.filters.start] = 1 / (location * self.problem.mean_curvatures(vector))
-        largest = np.abs(peak.x[self.filters]).max(initial=1.0)
-        diagonal[self.filters] = largest**2 / (self.n * filters)
-        diagonal[at:size] = rest.diagonal() / self.n
-        diagonal[:size][~self.free] = 0.0
+    def inverse(self, peak: Peak) -> Array:
+        guess = self.problem.guess_inverse(self._canonical(peak, peak.x)[1], *self.curvatures)
+        kept = np.r_[self.layout.positions, self.problem.k_params : len(guess)]
+        diagonal = guess.diagonal()[kept]
+        diagonal[self.filters] *= np.abs(peak.x[self.filters]).max(initial=1.0) ** 2
+        diagonal[: self.layout.size][~self.free] = 0.0
         return np.diag(diagonal)
 
     def max_step(self, peak: Peak) -> Array:

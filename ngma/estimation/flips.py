@@ -4,8 +4,6 @@ import itertools
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from .. import polynomials as poly
 from ..likelihoods.process import Split, factors_from_angles
 from . import starts
@@ -25,8 +23,9 @@ class Flips:
     def __init__(self, peak: Peak, climber: Climber) -> None:
         self.filters = climber.filters
         self.x = peak.x[: self.filters.stop + 1 + len(climber.likelihood.free)].copy()
-        shapes = self.x[self.filters.stop + 1 :]
-        shapes[:] = np.clip(np.arcsin(np.sin(shapes)), -1.3, 1.3)
+        for at in range(self.filters.stop + 1, len(self.x)):
+            # A shape that a wrong phase drove to its edge must be able to come back.
+            self.x[at] = min(max(math.asin(math.sin(self.x[at])), -1.3), 1.3)
         self.groups: list[tuple[int, complex]] = []
         pattern = []
         for i, factor in enumerate(factors_from_angles(peak.split, peak.x[self.filters])):
@@ -70,7 +69,7 @@ class Flips:
             else:
                 roots[i + inside // 2] += [root, root.conjugate()]
         x = self.x.copy()
-        x[self.filters] = [a for side in roots if side for a in starts.root_angles(np.array(side))]
+        x[self.filters] = [a for side in roots if side for a in starts.root_angles(side)]
         return Peak(tuple(map(len, roots)), x)
 
     def near_circle(self, n: int) -> list[int]:

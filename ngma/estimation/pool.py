@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
 from ..likelihoods.process import Split
 from .climb import Peak
 from .team import Team
@@ -39,7 +37,8 @@ class Pool:
 
     def _distance(self, first: Peak, second: Peak) -> float:
         filters = self.team.lead.filters
-        return np.abs(np.sin(first.x[filters]) - np.sin(second.x[filters])).max(initial=0.0)
+        pairs = zip(first.x[filters].tolist(), second.x[filters].tolist(), strict=True)
+        return max((abs(math.sin(a) - math.sin(b)) for a, b in pairs), default=0.0)
 
     def ranked(self) -> list[Peak]:
         return sorted((p for known in self.peaks.values() for p in known), key=lambda p: -p.value)

@@ -11,13 +11,15 @@ from ..likelihoods.gaussian import Gaussian
 from ..likelihoods.parameters import Parameters
 from ..likelihoods.process import Split
 from . import starts
-from .climb import Climber, Peak, starting_shapes
+from .climb import Climber, Peak
 from .flips import Flips, Pattern
 from .pool import Pool
 from .team import Team
 
 # Up to this many placements of the roots are all climbed; more are explored step by step.
 ALL_FLIPS = 40
+# A series over twice this long is searched on a stretch of this length first.
+STRETCH = 15_000
 
 
 def gaussian_team(team: Team, layout: Parameters) -> Team:
@@ -69,13 +71,58 @@ def cancelling_starts(team: Team, breadth: int) -> list[np.ndarray]:
 def search(pool: Pool, allowed: list[Split], breadth: int) -> None:
     """Fill the pool with the rough peaks of a non-Gaussian likelihood."""
     lead = pool.team.lead
+    if lead.n > 2 * STRETCH * breadth and not len(lead.likelihood.sample.gaps):
+        pool.climb(_stretch_peaks(pool.team, allowed, breadth))
+        # Flips matter only if the stretch was too short to tell the structures apart.
+        values = [peak.value for peak in pool.ranked()]
+        if len(values) > 1 and values[0] - values[1] > 1e-3 * lead.n:
+            return
+    else:
+        _first_peaks(pool, allowed, breadth)
+    # A peak's roots are better than the Gaussian fit's, so their flips are tried too.
+    reached = -math.inf
+    for _ in range(8):
+        leaders = [peak for peak in pool.ranked() if peak.split in allowed][:breadth]
+        if not leaders or leaders[0].value < reached + 0.05:
+            break
+        reached = leaders[0].value
+        for peak in leaders:
+            climb_flips(pool, Flips(peak, lead), allowed, breadth, climbed=True)
+
+
+def _stretch_peaks(team: Team, allowed: list[Split], breadth: int) -> list[Peak]:
+    """Return starts for a long series: the peaks of a stretch from its middle."""
+    whole, length = team.lead, STRETCH * breadth
+    sample, first = whole.likelihood.sample, (whole.n - length) // 2
+    # The regressors are already projected out, and may be degenerate on a stretch.
+    k = min(whole.layout.k_mean, 1)
+    sample = dataclasses.replace(sample, y=sample.y[first:][:length], design=np.ones((k, length)))
+    layout = dataclasses.replace(whole.layout, mean_names=whole.layout.mean_names[:k])
+
+    def hire() -> Climber:
+        own = whole.likelihood
+        return type(whole)(type(own)(sample, own.dist, own.period, own.settings), layout, None)
+
+    pool = Pool(Team(hire, team.threads, team.tick))
+    search(pool, allowed, breadth)
+    mean, end = np.zeros(whole.layout.k_mean), pool.team.lead.problem.k_params
+    return [
+        Peak(peak.split, np.r_[mean, peak.x[k:end]])
+        for known in pool.peaks.values()
+        for peak in known[:3]
+        if peak.value > known[0].value - 10
+    ]
+
+
+def _first_peaks(pool: Pool, allowed: list[Split], breadth: int) -> None:
+    lead = pool.team.lead
     gaussian = Pool(gaussian_team(pool.team, lead.layout))
     search_minimum_phase(gaussian, breadth, False)
     fits = gaussian.ranked()
     if not fits:
         return
     mean = fits[0].x[: lead.layout.k_mean]
-    shapes = range(len(starting_shapes(lead.likelihood.dist)))
+    shapes = range(len(lead.shapes))
     for fit in [fit for fit in fits[: 2 * breadth] if fit.value > fits[0].value - 3]:
         for k in shapes:
             start = lead.start(fit.split, fit.x[lead.filters], mean, k)
@@ -88,15 +135,6 @@ def search(pool: Pool, allowed: list[Split], breadth: int) -> None:
             for split in allowed
             for i, point in enumerate(starts.scattered(split, count))
         )
-    # A peak's roots are better than the Gaussian fit's, so their flips are tried too.
-    reached = -math.inf
-    for _ in range(8):
-        leaders = [peak for peak in pool.ranked() if peak.split in allowed][:breadth]
-        if not leaders or leaders[0].value < reached + 0.05:
-            break
-        reached = leaders[0].value
-        for peak in leaders:
-            climb_flips(pool, Flips(peak, lead), allowed, breadth, climbed=True)
 
 
 def scattered_count(size: int, structures: int, n: int) -> int:

@@ -1,5 +1,7 @@
 """Starting values that owe nothing to an earlier climb."""
 
+import math
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -22,18 +24,16 @@ def angles(coefficients: Array, reach: float) -> Array:
     moduli = np.abs(roots)
     outside = moduli > 1
     roots[outside] = 1 / roots[outside].conj()
-    return root_angles(pulled(roots, reach))
+    return np.array(root_angles(pulled(roots, reach)))
 
 
 def pulled(roots: poly.Roots, reach: float) -> poly.Roots:
     return roots * (reach / np.maximum(np.abs(roots), reach))
 
 
-def root_angles(roots: poly.Roots) -> Array:
-    if not len(roots):
-        return poly.NONE
-    reflections = poly.step_down(poly.from_inverse_roots(roots), 0.0)
-    return np.arcsin(np.minimum(np.maximum(reflections, -1.0), 1.0))
+def root_angles(roots: Iterable[complex]) -> list[float]:
+    reflections = poly.step_down(poly.from_inverse_roots(roots), 0.0).tolist()
+    return [math.asin(min(max(reflection, -1.0), 1.0)) for reflection in reflections]
 
 
 def reach(n: int) -> float:
@@ -97,5 +97,5 @@ def cancelling(lower: Array, split: Split, frequency: float, n: int) -> Array:
     parts = list(pieces(smaller, lower))
     for i, modulus in (0, 1 - min(0.15, 10 / n)), (2, reach(n)):
         roots = poly.inverse_roots(poly.from_reflections(np.sin(parts[i])))
-        parts[i] = root_angles(np.r_[pulled(roots, reach(n)), modulus * extra])
+        parts[i] = np.array(root_angles(np.r_[pulled(roots, reach(n)), modulus * extra]))
     return np.concatenate(parts)

@@ -175,6 +175,7 @@ def missing_information(point: Point) -> Array:
     for expectation in False, True:
         sampler.freeze(0, expectation)
         gradients.append([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
+        sampler.evaluate(point.x)
     result = np.subtract(*gradients) / steps[:, None]
     return 0.5 * (result + result.T)
 

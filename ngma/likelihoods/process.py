@@ -116,7 +116,7 @@ class Process:
     @property
     def stationary(self) -> bool:
         ar = (factor for i, factor in enumerate(self.factors) if is_ar(i) and len(factor))
-        return all(np.abs(poly.step_down(factor, 0.0)).max() < 1 - 1e-14 for factor in ar)
+        return all(poly.largest_reflection(factor, 0.0) < 1 - 1e-14 for factor in ar)
 
     def memory(self, which: int, tolerance: float) -> float:
         """Return how many steps the inverse of a, b, c or d takes to forget."""
