@@ -1,6 +1,6 @@
 """ARMA, seasonal and gappy fits, forecasts, residuals, and very long series.
 
-    python benchmarks/models.py
+python benchmarks/models.py
 """
 
 import timing

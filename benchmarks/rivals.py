@@ -1,6 +1,6 @@
 """The default MA(2) fit beside the Gaussian fits of statsmodels, statsforecast and R.
 
-    python benchmarks/rivals.py [lengths...]
+python benchmarks/rivals.py [lengths...]
 """
 
 import shutil

@@ -1,6 +1,6 @@
 """Deconvolution of mixed-phase wavelets, timed beside statsmodels' Gaussian fit.
 
-    python benchmarks/seismic.py [orders...]
+python benchmarks/seismic.py [orders...]
 """
 
 import sys
@@ -30,7 +30,9 @@ def trace(order, seed):
 def recovery(estimate, shocks):
     """Return the correlation at lag zero, and the best at any lag or sign."""
     best = np.abs(correlate(estimate, shocks)).max()
-    return np.corrcoef(estimate, shocks)[0, 1], best / np.linalg.norm(estimate) / np.linalg.norm(shocks)
+    return np.corrcoef(estimate, shocks)[0, 1], best / np.linalg.norm(estimate) / np.linalg.norm(
+        shocks
+    )
 
 
 def main(orders):

@@ -10,8 +10,9 @@ import tracemalloc  # noqa: E402
 import warnings  # noqa: E402
 
 import pandas as pd  # noqa: E402
+import statsmodels.api  # noqa: E402, F401
 
-# The Gaussian fits warn freely about their starting values.
+# The Gaussian fits warn freely about their starts, and importing statsmodels turns that on.
 warnings.simplefilter("ignore")
 
 

@@ -1,6 +1,6 @@
 """A Monte Carlo study on one and on two workers, and its memory as it lengthens.
 
-    python benchmarks/workers.py
+python benchmarks/workers.py
 """
 
 import timing

@@ -223,12 +223,14 @@ cdef class Factors(Workspace):
         The map is tiny and smooth, so central differences are cheap and accurate.
         """
         cdef double* moved = self.scratch
-        cdef double step = 1e-5 if self.angles else 1e-8
+        cdef double step
         cdef int which, i, at
         cdef Filter* f
         copy(x, moved, self.size)
         for which in range(4):
             f = &self.filters[which]
+            # Without the AR edges the map is linear in each coefficient, so any step is exact.
+            step = 1e-5 if self.angles else 1e-8 if self.edges and which < MA_FORWARD else 1.0
             for i in range(f.plain + f.seasonal):
                 at = f.plain_at + i if i < f.plain else f.seasonal_at + i - f.plain
                 moved[at] = x[at] + step

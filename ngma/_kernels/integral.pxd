@@ -15,6 +15,9 @@ cdef class Integral(Objective):
     # Once frozen: each latent's largest offset, and the rows that are linear in the draws.
     cdef double* extent
     cdef char* straight
+    # If the draws move with the parameters: the rows' weights, and the first centre.
+    cdef double* row_weights
+    cdef double* anchor
     # The non-zero entries of D, row by row.
     cdef int* row_start
     cdef int* row_latent
@@ -26,6 +29,8 @@ cdef class Integral(Objective):
         self, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t first, Py_ssize_t count,
         double* logf, double* dshape) noexcept nogil
     cdef double sum_outside(self) noexcept nogil
+    cdef void _recentre(self, const double* x) noexcept nogil
+    cdef void _follow_centre(self, const Block* block) noexcept nogil
     cdef int _move(self, const double* x) except -1 nogil
     cdef void _add_straight(self, const Block* block, double* logf) noexcept nogil
     cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil

@@ -55,7 +55,7 @@ cdef class Integral(Objective):
         self.draws, self.stride = draws, draws + 8
         self.latents = self.doubles(LATENTS, self.columns.count * self.stride)
         self.log_weights = self.doubles(WEIGHTS, self.columns.k_blocks * self.stride)
-        self.offsets, self.straight = NULL, NULL
+        self.offsets, self.straight, self.anchor = NULL, NULL, NULL
         return 0
 
     cdef int index_rows(self) except -1 nogil:
@@ -129,10 +129,69 @@ cdef class Integral(Objective):
         """Recompute residuals and columns at ``x``; return whether it is a model."""
         if not self.problem.load(x):
             return 0
-        self.problem.run(x, self.columns.centre)
+        self.problem.run(x, self.columns.centre if self.anchor == NULL else self.anchor)
         self.columns.run()
+        if self.anchor != NULL:
+            self._recentre(x)
         self.index_rows()
         return 1
+
+    cdef void _recentre(self, const double* x) noexcept nogil:
+        """From residuals at the anchor, move the centre to weighted least squares."""
+        cdef Py_ssize_t b, j, t
+        cdef double* centre = self.columns.centre
+        cdef double* weighted = self.problem.scratch
+        cdef Block* block
+        for b in range(self.columns.k_blocks):
+            block = self.columns.blocks + b
+            for t in range(block.lo, block.hi):
+                weighted[t] = self.row_weights[t] * self.problem.base.e[t]
+            self.columns.factorise(block, self.row_weights)
+            self.columns.gather(block, weighted, centre)
+            self.columns.solve(block, centre)
+        for j in range(self.columns.count):
+            centre[j] = self.anchor[j] - centre[j]
+        self.problem.run(x, centre)
+
+    cdef void _follow_centre(self, const Block* block) noexcept nogil:
+        """Add to the adjoints the effect of the centre's own movement."""
+        cdef Py_ssize_t j, t
+        cdef double* pull = self.columns.work
+        cdef Track* base = &self.problem.base
+        cdef Track* track
+        self.columns.gather(block, base.adjoint, pull)
+        self.columns.solve(block, pull)
+        for j in range(block.start, block.stop):
+            track = self.columns.tracks + j
+            for t in range(track.lo, track.hi):
+                base.adjoint[t] -= pull[j] * self.row_weights[t] * track.e[t]
+                track.adjoint[t] -= pull[j] * self.row_weights[t] * base.e[t]
+
+    def carry(self, const double[::1] x):
+        """Let frozen draws, made at ``x``, move with a robust least-squares centre.
+
+        Near a unit root the posterior shifts by many deviations for a small change in the
+        parameters, and draws that stayed behind would soon have no weight.
+        """
+        cdef Py_ssize_t i, j, t, count = self.columns.count, rows = self.problem.grid.rows
+        cdef double* row
+        cdef double* e = self.problem.base.e
+        cdef const double[::1] mean = self.moments()[0]
+        if self.offsets == NULL or x.shape[0] != self.size or count == 0:
+            raise ValueError("only frozen draws of some latents can be carried")
+        self.anchor = self.doubles(CHOSEN, count + rows)
+        self.row_weights = self.anchor + count
+        with nogil:
+            copy(self.columns.centre, self.anchor, count)
+            self.problem.run(&x[0], &mean[0])
+            for t in range(rows):
+                self.row_weights[t] = 1.0 / (9.0 + (e[t] / self.problem.scale) ** 2)
+            self._move(&x[0])
+            for j in range(count):
+                row, self.extent[j] = self.latents + j * self.stride, 0.0
+                for i in range(self.draws):
+                    row[i] += self.anchor[j] - self.columns.centre[j]
+                    self.extent[j] = max(self.extent[j], fabs(row[i]))
 
     cdef void _add_straight(self, const Block* block, double* logf) noexcept nogil:
         """Mark the rows where no draw reaches Laplace's kink, and add them all at once.
@@ -237,6 +296,8 @@ cdef class Integral(Objective):
                         dshape + (chunk * MAX_SHAPES + k) * CHUNK, weights + chunk * CHUNK,
                         min(<Py_ssize_t>CHUNK, n - chunk * CHUNK))
             self._pull_rows(block, weights)
+            if self.anchor != NULL:
+                self._follow_centre(block)
         self.columns.pull_back()
         self.problem.gradient(x, self.problem.grid.rows, grad)
         return self.problem.poll(self.problem.grid.rows * (10.0 + self.size)
@@ -256,7 +317,7 @@ cdef class Integral(Objective):
         cdef Block* block
         if keep % LANES or not 0 <= keep <= n or n == 0:
             raise ValueError(f"cannot keep {keep} of {n} draws")
-        self.expectation, self.straight = expectation, NULL
+        self.expectation, self.straight, self.anchor = expectation, NULL, NULL
         self.extent = self.doubles(EXTENT, self.columns.count)
         self.draws = keep or n
         self.offsets = self.doubles(OFFSETS, self.columns.k_blocks * self.stride)

@@ -68,6 +68,12 @@ cdef class Sampler(Integral):
         """Entries of the columns at the last draw: the work for each point."""
         return self.columns.entries
 
+    @property
+    def reach(self):
+        """The most rows that one latent affected at the last draw."""
+        return max([0] + [self.columns.tracks[j].hi - self.columns.tracks[j].lo
+                          for j in range(self.columns.count)])
+
     def draw(self, const double[::1] x, uint64_t seed, int replicates, Py_ssize_t count):
         """Draw ``replicates`` sets of ``count``; return the log-likelihood and its error."""
         cdef Py_ssize_t b

@@ -113,7 +113,7 @@ class Distribution:
     @property
     def _proposal_df(self) -> float:
         """Degrees of freedom of a t that covers the density in importance sampling."""
-        return 0.8 * self._tail
+        return self._tail
 
     @property
     def _log_concave(self) -> bool:

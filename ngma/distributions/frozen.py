@@ -88,7 +88,7 @@ class Frozen(Distribution):
 
     @property
     def _proposal_df(self) -> float:
-        return min(0.8 * self._tail, 4.0)
+        return min(1.01 * self._tail, 4.0)
 
     @property
     def _symmetric(self) -> bool:

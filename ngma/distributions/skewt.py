@@ -60,7 +60,7 @@ class SkewT(Distribution):
 
     @property
     def _proposal_df(self) -> float:
-        return min(0.8 * self._tail, 2 / (abs(self._skew) + 0.01))
+        return min(self._tail, 2 / (abs(self._skew) + 0.01))
 
     def _cdf(self, z: Array) -> Array:
         y = z - self._mode

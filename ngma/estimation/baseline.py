@@ -20,9 +20,9 @@ class KurtosisClimber(Climber):
         diagonal[self.filters] = 1 / self.n
         return np.diag(diagonal)
 
-    def polish(self, rough: Peak, tolerance: float) -> Peak:
+    def polish(self, rough: Peak, tolerance: float, first: int = 0) -> Peak:
         """Finish the climb, then fit the density to the residuals."""
-        peak = super().polish(rough, tolerance)
+        peak = super().polish(rough, tolerance, first)
         peak.x = self.start(peak.split, peak.x[self.filters], peak.x[: self.filters.start]).x
         assert isinstance(self.likelihood, Conditional)
         objective = Conditional.objective(self.likelihood, peak.split, peak.x)

@@ -102,11 +102,15 @@ class Climber:
         self.climb(objective, peak, peak.inverse, tolerance)
         return peak
 
-    def polish(self, rough: Peak, tolerance: float) -> Peak:
-        """Climb the likelihood itself from a rough peak; a tolerance above 0.01 is one pass."""
+    def polish(self, rough: Peak, tolerance: float, first: int = 0) -> Peak:
+        """Climb the likelihood itself from a rough peak; a tolerance above 0.01 is one pass.
+
+        ``first`` skips that many of the stages of rounding.
+        """
         peak = dataclasses.replace(rough, x=rough.x.copy(), iterations=0, details={})
         assert peak.inverse is not None
-        for round_ in range(MAX_ROUNDS):
+        self.release(peak)
+        for round_ in range(first, MAX_ROUNDS):
             stages = STAGES[min(round_, 2)] if self.likelihood.dist._kinked else (0.0,)
             self.problem.smoothing = stages[0]
             objective = self.objective(peak)
@@ -125,6 +129,23 @@ class Climber:
         if tolerance <= 0.01 and peak.converged:
             self.snap(objective, peak, tolerance)
         return self.measure(peak, 2.5 if tolerance <= 0.01 else 25.0)
+
+    def release(self, peak: Peak) -> None:
+        """Move angles a little off the boundary, where their gradient vanishes."""
+        least = 0.3 / math.sqrt(self.n) if self.maxiter else 0.0
+        for at in range(self.filters.start, self.filters.stop):
+            if abs(math.cos(peak.x[at])) < least:
+                peak.x[at] = math.copysign(math.acos(least), math.sin(peak.x[at]))
+
+    def hop(self, start: Peak) -> Peak:
+        """Climb the likelihood itself, barely rounded, to find a maximum that rounding hides."""
+        peak = dataclasses.replace(start, x=start.x.copy(), iterations=0)
+        assert peak.inverse is not None
+        self.problem.smoothing = 0.04
+        for _ in range(2 if self.likelihood.simulated else 1):
+            self.climb(self.objective(peak), peak, peak.inverse.copy(), 0.01)
+        self.problem.smoothing = 0.0
+        return self.measure(peak, 5.0)
 
     def snap(self, objective: Objective, peak: Peak, tolerance: float) -> None:
         """Move reflection coefficients that are near the boundary onto it, if that is no worse."""

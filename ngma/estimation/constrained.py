@@ -128,6 +128,9 @@ class ConstrainedClimber(Climber):
         steps[self.filters] = 0.5 * np.abs(peak.x[self.filters]).max(initial=1.0)
         return steps
 
+    def release(self, peak: Peak) -> None:
+        """Do nothing: these coordinates have a gradient on the boundary."""
+
     def snap(self, objective: Objective, peak: Peak, tolerance: float) -> None:
         """Do nothing: the penalty's kink already holds a root on the boundary."""
 

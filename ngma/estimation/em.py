@@ -16,7 +16,7 @@ class EMClimber(Climber):
 
     likelihood: Exact
 
-    def polish(self, rough: Peak, tolerance: float) -> Peak:
+    def polish(self, rough: Peak, tolerance: float, first: int = 0) -> Peak:
         peak = dataclasses.replace(rough, x=rough.x.copy(), iterations=0, converged=False)
         assert peak.inverse is not None
         trace = []

@@ -22,6 +22,7 @@ from .climb import Climber, Peak
 from .constrained import ConstrainedClimber
 from .em import EMClimber
 from .pool import Pool
+from .refine import FEWEST_GAPS, refine
 from .search import search, search_minimum_phase
 from .standardize import Standardized, standardize
 from .team import Team
@@ -98,12 +99,14 @@ class _Fit:
             pool.climb([self._given(team.lead, params) for params in request.starts])
         if request.breadth:
             self._search(pool, normalized)
-        peaks = pool.polish(request.allowed, max(request.breadth, 1))
+        peaks = pool.polish(request.allowed, max(request.breadth, 1), self._hops())
         if not peaks:
             raise ValueError(
                 "the likelihood must be finite somewhere in the allowed structures; no start "
                 "gave a finite value. Check that any fixed parameters fit those structures."
             )
+        if request.kind.simulated and len(request.sample.gaps) >= FEWEST_GAPS:
+            peaks = self._refined(team, peaks)
         peaks = self._ranked(peaks)
         cautions = []
         if not request.settings.normalize:
@@ -149,6 +152,20 @@ class _Fit:
             search_minimum_phase(pool, request.breadth, True)
         else:
             search(pool, request.allowed, request.breadth)
+
+    def _hops(self) -> int:
+        """Return the extra starts for a series so short that its likelihood is rugged."""
+        request, size = self.request, sum(self.layout.degrees)
+        plain = request.plain_em or request.kind is Kurtosis or self.constrained
+        if plain or isinstance(self.layout.dist, Normal) or size > 8:
+            return 0
+        crowding = 200 * size**2 // request.sample.observed
+        return min(max(request.breadth * crowding - 8, 0), 24 * request.breadth)
+
+    def _refined(self, team: Team, peaks: list[Peak]) -> list[Peak]:
+        top = max(peak.value for peak in peaks)
+        close = [peak for peak in peaks if peak.value > top - 4 and self.request.maxiter != 0]
+        return team.map(refine, close) + [peak for peak in peaks if peak not in close]
 
     def _given(self, lead: Climber, params: Array) -> Peak:
         """Return the start at the users' parameters."""

@@ -1,10 +1,14 @@
 """The distinct peaks found so far, and their final polish."""
 
+import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from ..likelihoods import draws
 from ..likelihoods.process import Split
-from .climb import Peak
+from .climb import Climber, Peak
 from .team import Team
 
 # Rough values can misjudge two peaks of one structure by about this much.
@@ -43,14 +47,14 @@ class Pool:
     def ranked(self) -> list[Peak]:
         return sorted((p for known in self.peaks.values() for p in known), key=lambda p: -p.value)
 
-    def polish(self, allowed: list[Split], breadth: int) -> list[Peak]:
-        """Return each allowed structure's maximum."""
+    def polish(self, allowed: list[Split], breadth: int, hops: int) -> list[Peak]:
+        """Return each allowed structure's maximum; ``hops`` more starts surround the leaders."""
         found = [self.peaks[split] for split in allowed if split in self.peaks]
         top = max((known[0].value for known in found), default=0.0)
         # With many structures, only the leaders get the full treatment.
         cutoff = sorted(known[0].value for known in found)[-8 * breadth :][:1]
         least = max([top - HOPELESS, *(min(value, top - 4 * DOUBT) for value in cutoff)])
-        contenders = []
+        contenders, breadth = [], breadth + bool(hops)
         for known in found:
             near = known[0].value > top - 2 * DOUBT
             margin = DOUBT * breadth * (1.0 if near else 0.3)
@@ -59,8 +63,33 @@ class Pool:
         def tolerance(peak: Peak) -> float:
             return 1e-6 if peak.value > top - 2 * DOUBT else 1e-3 if peak.value >= least else 0.1
 
-        best: dict[Split, Peak] = {}
-        for peak in self.team.map(lambda climber, p: climber.polish(p, tolerance(p)), contenders):
-            if peak.value > best.get(peak.split, Peak(peak.split, peak.x)).value:
-                best[peak.split] = peak
-        return list(best.values())
+        peaks = self.team.map(lambda climber, p: climber.polish(p, tolerance(p)), contenders)
+        if hops and (best := _leaders(peaks)):
+            landed = _leaders(self.team.map(Climber.hop, self._around(best, hops)))
+            known = {peak.split: peak.value for peak in best}
+            better = [peak for peak in landed if peak.value > known[peak.split] - 0.02]
+            peaks += self.team.map(lambda climber, p: climber.polish(p, 1e-6, 1), better)
+        return _leaders(peaks)
+
+    def _around(self, leaders: list[Peak], count: int) -> Iterator[Peak]:
+        """Yield opposite pairs of starts, a standard error or two from the closest rivals."""
+        top = max(peak.value for peak in leaders)
+        close = sorted((p for p in leaders if p.value > top - DOUBT), key=lambda p: -p.value)[:4]
+        for i in range(count // 2):
+            peak = close[i % len(close)]
+            assert peak.inverse is not None
+            values, vectors = np.linalg.eigh(peak.inverse)
+            uniform = draws.sobol()[np.arange(len(values)) % draws.DIMENSIONS, i] / draws.LEVELS
+            step = (vectors * np.sqrt(np.abs(values))) @ vectors.T @ (4 * uniform - 2)
+            limit = np.where(peak.inverse.diagonal() > 0, self.team.lead.max_step(peak), 0.0)
+            step = np.clip(step, -limit, limit)
+            yield from (dataclasses.replace(peak, x=peak.x + move) for move in (step, -step))
+
+
+def _leaders(peaks: list[Peak]) -> list[Peak]:
+    """Return the highest peak of each structure."""
+    best: dict[Split, Peak] = {}
+    for peak in peaks:
+        if peak.value > (best[peak.split].value if peak.split in best else -math.inf):
+            best[peak.split] = peak
+    return list(best.values())

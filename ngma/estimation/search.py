@@ -117,13 +117,13 @@ def _stretch_peaks(team: Team, allowed: list[Split], breadth: int) -> list[Peak]
 def _first_peaks(pool: Pool, allowed: list[Split], breadth: int) -> None:
     lead = pool.team.lead
     gaussian = Pool(gaussian_team(pool.team, lead.layout))
-    search_minimum_phase(gaussian, breadth, False)
+    search_minimum_phase(gaussian, breadth, min(lead.layout.degrees[:2]) > 0)
     fits = gaussian.ranked()
     if not fits:
         return
     mean = fits[0].x[: lead.layout.k_mean]
     shapes = range(len(lead.shapes))
-    for fit in [fit for fit in fits[: 2 * breadth] if fit.value > fits[0].value - 3]:
+    for fit in [fit for fit in fits[: 3 * breadth] if fit.value > fits[0].value - 3]:
         for k in shapes:
             start = lead.start(fit.split, fit.x[lead.filters], mean, k)
             climb_flips(pool, Flips(start, lead), allowed, breadth, climbed=False)

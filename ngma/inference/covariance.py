@@ -18,8 +18,8 @@ from .._warnings import BoundaryWarning, Caution, StandardErrorWarning
 from ..distributions import Normal
 from ..distributions.moments import iid_scores, moments
 from ..likelihoods.base import Point
-from ..likelihoods.exact import Exact
 from ..likelihoods.process import is_ar
+from .gaps import remaining_information
 from .information import assemble, fisher, invert, response_products
 from .posterior import Posterior
 
@@ -72,7 +72,10 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
         )
         cautions.append(Caution(StandardErrorWarning, message))
     bread, meat = _matrices(point, cov_type)
-    inverse = invert(directions.T @ bread @ directions)
+    if cov_type == "fisher" and len(point.likelihood.sample.gaps):
+        inverse = invert(remaining_information(point, bread, directions))
+    else:
+        inverse = invert(directions.T @ bread @ directions)
     if inverse is None:
         message = (
             "The information matrix is singular, so there are no standard errors: roots cancel "
@@ -131,8 +134,7 @@ def _matrices(point: Point, cov_type: str) -> tuple[Array, Array | None]:
         return -point.curvature(), None
     sample, process = point.likelihood.sample, point.process
     if cov_type == "fisher":
-        information = fisher(process, point.layout.dist._free, len(sample.y), whitened(point))
-        return information - missing_information(point) if len(sample.gaps) else information, None
+        return fisher(process, point.layout.dist._free, len(sample.y), whitened(point)), None
     outer, curvature = _empirical(point)
     if cov_type == "opg":
         return outer, None
@@ -157,27 +159,6 @@ def whitened(point: Point) -> Array:
         rows.append(problem.residuals(x, Columns(problem, 1e-6).least_squares(x)[0]))
     size = len(sample.y) + point.layout.orders[1]
     return math.copysign(1.0, process.gain) * np.reshape(rows, (len(rows), size))
-
-
-def missing_information(point: Point) -> Array:
-    """Return what the gaps take away: the complete-data score's variance given the data.
-
-    It is the slope of the difference between the likelihood's gradient and that of EM's Q
-    (Louis 1982), in which any kinks cancel.
-    """
-    source, steps = point.likelihood, point.steps()
-    exact = Exact(
-        source.sample, source.dist, source.period, source.settings, angles=False, free=source.free
-    )
-    sampler = exact.sampler(point.process.split, point.x)
-    sampler.draw(point.x, source.settings.seed, 8, 32)
-    gradients = []
-    for expectation in False, True:
-        sampler.freeze(0, expectation)
-        gradients.append([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
-        sampler.evaluate(point.x)
-    result = np.subtract(*gradients) / steps[:, None]
-    return 0.5 * (result + result.T)
 
 
 def _empirical(point: Point) -> tuple[Array, Array]:

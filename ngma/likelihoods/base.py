@@ -1,8 +1,9 @@
 """What the likelihoods share."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -99,6 +100,16 @@ class Likelihood:
     def gradients(self, split: Split, x: Array) -> Callable[[Array], Array]:
         """Return the gradient as a smooth function near ``x``."""
         return lambda near: self.gradient(split, near)[: len(x)]
+
+    @contextlib.contextmanager
+    def other_draws(self) -> Iterator[None]:
+        """Make objectives from independent draws inside a ``with`` block."""
+        usual = self.settings
+        self.settings = dataclasses.replace(usual, seed=usual.seed ^ 0x5DEECE66D)
+        try:
+            yield
+        finally:
+            self.settings = usual
 
     def terms(self, split: Split) -> int:
         """Return the number of observations whose density this is."""

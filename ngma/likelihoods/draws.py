@@ -1,12 +1,13 @@
 """Fixed Sobol points, and samplers of the latent variables that use them."""
 
+import bisect
 import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import optimize, special
 from scipy.stats import qmc
 
 from .. import polynomials as poly
@@ -21,8 +22,8 @@ POINTS = 2**13
 LEVELS = 2**14
 DIMENSIONS = 128
 REPLICATES = 8
-# Degrees of freedom of a proposal, and its scale for each standard deviation.
-WIDTHS = {1.5: 0.7, 3.0: 0.82, 4.0: 0.85, 5.0: 0.87, 8.0: 0.93, 30.0: 0.98, 200.0: 1.0}
+# The degrees of freedom that a proposal may have.
+PROPOSALS = 0.5, 0.65, 0.8, 1.0, 1.2, 1.5, 1.8, 2.3, 3.0, 4.0, 5.0, 7.0, 12.0, 30.0, 200.0
 # Bounds on one estimate: multiplications, and stored latent values.
 MAX_WORK = 4e8
 MAX_STORED = 3e7
@@ -43,8 +44,17 @@ def midpoints() -> Array:
 
 
 @cache
-def _t_quantiles(df: float) -> Array:
-    return special.stdtrit(df, midpoints())
+def _proposal(df: float) -> tuple[Array, float, float]:
+    """Return a t's quantiles, its df, and its scale for each deviation of its Gaussian fit.
+
+    With that scale, a t shock of which the data say nothing is drawn from its own density.
+    """
+    nodes, masses = np.polynomial.hermite_e.hermegauss(4)
+
+    def imbalance(sd: float) -> float:
+        return np.average((df + 1) / (1 + df / (sd * nodes) ** 2), weights=masses) - 1
+
+    return special.stdtrit(df, midpoints()), df, 1 / optimize.brentq(imbalance, 0.5, 10)
 
 
 def extension(ar: Array, dist: Distribution) -> int:
@@ -74,9 +84,10 @@ def edges(process: Process) -> dict[str, Any]:
 
 def sampler(problem: Problem, dist: Distribution, tolerance: float) -> Sampler:
     """Return a sampler for a configured problem."""
-    df = max((df for df in WIDTHS if df <= dist._proposal_df), default=min(WIDTHS))
+    # The estimate jumps slightly where the proposal changes, so that avoids round values.
+    df = PROPOSALS[max(bisect.bisect(PROPOSALS, 1.03 * dist._proposal_df) - 1, 0)]
     multimodal = not dist._log_concave and df < 30
-    return Sampler(problem, tolerance, sobol(), _t_quantiles(df), df, WIDTHS[df], multimodal)
+    return Sampler(problem, tolerance, sobol(), *_proposal(df), multimodal)
 
 
 def estimate(

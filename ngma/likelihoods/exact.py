@@ -39,6 +39,8 @@ class Exact(Likelihood):
             enough = source.moments()[2] >= 0.5 * count
             if enough or drawn == draws.POINTS or drawn * source.cost > draws.MAX_WORK / 16:
                 source.freeze(count if drawn > count else 0, expectation)
+                if not expectation and source.reach > 0.6 * len(self.sample.y):
+                    source.carry(x)
                 return source
             drawn = min(4 * drawn, draws.POINTS)
         return Callback(lambda x: (math.nan, x), len(x))

@@ -33,7 +33,7 @@ class Sample:
         """Difference a series that may hold NaN, and a column for each regressor."""
         missing = np.isnan(levels)
         rows = fill(np.vstack([levels, regressors.T]), missing, pattern)
-        rows = difference(rows, pattern)
+        rows = np.ascontiguousarray(difference(rows, pattern))
         return cls(rows[0], rows[1:], np.flatnonzero(missing) - (len(pattern) - 1), pattern)
 
     @property

@@ -58,7 +58,7 @@ def check_length(layout: Parameters, estimated: int, observed: int, terms: int) 
     """Raise if the series is too short to estimate the parameters."""
     needed = max(estimated + 2, max(layout.orders) + 2)
     if min(observed, terms) < needed:
-        left = f", of which this method uses {max(terms, 0)}" * (terms < observed)
+        left = f", of which this method uses {max(terms, 0)}" if terms < observed else ""
         raise ValueError(
             f"the series is too short: {estimated} parameters and lags up to "
             f"{max(layout.orders)} need at least {needed} observations after differencing; got "

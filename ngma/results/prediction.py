@@ -74,7 +74,7 @@ class PredictionResults:
     @property
     def tvalues(self) -> Any:
         """The means over their standard deviations."""
-        return self.predicted_mean / self.se_mean
+        return self._series(self._mean / np.sqrt(self._variance), "tvalues")
 
     def quantile(self, probabilities: ArrayLike) -> Any:
         """Return predictive quantiles, a row for each time and a column for each probability."""

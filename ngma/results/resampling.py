@@ -118,7 +118,9 @@ class Resampling(Testing):
             if params is not self._outcome.params:
                 source = _statsmodels.unwrapped(self.model.filter(params, cov_type="none"))
             pool = source.innovations[self._tested]
-            pool = pool - pool.mean() if self.dist._tail > 1 else pool
+            # An estimated trend has already centred them, in the sense that the density asks for.
+            if self.dist._tail > 1 and not self.model.k_trend:
+                pool = pool - pool.mean()
         return Replicator(request, params, pool, _checks.integer("seed", seed))
 
     def _request(self) -> Request:
@@ -140,7 +142,7 @@ class Resampling(Testing):
         reps : int
             The number of series.
         shocks : {"parametric", "innovations"}
-            Draw the shocks from the fitted density, or resample the centred innovations.
+            Draw the shocks from the fitted density, or resample the innovations.
         seed : int
             The result depends on this, and not on ``n_jobs``.
         n_jobs : int, optional

@@ -1,0 +1,67 @@
+"""Slow answers that share no code with the package."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy import linalg, special, stats
+
+DATA = Path(__file__).parent / "data"
+# From separate brute-force code. "t" has 4 degrees of freedom, and null is a missing value.
+REFERENCE = json.loads((DATA / "reference.json").read_text())
+
+
+def theta_matrix(n, ma):
+    """Return the matrix that maps the n + q shocks to the n values."""
+    row = np.r_[ma[::-1], 1.0, np.zeros(n - 1)]
+    return linalg.toeplitz(np.r_[row[0], np.zeros(n - 1)], row)
+
+
+def shock_posterior(x, ma, logpdf, sigma=1.0, reach=14.0):
+    """Return shocks on a grid over those that give ``x``, their weights, and log p(x).
+
+    The grid has a dimension for each MA lag and each missing value, three at most.
+    """
+    seen = ~np.isnan(x)
+    theta = theta_matrix(len(x), np.asarray(ma, float))[seen]
+    basis = linalg.null_space(theta)
+    size = basis.shape[1]
+    axis = np.linspace(-reach, reach, {1: 20001, 2: 401, 3: 81}[size]) * sigma
+    grid = np.stack(np.meshgrid(*[axis] * size), -1).reshape(-1, size)
+    z = np.linalg.lstsq(theta, x[seen], rcond=None)[0] + grid @ basis.T
+    logs = logpdf(z / sigma).sum(axis=1) - z.shape[1] * np.log(sigma)
+    volume = size * np.log(axis[1] - axis[0]) - 0.5 * np.linalg.slogdet(theta @ theta.T)[1]
+    return z, special.softmax(logs), special.logsumexp(logs) + volume
+
+
+def ma_loglike(x, ma, logpdf, sigma=1.0):
+    return shock_posterior(np.asarray(x, float), ma, logpdf, sigma)[2]
+
+
+def cauchy_ar1_loglike(x, phi):
+    """A Cauchy AR(1) has a Cauchy marginal, and a noncausal one is causal in reversed time."""
+    if abs(phi) > 1:
+        return cauchy_ar1_loglike(x[::-1] * abs(phi), 1 / phi) + len(x) * np.log(abs(phi))
+    first = stats.cauchy.logpdf(x[0], scale=1 / (1 - abs(phi)))
+    return first + stats.cauchy.logpdf(x[1:] - phi * x[:-1]).sum()
+
+
+def forward_residuals(x, ma):
+    """Return the shocks of an invertible MA, with those before the sample at zero."""
+    z = np.zeros(len(x) + len(ma))
+    for t, value in enumerate(x):
+        z[t + len(ma)] = value - np.dot(ma[::-1], z[t : t + len(ma)])
+    return z[len(ma) :]
+
+
+def numerical_gradient(function, x, step=1e-6):
+    moves = step * np.eye(len(x))
+    return np.array([function(x + move) - function(x - move) for move in moves]) / (2 * step)
+
+
+def random_polynomial(rng, order, low=0.3, high=0.9):
+    """Return coefficients after the leading 1, with roots on either side of the circle."""
+    moduli = rng.uniform(low, high, order) ** rng.choice([-1, 1], order)
+    pairs = moduli[: order // 2] * np.exp(1j * rng.uniform(0.2, 3, order // 2))
+    single = moduli[order - order % 2 :] * rng.choice([-1, 1])
+    return np.atleast_1d(np.poly(np.r_[pairs, pairs.conj(), single])).real[1:]

@@ -1,0 +1,138 @@
+"""The same calls on statsmodels' ARIMA and on NGARIMA."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.iolib.summary2 import summary_col
+from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.forecasting.stl import STLForecast
+
+import ngma
+
+pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
+
+CALLS = """
+params; bse; pvalues; tvalues; zvalues; param_names; fixed_params; use_t; aic; aicc; bic; hqic
+llf; llf_obs; resid; fittedvalues; mse; mae; sse; nobs; df_model; df_resid; nobs_effective
+loglikelihood_burn; arparams; maparams; arroots; maroots; arfreq; mafreq; polynomial_ar
+polynomial_ma; polynomial_reduced_ma; standardized_forecasts_error; conf_int(); conf_int(0.1)
+cov_params(); forecast().shape; forecast(4); predict(); predict(5, 210); predict(190, 205, dynamic=3)
+get_forecast(3).predicted_mean; get_forecast(3).se_mean; get_forecast(3).var_pred_mean
+get_forecast(3).conf_int(alpha=0.2); get_forecast(3).summary_frame(); get_forecast(3).tvalues
+get_prediction(195).summary_frame(alpha=0.1); get_prediction(195, dynamic=True).conf_int()
+impulse_responses(5); impulse_responses(5, cumulative=True); simulate(6)
+simulate(6, anchor="end", repetitions=3); test_normality(None); test_heteroskedasticity(None)
+test_serial_correlation(None); test_serial_correlation("boxpierce", lags=4); info_criteria("bic")
+t_test(np.eye(4)[1]).pvalue; wald_test(np.eye(4)[1:3], scalar=True).pvalue
+append(new).forecast(2); append(new).resid; extend(new).fittedvalues; extend(new).forecast(2)
+apply(new).forecast(2); append(new, refit=True).params; model.endog_names; model.order
+model.param_names; model.k_ar; model.k_ma; model.start_params; model.nobs
+""".replace("\n", ";").split(";")
+
+
+def outline(value):
+    """Return the type, shape and labels, with ARIMA's variance renamed."""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        axes = [[str(label).replace("sigma2", "sigma") for label in axis] for axis in value.axes]
+        return type(value), axes, getattr(value, "name", None), getattr(value.index, "freq", None)
+    if isinstance(value, list | tuple | str):
+        return str(value).replace("sigma2", "sigma")
+    return np.shape(value), isinstance(value, np.ndarray) and value.ndim > 0
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+@pytest.mark.parametrize("dist", ["normal", "laplace"])
+def test_types_shapes_and_labels(dist, labelled):
+    whole = ngma.simulate(212, ar=[0.6], ma=[2.0], seed=0)
+    if labelled:
+        whole = pd.Series(whole, pd.date_range("2000-01-01", periods=212, freq="MS"), name="sales")
+    names = {"np": np, "new": whole[200:]}
+    theirs = ARIMA(whole[:200], order=(1, 0, 1)).fit()
+    ours = ngma.NGARIMA(whole[:200], order=(1, 0, 1), dist=dist).fit()
+    differences = {}
+    for call in filter(None, map(str.strip, CALLS)):
+        found, expected = (outline(eval(f"r.{call}", names | {"r": r})) for r in (ours, theirs))
+        if found != expected:
+            differences[call] = found, expected
+    assert not differences, "\n".join(map(str, differences.items()))
+
+
+GRID = [
+    ((0, 0, 1), (0, 0, 0, 0), None, False),
+    ((0, 0, 2), (0, 0, 0, 0), "ct", True),
+    ((0, 1, 1), (0, 0, 0, 0), None, True),
+    ((0, 1, 2), (0, 0, 0, 0), "t", False),
+    ((1, 2, 0), (0, 0, 0, 0), None, False),
+    ((2, 0, 1), (0, 0, 0, 0), "n", True),
+    ((0, 0, [1, 3]), (0, 0, 0, 0), "c", False),
+    ((0, 1, 1), (0, 1, 1, 12), None, False),
+    ((1, 0, 0), (1, 0, 1, 4), "c", True),
+]
+
+
+@pytest.mark.filterwarnings("ignore::ngma.BoundaryWarning")
+@pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.parametrize(("order", "seasonal", "trend", "regressors"), GRID)
+def test_normal_shocks_give_arimas_numbers(order, seasonal, trend, regressors, missing):
+    index = pd.period_range("2000-01", periods=156, freq="M")
+    y = pd.Series(ngma.simulate(150, ar=[0.4], ma=[0.4], dist="normal", seed=0), index[:150])
+    y = y.cumsum() if order[1] else y
+    x = pd.DataFrame(np.random.default_rng(1).normal(size=(156, 2)), index, ["a", "b"])
+    if missing:
+        y.iloc[[40, 41, 90, 148]] = np.nan
+    past, future = (x[:150], x[150:]) if regressors else (None, None)
+    ours = ngma.NGARIMA(y, past, order, seasonal, trend, dist="normal").fit()
+    model = ARIMA(y, past, order, seasonal, trend)
+    fitted = model.fit()
+    assert ours.param_names[:-1] == fitted.param_names[:-1]
+    # With skipped lags, statsmodels can leave the invertible region.
+    assert ours.llf > fitted.llf - 1e-3 or np.abs(fitted.maroots).min() < 1
+    theirs = model.smooth(np.r_[ours.params.iloc[:-1], ours.innovation_variance])
+    for name in "llf", "aic", "aicc", "bic", "hqic":
+        assert getattr(ours, name) == pytest.approx(getattr(theirs, name), abs=2e-3)
+    for call in (
+        lambda r: r.get_forecast(6, exog=future).summary_frame(),
+        lambda r: r.get_prediction(30).summary_frame(),
+        lambda r: r.get_prediction(140, 155, dynamic=4, exog=future).summary_frame(),
+        lambda r: r.resid,
+        lambda r: r.llf_obs[r.loglikelihood_burn :],
+    ):
+        np.testing.assert_allclose(call(ours), call(theirs), atol=2e-3)
+
+
+def test_updates_give_arimas_numbers(frame):
+    y, x = 2 * frame["x"] + ngma.simulate(200, ar=[0.5], ma=[0.4], seed=0).cumsum(), frame[["x"]]
+    ours = ngma.NGARIMA(y[:150], x[:150], (1, 1, 1), trend="t", dist="normal").fit()
+    theirs = ARIMA(y[:150], x[:150], (1, 1, 1), trend="t").smooth(
+        np.r_[ours.params.iloc[:-1], ours.innovation_variance]
+    )
+    for method in "append", "extend", "apply":
+        found, expected = (getattr(r, method)(y[150:190], x[150:190]) for r in (ours, theirs))
+        assert found.llf == pytest.approx(expected.llf_obs[method != "extend" :].sum(), abs=0.01)
+        pd.testing.assert_series_equal(
+            found.forecast(10, exog=x[190:]), expected.forecast(10, exog=x[190:]), atol=1e-3
+        )
+
+
+def test_impulse_responses_and_tests_give_arimas_numbers(y):
+    ours = ngma.NGARIMA(y, order=(1, 1, 1), dist="normal").filter([0.5, 0.3, 2.0])
+    theirs = ARIMA(y, order=(1, 1, 1)).smooth([0.5, 0.3, 4.0])
+    assert ours.impulse_responses(8) == pytest.approx(theirs.impulse_responses(8))
+    for test in "test_normality", "test_serial_correlation", "test_heteroskedasticity":
+        found, expected = (getattr(r, test)(None) for r in (ours, theirs))
+        assert found == pytest.approx(expected, rel=0.05, abs=0.05)
+
+
+def test_table_makers_accept_the_results(dated):
+    from stargazer.stargazer import Stargazer
+
+    fits = [ngma.NGMA(dated, 2).fit(), ARIMA(dated, order=(0, 0, 2)).fit()]
+    assert f"{fits[0].params['ma.L1']:.4f}" in summary_col(fits).as_text()
+    assert f"{fits[0].params['ma.L1']:.3f}" in Stargazer(fits[:1]).render_latex()
+
+
+def test_stl_forecast(dated):
+    fitted = STLForecast(dated, ngma.NGARIMA, model_kwargs={"order": (1, 0, 0)}).fit()
+    assert fitted.forecast(3).index[0] == pd.Timestamp("2016-09-01")
+    assert fitted.get_prediction(198, 202).summary_frame().notna().all(axis=None)
+    assert "STL" in str(fitted.summary())

@@ -1,0 +1,121 @@
+"""Non-Gaussian predictions against brute force."""
+
+import numpy as np
+import oracles
+import pytest
+from scipy import stats
+
+import ngma
+
+T3 = ngma.StudentT(df=3)
+SKEWED = ngma.SkewT(df=5, skew=0.6)
+
+
+def at(x, ar=(), ma=(), dist="laplace", d=0):
+    model = ngma.NGARIMA(x, order=(len(ar), d, len(ma)), trend="n", dist=dist)
+    return model.filter([*ar, *ma, 1.0], cov_type="none")
+
+
+@pytest.mark.parametrize("dist", [ngma.Laplace(), SKEWED], ids=repr)
+@pytest.mark.parametrize("ma", [[0.7], [-2.0], [-1.75, 0.625]], ids=str)
+def test_innovations_and_the_predictive_distribution(ma, dist):
+    x = ngma.simulate(10, ma=ma, dist=dist, seed=3)
+    z, weights, _ = oracles.shock_posterior(x, ma, dist.logpdf)
+    results, known = at(x, ma=ma, dist=dist), z[:, -len(ma) :] @ ma[::-1]
+    assert results.innovations == pytest.approx(weights @ z[:, len(ma) :], abs=0.02)
+    forecast = results.get_forecast(1)
+    assert forecast.predicted_mean[0] == pytest.approx(weights @ known, abs=0.02)
+    variance = np.cov(known, aweights=weights, ddof=0) + dist.var()
+    assert forecast.var_pred_mean[0] == pytest.approx(variance, rel=0.03)
+    levels = [weights @ dist.cdf(limit - known) for limit in forecast.conf_int(alpha=0.1)[0]]
+    assert levels == pytest.approx([0.05, 0.95], abs=0.005)
+
+
+def test_fitted_values_use_only_the_past():
+    x = ngma.simulate(12, ma=[2.0], dist=T3, seed=0)
+    results = at(x, ma=[2.0], dist=T3)
+    for t in range(1, 12):
+        z, weights, _ = oracles.shock_posterior(x[:t], [2.0], T3.logpdf, reach=60)
+        assert results.fittedvalues[t] == pytest.approx(2 * weights @ z[:, -1], abs=0.05)
+    assert results.fittedvalues + results.resid == pytest.approx(x)
+
+
+@pytest.mark.parametrize("theta", [0.5, 2.0])
+def test_interpolation(theta):
+    x = ngma.simulate(12, ma=[theta], seed=0)
+    x[5] = np.nan
+    z, weights, _ = oracles.shock_posterior(x, [theta], stats.laplace.logpdf)
+    values = z[:, 6] + theta * z[:, 5]
+    expected = [weights @ values, np.cov(values, aweights=weights, ddof=0) ** 0.5]
+    assert at(x, ma=[theta]).interpolate().loc[5].tolist() == pytest.approx(expected, abs=0.02)
+
+
+def test_differenced_forecasts_are_sums(y):
+    changes = at(y, ma=[2.0]).forecast(4)
+    levels = at(np.r_[0, y].cumsum(), ma=[2.0], d=1).forecast(4)
+    assert levels == pytest.approx(y.sum() + changes.cumsum(), abs=0.02)
+
+
+def test_dynamic_predictions_are_forecasts_from_their_origin(y):
+    dynamic = at(y - 3, [0.5], [2.0]).predict(150, 159, dynamic=True)
+    assert dynamic == pytest.approx(at(y[:150] - 3, [0.5], [2.0]).forecast(10), abs=0.02)
+
+
+@pytest.mark.parametrize("last", [0.5, 40.0])
+def test_a_cauchy_bubble_goes_on_or_bursts(last):
+    # Given the present, the next value has the marginal density times the backward step's.
+    x = np.r_[ngma.simulate(30, ar=[1.25], dist=ngma.StudentT(df=1), seed=0), last]
+    grid = np.tan(np.linspace(-1.5705, 1.5705, 400_001))
+    density = stats.cauchy.pdf(grid, scale=4) * stats.cauchy.pdf(grid - 1.25 * last)
+    cdf = np.cumsum(density * np.gradient(grid))
+    forecast = at(x, ar=[1.25], dist=ngma.StudentT(df=1)).get_forecast(1)
+    levels = [0.05, 0.15, 0.5, 0.9]
+    found = np.interp(forecast.quantile(levels)[0], grid, cdf / cdf[-1])
+    assert found == pytest.approx(levels, abs=0.02)
+    below = np.mean(forecast.draws(20_000) < last / 2)
+    assert below == pytest.approx(np.interp(last / 2, grid, cdf / cdf[-1]), abs=0.02)
+
+
+@pytest.mark.parametrize(("ar", "ma"), [([1.25], []), ([-2.0], [2.0])])
+def test_distant_forecasts_reach_the_stationary_distribution(ar, ma):
+    x = ngma.simulate(200_000, ar=ar, ma=ma, dist=SKEWED, seed=0)
+    limits = at(x[:50], ar, ma, SKEWED).get_forecast(60).quantile([0.05, 0.5, 0.95])[-1]
+    assert [np.mean(x < limit) for limit in limits] == pytest.approx([0.05, 0.5, 0.95], abs=0.015)
+
+
+def test_the_best_forecast_beats_the_linear_one():
+    x = ngma.simulate(4000, ma=[2.0], dist=T3, seed=0)
+    linear = ngma.NGMA(x, 1, "normal", trend="n").filter([0.5, 1.0])
+    assert at(x, ma=[2.0], dist=T3).mse < 0.97 * linear.mse
+
+
+def test_extend_continues_where_append_would(dated):
+    results = ngma.NGMA(dated[:190], 2).fit()
+    appended, extended = results.append(dated[190:]), results.extend(dated[190:])
+    assert extended.llf == pytest.approx(appended.llf - results.llf, abs=0.02)
+    assert (extended.forecast(3) - appended.forecast(3)).abs().max() < 1e-9
+    assert (extended.resid - appended.resid[190:]).abs().max() < 1e-9
+    with pytest.raises(ValueError, match="continue"):
+        results.append(dated[192:])
+
+
+def test_simulations_from_the_end_average_to_the_forecast(dated):
+    results = ngma.NGMA(dated, 2).fit()
+    paths = results.simulate(3, anchor="end", repetitions=20_000, rng=0)
+    assert (paths.mean(axis=1) - results.forecast(3)).abs().max() < 0.1
+    assert paths.equals(results.simulate(3, anchor="end", repetitions=20_000, rng=0))
+
+
+def test_a_noncausal_model_responds_before_the_shock(y):
+    response = at(y, [2.0], [0.5]).impulse_responses(2, leads=20)
+    assert response[1:] - 2 * response[:-1] == pytest.approx([0] * 19 + [1, 0.5, 0], abs=1e-9)
+    assert abs(response[0]) < 1e-5
+
+
+def test_a_wrong_phase_shows_in_the_squares():
+    x = ngma.simulate(3000, ma=[2.0], dist=ngma.StudentT(df=5), seed=0)
+    right, wrong = (ngma.NGMA(x, 1, "t", noninvertible=k).fit().diagnostics() for k in (1, 0))
+    assert wrong.pvalue["ljung_box_squares"] < 1e-6
+    assert right.pvalue["jarque_bera"] < 1e-6
+    assert right.pvalue.drop("jarque_bera").min() > 1e-3
+    assert ngma.NGMA(x, 1, "normal").fit().test_density()[0, 1] < 0.01

@@ -1,0 +1,98 @@
+"""Seeded properties of the compiled code; .ci/sanitize runs these under AddressSanitizer."""
+
+import contextlib
+import warnings
+
+import numpy as np
+import oracles
+import pytest
+from scipy import linalg, stats
+from statsmodels.tsa.arima_process import arma_acovf
+
+import ngma
+from ngma import models
+from ngma.distributions import resolve
+from ngma.likelihoods.base import Settings
+from ngma.likelihoods.conditional import Conditional
+from ngma.likelihoods.exact import Exact
+from ngma.likelihoods.joint import Joint
+from ngma.likelihoods.kurtosis import Kurtosis
+from ngma.likelihoods.sample import Sample
+
+NAMES = "laplace", "t", "ged", "skewt", "mixture", "normal"
+
+
+@pytest.mark.parametrize("kind", [Exact, Conditional, Joint, Kurtosis])
+@pytest.mark.parametrize("seed", range(18))
+def test_gradients_are_the_slopes(kind, seed):
+    rng = np.random.default_rng(seed)
+    split = tuple(int(k) for k in rng.integers(0, [2, 2, 3, 3, 2, 2, 2, 2]) * (rng.random(8) < 0.6))
+    levels = rng.standard_t(5, size=rng.choice([30, 300]))
+    if kind is Exact and seed % 2:
+        levels[rng.integers(3, 25, size=3)] = np.nan
+    pattern = np.array([1.0, -1.0] if seed % 3 == 0 else [1.0])
+    sample = Sample.from_levels(levels, rng.normal(size=(len(levels), 2)), pattern)
+    dist = resolve(NAMES[seed % 6])
+    likelihood = kind(sample, dist, 3, Settings())
+    likelihood.problem.smoothing = 0.2
+    x = np.r_[0.1, -0.1, rng.uniform(-0.9, 0.9, sum(split)), 0.7, [0.2] * len(dist._free)]
+    x = likelihood.complete(split, x)
+    for make in likelihood.rough, likelihood.objective:
+        objective, near = make(split, x), x + 0.01 * rng.normal(size=len(x))
+        expected = oracles.numerical_gradient(lambda v, f=objective: f.evaluate(v)[0], near)
+        assert objective.evaluate(near)[1] == pytest.approx(expected, rel=2e-2, abs=2e-2)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_gaussian_density_when_n_is_near_the_order(seed):
+    rng = np.random.default_rng(seed)
+    p, q = rng.integers(0, 4), rng.integers(0, 6)
+    ar, ma = oracles.random_polynomial(rng, p), oracles.random_polynomial(rng, q)
+    n, scale = max(p + rng.integers(0, 4), 1), 10.0 ** rng.integers(-100, 100)
+    frequencies = np.exp(2j * np.pi * np.arange(2048) / 2048)
+    spectrum = np.abs(np.polyval([1, *ma], frequencies) / np.polyval([1, *ar], frequencies)) ** 2
+    covariance = linalg.toeplitz(np.fft.ifft(spectrum).real[:n])
+    x = np.linalg.cholesky(covariance) @ rng.normal(size=n)
+    expected = stats.multivariate_normal(cov=covariance).logpdf(x) - n * np.log(scale)
+    for dist, tolerance in ("normal", 1e-6), (ngma.StudentT(df=1e6), 0.05):
+        model = ngma.NGARIMA(x * scale, order=(p, 0, q), trend="n", dist=dist)
+        assert model.loglike([*-ar, *ma, scale]) == pytest.approx(expected, abs=tolerance)
+
+
+def test_innovations_algorithm_is_a_cholesky_factor():
+    x = np.random.default_rng(0).normal(size=25)
+    factor = np.linalg.cholesky(linalg.toeplitz(arma_acovf([1, -0.6], [1, 0.3, 0.8], 25)))
+    results = ngma.NGARIMA(x, order=(1, 0, 2), trend="n", dist="normal").filter([0.6, 0.3, 0.8, 1])
+    assert results.standardized_forecasts_error[0] == pytest.approx(np.linalg.solve(factor, x))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_extreme_parameters_never_give_nan(seed):
+    rng = np.random.default_rng(seed)
+    p, q, n = rng.integers(0, 3), rng.integers(0, 4), rng.choice([24, 25, 65, 129])
+    kind = rng.choice([models.ExactModel, models.ConditionalModel, models.JointModel])
+    dist = rng.choice([ngma.Laplace(), ngma.StudentT(df=2), ngma.GeneralizedError(power=3)])
+    model = kind(rng.standard_cauchy(n), order=(p, 0, q), trend="n", dist=dist)
+    coefficients = rng.choice([-1e8, -2, -1, -1e-9, 0, 0.5, 1, 1 + 1e-9, 1e4], p + q)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ngma.MonteCarloWarning)
+        assert model.loglike([*coefficients, 10.0 ** rng.choice([-150, -8, 0, 8, 150])]) < np.inf
+
+
+@pytest.mark.parametrize("seed", range(42))
+def test_the_shortest_fits_are_finite_or_refused(seed):
+    rng = np.random.default_rng(seed)
+    method = ("exact", "mcem", "conditional", "joint", "truncated", "gaussian", "cumulant")[
+        seed % 7
+    ]
+    p, q = rng.integers(0, 2), rng.integers(0, 3)
+    x = rng.laplace(size=p + q + rng.integers(4, 9) + 20 * (method == "truncated"))
+    model = ngma.NGARIMA(x, order=(p, 0, q), dist=NAMES[seed % 2])
+    with warnings.catch_warnings(), contextlib.ExitStack() as stack:
+        warnings.simplefilter("ignore", ngma.NGMAWarning)
+        if len(x) - (p if method in ("conditional", "joint", "cumulant") else 0) < 4 + p + q + (
+            seed % 2 and method != "gaussian"
+        ):
+            stack.enter_context(pytest.raises(ValueError, match="too short"))
+        results = model.fit(method=method)
+        assert np.isfinite([*results.params, *results.innovations, *results.forecast(3)]).all()
