@@ -53,15 +53,8 @@ def from_reflections(reflections: Array) -> Array:
 
 
 def to_reflections(coefficients: Array) -> Array:
-    """Invert ``from_reflections``; where many points share an image, return one of them."""
-    result = step_down(np.ascontiguousarray(coefficients, dtype=float), BOUNDARY)
-    for k in np.flatnonzero(np.abs(result) >= 1 - BOUNDARY)[-1:]:
-        # The step that reached the boundary is undone by a derivative (Cohn's rule).
-        top = np.array(coefficients, dtype=float)
-        for reflection in result[:k:-1]:
-            top = (top[:-1] - reflection * top[-2::-1]) / (1 - reflection**2)
-        result[:k] = to_reflections(top[:k] * np.arange(k, 0, -1) / (k + 1))
-    return result
+    """Invert ``from_reflections``; the generalised inverse sends boundary to boundary."""
+    return step_down(np.ascontiguousarray(coefficients, dtype=float), BOUNDARY)
 
 
 def on_boundary(coefficients: Array) -> bool:

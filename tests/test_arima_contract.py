@@ -106,9 +106,11 @@ def test_updates_give_arimas_numbers(frame):
     theirs = ARIMA(y[:150], x[:150], (1, 1, 1), trend="t").smooth(
         np.r_[ours.params.iloc[:-1], ours.innovation_variance]
     )
-    for method in "append", "extend", "apply":
-        found, expected = (getattr(r, method)(y[150:190], x[150:190]) for r in (ours, theirs))
-        assert found.llf == pytest.approx(expected.llf_obs[method != "extend" :].sum(), abs=0.01)
+    # statsmodels restarts the drift in extend, so its append is the answer for both.
+    for method, first in ("append", 1), ("extend", 150), ("apply", 1):
+        found = getattr(ours, method)(y[150:190], x[150:190])
+        expected = getattr(theirs, method.replace("extend", "append"))(y[150:190], x[150:190])
+        assert found.llf == pytest.approx(expected.llf_obs[first:].sum(), abs=0.01)
         pd.testing.assert_series_equal(
             found.forecast(10, exog=x[190:]), expected.forecast(10, exog=x[190:]), atol=1e-3
         )

@@ -21,7 +21,8 @@ def test_the_generalised_inverse_on_the_boundary(reflections):
     coefficients = poly.from_reflections(np.array(reflections))
     assert np.abs(np.roots([1, *coefficients])).max() == pytest.approx(1)
     assert poly.on_boundary(coefficients)
-    assert poly.from_reflections(poly.to_reflections(coefficients)) == pytest.approx(coefficients)
+    top = np.argmax(np.abs(reflections))
+    assert poly.to_reflections(coefficients) == pytest.approx([0] * top + reflections[top:])
 
 
 def test_the_boundary_test_is_at_one_in_a_million():

@@ -1,4 +1,5 @@
 import numpy as np
+import oracles
 import pytest
 from statsmodels.tsa.arima.model import ARIMA
 
@@ -38,6 +39,18 @@ def test_bse_is_the_information_matrix_at_the_estimate():
     variances = np.diag(np.linalg.inv(3000 * ngma.information_matrix(**model)))
     assert results.bse == pytest.approx(np.sqrt(variances), rel=0.005)
     assert (results.asd == results.bse).all()
+
+
+def test_high_orders_keep_their_standard_errors():
+    rng = np.random.default_rng(0)
+    mild = oracles.random_polynomial(rng, 14, 0.3, 0.6)
+    results = ngma.NGMA(ngma.simulate(500, ma=mild, seed=0), 14, trend="n").filter([*mild, 1])
+    assert results.bse == pytest.approx(ngma.asymptotic_sd(500, ma=mild), rel=1e-5)
+    # For an invertible MA the last coefficient's variance is (1 - its square) / n.
+    clustered = np.poly([0.8] * 10)[1:]
+    results = ngma.NGMA(ngma.simulate(500, ma=clustered, seed=0), 10, "normal", trend="n")
+    expected = ((1 - clustered[-1] ** 2) / 500) ** 0.5
+    assert results.filter([*clustered, 1]).bse[-2] == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("cov_type", ["robust", "oim", "approx", "robust_approx", "opg"])

@@ -19,9 +19,14 @@ from ..likelihoods.process import Split
 # passes the many small maxima of a Laplace likelihood and ends on the highest.
 ROUGH_SMOOTHING = 0.3
 STAGES = (0.1,), (0.02, 0.0), (0.0,)
+# A climb to a looser tolerance than FINAL is of a rival that cannot win, and takes fewer steps.
+FINAL = 1e-6
+BRIEF_STAGES = (0.05, 0.0), (0.0,), (0.0,)
 # Draws are remade around the new point until a round gains less than SETTLED.
 SETTLED = 0.2
 MAX_ROUNDS = 30
+# After this many rounds, more draws are used.
+PATIENCE = 3
 
 
 @dataclasses.dataclass(eq=False)
@@ -36,6 +41,10 @@ class Peak:
     iterations: int = 0
     converged: bool = True
     details: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def restart(self) -> "Peak":
+        """Return a copy from which a new climb can set out."""
+        return Peak(self.split, self.x.copy(), self.value, self.error, self.inverse)
 
 
 @lru_cache(maxsize=64)
@@ -97,7 +106,7 @@ class Climber:
         """Climb the rough objective."""
         peak = Peak(start.split, self.complete(start))
         self.problem.smoothing = ROUGH_SMOOTHING
-        objective = self.objective(peak, rough=True)
+        objective = self.objective(peak, "rough")
         peak.inverse = self.inverse(peak)
         self.climb(objective, peak, peak.inverse, tolerance)
         return peak
@@ -107,28 +116,33 @@ class Climber:
 
         ``first`` skips that many of the stages of rounding.
         """
-        peak = dataclasses.replace(rough, x=rough.x.copy(), iterations=0, details={})
+        peak = rough.restart()
         assert peak.inverse is not None
         self.release(peak)
+        schedule, reached = STAGES if tolerance <= FINAL else BRIEF_STAGES, []
         for round_ in range(first, MAX_ROUNDS):
-            stages = STAGES[min(round_, 2)] if self.likelihood.dist._kinked else (0.0,)
+            stages = schedule[min(round_, 2)] if self.likelihood.dist._kinked else (0.0,)
             self.problem.smoothing = stages[0]
-            objective = self.objective(peak)
+            objective = self.objective(peak, "careful" if round_ >= PATIENCE else "objective")
             gain = 0.0
             if self.likelihood.simulated:
                 gain = -objective.evaluate(peak.x)[0]
+                reached += [-gain] * (round_ >= PATIENCE)
             for stage, self.problem.smoothing in enumerate(stages):
-                loose = max(tolerance, 1e-3 if self.problem.smoothing else 0.0)
+                loose = max(tolerance, 1e-3 if self.problem.smoothing or reached else 0.0)
                 self.climb(objective, peak, peak.inverse.copy(), loose)
                 gain += peak.value if self.likelihood.simulated and stage == 0 else 0.0
-            if not peak.converged or tolerance > 0.01 or (stages[-1] == 0 and gain < SETTLED):
+            settled = gain < (SETTLED if tolerance <= FINAL else 3 * SETTLED)
+            # Gains that fresh draws never confirm are only noise.
+            settled |= len(reached) > 2 and max(reached[-2:]) < max(reached[:-2])
+            if not peak.converged or tolerance > 0.01 or (stages[-1] == 0 and settled):
                 break
         else:
             peak.converged = False
         self.problem.smoothing = 0.0
-        if tolerance <= 0.01 and peak.converged:
+        if tolerance <= FINAL and peak.converged:
             self.snap(objective, peak, tolerance)
-        return self.measure(peak, 2.5 if tolerance <= 0.01 else 25.0)
+        return self.measure(peak, 2.5 if tolerance <= FINAL else 5.0 if tolerance <= 0.01 else 25.0)
 
     def release(self, peak: Peak) -> None:
         """Move angles a little off the boundary, where their gradient vanishes."""
@@ -139,7 +153,7 @@ class Climber:
 
     def hop(self, start: Peak) -> Peak:
         """Climb the likelihood itself, barely rounded, to find a maximum that rounding hides."""
-        peak = dataclasses.replace(start, x=start.x.copy(), iterations=0)
+        peak = start.restart()
         assert peak.inverse is not None
         self.problem.smoothing = 0.04
         for _ in range(2 if self.likelihood.simulated else 1):
@@ -152,7 +166,7 @@ class Climber:
         sines, fixed = [math.sin(angle) for angle in peak.x[self.filters]], []
         near = [i for i, sine in enumerate(sines) if 1 - abs(sine) < min(0.03, 2 / self.n)]
         for i in sorted(near, key=lambda i: -abs(sines[i])):
-            trial = dataclasses.replace(peak, x=peak.x.copy())
+            trial = peak.restart()
             trial.x[self.filters][i] = math.copysign(math.pi / 2, sines[i])
             if objective.evaluate(trial.x)[0] < peak.value - 0.5:
                 continue
@@ -180,9 +194,9 @@ class Climber:
     def complete(self, start: Peak) -> Array:
         return self.likelihood.complete(start.split, start.x.copy())
 
-    def objective(self, peak: Peak, rough: bool = False) -> Objective:
-        make = self.likelihood.rough if rough else self.likelihood.objective
-        return make(peak.split, peak.x)
+    def objective(self, peak: Peak, kind: str = "objective") -> Objective:
+        """Return the likelihood's ``"objective"``, or its ``"rough"`` or ``"careful"`` one."""
+        return getattr(self.likelihood, kind)(peak.split, peak.x)
 
     def max_step(self, peak: Peak) -> Array:
         latents = len(peak.x) - len(self.steps)
@@ -191,6 +205,9 @@ class Climber:
     def inverse(self, peak: Peak) -> Array:
         """Return a first guess of the inverse curvature, for the configured problem."""
         return self.problem.guess_inverse(peak.x, *self.curvatures)
+
+    def scale(self, peak: Peak) -> float:
+        return self.likelihood.sample.floor + math.exp(peak.x[self.filters.stop])
 
     def params(self, peak: Peak) -> Array:
         """Return the users' vector, in the standardised units."""

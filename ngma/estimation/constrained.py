@@ -67,6 +67,9 @@ class ConstrainedClimber(Climber):
     def params(self, peak: Peak) -> Array:
         return self._params(peak.x)
 
+    def scale(self, peak: Peak) -> float:
+        return self._canonical(peak, peak.x)[0].scale
+
     def _params(self, x: Array) -> Array:
         at, params = self.layout.sigma_at, x[: self.layout.size].copy()
         params[at] = math.exp(x[at])
@@ -84,9 +87,8 @@ class ConstrainedClimber(Climber):
         vector = self._canonical(start, start.x)[1]
         return np.r_[start.x, self.likelihood.complete(start.split, vector)[len(vector) :]]
 
-    def objective(self, peak: Peak, rough: bool = False) -> Objective:
-        make = self.likelihood.rough if rough else self.likelihood.objective
-        inner = make(peak.split, self._canonical(peak, peak.x)[1])
+    def objective(self, peak: Peak, kind: str = "objective") -> Objective:
+        inner = super().objective(Peak(peak.split, self._canonical(peak, peak.x)[1]), kind)
         at, size = self.layout.sigma_at, self.layout.size
 
         def function(x: Array) -> tuple[float, Array]:

@@ -23,7 +23,7 @@ class EMClimber(Climber):
         while peak.iterations < self.maxiter and not peak.converged:
             self.problem.smoothing = 0.0
             llf = self.likelihood.value(peak.split, peak.x).llf
-            expected = self.likelihood.objective(peak.split, peak.x, expectation=True)
+            expected = self.likelihood.expectation(peak.split, peak.x)
             if not isinstance(expected, Sampler):
                 return dataclasses.replace(peak, value=-math.inf)
             trace.append((self.params(peak), llf, expected.moments()[2]))

@@ -18,7 +18,7 @@ from ..likelihoods.process import Process, Split, inside_counts
 from ..likelihoods.sample import Sample
 from . import starts
 from .baseline import KurtosisClimber
-from .climb import Climber, Peak
+from .climb import FINAL, Climber, Peak
 from .constrained import ConstrainedClimber
 from .em import EMClimber
 from .pool import Pool
@@ -115,7 +115,7 @@ class _Fit:
         rivals = [self._rival(team.lead, peak) for peak in peaks]
         best = peaks[0]
         return Estimate(
-            rivals, self._retvals(team.lead, best), cautions + self._doubts(rivals, best)
+            rivals, self._retvals(team.lead, best), cautions + self._doubts(team.lead, best)
         )
 
     def _team(self, settings: Settings, constrained: bool) -> Team:
@@ -198,7 +198,7 @@ class _Fit:
 
     def _printed(self, lead: Climber, start: Peak) -> tuple[list[Peak], list[Caution]]:
         """Climb the papers' unnormalised objective, which may run off to infinity."""
-        peak = lead.polish(start, 1e-6)
+        peak = lead.polish(start, FINAL)
         before, after = (self.layout.process(lead.params(p)).gain for p in (start, peak))
         if abs(after) < 100 * abs(before):
             return [peak], []
@@ -241,7 +241,7 @@ class _Fit:
             retvals["ess"] = np.array([row[2] for row in trace])
         return retvals
 
-    def _doubts(self, rivals: list[Rival], best: Peak) -> list[Caution]:
+    def _doubts(self, lead: Climber, best: Peak) -> list[Caution]:
         cautions = []
         if not best.converged and self.request.settings.normalize:
             message = (
@@ -249,9 +249,8 @@ class _Fit:
                 "estimate may not be a maximum. Raise maxiter, or lower the order."
             )
             cautions.append(Caution(ConvergenceWarning, message))
-        floor = self.units.sample.floor * self.units.unit
         free = math.isnan(self.fixed[self.layout.sigma_at])
-        if free and self.request.layout.process(rivals[0].params).scale < 1.2 * floor:
+        if free and lead.scale(best) < 1.2 * self.units.sample.floor:
             message = (
                 "The scale stopped at the least value that these data can support: many values "
                 "are tied or fitted exactly, and the likelihood has no maximum below it. Use "
@@ -267,12 +266,12 @@ def faithful(layout: Parameters, beta: Array, process: Process) -> Array:
     A root on the unit circle belongs to both sides, and rounding scatters a repeated one, so
     such roots move a hair towards their own side.
     """
-    params = layout.params(beta, process)
     if not any(process.boundaries):
-        return params
+        return layout.params(beta, process)
+    edges = list(map(poly.on_boundary, process.factors))
     for forward, backward in (0, 5e-7), (5e-7, 5e-7), (1e-5, 1e-5), (1e-4, 1e-4), (1e-3, 1e-3):
         factors = tuple(
-            poly.shrink(factor, 1 - (backward if i % 2 else forward) * poly.on_boundary(factor))
+            poly.shrink(factor, 1 - (backward if i % 2 else forward)) if edges[i] else factor
             for i, factor in enumerate(process.factors)
         )
         params = layout.params(beta, dataclasses.replace(process, factors=factors))

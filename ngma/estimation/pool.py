@@ -8,11 +8,13 @@ import numpy as np
 
 from ..likelihoods import draws
 from ..likelihoods.process import Split
-from .climb import Climber, Peak
+from .climb import FINAL, Climber, Peak
 from .team import Team
 
 # Rough values can misjudge two peaks of one structure by about this much.
 DOUBT = 1.5
+# Only a peak this close to the best is climbed to its last digits.
+CLOSE = 0.3
 # A structure this far behind is only climbed well enough to be listed.
 HOPELESS = 40.0
 
@@ -39,6 +41,11 @@ class Pool:
             known.append(peak)
         known.sort(key=lambda peak: -peak.value)
 
+    def surrounds(self, start: Peak) -> bool:
+        """Test whether a start is within a standard error of a known peak."""
+        reach = 1 / math.sqrt(self.team.lead.n)
+        return any(self._distance(start, peak) < reach for peak in self.peaks.get(start.split, ()))
+
     def _distance(self, first: Peak, second: Peak) -> float:
         filters = self.team.lead.filters
         pairs = zip(first.x[filters].tolist(), second.x[filters].tolist(), strict=True)
@@ -61,14 +68,19 @@ class Pool:
             contenders += [p for p in known[: 3 * breadth] if p.value >= known[0].value - margin]
 
         def tolerance(peak: Peak) -> float:
-            return 1e-6 if peak.value > top - 2 * DOUBT else 1e-3 if peak.value >= least else 0.1
+            return FINAL if peak.value > top - CLOSE else 1e-3 if peak.value >= least else 0.1
 
         peaks = self.team.map(lambda climber, p: climber.polish(p, tolerance(p)), contenders)
+        reached = max((peak.value for peak in peaks), default=0.0)
+        pairs = zip(contenders, peaks, strict=True)
+        risen = [p for rough, p in pairs if tolerance(rough) > FINAL and p.value > reached - CLOSE]
+        peaks = [peak for peak in peaks if peak not in risen]
+        peaks += self.team.map(lambda climber, p: climber.polish(p, FINAL, 1), risen)
         if hops and (best := _leaders(peaks)):
             landed = _leaders(self.team.map(Climber.hop, self._around(best, hops)))
             known = {peak.split: peak.value for peak in best}
             better = [peak for peak in landed if peak.value > known[peak.split] - 0.02]
-            peaks += self.team.map(lambda climber, p: climber.polish(p, 1e-6, 1), better)
+            peaks += self.team.map(lambda climber, p: climber.polish(p, FINAL, 1), better)
         return _leaders(peaks)
 
     def _around(self, leaders: list[Peak], count: int) -> Iterator[Peak]:

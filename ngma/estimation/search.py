@@ -139,7 +139,7 @@ def _first_peaks(pool: Pool, allowed: list[Split], breadth: int) -> None:
 
 def scattered_count(size: int, structures: int, n: int) -> int:
     """Return the starts for each structure: long series have fewer maxima, and cost more."""
-    count = min(2**size, 12) if n <= 300 else min(size, 4)
+    count = min(2**size, 12) if n <= (300 if structures > 3 else 80) else min(size, 4)
     return max(1, min(count, 96 // structures)) if size <= 8 or n <= 300 else 0
 
 
@@ -148,7 +148,8 @@ def climb_flips(
 ) -> None:
     if flips.count <= ALL_FLIPS * breadth:
         patterns = [p for p in flips.patterns() if not (climbed and p == flips.pattern)]
-        pool.climb(flips.start(p) for p in patterns if flips.split(p) in allowed)
+        points = [flips.start(p) for p in patterns if flips.split(p) in allowed]
+        pool.climb(point for point in points if not (climbed and pool.surrounds(point)))
         return
     found = [peak for peak in explore(pool.team, flips) if peak.split in allowed]
     pool.climb(found[: 6 * breadth])

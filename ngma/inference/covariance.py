@@ -20,7 +20,7 @@ from ..distributions.moments import iid_scores, moments
 from ..likelihoods.base import Point
 from ..likelihoods.process import is_ar
 from .gaps import remaining_information
-from .information import assemble, fisher, invert, response_products
+from .information import assemble, fisher, invert, orthonormal_responses, response_products
 from .posterior import Posterior
 
 DESCRIPTIONS = {
@@ -60,6 +60,11 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     free = np.zeros(len(jacobian), dtype=bool)
     free[layout.positions] = np.isnan(fixed)
     interior, cautions = _interior(point, free)
+    products, complete = None, not len(point.likelihood.sample.gaps)
+    plain = cov_type == "fisher" and complete and process.dist.var() < math.inf
+    if plain and max(process.split) > 5 and (found := orthonormal_responses(process)):
+        block = slice(layout.k_mean, layout.k_mean + sum(process.split))
+        jacobian[:, block], products = jacobian[:, block] @ found[0], found[1]
     directions = np.eye(len(free))[:, interior]
     if (held := interior & ~free).any():
         directions = _along(jacobian[held], interior)
@@ -71,8 +76,8 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
             "estimates need not be normal; check them with bootstrap()."
         )
         cautions.append(Caution(StandardErrorWarning, message))
-    bread, meat = _matrices(point, cov_type)
-    if cov_type == "fisher" and len(point.likelihood.sample.gaps):
+    bread, meat = _matrices(point, cov_type, products)
+    if cov_type == "fisher" and not complete:
         inverse = invert(remaining_information(point, bread, directions))
     else:
         inverse = invert(directions.T @ bread @ directions)
@@ -128,13 +133,14 @@ def _interior(point: Point, free: Array) -> tuple[Array, list[Caution]]:
     return interior, cautions
 
 
-def _matrices(point: Point, cov_type: str) -> tuple[Array, Array | None]:
+def _matrices(point: Point, cov_type: str, products: tuple[Array, Array] | None) -> tuple[Array, Array | None]:
     """Return the matrix to invert and, for a sandwich, the one between the inverses."""
     if cov_type in ("oim", "approx"):
         return -point.curvature(), None
     sample, process = point.likelihood.sample, point.process
     if cov_type == "fisher":
-        return fisher(process, point.layout.dist._free, len(sample.y), whitened(point)), None
+        free = point.layout.dist._free
+        return fisher(process, free, len(sample.y), whitened(point), None, products), None
     outer, curvature = _empirical(point)
     if cov_type == "opg":
         return outer, None

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 from .. import _checks
 from .. import polynomials as poly
@@ -44,6 +45,30 @@ def response_products(process: Process) -> tuple[Array, Array]:
     return products[0], products[1]
 
 
+def orthonormal_responses(process: Process) -> tuple[Array, tuple[Array, Array]] | None:
+    """Return a basis in which each factor's responses are orthonormal, and their products.
+
+    At high orders the products in the coefficients themselves lose every digit. The result is
+    None if the responses are too long to write out.
+    """
+    length = sum(process.memory(which, 1e-12) for which in range(4)) + sum(process.split)
+    if not length < 20_000:
+        return None
+    bases, columns, sides = [], [], []
+    for i, factor in enumerate(process.factors):
+        lag, rows = process.period if i >= 4 else 1, int(length) + 1
+        if len(factor):
+            sign = np.array([-1.0 if is_ar(i) else 1.0])
+            response = poly.impulse_response(sign, poly.polynomial(factor, lag), rows)
+            shifted = [np.r_[np.zeros(j * lag), response][:rows] for j in range(1, len(factor) + 1)]
+            orthonormal, triangle = np.linalg.qr(np.transpose(shifted))
+            bases.append(linalg.solve_triangular(triangle, np.eye(len(factor))))
+            columns += list(orthonormal.T)
+            sides += [i % 2] * len(factor)
+    products, same = np.einsum("in,jn", columns, columns), np.equal.outer(sides, sides)
+    return linalg.block_diag(*bases), (products * same, products * ~same)
+
+
 def assemble(iid: Array, gram: Array, sums: Array, count: float) -> Array:
     """Combine one shock's information with regressors of its location.
 
@@ -64,15 +89,17 @@ def fisher(
     count: float,
     regressors: Array,
     c1: float | None = None,
+    products: tuple[Array, Array] | None = None,
 ) -> Array:
     """Return the information in ``count`` shocks about the canonical vector.
 
     ``regressors`` holds the derivatives of the standardised shocks in the mean's coefficients,
     negated, a row each. ``c1`` replaces ``Var(Z) E[psi(Z)^2]``, which the papers' tables got wrong.
+    ``products`` replaces `response_products`, for another basis of the coefficients.
     """
     iid = moments(process.dist, free).information
     c1 = process.dist.var() * iid[0, 0] if c1 is None else c1
-    same, opposite = response_products(process)
+    same, opposite = products or response_products(process)
     k, size = len(regressors), len(regressors) + len(same)
     gram, sums = np.zeros((size, size)), np.zeros(size)
     gram[:k, :k], sums[:k] = np.einsum("in,jn", regressors, regressors), regressors.sum(axis=1)

@@ -86,6 +86,10 @@ class Likelihood:
         """Return the likelihood, valid at least near ``x``; this voids earlier objectives."""
         raise NotImplementedError
 
+    def careful(self, split: Split, x: Array) -> Objective:
+        """Return a dearer `objective` that holds further from ``x``."""
+        return self.objective(split, x)
+
     def rough(self, split: Split, x: Array) -> Objective:
         """Return a cheap objective with nearly the same maxima, valid everywhere."""
         return self.objective(split, x)

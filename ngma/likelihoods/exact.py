@@ -29,17 +29,29 @@ class Exact(Likelihood):
     def rough(self, split: Split, x: Array) -> Objective:
         return self.projected(split, 1e-2 if len(self.sample.gaps) else 1e-4)
 
-    def objective(self, split: Split, x: Array, expectation: bool = False) -> Objective:
-        """Return the likelihood for draws made at ``x`` or, with ``expectation``, EM's Q."""
+    def objective(self, split: Split, x: Array) -> Objective:
+        return self._frozen(split, x, careful=sum(split) > 8)
+
+    def careful(self, split: Split, x: Array) -> Objective:
+        return self._frozen(split, x, careful=True, effort=4)
+
+    def expectation(self, split: Split, x: Array) -> Objective:
+        """Return EM's Q, for draws made at ``x``."""
+        return self._frozen(split, x, expectation=True)
+
+    def _frozen(
+        self, split: Split, x: Array, expectation: bool = False, careful: bool = False, effort: int = 1
+    ) -> Objective:
         source = self.sampler(split, x)
         latents = self.problem.k_latent
         count = 64 if latents <= 2 or len(self.sample.gaps) > 12 else 128
+        count *= effort
         drawn = count if latents <= 4 else 4 * count
         while source.draw(x, self.settings.seed, 1, drawn)[0] > -math.inf:
             enough = source.moments()[2] >= 0.5 * count
             if enough or drawn == draws.POINTS or drawn * source.cost > draws.MAX_WORK / 16:
                 source.freeze(count if drawn > count else 0, expectation)
-                if not expectation and source.reach > 0.6 * len(self.sample.y):
+                if latents and not expectation and (careful or source.reach > 0.6 * len(self.sample.y)):
                     source.carry(x)
                 return source
             drawn = min(4 * drawn, draws.POINTS)

@@ -6,11 +6,12 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import polynomials as poly
 from .._checks import Array
 from ..distributions import Distribution
-from .process import Process, Split
+from .process import Process, Split, pieces
 
 PREFIXES = "ar.L", "ma.L", "ar.S.L", "ma.S.L"
 # Users write AR polynomials with minus signs.
@@ -72,28 +73,33 @@ class Parameters:
         return sum(self.degrees) > self.sigma_at - self.k_mean
 
     @cached_property
-    def positions(self) -> list[int]:
+    def positions(self) -> NDArray[np.intp]:
         """Each parameter's place in the vector that has every lag."""
         places, start = list(range(self.k_mean)), self.k_mean
         for lags, degree in zip(self.lags, self.degrees, strict=True):
             places += [start + lag - 1 for lag in lags]
             start += degree
-        return places + list(range(start, start + self.size - self.sigma_at))
+        return np.array([*places, *range(start, start + self.size - self.sigma_at)])
 
     def splits(self) -> list[Split]:
         """Return every way to share the roots between the two sides of the unit circle."""
+        return list(self._splits)
+
+    @cached_property
+    def _splits(self) -> list[Split]:
         choices = [[(degree - s, s) for s in range(degree + 1)] for degree in self.degrees]
         return [sum(pairs, ()) for pairs in itertools.product(*choices)]
 
     def coefficients(self, params: Array) -> tuple[Array, ...]:
         """Return the four polynomials' coefficients, with plus signs and every lag."""
-        coefficients = []
-        for sign, lags, block in zip(SIGNS, self.lags, self.blocks, strict=True):
-            part = np.zeros(max(lags, default=0))
-            if lags:
-                part[np.subtract(lags, 1)] = sign * params[block]
-            coefficients.append(part)
-        return tuple(coefficients)
+        values = np.zeros(self.positions[-1] + 1)
+        values[self.positions[: len(params)]] = params
+        values = values[self.k_mean :][: len(self._signs)] * self._signs
+        return pieces(self.degrees, values)
+
+    @cached_property
+    def _signs(self) -> Array:
+        return np.repeat(SIGNS, self.degrees)
 
     def process(self, params: Array, split: Split | None = None) -> Process:
         """Return the process that ``params`` defines."""
@@ -103,8 +109,8 @@ class Parameters:
 
     def params(self, beta: Array, process: Process) -> Array:
         """Invert ``process``."""
-        terms = [sign * part for sign, part in zip(SIGNS, process.coefficients, strict=True)]
-        return np.concatenate([beta, *terms, [process.sigma], self.shapes(process)])[self.positions]
+        terms = np.concatenate(process.coefficients) * self._signs
+        return np.concatenate([beta, terms, [process.sigma, *self.shapes(process)]])[self.positions]
 
     def shapes(self, process: Process) -> list[float]:
         return [getattr(process.dist, shape.name) for shape in self.dist._free]

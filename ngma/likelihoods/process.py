@@ -8,7 +8,8 @@ time. Each filter is a plain factor times a seasonal one, all written with plus 
 import dataclasses
 import itertools
 import math
-from functools import cached_property
+import operator
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -40,8 +41,13 @@ def inside_counts(split: Split, period: int) -> tuple[int, int]:
 
 def pieces(split: Split, values: Array) -> tuple[Array, ...]:
     """Cut a vector into the eight factors' parts."""
-    ends = itertools.accumulate(split)
-    return tuple(values[end - size : end] for size, end in zip(split, ends, strict=True))
+    return _cutter(split)(values)
+
+
+@lru_cache(maxsize=4096)
+def _cutter(sizes: tuple[int, ...]) -> operator.itemgetter:
+    ends = itertools.accumulate(sizes, initial=0)
+    return operator.itemgetter(*itertools.starmap(slice, itertools.pairwise(ends)))
 
 
 def factors_from_angles(split: Split, angles: Array) -> tuple[Array, ...]:

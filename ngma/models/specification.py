@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,9 @@ MAX_DIFFERENCES = 4
 MAX_DEGREE = 800
 MAX_STRUCTURES = 2000
 TRENDS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
+
+# A layout works out its names and positions once, for all the models that have it.
+_shared_layout = lru_cache(maxsize=64)(Parameters)
 
 
 def lags(name: str, order: Any, most: int) -> tuple[int, ...]:
@@ -137,7 +140,7 @@ class Specification:
                 )
 
     def layout(self, mean_names: tuple[str, ...]) -> Parameters:
-        return Parameters(mean_names, self.lags, max(self.differences[2], 1), self.dist)
+        return _shared_layout(mean_names, self.lags, max(self.differences[2], 1), self.dist)
 
     @cached_property
     def pattern(self) -> Array:
