@@ -105,6 +105,21 @@ def test_time_reversal(seed):
     assert forward == pytest.approx(backward, abs=0.04)
 
 
+def test_clustered_roots_on_both_sides():
+    roots = np.r_[0.85 * np.exp([0.3j, 0.4j, 0.5j]), 1.2 * np.exp([0.35j, 0.45j, 0.55j])]
+    ma = np.poly(np.r_[roots, roots.conj()]).real
+    x = ngma.simulate(600, ma=ma[1:], seed=0)
+    forward = ngma.NGMA(x, 12, trend="n").loglike([*ma[1:], 1.0])
+    backward = ngma.NGMA(x[::-1], 12, trend="n").loglike([*ma[-2::-1] / ma[-1], ma[-1]])
+    assert forward == pytest.approx(backward, abs=0.05)
+
+
+def test_lost_precision_is_said():
+    ma = np.poly([0.9] * 14)[1:]
+    with pytest.warns(ngma.ConvergenceWarning, match="double precision"):
+        ngma.NGMA(ngma.simulate(500, ma=ma, seed=0), 14, "normal", trend="n").loglike([*ma, 1.0])
+
+
 def test_conditional_is_a_plain_recursion(y):
     z = oracles.forward_residuals(y - 3, np.array([-1.3, 0.4]))
     found = models.ConditionalModel(y, order=(0, 0, 2)).loglikeobs([3, -1.3, 0.4, 1.5])

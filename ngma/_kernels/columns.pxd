@@ -10,6 +10,8 @@ cdef struct Block:
 
 cdef class Columns(Workspace):
     cdef Problem problem
+    # The most that a pivot shrank in the last projection: rounding grows by this factor.
+    cdef readonly double lost
     cdef double tolerance
     cdef Py_ssize_t count, band, k_blocks, entries
     cdef Track* tracks

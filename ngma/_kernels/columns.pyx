@@ -46,10 +46,16 @@ cdef class Columns(Workspace):
         cdef Track* track
         cdef Block* block = NULL
         cdef double* memory
-        back = decay_length(grid.filters + MA_BACKWARD, self.tolerance, grid.rows,
-                            self.problem.scratch)
-        ahead = decay_length(grid.filters + MA_FORWARD, self.tolerance, grid.rows,
-                             self.problem.scratch)
+        cdef double tolerance = self.tolerance, gain_back = 1.0, gain_ahead = 1.0
+        for _ in range(2):
+            back = decay_length(grid.filters + MA_BACKWARD, tolerance, grid.rows,
+                                self.problem.scratch, &gain_back)
+            ahead = decay_length(grid.filters + MA_FORWARD, tolerance, grid.rows,
+                                 self.problem.scratch, &gain_ahead)
+            # Clustered roots amplify whatever the windows cut off.
+            if not gain_back * gain_ahead > 10:
+                break
+            tolerance *= 10 / (gain_back * gain_ahead)
         self.entries = 0
         for j in range(self.count):
             track, row = self.tracks + j, self.problem.latent_row(j)
@@ -118,7 +124,7 @@ cdef class Columns(Workspace):
     cdef double factorise(self, const Block* block, const double* weights) noexcept nogil:
         """Factor ``D' diag(weights) D = L L'`` on a block and return ``log det L``."""
         cdef Py_ssize_t j, k, t, lo, start
-        cdef double value, least, result = 0.0
+        cdef double value, least = 0.0, result = 0.0
         cdef double* row
         cdef double* other
         cdef const double* column
@@ -141,6 +147,8 @@ cdef class Columns(Workspace):
                     value -= dot(row + start, other + start, k - start)
                 row[k] = value / other[k] if k < j else sqrt(max(value, least))
             result += log(row[j])
+            if weights == NULL:
+                self.lost = max(self.lost, 1e15 * least / (row[j] * row[j]))
         return result
 
     cdef void solve(self, const Block* block, double* x) noexcept nogil:
@@ -216,6 +224,7 @@ cdef class Columns(Workspace):
         if not self.problem.load(x):
             return NAN
         self.problem.run(x, NULL)
+        self.lost = 1.0
         if self.count == 0:
             return 0.0
         self.lay_out()

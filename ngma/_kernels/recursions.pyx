@@ -143,11 +143,11 @@ cdef void pull_back(const Grid* grid, Track* track, double* scratch) noexcept no
 
 
 cdef Py_ssize_t decay_length(
-    const Filter* f, double tolerance, Py_ssize_t limit, double* scratch,
+    const Filter* f, double tolerance, Py_ssize_t limit, double* scratch, double* gain,
 ) noexcept nogil:
     """Steps until the response of ``1 / f`` stays below tolerance, at most ``limit``.
 
-    ``scratch`` holds ``limit + f.order`` values.
+    ``scratch`` holds ``limit + f.order`` values. ``gain`` rises to the response's peak.
     """
     cdef double* y = scratch + f.order
     cdef Py_ssize_t done = 0, quiet = 0, size, t
@@ -161,6 +161,7 @@ cdef Py_ssize_t decay_length(
             y[0] = 1.0
         deconvolve(f, 1, y, done, done + size)
         for t in range(done, done + size):
+            gain[0] = max(gain[0], fabs(y[t]))
             quiet = quiet + 1 if fabs(y[t]) < tolerance else 0
             # The margin keeps a slow oscillation's zero crossing from passing as decay.
             if quiet >= f.order + t // 16:

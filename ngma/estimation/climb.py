@@ -14,6 +14,7 @@ from ..distributions.moments import moments
 from ..likelihoods.base import Likelihood
 from ..likelihoods.parameters import Parameters
 from ..likelihoods.process import Split
+from .curvature import filter_inverse
 
 # A kink is rounded over this many scales at first, and then less and less, so that the climb
 # passes the many small maxima of a Laplace likelihood and ends on the highest.
@@ -27,6 +28,7 @@ SETTLED = 0.2
 MAX_ROUNDS = 30
 # After this many rounds, more draws are used.
 PATIENCE = 3
+HIGH_ORDER = 8
 
 
 @dataclasses.dataclass(eq=False)
@@ -83,7 +85,7 @@ class Climber:
         self.curvatures, self.shapes = curvatures(layout.dist), starting_shapes(layout.dist)
         self.steps = np.full(layout.k_mean + sum(layout.degrees) + 1 + len(likelihood.free), 0.4)
         self.steps[: layout.k_mean], self.steps[-1 - len(likelihood.free)] = np.inf, 1.5
-        self.n = likelihood.sample.observed
+        self.n, self.high_order = likelihood.sample.observed, sum(layout.degrees) > HIGH_ORDER
         self.filters = slice(layout.k_mean, layout.k_mean + sum(layout.degrees))
 
     def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
@@ -118,10 +120,13 @@ class Climber:
         """
         peak = rough.restart()
         assert peak.inverse is not None
+        if self.high_order and tolerance > 0.01:
+            return self.measure(peak, 25.0)
         self.release(peak)
         schedule, reached = STAGES if tolerance <= FINAL else BRIEF_STAGES, []
+        kinked = self.likelihood.dist._kinked
         for round_ in range(first, MAX_ROUNDS):
-            stages = schedule[min(round_, 2)] if self.likelihood.dist._kinked else (0.0,)
+            stages = schedule[min(round_, 2)] if kinked else (0.0,)
             self.problem.smoothing = stages[0]
             objective = self.objective(peak, "careful" if round_ >= PATIENCE else "objective")
             gain = 0.0
@@ -129,7 +134,8 @@ class Climber:
                 gain = -objective.evaluate(peak.x)[0]
                 reached += [-gain] * (round_ >= PATIENCE)
             for stage, self.problem.smoothing in enumerate(stages):
-                loose = max(tolerance, 1e-3 if self.problem.smoothing or reached else 0.0)
+                coarse = self.problem.smoothing or reached or (self.high_order and kinked)
+                loose = max(tolerance, 1e-3 if coarse else 0.0)
                 self.climb(objective, peak, peak.inverse.copy(), loose)
                 gain += peak.value if self.likelihood.simulated and stage == 0 else 0.0
             settled = gain < (SETTLED if tolerance <= FINAL else 3 * SETTLED)
@@ -204,7 +210,12 @@ class Climber:
 
     def inverse(self, peak: Peak) -> Array:
         """Return a first guess of the inverse curvature, for the configured problem."""
-        return self.problem.guess_inverse(peak.x, *self.curvatures)
+        inverse = self.problem.guess_inverse(peak.x, *self.curvatures)
+        if self.high_order and inverse.any():
+            inverse[self.filters, self.filters] = filter_inverse(
+                peak.split, peak.x[self.filters], self.layout.period, self.curvatures[1], self.n
+            )
+        return inverse
 
     def scale(self, peak: Peak) -> float:
         return self.likelihood.sample.floor + math.exp(peak.x[self.filters.stop])

@@ -14,6 +14,7 @@ from . import starts
 from .climb import Climber, Peak
 from .flips import Flips, Pattern
 from .pool import Pool
+from .spectral import SHORTEST, Residuals
 from .team import Team
 
 # Up to this many placements of the roots are all climbed; more are explored step by step.
@@ -151,29 +152,43 @@ def climb_flips(
         points = [flips.start(p) for p in patterns if flips.split(p) in allowed]
         pool.climb(point for point in points if not (climbed and pool.surrounds(point)))
         return
-    found = [peak for peak in explore(pool.team, flips) if peak.split in allowed]
+    lead, residuals = pool.team.lead, None
+    if lead.n >= SHORTEST and not len(lead.likelihood.sample.gaps):
+        residuals = Residuals(lead, flips)
+        if climbed:
+            blind = [peak for peak in residuals.blind_starts() if peak.split in allowed]
+            scored = pool.team.map(Climber.score, blind)
+            pool.climb(sorted(scored, key=lambda peak: -peak.value)[: 2 * breadth])
+    found = [peak for peak in explore(pool.team, flips, residuals) if peak.split in allowed]
     pool.climb(found[: 6 * breadth])
     rest = found[6 * breadth :]
     known = {split: peaks[0].value for split, peaks in pool.peaks.items()}
     pool.climb((peak for peak in rest if peak.value > known.get(peak.split, -math.inf)), 0.1)
 
 
-def explore(team: Team, flips: Flips) -> list[Peak]:
+def explore(team: Team, flips: Flips, residuals: Residuals | None) -> list[Peak]:
     """Return the best unclimbed placement found in each structure, best first.
 
     Each structure's leader tries its neighbours until no leader changes, so the work grows as
     a power of the order and not exponentially.
     """
-    leaders: dict[Split, tuple[Pattern, Peak]] = {}
+
+    def scores(patterns: list[Pattern]) -> list[float]:
+        if residuals is not None:
+            return [residuals.score(pattern) for pattern in patterns]
+        return [peak.value for peak in team.map(Climber.score, map(flips.start, patterns))]
+
+    leaders: dict[Split, tuple[Pattern, float]] = {}
     seen: set[Pattern] = set()
     ends = [tuple(options[end] for options in flips.choices) for end in (0, -1)]
     fresh = list(dict.fromkeys([flips.pattern, *ends]))
     while fresh:
         seen.update(fresh)
-        scored = team.map(Climber.score, map(flips.start, fresh))
-        for pattern, peak in zip(fresh, scored, strict=True):
-            if peak.split not in leaders or peak.value > leaders[peak.split][1].value:
-                leaders[peak.split] = pattern, peak
+        for pattern, value in zip(fresh, scores(fresh), strict=True):
+            split = flips.split(pattern)
+            if split not in leaders or value > leaders[split][1]:
+                leaders[split] = pattern, value
         around = (n for pattern, _ in leaders.values() for n in flips.neighbours(pattern))
         fresh = [pattern for pattern in dict.fromkeys(around) if pattern not in seen]
-    return sorted((peak for _, peak in leaders.values()), key=lambda peak: -peak.value)
+    peaks = team.map(Climber.score, (flips.start(pattern) for pattern, _ in leaders.values()))
+    return sorted(peaks, key=lambda peak: -peak.value)

@@ -133,7 +133,9 @@ def _interior(point: Point, free: Array) -> tuple[Array, list[Caution]]:
     return interior, cautions
 
 
-def _matrices(point: Point, cov_type: str, products: tuple[Array, Array] | None) -> tuple[Array, Array | None]:
+def _matrices(
+    point: Point, cov_type: str, products: tuple[Array, Array] | None
+) -> tuple[Array, Array | None]:
     """Return the matrix to invert and, for a sandwich, the one between the inverses."""
     if cov_type in ("oim", "approx"):
         return -point.curvature(), None

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._kernels.columns import Columns
 from .._kernels.objectives import Projected
 from .._kernels.optimizer import Objective
 from .._kernels.problem import Problem
@@ -190,6 +191,14 @@ class Point:
         llf, error = self.likelihood.value(self.process.split, self.x)
         units = self.likelihood.terms(self.process.split) * math.log(self.process.scale)
         return Value(llf - units, error)
+
+    def rounding(self) -> float:
+        """Return the factor by which solving for the latents magnifies rounding errors."""
+        problem = self.likelihood.problem
+        problem.configure(self.process.split, self.layout.period, angles=False)
+        columns = Columns(problem, 1e-4)
+        columns.least_squares(self.x)
+        return columns.lost
 
     def score(self) -> Array:
         split = self.process.require_stationary().split

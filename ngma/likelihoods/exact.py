@@ -40,7 +40,12 @@ class Exact(Likelihood):
         return self._frozen(split, x, expectation=True)
 
     def _frozen(
-        self, split: Split, x: Array, expectation: bool = False, careful: bool = False, effort: int = 1
+        self,
+        split: Split,
+        x: Array,
+        expectation: bool = False,
+        careful: bool = False,
+        effort: int = 1,
     ) -> Objective:
         source = self.sampler(split, x)
         latents = self.problem.k_latent
@@ -51,7 +56,11 @@ class Exact(Likelihood):
             enough = source.moments()[2] >= 0.5 * count
             if enough or drawn == draws.POINTS or drawn * source.cost > draws.MAX_WORK / 16:
                 source.freeze(count if drawn > count else 0, expectation)
-                if latents and not expectation and (careful or source.reach > 0.6 * len(self.sample.y)):
+                if (
+                    latents
+                    and not expectation
+                    and (careful or source.reach > 0.6 * len(self.sample.y))
+                ):
                     source.carry(x)
                 return source
             drawn = min(4 * drawn, draws.POINTS)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._warnings import Caution, MonteCarloWarning, warn
+from .._warnings import Caution, ConvergenceWarning, MonteCarloWarning, StandardErrorWarning, warn
 from ..estimation.climb import starting_shapes
 from ..estimation.fit import Rival
 from ..estimation.standardize import standardize
@@ -27,6 +27,8 @@ from .data import DataModel
 
 # A log-likelihood less certain than this is worth a warning.
 POOR_ERROR = 0.1
+# So is one whose rounding errors are magnified more than this.
+POOR_ROUNDING = 1e12
 
 
 class LikelihoodModel(DataModel):
@@ -90,8 +92,9 @@ class LikelihoodModel(DataModel):
 
         It is minus infinity if an AR root lies on the unit circle.
         """
-        llf, error = self._point(self._vector("params", params)).value()
-        for caution in _accuracy(llf, error):
+        point = self._point(self._vector("params", params))
+        llf, error = point.value()
+        for caution in *_accuracy(llf, error), *_precision(point):
             warn(*caution)
         return llf
 
@@ -153,8 +156,9 @@ class LikelihoodModel(DataModel):
         rival = Rival(*inside_counts(process.split, process.period), math.nan, values)
         free = np.full(len(values), np.nan)
         outcome = self._outcome([rival], free, checked_cov_type(cov_type), self._method, {}, {}, [])
-        for caution in _accuracy(outcome.llf, outcome.llf_error):
-            warn(*caution)
+        for caution in outcome.cautions:
+            if not issubclass(caution.category, StandardErrorWarning):
+                warn(*caution)
         return self._results(outcome)
 
     def smooth(self, params: ArrayLike, *, cov_type: str = "fisher") -> Any:
@@ -193,7 +197,7 @@ class LikelihoodModel(DataModel):
             llf, error = point.value()
             rivals = [rivals[0]._replace(value=llf), *rivals[1:]]
             cov, doubts = covariance(point, cov_type, fixed)
-            cautions = [*cautions, *doubts, *_accuracy(llf, error)]
+            cautions = [*cautions, *doubts, *_accuracy(llf, error), *_precision(point)]
             retvals = retvals | point.likelihood.report(point.process, point.x)
         return Outcome(
             params, fixed, cov, cov_type, llf, error, method, rivals, retvals, options, cautions
@@ -213,3 +217,15 @@ def _accuracy(llf: float, error: float) -> list[Caution]:
         "or the number of gaps."
     )
     return [Caution(MonteCarloWarning, message)]
+
+
+def _precision(point: Point) -> list[Caution]:
+    several = point.layout.degrees[1] > 4 and point.process.stationary
+    if not (several and point.likelihood.exact and point.rounding() > POOR_ROUNDING):
+        return []
+    message = (
+        "The MA polynomial's spectrum spans more than double precision resolves, so the "
+        "log-likelihood and the estimates are unreliable. Lower the order, or add a little "
+        "white noise to the series."
+    )
+    return [Caution(ConvergenceWarning, message)]

@@ -1,0 +1,108 @@
+"""Moves of a high-order search, made on a peak's residuals in the frequency domain.
+
+The residuals are nearly white and well scaled however ill-conditioned the polynomial is, and
+any other polynomial's residuals are a filter of them, which costs one FFT. The filters wrap
+round, so this suits only series much longer than their memory.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from .. import polynomials as poly
+from .._checks import Array
+from .._kernels.columns import Columns
+from . import starts
+from .climb import Climber, Peak
+from .flips import Flips, Pattern
+
+SHORTEST = 600
+LONGEST = 2**14
+SWEEPS = 25
+
+
+class Residuals:
+    """The standardised residuals of one peak, and what other root placements make of them."""
+
+    def __init__(self, climber: Climber, flips: Flips) -> None:
+        self.climber, self.flips, self.peak = climber, flips, flips.start(flips.pattern)
+        likelihood, problem, x = climber.likelihood, climber.problem, self.peak.x
+        problem.configure(self.peak.split, climber.layout.period)
+        e = problem.residuals(x, Columns(problem, 1e-6).least_squares(x)[0])
+        self.n = 2 * min(len(e) // 2, LONGEST // 2)
+        while fft.next_fast_len(self.n, real=True) != self.n:
+            self.n -= 2
+        self.spectrum = fft.rfft(e[(len(e) - self.n) // 2 :][: self.n] / climber.scale(self.peak))
+        self.back = np.exp(-2j * np.pi * np.arange(len(self.spectrum)) / self.n)
+        self.density = likelihood.density(self.peak.split, x)._kernel()
+        self.signed = likelihood.oriented and not likelihood.dist._symmetric
+        self.moves = [
+            [self._factor(g, now) / self._factor(g, option) for option in flips.choices[g]]
+            for g, now in enumerate(flips.pattern)
+        ]
+
+    def _factor(self, g: int, inside: int) -> NDArray[np.complex128]:
+        """Return the frequency response that a group of roots gives the series."""
+        i, root = self.flips.groups[g]
+        back = self.back ** (self.climber.layout.period if i >= 4 else 1)
+        roots = [root.real] * 2 if inside == 1 else [root, root.conjugate()]
+        response = np.ones_like(back)
+        for k in range(2 if root.imag else 1):
+            response *= 1 - roots[k] * (back.conj() if k < inside else back)
+        return response if i % 4 else 1 / response
+
+    def _filtered(self, pattern: Pattern) -> Array:
+        spectrum = self.spectrum
+        for g, (option, now) in enumerate(zip(pattern, self.flips.pattern, strict=True)):
+            spectrum = spectrum if option == now else spectrum * self.moves[g][option]
+        return fft.irfft(spectrum, self.n)
+
+    def score(self, pattern: Pattern) -> float:
+        """Return the log density of a placement's residuals."""
+        e = self._filtered(pattern)
+        if self.signed:
+            start = self.flips.start(pattern)
+            e = e * np.sign(self.climber.likelihood.process(start.split, start.x).gain)
+        return float(self.density.evaluate(e)[0].sum())
+
+    def blind_starts(self) -> list[Peak]:
+        """Return starts whose MA polynomials are regressions on blindly deconvolved shocks.
+
+        A free two-sided filter has no unit circle to cross, so it can repair a cluster of
+        roots that no single flip would.
+        """
+        split, x, filters = self.peak.split, self.peak.x, self.climber.filters
+        order, at = split[2] + split[3], filters.start + split[0] + split[1]
+        if not order:
+            return []
+        known = np.prod([self._factor(g, k) for g, k in self._plain_ma()], axis=0)
+        shocks = fft.irfft(self._deconvolved(min(3 * order + 20, self.n // 20)) / known, self.n)
+        e, peaks = fft.irfft(self.spectrum, self.n), []
+        for inside in range(max(split[3] - 4, 0), min(split[3] + 4, order) + 1):
+            lagged = np.transpose([np.roll(shocks, lag - inside) for lag in range(order + 1)])
+            wavelet = np.linalg.lstsq(lagged, e, rcond=1e-15)[0]
+            if np.isfinite(wavelet).all() and wavelet[0]:
+                factors = poly.factorise(wavelet[1:] / wavelet[0])
+                moved, reach = x.copy(), starts.reach(self.climber.n)
+                moved[at : at + order] = np.concatenate([starts.angles(f, reach) for f in factors])
+                peaks.append(Peak((*split[:2], *map(len, factors), *split[4:]), moved))
+        return peaks
+
+    def _plain_ma(self) -> list[tuple[int, int]]:
+        return [(g, k) for g, k in enumerate(self.flips.pattern) if self.flips.groups[g][0] == 2]
+
+    def _deconvolved(self, reach: int) -> NDArray[np.complex128]:
+        """Return the spectrum after Newton steps on a free filter of lags up to ``reach``."""
+        spectrum, lags = self.spectrum, np.r_[1 : reach + 1, -reach:0]
+        for _ in range(SWEEPS):
+            e = fft.irfft(spectrum, self.n)
+            psi = -self.density.evaluate(e)[1]
+            pull = np.mean(psi * e)
+            if not pull > 0:
+                break
+            c1 = max(np.mean(psi**2) * np.mean(e**2) / pull**2, 1.2)
+            slopes = fft.irfft(fft.rfft(psi) * spectrum.conj(), self.n) / (self.n * pull)
+            step = np.zeros(self.n)
+            step[lags] = (slopes[-lags] - c1 * slopes[lags]) / (c1**2 - 1)
+            spectrum = spectrum * np.exp(0.7 * fft.rfft(step))
+        return spectrum
