@@ -182,4 +182,4 @@ def cross_covariances(first: Array, second: Array) -> Array:
         system[row, row - p : row + 1] = first[::-1]
     shock = np.zeros(p + q + 1)
     shock[p] = 1.0
-    return np.linalg.solve(system, shock)
+    return np.linalg.solve(system, shock).astype(float)

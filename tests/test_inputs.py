@@ -79,7 +79,7 @@ def test_trimming_keeps_labels(dated):
         (lambda: NGMA(pd.Series(Y, MONTHS[::-1])), "increasing order"),
         (lambda: NGMA(pd.Series(Y, MONTHS.astype(str)).sample(frac=1, random_state=0)), "order"),
         (lambda: NGMA(pd.Series(Y, range(2020, 1900, -1))), "increasing order"),
-        (lambda: NGMA(Y, exog=X[:120].mask(X == X.b[3])), "'b' is NaN at label 3"),
+        (lambda: NGMA(Y, exog=X[:120].mask(X.b[3] == X)), "'b' is NaN at label 3"),
         (lambda: NGMA(Y, exog=X[:120].assign(c=X.a - X.b)), "collinear.*'c'"),
         (lambda: NGMA(Y, exog=np.ones(120)), "collinear"),
         (lambda: NGMA(pd.Series(Y, MONTHS), exog=X[:120]), "index"),

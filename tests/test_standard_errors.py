@@ -47,7 +47,7 @@ def test_high_orders_keep_their_standard_errors():
     results = ngma.NGMA(ngma.simulate(500, ma=mild, seed=0), 14, trend="n").filter([*mild, 1])
     assert results.bse == pytest.approx(ngma.asymptotic_sd(500, ma=mild), rel=1e-5)
     # For an invertible MA the last coefficient's variance is (1 - its square) / n.
-    clustered = np.poly([0.8] * 10)[1:]
+    clustered = np.poly([0.74] * 10)[1:]
     results = ngma.NGMA(ngma.simulate(500, ma=clustered, seed=0), 10, "normal", trend="n")
     expected = ((1 - clustered[-1] ** 2) / 500) ** 0.5
     assert results.filter([*clustered, 1]).bse[-2] == pytest.approx(expected, rel=1e-3)

@@ -10,8 +10,8 @@ cdef struct Block:
 
 cdef class Columns(Workspace):
     cdef Problem problem
-    # The most that a pivot shrank in the last projection: rounding grows by this factor.
-    cdef readonly double lost
+    # From the last projection: the most that a pivot shrank, and its last correction.
+    cdef readonly double lost, unsolved
     cdef double tolerance
     cdef Py_ssize_t count, band, k_blocks, entries
     cdef Track* tracks
@@ -27,7 +27,7 @@ cdef class Columns(Workspace):
 
     cdef int lay_out(self) except -1 nogil
     cdef void run(self) noexcept nogil
-    cdef void pull_back(self) noexcept nogil
+    cdef void run_adjoint(self) noexcept nogil
     cdef double factorise(self, const Block* block, const double* weights) noexcept nogil
     cdef void solve(self, const Block* block, double* x) noexcept nogil
     cdef void invert(self, const Block* block) noexcept nogil
@@ -35,6 +35,7 @@ cdef class Columns(Workspace):
     cdef void gather(self, const Block* block, const double* x, double* out) noexcept nogil
     cdef void scatter(
         self, const Block* block, double factor, const double* u, double* x) noexcept nogil
+    cdef double _correct(self, const double* x) noexcept nogil
     cdef double project(self, const double* x) except? -1 nogil
 
 

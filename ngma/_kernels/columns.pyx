@@ -9,7 +9,7 @@ import numpy as np
 from libc.math cimport NAN, fabs, isfinite, log, sqrt
 
 from .factors cimport AR_BACKWARD, AR_FORWARD, MA_BACKWARD, MA_FORWARD
-from .loops cimport axpy, clear, dot
+from .loops cimport axpy, clear, copy, dot
 from .recursions cimport (
     Grid,
     decay_length,
@@ -116,7 +116,7 @@ cdef class Columns(Workspace):
             self.problem.inject(j, 1.0, track.w)
             push_forward(&self.problem.grid, track)
 
-    cdef void pull_back(self) noexcept nogil:
+    cdef void run_adjoint(self) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.count):
             pull_back(&self.problem.grid, self.tracks + j, self.problem.scratch)
@@ -224,7 +224,7 @@ cdef class Columns(Workspace):
         if not self.problem.load(x):
             return NAN
         self.problem.run(x, NULL)
-        self.lost = 1.0
+        self.lost, self.unsolved = 1.0, 0.0
         if self.count == 0:
             return 0.0
         self.lay_out()
@@ -236,8 +236,25 @@ cdef class Columns(Workspace):
         for j in range(self.count):
             self.centre[j] = -self.centre[j]
         self.problem.run(x, self.centre)
+        for _ in range(6 if self.lost > 1e4 else 0):
+            if self._correct(x) < 1e-9:
+                break
         self.problem.poll(<double>self.entries * (self.band + 10))
         return half_log_det
+
+    cdef double _correct(self, const double* x) noexcept nogil:
+        """Take a step of iterative refinement, and return the squares that it removed."""
+        cdef Py_ssize_t b
+        cdef double* step = self.work + self.count
+        for b in range(self.k_blocks):
+            self.gather(self.blocks + b, self.problem.base.e, self.work)
+        copy(self.work, step, self.count)
+        for b in range(self.k_blocks):
+            self.solve(self.blocks + b, step)
+        self.unsolved = dot(self.work, step, self.count) / self.problem.scale**2
+        axpy(-1.0, step, self.centre, self.count)
+        self.problem.run(x, self.centre)
+        return self.unsolved
 
     def tail(self, Py_ssize_t start):
         """Return the centre, and ``v`` from row ``start`` on with its slope in each latent."""

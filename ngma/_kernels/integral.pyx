@@ -298,7 +298,7 @@ cdef class Integral(Objective):
             self._pull_rows(block, weights)
             if self.anchor != NULL:
                 self._follow_centre(block)
-        self.columns.pull_back()
+        self.columns.run_adjoint()
         self.problem.gradient(x, self.problem.grid.rows, grad)
         return self.problem.poll(self.problem.grid.rows * (10.0 + self.size)
                                  + <double>n * self.columns.entries)

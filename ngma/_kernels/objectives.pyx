@@ -113,7 +113,7 @@ cdef class Projected(Objective):
                 axpy(-pull[j], base.e + track.lo, track.adjoint + track.lo,
                      track.hi - track.lo)
                 self.columns.spread(j, -1.0, track.adjoint)
-        self.columns.pull_back()
+        self.columns.run_adjoint()
         self.problem.gradient(x, shocks, grad)
         return self.problem.poll(rows * (10.0 + self.size))
 

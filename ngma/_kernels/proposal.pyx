@@ -144,8 +144,7 @@ cdef class Proposal(Workspace):
         cdef double half_log_det, previous = INFINITY, value, gain, fraction, least
         cdef double variance = self.problem.scale ** 2
         cdef Track* track
-        cdef int iteration
-        for iteration in range(20):
+        for _ in range(20):
             half_log_det = self.columns.factorise(block, self.weight)
             self.columns.invert(block)
             clear(self.sd + block.lo, rows)

@@ -32,4 +32,5 @@ cdef void convolve_adjoint(
     Filter* f, Py_ssize_t step, const double* x, const double* dy, double* dx,
     Py_ssize_t start, Py_ssize_t stop) noexcept nogil
 cdef Py_ssize_t decay_length(
-    const Filter* f, double tolerance, Py_ssize_t limit, double* scratch, double* gain) noexcept nogil
+    const Filter* f, double tolerance, Py_ssize_t limit, double* scratch, double* gain,
+) noexcept nogil

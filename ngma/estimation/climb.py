@@ -73,7 +73,7 @@ def curvatures(dist: Distribution) -> tuple[float, float, Array]:
     rest = summary.information[1:, 1:] * np.outer(slopes, slopes)
     location = summary.information[0, 0]
     filters = min(location * summary.clipped_variance, 8.0)
-    return location, filters, np.linalg.inv(rest + 0.02 * np.eye(len(rest)))
+    return location, filters, np.linalg.inv(rest + 0.02 * np.eye(len(rest))).astype(float)
 
 
 class Climber:
@@ -121,6 +121,7 @@ class Climber:
         peak = rough.restart()
         assert peak.inverse is not None
         if self.high_order and tolerance > 0.01:
+            self.problem.smoothing = 0.0
             return self.measure(peak, 25.0)
         self.release(peak)
         schedule, reached = STAGES if tolerance <= FINAL else BRIEF_STAGES, []
@@ -169,7 +170,8 @@ class Climber:
 
     def snap(self, objective: Objective, peak: Peak, tolerance: float) -> None:
         """Move reflection coefficients that are near the boundary onto it, if that is no worse."""
-        sines, fixed = [math.sin(angle) for angle in peak.x[self.filters]], []
+        sines = [math.sin(angle) for angle in peak.x[self.filters]]
+        fixed: list[int] = []
         near = [i for i, sine in enumerate(sines) if 1 - abs(sine) < min(0.03, 2 / self.n)]
         for i in sorted(near, key=lambda i: -abs(sines[i])):
             trial = peak.restart()

@@ -17,7 +17,7 @@ def filter_inverse(split: Split, angles: Array, period: int, c1: float, n: int) 
     rows, sides = [], []
     for i, part in enumerate(pieces(split, angles)):
         lag, reflections = period if i >= 4 else 1, np.sin(part)
-        whole = poly.polynomial(poly.from_reflections(reflections), lag) if len(part) else None
+        whole = poly.polynomial(poly.from_reflections(reflections), lag)
         for j in range(len(part)):
             # The polynomial is linear in each reflection coefficient.
             moved = poly.from_reflections(reflections + (np.arange(len(part)) == j))

@@ -108,7 +108,7 @@ class _Fit:
         if request.kind.simulated and len(request.sample.gaps) >= FEWEST_GAPS:
             peaks = self._refined(team, peaks)
         peaks = self._ranked(peaks)
-        cautions = []
+        cautions: list[Caution] = []
         if not request.settings.normalize:
             team = self._team(request.settings, self.constrained)
             peaks, cautions = self._printed(team.lead, peaks[0])

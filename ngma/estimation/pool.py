@@ -78,8 +78,8 @@ class Pool:
         peaks += self.team.map(lambda climber, p: climber.polish(p, FINAL, 1), risen)
         if hops and (best := _leaders(peaks)):
             landed = _leaders(self.team.map(Climber.hop, self._around(best, hops)))
-            known = {peak.split: peak.value for peak in best}
-            better = [peak for peak in landed if peak.value > known[peak.split] - 0.02]
+            heights = {peak.split: peak.value for peak in best}
+            better = [peak for peak in landed if peak.value > heights[peak.split] - 0.02]
             peaks += self.team.map(lambda climber, p: climber.polish(p, FINAL, 1), better)
         return _leaders(peaks)
 

@@ -71,12 +71,12 @@ class Replicator:
         for request in self._requests(process, replications):
             row = np.full(2 + len(self.params), np.nan)
             try:
-                fit = estimate(request)
+                rivals, _, cautions = estimate(request)
             except (ValueError, np.linalg.LinAlgError):
-                fit = None
-            for rival in fit.rivals if fit and not fit.cautions else []:
+                rivals, cautions = [], []
+            for rival in [] if cautions else rivals:
                 if rival[:2] == truth:
-                    row = np.r_[fit.rivals[0][:2], rival.params]
+                    row = np.r_[rivals[0][:2], rival.params]
             rows.append(row)
         return rows
 

@@ -11,7 +11,7 @@ from scipy.linalg import null_space
 from scipy.signal import lfilter
 
 from .. import polynomials as poly
-from .._checks import Array
+from .._checks import Array, Mask
 from .._kernels.columns import Columns
 from .._kernels.problem import Problem
 from .._warnings import BoundaryWarning, Caution, StandardErrorWarning
@@ -95,7 +95,7 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     return 0.5 * (result + result.T), cautions
 
 
-def _along(constraints: Array, interior: Array) -> Array:
+def _along(constraints: Array, interior: Mask) -> Array:
     """Return the directions that keep the constraints, leaving untouched coordinates unmixed."""
     touched = constraints.any(axis=0) & interior
     identity = np.eye(len(interior))
@@ -104,7 +104,7 @@ def _along(constraints: Array, interior: Array) -> Array:
     return np.hstack([identity[:, interior & ~touched], identity[:, touched] @ basis])
 
 
-def _interior(point: Point, free: Array) -> tuple[Array, list[Caution]]:
+def _interior(point: Point, free: Mask) -> tuple[Mask, list[Caution]]:
     """Return which canonical coordinates are away from the edges of their ranges."""
     layout, process = point.layout, point.process
     interior, cautions, start = np.ones(len(free), dtype=bool), [], layout.k_mean

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from .. import polynomials as poly
-from .._checks import Array
+from .._checks import Array, Indices
 from ..distributions import Distribution
 from ..likelihoods import draws
 from ..likelihoods.process import Process
@@ -127,7 +127,9 @@ class Forecast:
         count = count if self.steps <= 1000 else count // 4
         levels, table = _spread_levels(count), _quantile_table(dist)
         uniforms = ((row + 0.5) / draws.LEVELS for row in levels)
-        paths = self._paths(count, uniforms, lambda k: table[[*itertools.islice(levels, k)]].T)
+        paths = self._paths(
+            count, uniforms, lambda k: table[np.array([*itertools.islice(levels, k)])].T
+        )
         result = np.quantile(paths, probabilities, axis=0, method="hazen")
         if not (self.propagator.ahead or self.padding or np.abs(self.slopes[:, 0]).sum() > 1e-6):
             # The past shocks are known, so the first error is one new shock.
@@ -146,7 +148,7 @@ class Forecast:
         return self.mean + self.process.scale * paths
 
 
-def _spread_levels(count: int) -> Iterator[Array]:
+def _spread_levels(count: int) -> Iterator[Indices]:
     """Yield evenly spread integers below ``LEVELS``: Sobol dimensions, then permutations."""
     rng = np.random.default_rng(0)
     for row in draws.sobol():

@@ -44,7 +44,7 @@ def _lost(point: Point) -> Array:
         sampler.freeze(0, expectation)
         gradients.append([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
         sampler.evaluate(point.x)
-    result = np.subtract(*gradients) / steps[:, None]
+    result = np.subtract(gradients[0], gradients[1]) / steps[:, None]
     return 0.5 * (result + result.T)
 
 

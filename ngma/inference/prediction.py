@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from .._checks import Array
+from .._checks import Array, Mask
 from .._kernels.objectives import Projected
 from ..distributions import Normal
 from ..likelihoods import draws
@@ -82,7 +82,7 @@ class Predictor:
 
     def one_step(self, times: range) -> tuple[Array, Array]:
         """Return the one-step means and variances."""
-        means, variances, solved = (part[times.start : times.stop].copy() for part in self._linear)
+        means, variances, solved = self._linear_at(times)
         for i in np.flatnonzero(~solved):
             forecast = self._next(times[i])
             means[i], variances[i] = forecast.mean[0], forecast.variance[0]
@@ -90,7 +90,7 @@ class Predictor:
 
     def one_step_quantiles(self, times: range, probabilities: Array) -> Array:
         """Return the one-step quantiles, a row for each probability."""
-        means, variances, solved = (part[times.start : times.stop] for part in self._linear)
+        means, variances, solved = self._linear_at(times)
         spread = np.sqrt(variances) if isinstance(self.process.dist, Normal) else self.process.scale
         result = means + self.process.dist.ppf(probabilities)[:, None] * spread
         for i in np.flatnonzero(~solved):
@@ -108,7 +108,7 @@ class Predictor:
         used = ~self.missing & (np.arange(len(means)) >= self.burn)
         result = self.process.dist.logpdf((scale * self.levels - means) / spread) - np.log(spread)
         simulated = np.flatnonzero(used & ~solved)
-        for t in simulated:
+        for t in simulated.tolist():
             start = self._start(t, min(self.memory, MAX_WINDOW))
             result[t] = (
                 self._window_llf(start, t + 1) - self._window_llf(start, t) - math.log(scale)
@@ -118,8 +118,12 @@ class Predictor:
         result[adjusted] += (total - result.sum()) / len(result[adjusted])
         return result
 
+    def _linear_at(self, times: range) -> tuple[Array, Array, Mask]:
+        (means, variances, solved), part = self._linear, slice(times.start, times.stop)
+        return means[part].copy(), variances[part].copy(), solved[part]
+
     @cached_property
-    def _linear(self) -> tuple[Array, Array, Array]:
+    def _linear(self) -> tuple[Array, Array, Mask]:
         """Means and variances where a recursion gives them, and where that is."""
         process, n = self.process, len(self.levels)
         x = difference(self.levels, self.pattern)

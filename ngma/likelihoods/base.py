@@ -192,13 +192,13 @@ class Point:
         units = self.likelihood.terms(self.process.split) * math.log(self.process.scale)
         return Value(llf - units, error)
 
-    def rounding(self) -> float:
-        """Return the factor by which solving for the latents magnifies rounding errors."""
+    def is_precise(self) -> bool:
+        """Test whether double precision is enough to solve for the latents."""
         problem = self.likelihood.problem
         problem.configure(self.process.split, self.layout.period, angles=False)
         columns = Columns(problem, 1e-4)
         columns.least_squares(self.x)
-        return columns.lost
+        return columns.lost < 1e13 and columns.unsolved < 1e-3
 
     def score(self) -> Array:
         split = self.process.require_stationary().split

@@ -6,10 +6,9 @@ import math
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import polynomials as poly
-from .._checks import Array
+from .._checks import Array, Indices
 from ..distributions import Distribution
 from .process import Process, Split, pieces
 
@@ -73,7 +72,7 @@ class Parameters:
         return sum(self.degrees) > self.sigma_at - self.k_mean
 
     @cached_property
-    def positions(self) -> NDArray[np.intp]:
+    def positions(self) -> Indices:
         """Each parameter's place in the vector that has every lag."""
         places, start = list(range(self.k_mean)), self.k_mean
         for lags, degree in zip(self.lags, self.degrees, strict=True):
@@ -137,4 +136,4 @@ class Parameters:
 
     def gradient(self, process: Process, canonical: Array) -> Array:
         """Carry a gradient from the canonical vector to the users' one."""
-        return np.linalg.solve(self.jacobian(process).T, canonical)[self.positions]
+        return np.linalg.solve(self.jacobian(process).T, canonical)[self.positions].astype(float)

@@ -3,14 +3,12 @@
 import dataclasses
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.signal import lfilter
 from scipy.sparse.linalg import splu
 
-from .._checks import Array
+from .._checks import Array, Indices, Mask
 
-Mask = NDArray[np.bool_]
 NO_GAPS = np.empty(0, dtype=np.intp)
 
 
@@ -24,7 +22,7 @@ class Sample:
 
     y: Array
     design: Array
-    gaps: NDArray[np.intp]
+    gaps: Indices
     pattern: Array
     floor: float = 0.0
 
@@ -55,7 +53,8 @@ def difference(values: Array, pattern: Array) -> Array:
     lost, n = len(pattern) - 1, values.shape[-1]
     if not lost:
         return values
-    return sum(pattern[k] * values[..., lost - k : n - k] for k in np.flatnonzero(pattern))
+    terms = (pattern[k] * values[..., lost - k : n - k] for k in np.flatnonzero(pattern))
+    return sum(terms, next(terms))
 
 
 def fill(rows: Array, missing: Mask, pattern: Array) -> Array:

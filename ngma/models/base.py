@@ -15,7 +15,7 @@ from .._checks import Array
 from .._warnings import warn
 from ..distributions import Normal
 from ..estimation.fit import Request, estimate
-from ..likelihoods.base import Settings
+from ..likelihoods.base import Likelihood, Settings
 from ..likelihoods.kurtosis import Kurtosis
 from ..results.outcome import Outcome
 from . import formula as formulas
@@ -179,8 +179,9 @@ class Model(LikelihoodModel):
         >>> type(results.model).__name__, round(results.maparams[0])
         ('ConditionalModel', 2)
         """
-        for key, maxiter in (method_kwargs or {"maxiter": maxiter}).items():  # noqa: B020
+        for key in method_kwargs or {}:
             _checks.choice("each key of method_kwargs", key, ("maxiter",))
+        maxiter = (method_kwargs or {}).get("maxiter", maxiter)
         _checks.flag("low_memory", low_memory)
         options = {"seed": seed, "maxiter": maxiter, "search": search}
         options |= {"normalize": normalize, "truncation": truncation}
@@ -245,7 +246,8 @@ class Model(LikelihoodModel):
 
     def _request(self, method: str, options: dict[str, Any], fixed: Array) -> Request:
         layout, missing = self._layout, np.isnan(self._series.y)
-        kind = {"cumulant": Kurtosis, "mcem": self._likelihood}.get(method, self._kind)
+        special: dict[str, type[Likelihood]] = {"cumulant": Kurtosis, "mcem": self._likelihood}
+        kind = special.get(method, self._kind)
         estimated, observed = int(np.isnan(fixed).sum()), np.sum(~missing) - self.loglikelihood_burn
         limits.check_length(layout, estimated, observed, observed)
         limits.check_likelihood(kind, method, layout, missing, self._spec.pattern)

@@ -79,7 +79,6 @@ class DataModel(GenericLikelihoodModel):
         self.k_ar, self.k_ma = self._layout.degrees[:2]
         self.loglikelihood_burn = len(spec.pattern) - 1
         self.formula = formula.text if formula else None
-        vars(self).pop("_sample", None)
 
     @property
     def param_names(self) -> list[str]:
@@ -182,14 +181,15 @@ class DataModel(GenericLikelihoodModel):
                 raise ValueError("new values need labels, as the index cannot be extended.")
         elif count:
             kept = self._rows_before(parse(labels))
-        changes = {"all_labels": labels, "labelled": old.labelled, "name": old.name}
-        return dataclasses.replace(new, **changes), kept
+        return dataclasses.replace(
+            new, all_labels=labels, labelled=old.labelled, name=old.name
+        ), kept
 
     def _rows_before(self, labels: pd.Index) -> int:
         """Check that new labels follow on; they may fill in NaNs that ended the data."""
         old = self._series
         timeline, trailing = old.timeline, len(old.all_y) - old.rows.stop
-        if timeline.step is None:
+        if timeline.step is None and old.all_labels is not None:
             check_order(timeline.axis.append(labels))
             return old.rows.stop + int(np.sum(~old.all_labels[old.rows.stop :].isin(labels)))
         expected = timeline.following(trailing + len(labels))[1:]
@@ -232,12 +232,14 @@ class DataModel(GenericLikelihoodModel):
         if self._stored is None:
             return self
         series = self._stored
-        blank = {"all_y": np.zeros(1), "all_exog": np.zeros((1, self.k_exog)), "rows": slice(0, 1)}
+        y, exog = np.zeros(1), np.zeros((1, self.k_exog))
         labels = pd.RangeIndex(1) if series.labelled else None
         formula = copy.copy(self._formula)
         if formula is not None:
             formula.frame = None
-        blank_series = dataclasses.replace(series, all_labels=labels, **blank)
+        blank_series = dataclasses.replace(
+            series, all_y=y, all_exog=exog, all_labels=labels, rows=slice(0, 1)
+        )
         model = self._build(blank_series, self._spec, formula, self._settings)
         model._forget(self.nobs, self._k_missing)
         return model

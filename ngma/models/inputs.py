@@ -64,7 +64,7 @@ def floats(name: str, values: Any) -> Array:
     """Return a new array with a column for each variable, and NaN for missing values."""
     labels = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data)
+        values = np.ma.filled(values.astype(object), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -217,8 +217,8 @@ def trimmed(series: Series, missing: str = "none", lagged: bool = False) -> Seri
             "missing values of endog out.",
         )
         kept = None if labels is None else labels[usable]
-        changes = {"all_y": series.all_y[usable], "all_exog": series.all_exog[usable]}
-        return trimmed(dataclasses.replace(series, all_labels=kept, **changes))
+        y, exog = series.all_y[usable], series.all_exog[usable]
+        return trimmed(dataclasses.replace(series, all_y=y, all_exog=exog, all_labels=kept))
     for row, column in np.argwhere(np.isnan(series.all_exog[rows]))[:1]:
         name = repr(series.columns[column]) if series.columns else f"column {column}"
         raise ValueError(

@@ -27,8 +27,6 @@ from .data import DataModel
 
 # A log-likelihood less certain than this is worth a warning.
 POOR_ERROR = 0.1
-# So is one whose rounding errors are magnified more than this.
-POOR_ROUNDING = 1e12
 
 
 class LikelihoodModel(DataModel):
@@ -134,7 +132,7 @@ class LikelihoodModel(DataModel):
 
     def _results(self, outcome: Outcome, cached: dict[str, Any] | None = None) -> Any:
         results = NGMAResults(self, outcome)
-        vars(results).update(cached or {})
+        results.__dict__.update(cached or {})
         return NGMAResultsWrapper(results)
 
     def filter(self, params: ArrayLike, *, cov_type: str = "fisher") -> Any:
@@ -221,7 +219,7 @@ def _accuracy(llf: float, error: float) -> list[Caution]:
 
 def _precision(point: Point) -> list[Caution]:
     several = point.layout.degrees[1] > 4 and point.process.stationary
-    if not (several and point.likelihood.exact and point.rounding() > POOR_ROUNDING):
+    if not (several and point.likelihood.exact and not point.is_precise()):
         return []
     message = (
         "The MA polynomial's spectrum spans more than double precision resolves, so the "

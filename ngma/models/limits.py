@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Mask
 from ..likelihoods.base import Likelihood
 from ..likelihoods.parameters import Parameters
-from ..likelihoods.sample import Mask, identified
+from ..likelihoods.sample import identified
 
 # For the simulated likelihood: AR and MA degrees together, and missing values.
 MAX_LATENT_ORDER = 120

@@ -28,12 +28,12 @@ CLASSES: dict[str, Any] = {}
 def _dist_state(dist: Distribution) -> dict[str, Any]:
     if not isinstance(dist, Frozen):
         return {"name": dist.name, "shapes": dataclasses.asdict(dist)}
-    source = dist.source
-    if type(getattr(stats, source.dist.name, None)) is not type(source.dist):
+    source, family = dist.source, dist.source.dist.name
+    if type(getattr(stats, family, None)) is not type(source.dist):
         # A user's own family can only be pickled as it is.
         return {"name": "object", "source": source}
     arguments = encode([source.args, source.kwds])
-    return {"name": "scipy", "family": source.dist.name, "arguments": arguments}
+    return {"name": "scipy", "family": family, "arguments": arguments}
 
 
 def _dist(saved: dict[str, Any]) -> Distribution:

@@ -93,7 +93,7 @@ class Forecasting(Core):
             warn(
                 MonteCarloWarning,
                 "The forecast rests on few effective draws (log-likelihood error "
-                f"{forecast.posterior.error:.2f}). Refit with another seed to see how much it moves.",
+                f"{forecast.posterior.error:.2f}). Refit with another seed to see it move.",
             )
         return forecast
 

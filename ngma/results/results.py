@@ -71,7 +71,7 @@ class NGMAResults(Plotting, Resampling, Updating):
             getattr(self, name)
         self.model = self.model._without_data()
         for name in _LONG.split():
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save the results to a path or a binary file, for `load`.
@@ -96,7 +96,7 @@ class NGMAResults(Plotting, Resampling, Updating):
 
     def __copy__(self) -> "NGMAResults":
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(vars(self))
         return twin
 
     def __reduce__(self) -> tuple:

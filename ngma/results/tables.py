@@ -50,7 +50,12 @@ class Table(SimpleTable):
         growing = [i for i, align in enumerate(aligns) if align == "r"]
         for turn in range(spare):
             widths[growing[turn % len(growing)]] += 1
-        layout = {"data_fmts": ["%s"], "data_aligns": aligns, "header_align": "r", "colsep": "  "}
+        layout: dict[str, Any] = {
+            "data_fmts": ["%s"],
+            "data_aligns": aligns,
+            "header_align": "r",
+            "colsep": "  ",
+        }
         layout |= {"colwidths": widths, "table_dec_above": "=", "table_dec_below": "="}
         names = cells[0] if header else None
         super().__init__(cells[header:], names, title=title, txt_fmt=layout)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._checks import Array
+from .._checks import Array, Indices
 from ..distributions import Normal
 from ..inference import diagnostics
 from .core import Core
@@ -19,7 +19,7 @@ class Testing(Core):
     """The tests leave out missing times and those that differencing uses up."""
 
     @cached_property
-    def _tested(self) -> Array:
+    def _tested(self) -> Indices:
         """Where the tested innovations are."""
         kept = np.flatnonzero(~np.isnan(self.model._series.y))
         return kept[kept >= self.loglikelihood_burn]

@@ -61,6 +61,8 @@ class Updating(Core):
             llf, error = model._value(old.params, history)
         value = old.rivals[0].value if self.method == "cumulant" else llf
         rival = Rival(self.structure.noncausal, self.structure.noninvertible, value, old.params)
-        changes = {"llf": llf, "llf_error": error, "rivals": [rival], "history": history}
         retvals = {key: item for key, item in old.retvals.items() if key != "latent"}
-        return model._results(dataclasses.replace(old, retvals=retvals, **changes))
+        new = dataclasses.replace(
+            old, llf=llf, llf_error=error, rivals=[rival], history=history, retvals=retvals
+        )
+        return model._results(new)

@@ -136,7 +136,8 @@ def _fit_all(
 
 
 def _ranked(models: list[NGARIMA], fits: list[Fit], criterion: str) -> Selection:
-    rows, results = [], []
+    rows = []
+    results: list[Any] = []
     for model, fit in zip(models, fits, strict=True):
         row = {"order": model.order, "dist": model.dist._label, "k_params": model.k_params}
         if isinstance(fit, str):

@@ -118,7 +118,10 @@ def _true_values(truth: dict[str, Any], fitted: Parameters) -> tuple[dict, dict]
     deviations: dict[str, float] = {}
     if fitted.lags == layout.lags:
         constant = "const" in fitted.mean_names
-        given = truth | {"dist": fitted.dist if same else dist, "shapes": list(shapes.values())}
+        given: dict[str, Any] = truth | {
+            "dist": fitted.dist if same else dist,
+            "shapes": list(shapes.values()),
+        }
         with contextlib.suppress(ValueError):
             names = ["const"] * constant + [*layout.names, *shapes]
             deviations = dict(zip(names, asymptotic_sd(1, **given, constant=constant), strict=True))
@@ -208,7 +211,10 @@ def monte_carlo(
         _checks.integer("nobs", nobs, 1, MAX_NOBS),
         _checks.integer("reps", reps, 1, MAX_REPS),
     )
-    truth = {"ar": _checks.vector("ar", ar).tolist(), "ma": _checks.vector("ma", ma).tolist()}
+    truth: dict[str, Any] = {
+        "ar": _checks.vector("ar", ar).tolist(),
+        "ma": _checks.vector("ma", ma).tolist(),
+    }
     truth |= {"dist": resolve(dist), "sigma": _checks.real("sigma", sigma, 0.0)}
     orders = _checks.vector(
         "order", (len(truth["ar"]), len(truth["ma"])) if order is None else order
@@ -217,7 +223,7 @@ def monte_carlo(
         raise ValueError(
             f"order must be two integers (p, q); got {order!r}. For MA(2), pass (0, 2)."
         )
-    model_kwargs = {"order": (int(orders[0]), 0, int(orders[1])), "trend": trend}
+    model_kwargs: dict[str, Any] = {"order": (int(orders[0]), 0, int(orders[1])), "trend": trend}
     model_kwargs["dist"] = resolve(truth["dist"] if fit_dist is None else fit_dist)
     recipes = _recipes([methods] if isinstance(methods, str) else list(methods), fit_kwargs or {})
     model, layouts = NGARIMA(simulate(nobs, **truth, seed=0), **model_kwargs), []

@@ -1,0 +1,3 @@
+from .._checks import Array
+
+def one_step(x: Array, ar: Array, ma: Array, autocovariance: Array) -> tuple[Array, Array]: ...

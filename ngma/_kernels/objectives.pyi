@@ -1,0 +1,13 @@
+from .optimizer import Objective
+from .problem import Problem
+
+class PlugIn(Objective):
+    def __init__(
+        self, problem: Problem, start: int, stop: int, dropped: float, tilt: float, joint: bool
+    ) -> None: ...
+
+class Projected(Objective):
+    def __init__(self, problem: Problem, tolerance: float) -> None: ...
+
+class Kurtosis(Objective):
+    def __init__(self, problem: Problem) -> None: ...

@@ -1,0 +1,14 @@
+from collections.abc import Callable
+
+from .._checks import Array
+from .workspace import Workspace
+
+class Objective(Workspace):
+    size: int
+    def evaluate(self, x: Array) -> tuple[float, Array]: ...
+    def maximize(
+        self, x: Array, inverse: Array, max_step: Array, tolerance: float, maxiter: int
+    ) -> tuple[float, int, bool]: ...
+
+class Callback(Objective):
+    def __init__(self, function: Callable[[Array], tuple[float, Array]], size: int) -> None: ...

@@ -1,0 +1,38 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array
+from .densities import Density
+from .workspace import Workspace
+
+class Problem(Workspace):
+    k_mean: int
+    k_params: int
+    k_latent: int
+    smoothing: float
+    def __init__(
+        self,
+        y: Array,
+        design: Array,
+        gaps: NDArray[np.intp],
+        gap_pattern: Array,
+        density: Density,
+        floor: float,
+        oriented: bool,
+    ) -> None: ...
+    def configure(
+        self,
+        orders: tuple[int, ...],
+        period: int,
+        *,
+        angles: bool = ...,
+        conditioned: bool = ...,
+        before: int = ...,
+        after: int = ...,
+        edge_variance: float = ...,
+    ) -> None: ...
+    @property
+    def rows(self) -> tuple[int, int, int, int, int]: ...
+    def residuals(self, x: Array, latents: Array | None = ...) -> Array: ...
+    def root_scale(self, x: Array) -> float: ...
+    def guess_inverse(self, x: Array, location: float, filters: float, rest: Array) -> Array: ...

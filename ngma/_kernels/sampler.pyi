@@ -1,0 +1,23 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array
+from .integral import Integral
+from .problem import Problem
+
+class Sampler(Integral):
+    def __init__(
+        self,
+        problem: Problem,
+        tolerance: float,
+        points: NDArray[np.uint16],
+        quantiles: Array,
+        df: float,
+        width: float,
+        multimodal: bool,
+    ) -> None: ...
+    @property
+    def cost(self) -> int: ...
+    @property
+    def reach(self) -> int: ...
+    def draw(self, x: Array, seed: int, replicates: int, count: int) -> tuple[float, float]: ...

@@ -1,0 +1,4 @@
+from threading import Event
+
+class Workspace:
+    stop: Event | None
