@@ -80,12 +80,25 @@ def squared_errors(seed):
     return {"best": best, "linear": ngma.NGMA(y, 1, "normal", trend="n").filter([0.5, 1.0]).mse}
 
 
+def least_squared_error(seed):
+    """The best one-step error variance on 1 + 2B, by quadrature over the last shock."""
+    shocks = np.random.default_rng(seed).standard_t(3, 31)
+    angles = np.linspace(-1.57, 1.57, 4001)
+    z = last = shocks[-1] + np.tan(angles)
+    logs = -2 * np.log(np.cos(angles)) - 2 * np.log(3 + z**2)
+    for value in (shocks[1:] + 2 * shocks[:-1])[::-1]:
+        z = (value - z) / 2
+        logs -= 2 * np.log(3 + z**2)
+    return {"best": 3 + 4 * np.cov(last, aweights=np.exp(logs - logs.max()), ddof=0)}
+
+
 def forecasts():
     """Prediction intervals at the true parameters, with t(3) shocks."""
     errors = average(squared_errors, 40)
     cases = {"ma=2": ([], [2.0]), "ar=1.25": ([1.25], []), "ar=2": ([2.0], [])}
     table = {name: average(predicted, 3000, *case) for name, case in cases.items()}
     table["ma=2"]["squared error / linear"] = errors["best"] / errors["linear"]
+    table["ma=2"]["the same by quadrature"] = average(least_squared_error, 20_000)["best"] / 12
     return table
 
 

@@ -157,7 +157,9 @@ class _Fit:
         """Return the extra starts for a series so short that its likelihood is rugged."""
         request, size = self.request, sum(self.layout.degrees)
         plain = request.plain_em or request.kind is Kurtosis or self.constrained
-        if plain or isinstance(self.layout.dist, Normal) or size > 8:
+        # With AR terms, every draw for a heavy-tailed density needs a long search for modes.
+        dear = self.layout.orders[0] and not self.layout.dist._log_concave
+        if plain or dear or isinstance(self.layout.dist, Normal) or size > 8:
             return 0
         crowding = 200 * size**2 // request.sample.observed
         return min(max(request.breadth * crowding - 8, 0), 24 * request.breadth)

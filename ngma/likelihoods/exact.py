@@ -53,8 +53,12 @@ class Exact(Likelihood):
         count *= effort
         drawn = count if latents <= 4 else 4 * count
         while source.draw(x, self.settings.seed, 1, drawn)[0] > -math.inf:
-            enough = source.moments()[2] >= 0.5 * count
-            if enough or drawn == draws.POINTS or drawn * source.cost > draws.MAX_WORK / 16:
+            effective = source.moments()[2]
+            if (
+                effective >= 0.5 * count
+                or drawn == draws.POINTS
+                or drawn * source.cost > draws.MAX_WORK / 16
+            ):
                 source.freeze(count if drawn > count else 0, expectation)
                 if (
                     latents
@@ -63,7 +67,7 @@ class Exact(Likelihood):
                 ):
                     source.carry(x)
                 return source
-            drawn = min(4 * drawn, draws.POINTS)
+            drawn = min(drawn * (4 if effective > count / 8 else 16), draws.POINTS)
         return Callback(lambda x: (math.nan, x), len(x))
 
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:

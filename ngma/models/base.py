@@ -207,7 +207,8 @@ class Model(LikelihoodModel):
 
     @property
     def _is_large(self) -> bool:
-        return self.nobs * (sum(self._layout.orders) + 1) ** 3 > 1e6 or self._k_missing > 100
+        p, q = self._layout.orders
+        return self.nobs * (p + q + 1) ** 3 > 1e6 or self._k_missing > 20 or p > 0
 
     def _fit(
         self,

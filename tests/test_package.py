@@ -1,0 +1,82 @@
+"""The layers, the stubs, the public names and the manual's examples."""
+
+import ast
+import importlib
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import ngma
+
+ROOT, PACKAGE = Path(__file__).parent.parent, Path(ngma.__file__).parent
+LAYERS = (
+    "_kernels polynomials distributions likelihoods estimation inference results models studies"
+)
+PAGES = [
+    p for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if "```python" in p.read_text("utf-8")
+]
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level != 1:
+            yield (node.module or node.names[0].name).partition(".")[0]
+
+
+@pytest.mark.parametrize("layer", LAYERS.split()[2:])
+def test_imports_run_down_the_layers(layer):
+    order = LAYERS.split()
+    rank = order.index(layer)
+    banned = set(order[rank + 1 :]) | ({"pandas"} if rank < order.index("results") else set())
+    used = {name for path in (PACKAGE / layer).glob("*.py") for name in imported(path)}
+    assert used
+    assert not used & banned
+
+
+@pytest.mark.parametrize("stub", sorted(PACKAGE.glob("_kernels/*.pyi")), ids=lambda path: path.stem)
+def test_stubs_list_what_the_kernels_have(stub):
+    def declared(body):
+        nodes = [n for n in body if isinstance(n, ast.FunctionDef | ast.ClassDef | ast.AnnAssign)]
+        return {getattr(n, "name", None) or n.target.id: n for n in nodes}
+
+    def public(names):
+        return {name for name in names if not name.startswith("_")}
+
+    module = importlib.import_module(f"ngma._kernels.{stub.stem}")
+    own = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__]
+    nodes = declared(ast.parse(stub.read_text()).body)
+    assert public(own) == set(nodes)
+    for name, node in nodes.items():
+        if isinstance(node, ast.ClassDef):
+            assert public(vars(getattr(module, name))) == public(declared(node.body))
+
+
+def test_public_names_are_documented():
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for module in ngma, ngma.models:
+        for name in module.__all__:
+            item = getattr(module, name)
+            if callable(item):
+                assert re.search(rf"\b{name}\b", reference), name
+                is_warning = inspect.isclass(item) and issubclass(item, Warning)
+                assert is_warning or ">>>" in item.__doc__, name
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda path: path.name)
+def test_the_manual_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), flags=re.DOTALL)
+    assert blocks
+    exec(compile("\n".join(blocks), page.name, "exec"), {})
+    plt.close("all")
+
+
+def test_the_quickstart(capsys):
+    runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+    assert "ma.L1 = -1.66" in capsys.readouterr().out
