@@ -36,11 +36,14 @@ extensions = [
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
+# Memoryview support is most of each module's C, so it is compiled once and shared.
+SHARED = "ngma._kernels._cython"
 
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
-        extensions,
+        [*extensions, Extension(SHARED, [])],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,

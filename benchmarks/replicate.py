@@ -39,8 +39,10 @@ def as_printed(paper, table, params):
     """Return rows of estimates in the coordinates that a table uses."""
     if paper != "hb2005" and (paper, table) != ("hb2009", "5b"):
         return params
-    roots = np.array([sorted(np.roots([b, a, 1]).real, key=abs) for a, b, _ in params])
-    return np.c_[roots if paper == "hb2005" else -1 / roots[:, ::-1], params[:, 2]]
+    roots = [np.roots([b, a, 1]).real for a, b, _ in params]
+    if paper == "hb2005":
+        return np.c_[np.sort(roots)[:, ::-1], params[:, 2]]
+    return np.c_[[-1 / np.array(sorted(pair, key=abs))[::-1] for pair in roots], params[:, 2]]
 
 
 def beside(ours, errors, theirs):
@@ -55,10 +57,12 @@ def compared(paper, cell, method, fits, printed):
     ar, ma = numbers(cell["ar"]), numbers(cell["ma"])
     inside = np.sum(np.abs(np.roots([1, *ma])) > 1)
     right = fits[(fits["noncausal"] == 0) & (fits["noninvertible"] == inside)]
-    params = right.loc[:, "ar.L1" if len(ar) else "ma.L1" : "sigma"].to_numpy()
+    # The draft reports no structures, and takes the roots of every sample by their sign.
+    used = fits[fits["error"] == ""] if paper == "hb2005" else right
+    params = used.loc[:, "ar.L1" if len(ar) else "ma.L1" : "sigma"].to_numpy()
     truth = as_printed(paper, cell["table"], np.array([[*ar, *ma, 1.0]]))
     errors, share = as_printed(paper, cell["table"], params) - truth, len(right) / len(fits)
-    rmse, root_n = np.sqrt(np.mean(errors**2, axis=0)), len(right) ** 0.5
+    rmse, root_n = np.sqrt(np.mean(errors**2, axis=0)), len(used) ** 0.5
     bias, sd = (numbers(printed.get(name)) for name in ("bias", "sd"))
     return {
         "table": cell["table"],

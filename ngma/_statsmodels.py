@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel, LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper, union_dicts
 
@@ -19,6 +20,9 @@ def initialize_model(model: Any, endog: Any, names: Sequence[str]) -> None:
     GenericLikelihoodModel.__init__(model, endog)
     model.data.xnames = model.data.param_names = list(names)
     model.nparams = len(names)
+    if len(endog) == 1 and isinstance(endog, pd.Series):
+        # statsmodels squeezes a single row into a Series of objects.
+        model.data.attach_rows = lambda values: pd.Series(np.ravel(values), endog.index)
 
 
 def labelled(model: Any, values: Array, how: str) -> Any:

@@ -16,7 +16,7 @@ params; bse; pvalues; tvalues; zvalues; param_names; fixed_params; use_t; aic; a
 llf; llf_obs; resid; fittedvalues; mse; mae; sse; nobs; df_model; df_resid; nobs_effective
 loglikelihood_burn; arparams; maparams; arroots; maroots; arfreq; mafreq; polynomial_ar
 polynomial_ma; polynomial_reduced_ma; standardized_forecasts_error; conf_int(); conf_int(0.1)
-cov_params(); forecast().shape
+cov_params(); cov_params_default; cov_params_robust; forecast().shape
 forecast(4); predict(); predict(5, 210); predict(190, 205, dynamic=3)
 get_forecast(3).predicted_mean; get_forecast(3).se_mean; get_forecast(3).var_pred_mean
 get_forecast(3).conf_int(alpha=0.2); get_forecast(3).summary_frame(); get_forecast(3).tvalues

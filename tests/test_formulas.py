@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,6 +56,36 @@ def test_a_lag_reaches_back_from_new_data(frame):
     expected = results.params.iloc[0] + results.params.iloc[1] * frame["x"].shift(1)[198:]
     assert results.nobs == 197
     assert results.forecast(2, exog=frame[198:]).tolist() == pytest.approx(expected.tolist())
+
+
+@pytest.mark.parametrize("update", ["append", "extend", "apply"])
+def test_lags_follow_the_latest_data_even_after_saving(update, frame):
+    results = ngma.NGMA.from_formula("sales ~ center(x).shift(1)", frame[:150], order=0).fit()
+    expected = results.params.iloc[0] + results.params.iloc[1] * (frame.x - frame.x[:150].mean())
+    later = getattr(results, update)(frame["sales"][150:198], frame[150:198])
+    for twin in later, pickle.loads(pickle.dumps(later)):
+        assert twin.forecast(2, exog=frame[198:]).tolist() == pytest.approx(
+            expected[197:199].tolist()
+        )
+
+
+def test_rows_awaiting_their_response_are_not_history(frame):
+    frame.loc[frame.index[198:], "sales"] = np.nan
+    results = ngma.NGMA.from_formula("sales ~ 0 + x.cumsum()", frame, order=0).fit()
+    expected = results.params.iloc[0] * frame["x"].cumsum()[198:]
+    assert results.forecast(2, exog=frame[198:]).tolist() == pytest.approx(expected.tolist())
+
+
+def test_a_term_that_new_data_would_redefine_is_refused(frame):
+    results = ngma.NGMA.from_formula("sales ~ I(x - x.mean())", frame).fit()
+    with pytest.raises(ValueError, match="center"):
+        results.forecast(exog={"x": [9.0]})
+
+
+def test_the_missing_column_is_named(frame):
+    results = ngma.NGMA.from_formula("sales ~ C(quarter) + np.log(price)", frame).fit()
+    with pytest.raises(ValueError, match="price"):
+        results.forecast(exog={"quarter": [1], "price": [np.nan]})
 
 
 def test_mistakes_are_named(frame):

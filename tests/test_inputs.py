@@ -60,6 +60,7 @@ def test_trimming_keeps_labels(dated):
         (lambda: NGMA(Y, -1), "between 0 and"),
         (lambda: NGMA(Y, 1.5), "integer"),
         (lambda: NGMA(Y, 10**9), "between 0 and"),
+        (lambda: NGARIMA(Y, (0, 0, 1)), "order="),
         (lambda: NGMA(Y, (0, 0, 1)), "NGARIMA"),
         (lambda: NGMA(Y, dist="gauss"), "'laplace'.*'normal'"),
         (lambda: NGMA(Y).fit(method="css"), "'exact'.*'cumulant'"),
@@ -118,6 +119,30 @@ def test_holidays_are_forecast_by_position():
     results = NGMA(pd.Series(Y, pd.bdate_range("2020-01-06", periods=122).delete([9, 50]))).fit()
     with pytest.warns(ngma.DataWarning, match="position"):
         assert results.forecast(5).index.tolist() == [120, 121, 122, 123, 124]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        MONTHS,
+        MONTHS.to_period(),
+        pd.RangeIndex(1900, 2020),
+        pd.date_range("2000", periods=120, freq="W"),
+    ],
+)
+def test_absent_times_warn(index):
+    with pytest.warns(ngma.DataWarning, match="skips 2 times"):
+        NGMA(pd.Series(Y, index).drop(index[[5, 50]]))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("convert", [lambda quarters: quarters, pd.PeriodIndex.to_timestamp])
+def test_a_quarter_names_a_time(convert):
+    results = NGMA(
+        pd.Series(Y, convert(pd.period_range("1980Q1", periods=120, freq="Q")).tolist())
+    ).fit()
+    assert len(results.forecast("2010Q3")) == 3
+    assert results.extend([1.0]).resid.dtype == float
 
 
 def test_dropping_warns():

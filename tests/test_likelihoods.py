@@ -61,6 +61,13 @@ def test_cauchy_autoregression(phi):
         assert model.loglike([phi, 1.0]) == pytest.approx(expected, abs=0.05)
 
 
+def test_a_cauchy_autoregression_near_a_unit_root_warns():
+    model = ngma.NGARIMA([3.0, 2.5, 4.0], order=(1, 0, 0), trend="n", dist=ngma.StudentT(df=1))
+    with pytest.warns(ngma.MonteCarloWarning) as caught:
+        model.loglike([0.995, 1.0])
+    assert any("infinite variance" in str(warning.message) for warning in caught)
+
+
 GAUSSIAN_CASES = [
     ({"order": (0, 0, 2)}, [-1.3, 0.4], 0),
     ({"order": (2, 0, 2)}, [0.5, -0.3, 0.4, 0.2], 0),

@@ -67,6 +67,15 @@ def test_every_covariance_agrees_under_the_right_density(cov_type, ma):
         assert results.bse == pytest.approx(results.asd, rel=0.15)
 
 
+@pytest.mark.parametrize("cov_type", ["fisher", "opg", "robust"])
+def test_truncation_costs_information(cov_type):
+    model = ngma.NGMA(ngma.simulate(4000, ma=[0.5], dist="normal", seed=0), 1, "normal")
+    found, observed = (
+        model.fit(method="truncated", truncation=1000, cov_type=kind) for kind in (cov_type, "oim")
+    )
+    assert found.bse == pytest.approx(observed.bse, rel=0.1)
+
+
 def test_robust_laplace_is_least_absolute_deviations():
     n = 50_000
     results = ngma.NGMA(ngma.simulate(n, ma=[0.5], dist=T4, seed=0)).fit(cov_type="robust")

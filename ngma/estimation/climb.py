@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from .._kernels.columns import Columns
 from .._kernels.optimizer import Objective
 from ..distributions import Distribution
 from ..distributions.moments import moments
@@ -218,6 +219,12 @@ class Climber:
                 peak.split, peak.x[self.filters], self.layout.period, self.curvatures[1], self.n
             )
         return inverse
+
+    def residuals(self, peak: Peak) -> Array:
+        """Return the residuals at the least-squares latents, in units of the scale."""
+        self.problem.configure(peak.split, self.layout.period)
+        latents = Columns(self.problem, 1e-6).least_squares(peak.x)[0]
+        return self.problem.residuals(peak.x, latents) / self.scale(peak)
 
     def scale(self, peak: Peak) -> float:
         return self.likelihood.sample.floor + math.exp(peak.x[self.filters.stop])

@@ -103,7 +103,8 @@ class _Fit:
         if not peaks:
             raise ValueError(
                 "the likelihood must be finite somewhere in the allowed structures; no start "
-                "gave a finite value. Check that any fixed parameters fit those structures."
+                "gave a finite value. Check that any fixed parameters fit those structures, and "
+                "difference the series in place of fixing an AR unit root."
             )
         if request.kind.simulated and len(request.sample.gaps) >= FEWEST_GAPS:
             peaks = self._refined(team, peaks)

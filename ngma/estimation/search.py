@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from .._checks import Array
 from ..distributions import Normal
 from ..likelihoods.base import Settings
 from ..likelihoods.gaussian import Gaussian
@@ -54,18 +55,25 @@ def search_minimum_phase(pool: Pool, breadth: int, thorough: bool) -> None:
         pool.climb(flips.pushed(g, n) for g in flips.near_circle(n))
 
 
-def cancelling_starts(team: Team, breadth: int) -> list[np.ndarray]:
+def cancelling_starts(team: Team, breadth: int) -> list[Array]:
+    """Return starts that add a nearly cancelling root, or pair, to a smaller Gaussian fit."""
     layout, n = team.lead.layout, team.lead.n
-    split, points = layout.splits()[0], []
+    split, points, edge = layout.splits()[0], [], starts.reach(n)
     grid = (np.arange(count := breadth * min(n // 6 + 2, 24)) + 0.5) * np.pi / count
-    for less, frequencies in (1, [0.0, np.pi]), (2, grid):
-        if min(split[0], split[2]) >= less:
-            lags = [tuple(range(1, split[2 * j] + 1 - less * (j < 2))) for j in range(4)]
-            smaller = Pool(gaussian_team(team, dataclasses.replace(layout, lags=tuple(lags))))
-            search_minimum_phase(smaller, 1, False)
-            for peak in smaller.ranked()[:1]:
-                lower = peak.x[smaller.team.lead.filters]
-                points += [starts.cancelling(lower, split, f, n) for f in frequencies]
+    for less, units in (1, [1.0, -1.0]), (2, np.exp(1j * grid)):
+        if min(split[0], split[2]) < less:
+            break
+        lags = [tuple(range(1, split[2 * j] + 1 - less * (j < 2))) for j in range(4)]
+        smaller = Pool(gaussian_team(team, dataclasses.replace(layout, lags=tuple(lags))))
+        search_minimum_phase(smaller, 1, False)
+        for peak in smaller.ranked()[:1]:
+            pairs: list[tuple[complex, complex]] = [
+                (ar * z, edge * z) for z in units for ar in (1 - min(0.15, 10 / n), edge)
+            ]
+            lead = smaller.team.lead
+            if less == 2 and n <= STRETCH:
+                pairs += starts.narrow_features(lead.residuals(peak), 12 * breadth)
+            points += [starts.cancelling(peak.x[lead.filters], split, pair, n) for pair in pairs]
     return points
 
 

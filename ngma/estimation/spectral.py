@@ -11,7 +11,6 @@ from scipy import fft
 
 from .. import polynomials as poly
 from .._checks import Array
-from .._kernels.columns import Columns
 from . import starts
 from .climb import Climber, Peak
 from .flips import Flips, Pattern
@@ -26,15 +25,13 @@ class Residuals:
 
     def __init__(self, climber: Climber, flips: Flips) -> None:
         self.climber, self.flips, self.peak = climber, flips, flips.start(flips.pattern)
-        likelihood, problem, x = climber.likelihood, climber.problem, self.peak.x
-        problem.configure(self.peak.split, climber.layout.period)
-        e = problem.residuals(x, Columns(problem, 1e-6).least_squares(x)[0])
+        likelihood, e = climber.likelihood, climber.residuals(self.peak)
         self.n = 2 * min(len(e) // 2, LONGEST // 2)
         while fft.next_fast_len(self.n, real=True) != self.n:
             self.n -= 2
-        self.spectrum = fft.rfft(e[(len(e) - self.n) // 2 :][: self.n] / climber.scale(self.peak))
+        self.spectrum = fft.rfft(e[(len(e) - self.n) // 2 :][: self.n])
         self.back = np.exp(-2j * np.pi * np.arange(len(self.spectrum)) / self.n)
-        self.density = likelihood.density(self.peak.split, x)._kernel()
+        self.density = likelihood.density(self.peak.split, self.peak.x)._kernel()
         self.signed = likelihood.oriented and not likelihood.dist._symmetric
         self.moves = [
             [self._factor(g, now) / self._factor(g, option) for option in flips.choices[g]]

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
-from scipy.signal import lfilter
+from scipy.signal import find_peaks, lfilter
 
 from .. import polynomials as poly
 from .._checks import Array
@@ -85,17 +85,31 @@ def hannan_rissanen(y: Array, layout: Parameters) -> Array | None:
     return np.concatenate([angles(part, reach(len(y))) for part in parts])
 
 
-def cancelling(lower: Array, split: Split, frequency: float, n: int) -> Array:
-    """Add nearly equal AR and MA roots, near the circle, to the angles of a smaller model.
+def cancelling(lower: Array, split: Split, pair: tuple[complex, complex], n: int) -> Array:
+    """Add a nearly equal AR and MA inverse root to the angles of a smaller model.
 
     Overfitted ARMA likelihoods have a maximum for each narrow dip or peak in the periodogram.
-    ``lower`` has one less AR and MA order at frequencies 0 and pi, and otherwise two less.
+    ``lower`` has one less AR and MA order for real roots, and otherwise two less.
     """
-    root = np.exp(1j * frequency)
-    extra = np.array([root.real + 0j] if frequency in (0, np.pi) else [root, root.conj()])
-    smaller = (split[0] - len(extra), 0, split[2] - len(extra), *split[3:])
-    parts = list(pieces(smaller, lower))
-    for i, modulus in (0, 1 - min(0.15, 10 / n)), (2, reach(n)):
+    extras = [[root, root.conjugate()] if root.imag else [root] for root in pair]
+    less = len(extras[0])
+    parts = list(pieces((split[0] - less, 0, split[2] - less, *split[3:]), lower))
+    for i, extra in zip((0, 2), extras, strict=True):
         roots = poly.inverse_roots(poly.from_reflections(np.sin(parts[i])))
-        parts[i] = np.array(root_angles(np.r_[pulled(roots, reach(n)), modulus * extra]))
+        parts[i] = np.array(root_angles(np.r_[pulled(roots, reach(n)), extra]))
     return np.concatenate(parts)
+
+
+def narrow_features(residuals: Array, count: int) -> list[tuple[complex, complex]]:
+    """Return the AR and MA inverse roots of the pairs that gain most in Whittle's likelihood."""
+    n = len(residuals)
+    periodogram = np.fft.rfft(np.abs(np.fft.fft(residuals, 8 * n)) ** 2)
+    circle, found = np.exp(2j * np.pi * np.arange(8 * n) / (8 * n)), []
+    for ar_gap, ma_gap, turn in (6, 2, 0), (2, 6, 0), (3, 2, 5), (3, 2, -5):
+        ar, ma = np.exp((1j * turn - ar_gap) / n), np.exp(-ma_gap / n)
+        change = np.abs((circle - ar) / (circle - ma)) ** 2 - 1
+        gains = -np.fft.irfft(periodogram * np.fft.rfft(change).conj())[: 4 * n]
+        gains -= np.median(gains)
+        peaks = [k for k in find_peaks(gains)[0] if 8 < k < 4 * n - 8]
+        found += [(gains[k] / gains.std(), ar * circle[k], ma * circle[k]) for k in peaks]
+    return [(ar, ma) for _, ar, ma in sorted(found, key=lambda item: -item[0])[:count]]

@@ -140,10 +140,12 @@ def _matrices(
     if cov_type in ("oim", "approx"):
         return -point.curvature(), None
     sample, process = point.likelihood.sample, point.process
+    # A likelihood that leaves shocks out has less information in proportion.
+    used = 1.0 if point.likelihood.exact else point.likelihood.terms(process.split) / len(sample.y)
     if cov_type == "fisher":
         free = point.layout.dist._free
-        return fisher(process, free, len(sample.y), whitened(point), None, products), None
-    outer, curvature = _empirical(point)
+        return used * fisher(process, free, len(sample.y), whitened(point), None, products), None
+    outer, curvature = (used * part for part in _empirical(point))
     if cov_type == "opg":
         return outer, None
     return (curvature if cov_type == "robust" else -point.curvature()), outer

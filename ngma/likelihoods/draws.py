@@ -66,10 +66,20 @@ def extension(ar: Array, dist: Distribution) -> int:
     order = len(ar) - 1
     if not order or dist._proposal_df > 200:
         return order
-    response = poly.impulse_response(np.ones(1), ar, 4 * max(MAX_EXTENSION, order))
-    mass = np.cumsum(np.abs(response) ** min(4.0, dist._tail))
-    needed = int(np.searchsorted(mass, (1 - REMAINDER) * mass[-1])) + 1
+    needed = int(np.searchsorted(_shares(ar, dist), 1 - REMAINDER)) + 1
     return max(order, min(needed, max(MAX_EXTENSION, min(3 * order, 2 * MAX_EXTENSION))))
+
+
+def _shares(ar: Array, dist: Distribution) -> Array:
+    response = poly.impulse_response(np.ones(1), ar, 4 * max(MAX_EXTENSION, len(ar) - 1))
+    mass = np.cumsum(np.abs(response) ** min(4.0, dist._tail))
+    return mass / mass[-1]
+
+
+def left_out(process: Process) -> float:
+    """Return the largest share of an AR filter's outliers that its normal sum stands for."""
+    dist, filters = process.dist, process.filters[:2]
+    return max(1 - _shares(ar, dist)[max(extension(ar, dist) - 1, 0)] for ar in filters)
 
 
 def edges(process: Process) -> dict[str, Any]:

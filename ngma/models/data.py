@@ -110,7 +110,10 @@ class DataModel(GenericLikelihoodModel):
         series, beyond = self._series, max(stop - self.nobs, 0)
         design = self._design[start:stop]
         if beyond:
-            future = self._regressors(self._future_rows(exog, beyond), beyond, "forecasting")
+            unused = len(series.all_y) - series.rows.stop
+            future = self._regressors(
+                self._future_rows(exog, beyond), beyond, "forecasting", unused
+            )
             if np.isnan(future).any():
                 row, column = np.argwhere(np.isnan(future))[0]
                 name = (series.columns or range(self.k_exog))[column]
@@ -143,35 +146,37 @@ class DataModel(GenericLikelihoodModel):
             check_order(given)
         return exog
 
-    def _regressors(self, exog: Any, count: int, purpose: str) -> Array:
+    def _regressors(self, exog: Any, count: int, purpose: str, unused: int | None) -> Array:
         series = self._blank if self._stored is None else self._series
         if self._formula is not None and exog is not None:
             if not self.k_exog:
                 return np.empty((count, 0))
             assert series.columns is not None
-            exog = self._formula.regressors(exog, series.columns, series.all_exog)
+            exog = self._formula.regressors(exog, series.columns, unused)
         return inputs.matching_columns(exog, series, count, purpose)
 
-    def _with(self: M, series: inputs.Series, **changes: Any) -> M:
+    def _with(self: M, series: inputs.Series, formula: Formula | None, **changes: Any) -> M:
         spec = dataclasses.replace(self._spec, **changes) if changes else self._spec
-        return self._build(series, spec, self._formula, self._settings)
+        return self._build(series, spec, formula, self._settings)
 
-    def _read(self, endog: Any, exog: Any, purpose: str) -> inputs.Series:
-        """Return new, untrimmed data with this model's regressors."""
-        endog = inputs.as_pandas(np.atleast_1d(endog) if np.isscalar(endog) else endog)
-        new = inputs.untrimmed(endog, None, None, None)
+    def _attach(
+        self, new: inputs.Series, exog: Any, unused: int | None
+    ) -> tuple[inputs.Series, Formula | None]:
+        """Give new data this model's regressors; ``unused`` is as in `Formula.regressors`."""
         exog = inputs.aligned(inputs.as_pandas(exog), new.all_labels, "endog")
         old = self._blank if self._stored is None else self._series
-        regressors = self._regressors(exog, len(new.all_y), purpose)
-        return dataclasses.replace(new, all_exog=regressors, columns=old.columns)
+        regressors = self._regressors(exog, len(new.all_y), "the new data", unused)
+        formula = self._formula and self._formula.advanced(exog if self.k_exog else None, unused)
+        return dataclasses.replace(new, all_exog=regressors, columns=old.columns), formula
 
     def clone(self: M, endog: Any, exog: Any = None) -> M:
         """Return the same model for other data, with the same regressors."""
-        return self._with(inputs.trimmed(self._read(endog, exog, "the new series")))
+        new, formula = self._attach(_read(endog), exog, None)
+        return self._with(inputs.trimmed(new, lagged=formula is not None), formula)
 
-    def _after(self, endog: Any, exog: Any) -> tuple[inputs.Series, int]:
+    def _after(self, endog: Any, exog: Any) -> tuple[inputs.Series, Formula | None, int]:
         """Return data that continue the series, and how many of the old rows precede them."""
-        old, new = self._series, self._read(endog, exog, "the new data")
+        old, new = self._series, _read(endog)
         count, kept, labels = len(new.all_y), len(old.all_y), new.all_labels
         if old.all_labels is None:
             labels = None
@@ -181,9 +186,9 @@ class DataModel(GenericLikelihoodModel):
                 raise ValueError("new values need labels, as the index cannot be extended.")
         elif count:
             kept = self._rows_before(parse(labels))
-        return dataclasses.replace(
-            new, all_labels=labels, labelled=old.labelled, name=old.name
-        ), kept
+        new, formula = self._attach(new, exog, len(old.all_y) - kept)
+        new = dataclasses.replace(new, all_labels=labels, labelled=old.labelled, name=old.name)
+        return new, formula, kept
 
     def _rows_before(self, labels: pd.Index) -> int:
         """Check that new labels follow on; they may fill in NaNs that ended the data."""
@@ -202,7 +207,7 @@ class DataModel(GenericLikelihoodModel):
         )
 
     def _joined(self: M, endog: Any, exog: Any) -> M:
-        old, (new, kept) = self._series, self._after(endog, exog)
+        old, (new, formula, kept) = self._series, self._after(endog, exog)
         labels = None
         if old.all_labels is not None and new.all_labels is not None:
             same = old.all_labels.dtype == new.all_labels.dtype
@@ -214,18 +219,19 @@ class DataModel(GenericLikelihoodModel):
                 labels = pd.DatetimeIndex(labels, freq=old.timeline.step)
         y, regressors = np.r_[old.all_y[:kept], new.all_y], np.r_[old.all_exog[:kept], new.all_exog]
         whole = dataclasses.replace(old, all_y=y, all_exog=regressors, all_labels=labels)
-        return self._with(inputs.trimmed(whole, lagged=True))
+        return self._with(inputs.trimmed(whole, lagged=True), formula)
 
     def _continued(self: M, endog: Any, exog: Any) -> tuple[M, int]:
         """Return a model for the new data alone, and the missing values in between."""
-        old, (new, kept) = self._series, self._after(endog, exog)
+        old, (new, formula, kept) = self._series, self._after(endog, exog)
         if new.all_labels is not None and old.timeline.step is not None:
             # A single new label cannot show its own frequency.
             later = old.timeline.following(kept - old.rows.stop + len(new.all_y))
             new = dataclasses.replace(new, all_labels=later[-len(new.all_y) :])
         new = inputs.trimmed(new)
         between = kept - old.rows.stop + new.rows.start
-        return self._with(new, trend_offset=self._spec.trend_offset + self.nobs + between), between
+        offset = self._spec.trend_offset + self.nobs + between
+        return self._with(new, formula, trend_offset=offset), between
 
     def _without_data(self: M) -> M:
         """Return a copy that keeps only the names."""
@@ -236,7 +242,7 @@ class DataModel(GenericLikelihoodModel):
         labels = pd.RangeIndex(1) if series.labelled else None
         formula = copy.copy(self._formula)
         if formula is not None:
-            formula.frame = None
+            formula.frame = formula.history = None
         blank_series = dataclasses.replace(
             series, all_y=y, all_exog=exog, all_labels=labels, rows=slice(0, 1)
         )
@@ -249,3 +255,7 @@ class DataModel(GenericLikelihoodModel):
         self.nobs, self._k_missing = nobs, k_missing
         self.data.ynames = self._blank.name
         _statsmodels.forget_data(self)
+
+
+def _read(endog: Any) -> inputs.Series:
+    return inputs.untrimmed(np.atleast_1d(endog) if np.isscalar(endog) else endog, None, None, None)

@@ -13,32 +13,34 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from .._checks import Array
 from .._warnings import DataWarning, outside_frame, warn
 from .inputs import as_pandas
 
 
 @dataclasses.dataclass(eq=False)
 class Formula:
-    """The text, the data that it uses, and the other names that it uses.
+    """The text, the data that it was first given, and the other names that it uses.
 
-    patsy's own description cannot be pickled, so it is rebuilt from these when first needed.
+    patsy's own description cannot be pickled, so it is rebuilt from these when first needed,
+    and must give the same ``totals`` again. Once other data arrive, ``history`` holds the
+    variables up to the end of the series.
     """
 
     text: str
     frame: pd.DataFrame | None
     names: dict[str, Any]
     intercept: bool
+    totals: Array
+    history: pd.DataFrame | None = None
     design: Any = None
 
-    def regressors(self, data: Any, columns: tuple[str, ...], fitted: np.ndarray) -> Any:
-        """Return the regressors for new data; ``fitted`` are those of the old."""
-        data = as_pandas(data)
-        data = data.to_frame().infer_objects() if isinstance(data, pd.Series) else data
-        if not isinstance(data, pd.DataFrame):
-            raise TypeError(
-                f"a formula model takes new data as a DataFrame or a dict; got a "
-                f"{type(data).__name__}. Pass the variables of {self.text!r} by name."
-            )
+    def regressors(self, data: Any, columns: tuple[str, ...], unused: int | None) -> Any:
+        """Return the regressors for new data.
+
+        They follow all but the last ``unused`` rows of the old data or, if that is None, none.
+        """
+        data = _table(data, self.text)
         if set(columns) <= set(data.columns):
             return data
         if self.frame is None:
@@ -49,22 +51,40 @@ class Formula:
         right = self.text.partition("~")[2]
         if absent := [c for c in self.frame if _mentions(right, c) and c not in data.columns]:
             raise ValueError(f"exog must hold every variable of {self.text!r}; it lacks {absent}.")
-        design, new = self.design or self._rebuilt(columns, fitted), _tidy(data)
+        # A lag or a running sum in the formula reaches back into the old data.
+        design, whole = self.design or self._rebuilt(columns), self.advanced(data, unused)._past(0)
+        kept = len(whole) - len(data)
         with _translated(self.text):
-            table = _built(design, new)
-            if table.isna().any(axis=None):
-                # A lag in the formula reaches back into the old data.
-                joined = pd.concat([self.frame, new], ignore_index=True)
-                table = _built(design, joined).iloc[len(self.frame) :]
-        return table.set_axis(data.index)
+            table = _built(design, whole)
+            old = table.iloc[:kept]
+            before = _built(design, self._past(0)).iloc[:kept] if kept else old
+        for name in table.columns[((old - before).abs() > 1e-9 * before.abs()).any()][:1]:
+            raise ValueError(
+                f"new data must not change a term's past values; they change {name!r}. Write "
+                "center(x) or standardize(x) in the formula, or compute the column beforehand."
+            )
+        return table.iloc[kept:].set_axis(data.index)
 
-    def _rebuilt(self, columns: tuple[str, ...], fitted: np.ndarray) -> Any:
+    def advanced(self, data: Any, unused: int | None) -> "Formula":
+        """Return the formula once new data have arrived, as in `regressors`."""
+        if self.frame is None or data is None:
+            return self
+        data, past = _table(data, self.text), self._past(unused)
+        new = _tidy(data[[name for name in data.columns if _mentions(self.text, name)]])
+        history = pd.concat([past, new], ignore_index=True) if len(past) else new
+        return dataclasses.replace(self, history=history)
+
+    def _past(self, unused: int | None) -> pd.DataFrame:
+        past = self.frame if self.history is None else self.history
+        assert past is not None
+        return past.iloc[: 0 if unused is None else len(past) - unused]
+
+    def _rebuilt(self, columns: tuple[str, ...]) -> Any:
         caller = outside_frame()[0]
         spaces = [self.names, caller.f_locals, caller.f_globals] if caller else [self.names]
         with contextlib.suppress(ValueError):
             table, design = _right_side(self.text, self.frame, patsy.EvalEnvironment(spaces))
-            old = table[list(columns)].to_numpy()
-            if np.allclose(old, fitted[: len(old)], rtol=1e-9, atol=0, equal_nan=True):
+            if np.allclose(_totals(table), self.totals, rtol=1e-9, atol=0):
                 self.design = design
                 return design
         raise ValueError(
@@ -119,6 +139,28 @@ def restored_names(portable: dict[str, Any]) -> dict[str, Any]:
     return names
 
 
+def _table(data: Any, text: str) -> pd.DataFrame:
+    data = as_pandas(data)
+    data = data.to_frame().infer_objects() if isinstance(data, pd.Series) else data
+    if not isinstance(data, pd.DataFrame):
+        raise TypeError(
+            f"a formula model takes new data as a DataFrame or a dict; got a "
+            f"{type(data).__name__}. Pass the variables of {text!r} by name."
+        )
+    return data
+
+
+def _totals(table: pd.DataFrame) -> Array:
+    return np.r_[table.clip(lower=0).sum(), table.clip(upper=0).sum()]
+
+
+class _KeepNumbers(patsy.NAAction):
+    """Leaves a missing number in its own column, so that a message can name it."""
+
+    def is_numerical_NA(self, values: Array) -> Any:
+        return np.zeros(len(values), dtype=bool)
+
+
 def _mentions(text: str, name: Any) -> bool:
     return bool(re.search(rf"(?<![\w.]){re.escape(str(name))}(?!\w)", text))
 
@@ -147,7 +189,7 @@ def _translated(text: str) -> Any:
 
 def _built(design: Any, frame: pd.DataFrame) -> pd.DataFrame:
     """Return the design matrix, with NaN in the rows that patsy would drop."""
-    table = patsy.build_design_matrices([design], frame, return_type="dataframe")[0]
+    table = patsy.build_design_matrices([design], frame, _KeepNumbers(), return_type="dataframe")[0]
     return table.drop(columns="Intercept", errors="ignore").reindex(frame.index)
 
 
@@ -185,7 +227,8 @@ def evaluate(text: str, data: Any, environment: Any) -> tuple[Any, Design]:
         y = y.reindex(frame.index).set_axis(data.index)
     table, design = _right_side(text, frame, environment)
     intercept = patsy.INTERCEPT in description.rhs_termlist
-    return y, Design(table.set_axis(data.index), Formula(text, frame, names, intercept, design))
+    formula = Formula(text, frame, names, intercept, _totals(table), design=design)
+    return y, Design(table.set_axis(data.index), formula)
 
 
 def caller_environment(eval_env: Any) -> Any:

@@ -12,7 +12,7 @@ import pandas as pd
 from .. import _checks
 from .._checks import Array
 from .._warnings import DataWarning, warn
-from ..results.timeline import DATED, Timeline, check_order, parse
+from ..results.timeline import DATED, Timeline, check_order, check_spacing, parse
 
 LARGEST = 1e150
 
@@ -141,11 +141,15 @@ def aligned(exog: Any, labels: pd.Index | None, owner: str) -> Any:
 def untrimmed(endog: Any, exog: Any, dates: Any, freq: Any) -> Series:
     """Check and convert the data."""
     endog, exog = as_pandas(endog), as_pandas(exog)
-    y = floats("endog", endog)
+    wide = isinstance(endog, pd.DataFrame) and endog.shape[1] != 1
+    y = np.empty(endog.shape) if wide else floats("endog", endog)
     if y.shape[1] != 1:
         raise ValueError(
-            f"endog must be one series; got {y.shape[1]} columns. Select one, or use fit_many."
+            f"endog must be one series; got {y.shape[1]} columns. Select one and pass any "
+            "regressors as exog, or use fit_many."
         )
+    if isinstance(exog, tuple) and len(exog) == 3 != len(y):
+        raise TypeError(f"the second argument is exog; got {exog!r}. Pass order={exog!r} instead.")
     frames = [part for part in (endog, exog) if isinstance(part, pd.Series | pd.DataFrame)]
     labels = frames[0].index if frames else None
     exog = aligned(exog, labels, "endog")
@@ -157,7 +161,8 @@ def untrimmed(endog: Any, exog: Any, dates: Any, freq: Any) -> Series:
         )
     labels = _dated(labels, dates, freq, len(y))
     if labels is not None:
-        check_order(parse(labels))
+        check_order(axis := parse(labels))
+        check_spacing(axis)
     name = (column_names(endog) or ("y",))[0]
     return Series(y[:, 0], regressors, labels, slice(None), name, column_names(exog), bool(frames))
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..estimation.fit import Rival
 from ..estimation.standardize import standardize
 from ..inference.covariance import DESCRIPTIONS, covariance
 from ..inference.prediction import Predictor
+from ..likelihoods import draws
 from ..likelihoods.base import Likelihood, Point, Value
 from ..likelihoods.process import inside_counts
 from ..likelihoods.sample import Sample
@@ -27,6 +28,7 @@ from .data import DataModel
 
 # A log-likelihood less certain than this is worth a warning.
 POOR_ERROR = 0.1
+MUCH_LEFT_OUT = 0.25
 
 
 class LikelihoodModel(DataModel):
@@ -217,13 +219,22 @@ def _accuracy(llf: float, error: float) -> list[Caution]:
     return [Caution(MonteCarloWarning, message)]
 
 
-def _precision(point: Point) -> list[Caution]:
-    several = point.layout.degrees[1] > 4 and point.process.stationary
-    if not (several and point.likelihood.exact and not point.is_precise()):
-        return []
-    message = (
-        "The MA polynomial's spectrum spans more than double precision resolves, so the "
-        "log-likelihood and the estimates are unreliable. Lower the order, or add a little "
-        "white noise to the series."
-    )
-    return [Caution(ConvergenceWarning, message)]
+def _precision(point: Point) -> Iterator[Caution]:
+    """Yield the errors in an exact likelihood that its Monte Carlo error does not show."""
+    process = point.process
+    if not (point.likelihood.exact and process.stationary):
+        return
+    if point.layout.degrees[1] > 4 and not point.is_precise():
+        message = (
+            "The MA polynomial's spectrum spans more than double precision resolves, so the "
+            "log-likelihood and the estimates are unreliable. Lower the order, or add a little "
+            "white noise to the series."
+        )
+        yield Caution(ConvergenceWarning, message)
+    if process.dist._tail <= 2 and draws.left_out(process) > MUCH_LEFT_OUT:
+        message = (
+            "With infinite variance and an AR root this near the unit circle, the density of "
+            "the value at one end is approximate, and the log-likelihood can be off by 1 or more. "
+            "Ignore differences of that size, or use method='conditional'."
+        )
+        yield Caution(MonteCarloWarning, message)

@@ -23,6 +23,7 @@ from .specification import Specification
 FORMAT = 1
 # The model classes by name; each adds itself.
 CLASSES: dict[str, Any] = {}
+_FORMULA = "text frame intercept totals history"
 
 
 def _dist_state(dist: Distribution) -> dict[str, Any]:
@@ -65,7 +66,8 @@ def _model_state(model: Any) -> dict[str, Any]:
         "inside": [spec.noncausal, spec.noninvertible],
         "settings": [model._settings.seed, model._settings.normalize, model._settings.truncation],
         "formula": formula
-        and [formula.text, formula.frame, formula.portable_names(), formula.intercept],
+        and {name: getattr(formula, name) for name in _FORMULA.split()}
+        | {"names": formula.portable_names()},
     }
 
 
@@ -77,8 +79,7 @@ def _model(saved: dict[str, Any], dist: Distribution) -> Any:
     spec = Specification(*orders, dist, noncausal, noninvertible, saved["trend_offset"])
     formula = None
     if saved["formula"]:
-        text, frame, names, intercept = saved["formula"]
-        formula = Formula(text, frame, restored_names(names), intercept)
+        formula = Formula(**saved["formula"] | {"names": restored_names(saved["formula"]["names"])})
     model = CLASSES[saved["class"]]._build(series, spec, formula, Settings(*saved["settings"]))
     if saved["removed"]:
         model._forget(*saved["removed"])

@@ -20,6 +20,12 @@ from .outcome import Outcome
 from .structure import Structure, describe
 
 
+def _alternative(cov_type: str) -> Any:
+    return property(
+        lambda self: self._covariance(cov_type), doc=f"The covariance of ``cov_type={cov_type!r}``."
+    )
+
+
 class Core(LikelihoodModelResults):
     """The part of the results that the rest builds on."""
 
@@ -32,7 +38,7 @@ class Core(LikelihoodModelResults):
         self.method, self.llf_error = outcome.method, outcome.llf_error
         self.mle_retvals = outcome.retvals
         self.mle_settings = {"optimizer": "bfgs", "method": outcome.method, **outcome.options}
-        self.cov_type = outcome.cov_type
+        self.cov_type, self.cov_params_default = outcome.cov_type, outcome.cov.copy()
         self.cov_kwds = {"description": DESCRIPTIONS[outcome.cov_type]}
         self.param_names = list(self._layout.names)
         fixed = zip(self.param_names, outcome.fixed, strict=True)
@@ -99,10 +105,18 @@ class Core(LikelihoodModelResults):
     @cached_property
     def asd(self) -> Array:
         """Asymptotic standard deviations, from Lii and Rosenblatt's information matrix."""
-        if self.cov_type == "fisher" or self.method == "cumulant":
-            return np.sqrt(self._outcome.cov.diagonal())
-        point = self.model._point(self._outcome.params)
-        return np.sqrt(covariance(point, "fisher", self._outcome.fixed)[0].diagonal())
+        return np.sqrt(self._covariance("fisher").diagonal())
+
+    def _covariance(self, cov_type: str) -> Array:
+        if cov_type == self.cov_type or self.method == "cumulant":
+            return self._outcome.cov.copy()
+        return covariance(self.model._point(self._outcome.params), cov_type, self._outcome.fixed)[0]
+
+    cov_params_opg = _alternative("opg")
+    cov_params_oim = _alternative("oim")
+    cov_params_approx = _alternative("approx")
+    cov_params_robust = _alternative("robust")
+    cov_params_robust_approx = _alternative("robust_approx")
 
     def cov_params(
         self,

@@ -38,10 +38,14 @@ def _basics(results: Core) -> Iterator[str]:
             "With tails this heavy they are too small in all but very long series; "
             "compare cov_type='oim' or bootstrap()."
         )
+    flipped = results.structure.noncausal or results.structure.noninvertible
     yield (
-        "sigma is the scale in f(z / sigma) / sigma; the shocks' variance, ARIMA's sigma2, is "
-        f"{results.innovation_variance:.5g}. The tests use the estimated shocks."
+        "sigma is the scale in f(z / sigma) / sigma. The shocks' variance"
+        f"{'' if flipped else ', which ARIMA calls sigma2,'} is {results.innovation_variance:.5g}. "
+        "The tests use the estimated shocks."
     )
+    if results.mle_retvals.get("carried"):
+        yield "The estimates and their standard errors come from an earlier sample."
     if results.fixed_params:
         yield f"Held fixed: {', '.join(results.fixed_params)}."
     if method == "cumulant":
@@ -60,6 +64,9 @@ def _basics(results: Core) -> Iterator[str]:
 
 def _rivals(results: Core) -> Iterator[str]:
     best, *others = results._outcome.rivals
+    # On the unit circle two structures meet in one and the same fit.
+    filters = slice(results._layout.k_mean, results._layout.sigma_at)
+    others = [r for r in others if np.abs(r.params - best.params)[filters].max() > 2e-3]
     if others and results.method != "cumulant" and best.value - others[0].value < CLOSE:
         rival = others[0]
         counts = f"noncausal={rival.noncausal}, " * bool(results._layout.orders[0])

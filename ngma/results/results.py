@@ -9,6 +9,7 @@ from typing import Any
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from .. import _checks, _statsmodels
+from ..inference.covariance import DESCRIPTIONS
 from .plain import write_whole
 from .plots import Plotting
 from .resampling import Resampling
@@ -36,6 +37,7 @@ class NGMAResults(Plotting, Resampling, Updating):
     mle_retvals : dict
         ``converged`` and ``iterations``. Plain EM adds its ``trace`` of parameters,
         ``trace_llf`` and ``ess``; the joint method adds its ``latent`` estimates.
+        ``carried`` marks estimates kept by ``append``, ``extend`` or ``apply``.
 
     Examples
     --------
@@ -105,7 +107,8 @@ class NGMAResults(Plotting, Resampling, Updating):
 
 @_statsmodels.wrapping(
     NGMAResults,
-    {"zvalues": "columns", "asd": "columns", "innovations": "rows", "scaled_innovations": "rows"},
+    {"zvalues": "columns", "asd": "columns", "innovations": "rows", "scaled_innovations": "rows"}
+    | {f"cov_params_{kind}": "cov" for kind in ("default", *DESCRIPTIONS)},
 )
 class NGMAResultsWrapper(LikelihoodResultsWrapper):
     """Labels the arrays of `NGMAResults`."""

@@ -61,9 +61,13 @@ def _parse_text(index: pd.Index) -> pd.Index:
     # 01/02/2020 is ambiguous; the reading that is in order and evenly spaced wins.
     return max(
         readings,
-        key=lambda dates: (dates.is_monotonic_increasing, dates.inferred_freq is not None),
+        key=lambda dates: (dates.is_monotonic_increasing, _with_freq(dates).freq is not None),
         default=index,
     )
+
+
+def _with_freq(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(dates, freq="infer") if dates.freq is None else dates
 
 
 def check_order(axis: pd.Index) -> None:
@@ -94,6 +98,29 @@ def check_order(axis: pd.Index) -> None:
     )
 
 
+def check_spacing(axis: pd.Index) -> None:
+    """Warn of absent weeks, months or years; absent days may be a trading calendar's."""
+    if isinstance(axis, pd.PeriodIndex):
+        axis = axis.to_timestamp()
+    if len(axis) < 3 or getattr(axis, "freq", None) is not None:
+        return
+    if isinstance(axis, pd.DatetimeIndex):
+        days = np.diff(axis.tz_localize(None).normalize()) // np.timedelta64(1, "D")
+        steps = np.diff(12 * axis.year + axis.month) if days.min() >= 25 else days / 7
+    elif axis.dtype.kind == "i" and axis[0] >= 1500 and axis[-1] <= 2200:
+        steps = np.diff(axis)
+    else:
+        return
+    if steps.min() >= 1 and not (steps % steps.min()).any() and np.ptp(steps):
+        at = int(np.argmax(steps > steps.min()))
+        warn(
+            DataWarning,
+            f"The index skips {int(steps.sum() / steps.min()) - len(steps)} times, first after "
+            f"{axis[at]}, so non-adjacent values are treated as neighbours. Add those times as "
+            "NaN, with asfreq or reindex, and they will be integrated out.",
+        )
+
+
 class Timeline:
     """Positions and labels for ``n`` observations; ``labels`` is None for plain arrays."""
 
@@ -104,9 +131,7 @@ class Timeline:
     def axis(self) -> pd.Index:
         """The labels as dates or numbers, with their frequency if they have one."""
         axis = pd.RangeIndex(self.n) if self.labels is None else parse(self.labels)
-        if isinstance(axis, pd.DatetimeIndex) and axis.freq is None and axis.inferred_freq:
-            return pd.DatetimeIndex(axis, freq=axis.inferred_freq)
-        return axis
+        return _with_freq(axis) if isinstance(axis, pd.DatetimeIndex) else axis
 
     @cached_property
     def step(self) -> Any:
@@ -180,12 +205,16 @@ class Timeline:
     def _label(self, key: Any, last: bool) -> int:
         axis = self.axis
         if isinstance(axis, DATED):
+            if isinstance(key, str) and "Q" in key.upper():
+                fiscal = isinstance(axis, pd.PeriodIndex) and axis.freqstr.startswith("Q")
+                key = pd.Period(key, axis.freq if fiscal else "Q")
             moment = key.to_timestamp() if isinstance(key, pd.Period) else pd.Timestamp(key)
             ends = axis[[0, -1]]
             ends = ends.to_timestamp() if isinstance(ends, pd.PeriodIndex) else ends
             if ends.tz is not None and moment.tz is None:
                 moment = moment.tz_localize(ends.tz)
-            key = key if isinstance(key, str | pd.Period) and not ends.tz else moment
+            whole = isinstance(key, pd.Period) or (isinstance(key, str) and not ends.tz)
+            key = key if whole else moment
             if self.step is not None:
                 gap = (ends[1] - ends[0]) / (self.n - 1) if self.n > 1 else pd.Timedelta(days=1)
                 count = int(1.5 * max((moment - ends[1]) / gap, 0)) + 400
@@ -194,7 +223,11 @@ class Timeline:
             steps = (key - axis[-1]) / self.step
             if abs(steps - round(steps)) < 1e-6:
                 return self.n - 1 + round(steps)
-        found = np.atleast_1d(np.arange(len(axis))[axis.get_loc(key)])
+        if isinstance(key, pd.Period) and isinstance(axis, DATED):
+            times = axis.start_time if isinstance(axis, pd.PeriodIndex) else axis.tz_localize(None)
+            found = np.flatnonzero((key.start_time <= times) & (times <= key.end_time))
+        else:
+            found = np.atleast_1d(np.arange(len(axis))[axis.get_loc(key)])
         if not len(found):
             raise KeyError(key)
         return int(found[-1 if last else 0])

@@ -62,6 +62,7 @@ class Updating(Core):
         value = old.rivals[0].value if self.method == "cumulant" else llf
         rival = Rival(self.structure.noncausal, self.structure.noninvertible, value, old.params)
         retvals = {key: item for key, item in old.retvals.items() if key != "latent"}
+        retvals["carried"] = True
         new = dataclasses.replace(
             old, llf=llf, llf_error=error, rivals=[rival], history=history, retvals=retvals
         )
