@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from .._checks import Array
 from ..distributions import Normal
 from ..likelihoods.base import Settings
 from ..likelihoods.gaussian import Gaussian
@@ -46,16 +45,16 @@ def search_minimum_phase(pool: Pool, breadth: int, thorough: bool) -> None:
     if size and (thorough or mixed):
         count = min(2**size, 16) if n <= 300 or mixed else min(size, 4)
         points += starts.scattered(split, breadth * (count if thorough else 2))
-    if thorough and min(split[0], split[2]) > 0:
-        points += cancelling_starts(pool.team, breadth)
     pool.climb(lead.start(split, point, np.zeros(layout.k_mean)) for point in points)
+    if thorough and min(split[0], split[2]) > 0:
+        pool.climb(cancelling_starts(pool.team, breadth))
     if thorough and pool.peaks and split[2] + split[6]:
         # A second maximum on the unit circle is common in short series.
         flips = Flips(pool.ranked()[0], lead)
         pool.climb(flips.pushed(g, n) for g in flips.near_circle(n))
 
 
-def cancelling_starts(team: Team, breadth: int) -> list[Array]:
+def cancelling_starts(team: Team, breadth: int) -> list[Peak]:
     """Return starts that add a nearly cancelling root, or pair, to a smaller Gaussian fit."""
     layout, n = team.lead.layout, team.lead.n
     split, points, edge = layout.splits()[0], [], starts.reach(n)
@@ -65,7 +64,7 @@ def cancelling_starts(team: Team, breadth: int) -> list[Array]:
             break
         lags = [tuple(range(1, split[2 * j] + 1 - less * (j < 2))) for j in range(4)]
         smaller = Pool(gaussian_team(team, dataclasses.replace(layout, lags=tuple(lags))))
-        search_minimum_phase(smaller, 1, False)
+        search_minimum_phase(smaller, 1, less == 2 and sum(split) <= 6)
         for peak in smaller.ranked()[:1]:
             pairs: list[tuple[complex, complex]] = [
                 (ar * z, edge * z) for z in units for ar in (1 - min(0.15, 10 / n), edge)
@@ -73,7 +72,10 @@ def cancelling_starts(team: Team, breadth: int) -> list[Array]:
             lead = smaller.team.lead
             if less == 2 and n <= STRETCH:
                 pairs += starts.narrow_features(lead.residuals(peak), 12 * breadth)
-            points += [starts.cancelling(peak.x[lead.filters], split, pair, n) for pair in pairs]
+            # The narrow maxima are missed unless the mean and the scale start right too.
+            mean, lower, scale = np.split(peak.x, [lead.filters.start, lead.filters.stop])
+            angles = (starts.cancelling(lower, split, pair, n) for pair in pairs)
+            points += [Peak(split, np.r_[mean, point, scale]) for point in angles]
     return points
 
 
