@@ -15,7 +15,7 @@ from .team import Team
 DOUBT = 1.5
 # Only a peak this close to the best is climbed to its last digits.
 CLOSE = 0.3
-# A structure this far behind is only climbed well enough to be listed.
+# A structure this far behind is only climbed well enough to be listed; gaps make climbs dear.
 HOPELESS = 40.0
 
 
@@ -60,7 +60,8 @@ class Pool:
         top = max((known[0].value for known in found), default=0.0)
         # With many structures, only the leaders get the full treatment.
         cutoff = sorted(known[0].value for known in found)[-8 * breadth :][:1]
-        least = max([top - HOPELESS, *(min(value, top - 4 * DOUBT) for value in cutoff)])
+        hopeless = HOPELESS / (4 if len(self.team.lead.likelihood.sample.gaps) else 1)
+        least = max([top - hopeless, *(min(value, top - 4 * DOUBT) for value in cutoff)])
         contenders, breadth = [], breadth + bool(hops)
         for known in found:
             near = known[0].value > top - 2 * DOUBT
