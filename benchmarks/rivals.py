@@ -80,7 +80,8 @@ def main(lengths):
         table = timing.pd.DataFrame(rows)
         times[n] = table.median()
         ratios[n] = table.div(table["R" if with_r else "statsmodels"], axis=0).median()
-        for name in "laplace", "statsmodels":
+        # Tracing makes the slowest statsmodels fit take many minutes.
+        for name in ["laplace"] + ["statsmodels"] * (n <= 10_000):
             memory[n][name] = timing.peak_bytes(fits[name], series[0]) / 2**20
         models = [ngma.NGMA(y, 2) for y in series]
         gaps[n] = {"largest": np.max([m.fit(search=20).llf - m.fit().llf for m in models])}

@@ -42,17 +42,25 @@ def main(orders):
         for seed in range(TRACES):
             y, shocks = trace(order, seed)
             start = time.perf_counter()
-            results = ngma.NGMA(y, order).fit()
+            try:
+                results = ngma.NGMA(y, order).fit()
+            except ValueError as error:
+                print(f"Order {order}, trace {seed} is refused: {error}")
+                continue
             row = {"seconds": time.perf_counter() - start, "llf_error": results.llf_error}
             row["correlation"], row["at best lag"] = recovery(results.innovations, shocks)
-            # The Gaussian fits take minutes at the highest orders.
-            if seed < (3 if order <= 20 else 1):
-                row["statsmodels"] = timing.seconds(ARIMA(y, order=(0, 0, order)).fit)
+            # The Gaussian fits take minutes each.
+            timed = seed < 2 and order <= 20
+            row["statsmodels"] = (
+                timing.seconds(ARIMA(y, order=(0, 0, order)).fit) if timed else np.nan
+            )
             rows.append(row)
         table = timing.pd.DataFrame(rows)
         timing.show(f"Order {order}", table)
         summary[order] = {
             "traces above 0.97": (table["correlation"] > 0.97).sum(),
+            "at their best lag": (table["at best lag"] > 0.97).sum(),
+            "longest seconds": table["seconds"].max(),
             "median seconds": table["seconds"].median(),
             "statsmodels' seconds": table["statsmodels"].median(),
         }

@@ -127,6 +127,8 @@ class Climber:
         self.release(peak)
         schedule, reached = STAGES if tolerance <= FINAL else BRIEF_STAGES, []
         kinked = self.likelihood.dist._kinked
+        # Many coefficients fit more of the draws' noise.
+        slack = max(sum(peak.split) / HIGH_ORDER, 1 if tolerance <= FINAL else 3)
         for round_ in range(first, MAX_ROUNDS):
             stages = schedule[min(round_, 2)] if kinked else (0.0,)
             self.problem.smoothing = stages[0]
@@ -140,7 +142,7 @@ class Climber:
                 loose = max(tolerance, 1e-3 if coarse else 0.0)
                 self.climb(objective, peak, peak.inverse.copy(), loose)
                 gain += peak.value if self.likelihood.simulated and stage == 0 else 0.0
-            settled = gain < (SETTLED if tolerance <= FINAL else 3 * SETTLED)
+            settled = gain < slack * SETTLED
             # Gains that fresh draws never confirm are only noise.
             settled |= len(reached) > 2 and max(reached[-2:]) < max(reached[:-2])
             if not peak.converged or tolerance > 0.01 or (stages[-1] == 0 and settled):

@@ -132,6 +132,11 @@ def _first_peaks(pool: Pool, allowed: list[Split], breadth: int) -> None:
     fits = gaussian.ranked()
     if not fits:
         return
+    if lead.high_order and not gaussian.team.lead.likelihood.is_precise(fits[0].split, fits[0].x):
+        raise ValueError(
+            "the series' spectrum must span less than double precision resolves; at some "
+            "frequencies it has almost no power. Add a little white noise to the series."
+        )
     mean = fits[0].x[: lead.layout.k_mean]
     shapes = range(len(lead.shapes))
     for fit in [fit for fit in fits[: 3 * breadth] if fit.value > fits[0].value - 3]:

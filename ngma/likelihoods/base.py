@@ -136,6 +136,13 @@ class Likelihood:
         self.problem.configure(split, self.period, angles=self.angles)
         return Projected(self.problem, tolerance)
 
+    def is_precise(self, split: Split, x: Array) -> bool:
+        """Test whether double precision is enough to solve for the latents."""
+        self.problem.configure(split, self.period, angles=self.angles)
+        columns = Columns(self.problem, 1e-4)
+        columns.least_squares(x)
+        return columns.lost < 1e13 and columns.unsolved < 1e-3
+
     def density(self, split: Split, x: Array) -> Distribution:
         """Return the density at ``x``, as the kernels see it."""
         if not self.free:
@@ -191,14 +198,6 @@ class Point:
         llf, error = self.likelihood.value(self.process.split, self.x)
         units = self.likelihood.terms(self.process.split) * math.log(self.process.scale)
         return Value(llf - units, error)
-
-    def is_precise(self) -> bool:
-        """Test whether double precision is enough to solve for the latents."""
-        problem = self.likelihood.problem
-        problem.configure(self.process.split, self.layout.period, angles=False)
-        columns = Columns(problem, 1e-4)
-        columns.least_squares(self.x)
-        return columns.lost < 1e13 and columns.unsolved < 1e-3
 
     def score(self) -> Array:
         split = self.process.require_stationary().split

@@ -224,7 +224,7 @@ def _precision(point: Point) -> Iterator[Caution]:
     process = point.process
     if not (point.likelihood.exact and process.stationary):
         return
-    if point.layout.degrees[1] > 4 and not point.is_precise():
+    if point.layout.degrees[1] > 4 and not point.likelihood.is_precise(process.split, point.x):
         message = (
             "The MA polynomial's spectrum spans more than double precision resolves, so the "
             "log-likelihood and the estimates are unreliable. Lower the order, or add a little "
