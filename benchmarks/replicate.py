@@ -1,6 +1,6 @@
 """Rerun the papers' simulation tables, and rewrite the figures in docs/replication.md.
 
-    python benchmarks/replicate.py [hb2009] [hb2005] [lr1996] [surface] [zm2006]
+    python benchmarks/replicate.py [hb2009] [hb2005] [lr1996] [surface] [zm2006] [optimisers]
 
 published/ holds the printed figures, in this package's sign convention.
 """
@@ -15,6 +15,9 @@ import timing  # noqa: F401
 # isort: split
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
+from scipy import optimize
+from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 
 import ngma
 from ngma.models import TruncatedModel
@@ -124,6 +127,46 @@ def boundary():
     )
 
 
+def simplex_fit(y, q):
+    """Return the gap to the boundary and the log-likelihood of a fit that shares no code."""
+
+    def loglike(reflections):
+        ma = np.zeros(0)
+        for reflection in reflections:
+            ma = np.r_[ma + reflection * ma[::-1], reflection]
+        errors, variances = arma_innovations(y, ma_params=ma)
+        scale = np.mean(errors**2 / variances)
+        return -0.5 * np.sum(np.log(2 * np.pi * scale * variances) + 1)
+
+    start = {"initial_simplex": np.r_[np.zeros((1, q)), 0.5 * np.eye(q)]}
+    found = optimize.minimize(
+        lambda x: -loglike(x) if np.abs(x).max() <= 1 else np.inf,
+        np.zeros(q),
+        method="Nelder-Mead",
+        options={"xatol": 1e-6, "fatol": 1e-8, "maxfev": 2000, **start},
+    )
+    return 1 - np.abs(found.x).max(), -found.fun
+
+
+def optimisers():
+    """Compare the boundary shares of two optimisers on the same series of 25 values."""
+    published, rows = pd.read_csv(HERE / "published" / "boundary.csv").query("n == 25"), []
+    thetas = enumerate(np.repeat(published["theta"], 50))
+    series = [ngma.simulate(25, ma=[-theta], dist="normal", seed=seed) for seed, theta in thetas]
+    for q in 3, 4:
+        ours = ngma.fit_many(dict(enumerate(series)), q, "normal", trend="n")
+        gaps, llf = np.transpose(Parallel(-1)(delayed(simplex_fit)(y, q) for y in series))
+        figures = {
+            "printed": published[str(q)].mean(),
+            "ngma": ours["on_boundary"].mean(),
+            "simplex, within 1e-6": np.mean(gaps < 1e-6),
+            "simplex, within 1e-3": np.mean(gaps < 1e-3),
+            "simplex has the higher likelihood": np.mean(llf > ours["llf"] + 1e-4),
+        }
+        rows.append({"fit": f"MA({q})"} | {key: f"{value:.3f}" for key, value in figures.items()})
+    return markdown(rows)
+
+
 def surface():
     import matplotlib.pyplot as plt
     from scipy.ndimage import maximum_filter
@@ -154,7 +197,7 @@ def surface():
 
 def main(names):
     studies = {paper: lambda p=paper: estimates(p) for paper in ("hb2009", "hb2005", "lr1996")}
-    studies |= {"surface": surface, "zm2006": boundary}
+    studies |= {"surface": surface, "zm2006": boundary, "optimisers": optimisers}
     for name in names or studies:
         text = studies[name]()
         print(f"\n{name}\n{text}", flush=True)
