@@ -102,21 +102,29 @@ def forecasts():
     return table
 
 
+def rejected(seed, theta):
+    results = ngma.NGMA(ngma.simulate(100, ma=[theta], seed=seed), trend="n").fit()
+    # An invertible fit has a statistic of zero, and so a p-value of one.
+    flipped = results.structure.noninvertible
+    return {"rejected at 5%": flipped and results.test_invertibility(99, seed=seed).pvalue <= 0.05}
+
+
+def invertibility():
+    """The bootstrap test, for Laplace MA(1) at n = 100."""
+    return {f"ma={theta}": average(rejected, 300, theta) for theta in (0.5, 0.8, 2.0)}
+
+
 def resampled(seed, theta):
     results = ngma.NGMA(ngma.simulate(100, ma=[theta], seed=seed), trend="n").fit()
-    # A statistic of zero has a p-value of one.
-    row = {"rejected at 5%": False}
-    if results.structure.noninvertible:
-        row["rejected at 5%"] = results.test_invertibility(99, seed=seed).pvalue <= 0.05
-    if results.structure.noninvertible == (theta > 1) and seed < 200:
-        hits = inside(results.bootstrap(119, seed=seed).conf_int(), [theta, 1])
-        row |= dict(zip(["covers ma.L1", "covers sigma"], hits, strict=True))
-    return row
+    if results.structure.noninvertible != (theta > 1):
+        return {}
+    hits = inside(results.bootstrap(39, seed=seed).conf_int(), [theta, 1])
+    return dict(zip(results.param_names, hits, strict=True))
 
 
 def bootstrap():
-    """The invertibility test and bootstrap 95% intervals, for Laplace MA(1) at n = 100."""
-    return {f"ma={theta}": average(resampled, 300, theta) for theta in (0.5, 0.8, 2.0)}
+    """Bootstrap 95% intervals in the right structure, for Laplace MA(1) at n = 100."""
+    return {f"ma={theta}": average(resampled, 1000, theta) for theta in (0.5, 0.8, 2.0)}
 
 
 def polynomial(rng, order, both_sides):
@@ -152,6 +160,8 @@ def gaussian():
 
 
 if __name__ == "__main__":
-    studies = {f.__name__: f for f in (intervals, forecasts, bootstrap, search, gaussian)}
+    studies = {
+        f.__name__: f for f in (intervals, forecasts, invertibility, bootstrap, search, gaussian)
+    }
     for name in sys.argv[1:] or studies:
         timing.show(studies[name].__doc__, pd.DataFrame(studies[name]()).T)
