@@ -1,6 +1,7 @@
 """The search: what it finds, and what must not change it."""
 
 import _thread
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -242,10 +243,17 @@ def test_threads_change_nothing(y):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_a_fit(n_jobs):
-    model = ngma.NGMA(ngma.simulate(200_000, ma=[0.5], seed=0), 40)
-    threading.Timer(0.5, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        model.fit(n_jobs=n_jobs, search=50)
+    model = ngma.NGMA(ngma.simulate(200_000, ma=[0.5], seed=0), 20)
+    # A process started in the background inherits an ignored SIGINT.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(0.5, _thread.interrupt_main)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            model.fit(n_jobs=n_jobs)
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, before)
 
 
 def test_an_ordinary_fit_is_silent(y, capfd, recwarn):
