@@ -14,7 +14,7 @@ MONTHS = pd.date_range("2000-01-01", periods=120, freq="MS")
 
 
 def changed(values, at, value):
-    values = pd.Series(values, dtype=object if isinstance(value, str) else float)
+    values = pd.Series(values, dtype=object if isinstance(value, str) else float, copy=True)
     values.iloc[at] = value
     return values
 

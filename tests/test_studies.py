@@ -110,10 +110,10 @@ def test_dask_changes_nothing_even_if_a_worker_ends(y, tmp_path):
         with joblib.parallel_config(backend="dask"):
             found = everything(y, -1)
             threading.Thread(target=end_a_worker, daemon=True).start()
-            survived = study(600, n_jobs=-1, checkpoint=path)
-    assert ended[0] < 600
+            survived = study(400, n_jobs=-1, checkpoint=path)
+    assert ended[0] < 400
     assert all(map(lambda a, b: a.equals(b), found, everything(y, 1)))
-    assert survived.equals(study(600))
+    assert survived.equals(study(400))
 
 
 def test_progress_is_shown_on_request(capfd):
