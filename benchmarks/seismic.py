@@ -30,9 +30,8 @@ def trace(order, seed):
 def recovery(estimate, shocks):
     """Return the correlation at lag zero, and the best at any lag or sign."""
     best = np.abs(correlate(estimate, shocks)).max()
-    return np.corrcoef(estimate, shocks)[0, 1], best / np.linalg.norm(estimate) / np.linalg.norm(
-        shocks
-    )
+    norms = np.linalg.norm(estimate) * np.linalg.norm(shocks)
+    return np.corrcoef(estimate, shocks)[0, 1], best / norms
 
 
 def main(orders):
@@ -45,7 +44,7 @@ def main(orders):
             try:
                 results = ngma.NGMA(y, order).fit()
             except ValueError as error:
-                print(f"Order {order}, trace {seed} is refused: {error}")
+                print(f"Order {order}, trace {seed} is refused: {error}", flush=True)
                 continue
             row = {"seconds": time.perf_counter() - start, "llf_error": results.llf_error}
             row["correlation"], row["at best lag"] = recovery(results.innovations, shocks)
@@ -55,6 +54,7 @@ def main(orders):
                 timing.seconds(ARIMA(y, order=(0, 0, order)).fit) if timed else np.nan
             )
             rows.append(row)
+            print(f"Order {order}, trace {seed} took {row['seconds']:.1f} s.", flush=True)
         table = timing.pd.DataFrame(rows)
         timing.show(f"Order {order}", table)
         summary[order] = {
