@@ -28,6 +28,7 @@ def timeless(results):
         lambda f: ngma.NGMA.from_formula("sales ~ np.exp(x) + C(quarter)", f, order=2).fit(),
     ],
 )
+@pytest.mark.filterwarnings("error::DeprecationWarning", "error::FutureWarning")
 def test_round_trips(fit, frame, tmp_path):
     results, path = fit(frame), tmp_path / "fit.pickle"
     future = {"x": [0.1, 0.2], "quarter": [3, 4]} if results.model.k_exog else None

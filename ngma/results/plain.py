@@ -53,7 +53,9 @@ def _encode_index(index: pd.Index) -> tuple:
     if isinstance(index, pd.CategoricalIndex):
         return "categories", name, encode(index.codes), encode(index.categories), index.ordered
     if isinstance(index, pd.DatetimeIndex):
-        return "dates", name, encode(index.values), _encode_zone(index), _encode_step(index.freq)
+        naive = index if index.tz is None else index.tz_convert(None)
+        instants = encode(naive.to_numpy())
+        return "dates", name, instants, _encode_zone(index), _encode_step(index.freq)
     return "index", name, encode(index.to_numpy())
 
 
