@@ -54,7 +54,11 @@ def main(orders):
                 timing.seconds(ARIMA(y, order=(0, 0, order)).fit) if timed else np.nan
             )
             rows.append(row)
-            print(f"Order {order}, trace {seed} took {row['seconds']:.1f} s.", flush=True)
+            print(
+                f"Order {order}, trace {seed}: {row['seconds']:.1f} s, "
+                f"correlation {row['correlation']:.3f} ({row['at best lag']:.3f} at the best lag).",
+                flush=True,
+            )
         table = timing.pd.DataFrame(rows)
         timing.show(f"Order {order}", table)
         summary[order] = {
