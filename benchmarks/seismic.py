@@ -49,9 +49,8 @@ def main(orders):
             row = {"seconds": time.perf_counter() - start, "llf_error": results.llf_error}
             row["correlation"], row["at best lag"] = recovery(results.innovations, shocks)
             # The Gaussian fits take minutes each.
-            timed = seed < 2 and order <= 20
             row["statsmodels"] = (
-                timing.seconds(ARIMA(y, order=(0, 0, order)).fit) if timed else np.nan
+                timing.seconds(ARIMA(y, order=(0, 0, order)).fit) if len(rows) < 2 else np.nan
             )
             rows.append(row)
             print(
