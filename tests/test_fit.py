@@ -231,6 +231,18 @@ def test_a_wavelet_of_order_twelve_is_deconvolved():
     assert rebuilt + results.params[0] == pytest.approx(results.model.endog[12:], abs=1e-3)
 
 
+def test_naming_the_best_structure_loses_nothing_at_high_order():
+    # On this series, climbs that never leave the winning structure end 62 below its maximum.
+    rng = np.random.default_rng([12, 18])
+    moduli = rng.uniform(0.7, 0.92, 6) ** rng.choice([-1, 1], 6)
+    roots = moduli * np.exp(1j * rng.uniform(0, np.pi, 6))
+    x = np.convolve(rng.laplace(size=1012), np.poly(np.r_[roots, roots.conj()]).real, "valid")
+    free = ngma.NGMA(x, 12).fit()
+    named = ngma.NGMA(x, 12, noninvertible=free.structure.noninvertible).fit()
+    assert list(named.structures["noninvertible"]) == [free.structure.noninvertible]
+    assert named.llf > free.llf - 0.03
+
+
 def test_threads_change_nothing(y):
     model, state = ngma.NGMA(y, 2, "t"), np.random.get_state()[1].copy()  # noqa: NPY002
     given, alone = y.copy(), model.fit().params

@@ -146,12 +146,16 @@ class _Fit:
             if free > 1 and sum(self.layout.degrees) <= 2 * free + 2:
                 loose = Pool(self._team(settings, False))
                 self._search(loose, settings)
-                for peak in loose.ranked()[: 8 * request.breadth]:
+                peaks = [peak for peak in loose.ranked() if peak.split in request.allowed]
+                for peak in peaks[: 8 * request.breadth]:
                     points.append(lead.begin(loose.team.lead.params(peak), True))
             pool.climb(point for point in points if point.split in request.allowed)
         elif isinstance(self.layout.dist, Normal) and request.kind is not Kurtosis:
             search_minimum_phase(pool, request.breadth, True)
         else:
+            if lead.high_order and len(request.allowed) < len(self.layout.splits()):
+                # The way to a structure's best peak often leads through other structures.
+                search(pool, self.layout.splits(), request.breadth)
             search(pool, request.allowed, request.breadth)
 
     def _hops(self) -> int:
