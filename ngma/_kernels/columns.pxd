@@ -1,6 +1,6 @@
 from .problem cimport Problem
 from .recursions cimport Track
-from .workspace cimport Workspace
+from .workspace cimport Buffer, Workspace
 
 
 cdef struct Block:
@@ -24,6 +24,8 @@ cdef class Columns(Workspace):
     cdef double* weighted
     cdef double* centre
     cdef double* work
+    cdef Buffer track_memory, block_memory, link_memory, latent_memory, window_memory
+    cdef Buffer cholesky_memory, inverse_memory, weighted_memory
 
     cdef int lay_out(self) except -1 nogil
     cdef void run(self) noexcept nogil

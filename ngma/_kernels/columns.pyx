@@ -30,12 +30,12 @@ cdef class Columns(Workspace):
     def __init__(self, Problem problem, double tolerance):
         cdef Py_ssize_t count = problem.k_latent
         self.problem, self.tolerance, self.count = problem, tolerance, count
-        self.tracks = <Track*>self.reserve(0, count * sizeof(Track))
-        self.blocks = <Block*>self.reserve(1, count * sizeof(Block))
-        self.first = self.ints(2, 3 * count)
+        self.tracks = <Track*>self.reserve(&self.track_memory, count * sizeof(Track))
+        self.blocks = <Block*>self.reserve(&self.block_memory, count * sizeof(Block))
+        self.first = self.ints(&self.link_memory, 3 * count)
         self.last = self.first + count
         self.reach = self.last + count
-        self.centre = self.doubles(3, 3 * count)
+        self.centre = self.doubles(&self.latent_memory, 3 * count)
         self.work = self.centre + count
 
     cdef int lay_out(self) except -1 nogil:
@@ -86,7 +86,7 @@ cdef class Columns(Workspace):
                     f"observations, exceed the limit of {MAX_STORAGE:.0e} stored values "
                     f"or {MAX_WORK:.0e} operations; an MA root is close to the unit "
                     "circle. Fit a shorter series or one with fewer gaps.")
-        memory = self.doubles(4, size)
+        memory = self.doubles(&self.window_memory, size)
         self.k_blocks, k = 0, 0
         for j in range(self.count):
             track = self.tracks + j
@@ -100,9 +100,9 @@ cdef class Columns(Workspace):
                 block.start, block.lo = j, track.lo
                 self.k_blocks += 1
             block.stop, block.lo, block.hi = j + 1, min(block.lo, track.lo), self.reach[j]
-        self.cholesky = self.doubles(5, self.count * (self.band + 1))
-        self.inverse = self.doubles(6, self.count * (self.band + 1))
-        self.weighted = self.doubles(7, longest)
+        self.cholesky = self.doubles(&self.cholesky_memory, self.count * (self.band + 1))
+        self.inverse = self.doubles(&self.inverse_memory, self.count * (self.band + 1))
+        self.weighted = self.doubles(&self.weighted_memory, longest)
         return 0
 
     cdef void run(self) noexcept nogil:

@@ -1,4 +1,4 @@
-from .workspace cimport Workspace
+from .workspace cimport Buffer, Workspace
 
 
 cdef enum:
@@ -17,6 +17,7 @@ cdef struct Filter:
     double* grad
     double* whitener  # AR only: lower triangle that standardises `order` values
     double* whitener_grad
+    Buffer coef_memory, lag_memory
 
 
 cdef class Factors(Workspace):
@@ -25,6 +26,7 @@ cdef class Factors(Workspace):
     cdef bint angles, edges
     cdef double log_jacobian
     cdef double* scratch
+    cdef Buffer scratch_memory
 
     cdef int configure(self, orders, int period, bint angles, bint edges) except -1
     cdef bint load(self, const double* x) noexcept nogil

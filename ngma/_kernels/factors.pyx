@@ -111,11 +111,11 @@ cdef class Factors(Workspace):
             f.plain_at, f.seasonal_at = sum(orders[:which]), sum(orders[:4 + which])
             f.order = f.plain + period * f.seasonal
             at = f.order * f.order if which < MA_FORWARD else 0
-            f.coef = self.doubles(which, 2 * (f.order + 1 + at))
+            f.coef = self.doubles(&f.coef_memory, 2 * (f.order + 1 + at))
             f.grad = f.coef + f.order + 1
             f.whitener = f.grad + f.order + 1
             f.whitener_grad = f.whitener + at
-            f.lag = self.ints(4 + which, f.order)
+            f.lag = self.ints(&f.lag_memory, f.order)
             f.terms = 0
             for i in range(1, f.order + 1):
                 j = min(i // period, f.seasonal)
@@ -124,7 +124,8 @@ cdef class Factors(Workspace):
                     f.terms += 1
         self.p = self.filters[AR_FORWARD].order + self.filters[AR_BACKWARD].order
         self.q = self.filters[MA_FORWARD].order + self.filters[MA_BACKWARD].order
-        self.scratch = self.doubles(8, self.p * self.p + 2 * self.size + self.p + 4)
+        self.scratch = self.doubles(&self.scratch_memory,
+                                    self.p * self.p + 2 * self.size + self.p + 4)
         self.log_jacobian = 0.0
         return 0
 

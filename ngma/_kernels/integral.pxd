@@ -1,6 +1,7 @@
 from .columns cimport Block, Columns
 from .optimizer cimport Objective
 from .problem cimport Problem
+from .workspace cimport Buffer
 
 
 cdef class Integral(Objective):
@@ -22,6 +23,9 @@ cdef class Integral(Objective):
     cdef int* row_start
     cdef int* row_latent
     cdef double* row_value
+    cdef Buffer latent_memory, weight_memory, offset_memory, extent_memory, straight_memory
+    cdef Buffer anchor_memory, start_memory, index_memory, value_memory
+    cdef Buffer work_memory, chosen_memory
 
     cdef int allocate(self, Py_ssize_t draws) except -1 nogil
     cdef int index_rows(self) except -1 nogil

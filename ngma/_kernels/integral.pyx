@@ -1,8 +1,18 @@
 """The likelihood as a function of the parameters, for fixed draws of the latents.
 
-Its gradient is the weighted mean of the complete-data score (Fisher's identity). That
-mean is linear in the draws, so it costs one adjoint pass for the data and one for each
-column, whatever the number of draws. Draws lie along the fastest axis, to vectorise.
+Draw i has residuals ``e_i = e + D u_i``, where ``e`` is at the columns' centre and ``u_i`` is an
+offset from it. For each block, with ``offsets[i] = -log q(u_i)`` held fixed,
+
+    value = log mean_i exp(offsets[i] + sum_t log f(e_i[t])).
+
+With ``w`` the normalised weights and ``psi = d log f / d e``, its derivatives are
+
+    d value / d e[t]    = sum_i w[i] psi(e_i[t]),
+    d value / d D[t, j] = sum_i w[i] psi(e_i[t]) u_i[j],
+
+which is Fisher's identity. These start the adjoints of the data's track and of column j's,
+so the gradient costs one adjoint pass for each, whatever the number of draws. Draws lie
+along the fastest axis, to vectorise.
 """
 
 import numpy as np
@@ -13,9 +23,6 @@ from libc.string cimport memset
 from .densities cimport CHUNK, LAPLACE, MAX_SHAPES, apply
 from .loops cimport LANES, axpy, clear, combine, copy, dot, exp_shifted, total
 from .recursions cimport Track
-
-cdef enum:
-    LATENTS, WEIGHTS, OFFSETS, ROW_START, ROW_LATENT, ROW_VALUE, WORK, CHOSEN, EXTENT, STRAIGHT
 
 # Seasonal filters leave most entries of a column zero.
 cdef double ZERO = 1e-30
@@ -37,7 +44,12 @@ cdef double normalise(const double* log_weights, double* weights, Py_ssize_t n) 
 cdef void resample(
     const double* weights, Py_ssize_t n, double start, int* chosen, Py_ssize_t count,
 ) noexcept nogil:
-    """Systematic resampling, with ``start`` between zero and one."""
+    """Systematic resampling, with ``start`` between zero and one.
+
+    ``chosen[k]`` is the first i whose cumulative weight reaches ``(k + start) / count``. Over a
+    uniform ``start``, i is chosen ``count * weights[i]`` times on average, and always within
+    one of that.
+    """
     cdef Py_ssize_t k, i = 0
     cdef double mass = weights[0]
     for k in range(count):
@@ -53,20 +65,21 @@ cdef class Integral(Objective):
     cdef int allocate(self, Py_ssize_t draws) except -1 nogil:
         # The odd stride keeps the latents' rows off one another's cache sets.
         self.draws, self.stride = draws, draws + 8
-        self.latents = self.doubles(LATENTS, self.columns.count * self.stride)
-        self.log_weights = self.doubles(WEIGHTS, self.columns.k_blocks * self.stride)
+        self.latents = self.doubles(&self.latent_memory, self.columns.count * self.stride)
+        self.log_weights = self.doubles(&self.weight_memory, self.columns.k_blocks * self.stride)
         self.offsets, self.straight, self.anchor = NULL, NULL, NULL
         return 0
 
     cdef int index_rows(self) except -1 nogil:
+        """List D by rows: row t has entries ``row_start[t]`` up to ``row_start[t + 1]``."""
         cdef Py_ssize_t j, t, b
         cdef Block* block
         cdef Track* track
         cdef int at = 0, size
-        cdef int* start = self.ints(ROW_START, self.problem.grid.rows + 2)
+        cdef int* start = self.ints(&self.start_memory, self.problem.grid.rows + 2)
         self.row_start = start
-        self.row_latent = self.ints(ROW_LATENT, self.columns.entries)
-        self.row_value = self.doubles(ROW_VALUE, self.columns.entries)
+        self.row_latent = self.ints(&self.index_memory, self.columns.entries)
+        self.row_value = self.doubles(&self.value_memory, self.columns.entries)
         for b in range(self.columns.k_blocks):
             block = self.columns.blocks + b
             for t in range(block.lo, block.hi + 1):
@@ -154,7 +167,12 @@ cdef class Integral(Objective):
         self.problem.run(x, centre)
 
     cdef void _follow_centre(self, const Block* block) noexcept nogil:
-        """Add to the adjoints the effect of the centre's own movement."""
+        """Add to the adjoints the effect of the centre's own movement.
+
+        The centre solves ``D' W e = 0``, so it moves by ``-(D'WD)^-1 (D'W de + dD' W e)``. With
+        ``pull = (D'WD)^-1 D' adjoint``, the data's adjoint loses ``W D pull`` and column j's
+        loses ``pull[j] W e``. Moving all the draws together has a Jacobian of 1.
+        """
         cdef Py_ssize_t j, t
         cdef double* pull = self.columns.work
         cdef Track* base = &self.problem.base
@@ -179,7 +197,7 @@ cdef class Integral(Objective):
         cdef const double[::1] mean = self.moments()[0]
         if self.offsets == NULL or x.shape[0] != self.size or count == 0:
             raise ValueError("only frozen draws of some latents can be carried")
-        self.anchor = self.doubles(CHOSEN, count + rows)
+        self.anchor = self.doubles(&self.anchor_memory, count + rows)
         self.row_weights = self.anchor + count
         with nogil:
             copy(self.columns.centre, self.anchor, count)
@@ -222,7 +240,11 @@ cdef class Integral(Objective):
             axpy(slope[j], self.latents + j * self.stride, logf, self.draws)
 
     cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil:
-        """Set the adjoints of the data and the columns on a block's rows."""
+        """Set the adjoints of the data and the columns on a block's rows.
+
+        The block's part of ``stretch`` is ``sum_i w[i] psi(e_i) . e_i``. As ``e_i = e + D u_i``,
+        that is each adjoint's inner product with its own track, summed.
+        """
         cdef double e[CHUNK]
         cdef double psi[CHUNK]
         cdef Py_ssize_t t, i, j, at, size, done = 0
@@ -265,7 +287,7 @@ cdef class Integral(Objective):
 
     cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil:
         cdef Py_ssize_t b, k, chunk, n = self.draws, chunks = (n + CHUNK - 1) // CHUNK
-        cdef double* logf = self.doubles(WORK, 2 * n + chunks * CHUNK * MAX_SHAPES)
+        cdef double* logf = self.doubles(&self.work_memory, 2 * n + chunks * CHUNK * MAX_SHAPES)
         cdef double* weights = logf + n
         cdef double* dshape = logf + 2 * n if self.problem.density.k_free else NULL
         cdef double* shape_grad = self.problem.dshape
@@ -311,16 +333,16 @@ cdef class Integral(Objective):
         """
         cdef Py_ssize_t b, j, i, n = self.draws
         cdef double level
-        cdef double* work = self.doubles(WORK, n)
+        cdef double* work = self.doubles(&self.work_memory, n)
         cdef double* row
-        cdef int* chosen = self.ints(CHOSEN, keep)
+        cdef int* chosen = self.ints(&self.chosen_memory, keep)
         cdef Block* block
         if keep % LANES or not 0 <= keep <= n or n == 0:
             raise ValueError(f"cannot keep {keep} of {n} draws")
         self.expectation, self.straight, self.anchor = expectation, NULL, NULL
-        self.extent = self.doubles(EXTENT, self.columns.count)
+        self.extent = self.doubles(&self.extent_memory, self.columns.count)
         self.draws = keep or n
-        self.offsets = self.doubles(OFFSETS, self.columns.k_blocks * self.stride)
+        self.offsets = self.doubles(&self.offset_memory, self.columns.k_blocks * self.stride)
         with nogil:
             for b in range(self.columns.k_blocks):
                 block, row = self.columns.blocks + b, self.log_weights + b * self.stride
@@ -343,13 +365,13 @@ cdef class Integral(Objective):
                     level = max(level, fabs(row[i]))
                 self.extent[j] = level
             if self.problem.density.kernel.kind == LAPLACE:
-                self.straight = <char*>self.reserve(STRAIGHT, self.problem.grid.rows)
+                self.straight = <char*>self.reserve(&self.straight_memory, self.problem.grid.rows)
                 memset(self.straight, 0, self.problem.grid.rows)
 
     def moments(self):
         """Return the latents' means and variances, and the least effective size."""
         cdef Py_ssize_t b, j, i, n = self.draws
-        cdef double* weights = self.doubles(WORK, n)
+        cdef double* weights = self.doubles(&self.work_memory, n)
         cdef double* row
         cdef double mean, effective = n
         result = np.zeros((2, self.columns.count))

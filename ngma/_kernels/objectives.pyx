@@ -9,6 +9,7 @@ from .loops cimport axpy, clear, total
 from .optimizer cimport Objective
 from .problem cimport Problem
 from .recursions cimport Track
+from .workspace cimport Buffer
 
 
 cdef double tilted(Filter* f, double weight) noexcept nogil:
@@ -80,11 +81,18 @@ cdef class Projected(Objective):
 
     For the normal density this is the exact likelihood. For others it is a cheap
     stand-in that, unlike the conditional one, is symmetric in time and continuous
-    across the unit circle.
+    across the unit circle:
+
+        value = sum_t log f(e[t]) - log det(D'D) / 2,   where D' e = 0.
+
+    The latents follow the parameters. With ``pull = (D'D)^-1 D' psi``, the adjoint of the
+    data is ``psi - D pull``, and that of column j is ``-pull[j] e - (D (D'D)^-1)[:, j]``; the
+    second term is the determinant's.
     """
 
     cdef Problem problem
     cdef Columns columns
+    cdef Buffer pull_memory
 
     def __init__(self, Problem problem, double tolerance):
         self.problem, self.size = problem, problem.k_params
@@ -93,7 +101,7 @@ cdef class Projected(Objective):
     cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil:
         cdef Py_ssize_t b, j, rows = self.problem.grid.rows
         cdef double shocks = rows - self.columns.count
-        cdef double* pull = self.doubles(0, self.columns.count)
+        cdef double* pull = self.doubles(&self.pull_memory, self.columns.count)
         cdef Track* base = &self.problem.base
         cdef Track* track
         cdef Block* block
@@ -121,7 +129,8 @@ cdef class Projected(Objective):
 cdef class Kurtosis(Objective):
     """The absolute excess kurtosis of the residuals at zero latents, times ``n / 10``.
 
-    The factor gives it roughly the curvature of a log-likelihood.
+    The factor gives it roughly the curvature of a log-likelihood. With central moments m,
+    the kurtosis has the derivative ``4 (z^3 - m3 - z m4 / m2) / (n m2^2)`` in a residual z.
     """
 
     cdef Problem problem

@@ -1,7 +1,8 @@
-from .workspace cimport Workspace
+from .workspace cimport Buffer, Workspace
 
 
 cdef class Objective(Workspace):
     cdef readonly Py_ssize_t size
+    cdef Buffer climb_memory
 
     cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil

@@ -47,7 +47,7 @@ cdef class Objective(Workspace):
         cdef Py_ssize_t i, n = self.size
         if not n == len(x) == len(max_step) == inverse.shape[0] == inverse.shape[1]:
             raise ValueError(f"expected arrays of size {n}")
-        cdef double* grad = self.doubles(15, 4 * n)
+        cdef double* grad = self.doubles(&self.climb_memory, 4 * n)
         cdef double* direction = grad + n
         cdef double* point = grad + 2 * n
         cdef double* new_grad = grad + 3 * n

@@ -1,7 +1,7 @@
 from .densities cimport MAX_SHAPES, Density, Kernel
 from .factors cimport Factors
 from .recursions cimport Grid, Track
-from .workspace cimport Workspace
+from .workspace cimport Buffer, Workspace
 
 
 cdef class Problem(Workspace):
@@ -16,6 +16,7 @@ cdef class Problem(Workspace):
     cdef Kernel edge_kernel
     cdef double* scratch
     cdef double* series
+    cdef Buffer base_memory, scratch_memory, series_memory
     cdef readonly Py_ssize_t k_mean, k_params, k_latent
     cdef Py_ssize_t edge_start, edge_stop
     cdef bint conditioned, oriented

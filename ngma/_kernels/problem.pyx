@@ -3,6 +3,18 @@
 The parameter vector is the mean's coefficients, the factors (see ``factors``), the log
 scale and the free shapes. Latent variables are ordered in time: the MA start, values
 before the AR start, gaps, the MA end, and values after the AR end.
+
+With ``s`` the scale, the log density of ``shocks`` residuals is
+
+    sum_t kernel(e[t] / s) + shocks * (log_norm - log s) + log_jacobian.
+
+An objective calls ``load`` and ``run``, adds ``sum_rows`` to ``constant``, and ends with
+``gradient``. Between ``load`` and ``gradient`` three sums build up:
+
+- ``base.adjoint[t] = psi[t]``, the derivative in ``e[t]``;
+- ``dshape``, the kernel's derivatives in the shapes;
+- ``stretch = sum_t e[t] psi[t]``, the derivative as every residual is stretched alike. The
+  kernel depends only on ``e / s``, so the derivative in ``log s`` is ``-(stretch + shocks)``.
 """
 
 import numpy as np
@@ -89,9 +101,10 @@ cdef class Problem(Workspace):
         self.k_params = self.k_mean + self.factors.size + 1 + self.density.k_free
         self.k_latent = before + q + self.gaps.shape[0] + after
         self.base.lo, self.base.hi = 0, grid.rows
-        place_track(grid, &self.base, self.doubles(0, track_size(grid, 0, grid.rows)))
-        self.scratch = self.doubles(1, grid.rows + 2 * grid.pad)
-        self.series = self.doubles(2, 3 * n) if conditioned and p else NULL
+        place_track(grid, &self.base,
+                    self.doubles(&self.base_memory, track_size(grid, 0, grid.rows)))
+        self.scratch = self.doubles(&self.scratch_memory, grid.rows + 2 * grid.pad)
+        self.series = self.doubles(&self.series_memory, 3 * n) if conditioned and p else NULL
 
     @property
     def rows(self):

@@ -1,6 +1,6 @@
 from .columns cimport Block, Columns
 from .problem cimport Problem
-from .workspace cimport Workspace
+from .workspace cimport Buffer, Workspace
 
 
 cdef enum:
@@ -26,6 +26,7 @@ cdef class Proposal(Workspace):
     # By latent: the centre, and a step.
     cdef double* shift
     cdef double* step
+    cdef Buffer row_memory, latent_memory, mode_memory, outlier_memory
 
     cdef int fit(self, const Block* block, bint search) except -1 nogil
     cdef double* mode_centre(self, int mode) noexcept nogil

@@ -1,9 +1,23 @@
 """Gaussian approximations to the posterior of a block of latents, one for each mode.
 
-Each is a variational fit: its precision is the density's curvature averaged over the
-approximation itself, which is well defined for Laplace, where the Hessian is not.
-With heavy tails an outlier near an edge may belong to any of several shocks, and each
-choice is a mode of its own.
+With residuals ``e = c + D u`` the posterior is proportional to ``prod f(e[t])``. Under
+``q = N(m, P^-1)`` row t is normal, with ``mean = c + D m`` and ``sd^2 = diag(D P^-1 D')``.
+The variational fit maximises the bound
+
+    evidence(m, P) = sum_t E log f(mean[t] + sd[t] N) - log det(P) / 2,
+
+where N is standard normal. With ``psi = (log f)'``, its stationary point has
+
+    D' slope = 0,               slope[t]     =  E psi(mean[t] + sd[t] N),
+    P = D' diag(curvature) D,   curvature[t] = -E N psi(mean[t] + sd[t] N) / sd[t].
+
+The last is ``-E psi'`` by Stein's lemma. It needs no second derivative, so it exists for
+Laplace, whose Hessian does not. With heavy tails an outlier near an edge may belong to any
+of several shocks, and each choice is a mode of its own.
+
+Invariants: ``mean = problem.base.e + D shift`` on the block's rows, so ``shift`` is the centre's
+offset from least squares; and after ``_refine``, ``columns.cholesky`` is the factor of P.
+A poor fit costs only variance, because the importance weights use the true density.
 """
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
@@ -47,17 +61,18 @@ cdef class Proposal(Workspace):
         cdef Py_ssize_t rows = block.hi - block.lo, count = block.stop - block.start
         cdef double smoothing = self.problem.density.kernel.smoothing
         self.block, self.k_modes = block, 0
-        self.mean = self.doubles(0, 6 * rows) - block.lo
+        self.mean = self.doubles(&self.row_memory, 6 * rows) - block.lo
         self.sd = self.mean + rows
         self.weight = self.sd + rows
         self.slope = self.weight + rows
         self.curvature = self.slope + rows
         self.moved = self.curvature + rows
-        self.shift = self.doubles(1, 2 * count) - block.start
+        self.shift = self.doubles(&self.latent_memory, 2 * count) - block.start
         self.step = self.shift + count
         search = search and self.multimodal
         self.saved_size = count * (self.columns.band + 2)
-        self.saved = self.doubles(2, (MAX_MODES if search else 1) * self.saved_size)
+        self.saved = self.doubles(&self.mode_memory,
+                                  (MAX_MODES if search else 1) * self.saved_size)
         self.problem.density.kernel.smoothing = SMOOTHING
         prepare(&self.problem.density.kernel, self.problem.density.shape)
         copy(self.problem.base.e + block.lo, self.mean + block.lo, rows)
@@ -71,7 +86,7 @@ cdef class Proposal(Workspace):
         return 0
 
     cdef double _smoothed(self, const double* mean, bint slopes) noexcept nogil:
-        """The expected log density and, if asked, each row's slope and curvature."""
+        """``sum_t E log f(mean[t] + sd[t] N)`` and, if asked, each slope and curvature."""
         cdef double point[CHUNK]
         cdef double logf[CHUNK]
         cdef double psi[CHUNK]
@@ -138,7 +153,12 @@ cdef class Proposal(Workspace):
         return 0
 
     cdef double _refine(self) except? -1 nogil:
-        """Iterate the variational fit from the current weights; return its evidence."""
+        """Iterate the variational fit from the current weights; return its evidence.
+
+        Each pass factors ``P = D' diag(weight) D``, finds ``sd``, takes the Newton step
+        ``P^-1 D' slope`` with backtracking, and moves ``weight`` towards ``curvature``. It ends
+        when the step's ``gain`` and the change in ``log det P`` are both small for each latent.
+        """
         cdef const Block* block = self.block
         cdef Py_ssize_t j, t, rows = block.hi - block.lo, count = block.stop - block.start
         cdef double half_log_det, previous = INFINITY, value, gain, fraction, least
@@ -184,7 +204,7 @@ cdef class Proposal(Workspace):
         return value - half_log_det
 
     cdef bint _is_known(self) noexcept nogil:
-        """Whether the current centre lies within the bulk of a kept mode."""
+        """Whether ``|L' (shift - centre)|^2 < 2`` for a kept mode of precision ``L L'``."""
         cdef Py_ssize_t j, k, band = self.columns.band
         cdef double distance, value
         cdef int mode
@@ -216,11 +236,16 @@ cdef class Proposal(Workspace):
         self.k_modes += 1
 
     cdef int _move_outliers(self) except -1 nogil:
-        """Hand each large residual to the rows that could absorb it, and refit."""
+        """Hand each large residual to the rows that could absorb it, and refit.
+
+        ``link`` is the source row's column of the hat matrix ``D (D'D)^-1 D'``: how far each
+        row moves when the latents pull the source in. For each strongly linked target, a
+        least-squares step with that row's weight near zero starts the search for a new mode.
+        """
         cdef const Block* block = self.block
         cdef Py_ssize_t t, source, target, rows = block.hi - block.lo
         cdef Py_ssize_t count = block.stop - block.start
-        cdef double* mean = self.doubles(3, 3 * rows) - block.lo
+        cdef double* mean = self.doubles(&self.outlier_memory, 3 * rows) - block.lo
         cdef double* size = mean + rows
         cdef double* link = size + rows
         cdef double least, best, scale = self.problem.scale

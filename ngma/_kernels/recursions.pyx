@@ -5,6 +5,15 @@ Breidt 2009, equations 2.5 and 2.2), which leaves a pure AR process ``v``. Its f
 then give the shocks, and its outermost values are standardised by their stationary
 covariance. The map is linear and square, so it serves the data and each latent
 variable's column alike.
+
+The adjoint of a stage takes ``dy``, the objective's gradient in its output, and gives ``dx``,
+that in its input, adding to the gradient in the filter's coefficients on the way:
+
+    y = f(B) x:   dx = f(F) dy,     grad[k] += sum_t dy[t] x[t - k];
+    f(B) y = x:   f(F) dx = dy,     grad[k] -= sum_t dx[t] y[t - k].
+
+For a backward filter, swap B and F. ``pull_back`` runs the stages of ``push_forward`` in
+reverse order on the same rows, so it needs the track as ``push_forward`` left it.
 """
 
 from libc.math cimport fabs
@@ -76,7 +85,10 @@ cdef void deconvolve_adjoint(
 cdef void whiten(
     Filter* f, Py_ssize_t edge, Py_ssize_t step, Track* track, double* dmid,
 ) noexcept nogil:
-    """Standardise the values from ``edge`` inwards or, given ``dmid``, pull back."""
+    """Standardise the values from ``edge`` inwards or, given ``dmid``, pull back.
+
+    That is ``e = W mid``, where the triangle W has ``W' W = Cov(mid)^-1`` for unit shocks.
+    """
     cdef Py_ssize_t k, j, row, source
     for k in range(f.order):
         row = edge + step * k

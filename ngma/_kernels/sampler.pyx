@@ -1,8 +1,17 @@
 """Importance sampling of the latents, from shifted Sobol points.
 
-Each latent is drawn from a t, given those drawn before it. A long chain of gaps is
-resampled on the way, so that its variance grows linearly with its length. Replicates
-differ by independent digital shifts, and their spread is the Monte Carlo error.
+For each block, ``p = mean_i w[i]`` with ``w[i] = prod_t f(e[t]; u[i]) / q(u[i])``, and the
+likelihood is the product over blocks, times the rows that no latent reaches.
+
+With the proposal's precision ``L L'`` and centre ``m``, latents are drawn from the last to
+the first:
+
+    u[j] = m[j] - sum_{k > j} L[k, j] (u[k] - m[k]) / L[j, j] + width * xi / L[j, j],
+
+where ``xi`` is a t variate. For normal ``xi`` and a width of 1 that is exactly ``N(m, (L L')^-1)``.
+
+Replicates differ by independent digital shifts of the points. The variance of ``log p`` is
+that of the replicates' means over ``p^2``, summed over blocks.
 """
 
 from libc.math cimport INFINITY, exp, isfinite, log, sqrt
@@ -14,16 +23,17 @@ from .integral cimport Integral, normalise, resample
 from .loops cimport LANES, axpy, clear, combine, copy, dot
 from .problem cimport Problem
 from .proposal cimport MAX_MODES, Proposal
+from .workspace cimport Buffer
 
 cdef enum:
-    # Workspace slots after those of Integral.
-    WORK = 10
-    TERMS = 11
-    INDEX = 12
-    ANCESTORS = 13
-    SPARE = 14
-    # Gaps drawn between chances to resample.
+    # Gaps drawn between chances to resample; a remainder up to LEFTOVER joins the last group.
     GROUP = 8
+    LEFTOVER = 4
+
+# Draws are resampled once their effective number falls to the reciprocal of this share.
+cdef double UNEVEN = 1.5
+# The evidence of a mode is rough, so this share of the draws is spread evenly over the modes.
+cdef double EVEN_SHARE = 0.2
 
 
 cdef uint64_t mix(uint64_t seed, uint64_t counter) noexcept nogil:
@@ -49,6 +59,7 @@ cdef class Sampler(Integral):
     cdef double width
     cdef uint64_t key
     cdef Py_ssize_t first, count  # the current replicate's draws
+    cdef Buffer term_memory, term_index_memory, trial_memory
 
     def __init__(
         self, Problem problem, double tolerance, const uint16_t[:, ::1] points,
@@ -80,7 +91,7 @@ cdef class Sampler(Integral):
         cdef int r
         cdef double value, level, spread, variance = 0.0
         cdef double* row
-        cdef double* work = self.doubles(WORK, 4 * count * replicates)
+        cdef double* work = self.doubles(&self.work_memory, 4 * count * replicates)
         cdef Block* block
         if x.shape[0] != self.size or replicates < 1:
             raise ValueError(f"expected {self.size} parameters and a replicate")
@@ -142,8 +153,8 @@ cdef class Sampler(Integral):
         cdef Py_ssize_t k, terms = 0, band = self.columns.band
         cdef double* cholesky = self.proposal.mode_cholesky(mode)
         cdef double* centre = self.proposal.mode_centre(mode)
-        cdef double* value = self.doubles(TERMS, band)
-        cdef int* index = self.ints(INDEX, band)
+        cdef double* value = self.doubles(&self.term_memory, band)
+        cdef int* index = self.ints(&self.term_index_memory, band)
         cdef double base = centre[j], pivot = band_row(cholesky, band, j)[j]
         for k in range(j + 1, self.columns.last[j] + 1):
             value[terms], index[terms] = -band_row(cholesky, band, k)[j] / pivot, k
@@ -156,16 +167,34 @@ cdef class Sampler(Integral):
         """The latent down to which to draw from ``top`` before resampling."""
         cdef Py_ssize_t gaps = self.problem.grid.data
         top = min(top, gaps + self.problem.gaps.shape[0])
-        return top - GROUP if top - max(block.start, gaps) > GROUP + 4 else block.start
+        return top - GROUP if top - max(block.start, gaps) > GROUP + LEFTOVER else block.start
 
     cdef int _draw_chain(self, const Block* block, double* logw, double* work) except -1 nogil:
+        """Draw a block from one mode, and resample along any long chain of gaps.
+
+        Without resampling the weights' variance grows exponentially with the chain's length.
+        After each group of latents these hold:
+
+        - latents from ``top`` on are drawn, and rows from ``done`` on depend on no others;
+        - ``logw`` is the log density of those rows less that of the proposal;
+        - rows from ``open_row`` to ``done`` are touched but not yet counted.
+
+        Ancestors are chosen in proportion to ``v = w * g``, where ``g`` looks ahead: it is the
+        density of the open rows with their other latents at the conditional means. A copy of
+        draw k then has weight ``mean(v) * w[k] / v[k]``. The expected sum of weights is
+        unchanged for any positive ``g``, so the estimate of the likelihood stays unbiased.
+
+        Only latents that can still affect others are reordered at once. The rest are put
+        right at the end, by composing the later ancestries, which keeps the cost linear.
+        """
         cdef Py_ssize_t i, j, n = self.count, top = block.stop, bottom, events = 0
         cdef Py_ssize_t done = block.hi, open_row = block.hi, complete
         cdef double* latents = self.latents + self.first
         cdef double* logq = work + n
         cdef double pivot, level
         # For each resampling: each draw's ancestor, then the first latent left out.
-        cdef int* ancestors = self.ints(ANCESTORS, (top - block.start) // GROUP * (n + 1))
+        cdef int* ancestors = self.ints(&self.chosen_memory,
+                                        (top - block.start) // GROUP * (n + 1))
         cdef int* chosen
         clear(logw, n)
         while top > block.start:
@@ -192,7 +221,7 @@ cdef class Sampler(Integral):
             copy(logw, logq, n)
             self.add_rows(open_row, complete, self.first, n, logq, NULL)
             level = normalise(logq, work, n)
-            if not dot(work, work, n) * n > 1.5:
+            if not dot(work, work, n) * n > UNEVEN:
                 continue
             chosen = ancestors + events * (n + 1)
             resample(work, n, (mix(~self.key, bottom) >> 11) * 2.0 ** -53, chosen, n)
@@ -225,19 +254,21 @@ cdef class Sampler(Integral):
                 row[i] = work[chosen[i]]
 
     cdef int _draw_mixture(self, const Block* block, double* logw, double* work) except -1 nogil:
-        """Give each mode a run of the draws, and weight them by the whole mixture."""
+        """Give each mode a run of the draws, and weight them by the whole mixture.
+
+        The weight's denominator is ``sum_m share[m] q_m(u)``, whichever mode made ``u``.
+        """
         cdef Py_ssize_t i, j, n = self.count, count = block.stop - block.start
         cdef int mode, modes = self.proposal.k_modes
         cdef double* latents = self.latents + self.first
-        cdef double* trial = self.doubles(SPARE, count * n) - block.start * n
-        cdef int* chosen = self.ints(ANCESTORS, n)
+        cdef double* trial = self.doubles(&self.trial_memory, count * n) - block.start * n
+        cdef int* chosen = self.ints(&self.chosen_memory, n)
         cdef double* logq = work + n
         cdef double share[MAX_MODES]
         cdef double pivot
         normalise(self.proposal.evidence, share, modes)
         for mode in range(modes):
-            # The evidence is rough, so every mode keeps some draws.
-            share[mode] = 0.8 * share[mode] + 0.2 / modes
+            share[mode] = (1 - EVEN_SHARE) * share[mode] + EVEN_SHARE / modes
         resample(share, modes, (mix(~self.key, 0) >> 11) * 2.0 ** -53, chosen, n)
         for mode in range(modes):
             for j in range(block.stop - 1, block.start - 1, -1):

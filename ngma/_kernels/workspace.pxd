@@ -1,14 +1,15 @@
-cdef enum:
-    SLOTS = 16
+cdef struct Buffer:
+    void* data
+    size_t size
+    Buffer* next  # the owner's buffers form a chain, along which they are freed
 
 
 cdef class Workspace:
-    cdef void* _data[SLOTS]
-    cdef size_t _size[SLOTS]
+    cdef Buffer* _buffers
     cdef double _work
     cdef public object stop
 
-    cdef void* reserve(self, int slot, size_t size) except NULL nogil
-    cdef double* doubles(self, int slot, Py_ssize_t count) except NULL nogil
-    cdef int* ints(self, int slot, Py_ssize_t count) except NULL nogil
+    cdef void* reserve(self, Buffer* buffer, size_t size) except NULL nogil
+    cdef double* doubles(self, Buffer* buffer, Py_ssize_t count) except NULL nogil
+    cdef int* ints(self, Buffer* buffer, Py_ssize_t count) except NULL nogil
     cdef int poll(self, double work) except -1 nogil

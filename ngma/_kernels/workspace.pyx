@@ -8,34 +8,34 @@ cdef double POLL_EVERY = 5e6
 
 
 cdef class Workspace:
-    """Base of the kernel classes: numbered buffers that grow and are reused.
+    """Base of the kernel classes, whose ``Buffer`` attributes grow and are reused.
 
     An instance belongs to one thread. Setting ``stop`` to a ``threading.Event``
     lets another thread interrupt it, as Ctrl-C does in the main thread.
     """
 
     def __dealloc__(self):
-        cdef int slot
-        for slot in range(SLOTS):
-            PyMem_RawFree(self._data[slot])
+        while self._buffers != NULL:
+            PyMem_RawFree(self._buffers.data)
+            self._buffers = self._buffers.next
 
-    cdef void* reserve(self, int slot, size_t size) except NULL nogil:
-        """Return a buffer of ``size`` bytes; growing it discards its contents."""
-        if size >= self._size[slot]:
-            PyMem_RawFree(self._data[slot])
-            self._size[slot] = 0
-            self._data[slot] = PyMem_RawMalloc(size + 1)
-            if self._data[slot] == NULL:
+    cdef void* reserve(self, Buffer* buffer, size_t size) except NULL nogil:
+        """Return ``size`` bytes of one of this object's buffers; growth loses its contents."""
+        if buffer.size == 0:
+            buffer.next, self._buffers = self._buffers, buffer
+        if size >= buffer.size or buffer.data == NULL:
+            PyMem_RawFree(buffer.data)
+            buffer.data, buffer.size = PyMem_RawMalloc(size + 1), size + 1
+            if buffer.data == NULL:
                 with gil:
                     raise MemoryError(f"could not allocate {size} bytes")
-            self._size[slot] = size + 1
-        return self._data[slot]
+        return buffer.data
 
-    cdef double* doubles(self, int slot, Py_ssize_t count) except NULL nogil:
-        return <double*>self.reserve(slot, count * sizeof(double))
+    cdef double* doubles(self, Buffer* buffer, Py_ssize_t count) except NULL nogil:
+        return <double*>self.reserve(buffer, count * sizeof(double))
 
-    cdef int* ints(self, int slot, Py_ssize_t count) except NULL nogil:
-        return <int*>self.reserve(slot, count * sizeof(int))
+    cdef int* ints(self, Buffer* buffer, Py_ssize_t count) except NULL nogil:
+        return <int*>self.reserve(buffer, count * sizeof(int))
 
     cdef int poll(self, double work) except -1 nogil:
         self._work += work
