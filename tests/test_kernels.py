@@ -35,7 +35,7 @@ def test_gradients_are_the_slopes(kind, seed):
     dist = resolve(NAMES[seed % 6])
     likelihood = kind(sample, dist, 3, Settings())
     likelihood.problem.smoothing = 0.2
-    x = np.r_[0.1, -0.1, rng.uniform(-0.9, 0.9, sum(split)), 0.7, [0.2] * len(dist._free)]
+    x = np.r_[0.1, -0.1, rng.uniform(-0.9, 0.9, sum(split)), 0.7, [0.2] * len(dist.free)]
     x = likelihood.complete(split, x)
     for make in likelihood.rough, likelihood.objective:
         objective, near = make(split, x), x + 0.01 * rng.normal(size=len(x))

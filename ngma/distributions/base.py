@@ -44,7 +44,8 @@ class Distribution:
 
     A shape left as None is estimated by a fit; the methods need every shape given. A density
     is centred on its mean where it has one. Subclasses outside the package are not supported:
-    pass a frozen ``scipy.stats`` distribution instead.
+    pass a frozen ``scipy.stats`` distribution instead. Users may rely on ``logpdf``, ``pdf``,
+    ``cdf``, ``ppf``, ``var`` and ``rvs``; the other members are hooks for the package's own use.
 
     Examples
     --------
@@ -56,20 +57,24 @@ class Distribution:
 
     name: ClassVar[str]
     _kernel_name: ClassVar[str]
-    _shapes: ClassVar[tuple[Shape, ...]] = ()
+    shapes: ClassVar[tuple[Shape, ...]] = ()
     # Values of the shapes from which a fit starts.
-    _starts: ClassVar[tuple[tuple[float, ...], ...]] = ((),)
+    starts: ClassVar[tuple[tuple[float, ...], ...]] = ((),)
+    # Normal shocks hide the phase, and make every conditional distribution normal too.
+    gaussian: ClassVar[bool] = False
+    # Other families that this one contains, by name, and the shapes at which it does.
+    contains: ClassVar[dict[str, dict[str, float]]] = {}
 
     def __post_init__(self) -> None:
-        for shape in self._shapes:
+        for shape in self.shapes:
             value = getattr(self, shape.name)
             if value is not None:
                 object.__setattr__(self, shape.name, _checks.real(shape.name, value, *shape.valid))
 
     def logpdf(self, z: ArrayLike) -> Array:
         """Return the log density at ``z``."""
-        points = np.asarray(self._complete(z), dtype=float)
-        values = self._kernel().evaluate(points.ravel())[0].reshape(points.shape)
+        points = np.asarray(self.checked(z), dtype=float)
+        values = self.kernel().evaluate(points.ravel())[0].reshape(points.shape)
         return np.where(np.isinf(points), -np.inf, values)[()]
 
     def pdf(self, z: ArrayLike) -> Array:
@@ -78,20 +83,20 @@ class Distribution:
 
     def cdf(self, z: ArrayLike) -> Array:
         """Return the probability of a value at or below ``z``."""
-        return self._cdf(np.asarray(self._complete(z), dtype=float))[()]
+        return self._cdf(np.asarray(self.checked(z), dtype=float))[()]
 
     def ppf(self, probability: ArrayLike) -> Array:
         """Return the quantiles at the given probabilities."""
-        return self._ppf(np.asarray(self._complete(probability), dtype=float))[()]
+        return self._ppf(np.asarray(self.checked(probability), dtype=float))[()]
 
     def var(self) -> float:
         """Return the variance, which may be infinite."""
-        self._complete(None)
+        self.checked(None)
         return float(self._variance())
 
     def rvs(self, size: int | tuple[int, ...], seed: Any = None) -> Array:
         """Return independent draws; ``seed`` is an integer or a NumPy generator."""
-        return self._draw(self._complete(size), _checks.generator(seed))
+        return self._draw(self.checked(size), _checks.generator(seed))
 
     def _cdf(self, z: Array) -> Array:
         raise NotImplementedError
@@ -106,66 +111,68 @@ class Distribution:
         raise NotImplementedError
 
     @property
-    def _tail(self) -> float:
+    def tail(self) -> float:
         """The power at which the tails decay; infinite if they are thinner than any."""
         return math.inf
 
     @property
-    def _proposal_df(self) -> float:
+    def proposal_df(self) -> float:
         """Degrees of freedom of a t that covers the density in importance sampling."""
-        return self._tail
+        return self.tail
 
     @property
-    def _log_concave(self) -> bool:
+    def log_concave(self) -> bool:
         """If not, a posterior can have several modes and ties can collapse the scale."""
         return False
 
     @property
-    def _kinked(self) -> bool:
+    def kinked(self) -> bool:
         """Whether the log density may lack a usable second derivative at its mode."""
         return False
 
     @property
-    def _symmetric(self) -> bool:
-        return all(getattr(self, shape.name) == 0 for shape in self._shapes if shape.odd)
+    def symmetric(self) -> bool:
+        return all(getattr(self, shape.name) == 0 for shape in self.shapes if shape.odd)
 
     @property
-    def _anchor(self) -> tuple[float, float]:
+    def anchor(self) -> tuple[float, float]:
         """A centre, at any kink, and a width on which to lay quadrature nodes."""
         return 0.0, 1.0
 
     @property
-    def _free(self) -> tuple[Shape, ...]:
-        return tuple(shape for shape in self._shapes if getattr(self, shape.name) is None)
+    def free(self) -> tuple[Shape, ...]:
+        """The shapes that a fit estimates."""
+        return tuple(shape for shape in self.shapes if getattr(self, shape.name) is None)
 
     @property
-    def _label(self) -> str:
-        given = [(shape.name, getattr(self, shape.name)) for shape in self._shapes]
+    def label(self) -> str:
+        given = [(shape.name, getattr(self, shape.name)) for shape in self.shapes]
         text = ", ".join(f"{name}={value:g}" for name, value in given if value is not None)
         return f"{self.name}({text})" if text else self.name
 
     @property
-    def _identity(self) -> list[Any]:
+    def identity(self) -> list[Any]:
         """Plain values that tell this density from every other."""
-        return [self.name, *(getattr(self, shape.name) for shape in self._shapes)]
+        return [self.name, *(getattr(self, shape.name) for shape in self.shapes)]
 
-    def _complete(self, argument: Any) -> Any:
-        if self._free:
-            missing = ", ".join(f"{shape.name}=..." for shape in self._free)
+    def checked(self, argument: Any) -> Any:
+        """Return ``argument`` if every shape is given, and otherwise raise."""
+        if self.free:
+            missing = ", ".join(f"{shape.name}=..." for shape in self.free)
             raise ValueError(
                 f"every shape of the density must be given here; got {self!r}. "
                 f"Pass ngma.{type(self).__name__}({missing})."
             )
         return argument
 
-    def _fixing(self, values: Any) -> "Distribution":
+    def fixing(self, values: Any) -> "Distribution":
         """Return the density with its free shapes, in order, set to ``values``."""
-        changes = {shape.name: value for shape, value in zip(self._free, values, strict=True)}
+        changes = {shape.name: value for shape, value in zip(self.free, values, strict=True)}
         return dataclasses.replace(self, **changes) if changes else self
 
-    def _kernel(self, free: tuple[Shape, ...] = ()) -> Density:
+    def kernel(self, free: tuple[Shape, ...] = ()) -> Density:
         """Return a compiled copy in which an optimiser may move the ``free`` shapes."""
-        given = [getattr(self, shape.name) for shape in self._shapes]
-        values = [s if v is None else v for v, s in zip(given, self._starts[0], strict=True)]
-        moving = [(self._shapes.index(s), *s.interval, s.reciprocal) for s in free]
+        given = [getattr(self, shape.name) for shape in self.shapes]
+        values = [s if v is None else v for v, s in zip(given, self.starts[0], strict=True)]
+        moving = [(self.shapes.index(s), *s.interval, s.reciprocal) for s in free]
         return Density(self._kernel_name, values, moving)

@@ -34,7 +34,7 @@ class Frozen(Distribution):
         support = tuple(float(end) for end in self.source.support())
         if support != (-math.inf, math.inf):
             raise ValueError(
-                f"dist must have valid shapes and support on the whole line; {self._label} has "
+                f"dist must have valid shapes and support on the whole line; {self.label} has "
                 f"support {support}. Use a density that is positive everywhere, such as 'ged' "
                 "for light tails or 'skewt' for skewness."
             )
@@ -45,7 +45,7 @@ class Frozen(Distribution):
         return mean if math.isfinite(mean) else float(self.source.median())
 
     @cached_property
-    def _anchor(self) -> tuple[float, float]:
+    def anchor(self) -> tuple[float, float]:
         grid = self.source.ppf(np.linspace(0.01, 0.99, 25))
         top = int(np.argmax(self.source.logpdf(grid)))
         spread = float(grid[18] - grid[6])
@@ -59,7 +59,7 @@ class Frozen(Distribution):
 
     @cached_property
     def _table(self) -> Array:
-        mode, width = self._anchor[0], WIDTH * self._anchor[1]
+        mode, width = self.anchor[0], WIDTH * self.anchor[1]
         knots = np.arange(-REACH, REACH + 1)
         with np.errstate(all="ignore"):
             logs = self.source.logpdf(self._centre + mode + width * np.sinh(SPACING * knots))
@@ -68,7 +68,7 @@ class Frozen(Distribution):
         last = lost[lost >= 0].min(initial=REACH + 1) - 1
         if min(-first, last) * SPACING < math.asinh(0.5 / WIDTH):
             raise ValueError(
-                f"dist must have a finite, positive density; {self._label} does not near its "
+                f"dist must have a finite, positive density; {self.label} does not near its "
                 "mode. Use a smoother density."
             )
         kept = slice(first + REACH, last + REACH + 1)
@@ -76,35 +76,35 @@ class Frozen(Distribution):
         return np.r_[mode, width, first * SPACING, SPACING, len(pieces), pieces.ravel()]
 
     @cached_property
-    def _tail(self) -> float:
+    def tail(self) -> float:
         slopes = self._table[6], -self._table[-3]
         return max(min(slopes) / SPACING - 1, 0.1)
 
     @cached_property
-    def _kinked(self) -> bool:
-        mode, spread = self._anchor
-        slopes = self._kernel().evaluate(mode + spread * np.array([-1e-3, 1e-3, -0.1, 0.1]))[1]
+    def kinked(self) -> bool:
+        mode, spread = self.anchor
+        slopes = self.kernel().evaluate(mode + spread * np.array([-1e-3, 1e-3, -0.1, 0.1]))[1]
         return bool(slopes[0] - slopes[1] > 0.1 * (slopes[2] - slopes[3]))
 
     @property
-    def _proposal_df(self) -> float:
-        return min(1.01 * self._tail, 4.0)
+    def proposal_df(self) -> float:
+        return min(1.01 * self.tail, 4.0)
 
     @property
-    def _symmetric(self) -> bool:
+    def symmetric(self) -> bool:
         return False
 
     @property
-    def _label(self) -> str:
+    def label(self) -> str:
         given = [f"{value}" for value in self.source.args]
         given += [f"{key}={value}" for key, value in self.source.kwds.items()]
         return f"{self.source.dist.name}({', '.join(given)})"
 
     @property
-    def _identity(self) -> list[Any]:
-        return [self.name, self._label]
+    def identity(self) -> list[Any]:
+        return [self.name, self.label]
 
-    def _kernel(self, free: tuple[Shape, ...] = ()) -> Density:
+    def kernel(self, free: tuple[Shape, ...] = ()) -> Density:
         return Density("table", table=self._table)
 
     def _cdf(self, z: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import ClassVar
 
 import numpy as np
 from scipy import stats
@@ -32,24 +33,25 @@ class GeneralizedError(Distribution):
     name = "ged"
     _kernel_name = "ged"
     # At 0.5 and below the information about location is infinite.
-    _shapes = (Shape("power", (0.5, 100.0), (0.6, 20.0), reciprocal=True),)
+    shapes = (Shape("power", (0.5, 100.0), (0.6, 20.0), reciprocal=True),)
     # Heavy and light tails favour different phases, so both are tried.
-    _starts = ((1.2,), (4.0,))
+    starts = ((1.2,), (4.0,))
+    contains: ClassVar = {"laplace": {"power": 1.0}}
 
     @property
     def _power(self) -> float:
-        return self._starts[0][0] if self.power is None else self.power
+        return self.starts[0][0] if self.power is None else self.power
 
     @property
-    def _log_concave(self) -> bool:
+    def log_concave(self) -> bool:
         return self.power is not None and self.power >= 1
 
     @property
-    def _kinked(self) -> bool:
+    def kinked(self) -> bool:
         return self._power < 1.5
 
     @property
-    def _proposal_df(self) -> float:
+    def proposal_df(self) -> float:
         return 4 * self._power**2
 
     def _cdf(self, z: Array) -> Array:

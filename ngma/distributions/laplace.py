@@ -21,9 +21,9 @@ class Laplace(Distribution):
 
     name = "laplace"
     _kernel_name = "laplace"
-    _log_concave = True
-    _kinked = True
-    _proposal_df = 4.0
+    log_concave = True
+    kinked = True
+    proposal_df = 4.0
 
     def _cdf(self, z: Array) -> Array:
         return stats.laplace.cdf(z)

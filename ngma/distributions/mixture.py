@@ -38,21 +38,21 @@ class NormalMixture(Distribution):
 
     name = "mixture"
     _kernel_name = "mixture"
-    _shapes = (
+    shapes = (
         Shape("weight", (0.0, 1.0), (0.002, 0.95)),
         # The bound keeps the narrow component from collapsing on a few values.
         Shape("ratio", (0.0, math.inf), (1.0, 100.0), reciprocal=True),
         Shape("offset", (-math.inf, math.inf), (-50.0, 50.0), odd=True),
     )
-    _starts = ((0.2, 3.0, 0.0), (0.5, 1.2, 2.5))
-    _proposal_df = 3.0
+    starts = ((0.2, 3.0, 0.0), (0.5, 1.2, 2.5))
+    proposal_df = 3.0
 
     @property
     def _parts(self) -> tuple[float, float, float]:
         return self.weight or 0.0, self.ratio or 1.0, self.offset or 0.0
 
     @property
-    def _anchor(self) -> tuple[float, float]:
+    def anchor(self) -> tuple[float, float]:
         weight, _, offset = self._parts
         return -weight * offset, 1.0
 

@@ -28,14 +28,14 @@ class Moments(NamedTuple):
 
 def iid_scores(dist: Distribution, free: tuple[Shape, ...], z: Array) -> tuple[Array, Array]:
     """Return the log density at ``z`` and its scores in location, log scale and shapes."""
-    rows = dist._kernel(free).evaluate(np.ascontiguousarray(z))
+    rows = dist.kernel(free).evaluate(np.ascontiguousarray(z))
     return rows[0], np.vstack([-rows[1], -1 - z * rows[1], rows[2:]])
 
 
 @lru_cache(maxsize=256)
 def moments(dist: Distribution, free: tuple[Shape, ...] = ()) -> Moments:
     """Return the moments of a density whose shapes are all given."""
-    centre, width = dist._anchor
+    centre, width = dist.anchor
     z = centre + width * _NODES
     logs, scores = iid_scores(dist, free, z)
     kept = logs > -200

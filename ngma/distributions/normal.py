@@ -23,7 +23,8 @@ class Normal(Distribution):
 
     name = "normal"
     _kernel_name = "normal"
-    _log_concave = True
+    log_concave = True
+    gaussian = True
 
     def _cdf(self, z: Array) -> Array:
         return special.ndtr(z)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import ClassVar
 
 import numpy as np
 from scipy import special, stats
@@ -35,15 +36,16 @@ class SkewT(Distribution):
 
     name = "skewt"
     _kernel_name = "skewt"
-    _shapes = (
+    shapes = (
         Shape("df", (1.0, math.inf), (1.1, 1e4), reciprocal=True),
         Shape("skew", (-1.0, 1.0), (-0.98, 0.98), odd=True),
     )
-    _starts = ((5.0, 0.0),)
+    starts = ((5.0, 0.0),)
+    contains: ClassVar = {"t": {"skew": 0.0}}
 
     @property
-    def _tail(self) -> float:
-        return self._starts[0][0] if self.df is None else self.df
+    def tail(self) -> float:
+        return self.starts[0][0] if self.df is None else self.df
 
     @property
     def _skew(self) -> float:
@@ -51,16 +53,16 @@ class SkewT(Distribution):
 
     @property
     def _mode(self) -> float:
-        df = self._tail
+        df = self.tail
         return -4 * self._skew * math.sqrt(df) / (special.beta(0.5, 0.5 * df) * (df - 1))
 
     @property
-    def _anchor(self) -> tuple[float, float]:
+    def anchor(self) -> tuple[float, float]:
         return self._mode, 1.0
 
     @property
-    def _proposal_df(self) -> float:
-        return min(self._tail, 2 / (abs(self._skew) + 0.01))
+    def proposal_df(self) -> float:
+        return min(self.tail, 2 / (abs(self._skew) + 0.01))
 
     def _cdf(self, z: Array) -> Array:
         y = z - self._mode
@@ -75,10 +77,10 @@ class SkewT(Distribution):
         return self._mode + np.where(left, -stretch, stretch) * size
 
     def _variance(self) -> float:
-        if self._tail <= 2:
+        if self.tail <= 2:
             return math.inf
-        return (1 + 3 * self._skew**2) * self._tail / (self._tail - 2) - self._mode**2
+        return (1 + 3 * self._skew**2) * self.tail / (self.tail - 2) - self._mode**2
 
     def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
         side = np.where(rng.random(size) < (1 + self._skew) / 2, 1.0, -1.0)
-        return self._mode + (side + self._skew) * np.abs(rng.standard_t(self._tail, size))
+        return self._mode + (side + self._skew) * np.abs(rng.standard_t(self.tail, size))

@@ -29,12 +29,12 @@ class StudentT(Distribution):
 
     name = "t"
     _kernel_name = "student"
-    _shapes = (Shape("df", (0.0, math.inf), (0.5, 1e4), reciprocal=True),)
-    _starts = ((4.0,),)
+    shapes = (Shape("df", (0.0, math.inf), (0.5, 1e4), reciprocal=True),)
+    starts = ((4.0,),)
 
     @property
-    def _tail(self) -> float:
-        return self._starts[0][0] if self.df is None else self.df
+    def tail(self) -> float:
+        return self.starts[0][0] if self.df is None else self.df
 
     def _cdf(self, z: Array) -> Array:
         return stats.t.cdf(z, self.df)
@@ -43,7 +43,7 @@ class StudentT(Distribution):
         return stats.t.ppf(probability, self.df)
 
     def _variance(self) -> float:
-        return self._tail / (self._tail - 2) if self._tail > 2 else math.inf
+        return self.tail / (self.tail - 2) if self.tail > 2 else math.inf
 
     def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
-        return rng.standard_t(self._tail, size)
+        return rng.standard_t(self.tail, size)

@@ -53,12 +53,12 @@ class Peak:
 @lru_cache(maxsize=64)
 def starting_shapes(dist: Distribution) -> list[tuple[Array, float]]:
     """Return each start's shape angles, with the typical shock of its density."""
-    given = [i for i, shape in enumerate(dist._shapes) if shape in dist._free]
-    starts = dict.fromkeys(tuple(start[i] for i in given) for start in dist._starts)
+    given = [i for i, shape in enumerate(dist.shapes) if shape in dist.free]
+    starts = dict.fromkeys(tuple(start[i] for i in given) for start in dist.starts)
     return [
         (
-            np.array([s.to_angle(value) for s, value in zip(dist._free, start, strict=True)]),
-            moments(dist._fixing(start)).root_scale,
+            np.array([s.to_angle(value) for s, value in zip(dist.free, start, strict=True)]),
+            moments(dist.fixing(start)).root_scale,
         )
         for start in starts
     ]
@@ -68,8 +68,8 @@ def starting_shapes(dist: Distribution) -> list[tuple[Array, float]]:
 def curvatures(dist: Distribution) -> tuple[float, float, Array]:
     """Return one shock's information on location and on a filter, and the rest's inverse."""
     angles = starting_shapes(dist)[0][0]
-    pairs = list(zip(dist._free, angles, strict=True))
-    summary = moments(dist._fixing([shape.from_angle(a) for shape, a in pairs]), dist._free)
+    pairs = list(zip(dist.free, angles, strict=True))
+    summary = moments(dist.fixing([shape.from_angle(a) for shape, a in pairs]), dist.free)
     slopes = [1.0] + [(s.from_angle(a + 1e-4) - s.from_angle(a)) / 1e-4 for s, a in pairs]
     rest = summary.information[1:, 1:] * np.outer(slopes, slopes)
     location = summary.information[0, 0]
@@ -126,7 +126,7 @@ class Climber:
             return self.measure(peak, 25.0)
         self.release(peak)
         schedule, reached = STAGES if tolerance <= FINAL else BRIEF_STAGES, []
-        kinked = self.likelihood.dist._kinked
+        kinked = self.likelihood.dist.kinked
         # Many coefficients fit more of the draws' noise.
         slack = max(sum(peak.split) / HIGH_ORDER, 1 if tolerance <= FINAL else 3)
         for round_ in range(first, MAX_ROUNDS):

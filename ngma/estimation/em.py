@@ -28,7 +28,7 @@ class EMClimber(Climber):
                 return dataclasses.replace(peak, value=-math.inf)
             trace.append((self.params(peak), llf, expected.moments()[2]))
             before = expected.evaluate(peak.x)[0]
-            rounded = self.likelihood.dist._kinked and peak.iterations < 2
+            rounded = self.likelihood.dist.kinked and peak.iterations < 2
             for self.problem.smoothing in (0.1, 0.02, 0.0) if rounded else (0.0,):
                 peak.value = expected.maximize(
                     peak.x, peak.inverse.copy(), self.max_step(peak), 1e-6, 1000

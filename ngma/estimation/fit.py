@@ -10,7 +10,6 @@ import numpy as np
 from .. import polynomials as poly
 from .._checks import Array
 from .._warnings import Caution, ConvergenceWarning
-from ..distributions import Normal
 from ..likelihoods.base import Likelihood, Settings
 from ..likelihoods.kurtosis import Kurtosis
 from ..likelihoods.parameters import Parameters
@@ -76,7 +75,7 @@ class _Fit:
         self.kept = np.isnan(fixed)
         self.kept[full.k_mean : full.sigma_at + 1] = True
         free = self.kept[: full.k_mean]
-        shapes = zip(full.dist._free, fixed[full.sigma_at + 1 :], strict=True)
+        shapes = zip(full.dist.free, fixed[full.sigma_at + 1 :], strict=True)
         given = {shape.name: value for shape, value in shapes if not math.isnan(value)}
         self.layout, sample = full, request.sample
         if not self.kept.all():
@@ -124,10 +123,10 @@ class _Fit:
 
         def hire() -> Climber:
             if constrained:
-                dist = layout.dist._fixing([s.from_angle(0.0) for s in layout.dist._free])
+                dist = layout.dist.fixing([s.from_angle(0.0) for s in layout.dist.free])
                 raw = dataclasses.replace(sample, floor=0.0)
                 likelihood = request.kind(
-                    raw, dist, layout.period, settings, angles=False, free=layout.dist._free
+                    raw, dist, layout.period, settings, angles=False, free=layout.dist.free
                 )
                 return ConstrainedClimber(
                     likelihood, layout, request.maxiter, self.fixed, sample.floor
@@ -150,7 +149,7 @@ class _Fit:
                 for peak in peaks[: 8 * request.breadth]:
                     points.append(lead.begin(loose.team.lead.params(peak), True))
             pool.climb(point for point in points if point.split in request.allowed)
-        elif isinstance(self.layout.dist, Normal) and request.kind is not Kurtosis:
+        elif self.layout.dist.gaussian and request.kind is not Kurtosis:
             search_minimum_phase(pool, request.breadth, True)
         else:
             if lead.high_order and len(request.allowed) < len(self.layout.splits()):
@@ -163,8 +162,8 @@ class _Fit:
         request, size = self.request, sum(self.layout.degrees)
         plain = request.plain_em or request.kind is Kurtosis or self.constrained
         # With AR terms, every draw for a heavy-tailed density needs a long search for modes.
-        dear = self.layout.orders[0] and not self.layout.dist._log_concave
-        if plain or dear or isinstance(self.layout.dist, Normal) or size > 8:
+        dear = self.layout.orders[0] and not self.layout.dist.log_concave
+        if plain or dear or self.layout.dist.gaussian or size > 8:
             return 0
         crowding = 200 * size**2 // request.sample.observed
         return min(max(request.breadth * crowding - 8, 0), 24 * request.breadth)
@@ -185,7 +184,7 @@ class _Fit:
         process = layout.process(params)
         shapes = [
             shape.to_angle(-value if shape.odd and process.gain < 0 else value)
-            for shape, value in zip(layout.dist._free, layout.shapes(process), strict=True)
+            for shape, value in zip(layout.dist.free, layout.shapes(process), strict=True)
         ]
         angles = [starts.angles(factor, 1 - 1e-5) for factor in process.factors]
         scale = math.log(max(process.scale - self.units.sample.floor, 0.01 * process.scale))

@@ -31,8 +31,8 @@ class Residuals:
             self.n -= 2
         self.spectrum = fft.rfft(e[(len(e) - self.n) // 2 :][: self.n])
         self.back = np.exp(-2j * np.pi * np.arange(len(self.spectrum)) / self.n)
-        self.density = likelihood.density(self.peak.split, self.peak.x)._kernel()
-        self.signed = likelihood.oriented and not likelihood.dist._symmetric
+        self.density = likelihood.density(self.peak.split, self.peak.x).kernel()
+        self.signed = likelihood.oriented and not likelihood.dist.symmetric
         self.moves = [
             [self._factor(g, now) / self._factor(g, option) for option in flips.choices[g]]
             for g, now in enumerate(flips.pattern)

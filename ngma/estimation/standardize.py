@@ -58,7 +58,7 @@ def standardize(sample: Sample, names: tuple[str, ...], dist: Distribution) -> S
             f"endog must vary; it is constant{stage}{left}. Pass a series with random variation."
         )
     unit = float(np.mean(np.sqrt(np.abs(y)))) ** 2
-    floor = LEAST_FLOOR if dist._log_concave else max(resolution(sample.y) / unit, LEAST_FLOOR)
+    floor = LEAST_FLOOR if dist.log_concave else max(resolution(sample.y) / unit, LEAST_FLOOR)
     standard = Sample(y / unit, basis, sample.gaps, sample.pattern, floor)
     return Standardized(standard, weights @ coefficients, weights * unit, unit)
 

@@ -38,8 +38,8 @@ POLYNOMIALS = "AR", "MA", "seasonal AR", "seasonal MA"
 def refuse(cov_type: str, point: Point) -> None:
     """Raise if a kind of covariance would be wrong for this fit."""
     process = point.process
-    if cov_type in ("oim", "approx", "robust_approx") and process.dist._kinked:
-        reason = f"the {process.dist._label} log density has a kink, and so no usable Hessian"
+    if cov_type in ("oim", "approx", "robust_approx") and process.dist.kinked:
+        reason = f"the {process.dist.label} log density has a kink, and so no usable Hessian"
     elif cov_type == "opg" and any(process.split[::2]) and any(process.split[1::2]):
         reason = "the fit has roots on both sides of the unit circle, so its scores are correlated"
     elif cov_type in ("opg", "robust", "robust_approx") and len(point.likelihood.sample.gaps):
@@ -71,7 +71,7 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     if cov_type == "fisher" and process.dist.var() == math.inf:
         cov_type = "approx"
         message = (
-            f"The density {process.dist._label} has infinite variance, so the information "
+            f"The density {process.dist.label} has infinite variance, so the information "
             "matrix does not exist. Standard errors use the observed information, and the "
             "estimates need not be normal; check them with bootstrap()."
         )
@@ -120,7 +120,7 @@ def _interior(point: Point, free: Mask) -> tuple[Mask, list[Caution]]:
             )
             cautions.append(Caution(BoundaryWarning, message))
         start += degree
-    for at, shape in enumerate(layout.dist._free, start + 1):
+    for at, shape in enumerate(layout.dist.free, start + 1):
         value = getattr(process.dist, shape.name)
         if free[at] and abs(math.sin(shape.to_angle(value))) > 0.9998:
             interior[at] = False
@@ -143,7 +143,7 @@ def _matrices(
     # A likelihood that leaves shocks out has less information in proportion.
     used = 1.0 if point.likelihood.exact else point.likelihood.terms(process.split) / len(sample.y)
     if cov_type == "fisher":
-        free = point.layout.dist._free
+        free = point.layout.dist.free
         return used * fisher(process, free, len(sample.y), whitened(point), None, products), None
     outer, curvature = (used * part for part in _empirical(point))
     if cov_type == "opg":
@@ -161,7 +161,7 @@ def whitened(point: Point) -> Array:
             sample.design[:0],
             sample.gaps[:0],
             sample.pattern,
-            Normal()._kernel(),
+            Normal().kernel(),
             0,
             False,
         )
@@ -173,7 +173,7 @@ def whitened(point: Point) -> Array:
 
 def _empirical(point: Point) -> tuple[Array, Array]:
     """Return the variance of the score and its negative slope, from the estimated shocks."""
-    sample, process, free = point.likelihood.sample, point.process, point.layout.dist._free
+    sample, process, free = point.likelihood.sample, point.process, point.layout.dist.free
     posterior = Posterior(sample, process, point.likelihood.settings.seed)
     first, _, _, last, _ = posterior.problem.rows
     z = math.copysign(1.0, process.gain) * posterior.residuals()[first:last]
@@ -199,12 +199,12 @@ def _empirical(point: Point) -> tuple[Array, Array]:
 
 def _iid_curvature(point: Point, z: Array) -> Array:
     """Return the mean negative slope of one shock's scores in location, log scale and shapes."""
-    dist, free = point.process.dist, point.layout.dist._free
+    dist, free = point.process.dist, point.layout.dist.free
     # Across a kink the slope is a density estimate, which needs a bandwidth.
-    width = 2 * moments(dist).root_scale * len(z) ** (-1 / 3) if dist._kinked else 1e-4
+    width = 2 * moments(dist).root_scale * len(z) ** (-1 / 3) if dist.kinked else 1e-4
 
     def mean(values: Array, shift: Array | float = 0.0) -> Array:
-        moved = point.layout.dist._fixing(np.add(point.layout.shapes(point.process), shift))
+        moved = point.layout.dist.fixing(np.add(point.layout.shapes(point.process), shift))
         return iid_scores(moved, free, values)[1].mean(axis=1)
 
     columns = [(mean(z + width) - mean(z - width)) / (2 * width)]

@@ -121,7 +121,7 @@ class Forecast:
     def quantiles(self, probabilities: Array, count: int = PATHS) -> Array:
         """Return quantiles, a row for each probability."""
         dist, scale = self.process.dist, self.process.scale
-        if dist.name == "normal":
+        if dist.gaussian:
             return self.mean + np.outer(dist.ppf(probabilities), np.sqrt(self.variance))
         # Rows that are long in memory are taken from fewer paths.
         count = count if self.steps <= 1000 else count // 4

@@ -5,7 +5,6 @@ from scipy import linalg
 
 from .. import polynomials as poly
 from .._checks import Array
-from ..distributions import Normal
 from ..likelihoods.base import Point
 from ..likelihoods.exact import Exact
 from ..likelihoods.process import pieces
@@ -16,7 +15,7 @@ MOSTLY_LOST = 0.6
 
 def remaining_information(point: Point, complete: Array, directions: Array) -> Array:
     """Return the information along the columns of ``directions``, given a complete series'."""
-    if isinstance(point.process.dist, Normal):
+    if point.process.dist.gaussian:
         return -directions.T @ point.curvature() @ directions
     complete, lost = (directions.T @ part @ directions for part in (complete, _lost(point)))
     try:

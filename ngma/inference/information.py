@@ -153,9 +153,9 @@ def _canonical(
 ) -> tuple[Array, Array]:
     layout, params = specified(ar, ma, resolve(dist), sigma, _checks.flag("constant", constant))
     values = _checks.vector("shapes", shapes)
-    if len(values) != len(layout.dist._free):
+    if len(values) != len(layout.dist.free):
         raise ValueError(
-            f"shapes must give the density's free shapes, {[s.name for s in layout.dist._free]}; "
+            f"shapes must give the density's free shapes, {[s.name for s in layout.dist.free]}; "
             f"got {shapes!r}. Pass their values, or fix them in dist, as in StudentT(df=4)."
         )
     process = layout.process(np.r_[params, values]).require_stationary()
@@ -166,13 +166,13 @@ def _canonical(
         )
     if process.dist.var() == math.inf:
         raise ValueError(
-            f"the information matrix needs a finite variance; got {process.dist._label}. "
+            f"the information matrix needs a finite variance; got {process.dist.label}. "
             "Use a fit's standard errors, which then come from the observed information."
         )
     whole_ar, whole_ma = process.polynomials
     level = np.full((int(constant), 1), whole_ar.sum() / whole_ma.sum() / process.sigma)
     jacobian = factored_jacobian if _checks.flag("factored", factored) else Parameters.jacobian
-    return fisher(process, layout.dist._free, 1, level, c1), jacobian(layout, process)
+    return fisher(process, layout.dist.free, 1, level, c1), jacobian(layout, process)
 
 
 def information_matrix(

@@ -38,12 +38,12 @@ class Posterior:
         self.sample, self.process, dist = sample, process, process.dist
         self.x = np.concatenate([*process.factors, [0.0]])
         self.problem = Problem(
-            sample.y, sample.design[:0], sample.gaps, sample.pattern, dist._kernel(), 0.0, True
+            sample.y, sample.design[:0], sample.gaps, sample.pattern, dist.kernel(), 0.0, True
         )
         edges = draws.edges(process) if edges is None else edges
         self.problem.configure(process.split, process.period, angles=False, **edges)
         self.sampler, self.llf, self.error = None, math.nan, 0.0
-        if isinstance(dist, Normal):
+        if dist.gaussian:
             self.columns = Columns(self.problem, 1e-3 * TOLERANCE)
             self.mean, self.variances = self.columns.least_squares(self.x)
             return

@@ -9,7 +9,6 @@ from scipy.signal import lfilter
 
 from .._checks import Array, Mask
 from .._kernels.objectives import Projected
-from ..distributions import Normal
 from ..likelihoods import draws
 from ..likelihoods.gaussian import innovations_algorithm
 from ..likelihoods.process import Process
@@ -91,7 +90,7 @@ class Predictor:
     def one_step_quantiles(self, times: range, probabilities: Array) -> Array:
         """Return the one-step quantiles, a row for each probability."""
         means, variances, solved = self._linear_at(times)
-        spread = np.sqrt(variances) if isinstance(self.process.dist, Normal) else self.process.scale
+        spread = np.sqrt(variances) if self.process.dist.gaussian else self.process.scale
         result = means + self.process.dist.ppf(probabilities)[:, None] * spread
         for i in np.flatnonzero(~solved):
             result[:, i] = self._next(times[i]).quantiles(probabilities, 4096)[:, 0]
@@ -104,7 +103,7 @@ class Predictor:
         """
         means, variances, solved = self._linear
         scale = self.process.scale
-        spread = np.sqrt(variances) if isinstance(self.process.dist, Normal) else scale
+        spread = np.sqrt(variances) if self.process.dist.gaussian else scale
         used = ~self.missing & (np.arange(len(means)) >= self.burn)
         result = self.process.dist.logpdf((scale * self.levels - means) / spread) - np.log(spread)
         simulated = np.flatnonzero(used & ~solved)
@@ -129,12 +128,12 @@ class Predictor:
         x = difference(self.levels, self.pattern)
         errors, variances = np.zeros(n), np.full(n, process.scale**2 * process.dist.var())
         solved = np.zeros(n, dtype=bool)
-        if isinstance(process.dist, Normal):
+        if process.dist.gaussian:
             process = process.minimum_phase()
-        if isinstance(process.dist, Normal) and not self.gappy:
+        if process.dist.gaussian and not self.gappy:
             errors[self.lost :], variances[self.lost :] = innovations_algorithm(x, process)
             solved[self.lost :] = True
-        elif (self.minimum_phase or isinstance(process.dist, Normal)) and self.memory < n:
+        elif (self.minimum_phase or process.dist.gaussian) and self.memory < n:
             errors[self.lost :] = lfilter(process.filters[0], process.filters[2], x)
             reach = math.ceil(self.memory) + self.lost
             gaps = np.cumsum(np.r_[0, self.missing])

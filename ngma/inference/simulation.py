@@ -76,6 +76,6 @@ def simulate(
     """
     nobs = _checks.integer("nobs", nobs, 1, MAX_NOBS)
     density, rng = resolve(dist), _checks.generator(seed)
-    layout, params = specified(ar, ma, density._complete(density), sigma)
+    layout, params = specified(ar, ma, density.checked(density), sigma)
     process = layout.process(params).require_stationary()
     return stationary(process, nobs, lambda count: sigma * density.rvs(count, rng))

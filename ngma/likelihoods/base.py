@@ -57,16 +57,16 @@ class Likelihood:
         free: tuple[Shape, ...] = (),
     ) -> None:
         self.sample, self.dist, self.period, self.settings = sample, dist, period, settings
-        self.angles, self.free = angles, dist._free if angles else free
+        self.angles, self.free = angles, dist.free if angles else free
         # A free skew can take either sign, so it can describe e and be turned round at the end.
-        self.oriented = not any(shape.odd for shape in dist._free)
+        self.oriented = not any(shape.odd for shape in dist.free)
         self.k_mean = len(sample.design)
         self.problem = Problem(
             sample.y,
             sample.design,
             sample.gaps,
             sample.pattern,
-            dist._kernel(self.free),
+            dist.kernel(self.free),
             sample.floor,
             self.oriented,
         )
@@ -188,7 +188,7 @@ class Point:
             layout.period,
             settings,
             angles=False,
-            free=layout.dist._free,
+            free=layout.dist.free,
         )
         self.x = layout.canonical(np.zeros(layout.k_mean), dataclasses.replace(process, scale=1.0))
 

@@ -64,7 +64,7 @@ def extension(ar: Array, dist: Distribution) -> int:
     the fourth cumulant or, with heavy tails, of the chance of an outlier.
     """
     order = len(ar) - 1
-    if not order or dist._proposal_df > 200:
+    if not order or dist.proposal_df > 200:
         return order
     needed = int(np.searchsorted(_shares(ar, dist), 1 - REMAINDER)) + 1
     return max(order, min(needed, max(MAX_EXTENSION, min(3 * order, 2 * MAX_EXTENSION))))
@@ -72,7 +72,7 @@ def extension(ar: Array, dist: Distribution) -> int:
 
 def _shares(ar: Array, dist: Distribution) -> Array:
     response = poly.impulse_response(np.ones(1), ar, 4 * max(MAX_EXTENSION, len(ar) - 1))
-    mass = np.cumsum(np.abs(response) ** min(4.0, dist._tail))
+    mass = np.cumsum(np.abs(response) ** min(4.0, dist.tail))
     return mass / mass[-1]
 
 
@@ -95,8 +95,8 @@ def edges(process: Process) -> dict[str, Any]:
 def sampler(problem: Problem, dist: Distribution, tolerance: float) -> Sampler:
     """Return a sampler for a configured problem."""
     # The estimate jumps slightly where the proposal changes, so that avoids round values.
-    df = PROPOSALS[max(bisect.bisect(PROPOSALS, 1.03 * dist._proposal_df) - 1, 0)]
-    multimodal = not dist._log_concave and df < 30
+    df = PROPOSALS[max(bisect.bisect(PROPOSALS, 1.03 * dist.proposal_df) - 1, 0)]
+    multimodal = not dist.log_concave and df < 30
     return Sampler(problem, tolerance, sobol(), *_proposal(df), multimodal)
 
 

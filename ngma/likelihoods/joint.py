@@ -47,11 +47,11 @@ class Joint(Conditional):
             return x
         centre, variances = Columns(self.problem, 1e-6).least_squares(x)
         starts = [centre]
-        if not self.dist._log_concave:
+        if not self.dist.log_concave:
             source = draws.sampler(self.problem, self.dist, 1e-6)
             source.draw(x, self.settings.seed, 1, 512)
             starts.append(source.moments()[0])
-        stages = (0.3, 0.03, 1e-3, 1e-5, rounding) if self.dist._kinked else (0.0,)
+        stages = (0.3, 0.03, 1e-3, 1e-5, rounding) if self.dist.kinked else (0.0,)
         peaks = []
         for start in starts:
             point = np.concatenate([x, start])

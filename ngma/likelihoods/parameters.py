@@ -41,7 +41,7 @@ class Parameters:
             for j, lags in enumerate(self.lags)
             for lag in lags
         )
-        return *self.mean_names, *terms, "sigma", *(shape.name for shape in self.dist._free)
+        return *self.mean_names, *terms, "sigma", *(shape.name for shape in self.dist.free)
 
     @property
     def size(self) -> int:
@@ -102,7 +102,7 @@ class Parameters:
 
     def process(self, params: Array, split: Split | None = None) -> Process:
         """Return the process that ``params`` defines."""
-        dist = self.dist._fixing(params[self.sigma_at + 1 :])
+        dist = self.dist.fixing(params[self.sigma_at + 1 :])
         sigma = float(params[self.sigma_at])
         return Process.from_polynomials(self.coefficients(params), self.period, sigma, dist, split)
 
@@ -112,7 +112,7 @@ class Parameters:
         return np.concatenate([beta, terms, [process.sigma, *self.shapes(process)]])[self.positions]
 
     def shapes(self, process: Process) -> list[float]:
-        return [getattr(process.dist, shape.name) for shape in self.dist._free]
+        return [getattr(process.dist, shape.name) for shape in self.dist.free]
 
     def canonical(self, beta: Array, process: Process) -> Array:
         scale = [math.log(process.scale)]

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from .. import _checks, _parallel, _statsmodels
 from .._checks import Array
 from .._warnings import warn
-from ..distributions import Normal
 from ..estimation.fit import Request, estimate
 from ..likelihoods.base import Likelihood, Settings
 from ..likelihoods.kurtosis import Kurtosis
@@ -236,7 +235,7 @@ class Model(LikelihoodModel):
 
     def _for(self, method: str, options: dict[str, Any]) -> "Model":
         """Return the model that fits a method with these options: this one, or a sibling."""
-        if method == "exact" and isinstance(self.dist, Normal):
+        if method == "exact" and self.dist.gaussian:
             method = "gaussian"
         wanted = self._siblings["exact" if method in ("mcem", "cumulant") else method]
         settings = Settings(options["seed"], options["normalize"], options["truncation"])
@@ -252,7 +251,7 @@ class Model(LikelihoodModel):
         estimated, observed = int(np.isnan(fixed).sum()), np.sum(~missing) - self.loglikelihood_burn
         limits.check_length(layout, estimated, observed, observed)
         limits.check_likelihood(kind, method, layout, missing, self._spec.pattern)
-        allowed = self._spec.allowed(isinstance(self.dist, Normal) and method != "cumulant")
+        allowed = self._spec.allowed(self.dist.gaussian and method != "cumulant")
         if not kind.exact:
             likelihood = kind(self._sample, layout.dist, layout.period, self._settings)
             limits.check_length(layout, estimated, observed, likelihood.terms(allowed[0]))
@@ -306,7 +305,7 @@ class Model(LikelihoodModel):
         ['const']
         """
         names, before = self._layout.names, self._fixed
-        ranges = {shape.name: shape.valid for shape in self.dist._free} | {"sigma": (0.0, math.inf)}
+        ranges = {shape.name: shape.valid for shape in self.dist.free} | {"sigma": (0.0, math.inf)}
         self._fixed = before | {
             _checks.choice("each fixed name", name, names): _checks.real(
                 name, value, *ranges.get(name, (-math.inf, math.inf))

@@ -114,9 +114,9 @@ class LikelihoodModel(DataModel):
     def hessian(self, params: ArrayLike) -> Array:
         """Return the Hessian of the log-likelihood, if the density is smooth."""
         point = self._point(self._vector("params", params))
-        if point.process.dist._kinked:
+        if point.process.dist.kinked:
             raise ValueError(
-                f"the Hessian needs a smooth density; {point.process.dist._label} has a kink. "
+                f"the Hessian needs a smooth density; {point.process.dist.label} has a kink. "
                 "Use a fit's cov_params(), or information_matrix."
             )
         return point.hessian()
@@ -127,7 +127,7 @@ class LikelihoodModel(DataModel):
         layout = self._layout
         units = standardize(self._sample, layout.mean_names, layout.dist)
         angles, typical = starting_shapes(layout.dist)[0]
-        shapes = [s.from_angle(a) for s, a in zip(layout.dist._free, angles, strict=True)]
+        shapes = [s.from_angle(a) for s, a in zip(layout.dist.free, angles, strict=True)]
         return np.r_[
             units.offset, [0.0] * (layout.sigma_at - layout.k_mean), units.unit / typical, shapes
         ]
@@ -231,7 +231,7 @@ def _precision(point: Point) -> Iterator[Caution]:
             "white noise to the series."
         )
         yield Caution(ConvergenceWarning, message)
-    if process.dist._tail <= 2 and draws.left_out(process) > MUCH_LEFT_OUT:
+    if process.dist.tail <= 2 and draws.left_out(process) > MUCH_LEFT_OUT:
         message = (
             "With infinite variance and an AR root this near the unit circle, the density of "
             "the value at one end is approximate, and the log-likelihood can be off by 1 or more. "

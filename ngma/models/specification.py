@@ -201,4 +201,4 @@ class Specification:
         return *first, *("drift" if k == 1 else f"trend.{k}" for k in powers), *columns
 
     def gaussian(self) -> "Specification":
-        return self if isinstance(self.dist, Normal) else dataclasses.replace(self, dist=Normal())
+        return self if self.dist.gaussian else dataclasses.replace(self, dist=Normal())

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ..distributions import Normal
 from ..likelihoods.base import Likelihood
 from ..likelihoods.conditional import Conditional
 from ..likelihoods.exact import Exact
@@ -27,7 +26,7 @@ class ExactModel(Model):
 
     @property
     def _kind(self) -> type[Likelihood]:
-        return Gaussian if isinstance(self.dist, Normal) else Exact
+        return Gaussian if self.dist.gaussian else Exact
 
 
 class ConditionalModel(Model):

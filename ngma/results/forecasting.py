@@ -184,7 +184,7 @@ class Forecasting(Core):
             series.timeline.span(start, stop) if labels is None and dated else labels,
             series.name,
             labelled=series.labelled or index is not None,
-            simulated=not isinstance(self.dist, Normal),
+            simulated=not self.dist.gaussian,
         )
 
     def get_forecast(

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import polynomials as poly
-from ..distributions import Normal
 from ..inference.covariance import DESCRIPTIONS, POLYNOMIALS
 from ..likelihoods.process import Process
 from .core import Core
@@ -33,7 +32,7 @@ def _basics(results: Core) -> Iterator[str]:
     if DESCRIPTIONS[results.cov_type]:
         cov_type = "approx" if results.cov_type == "fisher" and dist.var() == math.inf else None
         yield f"Standard errors come from {DESCRIPTIONS[cov_type or results.cov_type]}."
-    if results.cov_type == "fisher" and 2 < dist._tail < 3 and any(results._process.split):
+    if results.cov_type == "fisher" and 2 < dist.tail < 3 and any(results._process.split):
         yield (
             "With tails this heavy they are too small in all but very long series; "
             "compare cov_type='oim' or bootstrap()."
@@ -58,7 +57,7 @@ def _basics(results: Core) -> Iterator[str]:
             f"The {method} log-likelihood is not the density of all the data, so it and the "
             "criteria cannot be compared with those of an exact fit, of ARIMA or of another order."
         )
-    if isinstance(dist, Normal) and method != "cumulant" and any(results._process.split):
+    if dist.gaussian and method != "cumulant" and any(results._process.split):
         yield "Normal shocks cannot tell a root from its reciprocal, so no rival is searched."
 
 

@@ -66,7 +66,7 @@ class Plotting(Forecasting, Testing):
         edges = np.linspace(grid[0], grid[-1], min(int(2.5 * len(z) ** 0.5), 80) + 1)
         heights = np.full(len(z), 1 / (len(z) * (edges[1] - edges[0])))
         histogram.hist(z, edges, weights=heights, color="lightsteelblue")
-        histogram.plot(grid, dist.pdf(grid), label=dist._label)
+        histogram.plot(grid, dist.pdf(grid), label=dist.label)
         histogram.plot(grid, stats.norm.pdf(grid, z.mean(), z.std()), "--", label="normal")
         histogram.set_title("Histogram and fitted density")
         histogram.legend()

@@ -8,7 +8,6 @@ import pandas as pd
 from .. import _checks, _parallel, _statsmodels
 from .._checks import Array
 from .._warnings import MonteCarloWarning, warn
-from ..distributions import Normal
 from ..estimation.fit import Request
 from ..inference.bootstrap import Replicator, likelihood_ratio, minimum_phase_fit
 from .testing import Testing
@@ -119,7 +118,7 @@ class Resampling(Testing):
                 source = _statsmodels.unwrapped(self.model.filter(params, cov_type="none"))
             pool = source.innovations[self._tested]
             # An estimated trend has already centred them, in the sense that the density asks for.
-            if self.dist._tail > 1 and not self.model.k_trend:
+            if self.dist.tail > 1 and not self.model.k_trend:
                 pool = pool - pool.mean()
         return Replicator(request, params, pool, _checks.integer("seed", seed))
 
@@ -187,11 +186,7 @@ class Resampling(Testing):
         InvertibilityTest
         """
         reps = _checks.integer("reps", reps, 1, MAX_REPS)
-        if (
-            isinstance(self.dist, Normal)
-            or self.method == "cumulant"
-            or not sum(self._layout.orders)
-        ):
+        if self.dist.gaussian or self.method == "cumulant" or not sum(self._layout.orders):
             raise ValueError(
                 "the test needs AR or MA terms and a non-normal likelihood; got "
                 f"{self.model._spec.label} with dist={self.dist.name!r} and "

@@ -50,7 +50,7 @@ def _header(results: Testing, sample: tuple[str, str]) -> Table:
         ("Sample:", sample[0]),
         ("", f"to {sample[1]}"),
         ("Covariance Type:", results.cov_type),
-        ("Density:", model.dist._label),
+        ("Density:", model.dist.label),
         ("Method:", results.method),
     ]
     right = [

@@ -8,7 +8,6 @@ import pandas as pd
 
 from .. import _checks
 from .._checks import Array, Indices
-from ..distributions import Normal
 from ..inference import diagnostics
 from .core import Core
 
@@ -87,7 +86,7 @@ class Testing(Core):
         side = _checks.choice(
             "alternative", names.get(alternative, alternative), set(names.values())
         )
-        normal = isinstance(self.dist, Normal)
+        normal = self.dist.gaussian
         return diagnostics.heteroskedasticity(self._shocks, side, use_f, normal)[None]
 
     def test_density(self) -> Array:

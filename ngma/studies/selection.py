@@ -63,13 +63,12 @@ def _special_case(small: Distribution, large: Distribution) -> dict[str, float] 
     """Return the shapes at which ``large`` is ``small``, beyond those that both estimate."""
     if small == large:
         return {}
-    given = {shape.name: getattr(small, shape.name) for shape in small._shapes}
-    others = {("laplace", "ged"): {"power": 1.0}, ("t", "skewt"): {"skew": 0.0}}
-    if small.name != large.name and (small.name, large.name) not in others:
+    given = {shape.name: getattr(small, shape.name) for shape in small.shapes}
+    if small.name != large.name and small.name not in large.contains:
         return None
-    given |= others.get((small.name, large.name), {})
-    fixed = [shape.name for shape in large._shapes if shape not in large._free]
-    if not large._free or any(given[name] != getattr(large, name) for name in fixed):
+    given |= large.contains.get(small.name, {})
+    fixed = [shape.name for shape in large.shapes if shape not in large.free]
+    if not large.free or any(given[name] != getattr(large, name) for name in fixed):
         return None
     return {name: value for name, value in given.items() if value is not None}
 
@@ -139,7 +138,7 @@ def _ranked(models: list[NGARIMA], fits: list[Fit], criterion: str) -> Selection
     rows = []
     results: list[Any] = []
     for model, fit in zip(models, fits, strict=True):
-        row = {"order": model.order, "dist": model.dist._label, "k_params": model.k_params}
+        row = {"order": model.order, "dist": model.dist.label, "k_params": model.k_params}
         if isinstance(fit, str):
             results.append(None)
             rows.append(row | {"error": fit, "warning": ""})

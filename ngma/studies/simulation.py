@@ -107,13 +107,13 @@ def _true_values(truth: dict[str, Any], fitted: Parameters) -> tuple[dict, dict]
     layout, params = specified(truth["ar"], truth["ma"], dist, truth["sigma"])
     values = dict.fromkeys(fitted.names[: fitted.sigma_at], 0.0)
     values |= dict(zip(layout.names[:-1], params, strict=False))
-    fixed = [shape.name for shape in fitted.dist._shapes if shape not in fitted.dist._free]
+    fixed = [shape.name for shape in fitted.dist.shapes if shape not in fitted.dist.free]
     same = fitted.dist == dist or (
-        bool(fitted.dist._free)
+        bool(fitted.dist.free)
         and fitted.dist.name == dist.name
         and all(getattr(fitted.dist, name) == getattr(dist, name) for name in fixed)
     )
-    shapes = {shape.name: getattr(dist, shape.name) for shape in fitted.dist._free if same}
+    shapes = {shape.name: getattr(dist, shape.name) for shape in fitted.dist.free if same}
     values |= {"sigma": truth["sigma"], **shapes} if same else {}
     deviations: dict[str, float] = {}
     if fitted.lags == layout.lags:
@@ -275,7 +275,7 @@ def _run(
         done += 1
 
     described = {
-        key: {name: getattr(value, "_identity", value) for name, value in part.items()}
+        key: {name: getattr(value, "identity", value) for name, value in part.items()}
         for key, part in (("truth", study.truth), ("model", study.model_kwargs))
     }
     described |= {"fits": {recipe.method: recipe.options for recipe in study.recipes}}
