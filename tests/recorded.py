@@ -54,7 +54,8 @@ def cases():
     yield "skipped", y, {"order": (0, 0, [1, 3])}, {}
     yield "restricted", y, {"order": (0, 0, 3), "noninvertible": 1}, {}
     yield "scipy", y, {"order": (0, 0, 3), "dist": stats.logistic()}, {}
-    yield "printed", y, {"order": (0, 0, 3)}, {"method": "conditional", "normalize": False}
+    printed = {"method": "conditional", "normalize": False}
+    yield "printed", ngma.simulate(300, ma=[2.0], seed=0), {"order": (0, 0, 1)}, printed
     yield "trend", y + 0.02 * np.arange(300), {"order": (0, 0, 3), "trend": "ct"}, {}
     macro = sm.datasets.macrodata.load_pandas().data[1:]
     real = {
@@ -83,10 +84,20 @@ def figures(y, model, options):
     return {name: np.asarray(value, dtype=float) for name, value in found.items()}
 
 
+def spread(y, model, options):
+    """Return the standard deviation of the maximum over seeds, which includes the search's."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ngma.NGMAWarning)
+        return np.std(
+            [ngma.NGARIMA(y, **model).fit(seed=s, **options).llf for s in range(6)], ddof=1
+        )
+
+
 if __name__ == "__main__":
     rounded = np.vectorize(lambda value: float(f"{value:.9g}"))
     rows = []
     for name, *case in cases():
         found = {key: rounded(value).tolist() for key, value in figures(*case).items()}
+        found["spread"] = float(rounded(spread(*case))) if found["llf_error"] else 0.0
         rows.append(f"{json.dumps(name)}: {json.dumps(found)}")
     print("{", ",\n".join(rows), "}", sep="\n")

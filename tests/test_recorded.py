@@ -16,7 +16,7 @@ def test_a_fit_agrees_with_the_record(name):
     found = recorded.figures(*CASES[name])
     expected = {key: np.array(value) for key, value in EXPECTED[name].items()}
     # Four Monte Carlo errors of the difference, and the optimiser's own tolerance.
-    noise = 4 * np.hypot(found["llf_error"], expected["llf_error"]) + 1e-3
+    noise = 4 * max(np.hypot(found["llf_error"], expected["llf_error"]), expected["spread"]) + 1e-3
     assert found["inside"].tolist() == expected["inside"].tolist()
     assert found["llf"] == pytest.approx(expected["llf"], abs=noise, nan_ok=True)
     # A maximum that is uncertain by that much can move by this many standard errors.
