@@ -243,6 +243,15 @@ def test_naming_the_best_structure_loses_nothing_at_high_order():
     assert named.llf > free.llf - 0.03
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("every", [10, 40])
+def test_threads_change_nothing_with_gaps(seed, every):
+    x = ngma.simulate(200, ma=[2.0], seed=seed)
+    x[5:195:every] = np.nan
+    alone, together = (ngma.NGMA(x).fit(n_jobs=n_jobs) for n_jobs in (1, 2))
+    assert alone.structures.equals(together.structures)
+
+
 def test_threads_change_nothing(y):
     model, state = ngma.NGMA(y, 2, "t"), np.random.get_state()[1].copy()  # noqa: NPY002
     given, alone = y.copy(), model.fit().params

@@ -11,36 +11,49 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 import ngma
 from ngma import models
+from ngma._kernels.optimizer import Callback
 from ngma.distributions import resolve
 from ngma.likelihoods.base import Settings
 from ngma.likelihoods.conditional import Conditional
 from ngma.likelihoods.exact import Exact
+from ngma.likelihoods.gaussian import Gaussian
 from ngma.likelihoods.joint import Joint
 from ngma.likelihoods.kurtosis import Kurtosis
 from ngma.likelihoods.sample import Sample
+from ngma.likelihoods.split import Split
 
 NAMES = "laplace", "t", "ged", "skewt", "mixture", "normal"
 
 
-@pytest.mark.parametrize("kind", [Exact, Conditional, Joint, Kurtosis])
+@pytest.mark.parametrize("kind", [Exact, Gaussian, Conditional, Joint, Kurtosis])
 @pytest.mark.parametrize("seed", range(18))
-def test_gradients_are_the_slopes(kind, seed):
+def test_gradients_are_the_slopes(kind, seed, monkeypatch):
+    # Cutting a latent's effect off perturbs the gradient by about as much as the cutoff.
+    monkeypatch.setattr("ngma.likelihoods.base.ROUGH_CUTOFF_WITH_GAPS", 1e-12)
+    monkeypatch.setattr("ngma.likelihoods.exact.CUTOFF_WITH_GAPS", 1e-12)
     rng = np.random.default_rng(seed)
-    split = tuple(int(k) for k in rng.integers(0, [2, 2, 3, 3, 2, 2, 2, 2]) * (rng.random(8) < 0.6))
+    split = Split(*(rng.integers(0, [2, 2, 3, 3, 2, 2, 2, 2]) * (rng.random(8) < 0.6)).tolist())
     levels = rng.standard_t(5, size=rng.choice([30, 300]))
-    if kind is Exact and seed % 2:
+    if kind.exact and seed % 2:
         levels[rng.integers(3, 25, size=3)] = np.nan
     pattern = np.array([1.0, -1.0] if seed % 3 == 0 else [1.0])
     sample = Sample.from_levels(levels, rng.normal(size=(len(levels), 2)), pattern)
-    dist = resolve(NAMES[seed % 6])
-    likelihood = kind(sample, dist, 3, Settings())
-    likelihood.problem.smoothing = 0.2
+    dist = resolve("normal" if kind is Gaussian else NAMES[seed % 6])
+    likelihood = kind(sample, dist, 3, Settings(), dist.free, angles=True)
     x = np.r_[0.1, -0.1, rng.uniform(-0.9, 0.9, sum(split)), 0.7, [0.2] * len(dist.free)]
     x = likelihood.complete(split, x)
     for make in likelihood.rough, likelihood.objective:
         objective, near = make(split, x), x + 0.01 * rng.normal(size=len(x))
-        expected = oracles.numerical_gradient(lambda v, f=objective: f.evaluate(v)[0], near)
-        assert objective.evaluate(near)[1] == pytest.approx(expected, rel=2e-2, abs=2e-2)
+        expected = oracles.numerical_gradient(lambda v, f=objective: f.evaluate(v, 0.2)[0], near)
+        assert objective.evaluate(near, 0.2)[1] == pytest.approx(expected, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize("maxiter", [3, 500])
+def test_a_failed_line_search_is_not_convergence(maxiter):
+    # The gradient has the wrong sign, so every line search fails.
+    objective, x = Callback(lambda x, _: (-0.5 * x @ x, x), 2), np.array([2.0, -1.0])
+    value, _, converged = objective.maximize(x, np.eye(2), np.full(2, np.inf), 1e-6, maxiter)
+    assert converged == (maxiter == 500) == (value > -1e-3)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -2,6 +2,7 @@ import threading
 import time
 
 import joblib
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -44,6 +45,14 @@ def test_the_bootstrap_agrees_with_asymptotics(shocks):
     assert boot.bse.tolist() == pytest.approx(results.bse, rel=0.2)
     assert (boot.summary_frame().bias.abs() < 0.4 * results.bse).all()
     assert boot.structures.share[0] > 0.95
+
+
+def test_the_bootstrap_tells_structures_with_equal_counts_apart():
+    # Two plain roots inside the circle count as much as one seasonal root of period 2.
+    x = ngma.simulate(500, ma=np.convolve([1, 0.6, 0.4], [1, 0, -2.5])[1:], seed=0)
+    results = ngma.NGARIMA(x, order=(0, 0, 2), seasonal_order=(0, 0, 1, 2)).fit()
+    replicates = results.bootstrap(6).replicates
+    assert (np.abs(replicates - results.params) < 6 * results.bse).all(axis=None)
 
 
 def test_the_invertibility_test():

@@ -38,7 +38,7 @@ cdef class Columns(Workspace):
     cdef void scatter(
         self, const Block* block, double factor, const double* u, double* x) noexcept nogil
     cdef double _correct(self, const double* x) noexcept nogil
-    cdef double project(self, const double* x) except? -1 nogil
+    cdef double project(self, const double* x, double smoothing) except? -1 nogil
 
 
 cdef inline double* band_row(double* matrix, Py_ssize_t band, Py_ssize_t j) noexcept nogil:

@@ -214,14 +214,14 @@ cdef class Columns(Workspace):
             track = self.tracks + j
             axpy(factor * u[j], track.e + track.lo, x + track.lo, track.hi - track.lo)
 
-    cdef double project(self, const double* x) except? -1 nogil:
+    cdef double project(self, const double* x, double smoothing) except? -1 nogil:
         """Load ``x`` and move the latents to least squares, kept in ``centre``.
 
         Returns ``log det(D'D) / 2``, or NaN if the parameters define no model.
         """
         cdef Py_ssize_t b, j
         cdef double half_log_det = 0.0
-        if not self.problem.load(x):
+        if not self.problem.load(x, smoothing):
             return NAN
         self.problem.run(x, NULL)
         self.lost, self.unsolved = 1.0, 0.0
@@ -283,7 +283,7 @@ cdef class Columns(Workspace):
         result = np.empty((2, self.count))
         cdef double[:, ::1] out = result
         with nogil:
-            half_log_det = self.project(&x[0])
+            half_log_det = self.project(&x[0], 0.0)
             for b in range(self.k_blocks if isfinite(half_log_det) else 0):
                 self.invert(self.blocks + b)
                 for j in range(self.blocks[b].start, self.blocks[b].stop):

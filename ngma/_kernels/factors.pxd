@@ -28,7 +28,6 @@ cdef class Factors(Workspace):
     cdef double* scratch
     cdef Buffer scratch_memory
 
-    cdef int configure(self, orders, int period, bint angles, bint edges) except -1
     cdef bint load(self, const double* x) noexcept nogil
     cdef void clear_gradient(self) noexcept nogil
     cdef void gradient(self, const double* x, double* grad) noexcept nogil

@@ -92,7 +92,7 @@ cdef double log_determinant(double* a, int n) noexcept nogil:
 cdef class Factors(Workspace):
     """The filters at the current parameters, and the way back for gradients."""
 
-    cdef int configure(self, orders, int period, bint angles, bint edges) except -1:
+    def __init__(self, orders, int period, bint angles, bint edges):
         """Lay out the filters.
 
         ``orders`` gives the plain a, b, c, d and then the seasonal ones. Without
@@ -126,8 +126,6 @@ cdef class Factors(Workspace):
         self.q = self.filters[MA_FORWARD].order + self.filters[MA_BACKWARD].order
         self.scratch = self.doubles(&self.scratch_memory,
                                     self.p * self.p + 2 * self.size + self.p + 4)
-        self.log_jacobian = 0.0
-        return 0
 
     cdef void _expand(self, int which, const double* x) noexcept nogil:
         cdef Filter* f = &self.filters[which]

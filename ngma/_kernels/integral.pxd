@@ -35,7 +35,7 @@ cdef class Integral(Objective):
     cdef double sum_outside(self) noexcept nogil
     cdef void _recentre(self, const double* x) noexcept nogil
     cdef void _follow_centre(self, const Block* block) noexcept nogil
-    cdef int _move(self, const double* x) except -1 nogil
+    cdef int _move(self, const double* x, double smoothing) except -1 nogil
     cdef void _add_straight(self, const Block* block, double* logf) noexcept nogil
     cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil
 

@@ -138,9 +138,9 @@ cdef class Integral(Objective):
             start = self.columns.blocks[b].hi
         return value + self.problem.sum_rows(start, rows)
 
-    cdef int _move(self, const double* x) except -1 nogil:
+    cdef int _move(self, const double* x, double smoothing) except -1 nogil:
         """Recompute residuals and columns at ``x``; return whether it is a model."""
-        if not self.problem.load(x):
+        if not self.problem.load(x, smoothing):
             return 0
         self.problem.run(x, self.columns.centre if self.anchor == NULL else self.anchor)
         self.columns.run()
@@ -204,7 +204,7 @@ cdef class Integral(Objective):
             self.problem.run(&x[0], &mean[0])
             for t in range(rows):
                 self.row_weights[t] = 1.0 / (9.0 + (e[t] / self.problem.scale) ** 2)
-            self._move(&x[0])
+            self._move(&x[0], 0.0)
             for j in range(count):
                 row, self.extent[j] = self.latents + j * self.stride, 0.0
                 for i in range(self.draws):
@@ -221,7 +221,7 @@ cdef class Integral(Objective):
         cdef double* e = self.problem.base.e
         cdef double* psi = self.problem.base.adjoint
         cdef double reach, level = 0.0, gain = 1.0 / self.problem.scale
-        cdef double rounded = self.problem.smoothing + 1e-14
+        cdef double rounded = self.problem.density.kernel.smoothing + 1e-14
         clear(slope + block.start, block.stop - block.start)
         for t in range(max(block.lo, self.problem.edge_start),
                        min(block.hi, self.problem.edge_stop)):
@@ -285,7 +285,9 @@ cdef class Integral(Objective):
             stretch[0] += dot(track.adjoint + track.lo, track.e + track.lo,
                               track.hi - track.lo)
 
-    cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil:
+    cdef int compute(
+        self, const double* x, double smoothing, double* value, double* grad,
+    ) except -1 nogil:
         cdef Py_ssize_t b, k, chunk, n = self.draws, chunks = (n + CHUNK - 1) // CHUNK
         cdef double* logf = self.doubles(&self.work_memory, 2 * n + chunks * CHUNK * MAX_SHAPES)
         cdef double* weights = logf + n
@@ -296,7 +298,7 @@ cdef class Integral(Objective):
             with gil:
                 raise RuntimeError("freeze the draws before moving the parameters")
         value[0] = NAN
-        if not self._move(x):
+        if not self._move(x, smoothing):
             return 0
         value[0] = self.sum_outside()
         for b in range(self.columns.k_blocks):

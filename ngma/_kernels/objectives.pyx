@@ -43,14 +43,16 @@ cdef class PlugIn(Objective):
             self.columns = Columns(problem, 1e-10)
             self.size += problem.k_latent
 
-    cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil:
+    cdef int compute(
+        self, const double* x, double smoothing, double* value, double* grad,
+    ) except -1 nogil:
         cdef Py_ssize_t b, k = self.problem.k_params
         cdef double shocks = self.stop_row - self.start - self.dropped
         cdef double zero = 0.0, logf = 0.0, psi
         cdef double dshape[MAX_SHAPES * CHUNK]
         cdef double* shape_grad = self.problem.dshape
         value[0] = NAN
-        if not self.problem.load(x):
+        if not self.problem.load(x, smoothing):
             return 0
         self.problem.run(x, x + k if self.size > k else NULL)
         clear(self.problem.base.adjoint, self.start)
@@ -98,14 +100,16 @@ cdef class Projected(Objective):
         self.problem, self.size = problem, problem.k_params
         self.columns = Columns(problem, tolerance)
 
-    cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil:
+    cdef int compute(
+        self, const double* x, double smoothing, double* value, double* grad,
+    ) except -1 nogil:
         cdef Py_ssize_t b, j, rows = self.problem.grid.rows
         cdef double shocks = rows - self.columns.count
         cdef double* pull = self.doubles(&self.pull_memory, self.columns.count)
         cdef Track* base = &self.problem.base
         cdef Track* track
         cdef Block* block
-        value[0] = -self.columns.project(x)
+        value[0] = -self.columns.project(x, smoothing)
         if not isfinite(value[0]):
             return 0
         value[0] += self.problem.sum_rows(0, rows) + self.problem.constant(shocks)
@@ -138,13 +142,15 @@ cdef class Kurtosis(Objective):
     def __init__(self, Problem problem):
         self.problem, self.size = problem, problem.k_params
 
-    cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil:
+    cdef int compute(
+        self, const double* x, double smoothing, double* value, double* grad,
+    ) except -1 nogil:
         cdef Py_ssize_t t, n = self.problem.grid.data_end - self.problem.grid.data
         cdef double* e = self.problem.base.e + self.problem.grid.data
         cdef double* adjoint = self.problem.base.adjoint + self.problem.grid.data
         cdef double mean, z, m2 = 0.0, m3 = 0.0, m4 = 0.0, excess, factor
         value[0] = NAN
-        if not self.problem.load(x):
+        if not self.problem.load(x, smoothing):
             return 0
         self.problem.run(x, NULL)
         mean = total(e, n) / n

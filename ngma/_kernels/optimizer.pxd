@@ -5,4 +5,6 @@ cdef class Objective(Workspace):
     cdef readonly Py_ssize_t size
     cdef Buffer climb_memory
 
-    cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil
+    cdef int compute(
+        self, const double* x, double smoothing, double* value, double* grad,
+    ) except -1 nogil

@@ -5,10 +5,18 @@ from .workspace import Workspace
 
 class Objective(Workspace):
     size: int
-    def evaluate(self, x: Array) -> tuple[float, Array]: ...
+    def evaluate(self, x: Array, smoothing: float = ...) -> tuple[float, Array]: ...
     def maximize(
-        self, x: Array, inverse: Array, max_step: Array, tolerance: float, maxiter: int
+        self,
+        x: Array,
+        inverse: Array,
+        max_step: Array,
+        tolerance: float,
+        maxiter: int,
+        smoothing: float = ...,
     ) -> tuple[float, int, bool]: ...
 
 class Callback(Objective):
-    def __init__(self, function: Callable[[Array], tuple[float, Array]], size: int) -> None: ...
+    def __init__(
+        self, function: Callable[[Array, float], tuple[float, Array]], size: int
+    ) -> None: ...

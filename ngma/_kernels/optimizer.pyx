@@ -7,57 +7,66 @@ between evaluations that take microseconds.
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from .loops cimport axpy, copy, dot, total
 
 cdef int MAX_TRIALS = 30
+# A probe moves one parameter by this many of its standard errors.
+cdef double PROBE = 0.05
 
 
 cdef class Objective(Workspace):
     """A function to maximise over ``size`` parameters, with its gradient."""
 
-    cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil:
+    cdef int compute(
+        self, const double* x, double smoothing, double* value, double* grad,
+    ) except -1 nogil:
         """Set the value, which is not finite where undefined, and the gradient."""
         with gil:
             raise NotImplementedError
 
-    def evaluate(self, const double[::1] x):
-        """Return the value and the gradient."""
+    def evaluate(self, const double[::1] x, double smoothing=0.0):
+        """Return the value and the gradient, with any kink rounded over ``smoothing`` scales."""
         cdef double value
         if x.shape[0] != self.size:
             raise ValueError(f"expected {self.size} parameters, got {x.shape[0]}")
         gradient = np.full(self.size, np.nan)
         cdef double[::1] grad = gradient
         with nogil:
-            self.compute(&x[0], &value, &grad[0])
+            self.compute(&x[0], smoothing, &value, &grad[0])
         return (value if isfinite(value) else -INFINITY), gradient
 
     def maximize(
         self, double[::1] x, double[:, ::1] inverse, const double[::1] max_step,
-        double tolerance, int maxiter,
+        double tolerance, int maxiter, double smoothing=0.0,
     ):
         """Climb from ``x``, updating it and the inverse curvature in place.
 
         A parameter whose row of ``inverse`` is zero stays fixed. No step moves one by
         more than its ``max_step``. The climb has converged once both the last gain and
-        the predicted one are under ``tolerance``. Returns the value, the iterations
+        the predicted one are under ``tolerance``. A line search can also fail, on a kink or
+        from a wrong gradient. That alone proves nothing, so the climb goes on from any probe
+        that gains, and has converged only if none does. Returns the value, the iterations
         used and whether it converged.
         """
         cdef Py_ssize_t i, n = self.size
         if not n == len(x) == len(max_step) == inverse.shape[0] == inverse.shape[1]:
             raise ValueError(f"expected arrays of size {n}")
-        cdef double* grad = self.doubles(&self.climb_memory, 4 * n)
+        cdef double* grad = self.doubles(&self.climb_memory, 5 * n)
         cdef double* direction = grad + n
         cdef double* point = grad + 2 * n
         cdef double* new_grad = grad + 3 * n
+        cdef double* probes = grad + 4 * n
         cdef double value, slope, longest, gain = INFINITY
         cdef int iteration = 0
         cdef bint converged = False
         with nogil:
-            self.compute(&x[0], &value, grad)
+            self.compute(&x[0], smoothing, &value, grad)
             if not isfinite(value + total(grad, n)):
                 value, maxiter = -INFINITY, 0
+            for i in range(n):
+                probes[i] = min(PROBE * sqrt(fabs(inverse[i, i])), max_step[i])
             while iteration < maxiter:
                 longest = INFINITY
                 for i in range(n):
@@ -69,8 +78,11 @@ cdef class Objective(Workspace):
                     converged = True
                     break
                 iteration += 1
-                gain = line_search(self, &x[0], value, direction, slope, longest,
+                gain = line_search(self, &x[0], smoothing, value, direction, slope, longest,
                                    tolerance, point, new_grad)
+                if gain <= 0 and slope >= tolerance:
+                    gain = probe(self, &x[0], smoothing, value + tolerance, probes, point,
+                                 new_grad) - value
                 if gain <= 0:
                     converged = True
                     break
@@ -84,7 +96,7 @@ cdef class Objective(Workspace):
 
 
 cdef double line_search(
-    Objective objective, const double* x, double start, const double* direction,
+    Objective objective, const double* x, double smoothing, double start, const double* direction,
     double slope, double longest, double tolerance, double* point, double* grad,
 ) except -1 nogil:
     """Leave an acceptable point and its gradient, and return the gain, or else zero."""
@@ -95,7 +107,7 @@ cdef double line_search(
     for trial in range(MAX_TRIALS + 1):
         copy(x, point, n)
         axpy(step, direction, point, n)
-        objective.compute(point, &gain, grad)
+        objective.compute(point, smoothing, &gain, grad)
         gain -= start
         new_slope = dot(direction, grad, n) if isfinite(gain) else -INFINITY
         if isfinite(new_slope) and gain >= 1e-4 * step * slope:
@@ -119,6 +131,26 @@ cdef double line_search(
     return 0.0
 
 
+cdef double probe(
+    Objective objective, const double* x, double smoothing, double level, const double* steps,
+    double* point, double* grad,
+) except? -1 nogil:
+    """Step each way along each axis; leave the first point above ``level``, and return its value.
+
+    The result is minus infinity if there is none.
+    """
+    cdef Py_ssize_t i, n = objective.size
+    cdef double value
+    for i in range(2 * n):
+        if steps[i // 2] > 0:
+            copy(x, point, n)
+            point[i // 2] += -steps[i // 2] if i % 2 else steps[i // 2]
+            objective.compute(point, smoothing, &value, grad)
+            if isfinite(value + total(grad, n)) and value > level:
+                return value
+    return -INFINITY
+
+
 cdef void update_inverse(
     double* inverse, const double* step, const double* change, double* work, Py_ssize_t n,
 ) noexcept nogil:
@@ -136,17 +168,20 @@ cdef void update_inverse(
 
 
 cdef class Callback(Objective):
-    """An objective computed by ``function(x) -> (value, gradient)`` in Python."""
+    """An objective computed by ``function(x, smoothing) -> (value, gradient)`` in Python."""
 
     cdef object function
 
     def __init__(self, function, Py_ssize_t size):
         self.function, self.size = function, size
 
-    cdef int compute(self, const double* x, double* value, double* grad) except -1 nogil:
+    cdef int compute(
+        self, const double* x, double smoothing, double* value, double* grad,
+    ) except -1 nogil:
         cdef Py_ssize_t i
         with gil:
-            value[0], gradient = self.function(np.array([x[i] for i in range(self.size)]))
+            value[0], gradient = self.function(np.array([x[i] for i in range(self.size)]),
+                                               smoothing)
             for i in range(self.size):
                 grad[i] = gradient[i]
         return 0

@@ -19,13 +19,12 @@ cdef class Problem(Workspace):
     cdef Buffer base_memory, scratch_memory, series_memory
     cdef readonly Py_ssize_t k_mean, k_params, k_latent
     cdef Py_ssize_t edge_start, edge_stop
-    cdef bint conditioned, oriented
+    cdef bint oriented
     cdef double floor, scale, edge_sd
-    cdef public double smoothing
     cdef double stretch
     cdef double dshape[MAX_SHAPES]
 
-    cdef bint load(self, const double* x) noexcept nogil
+    cdef bint load(self, const double* x, double smoothing) noexcept nogil
     cdef void run(self, const double* x, const double* latents) noexcept nogil
     cdef Py_ssize_t latent_row(self, Py_ssize_t j) noexcept nogil
     cdef void inject(self, Py_ssize_t j, double value, double* w) noexcept nogil

@@ -9,7 +9,6 @@ class Problem(Workspace):
     k_mean: int
     k_params: int
     k_latent: int
-    smoothing: float
     def __init__(
         self,
         y: Array,
@@ -17,14 +16,11 @@ class Problem(Workspace):
         gaps: NDArray[np.intp],
         gap_pattern: Array,
         density: Density,
-        floor: float,
-        oriented: bool,
-    ) -> None: ...
-    def configure(
-        self,
         orders: tuple[int, ...],
         period: int,
         *,
+        floor: float = ...,
+        oriented: bool = ...,
         angles: bool = ...,
         conditioned: bool = ...,
         before: int = ...,

@@ -40,49 +40,40 @@ cdef class Problem(Workspace):
     A gap at ``t`` adds an unknown multiple of ``gap_pattern`` (the differencing
     polynomial) to ``y[t:]``. The scale stays above ``floor``. An ``oriented`` density
     is asymmetric with a fixed direction, so the sign of the shocks matters.
+
+    ``orders`` are those of the eight factors. ``conditioned`` applies the AR filters first
+    and loses their edge values. Otherwise the AR process is extended by ``before`` and
+    ``after`` latent values, and the outermost are normal with ``edge_variance`` per unit
+    shock, or follow the density itself if that is zero.
     """
 
     def __init__(
         self, const double[::1] y, const double[:, ::1] design,
         const Py_ssize_t[::1] gaps, const double[::1] gap_pattern, Density density,
-        double floor, bint oriented,
+        orders, int period, *, double floor=0.0, bint oriented=True, bint angles=False,
+        bint conditioned=False, Py_ssize_t before=0, Py_ssize_t after=0,
+        double edge_variance=0.0,
     ):
-        cdef Py_ssize_t j, previous = -gap_pattern.shape[0]
-        if design.shape[1] != y.shape[0] or y.shape[0] == 0:
+        cdef Grid* grid = &self.grid
+        cdef Py_ssize_t j, p, q, n = y.shape[0], previous = -gap_pattern.shape[0]
+        if design.shape[1] != n or n == 0:
             raise ValueError("the design must have a column for each of the values")
         for j in range(gaps.shape[0]):
-            if not previous < gaps[j] < y.shape[0]:
+            if not previous < gaps[j] < n:
                 raise ValueError("gaps must ascend and touch the series")
             previous = gaps[j]
         self.y, self.design, self.density = y, design, density
         self.gaps, self.gap_pattern = gaps, gap_pattern
         self.floor, self.oriented = floor, oriented
         self.k_mean = design.shape[0]
-        self.factors = Factors()
+        self.factors = Factors(orders, period, angles, not conditioned)
         self.edge_kernel.kind = NORMAL
         self.edge_sd = 1.0
-        self.configure((0,) * 8, 1)
-
-    def configure(
-        self, tuple orders, int period, *, bint angles=True, bint conditioned=False,
-        Py_ssize_t before=0, Py_ssize_t after=0, double edge_variance=0.0,
-    ):
-        """Choose the structure; objectives made before this call are void.
-
-        ``conditioned`` applies the AR filters first and loses their edge values.
-        Otherwise the AR process is extended by ``before`` and ``after`` latent values,
-        and the outermost are normal with ``edge_variance`` per unit shock, or follow
-        the density itself if that is zero.
-        """
-        cdef Grid* grid = &self.grid
-        cdef Py_ssize_t n = self.y.shape[0], p, q
-        self.factors.configure(orders, period, angles, not conditioned)
         p, q = self.factors.p, self.factors.q
         if n + (-1 if conditioned else q) < p or min(before, after) < 0:
             raise ValueError(f"{n} values are too few for an AR order of {p}")
         if conditioned and (before or after or self.gaps.shape[0]):
             raise ValueError("a conditioned problem has no gaps or AR extension")
-        self.conditioned = conditioned
         grid.filters = self.factors.filters
         grid.ar_stage = p > 0 and not conditioned
         grid.pad = max(p, q)
@@ -112,13 +103,13 @@ cdef class Problem(Workspace):
         cdef Grid* grid = &self.grid
         return grid.first, grid.data, grid.data_end, grid.last, grid.rows
 
-    cdef bint load(self, const double* x) noexcept nogil:
-        """Take new parameters; false if they define no model."""
+    cdef bint load(self, const double* x, double smoothing) noexcept nogil:
+        """Take parameters, and how far to round a kink; false if they define no model."""
         cdef const double* tail = x + self.k_mean + self.factors.size
         if not self.factors.load(x + self.k_mean):
             return False
         self.scale = self.floor + exp(tail[0])
-        self.density.kernel.smoothing = self.smoothing
+        self.density.kernel.smoothing = smoothing
         self.density.load(tail + 1, self.factors.angles)
         self.density.kernel.gain = 1.0 / self.scale
         if self.oriented:
@@ -233,7 +224,7 @@ cdef class Problem(Workspace):
     def residuals(self, const double[::1] x, const double[::1] latents=None):
         """Return the residuals ``e`` on every row, at the given latents or at zero."""
         cdef const double* u = NULL
-        if x.shape[0] < self.k_params or not self.load(&x[0]):
+        if x.shape[0] < self.k_params or not self.load(&x[0], 0.0):
             raise ValueError("the parameters define no stationary model")
         if latents is not None and self.k_latent:
             if latents.shape[0] != self.k_latent:
@@ -247,7 +238,7 @@ cdef class Problem(Workspace):
         """Return ``mean(sqrt|e|)^2`` at zero latents: a scale that is robust to tails."""
         cdef Py_ssize_t t = self.grid.data, step = 1 + (self.grid.rows >> 12), count = 0
         cdef double mean = 0.0
-        if x.shape[0] < self.k_params or not self.load(&x[0]):
+        if x.shape[0] < self.k_params or not self.load(&x[0], 0.0):
             return NAN
         with nogil:
             self.run(&x[0], NULL)
@@ -275,7 +266,7 @@ cdef class Problem(Workspace):
             raise ValueError(f"expected {self.k_params} parameters, {tail} in the density")
         result = np.zeros((x.shape[0], x.shape[0]))
         cdef double[:, ::1] out = result
-        if not self.load(&x[0]):
+        if not self.load(&x[0], 0.0):
             return result
         with nogil:
             for j in range(x.shape[0]):

@@ -6,6 +6,7 @@ from .integral import Integral
 from .problem import Problem
 
 class Sampler(Integral):
+    k_latent: int
     def __init__(
         self,
         problem: Problem,

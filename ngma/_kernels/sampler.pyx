@@ -53,6 +53,7 @@ cdef class Sampler(Integral):
     """
 
     cdef Proposal proposal
+    cdef readonly Py_ssize_t k_latent
     cdef const uint16_t[:, ::1] points
     cdef const double[::1] quantiles
     cdef Kernel student
@@ -67,7 +68,7 @@ cdef class Sampler(Integral):
     ):
         if quantiles.shape[0] & (quantiles.shape[0] - 1) or not quantiles.shape[0]:
             raise ValueError("the number of quantiles must be a power of two")
-        self.problem, self.size = problem, problem.k_params
+        self.problem, self.size, self.k_latent = problem, problem.k_params, problem.k_latent
         self.columns = Columns(problem, tolerance)
         self.proposal = Proposal(problem, self.columns, multimodal)
         self.points, self.quantiles, self.width = points, quantiles, width
@@ -99,7 +100,7 @@ cdef class Sampler(Integral):
             raise ValueError(f"cannot draw {count} points")
         self.draws = 0
         with nogil:
-            value = self.columns.project(&x[0])
+            value = self.columns.project(&x[0], 0.0)
             if isfinite(value):
                 self.allocate(replicates * count)
                 self.index_rows()

@@ -7,7 +7,6 @@ cdef struct Buffer:
 cdef class Workspace:
     cdef Buffer* _buffers
     cdef double _work
-    cdef public object stop
 
     cdef void* reserve(self, Buffer* buffer, size_t size) except NULL nogil
     cdef double* doubles(self, Buffer* buffer, Py_ssize_t count) except NULL nogil

@@ -1,4 +1,5 @@
 from threading import Event
 
-class Workspace:
-    stop: Event | None
+def stop_on(event: Event) -> None: ...
+
+class Workspace: ...

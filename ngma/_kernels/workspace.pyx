@@ -1,17 +1,24 @@
 """Scratch memory and interruption for code that runs without the GIL."""
 
+import threading
+
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 
 # Operations between looks at the signal queue: a few milliseconds.
 cdef double POLL_EVERY = 5e6
+cdef object _thread = threading.local()
+
+
+def stop_on(event):
+    """Let ``event`` interrupt the calling thread's kernels, as Ctrl-C does the main thread's."""
+    _thread.stop = event
 
 
 cdef class Workspace:
     """Base of the kernel classes, whose ``Buffer`` attributes grow and are reused.
 
-    An instance belongs to one thread. Setting ``stop`` to a ``threading.Event``
-    lets another thread interrupt it, as Ctrl-C does in the main thread.
+    An instance belongs to one thread.
     """
 
     def __dealloc__(self):
@@ -43,6 +50,6 @@ cdef class Workspace:
             self._work = 0
             with gil:
                 PyErr_CheckSignals()
-                if self.stop is not None and self.stop.is_set():
+                if hasattr(_thread, "stop") and _thread.stop.is_set():
                     raise KeyboardInterrupt
         return 0

@@ -31,6 +31,12 @@ class Shape(NamedTuple):
         value = 0.5 * (low + high + (high - low) * math.sin(angle))
         return 1 / value if self.reciprocal else value
 
+    def slope(self, angle: float) -> float:
+        """Return the derivative of `from_angle`."""
+        low, high = self.interval
+        rate = 0.5 * (high - low) * math.cos(angle)
+        return -rate * self.from_angle(angle) ** 2 if self.reciprocal else rate
+
     def to_angle(self, value: float) -> float:
         low, high = self.interval
         sine = (2 * (1 / value if self.reciprocal else value) - low - high) / (high - low)

@@ -1,1 +1,4 @@
-"""Starting values, the search over structures, and the climbs to each maximum."""
+"""The search for each structure's maximum; `estimate.py` runs its stages in turn.
+
+Where a comment gives counts of missed maxima, they come from ``benchmarks/heuristics.py``.
+"""

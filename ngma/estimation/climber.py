@@ -2,236 +2,266 @@
 
 import dataclasses
 import math
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import polynomials as poly
 from .._checks import Array
 from .._kernels.columns import Columns
 from .._kernels.optimizer import Objective
-from ..distributions import Distribution
-from ..distributions.moments import moments
 from ..likelihoods.base import Likelihood
 from ..likelihoods.parameters import Parameters
-from ..likelihoods.process import Split
-from .curvature import filter_inverse
+from ..likelihoods.split import ROLES, Split
+from . import starts
+from .curvature import filter_inverse, shock_curvature
 
-# A kink is rounded over this many scales at first, and then less and less, so that the climb
-# passes the many small maxima of a Laplace likelihood and ends on the highest.
+# The rough objective rounds a kink over this many scales, which hides Laplace's small maxima.
 ROUGH_SMOOTHING = 0.3
-STAGES = (0.1,), (0.02, 0.0), (0.0,)
-# A climb to a looser tolerance than FINAL is of a rival that cannot win, and takes fewer steps.
-FINAL = 1e-6
-BRIEF_STAGES = (0.05, 0.0), (0.0,), (0.0,)
-# Draws are remade around the new point until a round gains less than SETTLED.
-SETTLED = 0.2
-MAX_ROUNDS = 30
-# After this many rounds, more draws are used.
+# Rough peaks only need ranking, and differences under DOUBT in `polish.py` are not trusted.
+ROUGH_TOLERANCE = 3e-3
+# A rounded or noisy objective is not worth climbing more finely than this.
+COARSE_TOLERANCE = 1e-3
+# After this many rounds without settling, more draws are used.
 PATIENCE = 3
+# Above this many coefficients, a diagonal guess of the curvature no longer serves.
 HIGH_ORDER = 8
+# One step's limit in an angle and in the log scale: more would jump between basins.
+ANGLE_STEP = 0.4
+SCALE_STEP = 1.5
+# An angle has no gradient on the boundary, so climbs set out this many standard errors off it.
+RELEASE = 0.3
+# Estimates pile up on the boundary from within about 2 / n of it, and at most this far.
+SNAP_REACH = 0.03
+# The boundary is tried only if moving straight there loses less log-likelihood than this.
+SNAP_LOSS = 0.5
+# Relative moves of a forward and a backward factor's boundary roots, tried in turn. Rounding
+# scatters a k-fold root by about 1e-16 ** (1 / k).
+NUDGES = (0, 5e-7), (5e-7, 5e-7), (1e-5, 1e-5), (1e-4, 1e-4), (1e-3, 1e-3)
+
+
+class Precision(NamedTuple):
+    """How well to climb the likelihood itself. Each round makes fresh draws around the point."""
+
+    tolerance: float
+    # For each round, the widths over which a kink is rounded in turn; the last entry repeats.
+    schedule: tuple[tuple[float, ...], ...]
+    rounds: int
+    # The climb has settled once a round gains less than this.
+    settled: float
+    # Multiplies the Monte Carlo error allowed in the peak's value.
+    slack: float
+    # Whether to put near-boundary estimates on the boundary.
+    snaps: bool = False
+
+
+# Rounding less and less, the climb passes Laplace's many small maxima and ends on the highest.
+FINAL = Precision(
+    1e-6, ((0.1,), (0.02, 0.0), (0.0,)), rounds=30, settled=0.2, slack=2.5, snaps=True
+)
+
+
+class Iterate(NamedTuple):
+    """One step of EM: the parameters, the log-likelihood and the effective sample size."""
+
+    params: Array
+    llf: float
+    effective: float
 
 
 @dataclasses.dataclass(eq=False)
 class Peak:
-    """A point in one structure, and what is known about the climb that reached it."""
+    """A point in one structure, and what is known about the climb that reached it.
+
+    ``inverse`` is the inverse curvature that the rough climb learnt.
+    """
 
     split: Split
     x: Array
     value: float = -math.inf
     error: float = 0.0
-    inverse: Array | None = None
+    inverse: Array = dataclasses.field(default_factory=lambda: poly.NONE)
     iterations: int = 0
     converged: bool = True
-    details: dict[str, Any] = dataclasses.field(default_factory=dict)
+    trace: tuple[Iterate, ...] = ()
 
     def restart(self) -> "Peak":
         """Return a copy from which a new climb can set out."""
         return Peak(self.split, self.x.copy(), self.value, self.error, self.inverse)
 
 
-@lru_cache(maxsize=64)
-def starting_shapes(dist: Distribution) -> list[tuple[Array, float]]:
-    """Return each start's shape angles, with the typical shock of its density."""
-    given = [i for i, shape in enumerate(dist.shapes) if shape in dist.free]
-    starts = dict.fromkeys(tuple(start[i] for i in given) for start in dist.starts)
-    return [
-        (
-            np.array([s.to_angle(value) for s, value in zip(dist.free, start, strict=True)]),
-            moments(dist.fixing(start)).root_scale,
-        )
-        for start in starts
-    ]
-
-
-@lru_cache(maxsize=64)
-def curvatures(dist: Distribution) -> tuple[float, float, Array]:
-    """Return one shock's information on location and on a filter, and the rest's inverse."""
-    angles = starting_shapes(dist)[0][0]
-    pairs = list(zip(dist.free, angles, strict=True))
-    summary = moments(dist.fixing([shape.from_angle(a) for shape, a in pairs]), dist.free)
-    slopes = [1.0] + [(s.from_angle(a + 1e-4) - s.from_angle(a)) / 1e-4 for s, a in pairs]
-    rest = summary.information[1:, 1:] * np.outer(slopes, slopes)
-    location = summary.information[0, 0]
-    filters = min(location * summary.clipped_variance, 8.0)
-    return location, filters, np.linalg.inv(rest + 0.02 * np.eye(len(rest))).astype(float)
-
-
 class Climber:
-    """Climbs one likelihood in the optimiser's angles; an instance belongs to one thread."""
+    """Climbs one likelihood in the optimiser's angles. Threads can share it."""
+
+    # Whether starts scattered around a peak can be judged by a brief `polish`.
+    hops = True
 
     def __init__(self, likelihood: Likelihood, layout: Parameters, maxiter: int | None) -> None:
-        self.likelihood, self.layout, self.problem = likelihood, layout, likelihood.problem
+        self.likelihood, self.layout, size = likelihood, layout, sum(layout.degrees)
+        # BFGS needs a few dozen steps for each parameter on a kinked surface.
         self.maxiter = 500 + 50 * layout.size if maxiter is None else maxiter
-        self.curvatures, self.shapes = curvatures(layout.dist), starting_shapes(layout.dist)
-        self.steps = np.full(layout.k_mean + sum(layout.degrees) + 1 + len(likelihood.free), 0.4)
-        self.steps[: layout.k_mean], self.steps[-1 - len(likelihood.free)] = np.inf, 1.5
-        self.n, self.high_order = likelihood.sample.observed, sum(layout.degrees) > HIGH_ORDER
-        self.filters = slice(layout.k_mean, layout.k_mean + sum(layout.degrees))
+        self.curvature, self.shapes = shock_curvature(layout.dist), starts.shapes(layout.dist)
+        self.n, self.high_order = likelihood.sample.observed, size > HIGH_ORDER
+        self.filters = slice(layout.k_mean, layout.k_mean + size)
+        sizes = layout.k_mean, size, 1, len(likelihood.free)
+        self.steps = np.repeat([np.inf, ANGLE_STEP, SCALE_STEP, ANGLE_STEP], sizes)
 
     def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
         """Return a start with a fitting scale, and one of the density's starting shapes."""
-        shape_angles, typical = self.shapes[shapes]
-        x = np.concatenate([mean, angles, [0.0], shape_angles])
-        self.problem.configure(split, self.layout.period)
-        size = self.problem.root_scale(x)
-        x[self.filters.stop] = math.log(size / typical) if 0 < size < math.inf else 0.0
+        x = np.concatenate([mean, angles, [0.0], self.shapes[shapes].angles])
+        size = self.likelihood.problem(split).root_scale(x) / self.shapes[shapes].typical_shock
+        x[self.filters.stop] = math.log(size) if 0 < size < math.inf else 0.0
         return Peak(split, x)
+
+    def start_at(self, params: Array) -> Peak:
+        """Return the start at the users' vector, in the standardised units."""
+        layout, process = self.layout, self.layout.process(params)
+        shapes = [
+            shape.to_angle(-value if shape.odd and process.gain < 0 else value)
+            for shape, value in zip(layout.dist.free, layout.shapes(process), strict=True)
+        ]
+        angles = [starts.angles(factor, starts.ALMOST_ONE) for factor in process.factors]
+        # A scale at or under the floor starts just above it.
+        scale = math.log(max(process.scale - self.likelihood.sample.floor, 0.01 * process.scale))
+        return Peak(
+            process.split, np.concatenate([params[: layout.k_mean], *angles, [scale], shapes])
+        )
 
     def score(self, peak: Peak) -> Peak:
         """Set the rough objective's value, without climbing."""
-        self.problem.smoothing = ROUGH_SMOOTHING
         x = self.likelihood.complete(peak.split, peak.x)
-        peak.value = self.likelihood.rough(peak.split, x).evaluate(x)[0]
+        peak.value = self.likelihood.rough(peak.split, x).evaluate(x, ROUGH_SMOOTHING)[0]
         return peak
 
-    def rough(self, start: Peak, tolerance: float = 3e-3) -> Peak:
+    def rough(self, start: Peak) -> Peak:
         """Climb the rough objective."""
         peak = Peak(start.split, self.complete(start))
-        self.problem.smoothing = ROUGH_SMOOTHING
-        objective = self.objective(peak, "rough")
         peak.inverse = self.inverse(peak)
-        self.climb(objective, peak, peak.inverse, tolerance)
+        objective = self.objective(peak, self.likelihood.rough)
+        self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING)
         return peak
 
-    def polish(self, rough: Peak, tolerance: float, first: int = 0) -> Peak:
-        """Climb the likelihood itself from a rough peak; a tolerance above 0.01 is one pass.
-
-        ``first`` skips that many of the stages of rounding.
-        """
-        peak = rough.restart()
-        assert peak.inverse is not None
-        if self.high_order and tolerance > 0.01:
-            self.problem.smoothing = 0.0
-            return self.measure(peak, 25.0)
+    def polish(self, rough: Peak, precision: Precision) -> Peak:
+        """Climb the likelihood itself from a rough peak."""
+        likelihood, peak, heights = self.likelihood, rough.restart(), []
         self.release(peak)
-        schedule, reached = STAGES if tolerance <= FINAL else BRIEF_STAGES, []
-        kinked = self.likelihood.dist.kinked
         # Many coefficients fit more of the draws' noise.
-        slack = max(sum(peak.split) / HIGH_ORDER, 1 if tolerance <= FINAL else 3)
-        for round_ in range(first, MAX_ROUNDS):
-            stages = schedule[min(round_, 2)] if kinked else (0.0,)
-            self.problem.smoothing = stages[0]
-            objective = self.objective(peak, "careful" if round_ >= PATIENCE else "objective")
-            gain = 0.0
-            if self.likelihood.simulated:
-                gain = -objective.evaluate(peak.x)[0]
-                reached += [-gain] * (round_ >= PATIENCE)
-            for stage, self.problem.smoothing in enumerate(stages):
-                coarse = self.problem.smoothing or reached or (self.high_order and kinked)
-                loose = max(tolerance, 1e-3 if coarse else 0.0)
-                self.climb(objective, peak, peak.inverse.copy(), loose)
-                gain += peak.value if self.likelihood.simulated and stage == 0 else 0.0
-            settled = gain < slack * SETTLED
-            # Gains that fresh draws never confirm are only noise.
-            settled |= len(reached) > 2 and max(reached[-2:]) < max(reached[:-2])
-            if not peak.converged or tolerance > 0.01 or (stages[-1] == 0 and settled):
+        settled = max(precision.settled, FINAL.settled * sum(peak.split) / HIGH_ORDER)
+        for round_ in range(precision.rounds):
+            patient, kinked = round_ < PATIENCE, likelihood.dist.kinked
+            stages = (
+                precision.schedule[min(round_, len(precision.schedule) - 1)] if kinked else (0,)
+            )
+            objective = self.objective(
+                peak, likelihood.objective if patient else likelihood.careful
+            )
+            before = objective.evaluate(peak.x, stages[0])[0] if likelihood.simulated else math.inf
+            heights += [] if patient else [before]
+            reached = []
+            for smoothing in stages:
+                coarse = smoothing or not patient or (self.high_order and kinked)
+                tolerance = max(precision.tolerance, COARSE_TOLERANCE if coarse else 0.0)
+                self.climb(objective, peak, peak.inverse.copy(), tolerance, smoothing)
+                reached.append(peak.value)
+            # Gains that two rounds of fresh draws do not confirm are only noise.
+            noise = len(heights) > 2 and max(heights[-2:]) < max(heights[:-2])
+            if not peak.converged or (not stages[-1] and (noise or reached[0] - before < settled)):
                 break
         else:
             peak.converged = False
-        self.problem.smoothing = 0.0
-        if tolerance <= FINAL and peak.converged:
-            self.snap(objective, peak, tolerance)
-        return self.measure(peak, 2.5 if tolerance <= FINAL else 5.0 if tolerance <= 0.01 else 25.0)
+        if precision.snaps and peak.converged:
+            self.snap(objective, peak)
+        return self.measure(peak, precision.slack)
 
     def release(self, peak: Peak) -> None:
-        """Move angles a little off the boundary, where their gradient vanishes."""
-        least = 0.3 / math.sqrt(self.n) if self.maxiter else 0.0
+        """Move angles a little off the boundary."""
+        least = RELEASE / math.sqrt(self.n) if self.maxiter else 0.0
         for at in range(self.filters.start, self.filters.stop):
             if abs(math.cos(peak.x[at])) < least:
                 peak.x[at] = math.copysign(math.acos(least), math.sin(peak.x[at]))
 
-    def hop(self, start: Peak) -> Peak:
-        """Climb the likelihood itself, barely rounded, to find a maximum that rounding hides."""
-        peak = start.restart()
-        assert peak.inverse is not None
-        self.problem.smoothing = 0.04
-        for _ in range(2 if self.likelihood.simulated else 1):
-            self.climb(self.objective(peak), peak, peak.inverse.copy(), 0.01)
-        self.problem.smoothing = 0.0
-        return self.measure(peak, 5.0)
-
-    def snap(self, objective: Objective, peak: Peak, tolerance: float) -> None:
+    def snap(self, objective: Objective, peak: Peak) -> None:
         """Move reflection coefficients that are near the boundary onto it, if that is no worse."""
         sines = [math.sin(angle) for angle in peak.x[self.filters]]
         fixed: list[int] = []
-        near = [i for i, sine in enumerate(sines) if 1 - abs(sine) < min(0.03, 2 / self.n)]
+        near = [i for i, sine in enumerate(sines) if 1 - abs(sine) < min(SNAP_REACH, 2 / self.n)]
         for i in sorted(near, key=lambda i: -abs(sines[i])):
             trial = peak.restart()
             trial.x[self.filters][i] = math.copysign(math.pi / 2, sines[i])
-            if objective.evaluate(trial.x)[0] < peak.value - 0.5:
+            if objective.evaluate(trial.x)[0] < peak.value - SNAP_LOSS:
                 continue
             inverse = self.inverse(peak)
             inverse[[*fixed, self.filters.start + i]] = 0.0
-            self.climb(objective, trial, inverse, min(tolerance, 1e-6))
-            if trial.value >= peak.value - max(tolerance, 1e-7):
+            self.climb(objective, trial, inverse, FINAL.tolerance)
+            if trial.value >= peak.value - FINAL.tolerance:
                 peak.x, peak.value = trial.x, trial.value
                 fixed.append(self.filters.start + i)
 
     def measure(self, peak: Peak, slack: float) -> Peak:
         """Set the peak's value from fresh draws."""
-        if self.likelihood.simulated:
-            peak.value, peak.error = self.likelihood.value(peak.split, peak.x, slack)
-        else:
-            peak.value = self.objective(peak).evaluate(peak.x)[0]
+        peak.value, peak.error = self.likelihood.value(peak.split, peak.x, slack)
         return peak
 
-    def climb(self, objective: Objective, peak: Peak, inverse: Array, tolerance: float) -> None:
+    def climb(
+        self,
+        objective: Objective,
+        peak: Peak,
+        inverse: Array,
+        tolerance: float,
+        smoothing: float = 0,
+    ) -> None:
+        left = max(self.maxiter - peak.iterations, 0)
         peak.value, used, peak.converged = objective.maximize(
-            peak.x, inverse, self.max_step(peak), tolerance, max(self.maxiter - peak.iterations, 0)
+            peak.x, inverse, self.max_step(peak), tolerance, left, smoothing
         )
         peak.iterations += used
 
     def complete(self, start: Peak) -> Array:
         return self.likelihood.complete(start.split, start.x.copy())
 
-    def objective(self, peak: Peak, kind: str = "objective") -> Objective:
-        """Return the likelihood's ``"objective"``, or its ``"rough"`` or ``"careful"`` one."""
-        return getattr(self.likelihood, kind)(peak.split, peak.x)
+    def objective(self, peak: Peak, make: Callable[[Split, Array], Objective]) -> Objective:
+        """Return one of the likelihood's objectives, as a function of this climber's vector."""
+        return make(peak.split, peak.x)
 
     def max_step(self, peak: Peak) -> Array:
         latents = len(peak.x) - len(self.steps)
         return np.r_[self.steps, np.full(latents, np.inf)] if latents else self.steps
 
     def inverse(self, peak: Peak) -> Array:
-        """Return a first guess of the inverse curvature, for the configured problem."""
-        inverse = self.problem.guess_inverse(peak.x, *self.curvatures)
+        """Return a first guess of the inverse curvature."""
+        inverse = self.likelihood.problem(peak.split).guess_inverse(peak.x, *self.curvature)
         if self.high_order and inverse.any():
             inverse[self.filters, self.filters] = filter_inverse(
-                peak.split, peak.x[self.filters], self.layout.period, self.curvatures[1], self.n
+                peak.split, peak.x[self.filters], self.layout.period, self.curvature.filters, self.n
             )
         return inverse
 
     def residuals(self, peak: Peak) -> Array:
         """Return the residuals at the least-squares latents, in units of the scale."""
-        self.problem.configure(peak.split, self.layout.period)
-        latents = Columns(self.problem, 1e-6).least_squares(peak.x)[0]
-        return self.problem.residuals(peak.x, latents) / self.scale(peak)
+        problem = self.likelihood.problem(peak.split)
+        latents = Columns(problem, 1e-6).least_squares(peak.x)[0]
+        return problem.residuals(peak.x, latents) / self.scale(peak)
 
     def scale(self, peak: Peak) -> float:
         return self.likelihood.sample.floor + math.exp(peak.x[self.filters.stop])
 
     def params(self, peak: Peak) -> Array:
-        """Return the users' vector, in the standardised units."""
-        process = self.likelihood.process(peak.split, peak.x)
-        return self.layout.params(peak.x[: self.layout.k_mean], process)
+        """Return the users' vector, in standardised units, from which the split can be read back.
+
+        A root on the unit circle belongs to both sides, so it moves a hair towards its own.
+        """
+        layout, process = self.layout, self.likelihood.process(peak.split, peak.x)
+        params = layout.params(peak.x[: layout.k_mean], process)
+        for nudge in NUDGES if process.boundaries else ():
+            factors = tuple(
+                poly.shrink(factor, 1 - nudge[role.backward] * poly.on_boundary(factor))
+                for role, factor in zip(ROLES, process.factors, strict=True)
+            )
+            params = layout.params(
+                params[: layout.k_mean], dataclasses.replace(process, factors=factors)
+            )
+            read = layout.process(params)
+            if read.split == process.split and read.stationary:
+                break
+        return params

@@ -9,40 +9,49 @@ import dataclasses
 import numpy as np
 
 from .._checks import Array
-from .climb import Climber, Peak
+from .climber import FINAL, Climber, Peak
 
 # Shorter chains are never resampled.
 FEWEST_GAPS = 13
 # With a smaller share of gaps, the peak stands if other draws promise little gain.
 SPARSE = 0.08
-DISAGREEMENT = 0.1
+LITTLE_GAIN = 0.1
+NEWTON_STEPS = 5
+# Along an axis one standard error long, the curvature should be 1. Noise may flatten it this
+# far, and no step goes beyond two standard errors.
+FLATTEST = 0.2
+LONGEST_STEP = 2.0
 
 
 def refine(climber: Climber, peak: Peak) -> Peak:
     """Return the peak, moved by Newton steps if its draws were too few to place it."""
-    assert peak.inverse is not None
-    sample = climber.likelihood.sample
-    if len(sample.gaps) < SPARSE * len(sample.y):
-        with climber.likelihood.other_draws():
-            gradient = climber.objective(peak).evaluate(peak.x)[1]
-        if not gradient @ peak.inverse @ gradient > 2 * DISAGREEMENT:
+    likelihood = climber.likelihood
+    if len(likelihood.sample.gaps) < SPARSE * len(likelihood.sample.y):
+        # Any other seed gives independent draws.
+        settings = dataclasses.replace(
+            likelihood.settings, seed=likelihood.settings.seed ^ 0x5DEECE66D
+        )
+        other = dataclasses.replace(likelihood, settings=settings)
+        gradient = climber.objective(peak, other.objective).evaluate(peak.x)[1]
+        if not gradient @ peak.inverse @ gradient > 2 * LITTLE_GAIN:
             return peak
     variances, vectors = np.linalg.eigh(peak.inverse)
     axes = (vectors * np.sqrt(np.abs(variances))).T[variances > 1e-12 * variances[-1]]
-    axes /= np.maximum(np.abs(axes / climber.max_step(peak)).max(axis=1, keepdims=True) * 2, 1)
+    axes /= np.maximum(
+        np.abs(LONGEST_STEP * axes / climber.max_step(peak)).max(1, keepdims=True), 1
+    )
 
     def moved(step: Array) -> Peak:
-        return climber.measure(dataclasses.replace(peak, x=peak.x + step), 2.5)
+        return climber.measure(dataclasses.replace(peak, x=peak.x + step), FINAL.slack)
 
-    for _ in range(5):
+    for _ in range(NEWTON_STEPS):
         up, down = (np.array([moved(side * axis).value for axis in axes]) for side in (1, -1))
-        usable = np.isfinite(up) & np.isfinite(down)
-        up, down = np.where(usable, up, peak.value), np.where(usable, down, peak.value)
-        steps = np.clip(0.5 * (up - down) / np.maximum(2 * peak.value - up - down, 0.2), -2, 2)
-        trial = moved(steps @ axes)
+        up, down = np.where(np.isfinite(up + down), [up, down], peak.value)
+        steps = 0.5 * (up - down) / np.maximum(2 * peak.value - up - down, FLATTEST)
+        trial = moved(np.clip(steps, -LONGEST_STEP, LONGEST_STEP) @ axes)
         if trial.value < peak.value - 2 * peak.error:
             break
         gain, peak = trial.value - peak.value, trial
-        if gain < 0.1:
+        if gain < LITTLE_GAIN:
             break
     return peak

@@ -1,7 +1,13 @@
-"""The global search: from Gaussian fits, root flips and scattered starts to rough peaks."""
+"""Stage 1: where climbs start.
+
+Each function yields batches of starts to `Shortlist.screen`, which climbs a batch before it asks
+for the next. So a later batch can build on the peaks that the shortlist already holds.
+``breadth`` is the user's ``search``, and multiplies every count.
+"""
 
 import dataclasses
 import math
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,180 +15,238 @@ from ..distributions import Normal
 from ..likelihoods.base import Settings
 from ..likelihoods.gaussian import Gaussian
 from ..likelihoods.parameters import Parameters
-from ..likelihoods.process import Split
+from ..likelihoods.split import Split
 from . import starts
-from .climb import Climber, Peak
+from .climber import Climber, Peak
+from .constrained import ConstrainedClimber
 from .flips import Flips, Pattern
-from .pool import Pool
+from .screen import SAME_VALUE, Shortlist
 from .spectral import SHORTEST, Residuals
-from .team import Team
 
+Batches = Iterator[Iterable[Peak]]
+
+# Up to this length a likelihood has many maxima, and gets up to one scattered start for each
+# orthant of its coefficients. With three structures or fewer, that length is VERY_SHORT.
+SHORT = 300
+VERY_SHORT = 80
+# The most scattered starts: in a Gaussian fit; in each structure of a short series, and of a
+# long one; in all structures together; and in a constrained fit.
+GAUSSIAN_STARTS = 16
+SHORT_STARTS = 12
+LONG_STARTS = 4
+ALL_STARTS = 96
+CONSTRAINED_STARTS = 32
+# With more structures than this, flips alone supply the starts.
+SCATTERED_STRUCTURES = 32
+# Cancelling pairs are tried at a frequency for every six values, up to this many, and at this
+# many narrow features of the periodogram.
+FREQUENCIES = 24
+FEATURES = 12
+# The Gaussian maxima whose roots are flipped: this many, within this much of the best.
+GAUSSIAN_FITS = 3
+GAUSSIAN_MARGIN = 3.0
+# The leader's roots are flipped again until that gains nothing, at most this often.
+REFLIPS = 8
 # Up to this many placements of the roots are all climbed; more are explored step by step.
 ALL_FLIPS = 40
-# A series over twice this long is searched on a stretch of this length first.
+# Of the placements explored and the blind starts, this many of the best are always climbed.
+EXPLORED = 6
+BLIND = 2
+# A series over twice this long is searched on a stretch of this length first. Its peaks within
+# STRETCH_MARGIN of their structure's best go on, and settle the structure if they then lead by
+# DECISIVE for each observation.
 STRETCH = 15_000
+STRETCH_MARGIN = 10.0
+DECISIVE = 1e-3
+# A constrained fit also starts from this many peaks of the unconstrained one.
+UNCONSTRAINED_PEAKS = 8
 
 
-def gaussian_team(team: Team, layout: Parameters) -> Team:
-    sample = dataclasses.replace(team.lead.likelihood.sample, floor=0.0)
-    layout = dataclasses.replace(layout, dist=Normal())
-
-    def hire() -> Climber:
-        return Climber(Gaussian(sample, Normal(), layout.period, Settings()), layout, None)
-
-    return Team(hire, team.threads, team.tick)
-
-
-def search_minimum_phase(pool: Pool, breadth: int, thorough: bool) -> None:
-    """Search the causal, invertible structure, for a likelihood that is blind to phase."""
-    lead = pool.team.lead
-    layout, y, n = lead.layout, lead.likelihood.sample.y, lead.n
-    split, size = layout.splits()[0], sum(layout.degrees)
+def minimum_phase(shortlist: Shortlist, breadth: int, thorough: bool) -> Batches:
+    """Propose causal, invertible starts, for a likelihood that is blind to phase."""
+    climber = shortlist.climber
+    layout, n = climber.layout, climber.n
+    split, size, mixed = layout.splits[0], sum(layout.degrees), all(layout.orders)
     points = [np.zeros(size)]
-    mixed = split[0] + split[4] > 0 and split[2] + split[6] > 0
     if mixed or size > 2:
-        points += [p for p in [starts.hannan_rissanen(y, layout)] if p is not None]
+        points += starts.hannan_rissanen(climber.likelihood.sample.y, layout)
     if size and (thorough or mixed):
-        count = min(2**size, 16) if n <= 300 or mixed else min(size, 4)
+        count = min(2**size, GAUSSIAN_STARTS) if n <= SHORT or mixed else min(size, LONG_STARTS)
         points += starts.scattered(split, breadth * (count if thorough else 2))
-    pool.climb(lead.start(split, point, np.zeros(layout.k_mean)) for point in points)
-    if thorough and min(split[0], split[2]) > 0:
-        pool.climb(cancelling_starts(pool.team, breadth))
-    if thorough and pool.peaks and split[2] + split[6]:
-        # A second maximum on the unit circle is common in short series.
-        flips = Flips(pool.ranked()[0], lead)
-        pool.climb(flips.pushed(g, n) for g in flips.near_circle(n))
+    yield (climber.start(split, point, np.zeros(layout.k_mean)) for point in points)
+    if thorough:
+        yield cancelling(shortlist, breadth)
+        for best in shortlist.ranked()[:1]:
+            yield Flips(best, climber).on_the_circle()
 
 
-def cancelling_starts(team: Team, breadth: int) -> list[Peak]:
-    """Return starts that add a nearly cancelling root, or pair, to a smaller Gaussian fit."""
-    layout, n = team.lead.layout, team.lead.n
-    split, points, edge = layout.splits()[0], [], starts.reach(n)
-    grid = (np.arange(count := breadth * min(n // 6 + 2, 24)) + 0.5) * np.pi / count
-    for less, units in (1, [1.0, -1.0]), (2, np.exp(1j * grid)):
-        if min(split[0], split[2]) < less:
-            break
-        lags = [tuple(range(1, split[2 * j] + 1 - less * (j < 2))) for j in range(4)]
-        smaller = Pool(gaussian_team(team, dataclasses.replace(layout, lags=tuple(lags))))
-        search_minimum_phase(smaller, 1, less == 2 and sum(split) <= 6)
-        for peak in smaller.ranked()[:1]:
-            pairs: list[tuple[complex, complex]] = [
-                (ar * z, edge * z) for z in units for ar in (1 - min(0.15, 10 / n), edge)
-            ]
-            lead = smaller.team.lead
+def gaussian_peaks(like: Shortlist, layout: Parameters, breadth: int, thorough: bool) -> Shortlist:
+    """Return the rough peaks of a Gaussian fit to the same sample."""
+    sample = dataclasses.replace(like.climber.likelihood.sample, floor=0.0)
+    likelihood = Gaussian(sample, Normal(), layout.period, Settings(), (), angles=True)
+    climber = Climber(likelihood, dataclasses.replace(layout, dist=Normal()), None)
+    shortlist = Shortlist(climber, like.threads)
+    return shortlist.screen(minimum_phase(shortlist, breadth, thorough))
+
+
+def cancelling(shortlist: Shortlist, breadth: int) -> Iterator[Peak]:
+    """Yield starts that add a nearly cancelling root, or pair, to a smaller Gaussian fit.
+
+    Overfitted ARMA likelihoods have a maximum for each narrow dip or peak in the periodogram.
+    """
+    layout, n = shortlist.climber.layout, shortlist.climber.n
+    p, q, *_ = layout.degrees
+    grid = (np.arange(count := breadth * min(n // 6 + 2, FREQUENCIES)) + 0.5) * np.pi / count
+    # The MA root is near the circle, and the AR root beside it or about three times as far in.
+    edge, inner = starts.reach(n), 1 - min(0.15, 10 / n)
+    for less, directions in [(1, [1.0, -1.0]), (2, np.exp(1j * grid))][: min(p, q)]:
+        lags = tuple(range(1, p + 1 - less)), tuple(range(1, q + 1 - less)), *layout.lags[2:]
+        smaller = dataclasses.replace(layout, lags=lags)
+        # Being thorough with every smaller model would cost exponentially in the order.
+        fits = gaussian_peaks(shortlist, smaller, 1, less == 2 and sum(layout.degrees) <= 6)
+        for peak in fits.ranked()[:1]:
+            pairs = [starts.RootPair(ar * z, edge * z) for z in directions for ar in (inner, edge)]
             if less == 2 and n <= STRETCH:
-                pairs += starts.narrow_features(lead.residuals(peak), 12 * breadth)
+                pairs += starts.narrow_features(fits.climber.residuals(peak), FEATURES * breadth)
             # The narrow maxima are missed unless the mean and the scale start right too.
-            mean, lower, scale = np.split(peak.x, [lead.filters.start, lead.filters.stop])
-            angles = (starts.cancelling(lower, split, pair, n) for pair in pairs)
-            points += [Peak(split, np.r_[mean, point, scale]) for point in angles]
-    return points
+            filters = fits.climber.filters
+            mean, lower, scale = np.split(peak.x, [filters.start, filters.stop])
+            for pair in pairs:
+                angles = starts.cancelling(lower, smaller, pair, n)
+                yield Peak(layout.splits[0], np.r_[mean, angles, scale])
 
 
-def search(pool: Pool, allowed: list[Split], breadth: int) -> None:
-    """Fill the pool with the rough peaks of a non-Gaussian likelihood."""
-    lead = pool.team.lead
-    if lead.n > 2 * STRETCH * breadth and not len(lead.likelihood.sample.gaps):
-        pool.climb(_stretch_peaks(pool.team, allowed, breadth))
-        # Flips matter only if the stretch was too short to tell the structures apart.
-        values = [peak.value for peak in pool.ranked()]
-        if len(values) > 1 and values[0] - values[1] > 1e-3 * lead.n:
+def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Batches:
+    """Propose starts in every allowed structure."""
+    climber = shortlist.climber
+    if climber.high_order and len(allowed) < len(climber.layout.splits):
+        # The way to a structure's best peak often leads through other structures.
+        yield from any_phase(shortlist, climber.layout.splits, breadth)
+    if climber.n > 2 * STRETCH * breadth and not len(climber.likelihood.sample.gaps):
+        yield _from_a_stretch(shortlist, allowed, breadth)
+        values = [peak.value for peak in shortlist.ranked()]
+        if len(values) > 1 and values[0] - values[1] > DECISIVE * climber.n:
             return
     else:
-        _first_peaks(pool, allowed, breadth)
+        yield from _from_gaussian_fits(shortlist, allowed, breadth)
     # A peak's roots are better than the Gaussian fit's, so their flips are tried too.
     reached = -math.inf
-    for _ in range(8):
-        leaders = [peak for peak in pool.ranked() if peak.split in allowed][:breadth]
-        if not leaders or leaders[0].value < reached + 0.05:
+    for _ in range(REFLIPS):
+        leaders = [peak for peak in shortlist.ranked() if peak.split in allowed][:breadth]
+        if not leaders or leaders[0].value < reached + SAME_VALUE:
             break
         reached = leaders[0].value
         for peak in leaders:
-            climb_flips(pool, Flips(peak, lead), allowed, breadth, climbed=True)
+            yield from _flipped(shortlist, Flips(peak, climber), allowed, breadth, climbed=True)
 
 
-def _stretch_peaks(team: Team, allowed: list[Split], breadth: int) -> list[Peak]:
+def constrained(
+    climber: ConstrainedClimber, loose: Shortlist, allowed: Sequence[Split], breadth: int
+) -> Batches:
+    """Propose starts that keep the constraints; ``loose`` is for the fit without them."""
+    free = int(climber.free[climber.filters].sum())
+    points = climber.scattered(breadth * min(4**free, CONSTRAINED_STARTS) if free else 0)
+    # Without the constraints the peaks say little once over half the coefficients are held.
+    if free > 1 and sum(climber.layout.degrees) <= 2 * free + 2:
+        ranked = loose.screen(unconstrained(loose, allowed, breadth)).ranked()
+        peaks = [peak for peak in ranked if peak.split in allowed][: UNCONSTRAINED_PEAKS * breadth]
+        points += [climber.rescaled(loose.climber.params(peak)) for peak in peaks]
+    yield (point for point in points if point.split in allowed)
+
+
+def unconstrained(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Batches:
+    likelihood = shortlist.climber.likelihood
+    if likelihood.blind(likelihood.dist):
+        return minimum_phase(shortlist, breadth, thorough=True)
+    return any_phase(shortlist, allowed, breadth)
+
+
+def _from_a_stretch(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> list[Peak]:
     """Return starts for a long series: the peaks of a stretch from its middle."""
-    whole, length = team.lead, STRETCH * breadth
+    whole, length = shortlist.climber, STRETCH * breadth
     sample, first = whole.likelihood.sample, (whole.n - length) // 2
     # The regressors are already projected out, and may be degenerate on a stretch.
     k = min(whole.layout.k_mean, 1)
     sample = dataclasses.replace(sample, y=sample.y[first:][:length], design=np.ones((k, length)))
     layout = dataclasses.replace(whole.layout, mean_names=whole.layout.mean_names[:k])
-
-    def hire() -> Climber:
-        own = whole.likelihood
-        return type(whole)(type(own)(sample, own.dist, own.period, own.settings), layout, None)
-
-    pool = Pool(Team(hire, team.threads, team.tick))
-    search(pool, allowed, breadth)
-    mean, end = np.zeros(whole.layout.k_mean), pool.team.lead.problem.k_params
+    climber = type(whole)(dataclasses.replace(whole.likelihood, sample=sample), layout, None)
+    part = Shortlist(climber, shortlist.threads)
     return [
-        Peak(peak.split, np.r_[mean, peak.x[k:end]])
-        for known in pool.peaks.values()
-        for peak in known[:3]
-        if peak.value > known[0].value - 10
+        Peak(peak.split, np.r_[np.zeros(whole.layout.k_mean), peak.x[k : len(climber.steps)]])
+        for known in part.screen(any_phase(part, allowed, breadth)).peaks.values()
+        for peak in known[:GAUSSIAN_FITS]
+        if peak.value > known[0].value - STRETCH_MARGIN
     ]
 
 
-def _first_peaks(pool: Pool, allowed: list[Split], breadth: int) -> None:
-    lead = pool.team.lead
-    gaussian = Pool(gaussian_team(pool.team, lead.layout))
-    search_minimum_phase(gaussian, breadth, min(lead.layout.degrees[:2]) > 0)
-    fits = gaussian.ranked()
-    if not fits:
+def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Batches:
+    """Propose the flips of the Gaussian fit's roots, then scattered starts with its mean."""
+    climber, layout = shortlist.climber, shortlist.climber.layout
+    p, q, *_ = layout.degrees
+    gaussian = gaussian_peaks(shortlist, layout, breadth, thorough=bool(p and q))
+    if not (fits := gaussian.ranked()):
         return
-    if lead.high_order and not gaussian.team.lead.likelihood.is_precise(fits[0].split, fits[0].x):
+    if climber.high_order and not gaussian.climber.likelihood.is_precise(fits[0].split, fits[0].x):
         raise ValueError(
             "the series' spectrum must span less than double precision resolves; at some "
             "frequencies it has almost no power. Add a little white noise to the series."
         )
-    mean = fits[0].x[: lead.layout.k_mean]
-    shapes = range(len(lead.shapes))
-    for fit in [fit for fit in fits[: 3 * breadth] if fit.value > fits[0].value - 3]:
-        for k in shapes:
-            start = lead.start(fit.split, fit.x[lead.filters], mean, k)
-            climb_flips(pool, Flips(start, lead), allowed, breadth, climbed=False)
-    size = sum(lead.layout.degrees)
-    if size and len(allowed) <= 32 * breadth:
-        count = breadth * scattered_count(size, len(allowed), lead.n)
-        pool.climb(
-            lead.start(split, point, mean, i % len(shapes))
+    mean, shapes = fits[0].x[: layout.k_mean], len(climber.shapes)
+    for fit in fits[: GAUSSIAN_FITS * breadth]:
+        for k in range(shapes if fit.value > fits[0].value - GAUSSIAN_MARGIN else 0):
+            start = climber.start(fit.split, fit.x[climber.filters], mean, k)
+            yield from _flipped(shortlist, Flips(start, climber), allowed, breadth, climbed=False)
+    if sum(layout.degrees) and len(allowed) <= SCATTERED_STRUCTURES * breadth:
+        count = breadth * scattered_count(climber, len(allowed))
+        yield (
+            climber.start(split, point, mean, i % shapes)
             for split in allowed
             for i, point in enumerate(starts.scattered(split, count))
         )
 
 
-def scattered_count(size: int, structures: int, n: int) -> int:
+def scattered_count(climber: Climber, structures: int) -> int:
     """Return the starts for each structure: long series have fewer maxima, and cost more."""
-    count = min(2**size, 12) if n <= (300 if structures > 3 else 80) else min(size, 4)
-    return max(1, min(count, 96 // structures)) if size <= 8 or n <= 300 else 0
+    size, short = (
+        sum(climber.layout.degrees),
+        climber.n <= (SHORT if structures > 3 else VERY_SHORT),
+    )
+    count = min(2**size, SHORT_STARTS) if short else min(size, LONG_STARTS)
+    return (
+        0
+        if climber.high_order and climber.n > SHORT
+        else max(1, min(count, ALL_STARTS // structures))
+    )
 
 
-def climb_flips(
-    pool: Pool, flips: Flips, allowed: list[Split], breadth: int, *, climbed: bool
-) -> None:
-    if flips.count <= ALL_FLIPS * breadth:
-        patterns = [p for p in flips.patterns() if not (climbed and p == flips.pattern)]
-        points = [flips.start(p) for p in patterns if flips.split(p) in allowed]
-        pool.climb(point for point in points if not (climbed and pool.surrounds(point)))
+def _flipped(
+    shortlist: Shortlist, flips: Flips, allowed: Sequence[Split], breadth: int, *, climbed: bool
+) -> Batches:
+    """Propose other placements of some roots; ``climbed`` says that they are a peak's."""
+    climber, residuals = shortlist.climber, None
+    if math.prod(map(len, flips.choices)) <= ALL_FLIPS * breadth:
+        points = (flips.start(p) for p in flips.patterns() if not (climbed and p == flips.pattern))
+        yield [p for p in points if p.split in allowed and not (climbed and shortlist.surrounds(p))]
         return
-    lead, residuals = pool.team.lead, None
-    if lead.n >= SHORTEST and not len(lead.likelihood.sample.gaps):
-        residuals = Residuals(lead, flips)
+    if climber.n >= SHORTEST and not len(climber.likelihood.sample.gaps):
+        residuals = Residuals(climber, flips)
         if climbed:
-            blind = [peak for peak in residuals.blind_starts() if peak.split in allowed]
-            scored = pool.team.map(Climber.score, blind)
-            pool.climb(sorted(scored, key=lambda peak: -peak.value)[: 2 * breadth])
-    found = [peak for peak in explore(pool.team, flips, residuals) if peak.split in allowed]
-    pool.climb(found[: 6 * breadth])
-    rest = found[6 * breadth :]
-    known = {split: peaks[0].value for split, peaks in pool.peaks.items()}
-    pool.climb((peak for peak in rest if peak.value > known.get(peak.split, -math.inf)), 0.1)
+            yield _by_score(shortlist, residuals.blind_starts(), allowed)[: BLIND * breadth]
+    found = _by_score(shortlist, _explored(shortlist, flips, residuals), allowed)
+    yield found[: EXPLORED * breadth]
+    known = {split: peaks[0].value for split, peaks in shortlist.peaks.items()}
+    yield [p for p in found[EXPLORED * breadth :] if p.value > known.get(p.split, -math.inf)]
 
 
-def explore(team: Team, flips: Flips, residuals: Residuals | None) -> list[Peak]:
-    """Return the best unclimbed placement found in each structure, best first.
+def _by_score(shortlist: Shortlist, points: list[Peak], allowed: Sequence[Split]) -> list[Peak]:
+    scored = shortlist.threads.map(
+        shortlist.climber.score, (p for p in points if p.split in allowed)
+    )
+    return sorted(scored, key=lambda peak: -peak.value)
+
+
+def _explored(shortlist: Shortlist, flips: Flips, residuals: Residuals | None) -> list[Peak]:
+    """Return the best placement found in each structure, without climbing.
 
     Each structure's leader tries its neighbours until no leader changes, so the work grows as
     a power of the order and not exponentially.
@@ -191,19 +255,18 @@ def explore(team: Team, flips: Flips, residuals: Residuals | None) -> list[Peak]
     def scores(patterns: list[Pattern]) -> list[float]:
         if residuals is not None:
             return [residuals.score(pattern) for pattern in patterns]
-        return [peak.value for peak in team.map(Climber.score, map(flips.start, patterns))]
+        peaks = shortlist.threads.map(shortlist.climber.score, map(flips.start, patterns))
+        return [peak.value for peak in peaks]
 
-    leaders: dict[Split, tuple[Pattern, float]] = {}
-    seen: set[Pattern] = set()
+    leaders: dict[Split, Pattern] = {}
+    values: dict[Pattern, float] = {}
     ends = [tuple(options[end] for options in flips.choices) for end in (0, -1)]
     fresh = list(dict.fromkeys([flips.pattern, *ends]))
     while fresh:
-        seen.update(fresh)
-        for pattern, value in zip(fresh, scores(fresh), strict=True):
-            split = flips.split(pattern)
-            if split not in leaders or value > leaders[split][1]:
-                leaders[split] = pattern, value
-        around = (n for pattern, _ in leaders.values() for n in flips.neighbours(pattern))
-        fresh = [pattern for pattern in dict.fromkeys(around) if pattern not in seen]
-    peaks = team.map(Climber.score, (flips.start(pattern) for pattern, _ in leaders.values()))
-    return sorted(peaks, key=lambda peak: -peak.value)
+        values |= zip(fresh, scores(fresh), strict=True)
+        for pattern in fresh:
+            if values[pattern] > values[leaders.setdefault(split := flips.split(pattern), pattern)]:
+                leaders[split] = pattern
+        around = (near for pattern in leaders.values() for near in flips.neighbours(pattern))
+        fresh = [pattern for pattern in dict.fromkeys(around) if pattern not in values]
+    return [flips.start(pattern) for pattern in leaders.values()]

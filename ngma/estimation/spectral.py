@@ -11,13 +11,21 @@ from scipy import fft
 
 from .. import polynomials as poly
 from .._checks import Array
+from ..likelihoods.split import MA
 from . import starts
-from .climb import Climber, Peak
-from .flips import Flips, Pattern
+from .climber import Climber, Peak
+from .flips import Flips, Group, Pattern
 
+# A shorter series suffers from the wrapping, and a longer one costs more than it tells.
 SHORTEST = 600
 LONGEST = 2**14
+# Blind starts try structures that differ from the peak's by up to this many roots.
+SHIFTS = 4
+# The deconvolution's Newton steps: their number, the share of each that is taken, and the least
+# C1 that they assume, since a step has C1 ** 2 - 1 as its divisor.
 SWEEPS = 25
+DAMPING = 0.7
+LEAST_C1 = 1.2
 
 
 class Residuals:
@@ -34,19 +42,15 @@ class Residuals:
         self.density = likelihood.density(self.peak.split, self.peak.x).kernel()
         self.signed = likelihood.oriented and not likelihood.dist.symmetric
         self.moves = [
-            [self._factor(g, now) / self._factor(g, option) for option in flips.choices[g]]
-            for g, now in enumerate(flips.pattern)
+            [self._response(group, now) / self._response(group, option) for option in options]
+            for group, now, options in zip(flips.groups, flips.pattern, flips.choices, strict=True)
         ]
 
-    def _factor(self, g: int, inside: int) -> NDArray[np.complex128]:
+    def _response(self, group: Group, inside: int) -> NDArray[np.complex128]:
         """Return the frequency response that a group of roots gives the series."""
-        i, root = self.flips.groups[g]
-        back = self.back ** (self.climber.layout.period if i >= 4 else 1)
-        roots = [root.real] * 2 if inside == 1 else [root, root.conjugate()]
-        response = np.ones_like(back)
-        for k in range(2 if root.imag else 1):
-            response *= 1 - roots[k] * (back.conj() if k < inside else back)
-        return response if i % 4 else 1 / response
+        back = self.back ** group.term.lag(self.climber.layout.period)
+        parts = [1 - root * (back.conj() if lead else back) for root, lead in group.placed(inside)]
+        return np.prod(parts, axis=0) ** group.term.sign
 
     def _filtered(self, pattern: Pattern) -> Array:
         spectrum = self.spectrum
@@ -68,25 +72,28 @@ class Residuals:
         A free two-sided filter has no unit circle to cross, so it can repair a cluster of
         roots that no single flip would.
         """
-        split, x, filters = self.peak.split, self.peak.x, self.climber.filters
-        order, at = split[2] + split[3], filters.start + split[0] + split[1]
+        split, x, flips = self.peak.split, self.peak.x, self.flips
+        order = split.invertible + split.noninvertible
+        at = self.climber.filters.start + split.causal + split.noncausal
         if not order:
             return []
-        known = np.prod([self._factor(g, k) for g, k in self._plain_ma()], axis=0)
+        placed = zip(flips.groups, flips.pattern, strict=True)
+        known = np.prod([self._response(g, inside) for g, inside in placed if g.term == MA], axis=0)
+        # The free filter spans a few wavelets, and has at least ten values for each lag.
         shocks = fft.irfft(self._deconvolved(min(3 * order + 20, self.n // 20)) / known, self.n)
         e, peaks = fft.irfft(self.spectrum, self.n), []
-        for inside in range(max(split[3] - 4, 0), min(split[3] + 4, order) + 1):
+        for inside in range(order + 1)[
+            max(split.noninvertible - SHIFTS, 0) : split.noninvertible + SHIFTS + 1
+        ]:
             lagged = np.transpose([np.roll(shocks, lag - inside) for lag in range(order + 1)])
             wavelet = np.linalg.lstsq(lagged, e, rcond=1e-15)[0]
             if np.isfinite(wavelet).all() and wavelet[0]:
                 factors = poly.factorise(wavelet[1:] / wavelet[0])
                 moved, reach = x.copy(), starts.reach(self.climber.n)
                 moved[at : at + order] = np.concatenate([starts.angles(f, reach) for f in factors])
-                peaks.append(Peak((*split[:2], *map(len, factors), *split[4:]), moved))
+                found = split._replace(invertible=len(factors[0]), noninvertible=len(factors[1]))
+                peaks.append(Peak(found, moved))
         return peaks
-
-    def _plain_ma(self) -> list[tuple[int, int]]:
-        return [(g, k) for g, k in enumerate(self.flips.pattern) if self.flips.groups[g][0] == 2]
 
     def _deconvolved(self, reach: int) -> NDArray[np.complex128]:
         """Return the spectrum after Newton steps on a free filter of lags up to ``reach``."""
@@ -97,9 +104,9 @@ class Residuals:
             pull = np.mean(psi * e)
             if not pull > 0:
                 break
-            c1 = max(np.mean(psi**2) * np.mean(e**2) / pull**2, 1.2)
+            c1 = max(np.mean(psi**2) * np.mean(e**2) / pull**2, LEAST_C1)
             slopes = fft.irfft(fft.rfft(psi) * spectrum.conj(), self.n) / (self.n * pull)
             step = np.zeros(self.n)
             step[lags] = (slopes[-lags] - c1 * slopes[lags]) / (c1**2 - 1)
-            spectrum = spectrum * np.exp(0.7 * fft.rfft(step))
+            spectrum = spectrum * np.exp(DAMPING * fft.rfft(step))
         return spectrum

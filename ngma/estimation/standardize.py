@@ -12,7 +12,17 @@ from ..likelihoods.sample import Sample
 COLLINEAR = 1e-10
 # Residuals this small beside the data are rounding error.
 EXACT = 1e-14
+# The scale's floor for data without ties, in units of the typical residual.
 LEAST_FLOOR = 1e-9
+# Ties are looked for among this many values, and matter once this share of them repeat.
+SEARCHED = 20_000
+TIED = 0.05
+# The floor is this part of the smallest step between values.
+STEP_SHARE = 0.1
+# If one value holds this share of the data, the floor is also a part of the distance from it to
+# the nearest such share of the rest.
+SPIKE = 0.1
+SPIKE_SHARE = 0.25
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,15 +96,15 @@ def resolution(y: Array) -> float:
 
     A heavy-tailed or mixed density can spike on tied values and gain without bound.
     """
-    head = y[:20_000]
+    head = y[:SEARCHED]
     grid = 1e-12 * np.abs(head).max()
     values, counts = np.unique(np.round(head / grid), return_counts=True)
-    if len(values) < 2 or len(values) > 0.95 * len(head):
+    if len(values) < 2 or len(values) > (1 - TIED) * len(head):
         return 0.0
     steps = np.diff(values)
-    least = 0.1 * grid * steps[steps > 2].min(initial=steps.max())
-    if counts.max() <= 0.1 * len(head):
+    least = STEP_SHARE * grid * steps[steps > 2].min(initial=steps.max())
+    if counts.max() <= SPIKE * len(head):
         return least
     distances = np.abs(head - grid * values[counts.argmax()])
-    nearest = np.quantile(distances[distances > 2 * grid], 0.1) if steps.max() > 2 else 0.0
-    return max(least, 0.25 * float(nearest))
+    nearest = np.quantile(distances[distances > 2 * grid], SPIKE) if steps.max() > 2 else 0.0
+    return max(least, SPIKE_SHARE * float(nearest))

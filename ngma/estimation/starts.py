@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
@@ -10,12 +11,53 @@ from scipy.signal import find_peaks, lfilter
 
 from .. import polynomials as poly
 from .._checks import Array
+from ..distributions import Distribution
+from ..distributions.moments import moments
 from ..likelihoods import draws
 from ..likelihoods.parameters import Parameters
-from ..likelihoods.process import Split, pieces
+from ..likelihoods.split import TERMS, Split, cutter, swap_sides
 
 # Scattered starts have reflection coefficients up to 0.95.
 SPREAD = 1.25
+# A start that the user gives is kept this far inside the boundary.
+ALMOST_ONE = 1 - 1e-5
+# More values than this do not improve a start.
+ENOUGH = 20_000
+# The narrow features tried: the AR root's and the MA root's distance from the circle, and the
+# angle between them, in units of 1 / n. They are a dip, a peak and two lopsided pairs.
+FEATURES = (6, 2, 0), (2, 6, 0), (3, 2, 5), (3, 2, -5)
+# Frequencies tried for each one that the periodogram resolves.
+OVERSAMPLING = 8
+
+
+class StartingShapes(NamedTuple):
+    angles: Array
+    typical_shock: float
+
+
+class RootPair(NamedTuple):
+    """An AR and an MA inverse root that nearly cancel."""
+
+    ar: complex
+    ma: complex
+
+
+@lru_cache(maxsize=64)
+def shapes(dist: Distribution) -> list[StartingShapes]:
+    """Return the distinct starts of a density's free shapes."""
+    given = [i for i, shape in enumerate(dist.shapes) if shape in dist.free]
+    return [
+        StartingShapes(
+            np.array([s.to_angle(value) for s, value in zip(dist.free, start, strict=True)]),
+            moments(dist.fixing(start)).root_scale,
+        )
+        for start in dict.fromkeys(tuple(start[i] for i in given) for start in dist.starts)
+    ]
+
+
+def cube(size: int, count: int) -> Array:
+    """Return ``count`` points spread evenly between -1 and 1 in each of ``size`` dimensions."""
+    return 2 * draws.sobol()[np.arange(size) % draws.DIMENSIONS, :count].T / draws.LEVELS - 1
 
 
 def angles(coefficients: Array, reach: float) -> Array:
@@ -37,13 +79,11 @@ def root_angles(roots: Iterable[complex]) -> list[float]:
 
 
 def reach(n: int) -> float:
-    """Return the largest inverse root for a start: a climb cannot leave the circle itself."""
+    """Return the largest inverse root for a start: a climb cannot leave the circle itself.
+
+    Maxima near the circle are about 1 / n wide, and a start sits a few such widths away.
+    """
     return 1 - min(0.04, 3 / n)
-
-
-def mirror(split: Split) -> Split:
-    """Return the structure of the series run backwards."""
-    return tuple(split[i ^ 1] for i in range(8))
 
 
 @lru_cache(maxsize=4096)
@@ -51,65 +91,63 @@ def scattered(split: Split, count: int) -> tuple[Array, ...]:
     """Return evenly scattered angles, such that mirrored structures get mirrored starts."""
 
     def mirrored(points: tuple[Array, ...]) -> tuple[Array, ...]:
-        cut = [pieces(mirror(split), point) for point in points]
-        return tuple(np.concatenate([parts[i ^ 1] for i in range(8)]) for parts in cut)
+        return tuple(np.concatenate(swap_sides(split.mirrored.cut(point))) for point in points)
 
-    if split < mirror(split):
-        return mirrored(scattered(mirror(split), count))
-    rows = np.arange(sum(split)) % draws.DIMENSIONS
-    own = (count + 1) // 2 if split == mirror(split) else count
-    points = tuple(SPREAD * (2 * draws.sobol()[rows, :own].T / draws.LEVELS - 1))
-    return points + mirrored(points) if split == mirror(split) else points
+    if split < split.mirrored:
+        return mirrored(scattered(split.mirrored, count))
+    points = tuple(
+        SPREAD * cube(sum(split), (count + 1) // 2 if split == split.mirrored else count)
+    )
+    return points + mirrored(points) if split == split.mirrored else points
 
 
-def hannan_rissanen(y: Array, layout: Parameters) -> Array | None:
-    """Return Gaussian angles from a regression on the residuals of a long autoregression."""
-    y, depth = y[:20_000], max(layout.orders)
+def hannan_rissanen(y: Array, layout: Parameters) -> list[Array]:
+    """Return Gaussian angles from a regression on the residuals of a long autoregression.
+
+    The list is empty if fewer than three values would remain for each coefficient.
+    """
+    y, depth = y[:ENOUGH], max(layout.orders)
     order = min(max(3 * depth, int(np.log(len(y)) ** 2 / 2)), len(y) // 4)
     if len(y) - order - depth < 3 * sum(layout.degrees) or order < 1:
-        return None
+        return []
     covariances = np.array([np.sum(y[k:] * y[: len(y) - k]) for k in range(order + 1)])
+    # A trace of white noise keeps the equations solvable.
     covariances[0] = covariances[0] * (1 + 1e-9) + 1e-30
     shocks = lfilter(np.r_[1, -solve_toeplitz(covariances[:-1], covariances[1:])], [1.0], y)
     first = order + depth
     columns = np.array(
         [
-            (shocks if j % 2 else -y)[first - lag : len(y) - lag]
-            for j, degree in enumerate(layout.degrees)
-            for lag in np.arange(1, degree + 1) * (layout.period if j > 1 else 1)
+            (-y if term.is_ar else shocks)[first - lag : len(y) - lag]
+            for term, degree in zip(TERMS, layout.degrees, strict=True)
+            for lag in np.arange(1, degree + 1) * term.lag(layout.period)
         ]
     )
-    gram, moments = np.einsum("in,jn", columns, columns), np.einsum("in,n", columns, y[first:])
-    estimate = np.linalg.lstsq(gram, moments, rcond=None)[0]
-    parts = np.split(estimate, np.cumsum(layout.degrees)[:-1])
-    return np.concatenate([angles(part, reach(len(y))) for part in parts])
+    gram, sums = np.einsum("in,jn", columns, columns), np.einsum("in,n", columns, y[first:])
+    parts = cutter(layout.degrees)(np.linalg.lstsq(gram, sums, rcond=None)[0])
+    return [np.concatenate([angles(part, reach(len(y))) for part in parts])]
 
 
-def cancelling(lower: Array, split: Split, pair: tuple[complex, complex], n: int) -> Array:
-    """Add a nearly equal AR and MA inverse root to the angles of a smaller model.
+def cancelling(lower: Array, smaller: Parameters, pair: RootPair, n: int) -> Array:
+    """Add a pair of roots, and the conjugates of complex ones, to a smaller model's angles."""
+    ar, ma, *seasonal = cutter(smaller.degrees)(lower)
 
-    Overfitted ARMA likelihoods have a maximum for each narrow dip or peak in the periodogram.
-    ``lower`` has one less AR and MA order for real roots, and otherwise two less.
-    """
-    extras = [[root, root.conjugate()] if root.imag else [root] for root in pair]
-    less = len(extras[0])
-    parts = list(pieces((split[0] - less, 0, split[2] - less, *split[3:]), lower))
-    for i, extra in zip((0, 2), extras, strict=True):
-        roots = poly.inverse_roots(poly.from_reflections(np.sin(parts[i])))
-        parts[i] = np.array(root_angles(np.r_[pulled(roots, reach(n)), extra]))
-    return np.concatenate(parts)
+    def grown(part: Array, root: complex) -> list[float]:
+        roots = pulled(poly.inverse_roots(poly.from_reflections(np.sin(part))), reach(n))
+        return root_angles([*roots, root, root.conjugate()] if root.imag else [*roots, root])
+
+    return np.concatenate([grown(ar, pair.ar), grown(ma, pair.ma), *seasonal])
 
 
-def narrow_features(residuals: Array, count: int) -> list[tuple[complex, complex]]:
-    """Return the AR and MA inverse roots of the pairs that gain most in Whittle's likelihood."""
-    n = len(residuals)
-    periodogram = np.fft.rfft(np.abs(np.fft.fft(residuals, 8 * n)) ** 2)
-    circle, found = np.exp(2j * np.pi * np.arange(8 * n) / (8 * n)), []
-    for ar_gap, ma_gap, turn in (6, 2, 0), (2, 6, 0), (3, 2, 5), (3, 2, -5):
+def narrow_features(residuals: Array, count: int) -> list[RootPair]:
+    """Return the pairs that gain most in Whittle's likelihood."""
+    n, size, found = len(residuals), OVERSAMPLING * len(residuals), []
+    periodogram = np.fft.rfft(np.abs(np.fft.fft(residuals, size)) ** 2)
+    circle = np.exp(2j * np.pi * np.arange(size) / size)
+    for ar_gap, ma_gap, turn in FEATURES:
         ar, ma = np.exp((1j * turn - ar_gap) / n), np.exp(-ma_gap / n)
         change = np.abs((circle - ar) / (circle - ma)) ** 2 - 1
-        gains = -np.fft.irfft(periodogram * np.fft.rfft(change).conj())[: 4 * n]
-        gains -= np.median(gains)
-        peaks = [k for k in find_peaks(gains)[0] if 8 < k < 4 * n - 8]
-        found += [(gains[k] / gains.std(), ar * circle[k], ma * circle[k]) for k in peaks]
-    return [(ar, ma) for _, ar, ma in sorted(found, key=lambda item: -item[0])[:count]]
+        gains = -np.fft.irfft(periodogram * np.fft.rfft(change).conj())[: size // 2]
+        gains = (gains - np.median(gains)) / gains.std()
+        peaks = [k for k in find_peaks(gains)[0] if OVERSAMPLING < k < size // 2 - OVERSAMPLING]
+        found += [(gains[k], RootPair(ar * circle[k], ma * circle[k])) for k in peaks]
+    return [pair for _, pair in sorted(found, key=lambda item: -item[0])[:count]]

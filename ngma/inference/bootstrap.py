@@ -2,19 +2,28 @@
 
 import dataclasses
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
 from .._parallel import stream
-from ..estimation.fit import Request, Rival, estimate
-from ..likelihoods.process import Process, inside_counts
+from ..estimation.estimate import Request, Rival, estimate
+from ..likelihoods.process import Process
+from ..likelihoods.split import Split
 from .simulation import stationary
+
+
+class Refit(NamedTuple):
+    """The structure that won a replication, and the estimates in the true structure."""
+
+    winner: Split
+    params: Array
 
 
 def _null(rivals: list[Rival]) -> Rival:
     for rival in rivals:
-        if rival[:2] == (0, 0):
+        if rival.split.minimum_phase:
             return rival
     raise ValueError(
         "the test needs a causal, invertible fit; the fixed parameters allow none. Free them."
@@ -30,6 +39,15 @@ def likelihood_ratio(request: Request) -> float:
     """Return twice the best structure's gain over the causal, invertible one."""
     rivals = estimate(request).rivals
     return 2 * (rivals[0].value - _null(rivals).value)
+
+
+def _refit(request: Request, truth: Split) -> Refit | None:
+    try:
+        rivals, _, cautions = estimate(request)
+    except (ValueError, np.linalg.LinAlgError):
+        return None
+    found = (Refit(rivals[0].split, rival.params) for rival in rivals if rival.split == truth)
+    return None if cautions else next(found, None)
 
 
 def batch_size(n: int, parameters: int) -> int:
@@ -64,21 +82,10 @@ class Replicator:
             y = mean + stationary(process, len(sample.y), shocks)
             yield dataclasses.replace(self.request, sample=dataclasses.replace(sample, y=y))
 
-    def refits(self, replications: range) -> list[Array]:
-        """Return each winner's root counts, then the estimates in the true structure."""
+    def refits(self, replications: range) -> list[Refit | None]:
+        """Return each replication's outcome, or None if its fit failed."""
         process = self.request.layout.process(self.params)
-        truth, rows = inside_counts(process.split, process.period), []
-        for request in self._requests(process, replications):
-            row = np.full(2 + len(self.params), np.nan)
-            try:
-                rivals, _, cautions = estimate(request)
-            except (ValueError, np.linalg.LinAlgError):
-                rivals, cautions = [], []
-            for rival in [] if cautions else rivals:
-                if rival[:2] == truth:
-                    row = np.r_[rivals[0][:2], rival.params]
-            rows.append(row)
-        return rows
+        return [_refit(request, process.split) for request in self._requests(process, replications)]
 
     def ratios(self, replications: range) -> list[float]:
         """Return each likelihood-ratio statistic."""

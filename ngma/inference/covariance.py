@@ -13,12 +13,12 @@ from scipy.signal import lfilter
 from .. import polynomials as poly
 from .._checks import Array, Mask
 from .._kernels.columns import Columns
-from .._kernels.problem import Problem
 from .._warnings import BoundaryWarning, Caution, StandardErrorWarning
 from ..distributions import Normal
 from ..distributions.moments import iid_scores, moments
-from ..likelihoods.base import Point
-from ..likelihoods.process import is_ar
+from ..likelihoods.point import Point
+from ..likelihoods.sample import Sample
+from ..likelihoods.split import TERMS
 from .gaps import remaining_information
 from .information import assemble, fisher, invert, orthonormal_responses, response_products
 from .posterior import Posterior
@@ -32,7 +32,6 @@ DESCRIPTIONS = {
     "approx": "the observed information",
     "none": "",
 }
-POLYNOMIALS = "AR", "MA", "seasonal AR", "seasonal MA"
 
 
 def refuse(cov_type: str, point: Point) -> None:
@@ -40,7 +39,7 @@ def refuse(cov_type: str, point: Point) -> None:
     process = point.process
     if cov_type in ("oim", "approx", "robust_approx") and process.dist.kinked:
         reason = f"the {process.dist.label} log density has a kink, and so no usable Hessian"
-    elif cov_type == "opg" and any(process.split[::2]) and any(process.split[1::2]):
+    elif cov_type == "opg" and len({role.backward for role, _ in process.present}) > 1:
         reason = "the fit has roots on both sides of the unit circle, so its scores are correlated"
     elif cov_type in ("opg", "robust", "robust_approx") and len(point.likelihood.sample.gaps):
         reason = "the series has missing values, so its shocks' scores are not observed"
@@ -108,13 +107,13 @@ def _interior(point: Point, free: Mask) -> tuple[Mask, list[Caution]]:
     """Return which canonical coordinates are away from the edges of their ranges."""
     layout, process = point.layout, point.process
     interior, cautions, start = np.ones(len(free), dtype=bool), [], layout.k_mean
-    for j, degree in enumerate(layout.degrees):
+    for term, degree in zip(TERMS, layout.degrees, strict=True):
         block = slice(start, start + degree)
-        interior[block] = not process.boundaries[j]
-        if process.boundaries[j] and free[block].any():
-            cause = "is over-differenced" if j % 2 else "needs differencing"
+        interior[block] = term not in process.boundaries
+        if term in process.boundaries and free[block].any():
+            cause = "needs differencing" if term.is_ar else "is over-differenced"
             message = (
-                f"The {POLYNOMIALS[j]} estimate is on the boundary: a root lies on the unit "
+                f"The {term.name} estimate is on the boundary: a root lies on the unit "
                 "circle, so standard errors do not apply to its coefficients. This is common in "
                 f"short series; otherwise check whether the series {cause}."
             )
@@ -156,16 +155,8 @@ def whitened(point: Point) -> Array:
     sample, process = point.likelihood.sample, point.process
     x, rows = np.concatenate([*process.factors, [0.0]]), []
     for regressor in sample.design:
-        problem = Problem(
-            regressor,
-            sample.design[:0],
-            sample.gaps[:0],
-            sample.pattern,
-            Normal().kernel(),
-            0,
-            False,
-        )
-        problem.configure(process.split, process.period, angles=False)
+        alone = Sample(regressor, sample.design[:0], sample.gaps[:0], sample.pattern)
+        problem = alone.problem(Normal().kernel(), process.split, process.period)
         rows.append(problem.residuals(x, Columns(problem, 1e-6).least_squares(x)[0]))
     size = len(sample.y) + point.layout.orders[1]
     return math.copysign(1.0, process.gain) * np.reshape(rows, (len(rows), size))
@@ -178,9 +169,9 @@ def _empirical(point: Point) -> tuple[Array, Array]:
     first, _, _, last, _ = posterior.problem.rows
     z = math.copysign(1.0, process.gain) * posterior.residuals()[first:last]
     rows = list(whitened(point))
-    for i, factor in enumerate(process.factors):
-        lag, step = process.period if i >= 4 else 1, -1 if i % 2 else 1
-        response = lfilter([-1.0 if is_ar(i) else 1.0], poly.polynomial(factor, lag), z[::step])
+    for (term, backward), factor in process.present:
+        lag, step = term.lag(process.period), -1 if backward else 1
+        response = lfilter([term.sign], poly.polynomial(factor, lag), z[::step])
         for j in range(1, len(factor) + 1):
             rows.append(np.r_[np.zeros(j * lag), response][: len(z)][::step])
     regressors = np.reshape(rows, (len(rows), len(z)))

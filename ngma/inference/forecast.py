@@ -65,7 +65,7 @@ class Propagator:
         """Return the effect of the new shocks; ``shocks(k)`` gives a column for each of k."""
         count, b = self.steps - self.ahead, self.process.filters[1]
         # An anticausal process, predicted forwards, has all-pass filtered shocks as its errors.
-        extra = min(burn_in(self.process, 1), 500) + len(b) - 1 if self.ahead else 0
+        extra = min(burn_in(self.process).after, 500) + len(b) - 1 if self.ahead else 0
         e = shocks(count + extra) * math.copysign(1.0, self.process.gain)
         if extra:
             e = lfilter(b, [1.0], lfilter([1.0], b, e[:, ::-1])[:, ::-1])[:, len(b) - 1 :]

@@ -5,9 +5,8 @@ from scipy import linalg
 
 from .. import polynomials as poly
 from .._checks import Array
-from ..likelihoods.base import Point
 from ..likelihoods.exact import Exact
-from ..likelihoods.process import pieces
+from ..likelihoods.point import Point
 
 # Where more than this share is lost, the remainder is too noisy to get by subtraction.
 MOSTLY_LOST = 0.6
@@ -53,7 +52,7 @@ def _drop(point: Point, axis: Array, guess: float) -> float:
 
     def valid(x: Array) -> bool:
         shapes = zip(point.likelihood.free, x[k + sum(split) + 1 :], strict=True)
-        return all(poly.radius(factor) < 1 for factor in pieces(split, x[k:])) and all(
+        return all(poly.radius(factor) < 1 for factor in split.cut(x[k:])) and all(
             shape.valid[0] < value < shape.valid[1] for shape, value in shapes
         )
 

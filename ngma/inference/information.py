@@ -21,8 +21,9 @@ from .._checks import Array
 from ..distributions import Distribution, resolve
 from ..distributions.base import Shape
 from ..distributions.moments import moments
-from ..likelihoods.parameters import SIGNS, Parameters
-from ..likelihoods.process import Process, is_ar
+from ..likelihoods.parameters import Parameters
+from ..likelihoods.process import Process
+from ..likelihoods.split import ROLES
 
 
 def response_products(process: Process) -> tuple[Array, Array]:
@@ -30,18 +31,22 @@ def response_products(process: Process) -> tuple[Array, Array]:
 
     A polynomial on the boundary has no finite responses and is left at zero.
     """
-    ends = list(itertools.accumulate(process.split, initial=0))
-    products = np.zeros((2, ends[-1], ends[-1]))
-    used = [i for i in range(8) if process.split[i] and not process.boundaries[i // 2]]
-    for i, j in itertools.combinations_with_replacement(used, 2):
-        lags = [process.period if max(i, j) >= 4 > min(i, j) and k >= 4 else 1 for k in (i, j)]
-        first, second = map(poly.polynomial, (process.factors[i], process.factors[j]), lags)
-        rows, columns = (np.arange(1, process.split[k] + 1) for k in (i, j))
-        offsets = lags[1] * columns - lags[0] * rows[:, None] + len(first) - 1
-        block = poly.cross_covariances(first, second)[offsets]
-        block = block if is_ar(i) == is_ar(j) else -block
-        products[(i + j) % 2, ends[i] : ends[i + 1], ends[j] : ends[j + 1]] = block
-        products[(i + j) % 2, ends[j] : ends[j + 1], ends[i] : ends[i + 1]] = block.T
+    size, places = sum(process.split), process.split.cut(np.arange(sum(process.split)))
+    products = np.zeros((2, size, size))
+    used = [
+        (role, factor, at)
+        for role, factor, at in zip(ROLES, process.factors, places, strict=True)
+        if len(factor) and role.term not in process.boundaries
+    ]
+    for (one, f, rows), (other, g, columns) in itertools.combinations_with_replacement(used, 2):
+        # Two seasonal factors can be compared in seasons.
+        period = process.period if one.term.seasonal != other.term.seasonal else 1
+        lags = one.term.lag(period), other.term.lag(period)
+        first, second = map(poly.polynomial, (f, g), lags)
+        offsets = lags[1] * (columns - columns[0] + 1) - lags[0] * (rows - rows[0] + 1)[:, None]
+        block = poly.cross_covariances(first, second)[offsets + len(first) - 1]
+        block, side = one.term.sign * other.term.sign * block, int(one.backward != other.backward)
+        products[side, rows[:, None], columns] = products[side, columns, rows[:, None]] = block
     return products[0], products[1]
 
 
@@ -51,20 +56,18 @@ def orthonormal_responses(process: Process) -> tuple[Array, tuple[Array, Array]]
     At high orders the products in the coefficients themselves lose every digit. The result is
     None if the responses are too long to write out.
     """
-    length = sum(process.memory(which, 1e-12) for which in range(4)) + sum(process.split)
+    length = sum(process.memories(1e-12)) + sum(process.split)
     if not length < 20_000:
         return None
     bases, columns, sides = [], [], []
-    for i, factor in enumerate(process.factors):
-        lag, rows = process.period if i >= 4 else 1, int(length) + 1
-        if len(factor):
-            sign = np.array([-1.0 if is_ar(i) else 1.0])
-            response = poly.impulse_response(sign, poly.polynomial(factor, lag), rows)
-            shifted = [np.r_[np.zeros(j * lag), response][:rows] for j in range(1, len(factor) + 1)]
-            orthonormal, triangle = np.linalg.qr(np.transpose(shifted))
-            bases.append(linalg.solve_triangular(triangle, np.eye(len(factor))))
-            columns += list(orthonormal.T)
-            sides += [i % 2] * len(factor)
+    for (term, backward), factor in process.present:
+        lag, rows = term.lag(process.period), int(length) + 1
+        response = poly.impulse_response(np.array([term.sign]), poly.polynomial(factor, lag), rows)
+        shifted = [np.r_[np.zeros(j * lag), response][:rows] for j in range(1, len(factor) + 1)]
+        orthonormal, triangle = np.linalg.qr(np.transpose(shifted))
+        bases.append(linalg.solve_triangular(triangle, np.eye(len(factor))))
+        columns += list(orthonormal.T)
+        sides += [backward] * len(factor)
     products, same = np.einsum("in,jn", columns, columns), np.equal.outer(sides, sides)
     return linalg.block_diag(*bases), (products * same, products * ~same)
 
@@ -123,11 +126,12 @@ def invert(matrix: Array) -> Array | None:
 def factored_jacobian(layout: Parameters, process: Process) -> Array:
     """Return the Jacobian for the coefficients of the factors as the papers write them."""
     result = layout.jacobian(process)
-    for j, block in enumerate(layout.blocks):
-        forward, backward = process.factors[2 * j : 2 * j + 2]
+    for block, (term, (forward, backward)) in zip(
+        layout.blocks, process.pairs.items(), strict=True
+    ):
         part = np.eye(len(forward) + len(backward))
         part[len(forward) :, len(forward) :] = poly.expansion_jacobian(poly.NONE, backward)
-        result[block, block] = SIGNS[j] * part
+        result[block, block] = term.sign * part
     return result
 
 
@@ -159,7 +163,7 @@ def _canonical(
             f"got {shapes!r}. Pass their values, or fix them in dist, as in StudentT(df=4)."
         )
     process = layout.process(np.r_[params, values]).require_stationary()
-    if any(process.boundaries):
+    if process.boundaries:
         raise ValueError(
             f"no root may lie on the unit circle, where the information is infinite; got "
             f"ar={ar!r}, ma={ma!r}. Use a simulation, such as monte_carlo, there."

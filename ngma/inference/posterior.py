@@ -1,5 +1,6 @@
 """The latent variables given the data."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -8,10 +9,9 @@ import numpy as np
 
 from .._checks import Array
 from .._kernels.columns import Columns
-from .._kernels.problem import Problem
 from ..distributions import Normal
 from ..likelihoods import draws
-from ..likelihoods.process import Process, filter_orders
+from ..likelihoods.process import Process
 from ..likelihoods.sample import Sample
 
 TOLERANCE = 1e-7
@@ -37,11 +37,9 @@ class Posterior:
     ) -> None:
         self.sample, self.process, dist = sample, process, process.dist
         self.x = np.concatenate([*process.factors, [0.0]])
-        self.problem = Problem(
-            sample.y, sample.design[:0], sample.gaps, sample.pattern, dist.kernel(), 0.0, True
-        )
         edges = draws.edges(process) if edges is None else edges
-        self.problem.configure(process.split, process.period, angles=False, **edges)
+        bare = dataclasses.replace(sample, design=sample.design[:0])
+        self.problem = bare.problem(dist.kernel(), process.split, process.period, **edges)
         self.sampler, self.llf, self.error = None, math.nan, 0.0
         if dist.gaussian:
             self.columns = Columns(self.problem, 1e-3 * TOLERANCE)
@@ -49,9 +47,8 @@ class Posterior:
             return
         self.sampler = draws.sampler(self.problem, dist, 1e-5 if len(sample.gaps) else TOLERANCE)
         if count is None:
-            latents = self.problem.k_latent
-            least = least if latents < 2000 else 32
-            self.llf, self.error = draws.estimate(self.sampler, self.x, seed, latents, least)
+            least = least if self.problem.k_latent < 2000 else 32
+            self.llf, self.error = draws.estimate(self.sampler, self.x, seed, least)
         else:
             self.llf = self.sampler.draw(self.x, seed, 1, count)[0]
         if self.llf == -math.inf:
@@ -68,7 +65,7 @@ class Posterior:
 
     def innovations(self, lead: int) -> Array:
         """Return the shocks' conditional means, from ``lead`` times before the first value."""
-        _, b, _, d = filter_orders(self.process.split, self.process.period)
+        _, b, _, d = self.process.split.filter_orders(self.process.period)
         _, data, data_end, _, _ = self.problem.rows
         e = self.residuals()
         # The outermost rows sum up distant shocks, each of which is all but unknown.

@@ -38,7 +38,8 @@ class Predictor:
         self.edges = draws.edges(process)
         a, b, c, d = (len(f) - 1 for f in process.filters)
         self.shortest, self.minimum_phase = max(a + b - c - d, 1), not b + d
-        self.memory = process.memory(2, TOLERANCE) + process.memory(3, TOLERANCE) + a + b + c + d
+        _, _, ma_forward, ma_backward = process.memories(TOLERANCE)
+        self.memory = ma_forward + ma_backward + a + b + c + d
         self.burn = self.lost
         while self.gappy and not identified(self.missing[: self.burn], pattern):
             self.burn += 1
@@ -149,9 +150,8 @@ class Predictor:
         return self._forecast(start, t, self._single, count=self._count())
 
     def _count(self) -> int:
-        return ONE_STEP_DRAWS * (
-            4 if self.edges["after"] or sum(self.process.split[3::4]) > 2 else 1
-        )
+        inside = self.process.split.inside(1)
+        return ONE_STEP_DRAWS * (4 if inside.noncausal or inside.noninvertible > 2 else 1)
 
     def _forecast(self, start: int, stop: int, propagator: Propagator, **effort: Any) -> Forecast:
         sample, levels, padding = self._window(start, stop)

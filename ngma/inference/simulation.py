@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,22 +18,28 @@ MAX_BURN = 20_000_000
 MAX_NOBS = 10**9
 
 
-def burn_in(process: Process, which: int) -> int:
-    """Return how many extra shocks make an AR filter's output stationary."""
-    steps = process.memory(which, 1e-6)
-    if steps > MAX_BURN:
+class BurnIn(NamedTuple):
+    """How many shocks before and after a series make it stationary."""
+
+    before: int
+    after: int
+
+
+def burn_in(process: Process) -> BurnIn:
+    before, after, _, _ = process.memories(1e-6)
+    if max(before, after) > MAX_BURN:
         raise ValueError(
             "AR roots must be at least 1e-6 from the unit circle to simulate a stationary "
             f"series; got coefficients {(-process.polynomials[0][1:]).tolist()}. "
             "Simulate the differences and sum them."
         )
-    return math.ceil(steps)
+    return BurnIn(math.ceil(before), math.ceil(after))
 
 
 def stationary(process: Process, nobs: int, shocks: Callable[[int], Array]) -> Array:
     """Return a series from ``shocks(count)``, which are in the data's units."""
     a, b, c, d = process.filters
-    before, after, q = burn_in(process, 0), burn_in(process, 1), len(c) + len(d) - 2
+    (before, after), q = burn_in(process), len(c) + len(d) - 2
     v = lfilter([process.gain], a, shocks(before + q + nobs + after))
     v = lfilter([1.0], b, v[::-1])[::-1][before : before + q + nobs]
     return np.convolve(v, np.convolve(c, d[::-1]), "valid")

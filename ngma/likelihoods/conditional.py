@@ -1,12 +1,15 @@
 """The conditional likelihood: the latent variables are set to zero."""
 
+from typing import Any
+
 import numpy as np
 
 from .._checks import Array
 from .._kernels.objectives import PlugIn
 from .._kernels.optimizer import Objective
+from .._kernels.problem import Problem
 from .base import Likelihood
-from .process import Split, filter_orders, gain, pieces
+from .split import Split
 
 
 class Conditional(Likelihood):
@@ -18,18 +21,27 @@ class Conditional(Likelihood):
 
     joint = False
 
+    def problem(self, split: Split, **options: Any) -> Problem:
+        return super().problem(split, conditioned=True, **options)
+
     def objective(self, split: Split, x: Array) -> Objective:
-        self.problem.configure(split, self.period, angles=self.angles, conditioned=True)
-        tilt = 0 if self.settings.normalize else sum(filter_orders(split, self.period)[2:])
-        return PlugIn(self.problem, *self.summed(split), self.dropped(split), tilt, self.joint)
+        rows = self.summed(split)
+        return PlugIn(self.problem(split), *rows, self.dropped(split), self.tilt(split), self.joint)
 
     def summed(self, split: Split) -> tuple[int, int]:
         """Return the range of the residuals' rows that enter the sum."""
-        a, b, c, d = filter_orders(split, self.period)
+        a, b, c, d = split.filter_orders(self.period)
         return 0, len(self.sample.y) - a - b + c + d
 
     def dropped(self, split: Split) -> int:
-        return sum(filter_orders(split, self.period)[2:]) if self.settings.normalize else 0
+        """Return how many log densities at zero are subtracted."""
+        _, _, c, d = split.filter_orders(self.period)
+        return c + d if self.settings.normalize else 0
+
+    def tilt(self, split: Split) -> int:
+        """Return how many densities lack their Jacobian, as in the printed objective."""
+        _, _, c, d = split.filter_orders(self.period)
+        return 0 if self.settings.normalize else c + d
 
     def terms(self, split: Split) -> int:
         start, stop = self.summed(split)
@@ -39,14 +51,17 @@ class Conditional(Likelihood):
         return None
 
     def contributions(self, split: Split, x: Array) -> Array:
-        latents = self.latents(split, x)
-        self.objective(split, x)
-        sign = np.sign(gain(pieces(split, x[self.k_mean :])))
-        start, stop = self.summed(split)
-        logs = self.dist.logpdf(sign * self.problem.residuals(x, latents))
+        gain, (start, stop) = self.process(split, x).gain, self.summed(split)
+        e = self.problem(split).residuals(x, self.latents(split, x))
+        logs = self.dist.logpdf(np.sign(gain) * e[start:stop])
         # The last row is the shock at the last time.
         result = np.full(len(self.sample.y), np.nan)
         used = min(self.terms(split), len(result))
-        end = len(result) - (len(logs) - stop)
-        result[end - used : end] = logs[start:stop][-used:]
+        end = len(result) - (len(e) - stop)
+        result[end - used : end] = logs[-used:]
+        # The shocks before the first observation, and the corrections, are booked to it.
+        corrections = self.tilt(split) * np.log(abs(gain)) - self.dropped(split) * self.dist.logpdf(
+            0
+        )
+        result[end - used] += logs[:-used].sum() + corrections
         return result

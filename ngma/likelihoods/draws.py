@@ -83,7 +83,7 @@ def left_out(process: Process) -> float:
 
 
 def edges(process: Process) -> dict[str, Any]:
-    """Return the arguments of ``Problem.configure`` that start and end an AR process."""
+    """Return the arguments of a `Problem` that start and end an AR process."""
     a, b = process.filters[:2]
     return {
         "before": extension(a, process.dist),
@@ -93,7 +93,7 @@ def edges(process: Process) -> dict[str, Any]:
 
 
 def sampler(problem: Problem, dist: Distribution, tolerance: float) -> Sampler:
-    """Return a sampler for a configured problem."""
+    """Return a sampler that ignores a latent where its effect is under ``tolerance``."""
     # The estimate jumps slightly where the proposal changes, so that avoids round values.
     df = PROPOSALS[max(bisect.bisect(PROPOSALS, 1.03 * dist.proposal_df) - 1, 0)]
     multimodal = not dist.log_concave and df < 30
@@ -101,9 +101,10 @@ def sampler(problem: Problem, dist: Distribution, tolerance: float) -> Sampler:
 
 
 def estimate(
-    source: Sampler, x: Array, seed: int, latents: int, count: int, slack: float = 1.0
+    source: Sampler, x: Array, seed: int, count: int, slack: float = 1.0
 ) -> tuple[float, float]:
     """Draw until the log-likelihood is accurate or the work is at its bound."""
+    latents = source.k_latent
     target = slack * min(0.004 * math.sqrt(max(latents / 2, 1)), 0.03)
     while True:
         llf, error = source.draw(x, seed, REPLICATES, count)

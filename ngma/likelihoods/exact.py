@@ -8,7 +8,11 @@ from .._kernels.optimizer import Callback, Objective
 from .._kernels.sampler import Sampler
 from . import draws
 from .base import Likelihood, Value
-from .process import Process, Split, pieces
+from .split import Split
+
+# A latent is ignored where its effect is under this, which is far below the Monte Carlo error.
+CUTOFF = 1e-5
+CUTOFF_WITH_GAPS = 1e-4
 
 
 class Exact(Likelihood):
@@ -18,22 +22,17 @@ class Exact(Likelihood):
     exact = True
 
     def sampler(self, split: Split, x: Array) -> Sampler:
-        dist = self.density(split, x)
-        edges = {}
-        if any(split[:2] + split[4:6]):
-            raw = Process(pieces(split, x[self.k_mean :]), self.period, 1.0, dist)
-            edges = draws.edges(self.process(split, x) if self.angles else raw)
-        self.problem.configure(split, self.period, angles=self.angles, **edges)
-        return draws.sampler(self.problem, dist, 1e-4 if len(self.sample.gaps) else 1e-5)
-
-    def rough(self, split: Split, x: Array) -> Objective:
-        return self.projected(split, 1e-2 if len(self.sample.gaps) else 1e-4)
+        a, b, _, _ = split.filter_orders(self.period)
+        problem = self.problem(split, **draws.edges(self.process(split, x)) if a + b else {})
+        return draws.sampler(
+            problem, self.density(split, x), CUTOFF_WITH_GAPS if len(self.sample.gaps) else CUTOFF
+        )
 
     def objective(self, split: Split, x: Array) -> Objective:
-        return self._frozen(split, x, careful=sum(split) > 8)
+        return self._frozen(split, x, carried=sum(split) > 8)
 
     def careful(self, split: Split, x: Array) -> Objective:
-        return self._frozen(split, x, careful=True, effort=4)
+        return self._frozen(split, x, carried=True, effort=4)
 
     def expectation(self, split: Split, x: Array) -> Objective:
         """Return EM's Q, for draws made at ``x``."""
@@ -44,37 +43,28 @@ class Exact(Likelihood):
         split: Split,
         x: Array,
         expectation: bool = False,
-        careful: bool = False,
+        carried: bool = False,
         effort: int = 1,
     ) -> Objective:
+        """Draw until half of ``count`` are effective, and keep ``count`` of them."""
         source = self.sampler(split, x)
-        latents = self.problem.k_latent
-        count = 64 if latents <= 2 or len(self.sample.gaps) > 12 else 128
-        count *= effort
+        latents = source.k_latent
+        count = effort * (64 if latents <= 2 or len(self.sample.gaps) > 12 else 128)
         drawn = count if latents <= 4 else 4 * count
         while source.draw(x, self.settings.seed, 1, drawn)[0] > -math.inf:
             effective = source.moments()[2]
-            if (
-                effective >= 0.5 * count
-                or drawn == draws.POINTS
-                or drawn * source.cost > draws.MAX_WORK / 16
-            ):
+            dear = drawn == draws.POINTS or drawn * source.cost > draws.MAX_WORK / 16
+            if effective >= 0.5 * count or dear:
                 source.freeze(count if drawn > count else 0, expectation)
-                if (
-                    latents
-                    and not expectation
-                    and (careful or source.reach > 0.6 * len(self.sample.y))
-                ):
+                far_reaching = source.reach > 0.6 * len(self.sample.y)
+                if latents and not expectation and (carried or far_reaching):
                     source.carry(x)
                 return source
             drawn = min(drawn * (4 if effective > count / 8 else 16), draws.POINTS)
-        return Callback(lambda x: (math.nan, x), len(x))
+        return Callback(lambda x, smoothing: (math.nan, x), len(x))
 
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
         return self._estimate(split, x, slack)[1]
-
-    def gradient(self, split: Split, x: Array) -> Array:
-        return self.gradients(split, x)(x)
 
     def gradients(self, split: Split, x: Array) -> Callable[[Array], Array]:
         source = self._estimate(split, x, 1.0)[0]
@@ -83,6 +73,5 @@ class Exact(Likelihood):
 
     def _estimate(self, split: Split, x: Array, slack: float) -> tuple[Sampler, Value]:
         source = self.sampler(split, x)
-        latents = self.problem.k_latent
-        count = 128 if slack == 1 and len(self.sample.y) <= 5000 and latents < 50 else 32
-        return source, Value(*draws.estimate(source, x, self.settings.seed, latents, count, slack))
+        count = 128 if slack == 1 and len(self.sample.y) <= 5000 and source.k_latent < 50 else 32
+        return source, Value(*draws.estimate(source, x, self.settings.seed, count, slack))

@@ -5,9 +5,11 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from .._checks import Array
 from .._kernels.innovations import one_step
+from .._kernels.objectives import Projected
 from .._kernels.optimizer import Objective
 from .base import Likelihood
-from .process import Process, Split
+from .process import Process
+from .split import Split
 
 
 class Gaussian(Likelihood):
@@ -20,10 +22,7 @@ class Gaussian(Likelihood):
     exact = True
 
     def objective(self, split: Split, x: Array) -> Objective:
-        return self.projected(split, 1e-10)
-
-    def rough(self, split: Split, x: Array) -> Objective:
-        return self.projected(split, 1e-2 if len(self.sample.gaps) else 1e-4)
+        return Projected(self.problem(split), 1e-10)
 
 
 def innovations_algorithm(y: Array, process: Process) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """The joint likelihood: the latent variables are estimated with the parameters."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._checks import Array
@@ -7,7 +9,11 @@ from .._kernels.columns import Columns
 from . import draws
 from .base import Value
 from .conditional import Conditional
-from .process import Process, Split
+from .process import Process
+from .split import Split
+
+# The best latents sit on kinks, where only a rounded objective has the profile's slope.
+BARELY_ROUNDED = 1e-5
 
 
 class Joint(Conditional):
@@ -19,45 +25,46 @@ class Joint(Conditional):
     joint = True
 
     def complete(self, split: Split, x: Array) -> Array:
-        if len(x) == self.objective(split, x).size:
+        problem = self.problem(split)
+        if len(x) > problem.k_params:
             return x
-        return np.concatenate([x, Columns(self.problem, 1e-6).least_squares(x)[0]])
+        return np.concatenate([x, Columns(problem, 1e-6).least_squares(x)[0]])
 
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
-        x = self._profile(split, x)
-        return super().value(split, x)
+        return super().value(split, self._profile(split, x))
 
-    def gradient(self, split: Split, x: Array) -> Array:
-        # The best latents sit on kinks, where only a rounded objective has the profile's slope.
-        x = self._profile(split, x, 1e-5)
-        self.problem.smoothing = 1e-5
-        return super().gradient(split, x)
+    def gradients(self, split: Split, x: Array) -> Callable[[Array], Array]:
+        objective = self.objective(split, x)
+        return lambda near: objective.evaluate(
+            self._profile(split, near, BARELY_ROUNDED), BARELY_ROUNDED
+        )[1][: len(x)]
 
     def latents(self, split: Split, x: Array) -> Array:
-        return self._profile(split, x)[self.problem.k_params :]
+        return self._profile(split, x)[len(x) :]
 
     def report(self, process: Process, x: Array) -> dict[str, Array]:
         """Return the starting shocks and the ending values of ``W``, each in time order."""
-        latents, r = self.latents(process.split, x), len(process.filters[2]) - 1
+        latents, (_, _, r, _) = (
+            self.latents(process.split, x),
+            process.split.filter_orders(self.period),
+        )
         return {"latent": np.r_[latents[:r][::-1], latents[r:]] * process.scale / process.gain}
 
-    def _profile(self, split: Split, x: Array, rounding: float = 0.0) -> Array:
-        objective = self.objective(split, x)
+    def _profile(self, split: Split, x: Array, smoothing: float = 0.0) -> Array:
+        objective, problem = self.objective(split, x), self.problem(split)
         if len(x) == objective.size:
             return x
-        centre, variances = Columns(self.problem, 1e-6).least_squares(x)
+        centre, variances = Columns(problem, 1e-6).least_squares(x)
         starts = [centre]
         if not self.dist.log_concave:
-            source = draws.sampler(self.problem, self.dist, 1e-6)
+            source = draws.sampler(problem, self.dist, 1e-6)
             source.draw(x, self.settings.seed, 1, 512)
             starts.append(source.moments()[0])
-        stages = (0.3, 0.03, 1e-3, 1e-5, rounding) if self.dist.kinked else (0.0,)
         peaks = []
         for start in starts:
-            point = np.concatenate([x, start])
-            for self.problem.smoothing in stages:
+            point, unbounded = np.concatenate([x, start]), np.full(objective.size, np.inf)
+            for stage in (0.3, 0.03, 1e-3, BARELY_ROUNDED, smoothing) if self.dist.kinked else (0,):
                 inverse = np.diag(np.r_[np.zeros(len(x)), variances])
-                value = objective.maximize(point, inverse, np.full(len(point), np.inf), 1e-11, 999)
+                value = objective.maximize(point, inverse, unbounded, 1e-11, 999, stage)
             peaks.append((value[0], point))
-        self.problem.smoothing = 0.0
         return max(peaks, key=lambda peak: peak[0])[1]

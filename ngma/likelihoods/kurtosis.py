@@ -4,12 +4,16 @@ from .._checks import Array
 from .._kernels import objectives
 from .._kernels.optimizer import Objective
 from .conditional import Conditional
-from .process import Split
+from .split import Split
 
 
 class Kurtosis(Conditional):
     """The absolute excess kurtosis of the conditional residuals, times ``terms / 10``."""
 
+    criterion = "kurtosis"
+
     def objective(self, split: Split, x: Array) -> Objective:
-        super().objective(split, x)
-        return objectives.Kurtosis(self.problem)
+        return objectives.Kurtosis(self.problem(split))
+
+    def in_units(self, split: Split, value: float, unit: float) -> float:
+        return 10 * value / self.terms(split)

@@ -10,19 +10,16 @@ import numpy as np
 from .. import polynomials as poly
 from .._checks import Array, Indices
 from ..distributions import Distribution
-from .process import Process, Split, pieces
-
-PREFIXES = "ar.L", "ma.L", "ar.S.L", "ma.S.L"
-# Users write AR polynomials with minus signs.
-SIGNS = -1.0, 1.0, -1.0, 1.0
+from .process import Process
+from .split import TERMS, Split, cutter
 
 
 @dataclasses.dataclass(frozen=True)
 class Parameters:
     """The vector that users see: the mean, four polynomials, ``sigma``, then free shapes.
 
-    ``lags`` lists each polynomial's lags, the seasonal ones in seasons. The *canonical* vector
-    is the mean, the factors of a `Process`, its log scale and the shapes.
+    ``lags`` lists the lags of each of ``TERMS``, the seasonal ones in seasons. The *canonical*
+    vector is the mean, the factors of a `Process`, its log scale and the shapes.
     """
 
     mean_names: tuple[str, ...]
@@ -37,8 +34,8 @@ class Parameters:
     @cached_property
     def names(self) -> tuple[str, ...]:
         terms = (
-            f"{PREFIXES[j]}{lag * (self.period if j > 1 else 1)}"
-            for j, lags in enumerate(self.lags)
+            f"{term.prefix}{lag * term.lag(self.period)}"
+            for term, lags in zip(TERMS, self.lags, strict=True)
             for lag in lags
         )
         return *self.mean_names, *terms, "sigma", *(shape.name for shape in self.dist.free)
@@ -80,25 +77,22 @@ class Parameters:
             start += degree
         return np.array([*places, *range(start, start + self.size - self.sigma_at)])
 
-    def splits(self) -> list[Split]:
-        """Return every way to share the roots between the two sides of the unit circle."""
-        return list(self._splits)
-
     @cached_property
-    def _splits(self) -> list[Split]:
+    def splits(self) -> tuple[Split, ...]:
+        """Every way to share the roots between the two sides; the first is minimum phase."""
         choices = [[(degree - s, s) for s in range(degree + 1)] for degree in self.degrees]
-        return [sum(pairs, ()) for pairs in itertools.product(*choices)]
+        return tuple(Split(*sum(pairs, ())) for pairs in itertools.product(*choices))
 
     def coefficients(self, params: Array) -> tuple[Array, ...]:
         """Return the four polynomials' coefficients, with plus signs and every lag."""
         values = np.zeros(self.positions[-1] + 1)
         values[self.positions[: len(params)]] = params
         values = values[self.k_mean :][: len(self._signs)] * self._signs
-        return pieces(self.degrees, values)
+        return cutter(self.degrees)(values)
 
     @cached_property
     def _signs(self) -> Array:
-        return np.repeat(SIGNS, self.degrees)
+        return np.repeat([term.sign for term in TERMS], self.degrees)
 
     def process(self, params: Array, split: Split | None = None) -> Process:
         """Return the process that ``params`` defines."""
@@ -124,14 +118,13 @@ class Parameters:
         result = np.eye(at + self.size - self.sigma_at)
         result[at, at] = sigma = process.sigma
         start = self.k_mean
-        for j, degree in enumerate(self.degrees):
-            forward, backward = process.factors[2 * j : 2 * j + 2]
-            block = slice(start, start + degree)
-            if degree:
-                result[block, block] = SIGNS[j] * poly.expansion_jacobian(forward, backward)
+        for term, (forward, backward) in process.pairs.items():
+            block = slice(start, start + len(forward) + len(backward))
+            if block.stop > start:
+                result[block, block] = term.sign * poly.expansion_jacobian(forward, backward)
             if len(backward):
-                result[at, block.stop - 1] = SIGNS[j] * sigma / backward[-1]
-            start += degree
+                result[at, block.stop - 1] = term.sign * sigma / backward[-1]
+            start = block.stop
         return result
 
     def gradient(self, process: Process, canonical: Array) -> Array:

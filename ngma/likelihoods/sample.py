@@ -1,6 +1,7 @@
 """A differenced series, with its regressors and gaps."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -8,8 +9,9 @@ from scipy.signal import lfilter
 from scipy.sparse.linalg import splu
 
 from .._checks import Array, Indices, Mask
-
-NO_GAPS = np.empty(0, dtype=np.intp)
+from .._kernels.densities import Density
+from .._kernels.problem import Problem
+from .split import Split
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -46,6 +48,11 @@ class Sample:
         """Return the sample less its mean, in units of ``scale``."""
         y = (self.y - self.mean(beta)) / scale
         return Sample(y, self.design / scale, self.gaps, self.pattern)
+
+    def problem(self, density: Density, split: Split, period: int, **options: Any) -> Problem:
+        """Return the kernels' view of the sample in one structure."""
+        arrays = self.y, self.design, self.gaps, self.pattern
+        return Problem(*arrays, density, split, period, floor=self.floor, **options)
 
 
 def difference(values: Array, pattern: Array) -> Array:

@@ -1,7 +1,7 @@
 """The truncated likelihood: residuals near the two ends are left out."""
 
 from .conditional import Conditional
-from .process import Split, filter_orders
+from .split import Split
 
 
 class Truncated(Conditional):
@@ -12,7 +12,7 @@ class Truncated(Conditional):
     """
 
     def summed(self, split: Split) -> tuple[int, int]:
-        a, b, c, d = filter_orders(split, self.period)
+        a, b, c, d = split.filter_orders(self.period)
         margin = max(self.settings.truncation, a + b, c + d)
         return margin + c + d - a - b, super().summed(split)[1] - margin
 

@@ -13,7 +13,11 @@ from numpy.typing import ArrayLike
 from .. import _checks, _parallel, _statsmodels
 from .._checks import Array
 from .._warnings import warn
-from ..estimation.fit import Request, estimate
+from ..estimation.baseline import KurtosisClimber
+from ..estimation.climber import Climber
+from ..estimation.em import EMClimber
+from ..estimation.estimate import Request, estimate
+from ..estimation.threads import ALONE, Threads
 from ..likelihoods.base import Likelihood, Settings
 from ..likelihoods.kurtosis import Kurtosis
 from ..results.outcome import Outcome
@@ -186,7 +190,7 @@ class Model(LikelihoodModel):
         options |= {"normalize": normalize, "truncation": truncation}
         threads = joblib.effective_n_jobs(n_jobs) if _parallel.workers(n_jobs) != 1 else 1
         with contextlib.ExitStack() as stack:
-            tick = None
+            tick = ALONE.tick
             if _parallel.shows_progress(progress) and (progress or self._is_large):
                 bar = _parallel.progress_bar(progress, desc="Searching", unit=" starts")
                 tick = stack.enter_context(bar).update
@@ -195,8 +199,7 @@ class Model(LikelihoodModel):
                 "none" if return_params else cov_type,
                 options,
                 [] if start_params is None else [start_params],
-                threads=threads,
-                tick=tick,
+                Threads(threads, tick),
             )
         for caution in outcome.cautions:
             warn(*caution)
@@ -215,7 +218,7 @@ class Model(LikelihoodModel):
         cov_type: str | None,
         options: dict[str, Any],
         starts: list[Any],
-        **running: Any,
+        threads: Threads = ALONE,
     ) -> tuple["Model", Outcome]:
         """Fit without issuing warnings; return the model that did it, and the outcome."""
         method = _checks.choice("method", self._method if method is None else method, METHODS)
@@ -228,7 +231,7 @@ class Model(LikelihoodModel):
         if not (given or options["search"]):
             raise ValueError("search=0 needs a point to climb from. Pass start_params too.")
         breadth = 0 if given and options["maxiter"] == 0 else options["search"]
-        found = estimate(dataclasses.replace(request, starts=given, breadth=breadth, **running))
+        found = estimate(dataclasses.replace(request, starts=given, breadth=breadth), threads)
         return model, model._outcome(
             found.rivals, fixed, cov_type, method, found.retvals, options, found.cautions
         )
@@ -253,7 +256,7 @@ class Model(LikelihoodModel):
         limits.check_likelihood(kind, method, layout, missing, self._spec.pattern)
         allowed = self._spec.allowed(self.dist.gaussian and method != "cumulant")
         if not kind.exact:
-            likelihood = kind(self._sample, layout.dist, layout.period, self._settings)
+            likelihood = kind(self._sample, layout.dist, layout.period, self._settings, (), False)
             limits.check_length(layout, estimated, observed, likelihood.terms(allowed[0]))
         restricted = (
             layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
@@ -265,6 +268,7 @@ class Model(LikelihoodModel):
             )
         return Request(
             kind,
+            {"mcem": EMClimber, "cumulant": KurtosisClimber}.get(method, Climber),
             self._sample,
             layout,
             allowed,
@@ -272,7 +276,6 @@ class Model(LikelihoodModel):
             fixed,
             breadth=max(options.get("search", 1), 1),
             maxiter=options.get("maxiter"),
-            plain_em=method == "mcem",
         )
 
     def _start(self, start: Any, request: Request) -> Array:
@@ -284,7 +287,7 @@ class Model(LikelihoodModel):
         values = np.where(free, self._vector("start_params", start), request.fixed)
         process = self._layout.process(values).require_stationary()
         if process.split not in request.allowed:
-            inside = process.split[1] + process.split[5], process.split[3] + process.split[7]
+            inside = tuple(process.split.inside(1))
             raise ValueError(
                 f"start_params must lie in a structure that the model allows; its AR and MA "
                 f"factors have {inside} roots inside the unit circle. Replace the offending "
@@ -333,7 +336,7 @@ class Model(LikelihoodModel):
         request = self._request(self._method, {}, fixed)
         for value in grid:
             held = np.where(np.arange(len(params)) == at, value, fixed)
-            profiled = dataclasses.replace(request, fixed=held, allowed=self._layout.splits())
+            profiled = dataclasses.replace(request, fixed=held, allowed=self._layout.splits)
             values.append(estimate(profiled).rivals[0].value)
         return np.array(values)
 

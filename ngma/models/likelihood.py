@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from .._warnings import Caution, ConvergenceWarning, MonteCarloWarning, StandardErrorWarning, warn
-from ..estimation.climb import starting_shapes
-from ..estimation.fit import Rival
+from ..estimation import starts
+from ..estimation.estimate import Rival
 from ..estimation.standardize import standardize
 from ..inference.covariance import DESCRIPTIONS, covariance
 from ..inference.prediction import Predictor
 from ..likelihoods import draws
-from ..likelihoods.base import Likelihood, Point, Value
-from ..likelihoods.process import inside_counts
+from ..likelihoods.base import Likelihood, Value
+from ..likelihoods.point import Point
 from ..likelihoods.sample import Sample
 from ..results.outcome import Outcome
 from ..results.results import NGMAResults, NGMAResultsWrapper
@@ -63,11 +63,11 @@ class LikelihoodModel(DataModel):
         missing = np.isnan(self._series.y if errors is None else errors)
         limits.check_likelihood(self._kind, self._method, layout, missing, pattern)
         if errors is None:
-            point = self._kind.at(self._sample, layout, params, self._settings)
+            point = Point(self._kind, self._sample, layout, params, self._settings)
         else:
             sample = Sample.from_levels(errors, np.empty((len(errors), 0)), pattern)
             bare = dataclasses.replace(layout, mean_names=())
-            point = self._kind.at(sample, bare, params[layout.k_mean :], self._settings)
+            point = Point(self._kind, sample, bare, params[layout.k_mean :], self._settings)
         if (terms := point.likelihood.terms(point.process.split)) < 1:
             limits.check_length(layout, 0, point.likelihood.sample.observed, terms)
         return point
@@ -126,7 +126,7 @@ class LikelihoodModel(DataModel):
         """Parameters for white noise around the least-squares mean."""
         layout = self._layout
         units = standardize(self._sample, layout.mean_names, layout.dist)
-        angles, typical = starting_shapes(layout.dist)[0]
+        angles, typical = starts.shapes(layout.dist)[0]
         shapes = [s.from_angle(a) for s, a in zip(layout.dist.free, angles, strict=True)]
         return np.r_[
             units.offset, [0.0] * (layout.sigma_at - layout.k_mean), units.unit / typical, shapes
@@ -153,7 +153,7 @@ class LikelihoodModel(DataModel):
         """
         values = self._vector("params", params)
         process = self._layout.process(values).require_stationary()
-        rival = Rival(*inside_counts(process.split, process.period), math.nan, values)
+        rival = Rival(process.split, math.nan, values)
         free = np.full(len(values), np.nan)
         outcome = self._outcome([rival], free, checked_cov_type(cov_type), self._method, {}, {}, [])
         for caution in outcome.cautions:

@@ -12,7 +12,7 @@ from scipy import stats
 from .. import _warnings
 from .._version import __version__
 from ..distributions import FAMILIES, Distribution, Frozen
-from ..estimation.fit import Rival
+from ..estimation.estimate import Rival
 from ..likelihoods.base import Settings
 from ..results.outcome import Outcome
 from ..results.plain import decode, encode
@@ -94,7 +94,7 @@ _KEPT = {"tests": "_test_statistics", "sample": "_sample_labels", "asd": "asd"}
 def _results_state(results: Any) -> dict[str, Any]:
     outcome, removed = results._outcome, results.model._stored is None
     return {name: getattr(outcome, name) for name in _AS_THEY_ARE.split()} | {
-        "structures": [list(rival) for rival in outcome.rivals],
+        "structures": [[*r.split.inside(results._layout.period), *r[1:]] for r in outcome.rivals],
         "cautions": [[c.category.__name__, c.message] for c in outcome.cautions],
         "kept": {key: getattr(results, name) for key, name in _KEPT.items() if removed},
     }
@@ -102,7 +102,10 @@ def _results_state(results: Any) -> dict[str, Any]:
 
 def _results(saved: dict[str, Any], model: Any) -> Any:
     outcome = Outcome(
-        rivals=[Rival(*row) for row in saved["structures"]],
+        rivals=[
+            Rival(model._layout.process(params).split, value, params)
+            for _, _, value, params in saved["structures"]
+        ],
         cautions=[_warnings.Caution(getattr(_warnings, n), text) for n, text in saved["cautions"]],
         **{name: saved[name] for name in _AS_THEY_ARE.split()},
     )

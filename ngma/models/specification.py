@@ -13,7 +13,7 @@ from .. import polynomials as poly
 from .._checks import Array
 from ..distributions import Distribution, Normal, resolve
 from ..likelihoods.parameters import Parameters
-from ..likelihoods.process import Split, inside_counts
+from ..likelihoods.split import Split
 
 MAX_ORDER = 100
 MAX_SEASONAL_ORDER = 10
@@ -132,7 +132,7 @@ class Specification:
             count = getattr(self, name)
             if not count:
                 continue
-            counts = sorted({inside_counts(split, layout.period)[j] for split in layout.splits()})
+            counts = sorted({split.inside(layout.period)[j] for split in layout.splits})
             if count not in counts:
                 raise ValueError(
                     f"{name} counts the roots inside the unit circle, which for {self.label} is "
@@ -146,7 +146,7 @@ class Specification:
     def pattern(self) -> Array:
         return poly.differencing(*self.differences)
 
-    def allowed(self, blind: bool) -> list[Split]:
+    def allowed(self, blind: bool) -> tuple[Split, ...]:
         """Return the structures to search; a likelihood ``blind`` to phase has only one."""
         layout = self.layout(())
         if blind and (self.noncausal or self.noninvertible):
@@ -156,14 +156,14 @@ class Specification:
                 f"{self.noninvertible}. Use another dist, such as 'laplace'."
             )
         wanted = (0, 0) if blind else (self.noncausal, self.noninvertible)
-        return [
+        return tuple(
             split
-            for split in layout.splits()
+            for split in layout.splits
             if all(
                 want in (None, count)
-                for want, count in zip(wanted, inside_counts(split, layout.period), strict=True)
+                for want, count in zip(wanted, split.inside(layout.period), strict=True)
             )
-        ]
+        )
 
     def _order(self, j: int) -> int | list[int]:
         used = self.lags[j]

@@ -184,7 +184,8 @@ class Core(LikelihoodModelResults):
         llf = values * np.nan if self.method == "cumulant" else values
         weights = np.exp(llf - llf.max())
         table = pd.DataFrame(
-            [rival[:2] for rival in rivals], columns=["noncausal", "noninvertible"]
+            [rival.split.inside(self._layout.period) for rival in rivals],
+            columns=["noncausal", "noninvertible"],
         )
         table = table.assign(llf=llf, weight=weights / weights.sum())
         if self.method == "cumulant":

@@ -332,8 +332,8 @@ class Forecasting(Core):
         process = self._process
         a, b, c, d = process.filters
         # The shock at time 0 is e at time len(d) - len(b), and d reaches back from there.
-        before = leads + burn_in(process, 1) + len(b) + len(d)
-        length = before + steps + 1 + burn_in(process, 1)
+        before = leads + burn_in(process).after + len(b) + len(d)
+        length = before + steps + 1 + burn_in(process).after
         response = poly.impulse_response(process.gain * np.convolve(c, d[::-1]), a, length)
         response = np.r_[np.zeros(before - len(b) + 1), response]
         response = lfilter([1.0], b, response[::-1])[::-1][: before + steps + 1]

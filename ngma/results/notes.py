@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import polynomials as poly
-from ..inference.covariance import DESCRIPTIONS, POLYNOMIALS
+from ..inference.covariance import DESCRIPTIONS
 from ..likelihoods.process import Process
 from .core import Core
 
@@ -67,10 +67,10 @@ def _rivals(results: Core) -> Iterator[str]:
     filters = slice(results._layout.k_mean, results._layout.sigma_at)
     others = [r for r in others if np.abs(r.params - best.params)[filters].max() > 2e-3]
     if others and results.method != "cumulant" and best.value - others[0].value < CLOSE:
-        rival = others[0]
-        counts = f"noncausal={rival.noncausal}, " * bool(results._layout.orders[0])
+        rival, inside = others[0], others[0].split.inside(results._layout.period)
+        counts = f"noncausal={inside.noncausal}, " * bool(results._layout.orders[0])
         yield (
-            f"Two structures fit about equally well: {counts}noninvertible={rival.noninvertible} "
+            f"Two structures fit about equally well: {counts}noninvertible={inside.noninvertible} "
             f"is within {abs(best.value - rival.value):.2f} of this log-likelihood, so the data "
             "do not settle on which side of the unit circle the roots lie. That happens when the "
             "shocks look Gaussian, the series is short, or a root is near the circle or zero."
@@ -80,13 +80,13 @@ def _rivals(results: Core) -> Iterator[str]:
 def _tiny_roots(process: Process, n: int) -> Iterator[str]:
     # Such a root is within sampling error of zero.
     limit = min(max(2.5 / math.sqrt(n), 0.1), 0.25)
-    for name, backward in zip(POLYNOMIALS, process.factors[1::2], strict=True):
+    for term, (_, backward) in process.pairs.items():
         smallest = np.abs(poly.inverse_roots(backward)).min(initial=1.0)
         if smallest < limit:
-            sigma = "large" if "AR" in name else "tiny"
+            sigma = "large" if term.is_ar else "tiny"
             yield (
-                f"A root of the {name} polynomial is near zero (modulus {smallest:.2g}), which "
-                "suggests that the order is too high: a root at zero is a model of one order "
+                f"A root of the {term.name} polynomial is near zero (modulus {smallest:.2g}), "
+                "which suggests that the order is too high: a root at zero is a model of one order "
                 f"less, shifted in time. The large coefficients and {sigma} sigma are a true "
                 "maximum, but a lower order should fit about as well."
             )
@@ -94,11 +94,10 @@ def _tiny_roots(process: Process, n: int) -> Iterator[str]:
 
 def _paired_roots(process: Process) -> Iterator[str]:
     found = set()
-    for season, ar_side, ma_side in itertools.product((0, 4), (0, 1), (0, 1)):
-        ar = poly.inverse_roots(process.factors[season + ar_side])
-        ma = poly.inverse_roots(process.factors[season + 2 + ma_side])
-        if np.abs(ar[:, None] - ma).min(initial=1.0) < NEARBY_ROOTS:
-            found.add(ar_side == ma_side)
+    for (one, first), (other, second) in itertools.combinations(process.present, 2):
+        if one.term.seasonal == other.term.seasonal and one.term != other.term:
+            distances = np.abs(poly.inverse_roots(first)[:, None] - poly.inverse_roots(second))
+            found |= {one.backward == other.backward} if distances.min() < NEARBY_ROOTS else set()
     if True in found:
         yield (
             "An AR root and an MA root nearly cancel, so their estimates are poorly determined. "

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._checks import Array
 from .._warnings import Caution
-from ..estimation.fit import Rival
+from ..estimation.estimate import Rival
 from ..polynomials import NONE
 
 

@@ -113,7 +113,7 @@ class Plotting(Forecasting, Testing):
             return ax.figure
         rivals = self._outcome.rivals[:12]
         values = np.array([rival.value for rival in rivals])
-        labels = [f"{rival.noncausal}, {rival.noninvertible}" for rival in rivals]
+        labels = [", ".join(map(str, rival.split.inside(self._layout.period))) for rival in rivals]
         kurtosis = self.method == "cumulant"
         bars = ax.barh(labels, values if kurtosis else values.max() - values, color="steelblue")
         ax.bar_label(bars, fmt="%.2f", padding=3)

@@ -8,7 +8,7 @@ import pandas as pd
 from .. import _checks, _parallel, _statsmodels
 from .._checks import Array
 from .._warnings import MonteCarloWarning, warn
-from ..estimation.fit import Request
+from ..estimation.estimate import Request
 from ..inference.bootstrap import Replicator, likelihood_ratio, minimum_phase_fit
 from .testing import Testing
 
@@ -156,13 +156,14 @@ class Resampling(Testing):
         reps = _checks.integer("reps", reps, 2, MAX_REPS)
         replicator = self._replicator(self._request(), self._outcome.params, shocks, seed)
         jobs = _parallel.batches(range(reps), replicator.batch)
-        rows = np.array(list(_parallel.run(replicator.refits, jobs, reps, n_jobs, progress)))
+        refits = list(_parallel.run(replicator.refits, jobs, reps, n_jobs, progress))
+        rows = np.array([refit.params if refit else self.params * np.nan for refit in refits])
         failed = _count_failures(rows[:, 0])
-        winners = pd.DataFrame(rows[:, :2], columns=["noncausal", "noninvertible"]).dropna()
-        counts = winners.astype(int).value_counts().rename("count").reset_index()
+        winners = [refit.winner.inside(self._layout.period) for refit in refits if refit]
+        counts = pd.DataFrame(winners).value_counts().rename("count").reset_index()
         return BootstrapResults(
             pd.Series(self._outcome.params, self.param_names, copy=True),
-            pd.DataFrame(rows[:, 2:], columns=self.param_names),
+            pd.DataFrame(rows, columns=self.param_names),
             counts.assign(share=counts["count"] / reps),
             failed,
         )
@@ -192,7 +193,7 @@ class Resampling(Testing):
                 f"{self.model._spec.label} with dist={self.dist.name!r} and "
                 f"method={self.method!r}. Fit such a model first."
             )
-        request = dataclasses.replace(self._request(), allowed=self._layout.splits())
+        request = dataclasses.replace(self._request(), allowed=self._layout.splits)
         statistic, null = likelihood_ratio(request), minimum_phase_fit(request)
         replicator = self._replicator(request, null, shocks, seed)
         jobs = _parallel.batches(range(reps), replicator.batch)

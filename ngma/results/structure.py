@@ -51,4 +51,4 @@ def describe(process: Process) -> Structure:
     a, b, c, d = process.filters
     b, d = (poly.polynomial(poly.reverse(backward[1:])) for backward in (b, d))
     counts = len(c) - 1, len(d) - 1, len(a) - 1, len(b) - 1
-    return Structure(*counts, any(process.boundaries), c.copy(), d, a.copy(), b)
+    return Structure(*counts, bool(process.boundaries), c.copy(), d, a.copy(), b)

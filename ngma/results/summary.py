@@ -110,11 +110,13 @@ def _tests(values: list[float]) -> Table:
 def _roots(results: Testing) -> Table:
     rows = [["", "Real", "Imaginary", "Modulus", "Frequency", "Side"]]
     process, period = results._process, results._layout.period
-    for i, factor in enumerate(process.factors):
-        name = ("AR", "MA")[i // 2 % 2] + f" in B^{period}" * (i >= 4)
-        side = ("causal", "noncausal", "invertible", "non-invertible")[i % 4]
+    for (term, backward), factor in process.present:
+        name = ("AR" if term.is_ar else "MA") + f" in B^{period}" * term.seasonal
+        side = (("causal", "noncausal") if term.is_ar else ("invertible", "non-invertible"))[
+            backward
+        ]
         for inverse in sorted(np.roots(np.r_[1.0, factor]) + 0j, key=np.angle):
-            root = inverse if i % 2 else 1 / inverse if inverse else complex(math.inf)
+            root = inverse if backward else 1 / inverse if inverse else complex(math.inf)
             if root.imag >= 0:
                 imaginary = f"±{root.imag:.4f}" if root.imag else "0.0000"
                 cells = [number(root.real, 4), imaginary, number(abs(root), 4)]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.fit import Rival
+from ..estimation.estimate import Rival
 from .core import Core
 
 
@@ -60,7 +60,7 @@ class Updating(Core):
         if self.method != "cumulant":
             llf, error = model._value(old.params, history)
         value = old.rivals[0].value if self.method == "cumulant" else llf
-        rival = Rival(self.structure.noncausal, self.structure.noninvertible, value, old.params)
+        rival = Rival(self._process.split, value, old.params)
         retvals = {key: item for key, item in old.retvals.items() if key != "latent"}
         retvals["carried"] = True
         new = dataclasses.replace(

@@ -11,8 +11,7 @@ from .. import _checks, _parallel
 from .._checks import Array
 from .._warnings import ConvergenceWarning, warn
 from ..distributions import FAMILIES, Distribution, resolve
-from ..estimation.fit import Rival
-from ..likelihoods.process import inside_counts
+from ..estimation.estimate import Rival
 from ..models import NGARIMA
 from ..results.outcome import Outcome
 from .common import Recipe, cautions, full_order, reason
@@ -102,8 +101,8 @@ class _Job:
     def _tied(self, model: Any, found: Outcome, params: Array, smaller: Outcome) -> Outcome:
         """Adopt the smaller model's fit, whose likelihood is this model's at ``params``."""
         process = model._layout.process(params)
-        first = Rival(*inside_counts(process.split, process.period), smaller.llf, params)
-        rivals = [first, *(rival for rival in found.rivals if rival[:2] != first[:2])]
+        first = Rival(process.split, smaller.llf, params)
+        rivals = [first, *(rival for rival in found.rivals if rival.split != first.split)]
         outcome = model._outcome(
             rivals,
             found.fixed,
@@ -144,7 +143,7 @@ def _ranked(models: list[NGARIMA], fits: list[Fit], criterion: str) -> Selection
             rows.append(row | {"error": fit, "warning": ""})
             continue
         results.append(fit[0]._results(fit[1]))
-        row |= {"noncausal": fit[1].rivals[0][0], "noninvertible": fit[1].rivals[0][1]}
+        row |= fit[1].rivals[0].split.inside(model._layout.period)._asdict()
         row |= {name: getattr(results[-1], name) for name in ("llf", "llf_error", *CRITERIA)}
         rows.append(row | {"error": "", "warning": cautions(fit[1])})
     if not any(results):

@@ -17,7 +17,6 @@ from ..inference.bootstrap import batch_size
 from ..inference.information import asymptotic_sd, specified
 from ..inference.simulation import MAX_NOBS, simulate
 from ..likelihoods.parameters import Parameters
-from ..likelihoods.process import inside_counts
 from ..models import NGARIMA
 from ..models.base import METHOD_OPTIONS
 from ..results.tables import Table
@@ -97,7 +96,7 @@ class _Study:
                 return caution.message
         estimates = dict(zip(model.param_names, outcome.params.tolist(), strict=True))
         boundary = any(model._layout.process(outcome.params).boundaries)
-        facts = [*outcome.rivals[0][:2], int(boundary), outcome.llf]
+        facts = [*outcome.rivals[0].split.inside(1), int(boundary), outcome.llf]
         return facts + [estimates.get(name, np.nan) for name in self.names]
 
 
@@ -130,7 +129,7 @@ def _true_values(truth: dict[str, Any], fitted: Parameters) -> tuple[dict, dict]
 
 def _tabulate(study: _Study, layouts: list[Parameters], replicates: pd.DataFrame) -> pd.DataFrame:
     layout, params = specified(**study.truth)
-    counts, rows = inside_counts(layout.process(params).split, 1), {}
+    counts, rows = layout.process(params).split.inside(1), {}
     for recipe, fitted in zip(study.recipes, layouts, strict=True):
         fits = replicates[replicates["method"] == recipe.method]
         right = (fits["noncausal"] == counts[0]) & (fits["noninvertible"] == counts[1])

@@ -1,0 +1,119 @@
+"""Stage 3: climb the likelihood itself, each peak as well as its chance of winning deserves."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..likelihoods.split import Split
+from . import gaps, starts
+from .climber import FINAL, Climber, Peak, Precision
+from .screen import Shortlist
+
+# Rough values can misjudge two peaks of one structure by about this much.
+DOUBT = 1.5
+# A structure's best few rough peaks contend; in one that is out of the running, only within
+# this share of DOUBT.
+CONTENDERS = 3
+OUTSIDER_SHARE = 0.3
+# Only a peak this close to the best is climbed to its last digits.
+CLOSE = 0.3
+# A structure is only climbed well enough to be listed if it is this far behind, or outside the
+# leaders and behind by four times DOUBT. Gaps make climbs dear.
+HOPELESS = 40.0
+HOPELESS_WITH_GAPS = 10.0
+LEADERS = 8
+# Peaks this close to the best are refined when there are many gaps.
+REFINED = 4.0
+
+RIVAL = Precision(1e-3, ((0.05, 0.0), (0.0,)), FINAL.rounds, settled=0.6, slack=5.0)
+LISTED = RIVAL._replace(tolerance=0.1, rounds=1, slack=25.0)
+# The last climb of a peak that has already had its first rounding.
+RESUMED = FINAL._replace(schedule=FINAL.schedule[1:])
+# A barely rounded climb, which finds the maxima that the rough objective hides.
+HOP = RIVAL._replace(tolerance=0.01, schedule=((0.04,),), rounds=2)
+
+# Small maxima multiply with coefficients ** 2 / n. Hops begin where that is HOPS_FROM, as for
+# MA(1) at n = 25 or MA(2) at n = 100, and rise by HOPS_RATE to MOST_HOPS.
+HOPS_FROM = 0.04
+HOPS_RATE = 200
+MOST_HOPS = 24
+# They surround this many of the leaders, at up to this many standard errors.
+HOPPED = 4
+HOP_LENGTH = 2.0
+# A hop that lands within the Monte Carlo error of its structure's best may yet beat it.
+HOP_NOISE = 0.02
+
+
+def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> list[Peak]:
+    """Return each allowed structure's maximum."""
+    climber, threads = shortlist.climber, shortlist.threads
+    hops, resume = hop_count(climber, breadth), partial(climber.polish, precision=RESUMED)
+    plan = _plan(shortlist, allowed, breadth + bool(hops))
+    peaks = threads.map(lambda peak: climber.polish(peak, plan[peak]), plan)
+    reached = max((peak.value for peak in peaks), default=0.0)
+    pairs = zip(plan.values(), peaks, strict=True)
+    risen = [peak for used, peak in pairs if used is not FINAL and peak.value > reached - CLOSE]
+    best = _leaders([peak for peak in peaks if peak not in risen] + threads.map(resume, risen))
+    if hops and best:
+        landed = threads.map(partial(climber.polish, precision=HOP), _around(climber, best, hops))
+        heights = {peak.split: peak.value - HOP_NOISE for peak in best}
+        better = [peak for peak in _leaders(landed) if peak.value > heights[peak.split]]
+        best = _leaders(best + threads.map(resume, better))
+    many_gaps = len(climber.likelihood.sample.gaps) >= gaps.FEWEST_GAPS
+    if many_gaps and climber.likelihood.simulated and climber.maxiter:
+        close = [peak for peak in best if peak.value > best[0].value - REFINED]
+        best = threads.map(partial(gaps.refine, climber), close) + best[len(close) :]
+    return best
+
+
+def _plan(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> dict[Peak, Precision]:
+    """Choose the rough peaks to climb, and how well."""
+    climber, plan = shortlist.climber, {}
+    found = [shortlist.peaks[split] for split in allowed if split in shortlist.peaks]
+    heights = sorted((known[0].value for known in found), reverse=True)[: LEADERS * breadth] or [0]
+    top, hopeless = (
+        heights[0],
+        HOPELESS_WITH_GAPS if len(climber.likelihood.sample.gaps) else HOPELESS,
+    )
+    least = max(top - hopeless, min(heights[-1], top - 4 * DOUBT))
+    listed = LISTED._replace(rounds=0) if climber.high_order else LISTED
+    for known in found:
+        margin = DOUBT * breadth * (1.0 if known[0].value > top - 2 * DOUBT else OUTSIDER_SHARE)
+        for peak in known[: CONTENDERS * breadth]:
+            if (value := peak.value) >= known[0].value - margin:
+                plan[peak] = FINAL if value > top - CLOSE else RIVAL if value >= least else listed
+    return plan
+
+
+def hop_count(climber: Climber, breadth: int) -> int:
+    """Return the extra starts for a series so short that its likelihood is rugged."""
+    layout = climber.layout
+    # With AR terms, every draw for a heavy-tailed density needs a long search for modes.
+    dear = climber.high_order or (layout.orders[0] and not layout.dist.log_concave)
+    if dear or not climber.hops or layout.dist.gaussian:
+        return 0
+    crowding = breadth * sum(layout.degrees) ** 2 / climber.n
+    return min(max(int(HOPS_RATE * (crowding - HOPS_FROM) + 1e-9), 0), MOST_HOPS * breadth)
+
+
+def _around(climber: Climber, leaders: list[Peak], count: int) -> Iterator[Peak]:
+    """Yield opposite pairs of starts around the closest rivals."""
+    close = [peak for peak in leaders[:HOPPED] if peak.value > leaders[0].value - DOUBT]
+    for i in range(count // 2):
+        peak = close[i % len(close)]
+        values, vectors = np.linalg.eigh(peak.inverse)
+        direction = HOP_LENGTH * starts.cube(len(values), i + 1)[i]
+        limit = np.where(peak.inverse.diagonal() > 0, climber.max_step(peak), 0.0)
+        step = np.clip((vectors * np.sqrt(np.abs(values))) @ vectors.T @ direction, -limit, limit)
+        yield from (dataclasses.replace(peak, x=peak.x + move) for move in (step, -step))
+
+
+def _leaders(peaks: list[Peak]) -> list[Peak]:
+    """Return the highest peak of each structure, best first."""
+    best: dict[Split, Peak] = {}
+    for peak in sorted((p for p in peaks if p.value > -math.inf), key=lambda p: -p.value):
+        best.setdefault(peak.split, peak)
+    return list(best.values())

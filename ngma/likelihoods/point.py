@@ -1,0 +1,77 @@
+"""A likelihood at the users' parameters: its value and its derivatives."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from .._checks import Array
+from .base import Likelihood, Settings, Value
+from .parameters import Parameters
+from .sample import Sample
+
+
+class Point:
+    """A likelihood at the users' parameters, worked in units of the shocks' scale."""
+
+    def __init__(
+        self,
+        kind: type[Likelihood],
+        sample: Sample,
+        layout: Parameters,
+        params: Array,
+        settings: Settings,
+    ) -> None:
+        self.layout = layout
+        self.process = process = layout.process(params)
+        scaled = sample.at(params[: layout.k_mean], process.scale)
+        self.likelihood = kind(
+            scaled, process.dist, layout.period, settings, layout.dist.free, angles=False
+        )
+        self.x = layout.canonical(np.zeros(layout.k_mean), dataclasses.replace(process, scale=1.0))
+
+    def value(self) -> Value:
+        if not self.process.stationary:
+            return Value(-math.inf)
+        llf, error = self.likelihood.value(self.process.split, self.x)
+        return Value(self.likelihood.in_units(self.process.split, llf, self.process.scale), error)
+
+    def score(self) -> Array:
+        split = self.process.require_stationary().split
+        return self.layout.gradient(self.process, self.likelihood.gradients(split, self.x)(self.x))
+
+    def steps(self) -> Array:
+        """Return steps for differencing in the canonical vector."""
+        steps = 1e-5 * np.maximum(np.abs(self.x), 1.0)
+        design = self.likelihood.sample.design
+        steps[: len(design)] = 1e-5 / np.maximum(np.abs(design).max(axis=1, initial=0.0), 1e-300)
+        return steps
+
+    def curvature(self) -> Array:
+        """Return the Hessian in the canonical vector."""
+        gradient = self.likelihood.gradients(self.process.require_stationary().split, self.x)
+        steps = self.steps()
+        rows = [gradient(self.x + step) - gradient(self.x - step) for step in np.diag(steps)]
+        result = np.array(rows) / (2 * steps[:, None])
+        return 0.5 * (result + result.T)
+
+    def hessian(self) -> Array:
+        """Return the Hessian in the users' vector."""
+        layout, process = self.layout, self.process
+        inverse = np.linalg.inv(layout.jacobian(process))[:, layout.positions]
+        gradient = self.likelihood.gradients(process.split, self.x)(self.x)
+        # Away from a maximum the change of variables bends the surface too.
+        bend = np.zeros((layout.size, layout.size))
+        params = layout.params(np.zeros(layout.k_mean), process)
+        for j in range(layout.k_mean, layout.sigma_at + 1):
+            step = np.eye(layout.size)[j] * 1e-6 * (params[j] if j == layout.sigma_at else 1.0)
+            up, down = (layout.process(params + s, process.split) for s in (step, -step))
+            bend[j] = (layout.gradient(up, gradient) - layout.gradient(down, gradient)) / step[j]
+        return inverse.T @ self.curvature() @ inverse + 0.25 * (bend + bend.T)
+
+    def contributions(self) -> Array:
+        """Return the terms of a likelihood that is not exact, one for each differenced value."""
+        terms = self.likelihood.contributions(self.process.require_stationary().split, self.x)
+        used, log_scale = np.flatnonzero(~np.isnan(terms)), math.log(self.process.scale)
+        terms[used[0]] -= (self.likelihood.terms(self.process.split) - len(used)) * log_scale
+        return np.nan_to_num(terms - log_scale)
