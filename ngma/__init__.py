@@ -34,14 +34,14 @@ from .distributions import (
 from .inference.information import asymptotic_sd, information_matrix
 from .inference.simulation import simulate
 from .models import NGARIMA, NGMA
-from .models.saved import restore as _restore  # noqa: F401
+from .models.base import restore as _restore  # noqa: F401
 from .results.prediction import PredictionResults
 from .results.resampling import BootstrapResults, InvertibilityTest
 from .results.results import NGMAResults, load
 from .results.structure import Structure
+from .studies.monte_carlo import MonteCarloResults, monte_carlo
 from .studies.panel import fit_many
 from .studies.selection import Selection, select
-from .studies.simulation import MonteCarloResults, monte_carlo
 
 __all__ = [
     "NGARIMA",

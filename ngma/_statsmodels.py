@@ -11,11 +11,11 @@ from statsmodels.base.wrapper import populate_wrapper, union_dicts
 from ._checks import Array
 
 
-def initialize_model(model: Any, endog: Any, names: Sequence[str]) -> None:
+def initialize_model(model: Any, endog: Any, names: Sequence[str], forget: bool) -> None:
     """Give a model the ``data`` object through which statsmodels labels results.
 
     Regressors and options stay out of the base class, whose counts and names assume a
-    regression with a constant.
+    regression with a constant. To ``forget`` the data keeps only their name.
     """
     GenericLikelihoodModel.__init__(model, endog)
     model.data.xnames = model.data.param_names = list(names)
@@ -23,22 +23,14 @@ def initialize_model(model: Any, endog: Any, names: Sequence[str]) -> None:
     if len(endog) == 1 and isinstance(endog, pd.Series):
         # statsmodels squeezes a single row into a Series of objects.
         model.data.attach_rows = lambda values: pd.Series(np.ravel(values), endog.index)
-
-
-def labelled(model: Any, values: Array, how: str) -> Any:
-    """Attach the names of the parameters (``"columns"``) or observations (``"rows"``)."""
-    return model.data.wrap_output(values, how)
+    if forget:
+        model.data.ynames = model.data.ynames
+        model.data.endog = model.data.orig_endog = model.endog = None
+        model.data._cache.pop("row_labels", None)
 
 
 def unwrapped(results: Any) -> Any:
     return getattr(results, "_results", results)
-
-
-def forget_data(model: Any) -> None:
-    for name in "endog", "orig_endog":
-        setattr(model.data, name, None)
-    model.data._cache.pop("row_labels", None)
-    model.endog = model.exog = None
 
 
 def wrapping(results_class: type, attributes: dict[str, str]) -> Any:

@@ -84,6 +84,12 @@ def inverse_roots(coefficients: Array) -> Roots:
     return np.linalg.eigvals(companion).astype(complex)
 
 
+def roots(whole: Array) -> Array:
+    """Return the roots of a polynomial in ARIMA's order; a trailing zero gives one at infinity."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.roots(whole) ** -1
+
+
 def from_inverse_roots(roots: Iterable[complex]) -> Array:
     """Return the coefficients for inverse roots that come in conjugate pairs."""
     terms = [1 + 0j]

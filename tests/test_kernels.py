@@ -12,7 +12,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 import ngma
 from ngma import models
 from ngma._kernels.optimizer import Callback
-from ngma.distributions import resolve
+from ngma.distributions import FAMILIES, resolve
 from ngma.likelihoods.base import Settings
 from ngma.likelihoods.conditional import Conditional
 from ngma.likelihoods.exact import Exact
@@ -22,7 +22,7 @@ from ngma.likelihoods.kurtosis import Kurtosis
 from ngma.likelihoods.sample import Sample
 from ngma.likelihoods.split import Split
 
-NAMES = "laplace", "t", "ged", "skewt", "mixture", "normal"
+NAMES = list(FAMILIES)
 
 
 @pytest.mark.parametrize("kind", [Exact, Gaussian, Conditional, Joint, Kurtosis])
@@ -38,7 +38,7 @@ def test_gradients_are_the_slopes(kind, seed, monkeypatch):
         levels[rng.integers(3, 25, size=3)] = np.nan
     pattern = np.array([1.0, -1.0] if seed % 3 == 0 else [1.0])
     sample = Sample.from_levels(levels, rng.normal(size=(len(levels), 2)), pattern)
-    dist = resolve("normal" if kind is Gaussian else NAMES[seed % 6])
+    dist = resolve("normal" if kind is Gaussian else NAMES[seed % len(NAMES)])
     likelihood = kind(sample, dist, 3, Settings(), dist.free, angles=True)
     x = np.r_[0.1, -0.1, rng.uniform(-0.9, 0.9, sum(split)), 0.7, [0.2] * len(dist.free)]
     x = likelihood.complete(split, x)

@@ -9,6 +9,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import ngma
 from ngma import models
+from ngma.likelihoods.base import Value
 
 CLASSES = [
     models.ExactModel,
@@ -165,10 +166,36 @@ def test_terms_and_score(kind, coefficients, y):
     assert isinstance(model, GenericLikelihoodModel)
     assert model.loglike(params) == model.loglike(params)
     assert model.loglikeobs(params).shape == (60,)
-    assert model.loglikeobs(params).sum() == pytest.approx(model.loglike(params))
-    step, tolerance = (1e-3, 0.25) if kind is models.ExactModel else (1e-5, 1e-2)
+    if kind is not models.ExactModel:
+        # Only simulated terms are shifted to their sum; they have a test of their own.
+        assert model.loglikeobs(params).sum() == pytest.approx(model.loglike(params), abs=1e-7)
+    step, tolerance = (1e-3, 0.25) if kind is models.ExactModel else (1e-5, 1e-4)
     expected = oracles.numerical_gradient(model.loglike, params, step)
     assert model.score(params) == pytest.approx(expected, abs=tolerance, rel=tolerance / 10)
+
+
+@pytest.mark.parametrize("dist", ["laplace", ngma.StudentT(df=4)])
+@pytest.mark.parametrize(("ar", "ma"), [([], [2.0]), ([0.5], [-1.75, 0.625]), ([-1.6], [0.4])])
+def test_simulated_terms_sum_to_the_likelihood_before_any_shift(dist, ar, ma):
+    x = ngma.simulate(80, ar=ar, ma=ma, dist=dist, seed=0)
+    x[[20, 50]] = np.nan
+    model = ngma.NGARIMA(x, order=(len(ar), 0, len(ma)), trend="n", dist=dist)
+    results = model.filter([*ar, *ma, 1.0])
+    raw = results._fit.predictor.log_densities()
+    assert raw.sum() == pytest.approx(results.llf, abs=0.25)
+    assert results.llf_obs == pytest.approx(raw, abs=0.005)
+
+
+def test_terms_that_miss_the_likelihood_are_reported(y):
+    fit = ngma.NGMA(y[:30]).filter([3.0, 2.0, 1.0])._fit
+    with pytest.warns(ngma.MonteCarloWarning, match="missed the log-likelihood"):
+        fit.predictor.terms_of(Value(fit.llf + 2))
+
+
+@pytest.mark.parametrize("method", ["conditional", "joint"])
+def test_the_printed_terms_sum_to_the_printed_objective(method):
+    results = ngma.NGMA(ngma.simulate(300, ma=[2.0], seed=0)).fit(method=method, normalize=False)
+    assert results.llf_obs.sum() == pytest.approx(results.llf, abs=1e-7)
 
 
 def test_exact_terms_are_one_step_densities():

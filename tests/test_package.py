@@ -13,9 +13,8 @@ import pytest
 import ngma
 
 ROOT, PACKAGE = Path(__file__).parent.parent, Path(ngma.__file__).parent
-LAYERS = (
-    "_kernels polynomials distributions likelihoods estimation inference results models studies"
-)
+LAYERS = """_kernels polynomials distributions likelihoods estimation inference data fitting
+results models studies"""
 PAGES = [
     p for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if "```python" in p.read_text("utf-8")
 ]
@@ -33,10 +32,40 @@ def imported(path):
 def test_imports_run_down_the_layers(layer):
     order = LAYERS.split()
     rank = order.index(layer)
-    banned = set(order[rank + 1 :]) | ({"pandas"} if rank < order.index("results") else set())
+    banned = set(order[rank + 1 :]) | ({"pandas"} if rank < order.index("data") else set())
     used = {name for path in (PACKAGE / layer).glob("*.py") for name in imported(path)}
     assert used
     assert not used & banned
+
+
+def private_reads(source, own):
+    """Return the underscore names that some code takes from elsewhere, other than ``own``."""
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Attribute):
+            found.add(node.attr)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", "").endswith("attr"):
+            found |= {arg.value for arg in node.args[1:2] if isinstance(arg, ast.Constant)}
+    return {name for name in found if re.fullmatch(r"_[^_].*", name)} - own
+
+
+def defined(source):
+    nodes = list(ast.walk(ast.parse(source)))
+    stored = [node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store)]
+    names = {getattr(node, "id", None) for node in stored}
+    names |= {n.attr for n in stored if getattr(getattr(n, "value", None), "id", "") == "self"}
+    return names | {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+
+
+@pytest.mark.parametrize("layer", LAYERS.split()[2:])
+def test_no_package_reads_the_underscore_members_of_another(layer):
+    sources = [path.read_text("utf-8") for path in (PACKAGE / layer).glob("*.py")]
+    # A named tuple's methods are public, despite their names, and _filename is dateutil's.
+    own = {"_replace", "_asdict", "_filename"}.union(*map(defined, sources))
+    assert not set().union(*(private_reads(source, own) for source in sources))
+    assert private_reads("fit.process.dist._cdf_table", own)
 
 
 @pytest.mark.parametrize("stub", sorted(PACKAGE.glob("_kernels/*.pyi")), ids=lambda path: path.stem)

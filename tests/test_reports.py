@@ -34,6 +34,17 @@ def test_notes():
     assert "all-pass" in words(arma.filter([0, 0.5, -2.02, 1]))
 
 
+def test_the_summary_hides_no_error(y, monkeypatch):
+    assert "Prob(Q): nan" in words(ngma.NGMA(y[:4]).filter([3.0, 0.5, 1.0]))
+
+    def broken(z):
+        raise ValueError("a fault in a test")
+
+    monkeypatch.setattr("ngma.inference.diagnostics.normality", broken)
+    with pytest.raises(ValueError, match="a fault"):
+        ngma.NGMA(y).fit().summary()
+
+
 def test_names_stay_text(frame):
     name = "<b>a_b & 5%"
     exog = frame[["x", "price"]].set_axis([name, "=1+1"], axis=1)

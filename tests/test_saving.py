@@ -10,7 +10,7 @@ from oracles import DATA
 from scipy import stats
 
 import ngma
-from ngma.models import saved
+from ngma.results import saved
 
 
 def timeless(results):

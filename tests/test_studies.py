@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import ngma
+from ngma.studies.recipe import Recipe
 
 
 @pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
@@ -16,8 +17,24 @@ def test_select_ranks_and_nests():
     table = chosen.table
     assert (table.order[0], table.dist[0], chosen.best.bic) == ((0, 0, 2), "t", table.bic.min())
     llf = table.pivot(index="order", columns="dist", values="llf")
-    assert (llf.diff().iloc[1:] >= 0).all(axis=None)
-    assert (llf["skewt"] >= llf["t"]).all()
+    # Each llf is the model's own, so nested ones can differ by their Monte Carlo errors.
+    assert (llf.diff().iloc[1:] > -0.03).all(axis=None)
+    assert (llf["skewt"] > llf["t"] - 0.03).all()
+    assert all(fit.llf == fit.model.loglike(fit.params) for fit in chosen.fits)
+
+
+def test_select_reports_a_failed_search(monkeypatch):
+    x, fit = ngma.simulate(300, ma=[2.0], seed=0), Recipe.fit
+
+    def lost(recipe, model, starts):
+        """Confine MA(2) to the wrong structure, as a search that misses would."""
+        return fit(recipe, ngma.NGMA(x, 2, noninvertible=0) if starts else model)
+
+    monkeypatch.setattr(Recipe, "fit", lost)
+    with pytest.warns(ngma.ConvergenceWarning, match="1 of the candidates"):
+        table = ngma.select(x, [1, 2], ["laplace"]).table
+    assert "missed the maximum" in table.warning[1]
+    assert table.llf[1] < table.llf[0] - 1
 
 
 def test_select_takes_a_density_from_the_residuals():
@@ -52,7 +69,10 @@ def test_the_bootstrap_tells_structures_with_equal_counts_apart():
     x = ngma.simulate(500, ma=np.convolve([1, 0.6, 0.4], [1, 0, -2.5])[1:], seed=0)
     results = ngma.NGARIMA(x, order=(0, 0, 2), seasonal_order=(0, 0, 1, 2)).fit()
     replicates = results.bootstrap(6).replicates
-    assert (np.abs(replicates - results.params) < 6 * results.bse).all(axis=None)
+    assert (replicates["ma.S.L2"] < -1).all()
+    assert (replicates["ma.L2"] < 1).all()
+    rows = results.structures.query("noninvertible == 2")
+    assert rows["seasonal_noninvertible"].tolist() == [2, 0]
 
 
 def test_the_invertibility_test():

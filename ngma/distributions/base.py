@@ -63,6 +63,8 @@ class Distribution:
 
     name: ClassVar[str]
     _kernel_name: ClassVar[str]
+    # The SciPy family with the same shapes. Without one, override _cdf, _ppf and _draw.
+    _scipy: ClassVar[Any]
     shapes: ClassVar[tuple[Shape, ...]] = ()
     # Values of the shapes from which a fit starts.
     starts: ClassVar[tuple[tuple[float, ...], ...]] = ((),)
@@ -104,17 +106,21 @@ class Distribution:
         """Return independent draws; ``seed`` is an integer or a NumPy generator."""
         return self._draw(self.checked(size), _checks.generator(seed))
 
+    @property
+    def _values(self) -> list[Any]:
+        return [getattr(self, shape.name) for shape in self.shapes]
+
     def _cdf(self, z: Array) -> Array:
-        raise NotImplementedError
+        return self._scipy.cdf(z, *self._values)
 
     def _ppf(self, probability: Array) -> Array:
-        raise NotImplementedError
+        return self._scipy.ppf(probability, *self._values)
 
     def _variance(self) -> float:
         raise NotImplementedError
 
     def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
-        raise NotImplementedError
+        return self._scipy.rvs(*self._values, size=size, random_state=rng)
 
     @property
     def tail(self) -> float:
@@ -159,7 +165,7 @@ class Distribution:
     @property
     def identity(self) -> list[Any]:
         """Plain values that tell this density from every other."""
-        return [self.name, *(getattr(self, shape.name) for shape in self.shapes)]
+        return [self.name, *self._values]
 
     def checked(self, argument: Any) -> Any:
         """Return ``argument`` if every shape is given, and otherwise raise."""
@@ -178,7 +184,6 @@ class Distribution:
 
     def kernel(self, free: tuple[Shape, ...] = ()) -> Density:
         """Return a compiled copy in which an optimiser may move the ``free`` shapes."""
-        given = [getattr(self, shape.name) for shape in self.shapes]
-        values = [s if v is None else v for v, s in zip(given, self.starts[0], strict=True)]
+        values = [s if v is None else v for v, s in zip(self._values, self.starts[0], strict=True)]
         moving = [(self.shapes.index(s), *s.interval, s.reciprocal) for s in free]
         return Density(self._kernel_name, values, moving)

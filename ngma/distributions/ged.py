@@ -4,10 +4,8 @@ import dataclasses
 import math
 from typing import ClassVar
 
-import numpy as np
 from scipy import stats
 
-from .._checks import Array
 from .base import Distribution, Shape
 
 
@@ -32,6 +30,7 @@ class GeneralizedError(Distribution):
 
     name = "ged"
     _kernel_name = "ged"
+    _scipy = stats.gennorm
     # At 0.5 and below the information about location is infinite.
     shapes = (Shape("power", (0.5, 100.0), (0.6, 20.0), reciprocal=True),)
     # Heavy and light tails favour different phases, so both are tried.
@@ -54,14 +53,5 @@ class GeneralizedError(Distribution):
     def proposal_df(self) -> float:
         return 4 * self._power**2
 
-    def _cdf(self, z: Array) -> Array:
-        return stats.gennorm.cdf(z, self.power)
-
-    def _ppf(self, probability: Array) -> Array:
-        return stats.gennorm.ppf(probability, self.power)
-
     def _variance(self) -> float:
         return math.gamma(3 / self._power) / math.gamma(1 / self._power)
-
-    def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
-        return stats.gennorm.rvs(self.power, size=size, random_state=rng)

@@ -2,10 +2,8 @@
 
 import dataclasses
 
-import numpy as np
-from scipy import special
+from scipy import stats
 
-from .._checks import Array
 from .base import Distribution
 
 
@@ -23,17 +21,9 @@ class Normal(Distribution):
 
     name = "normal"
     _kernel_name = "normal"
+    _scipy = stats.norm
     log_concave = True
     gaussian = True
 
-    def _cdf(self, z: Array) -> Array:
-        return special.ndtr(z)
-
-    def _ppf(self, probability: Array) -> Array:
-        return special.ndtri(probability)
-
     def _variance(self) -> float:
         return 1.0
-
-    def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
-        return rng.standard_normal(size)

@@ -3,10 +3,8 @@
 import dataclasses
 import math
 
-import numpy as np
 from scipy import stats
 
-from .._checks import Array
 from .base import Distribution, Shape
 
 
@@ -29,6 +27,7 @@ class StudentT(Distribution):
 
     name = "t"
     _kernel_name = "student"
+    _scipy = stats.t
     shapes = (Shape("df", (0.0, math.inf), (0.5, 1e4), reciprocal=True),)
     starts = ((4.0,),)
 
@@ -36,14 +35,5 @@ class StudentT(Distribution):
     def tail(self) -> float:
         return self.starts[0][0] if self.df is None else self.df
 
-    def _cdf(self, z: Array) -> Array:
-        return stats.t.cdf(z, self.df)
-
-    def _ppf(self, probability: Array) -> Array:
-        return stats.t.ppf(probability, self.df)
-
     def _variance(self) -> float:
         return self.tail / (self.tail - 2) if self.tail > 2 else math.inf
-
-    def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
-        return rng.standard_t(self.tail, size)

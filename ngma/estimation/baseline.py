@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array
-from ..likelihoods.conditional import Conditional
+from ..likelihoods import Conditional
 from .climber import FINAL, Climber, Peak, Precision
 
 

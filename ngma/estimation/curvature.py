@@ -10,7 +10,7 @@ from .. import polynomials as poly
 from .._checks import Array
 from ..distributions import Distribution
 from ..distributions.moments import moments
-from ..likelihoods.split import ROLES, Split
+from ..likelihoods import ROLES, Split
 from . import starts
 
 # Responses are cut off here; a root of modulus 0.99 has lost all but 0.2% by then.

@@ -9,10 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._warnings import Caution, ConvergenceWarning
-from ..likelihoods.base import Likelihood, Settings
-from ..likelihoods.parameters import Parameters
-from ..likelihoods.sample import Sample
-from ..likelihoods.split import Split
+from ..likelihoods import Likelihood, Parameters, Sample, Settings, Split
 from . import propose
 from .climber import FINAL, Climber, Peak
 from .constrained import ConstrainedClimber

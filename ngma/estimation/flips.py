@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .. import polynomials as poly
-from ..likelihoods.process import factors_from_angles
-from ..likelihoods.split import ROLES, Role, Split, Term
+from ..likelihoods import ROLES, Role, Split, Term, factors_from_angles
 from . import starts
 from .climber import Climber, Peak
 

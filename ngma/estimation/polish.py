@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..likelihoods.split import Split
+from ..likelihoods import Split
 from . import gaps, starts
 from .climber import FINAL, Climber, Peak, Precision
 from .screen import Shortlist

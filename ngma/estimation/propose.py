@@ -12,10 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..distributions import Normal
-from ..likelihoods.base import Settings
-from ..likelihoods.gaussian import Gaussian
-from ..likelihoods.parameters import Parameters
-from ..likelihoods.split import Split
+from ..likelihoods import Gaussian, Parameters, Settings, Split
 from . import starts
 from .climber import Climber, Peak
 from .constrained import ConstrainedClimber

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from ..likelihoods.split import Split
+from ..likelihoods import Split
 from .climber import ROUGH_TOLERANCE, Climber, Peak
 from .threads import Threads
 

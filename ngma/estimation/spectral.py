@@ -11,7 +11,7 @@ from scipy import fft
 
 from .. import polynomials as poly
 from .._checks import Array
-from ..likelihoods.split import MA
+from ..likelihoods import MA
 from . import starts
 from .climber import Climber, Peak
 from .flips import Flips, Group, Pattern

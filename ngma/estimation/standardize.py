@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array
 from ..distributions import Distribution
-from ..likelihoods.sample import Sample
+from ..likelihoods import Sample
 
 # A column is collinear if the others leave this little of it.
 COLLINEAR = 1e-10

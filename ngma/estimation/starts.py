@@ -13,9 +13,7 @@ from .. import polynomials as poly
 from .._checks import Array
 from ..distributions import Distribution
 from ..distributions.moments import moments
-from ..likelihoods import draws
-from ..likelihoods.parameters import Parameters
-from ..likelihoods.split import TERMS, Split, cutter, swap_sides
+from ..likelihoods import TERMS, Parameters, Split, cutter, draws, swap_sides
 
 # Scattered starts have reflection coefficients up to 0.95.
 SPREAD = 1.25

@@ -9,8 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._parallel import stream
 from ..estimation.estimate import Request, Rival, estimate
-from ..likelihoods.process import Process
-from ..likelihoods.split import Split
+from ..likelihoods import Process, Split
 from .simulation import stationary
 
 
@@ -30,9 +29,8 @@ def _null(rivals: list[Rival]) -> Rival:
     )
 
 
-def minimum_phase_fit(request: Request) -> Array:
-    """Return the best causal, invertible parameters."""
-    return _null(estimate(dataclasses.replace(request, allowed=request.allowed[:1])).rivals).params
+def minimum_phase_fit(request: Request) -> Rival:
+    return _null(estimate(dataclasses.replace(request, allowed=request.allowed[:1])).rivals)
 
 
 def likelihood_ratio(request: Request) -> float:

@@ -16,11 +16,9 @@ from .._kernels.columns import Columns
 from .._warnings import BoundaryWarning, Caution, StandardErrorWarning
 from ..distributions import Normal
 from ..distributions.moments import iid_scores, moments
-from ..likelihoods.point import Point
-from ..likelihoods.sample import Sample
-from ..likelihoods.split import TERMS
-from .gaps import remaining_information
+from ..likelihoods import TERMS, Point, Sample
 from .information import assemble, fisher, invert, orthonormal_responses, response_products
+from .lost_information import remaining_information
 from .posterior import Posterior
 
 DESCRIPTIONS = {

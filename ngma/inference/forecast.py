@@ -15,8 +15,7 @@ from scipy.signal import lfilter
 from .. import polynomials as poly
 from .._checks import Array, Indices
 from ..distributions import Distribution
-from ..likelihoods import draws
-from ..likelihoods.process import Process
+from ..likelihoods import Process, draws
 from .posterior import Posterior
 from .simulation import burn_in
 

@@ -15,15 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .. import _checks
-from .. import polynomials as poly
+from .. import _checks, polynomials as poly
 from .._checks import Array
 from ..distributions import Distribution, resolve
 from ..distributions.base import Shape
 from ..distributions.moments import moments
-from ..likelihoods.parameters import Parameters
-from ..likelihoods.process import Process
-from ..likelihoods.split import ROLES
+from ..likelihoods import ROLES, Parameters, Process
 
 
 def response_products(process: Process) -> tuple[Array, Array]:

@@ -10,9 +10,7 @@ import numpy as np
 from .._checks import Array
 from .._kernels.columns import Columns
 from ..distributions import Normal
-from ..likelihoods import draws
-from ..likelihoods.process import Process
-from ..likelihoods.sample import Sample
+from ..likelihoods import Process, Sample, draws
 
 TOLERANCE = 1e-7
 

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from .. import _checks
 from .._checks import Array
 from ..distributions import resolve
-from ..likelihoods.process import Process
+from ..likelihoods import Process
 from .information import specified
 
 MAX_BURN = 20_000_000

@@ -1,1 +1,15 @@
 """Each likelihood's mathematics, and the parameters and data that they share."""
+
+from .base import Likelihood, Settings, Value
+from .conditional import Conditional
+from .draws import POOR_ERROR
+from .exact import Exact
+from .gaussian import Gaussian, innovations_algorithm
+from .joint import Joint
+from .kurtosis import Kurtosis
+from .parameters import Parameters
+from .point import Point
+from .process import Process, factors_from_angles
+from .sample import Sample, difference, fill, identified
+from .split import MA, ROLES, TERMS, Role, Split, Term, cutter, swap_sides
+from .truncated import Truncated

@@ -30,6 +30,8 @@ MAX_STORED = 3e7
 # Shocks kept as latents beyond each end of an AR filter, and the share of the rest's effect.
 MAX_EXTENSION = 64
 REMAINDER = 2e-3
+# A log-likelihood less certain than this is worth a warning.
+POOR_ERROR = 0.1
 
 
 @cache

@@ -1,6 +1,6 @@
-"""The model classes: one for each likelihood, and two front doors to the exact one."""
+"""The model classes: one for each likelihood, and `NGMA` and `NGARIMA` for the exact one."""
 
-from .front import NGARIMA, NGMA
+from .arima import NGARIMA, NGMA
 from .variants import ConditionalModel, ExactModel, GaussianModel, JointModel, TruncatedModel
 
 __all__ = [

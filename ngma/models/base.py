@@ -1,4 +1,4 @@
-"""The constructor and the fit that every model class shares."""
+"""The one base of the model classes: statsmodels' interface around a `Formulation`."""
 
 import contextlib
 import dataclasses
@@ -8,40 +8,36 @@ from typing import Any, ClassVar, TypeVar
 
 import joblib
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _checks, _parallel, _statsmodels
 from .._checks import Array
-from .._warnings import warn
-from ..estimation.baseline import KurtosisClimber
-from ..estimation.climber import Climber
-from ..estimation.em import EMClimber
-from ..estimation.estimate import Request, estimate
-from ..estimation.threads import ALONE, Threads
-from ..likelihoods.base import Likelihood, Settings
-from ..likelihoods.kurtosis import Kurtosis
-from ..results.outcome import Outcome
-from . import formula as formulas
-from . import inputs, limits, saved
-from .likelihood import LikelihoodModel, checked_cov_type
-from .specification import Specification
+from .._warnings import StandardErrorWarning, warn
+from ..data import dataset, formula as formulas, inputs, new_rows
+from ..estimation import starts
+from ..estimation.standardize import standardize
+from ..estimation.threads import Threads
+from ..fitting import fitter, methods
+from ..fitting.fit import Fit
+from ..fitting.formulation import Formulation
+from ..fitting.specification import Specification
+from ..results import saved
+from ..results.results import NGMAResults, NGMAResultsWrapper
 
 M = TypeVar("M", bound="Model")
-METHODS = "exact", "mcem", "conditional", "joint", "truncated", "gaussian", "cumulant"
-METHOD_OPTIONS = {"normalize": ("conditional", "joint"), "truncation": ("truncated",)}
-MAX_SEARCH = 100
+# The package's model classes by name, each after its bases; each adds itself.
+CLASSES: dict[str, type["Model"]] = {}
 
 
-class Model(LikelihoodModel):
+class Model(GenericLikelihoodModel):
     """A regression with ARMA errors; the arguments are those of `ngma.NGARIMA`."""
 
-    # The class that fits each method.
-    _siblings: ClassVar[dict[str, type["Model"]]] = {}
+    _method: ClassVar[methods.Method]
 
     def __init_subclass__(cls) -> None:
-        if "_method" in vars(cls):
-            Model._siblings[cls._method] = cls
-        saved.CLASSES.setdefault(cls.__name__, cls)
+        CLASSES.setdefault(cls.__name__, cls)
 
     def __init__(
         self,
@@ -65,15 +61,35 @@ class Model(LikelihoodModel):
         spec = Specification.checked(
             order, seasonal_order, trend, dist, noncausal, noninvertible, enforced, trend_offset
         )
-        formula = None
-        if isinstance(exog, formulas.Design):
-            exog, formula = exog
+        data = dataset.trimmed(dataset.untrimmed(endog, exog, dates, freq), missing)
+        if formula := data.regressors.formula:
             powers = set() if trend is None else set(spec.powers)
-            powers |= {0} if formula.intercept and len(spec.pattern) == 1 else set()
+            powers |= {0} if formula.intercept and not spec.burn else set()
             spec = dataclasses.replace(spec, powers=tuple(sorted(powers)))
-        series = inputs.untrimmed(endog, exog, dates, freq)
-        series = inputs.trimmed(series, missing, lagged=formula is not None)
-        self._assemble(series, spec, formula, Settings())
+        self._adopt(Formulation(data, spec.under(self._method), self._method))
+
+    def _adopt(self, formulation: Formulation) -> None:
+        """Set the attributes that statsmodels and its users read."""
+        data, spec, layout = formulation.data, formulation.spec, formulation.layout
+        self._formulation, self._fixed = formulation, dict[str, float]()
+        endog = data.all_y[data.rows].copy()
+        if data.labelled and data.all_labels is not None:
+            endog = pd.Series(endog, data.all_labels[data.rows], name=data.name, copy=False)
+        _statsmodels.initialize_model(self, endog, layout.names, forget=bool(data.removed))
+        self.exog = formulation.design if layout.k_mean and not data.removed else None
+        self.nobs, self.loglikelihood_burn = data.size.nobs, spec.burn
+        self.k_exog, self.k_trend = data.regressors.values.shape[1], len(spec.powers)
+        self.k_constant, self.df_resid = int(0 in spec.powers), np.inf
+        self.k_params = self.df_model = layout.size
+        self.order, self.seasonal_order, self.trend = spec.order, spec.seasonal_order, spec.trend
+        self.dist, self.noncausal, self.noninvertible = (
+            spec.dist,
+            spec.noncausal,
+            spec.noninvertible,
+        )
+        self.k_diff, self.k_seasonal_diff, self.seasonal_periods = spec.differences
+        self.k_ar, self.k_ma = layout.degrees[:2]
+        self.formula = data.regressors.formula and data.regressors.formula.text
 
     @classmethod
     def from_formula(
@@ -186,114 +202,33 @@ class Model(LikelihoodModel):
             _checks.choice("each key of method_kwargs", key, ("maxiter",))
         maxiter = (method_kwargs or {}).get("maxiter", maxiter)
         _checks.flag("low_memory", low_memory)
+        chosen = self._method if method is None else methods.named(method)
         options = {"seed": seed, "maxiter": maxiter, "search": search}
-        options |= {"normalize": normalize, "truncation": truncation}
-        threads = joblib.effective_n_jobs(n_jobs) if _parallel.workers(n_jobs) != 1 else 1
+        options = methods.checked_options(
+            chosen, options | {"normalize": normalize, "truncation": truncation}
+        )
+        cov_type = methods.checked_cov_type("none" if return_params else cov_type)
+        threads = Threads(joblib.effective_n_jobs(n_jobs) if _parallel.workers(n_jobs) != 1 else 1)
         with contextlib.ExitStack() as stack:
-            tick = ALONE.tick
-            if _parallel.shows_progress(progress) and (progress or self._is_large):
+            # Making a bar would take a good part of a small fit's time.
+            if _parallel.shows_progress(progress) and (progress or self._may_be_slow):
                 bar = _parallel.progress_bar(progress, desc="Searching", unit=" starts")
-                tick = stack.enter_context(bar).update
-            model, outcome = self._fit(
-                method,
-                "none" if return_params else cov_type,
-                options,
-                [] if start_params is None else [start_params],
-                Threads(threads, tick),
+                threads = threads._replace(tick=stack.enter_context(bar).update)
+            given = [] if start_params is None else [start_params]
+            fit = fitter.estimated(
+                self._formulation, chosen, cov_type, options, given, self._fixed, threads
             )
-        for caution in outcome.cautions:
+        for caution in fit.cautions:
             warn(*caution)
-        if _checks.flag("return_params", return_params):
-            return _statsmodels.labelled(model, outcome.params, "columns")
-        return model._results(outcome)
+        results = results_of(self, fit)
+        return results.params if _checks.flag("return_params", return_params) else results
 
     @property
-    def _is_large(self) -> bool:
-        p, q = self._layout.orders
-        return self.nobs * (p + q + 1) ** 3 > 1e6 or self._k_missing > 20 or p > 0
-
-    def _fit(
-        self,
-        method: str | None,
-        cov_type: str | None,
-        options: dict[str, Any],
-        starts: list[Any],
-        threads: Threads = ALONE,
-    ) -> tuple["Model", Outcome]:
-        """Fit without issuing warnings; return the model that did it, and the outcome."""
-        method = _checks.choice("method", self._method if method is None else method, METHODS)
-        cov_type, options = checked_cov_type(cov_type), checked_options(method, options)
-        model = self._for(method, options)
-        method = "gaussian" if model._method == "gaussian" else method
-        fixed = np.array([self._fixed.get(name, np.nan) for name in model._layout.names])
-        request = model._request(method, options, fixed)
-        given = tuple(model._start(start, request) for start in starts)
-        if not (given or options["search"]):
-            raise ValueError("search=0 needs a point to climb from. Pass start_params too.")
-        breadth = 0 if given and options["maxiter"] == 0 else options["search"]
-        found = estimate(dataclasses.replace(request, starts=given, breadth=breadth), threads)
-        return model, model._outcome(
-            found.rivals, fixed, cov_type, method, found.retvals, options, found.cautions
+    def _may_be_slow(self) -> bool:
+        p, q = self._formulation.layout.orders
+        return (
+            self.nobs * (p + q + 1) ** 3 > 1e6 or self._formulation.data.size.missing > 20 or p > 0
         )
-
-    def _for(self, method: str, options: dict[str, Any]) -> "Model":
-        """Return the model that fits a method with these options: this one, or a sibling."""
-        if method == "exact" and self.dist.gaussian:
-            method = "gaussian"
-        wanted = self._siblings["exact" if method in ("mcem", "cumulant") else method]
-        settings = Settings(options["seed"], options["normalize"], options["truncation"])
-        kind = type(self) if isinstance(self, wanted) else wanted
-        if kind is type(self) and settings == self._settings:
-            return self
-        return kind._build(self._series, self._spec, self._formula, settings)
-
-    def _request(self, method: str, options: dict[str, Any], fixed: Array) -> Request:
-        layout, missing = self._layout, np.isnan(self._series.y)
-        special: dict[str, type[Likelihood]] = {"cumulant": Kurtosis, "mcem": self._likelihood}
-        kind = special.get(method, self._kind)
-        estimated, observed = int(np.isnan(fixed).sum()), np.sum(~missing) - self.loglikelihood_burn
-        limits.check_length(layout, estimated, observed, observed)
-        limits.check_likelihood(kind, method, layout, missing, self._spec.pattern)
-        allowed = self._spec.allowed(self.dist.gaussian and method != "cumulant")
-        if not kind.exact:
-            likelihood = kind(self._sample, layout.dist, layout.period, self._settings, (), False)
-            limits.check_length(layout, estimated, observed, likelihood.terms(allowed[0]))
-        restricted = (
-            layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
-        )
-        if restricted and method in ("mcem", "cumulant"):
-            raise ValueError(
-                f"method={method!r} cannot skip lags or fix a coefficient or sigma. "
-                "Use method='exact'."
-            )
-        return Request(
-            kind,
-            {"mcem": EMClimber, "cumulant": KurtosisClimber}.get(method, Climber),
-            self._sample,
-            layout,
-            allowed,
-            self._settings,
-            fixed,
-            breadth=max(options.get("search", 1), 1),
-            maxiter=options.get("maxiter"),
-        )
-
-    def _start(self, start: Any, request: Request) -> Array:
-        """Check starting values, which may leave out the fixed parameters."""
-        free = np.isnan(request.fixed)
-        if not free.all() and not isinstance(start, Mapping) and np.size(start) == free.sum():
-            start, given = request.fixed.copy(), start
-            start[free] = _checks.vector("start_params", given)
-        values = np.where(free, self._vector("start_params", start), request.fixed)
-        process = self._layout.process(values).require_stationary()
-        if process.split not in request.allowed:
-            inside = tuple(process.split.inside(1))
-            raise ValueError(
-                f"start_params must lie in a structure that the model allows; its AR and MA "
-                f"factors have {inside} roots inside the unit circle. Replace the offending "
-                "roots by their reciprocals."
-            )
-        return values
 
     @contextlib.contextmanager
     def fix_params(self, params: Mapping[str, float]) -> Iterator[None]:
@@ -307,7 +242,7 @@ class Model(LikelihoodModel):
         ...     model.fit().fixed_params
         ['const']
         """
-        names, before = self._layout.names, self._fixed
+        names, before = self.param_names, self._fixed
         ranges = {shape.name: shape.valid for shape in self.dist.free} | {"sigma": (0.0, math.inf)}
         self._fixed = before | {
             _checks.choice("each fixed name", name, names): _checks.real(
@@ -330,40 +265,139 @@ class Model(LikelihoodModel):
         with self.fix_params(constraints):
             return self.fit(start_params, **options)
 
-    def _profile(self, params: Array, at: int, grid: Array) -> Array:
-        """Return the log-likelihood, maximised with parameter ``at`` held at each value."""
-        fixed, values = np.full(len(params), np.nan), []
-        request = self._request(self._method, {}, fixed)
-        for value in grid:
-            held = np.where(np.arange(len(params)) == at, value, fixed)
-            profiled = dataclasses.replace(request, fixed=held, allowed=self._layout.splits)
-            values.append(estimate(profiled).rivals[0].value)
-        return np.array(values)
+    def filter(self, params: ArrayLike, *, cov_type: str = "fisher") -> Any:
+        """Return results at the given parameters, without fitting.
 
-    def _reduce(self, results: Any) -> tuple:
-        return saved.restore, (saved.state(self, results),)
+        Parameters
+        ----------
+        params : array_like
+            In the order of `param_names`.
+        cov_type : str
+            As in ``fit``.
+
+        Returns
+        -------
+        NGMAResults
+        """
+        values = self._formulation.vector("params", params)
+        fit = fitter.evaluated(self._formulation, values, methods.checked_cov_type(cov_type))
+        for caution in fit.cautions:
+            if not issubclass(caution.category, StandardErrorWarning):
+                warn(*caution)
+        return results_of(self, fit)
+
+    def smooth(self, params: ArrayLike, *, cov_type: str = "fisher") -> Any:
+        """Return the same as `filter`, whose innovations already use all the data."""
+        return self.filter(params, cov_type=cov_type)
+
+    def simulate(self, params: ArrayLike, nsimulations: int, **options: Any) -> Any:
+        """Simulate at the given parameters; the options are those of the results' method."""
+        return self.filter(params, cov_type="none").simulate(nsimulations, **options)
+
+    def impulse_responses(self, params: ArrayLike, steps: int = 1, **options: Any) -> Any:
+        """Return responses at the given parameters, as the results' method does."""
+        return self.filter(params, cov_type="none").impulse_responses(steps, **options)
+
+    def predict(self, params: ArrayLike, exog: Any = None, **options: Any) -> Any:
+        """Predict at the given parameters; the options are those of the results' method."""
+        return self.filter(params, cov_type="none").predict(exog=exog, **options)
+
+    def loglike(self, params: ArrayLike) -> float:
+        """Return the log-likelihood, in any structure; the same call gives the same value.
+
+        It is minus infinity if an AR root lies on the unit circle.
+        """
+        point = self._formulation.point(self._formulation.vector("params", params))
+        for caution in fitter.doubts(point, value := point.value()):
+            warn(*caution)
+        return value.llf
+
+    def loglikeobs(self, params: ArrayLike) -> Array:
+        """Return each observation's term; for an exact likelihood, its one-step log density."""
+        values = self._formulation.vector("params", params)
+        return self._formulation.contributions(values, self._formulation.errors(values))
+
+    def nloglikeobs(self, params: ArrayLike) -> Array:
+        """Return the negative of `loglikeobs`."""
+        return -self.loglikeobs(params)
+
+    def score(self, params: ArrayLike) -> Array:
+        """Return the gradient of the log-likelihood."""
+        return self._formulation.point(self._formulation.vector("params", params)).score()
+
+    def hessian(self, params: ArrayLike) -> Array:
+        """Return the Hessian of the log-likelihood, if the density is smooth."""
+        point = self._formulation.point(self._formulation.vector("params", params))
+        if point.process.dist.kinked:
+            raise ValueError(
+                f"the Hessian needs a smooth density; {point.process.dist.label} has a kink. "
+                "Use a fit's cov_params(), or information_matrix."
+            )
+        return point.hessian()
+
+    @property
+    def start_params(self) -> Array:
+        """Parameters for white noise around the least-squares mean."""
+        layout = self._formulation.layout
+        units = standardize(self._formulation.sample, layout.mean_names, layout.dist)
+        angles, typical = starts.shapes(layout.dist)[0]
+        shapes = [s.from_angle(a) for s, a in zip(layout.dist.free, angles, strict=True)]
+        return np.r_[
+            units.offset, [0.0] * (layout.sigma_at - layout.k_mean), units.unit / typical, shapes
+        ]
+
+    @property
+    def param_names(self) -> list[str]:
+        """The names of the parameters, in order."""
+        return list(self._formulation.layout.names)
+
+    @property
+    def exog_names(self) -> list[str] | None:
+        """The names of the trend's terms and the regressors."""
+        return list(self._formulation.layout.mean_names) or None
+
+    def clone(self: M, endog: Any, exog: Any = None) -> M:
+        """Return the same model for other data, with the same regressors."""
+        data = new_rows.replaced(self._formulation.data, endog, exog)
+        return _build(type(self), dataclasses.replace(self._formulation, data=data))
 
     def __reduce__(self) -> tuple:
-        return self._reduce(None)
+        own = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("ngma."))
+        return restore, (saved.model_state(own.__name__, self._formulation),)
 
 
-def checked_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Return the options of ``fit`` that define its result, with defaults filled in."""
-    defaults = {"seed": 0, "maxiter": None, "search": 1, "normalize": True, "truncation": 10}
-    for name in options:
-        _checks.choice("each option of the fit", name, defaults)
-    options = defaults | options
-    for name, methods in METHOD_OPTIONS.items():
-        if options[name] != defaults[name] and method not in methods:
-            raise ValueError(
-                f"{name} applies only to the methods {methods}; got {name}={options[name]!r} "
-                f"with method={method!r}. Omit it."
-            )
-    maxiter = options["maxiter"]
-    return {
-        "seed": _checks.integer("seed", options["seed"], 0, 2**64 - 1),
-        "maxiter": None if maxiter is None else _checks.integer("maxiter", maxiter, 0, 2**31 - 1),
-        "search": _checks.integer("search", options["search"], 0, MAX_SEARCH),
-        "normalize": _checks.flag("normalize", options["normalize"]),
-        "truncation": _checks.integer("truncation", options["truncation"]),
-    }
+def _build(kind: type[M], formulation: Formulation) -> M:
+    model = object.__new__(kind)
+    model._adopt(formulation)
+    return model
+
+
+def formulation_of(model: Model) -> Formulation:
+    return model._formulation
+
+
+def model_for(like: Model, formulation: Formulation) -> Model:
+    """Return a formulation's model: ``like`` itself, another of its class, or a sibling."""
+    if formulation is like._formulation:
+        return like
+    kinds = type(like), *CLASSES.values()
+    return _build(next(kind for kind in kinds if kind._method == formulation.method), formulation)
+
+
+def results_of(model: Model, fit: Fit) -> Any:
+    return NGMAResultsWrapper(NGMAResults(model_for(model, fit.formulation), fit, model_for))
+
+
+def restore(state: dict[str, Any]) -> Any:
+    """Return the model or the results in a saved state. Files name it as ``ngma._restore``."""
+    state = saved.upgraded(state)
+    kind = CLASSES[state["model"]["class"]]
+    model = _build(kind, saved.formulation(state, kind._method))
+    return (
+        model
+        if state["results"] is None
+        else results_of(model, saved.fit(state, model._formulation))
+    )
+
+
+restore.__module__, restore.__name__, restore.__qualname__ = "ngma", "_restore", "_restore"

@@ -1,15 +1,7 @@
 """One model class for each likelihood. All take the arguments of `ngma.NGARIMA`."""
 
-from typing import Any
-
-from ..likelihoods.base import Likelihood
-from ..likelihoods.conditional import Conditional
-from ..likelihoods.exact import Exact
-from ..likelihoods.gaussian import Gaussian
-from ..likelihoods.joint import Joint
-from ..likelihoods.truncated import Truncated
+from ..fitting.methods import METHODS
 from .base import Model
-from .specification import Specification
 
 
 class ExactModel(Model):
@@ -22,11 +14,7 @@ class ExactModel(Model):
     -6.41
     """
 
-    _likelihood, _method = Exact, "exact"
-
-    @property
-    def _kind(self) -> type[Likelihood]:
-        return Gaussian if self.dist.gaussian else Exact
+    _method = METHODS["exact"]
 
 
 class ConditionalModel(Model):
@@ -39,7 +27,7 @@ class ConditionalModel(Model):
     -2.3863
     """
 
-    _likelihood, _method = Conditional, "conditional"
+    _method = METHODS["conditional"]
 
 
 class JointModel(Model):
@@ -52,7 +40,7 @@ class JointModel(Model):
     -2.3863
     """
 
-    _likelihood, _method = Joint, "joint"
+    _method = METHODS["joint"]
 
 
 class TruncatedModel(Model):
@@ -66,7 +54,7 @@ class TruncatedModel(Model):
     190
     """
 
-    _likelihood, _method = Truncated, "truncated"
+    _method = METHODS["truncated"]
 
 
 class GaussianModel(Model):
@@ -78,7 +66,4 @@ class GaussianModel(Model):
     -0.9189
     """
 
-    _likelihood, _method = Gaussian, "gaussian"
-
-    def _assemble(self, series: Any, spec: Specification, formula: Any, settings: Any) -> None:
-        super()._assemble(series, spec.gaussian(), formula, settings)
+    _method = METHODS["gaussian"]

@@ -7,68 +7,69 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import polynomials as poly
+from ..fitting.fit import Fit
 from ..inference.covariance import DESCRIPTIONS
-from ..likelihoods.process import Process
-from .core import Core
+from ..likelihoods import Process
 
 # A likelihood ratio under about 7 is weak evidence.
 CLOSE = 2.0
 NEARBY_ROOTS = 0.1
 
 
-def notes(results: Core) -> list[str]:
-    outcome, process = results._outcome, results._process
+def notes(fit: Fit) -> list[str]:
+    process = fit.process
     return [
-        *_basics(results),
-        *_rivals(results),
-        *_tiny_roots(process, results.nobs_effective),
+        *_basics(fit),
+        *_rivals(fit),
+        *_tiny_roots(process, fit.nobs - fit.burn),
         *_paired_roots(process),
-        *(caution.message for caution in outcome.cautions),
+        *(caution.message for caution in fit.cautions),
     ]
 
 
-def _basics(results: Core) -> Iterator[str]:
-    dist, method = results.dist, results.method
-    if DESCRIPTIONS[results.cov_type]:
-        cov_type = "approx" if results.cov_type == "fisher" and dist.var() == math.inf else None
-        yield f"Standard errors come from {DESCRIPTIONS[cov_type or results.cov_type]}."
-    if results.cov_type == "fisher" and 2 < dist.tail < 3 and any(results._process.split):
+def _basics(fit: Fit) -> Iterator[str]:
+    dist, kind = fit.process.dist, fit.method.likelihood
+    if DESCRIPTIONS[fit.cov_type]:
+        cov_type = "approx" if fit.cov_type == "fisher" and dist.var() == math.inf else None
+        yield f"Standard errors come from {DESCRIPTIONS[cov_type or fit.cov_type]}."
+    if fit.cov_type == "fisher" and 2 < dist.tail < 3 and any(fit.process.split):
         yield (
             "With tails this heavy they are too small in all but very long series; "
             "compare cov_type='oim' or bootstrap()."
         )
-    flipped = results.structure.noncausal or results.structure.noninvertible
+    flipped = not fit.process.split.minimum_phase
     yield (
         "sigma is the scale in f(z / sigma) / sigma. The shocks' variance"
-        f"{'' if flipped else ', which ARIMA calls sigma2,'} is {results.innovation_variance:.5g}. "
+        f"{'' if flipped else ', which ARIMA calls sigma2,'} is {fit.innovation_variance:.5g}. "
         "The tests use the estimated shocks."
     )
-    if results.mle_retvals.get("carried"):
+    if fit.retvals.get("carried"):
         yield "The estimates and their standard errors come from an earlier sample."
-    if results.fixed_params:
-        yield f"Held fixed: {', '.join(results.fixed_params)}."
-    if method == "cumulant":
+    if fit.held:
+        yield f"Held fixed: {', '.join(fit.held)}."
+    if kind.criterion:
         yield (
             "The kurtosis baseline has no likelihood and no standard errors, so it cannot be "
             "compared with an exact fit. The density is fitted to its residuals."
         )
-    elif method in ("conditional", "joint", "truncated"):
+    elif not kind.exact:
         yield (
-            f"The {method} log-likelihood is not the density of all the data, so it and the "
-            "criteria cannot be compared with those of an exact fit, of ARIMA or of another order."
+            f"The {fit.method.name} log-likelihood is not the density of all the data, so it and "
+            "the criteria cannot be compared with those of an exact fit, of ARIMA or of another "
+            "order."
         )
-    if dist.gaussian and method != "cumulant" and any(results._process.split):
+    if kind.blind(dist) and any(fit.process.split):
         yield "Normal shocks cannot tell a root from its reciprocal, so no rival is searched."
 
 
-def _rivals(results: Core) -> Iterator[str]:
-    best, *others = results._outcome.rivals
+def _rivals(fit: Fit) -> Iterator[str]:
+    best, *others = fit.rivals
     # On the unit circle two structures meet in one and the same fit.
-    filters = slice(results._layout.k_mean, results._layout.sigma_at)
+    filters = slice(fit.layout.k_mean, fit.layout.sigma_at)
     others = [r for r in others if np.abs(r.params - best.params)[filters].max() > 2e-3]
-    if others and results.method != "cumulant" and best.value - others[0].value < CLOSE:
-        rival, inside = others[0], others[0].split.inside(results._layout.period)
-        counts = f"noncausal={inside.noncausal}, " * bool(results._layout.orders[0])
+    if others and not fit.method.likelihood.criterion and best.value - others[0].value < CLOSE:
+        rival, inside = others[0], others[0].split.inside(fit.layout.period)
+        counts = f"noncausal={inside.noncausal}, " * bool(fit.layout.orders[0])
         yield (
             f"Two structures fit about equally well: {counts}noninvertible={inside.noninvertible} "
             f"is within {abs(best.value - rival.value):.2f} of this log-likelihood, so the data "

@@ -1,6 +1,6 @@
-"""The object that ``get_prediction`` and ``get_forecast`` return."""
+"""Predictions in and beyond the sample, and the object that holds them."""
 
-from collections.abc import Callable
+import numbers
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,12 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from .._warnings import MonteCarloWarning, warn
+from ..distributions import Normal
+from ..fitting.fit import Fit
+from ..inference.forecast import Forecast
+from ..likelihoods import POOR_ERROR
 
+MAX_STEPS = 10_000
 # Simulated quantiles rest on 16,384 paths, too few for tails rarer than this.
 RAREST = 5e-4
 
@@ -34,21 +39,37 @@ class PredictionResults:
     ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
     """
 
-    def __init__(
-        self,
-        mean: Array,
-        variance: Array,
-        quantiles: Callable[[Array], Array],
-        paths: Callable[[int, np.random.Generator], Array] | None,
-        labels: pd.Index | None,
-        name: str,
-        *,
-        labelled: bool,
-        simulated: bool,
-    ) -> None:
-        self._mean, self._variance, self._quantiles, self._paths = mean, variance, quantiles, paths
-        self._name, self._labelled, self._simulated = name, labelled, simulated
-        self.row_labels = labels
+    def __init__(self, fit: Fit, times: range, origin: int, index: Any, exog: Any) -> None:
+        # Times before the origin are predicted one step ahead, and the rest from the origin.
+        data, start, stop = fit.formulation.data, times.start, times.stop
+        self._fit, self._start, self._origin = fit, start, origin
+        self._forecast = forecast(fit, origin, stop - origin) if origin < stop else None
+        self._level = fit.formulation.mean(fit.params, start, stop, exog)
+        parts = [fit.one_step(start, origin)] if start < origin else []
+        parts += (
+            [np.array([self._forecast.mean, self._forecast.variance])] if self._forecast else []
+        )
+        means, self._variance = np.hstack(parts)[:, -len(times) :]
+        self._mean, self._name = self._level + means, data.name
+        if index is not None and len(index) != len(times):
+            raise ValueError(
+                f"index must have a label for each of the {len(times)} predictions; got "
+                f"{len(index)}. Adjust index or end."
+            )
+        self._labelled, self.row_labels = data.labelled or index is not None, None
+        if index is not None or data.all_labels is not None:
+            self.row_labels = data.timeline.span(start, stop) if index is None else pd.Index(index)
+
+    def _quantiles(self, probabilities: Array) -> Array:
+        fit, offset = self._fit, len(self._fit.history)
+        # Until differencing has started, ARIMA's diffuse prior stands in.
+        early = max(min(fit.first, self._origin) - self._start, 0)
+        spread = np.outer(Normal().ppf(probabilities), self._variance[:early] ** 0.5)
+        parts = [(self._mean - self._level)[:early] + spread]
+        if times := range(self._start + early + offset, self._origin + offset):
+            parts.append(fit.predictor.one_step_quantiles(times, probabilities))
+        parts += [self._forecast.quantiles(probabilities)] if self._forecast else []
+        return self._level + np.hstack(parts)[:, -len(self._level) :]
 
     def _series(self, values: Array, name: str) -> Any:
         return pd.Series(values, self.row_labels, name=name) if self._labelled else values.copy()
@@ -80,7 +101,7 @@ class PredictionResults:
         """Return predictive quantiles, a row for each time and a column for each probability."""
         levels = _checks.vector("probabilities", probabilities)
         rarest = min(min(_checks.real("probabilities", p, 0, 1), 1 - p) for p in levels)
-        if self._simulated and rarest < RAREST * (1 - 1e-9):
+        if not self._fit.process.dist.gaussian and rarest < RAREST * (1 - 1e-9):
             warn(
                 MonteCarloWarning,
                 f"Simulated quantiles are unreliable beyond a tail probability of {RAREST}; got "
@@ -115,10 +136,62 @@ class PredictionResults:
 
         The paths can be bimodal, as when a bubble either goes on or bursts.
         """
-        if self._paths is None:
+        if self._forecast is None or self._start < self._origin:
             raise ValueError(
                 "draws need predictions from one origin; these include one-step predictions. "
                 "Use get_forecast, or pass dynamic=True."
             )
         size = _checks.integer("size", size, 1, max(10**8 // len(self._mean), 1))
-        return self._frame(self._paths(size, _checks.generator(seed)).T, None)
+        paths = self._forecast.paths(size, _checks.generator(seed))[:, -len(self._level) :]
+        return self._frame((self._level + paths).T, None)
+
+
+def forecast(fit: Fit, origin: int, steps: int) -> Forecast:
+    _checks.integer("the number of steps forecast", steps, 1, MAX_STEPS)
+    found = fit.predictor.forecast(origin + len(fit.history), steps)
+    if found.posterior.error > POOR_ERROR:
+        warn(
+            MonteCarloWarning,
+            "The forecast rests on few effective draws (log-likelihood error "
+            f"{found.posterior.error:.2f}). Refit with another seed to see it move.",
+        )
+    return found
+
+
+def between(
+    fit: Fit, start: Any, end: Any, dynamic: Any, index: Any, exog: Any
+) -> PredictionResults:
+    timeline, n = fit.formulation.data.timeline, fit.nobs
+    first = 0 if start is None else timeline.position("start", start)
+    stop = max(n, first + 1) if end is None else timeline.position("end", end, True) + 1
+    if stop <= first:
+        raise ValueError(f"end must not come before start; got {start!r} and {end!r}. Swap them.")
+    origin = n
+    if dynamic is not False and dynamic is not None:
+        if isinstance(dynamic, numbers.Integral):
+            origin = first + (0 if dynamic is True else _checks.integer("dynamic", dynamic))
+        else:
+            origin = timeline.position("dynamic", dynamic)
+        origin = min(max(origin, fit.first), n)
+    return PredictionResults(fit, range(first, stop), min(origin, stop), index, exog)
+
+
+def ahead(fit: Fit, steps: Any, index: Any, exog: Any) -> PredictionResults:
+    if isinstance(steps, numbers.Number):
+        count = _checks.integer("steps", steps, 1, MAX_STEPS)
+    else:
+        count = fit.formulation.data.timeline.position("steps", steps, True) + 1 - fit.nobs
+    if count < 1:
+        raise ValueError(f"steps must be a date after the sample; got {steps!r}. Use predict.")
+    return PredictionResults(fit, range(fit.nobs, fit.nobs + count), fit.nobs, index, exog)
+
+
+def interpolation(fit: Fit) -> pd.DataFrame:
+    series = fit.formulation.data
+    gaps = np.flatnonzero(np.isnan(series.y))
+    mean = se = np.empty(0)
+    if len(gaps):
+        mean, se = (part[-len(gaps) :] for part in fit.predictor.interpolation())
+        mean = mean + fit.formulation.mean(fit.params, 0, fit.nobs)[gaps]
+    labels = series.timeline.span(0, fit.nobs)[gaps]
+    return pd.DataFrame({"mean": mean, "mean_se": se}, labels)

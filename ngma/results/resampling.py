@@ -5,12 +5,13 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from .. import _checks, _parallel, _statsmodels
+from .. import _checks, _parallel
 from .._checks import Array
 from .._warnings import MonteCarloWarning, warn
 from ..estimation.estimate import Request
+from ..fitting.fit import Fit
 from ..inference.bootstrap import Replicator, likelihood_ratio, minimum_phase_fit
-from .testing import Testing
+from .structure import counts_table
 
 MAX_REPS = 10**6
 SHOCKS = "parametric", "innovations"
@@ -105,102 +106,60 @@ class InvertibilityTest:
     failed: int
 
 
-class Resampling(Testing):
-    """Replications keep the regressors, the gaps, the method and any fixed parameters."""
+def _replicator(source: Fit, request: Request, shocks: str, seed: int) -> Replicator:
+    """Return what simulates from ``source`` and fits as ``request`` says."""
+    if len(source.history):
+        raise ValueError("the bootstrap needs the whole series; use append in place of extend.")
+    pool = None
+    if _checks.choice("shocks", shocks, SHOCKS) == "innovations":
+        pool = source.innovations[source.tested]
+        # An estimated trend has already centred them, in the sense that the density asks for.
+        if source.process.dist.tail > 1 and not source.formulation.spec.powers:
+            pool = pool - pool.mean()
+    return Replicator(request, source.params, pool, _checks.integer("seed", seed))
 
-    def _replicator(self, request: Request, params: Array, shocks: str, seed: int) -> Replicator:
-        if self._offset:
-            raise ValueError("the bootstrap needs the whole series; use append in place of extend.")
-        pool = None
-        if _checks.choice("shocks", shocks, SHOCKS) == "innovations":
-            source = self
-            if params is not self._outcome.params:
-                source = _statsmodels.unwrapped(self.model.filter(params, cov_type="none"))
-            pool = source.innovations[self._tested]
-            # An estimated trend has already centred them, in the sense that the density asks for.
-            if self.dist.tail > 1 and not self.model.k_trend:
-                pool = pool - pool.mean()
-        return Replicator(request, params, pool, _checks.integer("seed", seed))
 
-    def _request(self) -> Request:
-        return self.model._request(self.method, self._outcome.options, self._outcome.fixed)
+def bootstrap(
+    fit: Fit, reps: int, shocks: str, seed: int, n_jobs: int | None, progress: bool | None
+) -> BootstrapResults:
+    reps = _checks.integer("reps", reps, 2, MAX_REPS)
+    replicator = _replicator(fit, fit.request(), shocks, seed)
+    jobs = _parallel.batches(range(reps), replicator.batch)
+    refits = list(_parallel.run(replicator.refits, jobs, reps, n_jobs, progress))
+    rows = np.array([refit.params if refit else fit.params * np.nan for refit in refits])
+    failed = _count_failures(rows[:, 0])
+    winners = counts_table(fit.layout, [refit.winner for refit in refits if refit])
+    counts = winners.value_counts().rename("count").reset_index()
+    return BootstrapResults(
+        pd.Series(fit.params, fit.layout.names, copy=True),
+        pd.DataFrame(rows, columns=list(fit.layout.names)),
+        counts.assign(share=counts["count"] / reps),
+        failed,
+    )
 
-    def bootstrap(
-        self,
-        reps: int = 499,
-        *,
-        shocks: str = "parametric",
-        seed: int = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> BootstrapResults:
-        """Refit series simulated from this fit, searching every structure each time.
 
-        Parameters
-        ----------
-        reps : int
-            The number of series.
-        shocks : {"parametric", "innovations"}
-            Draw the shocks from the fitted density, or resample the innovations.
-        seed : int
-            The result depends on this, and not on ``n_jobs``.
-        n_jobs : int, optional
-            joblib workers; by default one, or those of an enclosing ``parallel_config``.
-        progress : bool, optional
-            Show a progress bar; by default, in an interactive session.
-
-        Returns
-        -------
-        BootstrapResults
-        """
-        reps = _checks.integer("reps", reps, 2, MAX_REPS)
-        replicator = self._replicator(self._request(), self._outcome.params, shocks, seed)
-        jobs = _parallel.batches(range(reps), replicator.batch)
-        refits = list(_parallel.run(replicator.refits, jobs, reps, n_jobs, progress))
-        rows = np.array([refit.params if refit else self.params * np.nan for refit in refits])
-        failed = _count_failures(rows[:, 0])
-        winners = [refit.winner.inside(self._layout.period) for refit in refits if refit]
-        counts = pd.DataFrame(winners).value_counts().rename("count").reset_index()
-        return BootstrapResults(
-            pd.Series(self._outcome.params, self.param_names, copy=True),
-            pd.DataFrame(rows, columns=self.param_names),
-            counts.assign(share=counts["count"] / reps),
-            failed,
+def invertibility_test(
+    fit: Fit, reps: int, shocks: str, seed: int, n_jobs: int | None, progress: bool | None
+) -> InvertibilityTest:
+    reps, kind, layout = (
+        _checks.integer("reps", reps, 1, MAX_REPS),
+        fit.method.likelihood,
+        fit.layout,
+    )
+    if kind.blind(layout.dist) or kind.criterion or not sum(layout.orders):
+        raise ValueError(
+            "the test needs AR or MA terms and a non-normal likelihood; got "
+            f"{fit.formulation.spec.label} with dist={layout.dist.name!r} and "
+            f"method={fit.method.name!r}. Fit such a model first."
         )
-
-    def test_invertibility(
-        self,
-        reps: int = 499,
-        *,
-        shocks: str = "parametric",
-        seed: int = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> InvertibilityTest:
-        """Test the causal, invertible model against all the other structures.
-
-        The series are simulated from the best causal, invertible fit. The arguments are as in
-        `bootstrap`. With ``shocks="innovations"`` they are that fit's innovations.
-
-        Returns
-        -------
-        InvertibilityTest
-        """
-        reps = _checks.integer("reps", reps, 1, MAX_REPS)
-        if self.dist.gaussian or self.method == "cumulant" or not sum(self._layout.orders):
-            raise ValueError(
-                "the test needs AR or MA terms and a non-normal likelihood; got "
-                f"{self.model._spec.label} with dist={self.dist.name!r} and "
-                f"method={self.method!r}. Fit such a model first."
-            )
-        request = dataclasses.replace(self._request(), allowed=self._layout.splits)
-        statistic, null = likelihood_ratio(request), minimum_phase_fit(request)
-        replicator = self._replicator(request, null, shocks, seed)
-        jobs = _parallel.batches(range(reps), replicator.batch)
-        ratios = np.array(list(_parallel.run(replicator.ratios, jobs, reps, n_jobs, progress)))
-        pvalue = float(1 + np.sum(~(ratios < statistic))) / (reps + 1)
-        null_params = pd.Series(null, self.param_names)
-        return InvertibilityTest(statistic, pvalue, null_params, ratios, _count_failures(ratios))
+    request = dataclasses.replace(fit.request(), allowed=layout.splits)
+    statistic, null = likelihood_ratio(request), minimum_phase_fit(request)
+    replicator = _replicator(dataclasses.replace(fit, rivals=[null]), request, shocks, seed)
+    jobs = _parallel.batches(range(reps), replicator.batch)
+    ratios = np.array(list(_parallel.run(replicator.ratios, jobs, reps, n_jobs, progress)))
+    pvalue = float(1 + np.sum(~(ratios < statistic))) / (reps + 1)
+    null_params = pd.Series(null.params, layout.names)
+    return InvertibilityTest(statistic, pvalue, null_params, ratios, _count_failures(ratios))
 
 
 def _count_failures(values: Array) -> int:

@@ -1,27 +1,61 @@
-"""The results class, and the wrapper that labels its arrays."""
+"""The results class, whose methods hand over to plain functions of a `Fit`, and its wrapper."""
 
 import copy
+import dataclasses
 import os
 import pickle
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
-from statsmodels.base.model import LikelihoodResultsWrapper
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 
-from .. import _checks, _statsmodels
+from .. import _checks, _statsmodels, polynomials as poly
+from .._checks import Array
+from ..data import new_rows
+from ..distributions import Distribution
+from ..fitting import fitter
+from ..fitting.fit import CRITERIA, Fit
+from ..fitting.formulation import Formulation
+from ..inference import diagnostics
 from ..inference.covariance import DESCRIPTIONS
-from .plain import write_whole
-from .plots import Plotting
-from .resampling import Resampling
-from .summary import summarize, test_statistics
+from ..likelihoods import TERMS
+from . import paths, plots, prediction, resampling, saved, structure, summary
+from .encoding import write_whole
 from .tables import Report
-from .updating import Updating
-
-# Cached values as long as the data.
-_LONG = "_errors _predictor _tested _all_steps innovations fittedvalues resid llf_obs"
 
 
-class NGMAResults(Plotting, Resampling, Updating):
+def _alternative(cov_type: str) -> Any:
+    return property(
+        lambda self: self._fit.covariance(cov_type),
+        doc=f"The covariance of ``cov_type={cov_type!r}``.",
+    )
+
+
+def _criterion(name: str, doc: str) -> Any:
+    return property(lambda self: self._fit.criteria[name], doc=doc)
+
+
+def _coefficients(at: int) -> Any:
+    return property(
+        lambda self: self._fit.params[self._fit.layout.blocks[at]].copy(),
+        doc=f"The {TERMS[at].name} coefficients.",
+    )
+
+
+def _polynomial(at: int) -> Any:
+    def get(self: "NGMAResults") -> Array:
+        layout = self._fit.layout
+        return poly.polynomial(
+            layout.coefficients(self._fit.params)[at], TERMS[at].lag(layout.period)
+        )
+
+    return property(get, doc=f"The {TERMS[at].name} polynomial.")
+
+
+class NGMAResults(LikelihoodModelResults):
     """The results of ``fit``, ``filter`` or ``smooth``, with the surface of ARIMA's.
 
     They arrive in a statsmodels wrapper, which labels vectors if the data were labelled.
@@ -47,33 +81,540 @@ class NGMAResults(Plotting, Resampling, Updating):
     (['const', 'ma.L1', 'sigma'], 1)
     """
 
-    @cached_property
-    def _test_statistics(self) -> list[float]:
-        return test_statistics(self)
+    model: Any
+
+    def __init__(self, model: Any, fit: Fit, model_for: Callable[[Any, Formulation], Any]) -> None:
+        # Only the layer above can make a model like this one, so it hands down model_for.
+        super().__init__(model, fit.params.copy(), fit.cov.copy())
+        self._fit, self._model_for = fit, model_for
+        self.method, self.llf_error, self.mle_retvals = fit.method.name, fit.llf_error, fit.retvals
+        self.mle_settings = {"optimizer": "bfgs", "method": self.method, **fit.options}
+        self.cov_type, self.cov_params_default = fit.cov_type, fit.cov.copy()
+        self.cov_kwds = {"description": DESCRIPTIONS[fit.cov_type]}
+        self.param_names, self.fixed_params = list(fit.layout.names), list(fit.held)
+        self.nobs, self.loglikelihood_burn = fit.nobs, fit.burn
+        self.nobs_effective = self.nobs - fit.burn
+        self.df_model, self.df_resid = len(fit.params) - len(fit.held), np.inf
+
+    # The estimates
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood; NaN for the kurtosis baseline, which has none."""
+        return self._fit.llf
+
+    aic = _criterion("aic", "Akaike's criterion, counting every estimated parameter.")
+    aicc = _criterion("aicc", "Akaike's criterion with the small-sample correction.")
+    bic = _criterion("bic", "The Bayesian criterion, on ``nobs_effective`` observations.")
+    hqic = _criterion("hqic", "Hannan and Quinn's criterion.")
+
+    def info_criteria(self, criteria: str) -> float:
+        """Return the criterion named ``"aic"``, ``"aicc"``, ``"bic"`` or ``"hqic"``."""
+        return self._fit.criteria[_checks.choice("criteria", criteria, CRITERIA)]
+
+    @property
+    def zvalues(self) -> Array:
+        """The estimates over their standard errors."""
+        return self.tvalues
 
     @cached_property
-    def _sample_labels(self) -> tuple[str, str]:
-        return self.model._series.timeline.describe()
+    def asd(self) -> Array:
+        """Asymptotic standard deviations, from Lii and Rosenblatt's information matrix."""
+        kept = self._fit.kept
+        return kept["asd"] if kept else np.sqrt(self._fit.covariance("fisher").diagonal())
+
+    cov_params_opg = _alternative("opg")
+    cov_params_oim = _alternative("oim")
+    cov_params_approx = _alternative("approx")
+    cov_params_robust = _alternative("robust")
+    cov_params_robust_approx = _alternative("robust_approx")
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Array:
+        """Return the covariance of the estimates, or of linear functions of them.
+
+        An undefined entry is NaN, and spoils only the functions that involve it.
+        """
+        matrix = np.array(self._fit.cov if cov_p is None else cov_p, dtype=float)
+        matrix *= 1.0 if scale is None or cov_p is not None else scale
+        if r_matrix is None:
+            return super().cov_params(None, column, None, matrix, other)
+        result = super().cov_params(r_matrix, column, None, np.nan_to_num(matrix), other)
+        sides = np.abs(r_matrix), np.abs(r_matrix if other is None else other)
+        return np.where(sides[0] @ np.isnan(matrix) @ sides[1].T > 0, np.nan, result)
+
+    @property
+    def dist(self) -> Distribution:
+        """The density of the shocks over ``sigma``, with its estimated shapes."""
+        return self._fit.process.dist
+
+    @property
+    def innovation_variance(self) -> float:
+        """The variance of the shocks, which ARIMA calls ``sigma2``."""
+        return self._fit.innovation_variance
+
+    @property
+    def specification(self) -> dict[str, Any]:
+        """The model's orders, trend, density and restrictions."""
+        names = "order", "seasonal_order", "trend", "dist", "noninvertible", "noncausal", "k_exog"
+        return {name: getattr(self.model, name) for name in names}
+
+    # The polynomials and the structure
+
+    arparams, maparams, seasonalarparams, seasonalmaparams = map(_coefficients, range(4))
+    polynomial_ar, polynomial_ma, polynomial_seasonal_ar, polynomial_seasonal_ma = map(
+        _polynomial, range(4)
+    )
+
+    @property
+    def polynomial_reduced_ar(self) -> Array:
+        """The product of the AR and seasonal AR polynomials."""
+        return np.convolve(self.polynomial_ar, self.polynomial_seasonal_ar)
+
+    @property
+    def polynomial_reduced_ma(self) -> Array:
+        """The product of the MA and seasonal MA polynomials."""
+        return np.convolve(self.polynomial_ma, self.polynomial_seasonal_ma)
+
+    @property
+    def arroots(self) -> Array:
+        """The roots of the whole AR polynomial; those inside the unit circle are noncausal."""
+        return poly.roots(self.polynomial_reduced_ar)
+
+    @property
+    def maroots(self) -> Array:
+        """The roots of the whole MA polynomial; those inside the circle are non-invertible."""
+        return poly.roots(self.polynomial_reduced_ma)
+
+    @property
+    def arfreq(self) -> Array:
+        """The frequencies of the AR roots, in cycles for each observation."""
+        return np.angle(self.arroots) / (2 * np.pi)
+
+    @property
+    def mafreq(self) -> Array:
+        """The frequencies of the MA roots, in cycles for each observation."""
+        return np.angle(self.maroots) / (2 * np.pi)
+
+    @cached_property
+    def structure(self) -> structure.Structure:
+        """The root counts and factors."""
+        return structure.describe(self._fit.process)
+
+    @property
+    def structures(self) -> pd.DataFrame:
+        """The best fit of each structure, the chosen one first and then by likelihood.
+
+        ``weight`` is proportional to the likelihood and sums to 1. The kurtosis baseline has
+        neither, and gives ``kurtosis``, the residuals' absolute excess kurtosis, instead.
+        """
+        return structure.rivals_table(self._fit)
+
+    # The shocks, and tests on them that leave out gaps and the times that differencing uses up
+
+    @property
+    def innovations(self) -> Array:
+        """The estimated shocks, ``E[Z_t | all the data]``."""
+        return self._fit.innovations.copy()
+
+    @property
+    def wavelet(self) -> Array:
+        """The MA polynomial, scaled so that its largest coefficient is 1."""
+        return self.polynomial_reduced_ma / max(self.polynomial_reduced_ma, key=abs)
+
+    @property
+    def scaled_innovations(self) -> Array:
+        """The shocks that go with `wavelet`, in the units of the data."""
+        return self.innovations * max(self.polynomial_reduced_ma, key=abs)
+
+    def test_serial_correlation(
+        self,
+        method: str | None = None,
+        df_adjust: bool = False,
+        lags: Any = None,
+        *,
+        squares: bool = False,
+    ) -> Array:
+        """Return portmanteau statistics and p-values, of shape ``(1, 2, lags)``.
+
+        Parameters
+        ----------
+        method : {"ljungbox", "boxpierce", None}
+        df_adjust : bool
+            Take the number of ARMA coefficients from the degrees of freedom.
+        lags : int or array_like, optional
+            The largest lag, or the lags; by default up to 10, or two seasons.
+        squares : bool
+            Test the squared innovations. A wrong phase leaves them correlated.
+        """
+        _checks.choice("method", method or "ljungbox", ("ljungbox", "boxpierce"))
+        z, layout = diagnostics.checked(self._fit.shocks), self._fit.layout
+        z = z * z if _checks.flag("squares", squares) else z
+        fitted = layout.sigma_at - layout.k_mean if df_adjust and not squares else 0
+        return diagnostics.serial_correlation(
+            z, lags, layout.period, method == "boxpierce", fitted
+        )[None]
+
+    def test_normality(self, method: str | None = None) -> Array:
+        """Return Jarque and Bera's statistic, its p-value, skewness and kurtosis, as ``(1, 4)``.
+
+        Here rejection is welcome: only non-normal shocks reveal the structure.
+        """
+        _checks.choice("method", method or "jarquebera", ("jarquebera",))
+        return diagnostics.normality(diagnostics.checked(self._fit.shocks))[None]
+
+    def test_heteroskedasticity(
+        self, method: str | None = None, alternative: str = "two-sided", use_f: bool = True
+    ) -> Array:
+        """Return the ratio of late to early variance and its p-value, as ``(1, 2)``.
+
+        For a non-normal density the p-value allows for the innovations' kurtosis.
+        """
+        _checks.choice("method", method or "breakvar", ("breakvar",))
+        z = diagnostics.checked(self._fit.shocks)
+        return diagnostics.heteroskedasticity(z, self.dist, alternative, use_f)[None]
+
+    def test_density(self) -> Array:
+        """Return the Kolmogorov-Smirnov distance from the fitted density and its p-value.
+
+        The shape is ``(1, 2)``. The p-value ignores estimation, so it errs on the large side.
+        """
+        return diagnostics.density_fit(diagnostics.checked(self._fit.shocks), self.dist)[None]
+
+    def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
+        """Return every test's ``statistic`` and ``pvalue``, with Ljung-Box up to ``lags``."""
+        z = diagnostics.checked(self._fit.shocks)
+        tests = diagnostics.every_test(z, self.dist, lags, self._fit.layout.period)
+        return pd.DataFrame(
+            [row[:2] for row in tests.values()], list(tests), ["statistic", "pvalue"]
+        )
+
+    # Predictions
+
+    @property
+    def fittedvalues(self) -> Array:
+        """The best mean-square prediction of each value from those before it."""
+        return self._fit.all_steps[0] + self._fit.formulation.mean(self._fit.params, 0, self.nobs)
+
+    @property
+    def resid(self) -> Array:
+        """The one-step forecast errors. For the shocks, see `innovations`."""
+        return self._fit.errors[len(self._fit.history) :] - self._fit.all_steps[0]
+
+    @property
+    def standardized_forecasts_error(self) -> Array:
+        """The one-step errors over their standard deviations, of shape ``(1, nobs)``."""
+        return (self.resid / np.sqrt(self._fit.all_steps[1]))[None]
+
+    @property
+    def sse(self) -> float:
+        """The sum of squared one-step errors."""
+        return float(np.nansum(self.resid**2))
+
+    @property
+    def mse(self) -> float:
+        """The mean squared one-step error."""
+        return float(np.nanmean(self.resid**2))
+
+    @property
+    def mae(self) -> float:
+        """The mean absolute one-step error."""
+        return float(np.nanmean(np.abs(self.resid)))
+
+    @cached_property
+    def llf_obs(self) -> Array:
+        """Each observation's term of `llf`; zero at gaps and where differencing starts."""
+        fit = self._fit
+        if fit.method.likelihood.criterion:
+            return np.full(self.nobs, np.nan)
+        return fit.formulation.contributions(fit.params, fit.errors)[len(fit.history) :]
+
+    def get_prediction(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        *,
+        index: Any = None,
+        exog: Any = None,
+    ) -> prediction.PredictionResults:
+        """Return one-step predictions in the sample and forecasts beyond it.
+
+        Parameters
+        ----------
+        start, end : int, str or datetime, optional
+            The first and last times, both included; by default those of the sample.
+        dynamic : bool, int, str or datetime
+            From this time on, predictions use no further data. An integer counts from
+            ``start``, and True means ``start`` itself.
+        index : array_like, optional
+            Labels for the predictions.
+        exog : array_like, optional
+            The regressors at the times after the sample. Named columns may be in any order;
+            a formula model takes the variables that its formula uses.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        return prediction.between(self._fit, start, end, dynamic, index, exog)
+
+    def get_forecast(
+        self, steps: Any = 1, *, index: Any = None, exog: Any = None
+    ) -> prediction.PredictionResults:
+        """Return forecasts with their predictive distribution.
+
+        Parameters
+        ----------
+        steps : int, str or datetime
+            How many values to forecast, or the date of the last.
+        index, exog
+            As in `get_prediction`.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        return prediction.ahead(self._fit, steps, index, exog)
+
+    def predict(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        *,
+        index: Any = None,
+        exog: Any = None,
+    ) -> Any:
+        """Return the means of `get_prediction`."""
+        return self.get_prediction(start, end, dynamic, index=index, exog=exog).predicted_mean
+
+    def forecast(self, steps: Any = 1, *, index: Any = None, exog: Any = None) -> Any:
+        """Return the means of `get_forecast`, which are non-linear in the data in general."""
+        return self.get_forecast(steps, index=index, exog=exog).predicted_mean
+
+    def interpolate(self) -> pd.DataFrame:
+        """Return the ``mean`` and ``mean_se`` of each missing value, given all the data."""
+        return prediction.interpolation(self._fit)
+
+    def simulate(
+        self,
+        nsimulations: int,
+        *,
+        anchor: Any = None,
+        repetitions: int | None = None,
+        exog: Any = None,
+        rng: Any = None,
+        random_state: Any = None,
+    ) -> Any:
+        """Simulate series from the fitted model.
+
+        Parameters
+        ----------
+        nsimulations : int
+            The length of each series.
+        anchor : int, str or datetime, optional
+            The first time simulated, given the data before it: ``"start"`` (the default),
+            ``"end"`` for the time after the sample, a position or a label. A differenced model
+            keeps the observed values that set its level.
+        repetitions : int, optional
+            The number of series; if given, the result has a column for each.
+        exog : array_like, optional
+            The regressors at the times after the sample.
+        rng, random_state : int or numpy.random.Generator, optional
+            The seed, under either of statsmodels' names for it.
+        """
+        generator = _checks.generator(random_state if rng is None else rng)
+        return paths.simulate(self._fit, nsimulations, anchor, repetitions, exog, generator)
+
+    def impulse_responses(
+        self,
+        steps: int = 1,
+        impulse: int = 0,
+        orthogonalized: bool = False,
+        cumulative: bool = False,
+        *,
+        leads: int = 0,
+    ) -> Any:
+        """Return the response of the series, in levels, to a unit shock at time 0.
+
+        Parameters
+        ----------
+        steps : int
+            The last time of the response.
+        impulse : int
+            Must be 0: there is one shock.
+        orthogonalized : bool
+            Use a shock of one standard deviation.
+        cumulative : bool
+            Sum the responses over time.
+        leads : int
+            Also return this many times before the shock, where a noncausal model responds.
+        """
+        _checks.integer("impulse", impulse, 0, 0)
+        return paths.impulse_responses(self._fit, steps, orthogonalized, cumulative, leads)
+
+    # Other data. Without a refit, the new results keep these estimates and their covariance.
+
+    def append(
+        self, endog: Any, exog: Any = None, refit: bool = False, fit_kwargs: dict | None = None
+    ) -> Any:
+        """Return results for the data followed by new observations.
+
+        Parameters
+        ----------
+        endog, exog : array_like
+            The new values and their regressors. Labels must continue the data's.
+        refit : bool
+            Estimate the parameters again, searching every structure.
+        fit_kwargs : dict, optional
+            Arguments of ``fit`` for a refit; the others are as they were.
+        """
+        data = new_rows.joined(self._fit.formulation.data, endog, exog)
+        return self._moved(self._fit.history, refit, fit_kwargs, data=data)
+
+    def apply(
+        self, endog: Any, exog: Any = None, refit: bool = False, fit_kwargs: dict | None = None
+    ) -> Any:
+        """Return results for an unrelated series; the arguments are as in `append`."""
+        data = new_rows.replaced(self._fit.formulation.data, endog, exog)
+        return self._moved(poly.NONE, refit, fit_kwargs, data=data)
+
+    def extend(self, endog: Any, exog: Any = None) -> Any:
+        """Return results for new observations alone, conditional on the earlier data."""
+        old = self._fit.formulation
+        data, between = new_rows.continued(old.data, endog, exog)
+        spec = dataclasses.replace(
+            old.spec, trend_offset=old.spec.trend_offset + self.nobs + between
+        )
+        return self._moved(
+            np.r_[self._fit.errors, [np.nan] * between], False, None, data=data, spec=spec
+        )
+
+    def _moved(self, history: Array, refit: bool, fit_kwargs: dict | None, **changes: Any) -> Any:
+        fit, formulation = self._fit, dataclasses.replace(self._fit.formulation, **changes)
+        model = self._model_for(self.model, formulation)
+        if not refit:
+            if fit_kwargs:
+                raise ValueError(f"fit_kwargs needs refit=True; got {fit_kwargs!r} without it.")
+            carried = fitter.carried(fit, formulation, history)
+            return NGMAResultsWrapper(NGMAResults(model, carried, self._model_for))
+        options = {**fit.options, "method": self.method, "cov_type": self.cov_type}
+        return model.fit_constrained(
+            fit.held, **options | {"start_params": fit.params, **(fit_kwargs or {})}
+        )
+
+    # Resampling, which keeps the regressors, the gaps, the method and any fixed parameters
+
+    def bootstrap(
+        self,
+        reps: int = 499,
+        *,
+        shocks: str = "parametric",
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> resampling.BootstrapResults:
+        """Refit series simulated from this fit, searching every structure each time.
+
+        Parameters
+        ----------
+        reps : int
+            The number of series.
+        shocks : {"parametric", "innovations"}
+            Draw the shocks from the fitted density, or resample the innovations.
+        seed : int
+            The result depends on this, and not on ``n_jobs``.
+        n_jobs : int, optional
+            joblib workers; by default one, or those of an enclosing ``parallel_config``.
+        progress : bool, optional
+            Show a progress bar; by default, in an interactive session.
+
+        Returns
+        -------
+        BootstrapResults
+        """
+        return resampling.bootstrap(self._fit, reps, shocks, seed, n_jobs, progress)
+
+    def test_invertibility(
+        self,
+        reps: int = 499,
+        *,
+        shocks: str = "parametric",
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> resampling.InvertibilityTest:
+        """Test the causal, invertible model against all the other structures.
+
+        The series are simulated from the best causal, invertible fit. The arguments are as in
+        `bootstrap`. With ``shocks="innovations"`` they are that fit's innovations.
+
+        Returns
+        -------
+        InvertibilityTest
+        """
+        return resampling.invertibility_test(self._fit, reps, shocks, seed, n_jobs, progress)
+
+    # Reports. Each plot returns its matplotlib figure.
 
     def summary(self, alpha: float = 0.05, start: Any = None) -> Report:
         """Return the summary, which has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
 
         ``alpha`` sets the intervals. As in ARIMA, ``start`` only changes the first date shown.
         """
-        first, last = self._sample_labels
-        if start is not None:
-            timeline = self.model._series.timeline
-            first = str(timeline.axis[timeline.position("start", start)])
-        alpha = _checks.real("alpha", alpha, 0, 1)
-        return summarize(self, alpha, self._test_statistics, (first, last))
+        return summary.summarize(self._fit, _checks.real("alpha", alpha, 0, 1), start)
+
+    def plot_diagnostics(
+        self, variable: int = 0, lags: int = 10, fig: Any = None, figsize: Any = None
+    ) -> Any:
+        """Plot the innovations, their histogram, a Q-Q plot and their correlograms.
+
+        The histogram and the Q-Q plot are against the fitted density. Correlated squares are
+        the mark of a wrong phase. ``variable`` must be 0.
+        """
+        _checks.integer("variable", variable, 0, 0)
+        return plots.diagnostics(self._fit, lags, fig, figsize)
+
+    def plot_roots(self, ax: Any = None, figsize: Any = None) -> Any:
+        """Plot the AR and MA roots with the unit circle; far roots are drawn at the edge."""
+        return plots.roots({"AR": self.arroots, "MA": self.maroots}, ax, figsize)
+
+    def plot_structures(self, ax: Any = None, figsize: Any = None) -> Any:
+        """Plot an MA(1)'s profile likelihood across the unit circle, or else the rivals."""
+        return plots.structures(self._fit, ax, figsize)
+
+    def plot_forecast(
+        self,
+        steps: Any = 12,
+        *,
+        exog: Any = None,
+        levels: Sequence[float] = (0.5, 0.8, 0.95),
+        history: int | None = None,
+        ax: Any = None,
+        figsize: Any = None,
+    ) -> Any:
+        """Plot a fan chart, with a band for each of ``levels``, after ``history`` observations."""
+        return plots.fan_chart(
+            self._fit, self.get_forecast(steps, exog=exog), levels, history, ax, figsize
+        )
+
+    # Saving
 
     def remove_data(self) -> None:
         """Drop everything as long as the data; the estimates and the summary remain."""
-        for name in "_test_statistics", "_sample_labels", "asd":
-            getattr(self, name)
-        self.model = self.model._without_data()
-        for name in _LONG.split():
-            self.__dict__.pop(name, None)
+        fit, old = self._fit, self._fit.formulation
+        kept = fit.kept or {"asd": self.asd, **summary.from_the_data(fit)}
+        formulation = dataclasses.replace(old, data=old.data.emptied())
+        self._fit = dataclasses.replace(fit, formulation=formulation, kept=kept)
+        self.model = self._model_for(self.model, formulation)
+        self.__dict__.pop("llf_obs", None)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save the results to a path or a binary file, for `load`.
@@ -102,7 +643,8 @@ class NGMAResults(Plotting, Resampling, Updating):
         return twin
 
     def __reduce__(self) -> tuple:
-        return self.model._reduce(self)
+        restore, (state,) = self.model.__reduce__()
+        return restore, (state | saved.fit_state(self._fit),)
 
 
 @_statsmodels.wrapping(
@@ -127,7 +669,7 @@ class NGMAResultsWrapper(LikelihoodResultsWrapper):
         return _statsmodels.unwrapped(self).__reduce__()
 
     def __repr__(self) -> str:
-        return f"<{self.model._spec.label} results: llf {self.llf:.3f}; see summary()>"
+        return f"<{self._fit.formulation.spec.label} results: llf {self.llf:.3f}; see summary()>"
 
 
 def load(fname: Any) -> Any:

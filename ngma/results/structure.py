@@ -1,10 +1,15 @@
 """On which side of the unit circle a model's roots lie."""
 
 import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
 
 from .. import polynomials as poly
 from .._checks import Array
-from ..likelihoods.process import Process
+from ..fitting.fit import Fit
+from ..likelihoods import Parameters, Process, Split
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -52,3 +57,25 @@ def describe(process: Process) -> Structure:
     b, d = (poly.polynomial(poly.reverse(backward[1:])) for backward in (b, d))
     counts = len(c) - 1, len(d) - 1, len(a) - 1, len(b) - 1
     return Structure(*counts, bool(process.boundaries), c.copy(), d, a.copy(), b)
+
+
+def counts_table(layout: Parameters, splits: Sequence[Split]) -> pd.DataFrame:
+    """Return the structures' root counts, and their seasonal parts if the totals can coincide."""
+    table = pd.DataFrame([split.inside(layout.period) for split in splits])
+    if len({split.inside(layout.period) for split in layout.splits}) == len(layout.splits):
+        return table
+    return table.join(
+        layout.period * pd.DataFrame(splits)[["seasonal_noncausal", "seasonal_noninvertible"]]
+    )
+
+
+def rivals_table(fit: Fit) -> pd.DataFrame:
+    values, criterion = [rival.value for rival in fit.rivals], fit.method.likelihood.criterion
+    scores = {
+        "llf": np.nan if criterion else values,
+        "weight": fit.weights,
+        criterion or "llf": values,
+    }
+    counts = counts_table(fit.layout, [rival.split for rival in fit.rivals])
+    params = pd.DataFrame([rival.params for rival in fit.rivals], columns=list(fit.layout.names))
+    return pd.concat([counts.iloc[:, :2].assign(**scores), params, counts.iloc[:, 2:]], axis=1)

@@ -1,15 +1,18 @@
 """The summary: ARIMA's three tables, then the roots and the rival structures."""
 
-import contextlib
 import itertools
 import math
 import time
+from typing import Any
 
 import numpy as np
+from scipy import stats
 
+from ..fitting.fit import Fit
+from ..inference import diagnostics
 from .notes import notes
+from .structure import counts_table
 from .tables import Report, Table
-from .testing import Testing
 
 MAX_ROOTS = 12
 MAX_RIVALS = 6
@@ -29,72 +32,66 @@ def _pairs(left: list[tuple[str, str]], right: list[tuple[str, str]], title: str
     return Table(rows, "lrlr", header=False, title=title)
 
 
-def summarize(
-    results: Testing, alpha: float, tests: list[float], sample: tuple[str, str]
-) -> Report:
-    tables = [_header(results, sample), _coefficients(results, alpha), _tests(tests)]
-    if sum(results._layout.degrees):
-        tables.append(_roots(results))
-    if len(results._outcome.rivals) > 1:
-        tables.append(_rivals(results))
-    return Report(tables, notes(results))
+def summarize(fit: Fit, alpha: float, start: Any) -> Report:
+    figures = fit.kept or from_the_data(fit)
+    first, last = figures["sample"]
+    if start is not None:
+        timeline = fit.formulation.data.timeline
+        first = str(timeline.axis[timeline.position("start", start)])
+    tables = [_header(fit, first, last), _coefficients(fit, alpha), _tests(figures["tests"])]
+    tables += [_roots(fit)] if sum(fit.layout.degrees) else []
+    tables += [_rivals(fit)] if len(fit.rivals) > 1 else []
+    return Report(tables, notes(fit))
 
 
-def _header(results: Testing, sample: tuple[str, str]) -> Table:
-    model, structure = results.model, results.structure
+def from_the_data(fit: Fit) -> dict[str, Any]:
+    """Return the figures that need the data. The tests' are NaN if there are too few shocks."""
+    values = [math.nan] * 12
+    if diagnostics.testable(fit.shocks):
+        tests = diagnostics.every_test(fit.shocks, fit.process.dist, 1, fit.layout.period)
+        shown = "ljung_box", "heteroskedasticity", "ljung_box_squares", "jarque_bera", "density"
+        values = np.concatenate([tests[name] for name in shown]).tolist()
+    return {"tests": values, "sample": fit.formulation.data.timeline.describe()}
+
+
+def _header(fit: Fit, first: str, last: str) -> Table:
+    data, label, layout = fit.formulation.data, fit.formulation.spec.label, fit.layout
     left = [
-        ("Dep. Variable:", model.endog_names),
-        ("Model:", model._spec.label),
+        ("Dep. Variable:", data.name),
+        ("Model:", label),
         ("Date:", time.strftime("%a, %d %b %Y")),
         ("Time:", time.strftime("%H:%M:%S")),
-        ("Sample:", sample[0]),
-        ("", f"to {sample[1]}"),
-        ("Covariance Type:", results.cov_type),
-        ("Density:", model.dist.label),
-        ("Method:", results.method),
+        ("Sample:", first),
+        ("", f"to {last}"),
+        ("Covariance Type:", fit.cov_type),
+        ("Density:", layout.dist.label),
+        ("Method:", fit.method.name),
     ]
     right = [
-        ("No. Observations:", str(results.nobs)),
-        ("Log Likelihood", f"{results.llf:.3f}"),
-        ("AIC", f"{results.aic:.3f}"),
-        ("BIC", f"{results.bic:.3f}"),
-        ("HQIC", f"{results.hqic:.3f}"),
-        ("Monte Carlo Error:", f"{results.llf_error:.4f}"),
+        ("No. Observations:", str(fit.nobs)),
+        ("Log Likelihood", f"{fit.llf:.3f}"),
+        *((name.upper(), f"{fit.criteria[name]:.3f}") for name in ("aic", "bic", "hqic")),
+        ("Monte Carlo Error:", f"{fit.llf_error:.4f}"),
     ]
-    for name, inside, order in zip(
+    sides = zip(
         ("Noncausal", "Non-invertible"),
-        (structure.noncausal, structure.noninvertible),
-        results._layout.orders,
+        fit.process.split.inside(layout.period),
+        layout.orders,
         strict=True,
-    ):
-        right += [(f"{name} Roots:", f"{inside} of {order}")] * bool(order)
-    right += [("Missing Values:", str(model._k_missing))] * bool(model._k_missing)
-    return _pairs(left, right, f"{model._spec.label.partition('(')[0]} Results")
+    )
+    right += [(f"{name} Roots:", f"{inside} of {order}") for name, inside, order in sides if order]
+    right += [("Missing Values:", str(data.size.missing))] * bool(data.size.missing)
+    return _pairs(left, right, f"{label.partition('(')[0]} Results")
 
 
-def _coefficients(results: Testing, alpha: float) -> Table:
+def _coefficients(fit: Fit, alpha: float) -> Table:
     rows = [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
-    limits = results.conf_int(alpha)
-    for i, name in enumerate(results.param_names):
-        label = name + " (fixed)" * (name in results.fixed_params)
-        row = [label, number(results.params[i], 4), number(results.bse[i])]
-        row += [f"{results.tvalues[i]:.3f}", f"{results.pvalues[i]:.3f}"]
-        rows.append([*row, *map(number, limits[i])])
+    errors, sides = np.sqrt(fit.cov.diagonal()), stats.norm.ppf([alpha / 2, 1 - alpha / 2])
+    pvalues = 2 * stats.norm.sf(np.abs(fit.params / errors))
+    for name, value, se, p in zip(fit.layout.names, fit.params, errors, pvalues, strict=True):
+        row = [name + " (fixed)" * (name in fit.held), number(value, 4), number(se)]
+        rows.append([*row, f"{value / se:.3f}", f"{p:.3f}", *map(number, value + se * sides)])
     return Table(rows, "lrrrrrr", header=True)
-
-
-def test_statistics(results: Testing) -> list[float]:
-    """Return the figures of the diagnostic table, or NaN if there are too few innovations."""
-    with contextlib.suppress(ValueError):
-        parts = [
-            results.test_serial_correlation(lags=1),
-            results.test_heteroskedasticity(),
-            results.test_serial_correlation(lags=1, squares=True),
-            results.test_normality(),
-            results.test_density(),
-        ]
-        return np.concatenate([part.ravel() for part in parts]).tolist()
-    return [math.nan] * 12
 
 
 def _tests(values: list[float]) -> Table:
@@ -107,9 +104,9 @@ def _tests(values: list[float]) -> Table:
     return _pairs(cells[:6], cells[6:])
 
 
-def _roots(results: Testing) -> Table:
+def _roots(fit: Fit) -> Table:
     rows = [["", "Real", "Imaginary", "Modulus", "Frequency", "Side"]]
-    process, period = results._process, results._layout.period
+    process, period = fit.process, fit.layout.period
     for (term, backward), factor in process.present:
         name = ("AR" if term.is_ar else "MA") + f" in B^{period}" * term.seasonal
         side = (("causal", "noncausal") if term.is_ar else ("invertible", "non-invertible"))[
@@ -128,17 +125,21 @@ def _roots(results: Testing) -> Table:
     return Table(rows, "lrrrrr", header=True, title="Roots")
 
 
-def _rivals(results: Testing) -> Table:
-    layout, table = results._layout, results.structures
-    counts = [c for c, order in zip(table.columns[:2], layout.orders, strict=True) if order]
-    scores = ["kurtosis"] if results.method == "cumulant" else ["llf", "weight"]
+def _rivals(fit: Fit) -> Table:
+    layout, rivals, criterion = fit.layout, fit.rivals[:MAX_RIVALS], fit.method.likelihood.criterion
+    counts = counts_table(layout, [rival.split for rival in rivals])
+    columns = {
+        name: counts[name].astype(str)
+        for name, order in zip(counts, 2 * layout.orders, strict=False)
+        if order
+    }
+    columns[criterion or "llf"] = [f"{rival.value:.3f}" for rival in rivals]
+    columns |= {} if criterion else {"weight": [f"{weight:.3f}" for weight in fit.weights]}
     shown = range(layout.k_mean, layout.sigma_at + 1)
-    shown = shown if len(shown) <= MAX_RIVAL_COLUMNS else range(0)
-    rows = [[*counts, *scores, *(layout.names[i] for i in shown)]]
-    figures = table.iloc[:, : -layout.size]
-    for i, rival in enumerate(results._outcome.rivals[:MAX_RIVALS]):
-        row = [str(figures[name][i]) for name in counts]
-        row += [f"{figures[name][i]:.3f}" for name in scores]
-        rows.append(row + [number(rival.params[j], 4) for j in shown])
-    title = "Structures" + f" (best {MAX_RIVALS} of {len(table)})" * (len(table) > MAX_RIVALS)
-    return Table(rows, "r" * len(rows[0]), header=True, title=title)
+    for j in shown if len(shown) <= MAX_RIVAL_COLUMNS else ():
+        columns[layout.names[j]] = [number(rival.params[j], 4) for rival in rivals]
+    title = "Structures" + f" (best {MAX_RIVALS} of {len(fit.rivals)})" * (
+        len(fit.rivals) > MAX_RIVALS
+    )
+    rows = [list(columns), *zip(*columns.values(), strict=False)]
+    return Table(rows, "r" * len(columns), header=True, title=title)

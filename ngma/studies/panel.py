@@ -9,10 +9,10 @@ import pandas as pd
 
 from .. import _parallel
 from .._warnings import ConvergenceWarning, warn
+from ..data.inputs import as_pandas
 from ..inference.bootstrap import batch_size
 from ..models import NGARIMA
-from ..models.inputs import as_pandas
-from .common import Recipe, cautions, full_order, reason
+from .recipe import Recipe, cautions, full_order, reason
 
 FACTS = {
     "nobs": "Int64",
@@ -37,23 +37,23 @@ class _Job:
 
     def _row(self, endog: Any) -> dict[str, Any]:
         try:
-            model, outcome = self.recipe.fit(NGARIMA(endog, **self.model_kwargs))
-            results = model._results(outcome)
-            values = np.array([rival.value for rival in outcome.rivals])
-            row = {
-                name: getattr(results, name) for name in ("nobs", "llf", "llf_error", "aic", "bic")
-            }
-            row |= {name: getattr(results.structure, name) for name in list(FACTS)[1:4]}
+            fit = self.recipe.fit(NGARIMA(endog, **self.model_kwargs))
         except Exception as error:
             return {"converged": False, "error": reason(error), "warning": ""}
-        row["weight"] = 1 / np.exp(values - values[0]).sum() if np.isfinite(outcome.llf) else np.nan
-        row |= dict(zip(results.param_names, outcome.params, strict=True))
-        errors = np.sqrt(outcome.cov.diagonal())
-        row |= {f"se.{name}": se for name, se in zip(results.param_names, errors, strict=True)}
-        return row | {
-            "converged": outcome.retvals["converged"],
+        names, errors = fit.layout.names, np.sqrt(fit.cov.diagonal())
+        return {
+            "nobs": fit.nobs,
+            **fit.process.split.inside(fit.layout.period)._asdict(),
+            "on_boundary": bool(fit.process.boundaries),
+            "weight": fit.weights[0],
+            "llf": fit.llf,
+            "llf_error": fit.llf_error,
+            **{name: fit.criteria[name] for name in ("aic", "bic")},
+            **dict(zip(names, fit.params, strict=True)),
+            **{f"se.{name}": se for name, se in zip(names, errors, strict=True)},
+            "converged": fit.retvals["converged"],
             "error": "",
-            "warning": cautions(outcome),
+            "warning": cautions(fit),
         }
 
 

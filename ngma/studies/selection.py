@@ -2,22 +2,36 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks, _parallel
 from .._checks import Array
-from .._warnings import ConvergenceWarning, warn
+from .._warnings import Caution, ConvergenceWarning, warn
 from ..distributions import FAMILIES, Distribution, resolve
-from ..estimation.estimate import Rival
+from ..fitting.fit import CRITERIA, Fit
 from ..models import NGARIMA
-from ..results.outcome import Outcome
-from .common import Recipe, cautions, full_order, reason
+from ..models.base import formulation_of, results_of
+from .recipe import Recipe, cautions, full_order, reason
 
-CRITERIA = "aic", "aicc", "bic", "hqic"
-Fit = tuple[Any, Outcome] | str
+# A model may fall short of one that it nests by this much, plus their Monte Carlo errors.
+SHORTFALL = 0.01
+COLUMNS = [
+    "order",
+    "dist",
+    "k_params",
+    "noncausal",
+    "noninvertible",
+    "llf",
+    "llf_error",
+    *CRITERIA,
+    "delta",
+    "error",
+    "warning",
+]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,88 +86,81 @@ def _special_case(small: Distribution, large: Distribution) -> dict[str, float] 
     return {name: value for name, value in given.items() if value is not None}
 
 
-def _embedded(fit: tuple[Any, Outcome], model: NGARIMA) -> Array | None:
+def _embedded(small: Fit, model: NGARIMA) -> Array | None:
     """Return a fit's estimates as parameters of ``model``, if that model nests it."""
-    small, outcome = fit
-    shapes = _special_case(small.dist, model.dist)
-    if shapes is None or not set(small.param_names) <= set(model.param_names):
+    shapes, large = _special_case(small.layout.dist, model.dist), formulation_of(model)
+    if shapes is None or not set(small.layout.names) <= set(large.layout.names):
         return None
-    values = shapes | dict(zip(small.param_names, outcome.params, strict=True))
-    params = np.array([values.get(name, 0.0) for name in model.param_names])
-    return params if model._layout.process(params).split in model._spec.allowed(False) else None
+    values = shapes | dict(zip(small.layout.names, small.params, strict=True))
+    params = np.array([values.get(name, 0.0) for name in large.layout.names])
+    return params if large.layout.process(params).split in large.spec.allowed(False) else None
 
 
-@dataclasses.dataclass(frozen=True)
-class _Job:
-    recipe: Recipe
-
-    def fit(self, task: tuple[NGARIMA, list[tuple[Array, Outcome]]]) -> list[Fit]:
-        model, nested = task
-        try:
-            model, outcome = self.recipe.fit(model, [params for params, _ in nested])
-            for params, smaller in nested[:1]:
-                if outcome.llf < smaller.llf:
-                    outcome = self._tied(model, outcome, params, smaller)
-        except ValueError as error:
-            return [reason(error)]
-        return [(model, outcome)]
-
-    def _tied(self, model: Any, found: Outcome, params: Array, smaller: Outcome) -> Outcome:
-        """Adopt the smaller model's fit, whose likelihood is this model's at ``params``."""
-        process = model._layout.process(params)
-        first = Rival(process.split, smaller.llf, params)
-        rivals = [first, *(rival for rival in found.rivals if rival.split != first.split)]
-        outcome = model._outcome(
-            rivals,
-            found.fixed,
-            self.recipe.cov_type,
-            found.method,
-            found.retvals,
-            found.options,
-            [],
-        )
-        return dataclasses.replace(
-            outcome, llf=smaller.llf, llf_error=smaller.llf_error, rivals=rivals
-        )
+def _fit(recipe: Recipe, task: tuple[NGARIMA, list[Fit]]) -> list[Fit | str]:
+    """Return the fit of a model that nests the given ones, or why there is none."""
+    model, nested = task
+    try:
+        fit = recipe.fit(model, [_embedded(small, model) for small in nested])
+    except ValueError as error:
+        return [reason(error)]
+    for small in nested[:1]:
+        if small.llf - fit.llf > SHORTFALL + 4 * np.hypot(small.llf_error, fit.llf_error):
+            message = (
+                f"The search ended {small.llf - fit.llf:.2f} below the log-likelihood of a model "
+                "that this one nests, so it missed the maximum. Pass fit_kwargs={'search': 4}."
+            )
+            fit = dataclasses.replace(
+                fit, cautions=[*fit.cautions, Caution(ConvergenceWarning, message)]
+            )
+    return [fit]
 
 
 def _fit_all(
-    models: list[NGARIMA], done: list[Fit], job: _Job, n_jobs: int | None, progress: bool | None
-) -> list[Fit]:
-    """Fit the models in order of size, each starting from the best that it nests."""
-    fits: dict[int, Fit] = {}
+    models: list[NGARIMA],
+    done: list[Fit | str],
+    recipe: Recipe,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> list[Fit | str]:
+    """Fit the models in order of size, each starting from the best two that it nests."""
+    fits: dict[int, Fit | str] = {}
     for size in sorted({model.k_params for model in models}):
-        finished = [fit for fit in [*done, *fits.values()] if not isinstance(fit, str)]
-        finished.sort(key=lambda fit: -fit[1].llf)
-        wave, tasks = [i for i, model in enumerate(models) if model.k_params == size], []
-        for i in wave:
-            starts = ((_embedded(fit, models[i]), fit[1]) for fit in finished)
-            tasks.append((models[i], [pair for pair in starts if pair[0] is not None][:2]))
-        fits |= zip(wave, _parallel.run(job.fit, tasks, len(tasks), n_jobs, progress), strict=True)
+        finished = [fit for fit in [*done, *fits.values()] if isinstance(fit, Fit)]
+        finished.sort(key=lambda fit: -fit.llf)
+        wave = {i: model for i, model in enumerate(models) if model.k_params == size}
+        tasks = [
+            (m, [f for f in finished if _embedded(f, m) is not None][:2]) for m in wave.values()
+        ]
+        found = _parallel.run(partial(_fit, recipe), tasks, len(tasks), n_jobs, progress)
+        fits |= zip(wave, found, strict=True)
     return [fits[i] for i in range(len(models))]
 
 
-def _ranked(models: list[NGARIMA], fits: list[Fit], criterion: str) -> Selection:
+def _table(models: list[NGARIMA], fits: list[Fit | str], criterion: str) -> pd.DataFrame:
+    """Return the candidates, best first, labelled by their places in the lists."""
     rows = []
-    results: list[Any] = []
     for model, fit in zip(models, fits, strict=True):
         row = {"order": model.order, "dist": model.dist.label, "k_params": model.k_params}
-        if isinstance(fit, str):
-            results.append(None)
-            rows.append(row | {"error": fit, "warning": ""})
-            continue
-        results.append(fit[0]._results(fit[1]))
-        row |= fit[1].rivals[0].split.inside(model._layout.period)._asdict()
-        row |= {name: getattr(results[-1], name) for name in ("llf", "llf_error", *CRITERIA)}
-        rows.append(row | {"error": "", "warning": cautions(fit[1])})
-    if not any(results):
+        if isinstance(fit, Fit):
+            row |= fit.process.split.inside(fit.layout.period)._asdict()
+            rows.append(
+                row
+                | {
+                    "llf": fit.llf,
+                    "llf_error": fit.llf_error,
+                    **fit.criteria,
+                    "warning": cautions(fit),
+                }
+            )
+        else:
+            rows.append(row | {"error": fit})
+    if "llf" not in (table := pd.DataFrame(rows)):
         raise ValueError(f"no candidate could be fitted. The first failed with {fits[0]}")
-    table = pd.DataFrame(rows).astype({"noncausal": "Int64", "noninvertible": "Int64"})
     table = table.assign(delta=table[criterion] - table[criterion].min())
-    last = ["error", "warning"]
-    table = table[[name for name in table.columns if name not in last] + last]
-    table = table.sort_values(criterion, kind="stable")
-    return Selection(table.reset_index(drop=True), [results[i] for i in table.index])
+    table = table.reindex(columns=COLUMNS).astype(
+        {"noncausal": "Int64", "noninvertible": "Int64", "error": object}
+    )
+    return table.fillna({"error": "", "warning": ""}).sort_values(criterion, kind="stable")
 
 
 def select(
@@ -169,7 +176,8 @@ def select(
 ) -> Selection:
     """Rank orders and densities by their exact likelihoods on the same observations.
 
-    Each model starts from the best one that it nests, so it never scores lower.
+    Each model starts from the best one that it nests. If it still scores lower, beyond Monte
+    Carlo error, its row's ``warning`` says that the search failed.
 
     Parameters
     ----------
@@ -201,7 +209,7 @@ def select(
     _checks.choice("criterion", criterion, CRITERIA)
     if not isinstance(orders, Iterable) or isinstance(orders, str):
         raise TypeError(f"orders must be a sequence; got {orders!r}. Pass, say, range(4).")
-    orders, job = list(orders), _Job(Recipe.checked("exact", fit_kwargs, "fisher"))
+    orders, recipe = list(orders), Recipe.checked("exact", fit_kwargs, "fisher")
     from_residuals = isinstance(dists, str) and dists == "residuals"
     if isinstance(dists, str) or not isinstance(dists, Iterable):
         dists = ["laplace" if from_residuals else dists]
@@ -219,19 +227,25 @@ def select(
             "there must be candidates, all with the same d, since likelihoods of differently "
             f"differenced data cannot be compared; got orders={orders!r}. Choose d first."
         )
-    fits, densities = _fit_all(models, [], job, n_jobs, progress), None
+    fit_all = partial(_fit_all, recipe=recipe, n_jobs=n_jobs, progress=progress)
+    fits, densities = fit_all(models, []), None
     if from_residuals:
-        shocks = _ranked(models, fits, criterion).best._shocks
+        shocks = cast(Fit, fits[_table(models, fits, criterion).index[0]]).shocks
         plain = [NGARIMA(shocks, dist=name) for name in FAMILIES]
-        choice = _ranked(plain, _fit_all(plain, [], job, n_jobs, progress), criterion)
-        densities = choice.table[["dist", "k_params", "llf", criterion, "delta"]]
-        more = candidates([choice.best.model.dist]) if densities.dist[0] != "laplace" else []
-        models, fits = models + more, fits + _fit_all(more, fits, job, n_jobs, progress)
-    selection = dataclasses.replace(_ranked(models, fits, criterion), densities=densities)
-    for caution in selection.best._outcome.cautions:
+        choice = _table(plain, fit_all(plain, []), criterion).reset_index(drop=True)
+        densities = choice[["dist", "k_params", "llf", criterion, "delta"]]
+        more = candidates([choice.dist[0]]) if choice.dist[0] != "laplace" else []
+        models, fits = models + more, fits + fit_all(more, fits)
+    table = _table(models, fits, criterion)
+    for caution in cast(Fit, fits[table.index[0]]).cautions:
         warn(*caution)
-    if failed := selection.fits.count(None):
+    results = [
+        results_of(models[i], f) if isinstance(f := fits[i], Fit) else None for i in table.index
+    ]
+    if failed := sum(isinstance(f, str) or ConvergenceWarning in dict(f.cautions) for f in fits):
         warn(
-            ConvergenceWarning, f"{failed} of the candidates failed. See the table's error column."
+            ConvergenceWarning,
+            f"{failed} of the candidates failed or did not converge. See the table's error and "
+            "warning columns.",
         )
-    return selection
+    return Selection(table.reset_index(drop=True), results, densities)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .. import polynomials as poly
+from .. import _checks, polynomials as poly
 from .._checks import Array
+from ..data.regressors import Regressors
 from ..distributions import Distribution, Normal, resolve
-from ..likelihoods.parameters import Parameters
-from ..likelihoods.split import Split
+from ..likelihoods import Gaussian, Parameters, Split
+from .methods import Method
 
 MAX_ORDER = 100
 MAX_SEASONAL_ORDER = 10
@@ -146,6 +146,11 @@ class Specification:
     def pattern(self) -> Array:
         return poly.differencing(*self.differences)
 
+    @property
+    def burn(self) -> int:
+        """The number of values that differencing uses up."""
+        return len(self.pattern) - 1
+
     def allowed(self, blind: bool) -> tuple[Split, ...]:
         """Return the structures to search; a likelihood ``blind`` to phase has only one."""
         layout = self.layout(())
@@ -192,13 +197,18 @@ class Specification:
         times = np.arange(start, stop, dtype=float) + self.trend_offset
         return times[:, None] ** np.array(self.powers, dtype=int)
 
-    def mean_names(self, columns: tuple[str, ...] | None, k_exog: int, constant: str) -> tuple:
+    def mean_names(self, regressors: Regressors) -> tuple[str, ...]:
         """Return the names of the trend's and the regressors' coefficients, as ARIMA has them."""
-        first = [constant] * (0 in self.powers)
+        k, intercept = (
+            regressors.values.shape[1],
+            regressors.formula and regressors.formula.intercept,
+        )
+        first = ["Intercept" if intercept else "const"] * (0 in self.powers)
         powers = [power for power in self.powers if power]
-        if columns is None or not (k_exog or constant != "const"):
-            return *first, *(f"x{i + 1}" for i in range(len(powers) + k_exog))
-        return *first, *("drift" if k == 1 else f"trend.{k}" for k in powers), *columns
+        if regressors.columns is None or not (k or intercept):
+            return *first, *(f"x{i + 1}" for i in range(len(powers) + k))
+        return *first, *("drift" if k == 1 else f"trend.{k}" for k in powers), *regressors.columns
 
-    def gaussian(self) -> "Specification":
-        return self if self.dist.gaussian else dataclasses.replace(self, dist=Normal())
+    def under(self, method: Method) -> "Specification":
+        """Return the specification with the density that a method insists on, if any."""
+        return dataclasses.replace(self, dist=Normal()) if method.likelihood is Gaussian else self

@@ -3,9 +3,8 @@
 import numpy as np
 
 from .._checks import Array, Mask
-from ..likelihoods.base import Likelihood
-from ..likelihoods.parameters import Parameters
-from ..likelihoods.sample import identified
+from ..likelihoods import Parameters, identified
+from .methods import Method
 
 # For the simulated likelihood: AR and MA degrees together, and missing values.
 MAX_LATENT_ORDER = 120
@@ -16,12 +15,10 @@ MAX_SHARE = 0.5
 MAX_GAUSSIAN_GAPS = 100_000
 
 
-def check_likelihood(
-    kind: type[Likelihood], method: str, layout: Parameters, missing: Mask, pattern: Array
-) -> None:
+def check_likelihood(method: Method, layout: Parameters, missing: Mask, pattern: Array) -> None:
     """Raise if the likelihood cannot be computed reliably for this order and these gaps."""
     n, count, lost = len(missing), int(missing.sum()), len(pattern) - 1
-    p, q = layout.orders
+    kind, (p, q) = method.likelihood, layout.orders
     if n - lost < max(p + 1 if not kind.exact else p - q, 1):
         raise ValueError(
             f"the series is too short for the orders: differencing and the AR terms use up "
@@ -36,7 +33,7 @@ def check_likelihood(
         return
     if not kind.exact:
         raise ValueError(
-            f"method={method!r} cannot handle missing values inside the series; there are "
+            f"method={method.name!r} cannot handle missing values inside the series; there are "
             f"{count}. Use method='exact', which integrates them out."
         )
     run = int(np.diff(np.flatnonzero(np.r_[True, ~missing, True])).max()) - 1

@@ -9,16 +9,25 @@ from scipy.signal import lfilter
 
 from .._checks import Array, Mask
 from .._kernels.objectives import Projected
-from ..likelihoods import draws
-from ..likelihoods.gaussian import innovations_algorithm
-from ..likelihoods.process import Process
-from ..likelihoods.sample import Sample, difference, fill, identified
+from .._warnings import MonteCarloWarning, warn
+from ..likelihoods import (
+    Process,
+    Sample,
+    Value,
+    difference,
+    draws,
+    fill,
+    identified,
+    innovations_algorithm,
+)
 from .forecast import Forecast, Propagator
 from .posterior import TOLERANCE, Posterior
 
 # A one-step prediction looks back at most this far, which binds only near an MA unit root.
 MAX_WINDOW = 2000
 ONE_STEP_DRAWS = 512
+# With that many, the Monte Carlo error of a one-step log density is at most about this.
+TERM_ERROR = 0.02
 # The Monte Carlo error aimed at in a forecast's mean, in units of sigma.
 MEAN_ERROR = 0.003
 
@@ -97,26 +106,33 @@ class Predictor:
             result[:, i] = self._next(times[i]).quantiles(probabilities, 4096)[:, 0]
         return result
 
-    def log_densities(self, total: float) -> Array:
-        """Return each value's one-step log density, adjusted to sum to ``total``.
+    def terms_of(self, total: Value) -> Array:
+        """Return `log_densities` with their Monte Carlo errors evened out, to sum to ``total``."""
+        result = self.log_densities()
+        simulated = (result != 0) & ~self._linear[2]
+        excess, noise = result.sum() - total.llf, TERM_ERROR * math.sqrt(simulated.sum() + 1)
+        if abs(excess) > 4 * math.hypot(noise, total.error):
+            warn(
+                MonteCarloWarning,
+                f"The one-step log densities missed the log-likelihood by {excess:.2f} in all, and "
+                "were shifted to sum to it. Do not rely on single terms.",
+            )
+        result[simulated] -= excess / max(simulated.sum(), 1)
+        return result
 
-        The Monte Carlo errors of the separate terms, which are small, are spread evenly.
-        """
+    def log_densities(self) -> Array:
+        """Return each value's one-step log density; zero where there is none."""
         means, variances, solved = self._linear
         scale = self.process.scale
         spread = np.sqrt(variances) if self.process.dist.gaussian else scale
         used = ~self.missing & (np.arange(len(means)) >= self.burn)
         result = self.process.dist.logpdf((scale * self.levels - means) / spread) - np.log(spread)
-        simulated = np.flatnonzero(used & ~solved)
-        for t in simulated.tolist():
+        for t in np.flatnonzero(used & ~solved).tolist():
             start = self._start(t, min(self.memory, MAX_WINDOW))
             result[t] = (
                 self._window_llf(start, t + 1) - self._window_llf(start, t) - math.log(scale)
             )
-        result[~used] = 0.0
-        adjusted = simulated if len(simulated) else used
-        result[adjusted] += (total - result.sum()) / len(result[adjusted])
-        return result
+        return np.where(used, result, 0.0)
 
     def _linear_at(self, times: range) -> tuple[Array, Array, Mask]:
         (means, variances, solved), part = self._linear, slice(times.start, times.stop)

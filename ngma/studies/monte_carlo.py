@@ -13,15 +13,16 @@ from .. import _checks, _parallel
 from .._checks import Array
 from .._warnings import ConvergenceWarning, MonteCarloWarning, warn
 from ..distributions import Distribution, resolve
+from ..fitting.methods import named
 from ..inference.bootstrap import batch_size
 from ..inference.information import asymptotic_sd, specified
 from ..inference.simulation import MAX_NOBS, simulate
-from ..likelihoods.parameters import Parameters
+from ..likelihoods import Parameters
 from ..models import NGARIMA
-from ..models.base import METHOD_OPTIONS
+from ..models.base import formulation_of
 from ..results.tables import Table
 from .checkpoint import checkpoint as open_checkpoint
-from .common import Recipe, reason
+from .recipe import Recipe, reason
 
 MAX_REPS = 10**7
 FACTS = ["noncausal", "noninvertible", "on_boundary", "llf"]
@@ -88,15 +89,14 @@ class _Study:
 
     def _fit(self, y: Array, recipe: Recipe) -> list[float] | str:
         try:
-            model, outcome = recipe.fit(NGARIMA(y, **self.model_kwargs))
+            fit = recipe.fit(NGARIMA(y, **self.model_kwargs))
         except (ValueError, ArithmeticError) as error:
             return reason(error)
-        for caution in outcome.cautions:
+        for caution in fit.cautions:
             if caution.category is ConvergenceWarning:
                 return caution.message
-        estimates = dict(zip(model.param_names, outcome.params.tolist(), strict=True))
-        boundary = any(model._layout.process(outcome.params).boundaries)
-        facts = [*outcome.rivals[0].split.inside(1), int(boundary), outcome.llf]
+        estimates = dict(zip(fit.layout.names, fit.params.tolist(), strict=True))
+        facts = [*fit.process.split.inside(1), int(bool(fit.process.boundaries)), fit.llf]
         return facts + [estimates.get(name, np.nan) for name in self.names]
 
 
@@ -131,13 +131,13 @@ def _tabulate(study: _Study, layouts: list[Parameters], replicates: pd.DataFrame
     layout, params = specified(**study.truth)
     counts, rows = layout.process(params).split.inside(1), {}
     for recipe, fitted in zip(study.recipes, layouts, strict=True):
-        fits = replicates[replicates["method"] == recipe.method]
+        fits = replicates[replicates["method"] == recipe.method.name]
         right = (fits["noncausal"] == counts[0]) & (fits["noninvertible"] == counts[1])
         values, deviations = _true_values(study.truth, fitted)
         for name in fitted.names:
             estimates, true = fits.loc[right, name], values.get(name, np.nan)
-            asd = np.nan if recipe.method == "cumulant" else deviations.get(name, np.nan)
-            rows[recipe.method, name] = {
+            asd = np.nan if recipe.method.likelihood.criterion else deviations.get(name, np.nan)
+            rows[recipe.method.name, name] = {
                 "true": true,
                 "mean": estimates.mean(),
                 "bias": estimates.mean() - true,
@@ -225,14 +225,15 @@ def monte_carlo(
     model_kwargs: dict[str, Any] = {"order": (int(orders[0]), 0, int(orders[1])), "trend": trend}
     model_kwargs["dist"] = resolve(truth["dist"] if fit_dist is None else fit_dist)
     recipes = _recipes([methods] if isinstance(methods, str) else list(methods), fit_kwargs or {})
-    model, layouts = NGARIMA(simulate(nobs, **truth, seed=0), **model_kwargs), []
+    model, layouts = formulation_of(NGARIMA(simulate(nobs, **truth, seed=0), **model_kwargs)), []
     for recipe in recipes:
-        sibling = model._for(recipe.method, recipe.options)
+        sibling = model.fitted_by(method := model.resolved(recipe.method), recipe.options)
         # A design that no sample can satisfy is refused now.
-        sibling._request(recipe.method, recipe.options, np.full(sibling.k_params, np.nan))
-        layouts.append(sibling._layout)
+        layouts.append(
+            sibling.request(method, recipe.options, np.full(sibling.layout.size, np.nan)).layout
+        )
     seed = _checks.integer("seed", seed)
-    study = _Study(nobs, truth, model_kwargs, recipes, model.param_names, seed)
+    study = _Study(nobs, truth, model_kwargs, recipes, list(model.layout.names), seed)
     replicates = _run(study, reps, checkpoint, n_jobs, progress)
     if failed := int((replicates["error"] != "").sum()):
         warn(
@@ -248,22 +249,22 @@ def _recipes(methods: list[str], fit_kwargs: dict[str, Any]) -> list[Recipe]:
         raise ValueError(
             f"methods must be one or more distinct names; got {methods!r}. Try 'exact'."
         )
-    recipes = []
-    for method in methods:
-        unused = [
-            name
-            for name, users in METHOD_OPTIONS.items()
-            if method not in users and set(users) & set(methods)
-        ]
-        options = {name: value for name, value in fit_kwargs.items() if name not in unused}
-        recipes.append(Recipe.checked(method, options, "none"))
-    return recipes
+    # An option goes only to the methods that take it, unless none does.
+    taken = {name for method in methods for name in named(method).options}
+    return [
+        Recipe.checked(
+            m,
+            {k: v for k, v in fit_kwargs.items() if k not in taken - set(named(m).options)},
+            "none",
+        )
+        for m in methods
+    ]
 
 
 def _run(
     study: _Study, reps: int, path: Any, n_jobs: int | None, progress: bool | None
 ) -> pd.DataFrame:
-    methods = [recipe.method for recipe in study.recipes]
+    methods = [recipe.method.name for recipe in study.recipes]
     figures = np.full((reps * len(methods), len(FACTS) + len(study.names)), np.nan)
     errors, done = np.full(len(figures), "", dtype=object), 0
 
@@ -277,7 +278,7 @@ def _run(
         key: {name: getattr(value, "identity", value) for name, value in part.items()}
         for key, part in (("truth", study.truth), ("model", study.model_kwargs))
     }
-    described |= {"fits": {recipe.method: recipe.options for recipe in study.recipes}}
+    described |= {"fits": {recipe.method.name: recipe.options for recipe in study.recipes}}
     described |= {"series": {"nobs": study.nobs, "seed": study.seed}, "order": {"methods": methods}}
     with open_checkpoint(path, described, store) as save:
         left = range(done, reps)

@@ -1,0 +1,1 @@
+"""Users' series, regressors and labels, read and checked."""

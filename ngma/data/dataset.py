@@ -1,0 +1,161 @@
+"""A series with its regressors and labels."""
+
+import dataclasses
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from .._checks import Array
+from .._warnings import DataWarning, warn
+from .formula import Design
+from .inputs import aligned, as_pandas, column_names, floats
+from .regressors import Regressors
+from .timeline import DATED, Timeline, check_order, check_spacing, parse
+
+
+class Size(NamedTuple):
+    nobs: int
+    missing: int
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Dataset:
+    """The data as given, and the ``rows`` that remain once the ends are trimmed of NaN.
+
+    ``labelled`` results are pandas objects. Once the values are ``removed``, only their size and
+    the names remain.
+    """
+
+    all_y: Array
+    regressors: Regressors
+    all_labels: pd.Index | None
+    rows: slice
+    name: str
+    labelled: bool
+    removed: Size | None = None
+
+    @property
+    def y(self) -> Array:
+        if self.removed:
+            raise ValueError(
+                "this needs the data, which remove_data dropped. Use apply to pass them again."
+            )
+        return self.all_y[self.rows]
+
+    @cached_property
+    def size(self) -> Size:
+        return self.removed or Size(len(self.y), int(np.isnan(self.y).sum()))
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(
+            None if self.all_labels is None else self.all_labels[self.rows], len(self.y)
+        )
+
+    def emptied(self) -> "Dataset":
+        """Return the dataset with one blank row in place of its values."""
+        labels, regressors = pd.RangeIndex(1) if self.labelled else None, self.regressors.emptied()
+        return Dataset(
+            np.zeros(1), regressors, labels, slice(0, 1), self.name, self.labelled, self.size
+        )
+
+
+def untrimmed(endog: Any, exog: Any = None, dates: Any = None, freq: Any = None) -> Dataset:
+    """Check and convert the data."""
+    exog, formula = exog if isinstance(exog, Design) else (exog, None)
+    endog, exog = as_pandas(endog), as_pandas(exog)
+    wide = isinstance(endog, pd.DataFrame) and endog.shape[1] != 1
+    y = np.empty(endog.shape) if wide else floats("endog", endog)
+    if y.shape[1] != 1:
+        raise ValueError(
+            f"endog must be one series; got {y.shape[1]} columns. Select one and pass any "
+            "regressors as exog, or use fit_many."
+        )
+    if isinstance(exog, tuple) and len(exog) == 3 != len(y):
+        raise TypeError(f"the second argument is exog; got {exog!r}. Pass order={exog!r} instead.")
+    frames = [part for part in (endog, exog) if isinstance(part, pd.Series | pd.DataFrame)]
+    labels = frames[0].index if frames else None
+    exog = aligned(exog, labels, "endog")
+    regressors = np.empty((len(y), 0)) if exog is None else floats("exog", exog)
+    if len(regressors) != len(y):
+        raise ValueError(
+            f"exog must have a row for each of the {len(y)} values of endog; got "
+            f"{len(regressors)}. Pass regressors for the same times."
+        )
+    labels = _dated(labels, dates, freq, len(y))
+    if labels is not None:
+        check_order(axis := parse(labels))
+        check_spacing(axis)
+    name = (column_names(endog) or ("y",))[0]
+    columns = Regressors(regressors, column_names(exog), formula)
+    return Dataset(y[:, 0], columns, labels, slice(None), name, bool(frames))
+
+
+def _dated(labels: pd.Index | None, dates: Any, freq: Any, n: int) -> pd.Index | None:
+    if dates is not None:
+        labels = parse(pd.Index(as_pandas(dates)))
+        if len(labels) != n:
+            raise ValueError(f"dates must have {n} entries, as endog has; got {len(labels)}.")
+    if freq is None:
+        return labels
+    axis = None if labels is None else parse(labels)
+    if not isinstance(axis, DATED):
+        raise ValueError(f"freq needs dates; got freq={freq!r} without them. Pass dates too.")
+    check_order(axis)
+    try:
+        regular = type(axis)(axis, freq=freq)
+    except ValueError:
+        regular = None
+    if regular is None or not regular.equals(axis):
+        raise ValueError(
+            f"the dates must follow freq={freq!r}; they do not. Omit freq, or call asfreq on "
+            "the data so that absent dates become missing values."
+        )
+    return regular
+
+
+def trimmed(series: Dataset, missing: str = "none") -> Dataset:
+    """Drop missing values at the ends, and deal with the rest as ``missing`` says.
+
+    A formula's regressors may start later than the series, as a lag does.
+    """
+    _checks.choice("missing", missing, ("none", "drop", "raise"))
+    labels, absent = series.all_labels, np.isnan(series.all_y)
+    regressors = series.regressors
+    holes, lagged = np.isnan(regressors.values).any(axis=1), regressors.formula is not None
+
+    def place(row: Any) -> str:
+        return f"position {row}" if labels is None else f"label {labels[row]}"
+
+    if missing == "raise" and (absent | holes).any():
+        raise ValueError(
+            f"missing='raise' allows no NaN; there is one at {place(np.argmax(absent | holes))}. "
+            "Pass missing='none' to integrate missing values of endog out."
+        )
+    usable = ~absent & ~(holes if missing == "drop" else np.logical_and.accumulate(holes & lagged))
+    if not usable.any():
+        raise ValueError(
+            f"endog must have observed values; got {len(absent)} rows and none is complete. "
+            "Check how the data were read."
+        )
+    rows = slice(int(np.argmax(usable)), len(usable) - int(np.argmax(usable[::-1])))
+    if missing == "drop" and not usable[rows].all():
+        warn(
+            DataWarning,
+            f"missing='drop' removed {np.sum(~usable[rows])} rows inside the series, which joins "
+            "non-adjacent times and distorts the dynamics. Pass missing='none' to integrate "
+            "missing values of endog out.",
+        )
+        kept = None if labels is None else labels[usable]
+        y, exog = series.all_y[usable], regressors.replacing(regressors.values[usable])
+        return trimmed(dataclasses.replace(series, all_y=y, regressors=exog, all_labels=kept))
+    for row, column in np.argwhere(np.isnan(regressors.values[rows]))[:1]:
+        name = repr(regressors.columns[column]) if regressors.columns else f"column {column}"
+        raise ValueError(
+            f"regressors must not be missing; {name} is NaN at {place(rows.start + row)}. "
+            "Fill it in, or cut the sample there: only endog's gaps can be integrated out."
+        )
+    return dataclasses.replace(series, rows=rows)

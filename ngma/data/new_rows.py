@@ -1,0 +1,112 @@
+"""Data that follow a dataset, or replace it."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import Array
+from .dataset import Dataset, trimmed, untrimmed
+from .inputs import aligned, as_pandas
+from .timeline import DATED, Timeline, check_order, parse
+
+
+def future_regressors(data: Dataset, exog: Any, count: int) -> Array:
+    """Return the regressors for the ``count`` times after the sample."""
+    exog, unused = _future_rows(data.timeline, exog, count), len(data.all_y) - data.rows.stop
+    future = data.regressors.rows(exog, count, "forecasting", unused)
+    for row, column in np.argwhere(np.isnan(future))[:1]:
+        name = (data.regressors.columns or range(future.shape[1]))[column]
+        raise ValueError(
+            f"future regressors must not be missing; {name!r} is NaN at step {row + 1}. Fill it in."
+        )
+    return future
+
+
+def _future_rows(timeline: Timeline, exog: Any, count: int) -> Any:
+    """Match dated future regressors to the times forecast."""
+    if not isinstance(exog, pd.Series | pd.DataFrame):
+        return exog
+    given = parse(exog.index)
+    if timeline.step is not None:
+        wanted = timeline.following(count)[1:]
+        if isinstance(given, DATED) and type(given) is type(wanted):
+            return aligned(exog.set_axis(given), wanted, "the times forecast")
+        if len(given) == count and wanted.isin(given).all():
+            return exog.set_axis(given).loc[wanted]
+    if isinstance(given, DATED):
+        check_order(given)
+    return exog
+
+
+def replaced(old: Dataset, endog: Any, exog: Any) -> Dataset:
+    """Return unrelated data with the same regressors."""
+    return trimmed(_with_regressors(old, _read(endog), exog, None))
+
+
+def joined(old: Dataset, endog: Any, exog: Any) -> Dataset:
+    """Return the old data followed by the new."""
+    (new, kept), labels = _after(old, endog, exog), None
+    if old.all_labels is not None and new.all_labels is not None:
+        same = old.all_labels.dtype == new.all_labels.dtype
+        parts = (part if same else parse(part) for part in (old.all_labels[:kept], new.all_labels))
+        labels = pd.Index.append(*parts)
+        if isinstance(labels, pd.DatetimeIndex) and labels.freq is None:
+            labels = pd.DatetimeIndex(labels, freq=old.timeline.step)
+    y = np.r_[old.all_y[:kept], new.all_y]
+    both = new.regressors.replacing(np.r_[old.regressors.values[:kept], new.regressors.values])
+    return trimmed(dataclasses.replace(old, all_y=y, regressors=both, all_labels=labels))
+
+
+def continued(old: Dataset, endog: Any, exog: Any) -> tuple[Dataset, int]:
+    """Return the new data alone, and the number of missing values in between."""
+    new, kept = _after(old, endog, exog)
+    if new.all_labels is not None and old.timeline.step is not None:
+        # A single new label cannot show its own frequency.
+        later = old.timeline.following(kept - old.rows.stop + len(new.all_y))
+        new = dataclasses.replace(new, all_labels=later[-len(new.all_y) :])
+    new = trimmed(new)
+    return new, kept - old.rows.stop + new.rows.start
+
+
+def _read(endog: Any) -> Dataset:
+    return untrimmed(np.atleast_1d(endog) if np.isscalar(endog) else endog)
+
+
+def _with_regressors(old: Dataset, new: Dataset, exog: Any, unused: int | None) -> Dataset:
+    exog = aligned(as_pandas(exog), new.all_labels, "endog")
+    return dataclasses.replace(
+        new, regressors=old.regressors.continued(exog, len(new.all_y), unused)
+    )
+
+
+def _after(old: Dataset, endog: Any, exog: Any) -> tuple[Dataset, int]:
+    """Return data that continue the series, and how many of the old rows precede them."""
+    timeline, new = old.timeline, _read(endog)
+    count, kept, labels = len(new.all_y), len(old.all_y), new.all_labels
+    if old.all_labels is None:
+        labels = None
+    elif labels is None:
+        labels = Timeline(old.all_labels, kept).span(kept, kept + count)
+        if labels.dtype != parse(old.all_labels).dtype:
+            raise ValueError("new values need labels, as the index cannot be extended.")
+    elif count:
+        kept = old.rows.stop + _skipped(timeline, old.all_labels[old.rows.stop :], parse(labels))
+    new = _with_regressors(old, new, exog, len(old.all_y) - kept)
+    return dataclasses.replace(new, all_labels=labels, labelled=old.labelled, name=old.name), kept
+
+
+def _skipped(timeline: Timeline, blank: pd.Index, labels: pd.Index) -> int:
+    """Check that new labels follow on; return how many ``blank`` last rows they leave unfilled."""
+    if timeline.step is None:
+        check_order(timeline.axis.append(labels))
+        return int(np.sum(~blank.isin(labels)))
+    expected = timeline.following(len(blank) + len(labels))[1:]
+    for skip in range(len(blank) + 1):
+        if expected[skip : skip + len(labels)].equals(labels):
+            return skip
+    raise ValueError(
+        f"the new labels must continue the data's, from {expected[0]} with no gaps; got "
+        f"{labels[0]} to {labels[-1]}. Mark absent times with NaN, or pass an array."
+    )

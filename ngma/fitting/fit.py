@@ -1,0 +1,153 @@
+"""What a fit produced, and what follows from it, before anything is labelled."""
+
+import dataclasses
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from statsmodels.tools import eval_measures
+
+from .. import _statsmodels
+from .._checks import Array, Indices
+from .._warnings import Caution
+from ..estimation.estimate import Request, Rival
+from ..inference.covariance import covariance
+from ..inference.filtering import Predictor
+from ..likelihoods import Parameters, Process
+from ..polynomials import NONE
+from .formulation import Formulation
+from .methods import Method
+
+CRITERIA = "aic", "aicc", "bic", "hqic"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fit:
+    """The seam between models and results: models make one, and results only read it.
+
+    The chosen fit is the first of the ``rivals``. ``fixed`` is NaN where a parameter was
+    estimated. After ``extend``, ``history`` holds the regression errors that came before the
+    data. After ``remove_data``, ``kept`` holds the figures that the summary can no longer compute.
+    Positions count from the data's first observation.
+    """
+
+    formulation: Formulation
+    method: Method
+    rivals: list[Rival]
+    llf: float
+    llf_error: float
+    fixed: Array
+    cov: Array
+    cov_type: str
+    retvals: dict[str, Any]
+    options: dict[str, Any]
+    cautions: list[Caution]
+    history: Array = dataclasses.field(default_factory=lambda: NONE)
+    kept: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @property
+    def params(self) -> Array:
+        return self.rivals[0].params
+
+    @property
+    def layout(self) -> Parameters:
+        return self.formulation.layout
+
+    @property
+    def nobs(self) -> int:
+        return self.formulation.data.size.nobs
+
+    @cached_property
+    def process(self) -> Process:
+        return self.layout.process(self.params)
+
+    @property
+    def held(self) -> dict[str, float]:
+        """The fixed parameters by name."""
+        pairs = zip(self.layout.names, self.fixed.tolist(), strict=True)
+        return {name: value for name, value in pairs if not math.isnan(value)}
+
+    @property
+    def burn(self) -> int:
+        """The number of first values that differencing uses up."""
+        return max(self.formulation.spec.burn - len(self.history), 0)
+
+    @property
+    def criteria(self) -> dict[str, float]:
+        """The information criteria, which count as ARIMA's do."""
+        n, k = self.nobs - self.burn, int(np.isnan(self.fixed).sum())
+        return {
+            name: math.inf
+            if name == "aicc" and n <= k + 1
+            else getattr(eval_measures, name)(self.llf, n, k)
+            for name in CRITERIA
+        }
+
+    @property
+    def weights(self) -> Array:
+        """The rivals' relative likelihoods; NaN for a method that has no likelihood."""
+        values = np.array([rival.value for rival in self.rivals])
+        weights = np.exp(values - values.max()) * (
+            np.nan if self.method.likelihood.criterion else 1
+        )
+        return weights / weights.sum()
+
+    @property
+    def innovation_variance(self) -> float:
+        return float(self.params[self.layout.sigma_at]) ** 2 * self.process.dist.var()
+
+    def covariance(self, cov_type: str) -> Array:
+        if cov_type == self.cov_type or self.method.likelihood.criterion:
+            return self.cov.copy()
+        return covariance(self.formulation.point(self.params), cov_type, self.fixed)[0]
+
+    def request(self) -> Request:
+        """Return the estimation problem that gave this fit."""
+        return self.formulation.request(self.method, self.options, self.fixed)
+
+    @cached_property
+    def errors(self) -> Array:
+        """The regression errors, after the history."""
+        return np.r_[self.history, self.formulation.errors(self.params)]
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        pattern, seed = self.formulation.spec.pattern, self.formulation.settings.seed
+        return Predictor(self.errors, pattern, self.process, seed)
+
+    @cached_property
+    def innovations(self) -> Array:
+        return self.predictor.innovations()[len(self.history) :]
+
+    @cached_property
+    def tested(self) -> Indices:
+        """The times that the diagnostics use: those observed, once differencing has started."""
+        observed = np.flatnonzero(~np.isnan(self.formulation.data.y))
+        return observed[observed >= self.burn]
+
+    @property
+    def shocks(self) -> Array:
+        """The tested innovations over their scale."""
+        return self.innovations[self.tested] / self.process.sigma
+
+    @property
+    def first(self) -> int:
+        """The first position whose level the earlier data determine."""
+        return max(self.predictor.burn - len(self.history), 0)
+
+    def one_step(self, start: int, stop: int) -> Array:
+        """Return a row of the regression errors' one-step means, and a row of variances."""
+        if "all_steps" in vars(self):
+            return self.all_steps[:, start:stop]
+        first, offset = min(max(start, self.first), stop), len(self.history)
+        steps = np.array(self.predictor.one_step(range(first + offset, stop + offset)))
+        if start == first:
+            return steps
+        differences = self.formulation.spec.differences
+        early = np.array(_statsmodels.diffuse_start(self.errors[: first + offset], *differences))
+        return np.hstack([early[:, start + offset :], steps])
+
+    @cached_property
+    def all_steps(self) -> Array:
+        return self.one_step(0, self.nobs)

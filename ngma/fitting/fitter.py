@@ -1,0 +1,151 @@
+"""The three ways to make a `Fit`: estimate, evaluate at given parameters, or carry one over."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from .._warnings import Caution, ConvergenceWarning, MonteCarloWarning
+from ..estimation.estimate import Estimate, Request, Rival, estimate
+from ..estimation.threads import ALONE, Threads
+from ..inference.covariance import covariance
+from ..likelihoods import Point, Value, draws
+from .fit import Fit
+from .formulation import Formulation
+from .methods import Method
+
+# With infinite variance, the normal sum of remote shocks may stand for this share of outliers.
+MUCH_LEFT_OUT = 0.25
+
+
+def estimated(
+    formulation: Formulation,
+    method: Method,
+    cov_type: str,
+    options: dict[str, Any],
+    starts: Sequence[Any] = (),
+    held: Mapping[str, float] | None = None,
+    threads: Threads = ALONE,
+) -> Fit:
+    """Estimate the parameters, other than those ``held``. Warnings are returned, not issued."""
+    method = formulation.resolved(method)
+    formulation = formulation.fitted_by(method, options)
+    fixed = np.array([(held or {}).get(name, np.nan) for name in formulation.layout.names])
+    request = formulation.request(method, options, fixed)
+    given = tuple(_start(formulation, request, start) for start in starts)
+    if not (given or options["search"]):
+        raise ValueError("search=0 needs a point to climb from. Pass start_params too.")
+    breadth = 0 if given and options["maxiter"] == 0 else options["search"]
+    found = estimate(dataclasses.replace(request, starts=given, breadth=breadth), threads)
+    return _completed(formulation, method, found, fixed, cov_type, options)
+
+
+def evaluated(formulation: Formulation, params: Array, cov_type: str) -> Fit:
+    split = formulation.layout.process(params).require_stationary().split
+    found = Estimate([Rival(split, math.nan, params)], {}, [])
+    return _completed(formulation, formulation.method, found, params * np.nan, cov_type, {})
+
+
+def carried(fit: Fit, formulation: Formulation, history: Array) -> Fit:
+    """Return a fit's estimates and covariance on other data, which follow ``history``."""
+    llf, error, rival = math.nan, 0.0, fit.rivals[0]
+    if not fit.method.likelihood.criterion:
+        llf, error = formulation.point(
+            fit.params, np.r_[history, formulation.errors(fit.params)]
+        ).value()
+        for last in np.flatnonzero(~np.isnan(history))[-1:]:
+            before = formulation.point(fit.params, history[: last + 1]).value()
+            llf, error = llf - before.llf, math.hypot(error, before.error)
+        rival = rival._replace(value=llf)
+    retvals = {key: item for key, item in fit.retvals.items() if key != "latent"} | {
+        "carried": True
+    }
+    changes: dict[str, Any] = {"llf": llf, "llf_error": error, "history": history, "kept": {}}
+    return dataclasses.replace(
+        fit, formulation=formulation, rivals=[rival], retvals=retvals, **changes
+    )
+
+
+def _start(formulation: Formulation, request: Request, start: Any) -> Array:
+    """Check starting values, which may leave out the fixed parameters."""
+    free = np.isnan(request.fixed)
+    if not free.all() and not isinstance(start, Mapping) and np.size(start) == free.sum():
+        start, given = request.fixed.copy(), start
+        start[free] = _checks.vector("start_params", given)
+    values = np.where(free, formulation.vector("start_params", start), request.fixed)
+    split = request.layout.process(values).require_stationary().split
+    if split not in request.allowed:
+        raise ValueError(
+            f"start_params must lie in a structure that the model allows; its AR and MA factors "
+            f"have {tuple(split.inside(1))} roots inside the unit circle. Replace the offending "
+            "roots by their reciprocals."
+        )
+    return values
+
+
+def _completed(
+    formulation: Formulation,
+    method: Method,
+    found: Estimate,
+    fixed: Array,
+    cov_type: str,
+    options: dict[str, Any],
+) -> Fit:
+    """Add the log-likelihood, at full accuracy, and the covariance."""
+    (best, *others), retvals, cautions = found
+    value, cov = Value(math.nan), np.full((len(fixed),) * 2, np.nan)
+    if method.likelihood.criterion:
+        cov_type = "none"
+    else:
+        point = formulation.point(best.params)
+        value = point.value()
+        cov, undefined = covariance(point, cov_type, fixed)
+        best, cautions = (
+            best._replace(value=value.llf),
+            [*cautions, *undefined, *doubts(point, value)],
+        )
+        retvals = retvals | point.likelihood.report(point.process, point.x)
+    return Fit(
+        formulation,
+        method,
+        [best, *others],
+        *value,
+        fixed,
+        cov,
+        cov_type,
+        retvals,
+        options,
+        cautions,
+    )
+
+
+def doubts(point: Point, value: Value) -> Iterator[Caution]:
+    """Yield the reasons to distrust a log-likelihood."""
+    process = point.process
+    if value.error > draws.POOR_ERROR and math.isfinite(value.llf):
+        yield Caution(
+            MonteCarloWarning,
+            f"The log-likelihood has a Monte Carlo error of {value.error:.2f} even with the most "
+            "draws allowed, and may be biased down. Ignore differences of that size, or lower the "
+            "order or the number of gaps.",
+        )
+    if not (point.likelihood.exact and process.stationary):
+        return
+    if point.layout.degrees[1] > 4 and not point.likelihood.is_precise(process.split, point.x):
+        yield Caution(
+            ConvergenceWarning,
+            "The MA polynomial's spectrum spans more than double precision resolves, so the "
+            "log-likelihood and the estimates are unreliable. Lower the order, or add a little "
+            "white noise to the series.",
+        )
+    if process.dist.tail <= 2 and draws.left_out(process) > MUCH_LEFT_OUT:
+        yield Caution(
+            MonteCarloWarning,
+            "With infinite variance and an AR root this near the unit circle, the density of "
+            "the value at one end is approximate, and the log-likelihood can be off by 1 or more. "
+            "Ignore differences of that size, or use method='conditional'.",
+        )

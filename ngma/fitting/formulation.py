@@ -1,0 +1,141 @@
+"""A model, as plain data: the series, the specification and the likelihood."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from .._checks import Array
+from ..data.dataset import Dataset
+from ..data.new_rows import future_regressors
+from ..estimation.climber import Climber
+from ..estimation.estimate import Request
+from ..inference.filtering import Predictor
+from ..likelihoods import Parameters, Point, Sample, Settings
+from . import limits
+from .methods import METHODS, Method
+from .specification import Specification
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Formulation:
+    """All that a model class holds. ``method`` is the one whose likelihood the model has."""
+
+    data: Dataset
+    spec: Specification
+    method: Method
+    settings: Settings = dataclasses.field(default_factory=Settings)
+
+    @cached_property
+    def layout(self) -> Parameters:
+        layout = self.spec.layout(self.spec.mean_names(self.data.regressors))
+        if repeated := [name for name in layout.names if layout.names.count(name) > 1]:
+            remedy = "Pass trend='n', or drop" if repeated[0] == "const" else "Rename"
+            raise ValueError(
+                f"parameter names must be distinct; {repeated[0]!r} appears twice in "
+                f"{list(layout.names)}. {remedy} that regressor."
+            )
+        return layout
+
+    @cached_property
+    def design(self) -> Array:
+        """The trend's columns, then the regressors."""
+        data = self.data
+        design = np.hstack(
+            [self.spec.trend_columns(0, len(data.y)), data.regressors.values[data.rows]]
+        )
+        design.flags.writeable = False
+        return design
+
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample.from_levels(self.data.y, self.design, self.spec.pattern)
+
+    def resolved(self, method: Method) -> Method:
+        """Return the method that does the work: normal shocks need no simulation."""
+        return METHODS["gaussian"] if method.name == "exact" and self.spec.dist.gaussian else method
+
+    def fitted_by(self, method: Method, options: dict[str, Any]) -> "Formulation":
+        """Return the formulation that a resolved method fits: this one, or a sibling."""
+        host = METHODS["exact"] if method.guest else method
+        settings = Settings(options["seed"], options["normalize"], options["truncation"])
+        if (host, settings) == (self.method, self.settings):
+            return self
+        return Formulation(self.data, self.spec.under(host), host, settings)
+
+    def errors(self, params: Array) -> Array:
+        return self.data.y - self.design @ params[: self.layout.k_mean]
+
+    def mean(self, params: Array, start: int, stop: int, exog: Any = None) -> Array:
+        """Return the trend plus the regression, with ``exog`` for times after the sample."""
+        design, n = self.design[start:stop], len(self.design)
+        if stop > n:
+            future = self.spec.trend_columns(n, stop), future_regressors(self.data, exog, stop - n)
+            design = np.vstack([design, np.hstack(future)[max(start - n, 0) :]])
+        elif exog is not None:
+            raise ValueError(
+                "exog is for times after the sample, and none is predicted here. Omit it, or "
+                "use apply for other regressors in the sample."
+            )
+        return design @ params[: self.layout.k_mean]
+
+    def vector(self, name: str, params: Any) -> Array:
+        """Check a parameter vector; one with the parameters' names may be in any order."""
+        names = self.layout.names
+        if isinstance(params, Mapping | pd.Series) and set(params.keys()) == set(names):
+            params = [params[key] for key in names]
+        values = _checks.vector(name, params)
+        named = isinstance(params, pd.Series) and "sigma2" in params.index and "sigma2" not in names
+        if len(values) != len(names) or named:
+            got = "ARIMA's sigma2, a variance" if named else f"{len(values)} values"
+            raise ValueError(
+                f"{name} must hold {list(names)}; got {got}. Pass one value for each, with sigma "
+                "as a scale."
+            )
+        _checks.real("sigma", values[self.layout.sigma_at], 0.0)
+        return values
+
+    def point(self, params: Array, errors: Array | None = None) -> Point:
+        """Return the likelihood at ``params``, of the data or of the given regression errors."""
+        layout, pattern, method = self.layout, self.spec.pattern, self.resolved(self.method)
+        missing = np.isnan(self.data.y if errors is None else errors)
+        limits.check_likelihood(method, layout, missing, pattern)
+        sample = self.sample
+        if errors is not None:
+            sample = Sample.from_levels(errors, np.empty((len(errors), 0)), pattern)
+            layout, params = dataclasses.replace(layout, mean_names=()), params[layout.k_mean :]
+        point = Point(method.likelihood, sample, layout, params, self.settings)
+        if (terms := point.likelihood.terms(point.process.split)) < 1:
+            limits.check_length(layout, 0, sample.observed, terms)
+        return point
+
+    def contributions(self, params: Array, errors: Array) -> Array:
+        """Return each error's term of the log-likelihood."""
+        point, pattern = self.point(params, errors), self.spec.pattern
+        if not point.likelihood.exact:
+            return np.r_[np.zeros(len(pattern) - 1), point.contributions()]
+        return Predictor(errors, pattern, point.process, self.settings.seed).terms_of(point.value())
+
+    def request(self, method: Method, options: dict[str, Any], fixed: Array) -> Request:
+        """Return the estimation problem, or say why it cannot be solved."""
+        layout, missing, kind = self.layout, np.isnan(self.data.y), method.likelihood
+        estimated, observed = int(np.isnan(fixed).sum()), np.sum(~missing) - self.spec.burn
+        limits.check_length(layout, estimated, observed, observed)
+        limits.check_likelihood(method, layout, missing, self.spec.pattern)
+        allowed = self.spec.allowed(kind.blind(layout.dist))
+        likelihood = kind(self.sample, layout.dist, layout.period, self.settings, (), False)
+        limits.check_length(layout, estimated, observed, likelihood.terms(allowed[0]))
+        held = layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
+        if held and method.climber is not Climber:
+            raise ValueError(
+                f"method={method.name!r} cannot skip lags or fix a coefficient or sigma. "
+                "Use method='exact'."
+            )
+        effort = {"breadth": max(options.get("search", 1), 1), "maxiter": options.get("maxiter")}
+        return Request(
+            kind, method.climber, self.sample, layout, allowed, self.settings, fixed, **effort
+        )

@@ -1,0 +1,76 @@
+"""The information that is left when some values are missing."""
+
+import itertools
+
+import numpy as np
+from scipy import linalg
+
+from .. import polynomials as poly
+from .._checks import Array
+from ..likelihoods import POOR_ERROR, Exact, Point
+
+# Where more than this share is lost, the remainder is too noisy to get by subtraction.
+MOSTLY_LOST = 0.6
+# With more doubtful directions than this, the curvature between them is too dear to measure.
+MOST_CROSSED = 8
+
+
+def remaining_information(point: Point, complete: Array, directions: Array) -> Array:
+    """Return the information along the columns of ``directions``, given a complete series'."""
+    if not isinstance(point.likelihood, Exact) or point.process.dist.gaussian:
+        return -directions.T @ point.curvature() @ directions
+    lost, reliable = _lost(point, point.likelihood)
+    complete, lost = (directions.T @ part @ directions for part in (complete, lost))
+    try:
+        shares, axes = linalg.eigh(lost, complete)
+    except (linalg.LinAlgError, ValueError):
+        return complete * np.nan
+    kept = np.diag(1 - np.maximum(shares, 0.0))
+    doubtful = np.flatnonzero((shares > MOSTLY_LOST) | (not reliable))
+    # Each move is about two standard errors long.
+    lengths = 2 / np.sqrt(np.maximum(kept.diagonal(), 0.2))
+    moves = (directions @ axes * lengths).T
+    top = point.likelihood.value(point.process.split, point.x).llf if len(doubtful) else np.nan
+    drops = {i: _drop(point, moves[i], top) for i in doubtful}
+    for i, j in itertools.combinations_with_replacement(doubtful, 2):
+        if i == j or len(doubtful) <= MOST_CROSSED:
+            both = 2 * _drop(point, (moves[i] + moves[j]) / 2**0.5, top) if i != j else 4 * drops[i]
+            kept[i, j] = kept[j, i] = (both - drops[i] - drops[j]) / (2 * lengths[i] * lengths[j])
+    return complete @ axes @ kept @ axes.T @ complete
+
+
+def _lost(point: Point, source: Exact) -> tuple[Array, bool]:
+    """Return the complete-data score's variance given the data, and whether to rely on it.
+
+    It is the slope of the difference between the likelihood's gradient and that of EM's Q
+    (Louis 1982), in which any kinks cancel. A long chain of gaps leaves too few distinct paths
+    to show a variance, and a poor likelihood from the same draws is the sign of that.
+    """
+    sampler, steps, gradients = source.sampler(point.process.split, point.x), point.steps(), []
+    error = sampler.draw(point.x, source.settings.seed, 8, 32)[1]
+    for expectation in False, True:
+        sampler.freeze(0, expectation)
+        gradients.append([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
+        sampler.evaluate(point.x)
+    result = np.subtract(gradients[0], gradients[1]) / steps[:, None]
+    return 0.5 * (result + result.T), error < POOR_ERROR
+
+
+def _drop(point: Point, move: Array, top: float) -> float:
+    """Return the log-likelihood's curvature along a move, from its values on both sides."""
+    split, k = point.process.split, point.layout.k_mean
+
+    def valid(x: Array) -> bool:
+        shapes = zip(point.likelihood.free, x[k + sum(split) + 1 :], strict=True)
+        return all(poly.radius(factor) < 1 for factor in split.cut(x[k:])) and all(
+            shape.valid[0] < value < shape.valid[1] for shape, value in shapes
+        )
+
+    # A move that leaves the parameters' range is shortened, while it still shows a drop.
+    for step in 0.7 ** np.arange(6):
+        if valid(point.x + step * move) and valid(point.x - step * move):
+            ends = (
+                point.likelihood.value(split, point.x + s * move, 2.5).llf for s in (step, -step)
+            )
+            return (2 * top - sum(ends)) / step**2
+    return np.nan
