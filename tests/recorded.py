@@ -85,12 +85,11 @@ def figures(y, model, options):
 
 
 def spread(y, model, options):
-    """Return the standard deviation of the maximum over seeds, which includes the search's."""
+    """Return the standard deviations over seeds of llf and the estimates: the search's noise."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ngma.NGMAWarning)
-        return np.std(
-            [ngma.NGARIMA(y, **model).fit(seed=s, **options).llf for s in range(6)], ddof=1
-        )
+        fits = [ngma.NGARIMA(y, **model).fit(seed=seed, **options) for seed in range(6)]
+    return np.std([[fit.llf, *fit.params] for fit in fits], axis=0, ddof=1)
 
 
 if __name__ == "__main__":
@@ -98,6 +97,6 @@ if __name__ == "__main__":
     rows = []
     for name, *case in cases():
         found = {key: rounded(value).tolist() for key, value in figures(*case).items()}
-        found["spread"] = float(rounded(spread(*case))) if found["llf_error"] else 0.0
+        found["spread"] = rounded(spread(*case)).tolist() if found["llf_error"] else [0.0, 0.0]
         rows.append(f"{json.dumps(name)}: {json.dumps(found)}")
     print("{", ",\n".join(rows), "}", sep="\n")

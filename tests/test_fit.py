@@ -123,11 +123,12 @@ def test_ties_go_to_the_invertible_model():
     assert ngma.NGMA(np.r_[half, half[::-1]]).fit().structure.noninvertible == 0
 
 
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("dist", ["laplace", "normal"])
-def test_an_overdifferenced_series_lands_on_the_boundary(dist):
+def test_an_overdifferenced_series_lands_on_the_boundary(dist, seed):
     x = np.tile([1.0, -1.0], 15) + np.diff(ngma.simulate(31, sigma=0.01, seed=0))
     with pytest.warns(ngma.BoundaryWarning):
-        results = ngma.NGMA(x, dist=dist, trend="n").fit()
+        results = ngma.NGMA(x, dist=dist, trend="n").fit(seed=seed)
     assert results.structure.on_boundary
     assert results.structure.noninvertible == 0
     assert results.maparams[0] == pytest.approx(-1, abs=1e-6)

@@ -16,13 +16,16 @@ def test_a_fit_agrees_with_the_record(name):
     found = recorded.figures(*CASES[name])
     expected = {key: np.array(value) for key, value in EXPECTED[name].items()}
     # Four Monte Carlo errors of the difference, and the optimiser's own tolerance.
-    noise = 4 * max(np.hypot(found["llf_error"], expected["llf_error"]), expected["spread"]) + 1e-3
+    noise = (
+        4 * max(np.hypot(found["llf_error"], expected["llf_error"]), expected["spread"][0]) + 1e-3
+    )
     assert found["inside"].tolist() == expected["inside"].tolist()
     assert found["llf"] == pytest.approx(expected["llf"], abs=noise, nan_ok=True)
     # A maximum that is uncertain by that much can move by this many standard errors.
     shift = np.sqrt(2 * noise)
     unit = np.where(np.isnan(expected["bse"]), 0.1 * np.abs(expected["params"]), expected["bse"])
-    assert (np.abs(found["params"] - expected["params"]) <= shift * unit + 1e-3).all()
+    allowed = np.maximum(shift * unit + 1e-3, 4 * expected["spread"][1:])
+    assert (np.abs(found["params"] - expected["params"]) <= allowed).all()
     assert found["bse"] == pytest.approx(expected["bse"], rel=shift / 2, nan_ok=True)
     width = np.ptp(expected["limits"], axis=1)
     assert (np.abs(found["forecast"] - expected["forecast"]) < 0.01 * width).all()

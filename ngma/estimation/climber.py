@@ -11,9 +11,7 @@ from .. import polynomials as poly
 from .._checks import Array
 from .._kernels.columns import Columns
 from .._kernels.optimizer import Objective
-from ..likelihoods.base import Likelihood
-from ..likelihoods.parameters import Parameters
-from ..likelihoods.split import ROLES, Split
+from ..likelihoods import ROLES, Likelihood, Parameters, Split
 from . import starts
 from .curvature import filter_inverse, shock_curvature
 
@@ -170,9 +168,8 @@ class Climber:
                 break
         else:
             peak.converged = False
-        if precision.snaps and peak.converged:
-            self.snap(objective, peak)
-        return self.measure(peak, precision.slack)
+        self.measure(peak, precision.slack)
+        return self.snap(objective, peak) if precision.snaps and peak.converged else peak
 
     def release(self, peak: Peak) -> None:
         """Move angles a little off the boundary."""
@@ -181,22 +178,25 @@ class Climber:
             if abs(math.cos(peak.x[at])) < least:
                 peak.x[at] = math.copysign(math.acos(least), math.sin(peak.x[at]))
 
-    def snap(self, objective: Objective, peak: Peak) -> None:
-        """Move reflection coefficients that are near the boundary onto it, if that is no worse."""
+    def snap(self, objective: Objective, peak: Peak) -> Peak:
+        """Move a measured peak onto any boundary that is near, if that is no worse."""
         sines = [math.sin(angle) for angle in peak.x[self.filters]]
         fixed: list[int] = []
         near = [i for i, sine in enumerate(sines) if 1 - abs(sine) < min(SNAP_REACH, 2 / self.n)]
         for i in sorted(near, key=lambda i: -abs(sines[i])):
             trial = peak.restart()
             trial.x[self.filters][i] = math.copysign(math.pi / 2, sines[i])
-            if objective.evaluate(trial.x)[0] < peak.value - SNAP_LOSS:
+            if objective.evaluate(trial.x)[0] < objective.evaluate(peak.x)[0] - SNAP_LOSS:
                 continue
             inverse = self.inverse(peak)
             inverse[[*fixed, self.filters.start + i]] = 0.0
             self.climb(objective, trial, inverse, FINAL.tolerance)
-            if trial.value >= peak.value - FINAL.tolerance:
-                peak.x, peak.value = trial.x, trial.value
+            # The climb's own few draws are at their worst here, so fresh ones decide.
+            self.measure(trial, FINAL.slack)
+            if trial.value >= peak.value - FINAL.tolerance - math.hypot(trial.error, peak.error):
+                peak.x, peak.value, peak.error = trial.x, trial.value, trial.error
                 fixed.append(self.filters.start + i)
+        return peak
 
     def measure(self, peak: Peak, slack: float) -> Peak:
         """Set the peak's value from fresh draws."""

@@ -13,10 +13,7 @@ from .. import polynomials as poly
 from .._checks import Array
 from .._kernels.optimizer import Callback, Objective
 from ..distributions.moments import moments
-from ..likelihoods.base import Likelihood
-from ..likelihoods.parameters import Parameters
-from ..likelihoods.process import Process
-from ..likelihoods.split import ROLES, Split
+from ..likelihoods import ROLES, Likelihood, Parameters, Process, Split
 from . import starts
 from .climber import Climber, Peak
 
@@ -139,8 +136,9 @@ class ConstrainedClimber(Climber):
     def release(self, peak: Peak) -> None:
         """Do nothing: these coordinates have a gradient on the boundary."""
 
-    def snap(self, objective: Objective, peak: Peak) -> None:
+    def snap(self, objective: Objective, peak: Peak) -> Peak:
         """Do nothing: the penalty's kink already holds a root on the boundary."""
+        return peak
 
     def measure(self, peak: Peak, slack: float) -> Peak:
         process, vector = self._canonical(peak.split, peak.x)

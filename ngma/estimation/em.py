@@ -4,7 +4,7 @@ import dataclasses
 import math
 
 from .._kernels.sampler import Sampler
-from ..likelihoods.exact import Exact
+from ..likelihoods import Exact
 from .climber import FINAL, Climber, Iterate, Peak, Precision
 
 # EM stops when an M step gains less than this.
@@ -38,9 +38,10 @@ class EMClimber(Climber):
                 m_step.climb(expected, peak, peak.inverse.copy(), FINAL.tolerance, smoothing)
             earlier = max((step.llf for step in peak.trace[:-STALLED]), default=-math.inf)
             peak.converged = not rounded and min(peak.value - before, llf - earlier) < TOLERANCE
-        if peak.converged:
-            objective = self.likelihood.objective(peak.split, peak.x)
-            peak.value = objective.evaluate(peak.x)[0]
-            self.snap(objective, peak)
+        self.measure(peak, 1.0)
         peak.iterations = len(peak.trace)
-        return self.measure(peak, 1.0)
+        return (
+            self.snap(self.likelihood.objective(peak.split, peak.x), peak)
+            if peak.converged
+            else peak
+        )
