@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import integrate, linalg, special, stats
 
 DATA = Path(__file__).parent / "data"
 # From separate brute-force code. "t" has 4 degrees of freedom, and null is a missing value.
@@ -36,6 +36,41 @@ def shock_posterior(x, ma, logpdf, sigma=1.0, reach=14.0):
 
 def ma_loglike(x, ma, logpdf, sigma=1.0):
     return shock_posterior(np.asarray(x, float), ma, logpdf, sigma)[2]
+
+
+def ma1_stretch_loglikes(stretches, theta, logpdf, sigma=1.0):
+    """Return the log density of each row, an MA(1) of its own, by quadrature over one shock.
+
+    A gap cuts an MA(1) into independent stretches, so these add up to its log-likelihood.
+    """
+    if abs(theta) > 1:
+        return ma1_stretch_loglikes(stretches[:, ::-1], 1 / theta, logpdf, sigma * abs(theta))
+    grid = np.linspace(-4.5, 4.5, 451)
+    z = np.sinh(grid)
+    logs = logpdf(z) + np.log(np.cosh(grid) * (grid[1] - grid[0]))
+    for values in stretches.T / sigma:
+        z = values[:, None] - theta * z
+        logs = logs + logpdf(z) - np.log(sigma)
+    return special.logsumexp(logs, axis=1)
+
+
+def laplace_ar1_loglike(x, phi):
+    """Filter a Laplace AR(1), with any gaps, on a grid; the first value's density comes from
+    its characteristic function."""
+    if abs(phi) > 1:
+        return laplace_ar1_loglike(x[::-1] * abs(phi), 1 / phi) + np.isfinite(x).sum() * np.log(
+            abs(phi)
+        )
+    t, grid = np.linspace(0, 60, 12001), np.linspace(-25, 25, 1001)
+    transform = 1 / np.prod(1 + np.outer(phi ** np.arange(200), t) ** 2, axis=0)
+    total = np.log(integrate.trapezoid(np.cos(t * x[0]) * transform, t) / np.pi)
+    states, mass = x[:1], np.ones(1)
+    for value in x[1:]:
+        targets = grid if np.isnan(value) else np.array([value])
+        mass = 0.5 * np.exp(-np.abs(targets[:, None] - phi * states)) @ mass
+        total += np.log(mass.sum() * (grid[1] - grid[0] if np.isnan(value) else 1))
+        states, mass = targets, mass / mass.sum()
+    return total
 
 
 def cauchy_ar1_loglike(x, phi):
