@@ -86,8 +86,11 @@ def test_normal_shocks_give_arimas_numbers(order, seasonal, trend, regressors, m
     model = ARIMA(y, past, order, seasonal, trend)
     fitted = model.fit()
     assert ours.param_names[:-1] == fitted.param_names[:-1]
-    # With skipped lags, statsmodels can leave the invertible region.
-    assert ours.llf > fitted.llf - 1e-3 or np.abs(fitted.maroots).min() < 1
+    if order[2] == [1, 3] and not missing:
+        # With skipped lags statsmodels can leave the invertible region, and here it does.
+        assert np.abs(np.roots(fitted.polynomial_ma[::-1])).min() < 1
+    else:
+        assert ours.llf > fitted.llf - 1e-3
     theirs = model.smooth(np.r_[ours.params.iloc[:-1], ours.innovation_variance])
     for name in "llf", "aic", "aicc", "bic", "hqic":
         assert getattr(ours, name) == pytest.approx(getattr(theirs, name), abs=2e-3)
