@@ -37,7 +37,8 @@ from .models import NGARIMA, NGMA
 from .models.base import restore as _restore  # noqa: F401
 from .results.prediction import PredictionResults
 from .results.resampling import BootstrapResults, InvertibilityTest
-from .results.results import NGMAResults, load
+from .results.results import NGMAResults
+from .results.saved import load
 from .results.structure import Structure
 from .studies.monte_carlo import MonteCarloResults, monte_carlo
 from .studies.panel import fit_many

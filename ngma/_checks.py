@@ -24,7 +24,7 @@ def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int
 
 def real(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """Return ``value`` as a float strictly between ``low`` and ``high``."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise TypeError(f"{name} must be a number; got {value!r}. Pass a float.")
     if not low < float(value) < high:
         raise ValueError(

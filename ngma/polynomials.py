@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from ._checks import Array
-from ._kernels.factors import largest_reflection, step_down, step_up
+from ._kernels.factors import step_down, step_up
 
 Roots = NDArray[np.complex128]
 
@@ -52,16 +52,14 @@ def from_reflections(reflections: Array) -> Array:
     return step_up(np.ascontiguousarray(reflections, dtype=float))
 
 
-def to_reflections(coefficients: Array) -> Array:
+def to_reflections(coefficients: Array, tolerance: float = BOUNDARY) -> Array:
     """Invert ``from_reflections``; the generalised inverse sends boundary to boundary."""
-    return step_down(np.ascontiguousarray(coefficients, dtype=float), BOUNDARY)
+    return step_down(np.ascontiguousarray(coefficients, dtype=float), tolerance)
 
 
 def on_boundary(coefficients: Array) -> bool:
     """Test whether a stable factor has a root on the unit circle."""
-    if not len(coefficients):
-        return False
-    largest = largest_reflection(np.ascontiguousarray(coefficients), BOUNDARY)
+    largest = max(map(abs, to_reflections(coefficients).tolist()), default=0.0)
     # Several roots that each miss the circle by a hair can together pass the first test.
     return bool(largest >= 1 - BOUNDARY or (largest > 0.9 and radius(coefficients) >= 1 - BOUNDARY))
 

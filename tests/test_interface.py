@@ -34,7 +34,7 @@ def members(owner, prefix):
     for name in {name for kind in ours for name in vars(kind)}:
         if not name.startswith("_"):
             static = inspect.getattr_static(owner, name)
-            method = inspect.isfunction(static) or isinstance(static, classmethod)
+            method = inspect.isfunction(static) or isinstance(static, classmethod | staticmethod)
             found[f"{prefix}.{name}"] = arguments(getattr(owner, name)) if method else None
     return found
 

@@ -29,8 +29,8 @@ NAMES = list(FAMILIES)
 @pytest.mark.parametrize("seed", range(18))
 def test_gradients_are_the_slopes(kind, seed, monkeypatch):
     # Cutting a latent's effect off perturbs the gradient by about as much as the cutoff.
-    monkeypatch.setattr("ngma.likelihoods.base.ROUGH_CUTOFF_WITH_GAPS", 1e-12)
-    monkeypatch.setattr("ngma.likelihoods.exact.CUTOFF_WITH_GAPS", 1e-12)
+    for name in "base.ROUGH_CUTOFF", "base.ROUGH_CUTOFF_WITH_GAPS", "exact.CUTOFF_WITH_GAPS":
+        monkeypatch.setattr(f"ngma.likelihoods.{name}", 1e-12)
     rng = np.random.default_rng(seed)
     split = Split(*(rng.integers(0, [2, 2, 3, 3, 2, 2, 2, 2]) * (rng.random(8) < 0.6)).tolist())
     levels = rng.standard_t(5, size=rng.choice([30, 300]))

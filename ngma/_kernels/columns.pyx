@@ -12,6 +12,7 @@ from .factors cimport AR_BACKWARD, AR_FORWARD, MA_BACKWARD, MA_FORWARD
 from .loops cimport axpy, clear, copy, dot
 from .recursions cimport (
     Grid,
+    add_track,
     decay_length,
     place_track,
     pull_back,
@@ -22,6 +23,10 @@ from .recursions cimport (
 # Bounds on the stored windows (values) and on one factorisation (operations).
 cdef double MAX_STORAGE = 3e8
 cdef double MAX_WORK = 5e10
+# An error of this many scales in a few residuals is far below the Monte Carlo error.
+cdef double NEGLIGIBLE = 3e-4
+# Once a pivot has shrunk this much, the least-squares latents are refined.
+cdef double ILL_CONDITIONED = 1e4
 
 
 cdef class Columns(Workspace):
@@ -220,7 +225,7 @@ cdef class Columns(Workspace):
         Returns ``log det(D'D) / 2``, or NaN if the parameters define no model.
         """
         cdef Py_ssize_t b, j
-        cdef double half_log_det = 0.0
+        cdef double half_log_det = 0.0, cut_off = 0.0
         if not self.problem.load(x, smoothing):
             return NAN
         self.problem.run(x, NULL)
@@ -235,8 +240,14 @@ cdef class Columns(Workspace):
             self.solve(self.blocks + b, self.centre)
         for j in range(self.count):
             self.centre[j] = -self.centre[j]
-        self.problem.run(x, self.centre)
-        for _ in range(6 if self.lost > 1e4 else 0):
+            cut_off = max(cut_off, self.tolerance * fabs(self.centre[j]))
+        # The map is linear, so adding the columns saves a second pass over the whole series.
+        if cut_off < NEGLIGIBLE * self.problem.scale and self.lost <= ILL_CONDITIONED:
+            for j in range(self.count):
+                add_track(&self.problem.grid, self.centre[j], self.tracks + j, &self.problem.base)
+        else:
+            self.problem.run(x, self.centre)
+        for _ in range(6 if self.lost > ILL_CONDITIONED else 0):
             if self._correct(x) < 1e-9:
                 break
         self.problem.poll(<double>self.entries * (self.band + 10))

@@ -22,7 +22,7 @@ cdef extern from "densities.h" nogil:
 
 cdef class Density:
     cdef Kernel kernel
-    cdef const double[::1] table
+    cdef object table  # keeps the kernel's pointer alive
     cdef readonly int k_shapes, k_free
     cdef int free[MAX_SHAPES]
     cdef double shape[MAX_SHAPES]
@@ -32,4 +32,5 @@ cdef class Density:
     cdef double chain[MAX_SHAPES]
     cdef double dlog_norm[MAX_SHAPES]
 
+    cdef Density copy(self)
     cdef void load(self, const double* free, bint angles) noexcept nogil

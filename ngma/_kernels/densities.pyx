@@ -23,8 +23,8 @@ cdef class Density:
         if self.kernel.kind == TABLE:
             if table is None or len(table) < 9 or len(table) != 5 + 4 * table[4]:
                 raise ValueError("a tabulated density needs its whole table")
-            self.table = table
             self.kernel.table = &table[0]
+        self.table = table
         for k in range(self.k_shapes):
             self.shape[k] = shapes[k]
         for position, low, high, reciprocal in free:
@@ -38,6 +38,14 @@ cdef class Density:
             self.k_free += 1
         self.kernel.gain = 1.0
         self.load(NULL, False)
+
+    cdef Density copy(self):
+        """Return a twin whose shapes can move without disturbing other threads."""
+        cdef Density twin = Density.__new__(Density)
+        twin.kernel, twin.table, twin.shape = self.kernel, self.table, self.shape
+        twin.k_shapes, twin.k_free, twin.free = self.k_shapes, self.k_free, self.free
+        twin.middle, twin.radius, twin.reciprocal = self.middle, self.radius, self.reciprocal
+        return twin
 
     cdef void load(self, const double* free, bint angles) noexcept nogil:
         """Set the free shapes, and the constants and their derivatives."""

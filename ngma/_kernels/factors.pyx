@@ -59,16 +59,6 @@ def step_down(const double[::1] coefficients, double tolerance):
     return result[1:]
 
 
-def largest_reflection(const double[::1] coefficients, double tolerance):
-    """Return the largest size among the values of ``step_down``."""
-    cdef const double[::1] reflections = step_down(coefficients, tolerance)
-    cdef Py_ssize_t k
-    cdef double largest = 0.0
-    for k in range(reflections.shape[0]):
-        largest = max(largest, fabs(reflections[k]))
-    return largest
-
-
 cdef double log_determinant(double* a, int n) noexcept nogil:
     """Return ``log |det a|`` by elimination, which destroys ``a``."""
     cdef int i, j, k, pivot
@@ -100,15 +90,19 @@ cdef class Factors(Workspace):
         the terms that the stationary AR start needs.
         """
         cdef int which, i, j, at = 0
+        cdef int sizes[8]
+        cdef int starts[8]
         cdef Filter* f
         if len(orders) != 8 or min(orders) < 0 or period < 1:
             raise ValueError(f"invalid factor orders {orders} or period {period}")
         self.period, self.angles, self.edges = period, angles, edges
-        self.size = sum(orders)
+        for i in range(8):
+            sizes[i], starts[i] = orders[i], self.size
+            self.size += sizes[i]
         for which in range(4):
             f = &self.filters[which]
-            f.plain, f.seasonal = orders[which], orders[4 + which]
-            f.plain_at, f.seasonal_at = sum(orders[:which]), sum(orders[:4 + which])
+            f.plain, f.seasonal = sizes[which], sizes[4 + which]
+            f.plain_at, f.seasonal_at = starts[which], starts[4 + which]
             f.order = f.plain + period * f.seasonal
             at = f.order * f.order if which < MA_FORWARD else 0
             f.coef = self.doubles(&f.coef_memory, 2 * (f.order + 1 + at))

@@ -1,11 +1,9 @@
 from .columns cimport Block, Columns
 from .optimizer cimport Objective
-from .problem cimport Problem
 from .workspace cimport Buffer
 
 
 cdef class Integral(Objective):
-    cdef Problem problem
     cdef readonly Columns columns
     cdef readonly Py_ssize_t draws
     cdef Py_ssize_t stride

@@ -26,7 +26,6 @@ cdef class PlugIn(Objective):
     log of the ratio of ``e`` to the shock is added.
     """
 
-    cdef Problem problem
     cdef Columns columns
     cdef Py_ssize_t start, stop_row
     cdef double dropped, tilt
@@ -92,7 +91,6 @@ cdef class Projected(Objective):
     second term is the determinant's.
     """
 
-    cdef Problem problem
     cdef Columns columns
     cdef Buffer pull_memory
 
@@ -136,8 +134,6 @@ cdef class Kurtosis(Objective):
     The factor gives it roughly the curvature of a log-likelihood. With central moments m,
     the kurtosis has the derivative ``4 (z^3 - m3 - z m4 / m2) / (n m2^2)`` in a residual z.
     """
-
-    cdef Problem problem
 
     def __init__(self, Problem problem):
         self.problem, self.size = problem, problem.k_params

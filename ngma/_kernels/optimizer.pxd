@@ -1,7 +1,9 @@
+from .problem cimport Problem
 from .workspace cimport Buffer, Workspace
 
 
 cdef class Objective(Workspace):
+    cdef readonly Problem problem
     cdef readonly Py_ssize_t size
     cdef Buffer climb_memory
 

@@ -1,9 +1,11 @@
 from collections.abc import Callable
 
 from .._checks import Array
+from .problem import Problem
 from .workspace import Workspace
 
 class Objective(Workspace):
+    problem: Problem
     size: int
     def evaluate(self, x: Array, smoothing: float = ...) -> tuple[float, Array]: ...
     def maximize(

@@ -17,7 +17,10 @@ cdef double PROBE = 0.05
 
 
 cdef class Objective(Workspace):
-    """A function to maximise over ``size`` parameters, with its gradient."""
+    """A function to maximise over ``size`` parameters, with its gradient.
+
+    ``problem`` is the one that it evaluates, and belongs to it; a ``Callback`` has none.
+    """
 
     cdef int compute(
         self, const double* x, double smoothing, double* value, double* grad,

@@ -29,6 +29,7 @@ cdef class Problem(Workspace):
     cdef Py_ssize_t latent_row(self, Py_ssize_t j) noexcept nogil
     cdef void inject(self, Py_ssize_t j, double value, double* w) noexcept nogil
     cdef Kernel* kernel_at(self, Py_ssize_t row) noexcept nogil
+    cdef Py_ssize_t run_end(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef double sum_rows(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef double constant(self, double shocks) noexcept nogil
     cdef void gradient(

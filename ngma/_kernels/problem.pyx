@@ -62,7 +62,7 @@ cdef class Problem(Workspace):
             if not previous < gaps[j] < n:
                 raise ValueError("gaps must ascend and touch the series")
             previous = gaps[j]
-        self.y, self.design, self.density = y, design, density
+        self.y, self.design, self.density = y, design, density.copy()
         self.gaps, self.gap_pattern = gaps, gap_pattern
         self.floor, self.oriented = floor, oriented
         self.k_mean = design.shape[0]
@@ -163,6 +163,11 @@ cdef class Problem(Workspace):
             return &self.density.kernel
         return &self.edge_kernel
 
+    cdef Py_ssize_t run_end(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """The end of the longest chunk of rows from ``start`` that share one kernel."""
+        cdef Py_ssize_t edge = self.edge_start if start < self.edge_start else self.edge_stop
+        return min(stop, start + CHUNK, edge if start < edge else stop)
+
     cdef double sum_rows(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         """Sum the density's kernel over rows, and start their adjoint."""
         cdef double logf[CHUNK]
@@ -175,11 +180,7 @@ cdef class Problem(Workspace):
         for k in range(shapes):
             clear(dshape + k * CHUNK, lanes)
         while start < stop:
-            end = min(stop, start + CHUNK)
-            if start < self.edge_stop:
-                end = min(end, self.edge_stop)
-            if start < self.edge_start:
-                end = min(end, self.edge_start)
+            end = self.run_end(start, stop)
             apply(self.kernel_at(start), e + start, end - start, logf, psi + start,
                   dshape if shapes else NULL)
             self.stretch += dot(e + start, psi + start, end - start)

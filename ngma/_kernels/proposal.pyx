@@ -94,11 +94,7 @@ cdef class Proposal(Workspace):
         cdef double result = 0.0
         cdef int k
         while start < self.block.hi:
-            end = min(self.block.hi, start + CHUNK)
-            if start < self.problem.edge_stop:
-                end = min(end, self.problem.edge_stop)
-            if start < self.problem.edge_start:
-                end = min(end, self.problem.edge_start)
+            end = self.problem.run_end(start, self.block.hi)
             size = end - start
             if slopes:
                 clear(self.slope + start, size)

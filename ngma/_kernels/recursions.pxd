@@ -23,6 +23,8 @@ cdef struct Track:
 
 cdef Py_ssize_t track_size(const Grid* grid, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil
 cdef void place_track(const Grid* grid, Track* track, double* memory) noexcept nogil
+cdef void add_track(
+    const Grid* grid, double factor, const Track* track, Track* total) noexcept nogil
 cdef void push_forward(const Grid* grid, Track* track) noexcept nogil
 cdef void pull_back(const Grid* grid, Track* track, double* scratch) noexcept nogil
 cdef void convolve(

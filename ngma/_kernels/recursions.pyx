@@ -38,6 +38,18 @@ cdef void place_track(const Grid* grid, Track* track, double* memory) noexcept n
         track.e = track.w + 4 * length
 
 
+cdef void add_track(
+    const Grid* grid, double factor, const Track* track, Track* total,
+) noexcept nogil:
+    """Add ``factor`` times each stage of a track to one that covers its rows."""
+    cdef Py_ssize_t lo = track.lo, n = track.hi - track.lo
+    axpy(factor, track.w + lo, total.w + lo, n)
+    axpy(factor, track.v + lo, total.v + lo, n)
+    if grid.ar_stage:
+        axpy(factor, track.mid + lo, total.mid + lo, n)
+        axpy(factor, track.e + lo, total.e + lo, n)
+
+
 cdef void convolve(
     const Filter* f, Py_ssize_t step, const double* x, double* y,
     Py_ssize_t start, Py_ssize_t stop,

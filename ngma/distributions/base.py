@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -151,7 +152,7 @@ class Distribution:
         """A centre, at any kink, and a width on which to lay quadrature nodes."""
         return 0.0, 1.0
 
-    @property
+    @cached_property
     def free(self) -> tuple[Shape, ...]:
         """The shapes that a fit estimates."""
         return tuple(shape for shape in self.shapes if getattr(self, shape.name) is None)
@@ -183,7 +184,7 @@ class Distribution:
         return dataclasses.replace(self, **changes) if changes else self
 
     def kernel(self, free: tuple[Shape, ...] = ()) -> Density:
-        """Return a compiled copy in which an optimiser may move the ``free`` shapes."""
+        """Return the compiled density, in which an optimiser may move the ``free`` shapes."""
         values = [s if v is None else v for v, s in zip(self._values, self.starts[0], strict=True)]
         moving = [(self.shapes.index(s), *s.interval, s.reciprocal) for s in free]
         return Density(self._kernel_name, values, moving)

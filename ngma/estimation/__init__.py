@@ -1,4 +1,4 @@
 """The search for each structure's maximum; `estimate.py` runs its stages in turn.
 
-Where a comment gives counts of missed maxima, they come from ``benchmarks/heuristics.py``.
+``benchmarks/heuristics.py`` measures what each heuristic is worth; docs/accuracy.md has the table.
 """

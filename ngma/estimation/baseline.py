@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._checks import Array
+from .._kernels.problem import Problem
 from ..likelihoods import Conditional
 from .climber import FINAL, Climber, Peak, Precision
 
@@ -15,7 +16,7 @@ class KurtosisClimber(Climber):
     def complete(self, start: Peak) -> Array:
         return np.r_[np.zeros(self.filters.start), start.x[self.filters.start :]]
 
-    def inverse(self, peak: Peak) -> Array:
+    def inverse(self, peak: Peak, problem: Problem | None = None) -> Array:
         diagonal = np.zeros(len(peak.x))
         diagonal[self.filters] = 1 / self.n
         return np.diag(diagonal)
@@ -24,7 +25,8 @@ class KurtosisClimber(Climber):
         """Finish the climb, then fit the density to the residuals."""
         peak = super().polish(rough, precision)
         peak.x = self.start(peak.split, peak.x[self.filters], peak.x[: self.filters.start]).x
-        objective = Conditional(**vars(self.likelihood)).objective(peak.split, peak.x)
+        assert isinstance(self.likelihood, Conditional)
+        objective = Conditional.objective(self.likelihood, peak.split, peak.x)
         inverse = super().inverse(peak)
         inverse[: self.filters.stop] = 0.0
         objective.maximize(peak.x, inverse, self.max_step(peak), FINAL.tolerance, self.maxiter)

@@ -11,6 +11,7 @@ from .. import polynomials as poly
 from .._checks import Array
 from .._kernels.columns import Columns
 from .._kernels.optimizer import Objective
+from .._kernels.problem import Problem
 from ..likelihoods import ROLES, Likelihood, Parameters, Split
 from . import starts
 from .curvature import filter_inverse, shock_curvature
@@ -135,8 +136,8 @@ class Climber:
     def rough(self, start: Peak) -> Peak:
         """Climb the rough objective."""
         peak = Peak(start.split, self.complete(start))
-        peak.inverse = self.inverse(peak)
         objective = self.objective(peak, self.likelihood.rough)
+        peak.inverse = self.inverse(peak, objective.problem)
         self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING)
         return peak
 
@@ -186,13 +187,19 @@ class Climber:
         for i in sorted(near, key=lambda i: -abs(sines[i])):
             trial = peak.restart()
             trial.x[self.filters][i] = math.copysign(math.pi / 2, sines[i])
-            if objective.evaluate(trial.x)[0] < objective.evaluate(peak.x)[0] - SNAP_LOSS:
+            if (
+                objective.evaluate(trial.x)[0]
+                < (height := objective.evaluate(peak.x)[0]) - SNAP_LOSS
+            ):
                 continue
             inverse = self.inverse(peak)
             inverse[[*fixed, self.filters.start + i]] = 0.0
             self.climb(objective, trial, inverse, FINAL.tolerance)
-            # The climb's own few draws are at their worst here, so fresh ones decide.
-            self.measure(trial, FINAL.slack)
+            # The climb's own few draws are at their worst here, so fresh ones judge any change.
+            if abs(trial.value - height) > COARSE_TOLERANCE:
+                self.measure(trial, FINAL.slack)
+            else:
+                trial.value = peak.value
             if trial.value >= peak.value - FINAL.tolerance - math.hypot(trial.error, peak.error):
                 peak.x, peak.value, peak.error = trial.x, trial.value, trial.error
                 fixed.append(self.filters.start + i)
@@ -228,9 +235,11 @@ class Climber:
         latents = len(peak.x) - len(self.steps)
         return np.r_[self.steps, np.full(latents, np.inf)] if latents else self.steps
 
-    def inverse(self, peak: Peak) -> Array:
-        """Return a first guess of the inverse curvature."""
-        inverse = self.likelihood.problem(peak.split).guess_inverse(peak.x, *self.curvature)
+    def inverse(self, peak: Peak, problem: Problem | None = None) -> Array:
+        """Return a first guess of the inverse curvature; an idle ``problem`` saves making one."""
+        inverse = (problem or self.likelihood.problem(peak.split)).guess_inverse(
+            peak.x, *self.curvature
+        )
         if self.high_order and inverse.any():
             inverse[self.filters, self.filters] = filter_inverse(
                 peak.split, peak.x[self.filters], self.layout.period, self.curvature.filters, self.n
@@ -252,15 +261,16 @@ class Climber:
         A root on the unit circle belongs to both sides, so it moves a hair towards its own.
         """
         layout, process = self.layout, self.likelihood.process(peak.split, peak.x)
-        params = layout.params(peak.x[: layout.k_mean], process)
-        for nudge in NUDGES if process.boundaries else ():
-            factors = tuple(
-                poly.shrink(factor, 1 - nudge[role.backward] * poly.on_boundary(factor))
-                for role, factor in zip(ROLES, process.factors, strict=True)
-            )
-            params = layout.params(
-                params[: layout.k_mean], dataclasses.replace(process, factors=factors)
-            )
+        if not process.boundaries:
+            return layout.params(peak.x[: layout.k_mean], process)
+        edges = [
+            (role.backward, poly.on_boundary(f), f)
+            for role, f in zip(ROLES, process.factors, strict=True)
+        ]
+        for nudge in NUDGES:
+            factors = tuple(poly.shrink(f, 1 - nudge[side]) if on else f for side, on, f in edges)
+            moved = dataclasses.replace(process, factors=factors)
+            params = layout.params(peak.x[: layout.k_mean], moved)
             read = layout.process(params)
             if read.split == process.split and read.stationary:
                 break

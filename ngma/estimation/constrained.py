@@ -12,6 +12,7 @@ import numpy as np
 from .. import polynomials as poly
 from .._checks import Array
 from .._kernels.optimizer import Callback, Objective
+from .._kernels.problem import Problem
 from ..distributions.moments import moments
 from ..likelihoods import ROLES, Likelihood, Parameters, Process, Split
 from . import starts
@@ -118,7 +119,7 @@ class ConstrainedClimber(Climber):
 
         return Callback(function, len(peak.x))
 
-    def inverse(self, peak: Peak) -> Array:
+    def inverse(self, peak: Peak, problem: Problem | None = None) -> Array:
         vector = self._canonical(peak.split, peak.x)[1]
         guess = self.likelihood.problem(peak.split).guess_inverse(vector, *self.curvature)
         diagonal = guess.diagonal()[np.r_[self.layout.positions, len(self.steps) : len(guess)]]

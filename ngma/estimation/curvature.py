@@ -38,9 +38,8 @@ def shock_curvature(dist: Distribution) -> ShockCurvature:
     rest = summary.information[1:, 1:] * np.outer(slopes, slopes) + SHAPE_DAMPING * np.eye(
         len(slopes)
     )
-    location = summary.information[0, 0]
-    filters = min(location * summary.clipped_variance, MOST_INFORMATION)
-    return ShockCurvature(location, filters, np.linalg.inv(rest).astype(float))
+    filters = min(summary.information[0, 0] * summary.clipped_variance, MOST_INFORMATION)
+    return ShockCurvature(summary.information[0, 0], filters, np.linalg.inv(rest).astype(float))
 
 
 def filter_inverse(split: Split, angles: Array, period: int, c1: float, n: int) -> Array:

@@ -1,12 +1,11 @@
 """Starts that move roots across the unit circle, which leaves the autocovariances alone."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from .. import polynomials as poly
-from ..likelihoods import ROLES, Role, Split, Term, factors_from_angles
+from ..likelihoods import ROLES, Split, Term, factors_from_angles
 from . import starts
 from .climber import Climber, Peak
 
@@ -60,9 +59,6 @@ class Flips:
         self.pattern = tuple(group.size * backward for group, backward in found)
         self.choices = [range(group.size + 1) for group in self.groups]
 
-    def patterns(self) -> Iterator[Pattern]:
-        return itertools.product(*self.choices)
-
     def neighbours(self, pattern: Pattern) -> Iterator[Pattern]:
         """Yield the patterns that differ in at most one group."""
         for g, options in enumerate(self.choices):
@@ -86,8 +82,8 @@ class Flips:
 
 def _sides(groups: list[Group], pattern: Pattern) -> list[list[complex]]:
     """Return the inverse roots of each of the eight factors."""
-    sides: dict[Role, list[complex]] = {role: [] for role in ROLES}
+    sides: list[list[complex]] = [[] for _ in ROLES]
     for group, inside in zip(groups, pattern, strict=True):
         for root, backward in group.placed(inside):
-            sides[Role(group.term, backward)].append(root)
-    return list(sides.values())
+            sides[ROLES.index((group.term, backward))].append(root)
+    return sides

@@ -14,10 +14,8 @@ from .screen import Shortlist
 
 # Rough values can misjudge two peaks of one structure by about this much.
 DOUBT = 1.5
-# A structure's best few rough peaks contend; in one that is out of the running, only within
-# this share of DOUBT.
+# So up to this many of a structure's peaks contend.
 CONTENDERS = 3
-OUTSIDER_SHARE = 0.3
 # Only a peak this close to the best is climbed to its last digits.
 CLOSE = 0.3
 # A structure is only climbed well enough to be listed if it is this far behind, or outside the
@@ -81,9 +79,8 @@ def _plan(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> dict[
     least = max(top - hopeless, min(heights[-1], top - 4 * DOUBT))
     listed = LISTED._replace(rounds=0) if climber.high_order else LISTED
     for known in found:
-        margin = DOUBT * breadth * (1.0 if known[0].value > top - 2 * DOUBT else OUTSIDER_SHARE)
         for peak in known[: CONTENDERS * breadth]:
-            if (value := peak.value) >= known[0].value - margin:
+            if (value := peak.value) >= known[0].value - DOUBT * breadth:
                 plan[peak] = FINAL if value > top - CLOSE else RIVAL if value >= least else listed
     return plan
 

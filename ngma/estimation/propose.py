@@ -6,6 +6,7 @@ for the next. So a later batch can build on the peaks that the shortlist already
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -35,15 +36,12 @@ ALL_STARTS = 96
 CONSTRAINED_STARTS = 32
 # With more structures than this, flips alone supply the starts.
 SCATTERED_STRUCTURES = 32
-# Cancelling pairs are tried at a frequency for every six values, up to this many, and at this
-# many narrow features of the periodogram.
+# Cancelling pairs are tried at a frequency for every six values, up to this many.
 FREQUENCIES = 24
-FEATURES = 12
-# The Gaussian maxima whose roots are flipped: this many, within this much of the best.
-GAUSSIAN_FITS = 3
-GAUSSIAN_MARGIN = 3.0
-# The leader's roots are flipped again until that gains nothing, at most this often.
+# The leader's roots are flipped again until that gains nothing, at most this often. With
+# FEW coefficients the first starts already cover every placement.
 REFLIPS = 8
+FEW = 4
 # Up to this many placements of the roots are all climbed; more are explored step by step.
 ALL_FLIPS = 40
 # Of the placements explored and the blind starts, this many of the best are always climbed.
@@ -65,8 +63,6 @@ def minimum_phase(shortlist: Shortlist, breadth: int, thorough: bool) -> Batches
     layout, n = climber.layout, climber.n
     split, size, mixed = layout.splits[0], sum(layout.degrees), all(layout.orders)
     points = [np.zeros(size)]
-    if mixed or size > 2:
-        points += starts.hannan_rissanen(climber.likelihood.sample.y, layout)
     if size and (thorough or mixed):
         count = min(2**size, GAUSSIAN_STARTS) if n <= SHORT or mixed else min(size, LONG_STARTS)
         points += starts.scattered(split, breadth * (count if thorough else 2))
@@ -102,13 +98,10 @@ def cancelling(shortlist: Shortlist, breadth: int) -> Iterator[Peak]:
         # Being thorough with every smaller model would cost exponentially in the order.
         fits = gaussian_peaks(shortlist, smaller, 1, less == 2 and sum(layout.degrees) <= 6)
         for peak in fits.ranked()[:1]:
-            pairs = [starts.RootPair(ar * z, edge * z) for z in directions for ar in (inner, edge)]
-            if less == 2 and n <= STRETCH:
-                pairs += starts.narrow_features(fits.climber.residuals(peak), FEATURES * breadth)
             # The narrow maxima are missed unless the mean and the scale start right too.
             filters = fits.climber.filters
             mean, lower, scale = np.split(peak.x, [filters.start, filters.stop])
-            for pair in pairs:
+            for pair in ((ar * z, edge * z) for z in directions for ar in (inner, edge)):
                 angles = starts.cancelling(lower, smaller, pair, n)
                 yield Peak(layout.splits[0], np.r_[mean, angles, scale])
 
@@ -126,6 +119,8 @@ def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> B
             return
     else:
         yield from _from_gaussian_fits(shortlist, allowed, breadth)
+        if breadth * sum(climber.layout.degrees) <= FEW:
+            return
     # A peak's roots are better than the Gaussian fit's, so their flips are tried too.
     reached = -math.inf
     for _ in range(REFLIPS):
@@ -171,7 +166,7 @@ def _from_a_stretch(shortlist: Shortlist, allowed: Sequence[Split], breadth: int
     return [
         Peak(peak.split, np.r_[np.zeros(whole.layout.k_mean), peak.x[k : len(climber.steps)]])
         for known in part.screen(any_phase(part, allowed, breadth)).peaks.values()
-        for peak in known[:GAUSSIAN_FITS]
+        for peak in known
         if peak.value > known[0].value - STRETCH_MARGIN
     ]
 
@@ -189,8 +184,8 @@ def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth:
             "frequencies it has almost no power. Add a little white noise to the series."
         )
     mean, shapes = fits[0].x[: layout.k_mean], len(climber.shapes)
-    for fit in fits[: GAUSSIAN_FITS * breadth]:
-        for k in range(shapes if fit.value > fits[0].value - GAUSSIAN_MARGIN else 0):
+    for fit in fits[:breadth]:
+        for k in range(shapes):
             start = climber.start(fit.split, fit.x[climber.filters], mean, k)
             yield from _flipped(shortlist, Flips(start, climber), allowed, breadth, climbed=False)
     if sum(layout.degrees) and len(allowed) <= SCATTERED_STRUCTURES * breadth:
@@ -222,8 +217,8 @@ def _flipped(
     """Propose other placements of some roots; ``climbed`` says that they are a peak's."""
     climber, residuals = shortlist.climber, None
     if math.prod(map(len, flips.choices)) <= ALL_FLIPS * breadth:
-        points = (flips.start(p) for p in flips.patterns() if not (climbed and p == flips.pattern))
-        yield [p for p in points if p.split in allowed and not (climbed and shortlist.surrounds(p))]
+        points = map(flips.start, itertools.product(*flips.choices))
+        yield (point for point in points if point.split in allowed)
         return
     if climber.n >= SHORTEST and not len(climber.likelihood.sample.gaps):
         residuals = Residuals(climber, flips)

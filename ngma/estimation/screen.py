@@ -39,11 +39,6 @@ class Shortlist:
             known.append(peak)
         known.sort(key=lambda peak: -peak.value)
 
-    def surrounds(self, start: Peak) -> bool:
-        """Test whether a start is within a standard error of a known peak."""
-        reach = 1 / math.sqrt(self.climber.n)
-        return any(self._distance(start, peak) < reach for peak in self.peaks.get(start.split, ()))
-
     def _distance(self, first: Peak, second: Peak) -> float:
         filters = self.climber.filters
         pairs = zip(first.x[filters].tolist(), second.x[filters].tolist(), strict=True)

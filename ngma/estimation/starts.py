@@ -6,38 +6,22 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
-from scipy.signal import find_peaks, lfilter
 
 from .. import polynomials as poly
 from .._checks import Array
 from ..distributions import Distribution
 from ..distributions.moments import moments
-from ..likelihoods import TERMS, Parameters, Split, cutter, draws, swap_sides
+from ..likelihoods import Parameters, Split, cutter, draws, swap_sides
 
 # Scattered starts have reflection coefficients up to 0.95.
 SPREAD = 1.25
 # A start that the user gives is kept this far inside the boundary.
 ALMOST_ONE = 1 - 1e-5
-# More values than this do not improve a start.
-ENOUGH = 20_000
-# The narrow features tried: the AR root's and the MA root's distance from the circle, and the
-# angle between them, in units of 1 / n. They are a dip, a peak and two lopsided pairs.
-FEATURES = (6, 2, 0), (2, 6, 0), (3, 2, 5), (3, 2, -5)
-# Frequencies tried for each one that the periodogram resolves.
-OVERSAMPLING = 8
 
 
 class StartingShapes(NamedTuple):
     angles: Array
     typical_shock: float
-
-
-class RootPair(NamedTuple):
-    """An AR and an MA inverse root that nearly cancel."""
-
-    ar: complex
-    ma: complex
 
 
 @lru_cache(maxsize=64)
@@ -72,7 +56,7 @@ def pulled(roots: poly.Roots, reach: float) -> poly.Roots:
 
 
 def root_angles(roots: Iterable[complex]) -> list[float]:
-    reflections = poly.step_down(poly.from_inverse_roots(roots), 0.0).tolist()
+    reflections = poly.to_reflections(poly.from_inverse_roots(roots), 0.0).tolist()
     return [math.asin(min(max(reflection, -1.0), 1.0)) for reflection in reflections]
 
 
@@ -99,53 +83,12 @@ def scattered(split: Split, count: int) -> tuple[Array, ...]:
     return points + mirrored(points) if split == split.mirrored else points
 
 
-def hannan_rissanen(y: Array, layout: Parameters) -> list[Array]:
-    """Return Gaussian angles from a regression on the residuals of a long autoregression.
-
-    The list is empty if fewer than three values would remain for each coefficient.
-    """
-    y, depth = y[:ENOUGH], max(layout.orders)
-    order = min(max(3 * depth, int(np.log(len(y)) ** 2 / 2)), len(y) // 4)
-    if len(y) - order - depth < 3 * sum(layout.degrees) or order < 1:
-        return []
-    covariances = np.array([np.sum(y[k:] * y[: len(y) - k]) for k in range(order + 1)])
-    # A trace of white noise keeps the equations solvable.
-    covariances[0] = covariances[0] * (1 + 1e-9) + 1e-30
-    shocks = lfilter(np.r_[1, -solve_toeplitz(covariances[:-1], covariances[1:])], [1.0], y)
-    first = order + depth
-    columns = np.array(
-        [
-            (-y if term.is_ar else shocks)[first - lag : len(y) - lag]
-            for term, degree in zip(TERMS, layout.degrees, strict=True)
-            for lag in np.arange(1, degree + 1) * term.lag(layout.period)
-        ]
-    )
-    gram, sums = np.einsum("in,jn", columns, columns), np.einsum("in,n", columns, y[first:])
-    parts = cutter(layout.degrees)(np.linalg.lstsq(gram, sums, rcond=None)[0])
-    return [np.concatenate([angles(part, reach(len(y))) for part in parts])]
-
-
-def cancelling(lower: Array, smaller: Parameters, pair: RootPair, n: int) -> Array:
-    """Add a pair of roots, and the conjugates of complex ones, to a smaller model's angles."""
+def cancelling(lower: Array, smaller: Parameters, pair: tuple[complex, complex], n: int) -> Array:
+    """Add an AR and an MA inverse root, with any conjugates, to a smaller model's angles."""
     ar, ma, *seasonal = cutter(smaller.degrees)(lower)
 
     def grown(part: Array, root: complex) -> list[float]:
         roots = pulled(poly.inverse_roots(poly.from_reflections(np.sin(part))), reach(n))
         return root_angles([*roots, root, root.conjugate()] if root.imag else [*roots, root])
 
-    return np.concatenate([grown(ar, pair.ar), grown(ma, pair.ma), *seasonal])
-
-
-def narrow_features(residuals: Array, count: int) -> list[RootPair]:
-    """Return the pairs that gain most in Whittle's likelihood."""
-    n, size, found = len(residuals), OVERSAMPLING * len(residuals), []
-    periodogram = np.fft.rfft(np.abs(np.fft.fft(residuals, size)) ** 2)
-    circle = np.exp(2j * np.pi * np.arange(size) / size)
-    for ar_gap, ma_gap, turn in FEATURES:
-        ar, ma = np.exp((1j * turn - ar_gap) / n), np.exp(-ma_gap / n)
-        change = np.abs((circle - ar) / (circle - ma)) ** 2 - 1
-        gains = -np.fft.irfft(periodogram * np.fft.rfft(change).conj())[: size // 2]
-        gains = (gains - np.median(gains)) / gains.std()
-        peaks = [k for k in find_peaks(gains)[0] if OVERSAMPLING < k < size // 2 - OVERSAMPLING]
-        found += [(gains[k], RootPair(ar * circle[k], ma * circle[k])) for k in peaks]
-    return [pair for _, pair in sorted(found, key=lambda item: -item[0])[:count]]
+    return np.concatenate([*map(grown, (ar, ma), pair), *seasonal])

@@ -41,10 +41,10 @@ def lags(name: str, order: Any, most: int) -> tuple[int, ...]:
 
 def _parts(name: str, value: Any, example: str) -> tuple:
     size = example.count(",") + 1
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        raise TypeError(f"{name} must be a tuple {example}; got {value!r}. Pass all {size} parts.")
-    if len(parts := tuple(value)) != size:
-        raise ValueError(f"{name} must be a tuple {example}; got {value!r}. Pass all {size} parts.")
+    wrong_type = isinstance(value, str) or not isinstance(value, Iterable)
+    if wrong_type or len(parts := tuple(value)) != size:
+        error = TypeError if wrong_type else ValueError
+        raise error(f"{name} must be a tuple {example}; got {value!r}. Pass all {size} parts.")
     return parts
 
 
@@ -129,11 +129,8 @@ class Specification:
                 f"{structures}. Lower the orders."
             )
         for j, name in enumerate(("noncausal", "noninvertible")):
-            count = getattr(self, name)
-            if not count:
-                continue
             counts = sorted({split.inside(layout.period)[j] for split in layout.splits})
-            if count not in counts:
+            if (count := getattr(self, name)) and count not in counts:
                 raise ValueError(
                     f"{name} counts the roots inside the unit circle, which for {self.label} is "
                     f"one of {counts}; got {count}. Pass one of those, or None to search."

@@ -1,16 +1,18 @@
 """Refits of simulated series."""
 
 import dataclasses
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .. import _parallel
 from .._checks import Array
-from .._parallel import stream
 from ..estimation.estimate import Request, Rival, estimate
 from ..likelihoods import Process, Split
 from .simulation import stationary
+
+T = TypeVar("T")
 
 
 class Refit(NamedTuple):
@@ -62,15 +64,19 @@ class Replicator:
     pool: Array | None
     seed: int
 
-    @property
-    def batch(self) -> int:
-        return batch_size(len(self.request.sample.y), self.request.layout.size)
+    def run(
+        self, job: Callable[[range], list[T]], reps: int, n_jobs: int | None, progress: bool | None
+    ) -> list[T]:
+        size = batch_size(len(self.request.sample.y), self.request.layout.size)
+        return list(
+            _parallel.run(job, _parallel.batches(range(reps), size), reps, n_jobs, progress)
+        )
 
     def _requests(self, process: Process, replications: range) -> Iterator[Request]:
         sample = self.request.sample
         mean = sample.mean(self.params[: self.request.layout.k_mean])
         for replication in replications:
-            rng = stream(self.seed, replication)
+            rng = _parallel.stream(self.seed, replication)
 
             def shocks(count: int, rng: np.random.Generator = rng) -> Array:
                 if self.pool is not None:

@@ -56,8 +56,9 @@ class Predictor:
     @cached_property
     def posterior(self) -> Posterior:
         """The posterior given the whole series."""
-        stop = len(self.levels)
-        return Posterior(self._window(0, stop)[0], self.process, self.seed, edges=self.edges)
+        return Posterior(
+            self._window(0, len(self.levels))[0], self.process, self.seed, edges=self.edges
+        )
 
     def innovations(self) -> Array:
         """Return ``E[Z | data]`` at every time."""

@@ -140,8 +140,7 @@ class Forecast:
     def _paths(
         self, count: int, uniforms: Iterator[Array], shocks: Callable[[int], Array]
     ) -> Array:
-        paths = np.zeros((count, self.steps))
-        paths += self.posterior.deviations(self.slopes, uniforms)
+        paths = np.zeros((count, self.steps)) + self.posterior.deviations(self.slopes, uniforms)
         if self.steps > self.propagator.ahead:
             paths += self._delayed(np.zeros((count, self.padding)), self.propagator.noise(shocks))
         return self.mean + self.process.scale * paths

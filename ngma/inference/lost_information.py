@@ -7,6 +7,7 @@ from scipy import linalg
 
 from .. import polynomials as poly
 from .._checks import Array
+from ..estimation.gaps import SPARSE
 from ..likelihoods import POOR_ERROR, Exact, Point
 
 # Where more than this share is lost, the remainder is too noisy to get by subtraction.
@@ -44,7 +45,8 @@ def _lost(point: Point, source: Exact) -> tuple[Array, bool]:
 
     It is the slope of the difference between the likelihood's gradient and that of EM's Q
     (Louis 1982), in which any kinks cancel. A long chain of gaps leaves too few distinct paths
-    to show a variance, and a poor likelihood from the same draws is the sign of that.
+    to show a variance, and a poor likelihood from the same draws is the sign of that. With
+    sparse gaps little is lost, and values of the likelihood would be no less noisy.
     """
     sampler, steps, gradients = source.sampler(point.process.split, point.x), point.steps(), []
     error = sampler.draw(point.x, source.settings.seed, 8, 32)[1]
@@ -53,7 +55,9 @@ def _lost(point: Point, source: Exact) -> tuple[Array, bool]:
         gradients.append([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
         sampler.evaluate(point.x)
     result = np.subtract(gradients[0], gradients[1]) / steps[:, None]
-    return 0.5 * (result + result.T), error < POOR_ERROR
+    return 0.5 * (result + result.T), error < POOR_ERROR or len(source.sample.gaps) < SPARSE * len(
+        source.sample.y
+    )
 
 
 def _drop(point: Point, move: Array, top: float) -> float:

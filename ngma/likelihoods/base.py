@@ -3,10 +3,12 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from .._checks import Array
 from .._kernels.columns import Columns
+from .._kernels.densities import Density
 from .._kernels.objectives import Projected
 from .._kernels.optimizer import Objective
 from .._kernels.problem import Problem
@@ -64,7 +66,11 @@ class Likelihood:
         """Test whether it cannot tell a root from its reciprocal."""
         return dist.gaussian and not cls.criterion
 
-    @property
+    @cached_property
+    def kernel(self) -> Density:
+        return self.dist.kernel(self.free)
+
+    @cached_property
     def oriented(self) -> bool:
         """A free skew can take either sign, so it can describe e and be turned round at the end."""
         return not any(shape.odd for shape in self.dist.free)
@@ -72,7 +78,7 @@ class Likelihood:
     def problem(self, split: Split, **options: Any) -> Problem:
         """Return a new workspace for the kernels, in one structure."""
         options |= {"angles": self.angles, "oriented": self.oriented}
-        return self.sample.problem(self.dist.kernel(self.free), split, self.period, **options)
+        return self.sample.problem(self.kernel, split, self.period, **options)
 
     def objective(self, split: Split, x: Array) -> Objective:
         """Return the likelihood as a compiled function, valid at least near ``x``."""
@@ -84,10 +90,8 @@ class Likelihood:
 
     def rough(self, split: Split, x: Array) -> Objective:
         """Return a cheap objective with nearly the same maxima, valid everywhere."""
-        if not self.exact:
-            return self.objective(split, x)
-        gappy = len(self.sample.gaps)
-        return Projected(self.problem(split), ROUGH_CUTOFF_WITH_GAPS if gappy else ROUGH_CUTOFF)
+        cutoff = ROUGH_CUTOFF_WITH_GAPS if len(self.sample.gaps) else ROUGH_CUTOFF
+        return Projected(self.problem(split), cutoff) if self.exact else self.objective(split, x)
 
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
         """Return the log-likelihood; ``slack`` multiplies the Monte Carlo error allowed."""

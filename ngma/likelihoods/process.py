@@ -57,7 +57,7 @@ class Process:
     def split(self) -> Split:
         return Split(*map(len, self.factors))
 
-    @property
+    @cached_property
     def present(self) -> list[tuple[Role, Array]]:
         """The factors that have roots, with their roles."""
         return [pair for pair in zip(ROLES, self.factors, strict=True) if len(pair[1])]
@@ -113,7 +113,9 @@ class Process:
     @property
     def stationary(self) -> bool:
         ar = (factor for role, factor in self.present if role.term.is_ar)
-        return all(poly.largest_reflection(factor, 0.0) < 1 - 1e-14 for factor in ar)
+        return all(
+            abs(r) < 1 - 1e-14 for factor in ar for r in poly.to_reflections(factor, 0.0).tolist()
+        )
 
     def minimum_phase(self) -> "Process":
         """Return the causal, invertible process with the same autocovariances."""

@@ -19,10 +19,7 @@ from ..data import dataset, formula as formulas, inputs, new_rows
 from ..estimation import starts
 from ..estimation.standardize import standardize
 from ..estimation.threads import Threads
-from ..fitting import fitter, methods
-from ..fitting.fit import Fit
-from ..fitting.formulation import Formulation
-from ..fitting.specification import Specification
+from ..fitting import Fit, Formulation, Specification, fitter, methods
 from ..results import saved
 from ..results.results import NGMAResults, NGMAResultsWrapper
 

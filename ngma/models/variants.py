@@ -1,6 +1,6 @@
 """One model class for each likelihood. All take the arguments of `ngma.NGARIMA`."""
 
-from ..fitting.methods import METHODS
+from ..fitting import METHODS
 from .base import Model
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import polynomials as poly
-from ..fitting.fit import Fit
+from ..fitting import Fit
 from ..inference.covariance import DESCRIPTIONS
 from ..likelihoods import Process
 
@@ -17,12 +17,11 @@ NEARBY_ROOTS = 0.1
 
 
 def notes(fit: Fit) -> list[str]:
-    process = fit.process
     return [
         *_basics(fit),
         *_rivals(fit),
-        *_tiny_roots(process, fit.nobs - fit.burn),
-        *_paired_roots(process),
+        *_tiny_roots(fit.process, fit.nobs - fit.burn),
+        *_paired_roots(fit.process),
         *(caution.message for caution in fit.cautions),
     ]
 

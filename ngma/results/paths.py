@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from .. import _checks, polynomials as poly
 from .._checks import Array
-from ..fitting.fit import Fit
+from ..fitting import Fit
 from ..inference.forecast import continued
 from ..inference.simulation import burn_in, stationary
 from .prediction import forecast

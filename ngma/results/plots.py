@@ -12,7 +12,7 @@ from statsmodels.tsa.stattools import acf
 from .. import _checks
 from .._checks import Array
 from ..estimation.estimate import estimate
-from ..fitting.fit import Fit
+from ..fitting import Fit
 from ..inference.diagnostics import checked
 from .prediction import PredictionResults
 from .structure import counts_table

@@ -11,7 +11,7 @@ from .. import _checks
 from .._checks import Array
 from .._warnings import MonteCarloWarning, warn
 from ..distributions import Normal
-from ..fitting.fit import Fit
+from ..fitting import Fit
 from ..inference.forecast import Forecast
 from ..likelihoods import POOR_ERROR
 

@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from .. import _checks, _parallel
+from .. import _checks
 from .._checks import Array
 from .._warnings import MonteCarloWarning, warn
 from ..estimation.estimate import Request
-from ..fitting.fit import Fit
+from ..fitting import Fit
 from ..inference.bootstrap import Replicator, likelihood_ratio, minimum_phase_fit
 from .structure import counts_table
 
@@ -124,8 +124,7 @@ def bootstrap(
 ) -> BootstrapResults:
     reps = _checks.integer("reps", reps, 2, MAX_REPS)
     replicator = _replicator(fit, fit.request(), shocks, seed)
-    jobs = _parallel.batches(range(reps), replicator.batch)
-    refits = list(_parallel.run(replicator.refits, jobs, reps, n_jobs, progress))
+    refits = replicator.run(replicator.refits, reps, n_jobs, progress)
     rows = np.array([refit.params if refit else fit.params * np.nan for refit in refits])
     failed = _count_failures(rows[:, 0])
     winners = counts_table(fit.layout, [refit.winner for refit in refits if refit])
@@ -155,8 +154,7 @@ def invertibility_test(
     request = dataclasses.replace(fit.request(), allowed=layout.splits)
     statistic, null = likelihood_ratio(request), minimum_phase_fit(request)
     replicator = _replicator(dataclasses.replace(fit, rivals=[null]), request, shocks, seed)
-    jobs = _parallel.batches(range(reps), replicator.batch)
-    ratios = np.array(list(_parallel.run(replicator.ratios, jobs, reps, n_jobs, progress)))
+    ratios = np.array(replicator.run(replicator.ratios, reps, n_jobs, progress))
     pvalue = float(1 + np.sum(~(ratios < statistic))) / (reps + 1)
     null_params = pd.Series(null.params, layout.names)
     return InvertibilityTest(statistic, pvalue, null_params, ratios, _count_failures(ratios))

@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import os
 import pickle
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -16,9 +15,7 @@ from .. import _checks, _statsmodels, polynomials as poly
 from .._checks import Array
 from ..data import new_rows
 from ..distributions import Distribution
-from ..fitting import fitter
-from ..fitting.fit import CRITERIA, Fit
-from ..fitting.formulation import Formulation
+from ..fitting import CRITERIA, Fit, Formulation, fitter
 from ..inference import diagnostics
 from ..inference.covariance import DESCRIPTIONS
 from ..likelihoods import TERMS
@@ -632,10 +629,7 @@ class NGMAResults(LikelihoodModelResults):
         else:
             write_whole(fname, content)
 
-    @classmethod
-    def load(cls, fname: Any) -> Any:
-        """Return saved results, as `ngma.load` does."""
-        return load(fname)
+    load = staticmethod(saved.load)
 
     def __copy__(self) -> "NGMAResults":
         twin = object.__new__(type(self))
@@ -660,54 +654,10 @@ class NGMAResultsWrapper(LikelihoodResultsWrapper):
 
     save.__doc__ = NGMAResults.save.__doc__
 
-    @classmethod
-    def load(cls, fname: Any) -> Any:
-        """Return saved results, as `ngma.load` does."""
-        return load(fname)
+    load = staticmethod(saved.load)
 
     def __reduce__(self) -> tuple:
         return _statsmodels.unwrapped(self).__reduce__()
 
     def __repr__(self) -> str:
         return f"<{self._fit.formulation.spec.label} results: llf {self.llf:.3f}; see summary()>"
-
-
-def load(fname: Any) -> Any:
-    """Return results written by ``save``, in this release or any earlier one.
-
-    The file is a pickle, and loading a pickle can run any code: load only files you trust.
-
-    Parameters
-    ----------
-    fname : path or binary file
-
-    Returns
-    -------
-    NGMAResults
-
-    Examples
-    --------
-    >>> import io, ngma
-    >>> results = ngma.NGMA(ngma.simulate(100, ma=[0.5], seed=0)).fit()
-    >>> file = io.BytesIO()
-    >>> results.save(file)
-    >>> ngma.load(io.BytesIO(file.getvalue())).llf == results.llf
-    True
-    """
-    if not hasattr(fname, "read"):
-        with open(os.fspath(fname), "rb") as file:
-            return load(file)
-    name = getattr(fname, "name", "the file")
-    try:
-        results = pickle.load(fname)
-    except (pickle.UnpicklingError, EOFError, IndexError, KeyError, UnicodeError) as error:
-        raise ValueError(
-            f"{name} must be a whole file written by save; reading it gave {error!r}. "
-            "Check the path, or save the results again."
-        ) from error
-    if not isinstance(results, NGMAResultsWrapper):
-        raise TypeError(
-            f"{name} must hold ngma results; it holds a {type(results).__name__}. "
-            "Open it with pickle.load."
-        )
-    return results

@@ -5,21 +5,20 @@ and adds a step to `upgraded`, with a saved file as its test.
 """
 
 import dataclasses
+import os
+import pickle
 from typing import Any
 
 from scipy import stats
 
-from .. import _warnings
+from .. import _statsmodels, _warnings
 from .._version import __version__
 from ..data.dataset import Dataset, Size
 from ..data.formula import Formula, restored_names
 from ..data.regressors import Regressors
 from ..distributions import FAMILIES, Distribution, Frozen
 from ..estimation.estimate import Rival
-from ..fitting.fit import Fit
-from ..fitting.formulation import Formulation
-from ..fitting.methods import METHODS, Method
-from ..fitting.specification import Specification
+from ..fitting import METHODS, Fit, Formulation, Method, Specification
 from ..likelihoods import Settings
 from .encoding import decode, encode
 
@@ -124,3 +123,44 @@ def fit(state: dict[str, Any], model: Formulation) -> Fit:
     ]
     fields = {name: saved[name] for name in _FIT}
     return Fit(model, METHODS[saved["method"]], rivals, cautions=cautions, **fields)
+
+
+def load(fname: Any) -> Any:
+    """Return results written by ``save``, in this release or any earlier one.
+
+    The file is a pickle, and loading a pickle can run any code: load only files you trust.
+
+    Parameters
+    ----------
+    fname : path or binary file
+
+    Returns
+    -------
+    NGMAResults
+
+    Examples
+    --------
+    >>> import io, ngma
+    >>> results = ngma.NGMA(ngma.simulate(100, ma=[0.5], seed=0)).fit()
+    >>> file = io.BytesIO()
+    >>> results.save(file)
+    >>> ngma.load(io.BytesIO(file.getvalue())).llf == results.llf
+    True
+    """
+    if not hasattr(fname, "read"):
+        with open(os.fspath(fname), "rb") as file:
+            return load(file)
+    name = getattr(fname, "name", "the file")
+    try:
+        results = pickle.load(fname)
+    except (pickle.UnpicklingError, EOFError, IndexError, KeyError, UnicodeError) as error:
+        raise ValueError(
+            f"{name} must be a whole file written by save; reading it gave {error!r}. "
+            "Check the path, or save the results again."
+        ) from error
+    if not isinstance(getattr(_statsmodels.unwrapped(results), "_fit", None), Fit):
+        raise TypeError(
+            f"{name} must hold ngma results; it holds a {type(results).__name__}. "
+            "Open it with pickle.load."
+        )
+    return results

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import polynomials as poly
 from .._checks import Array
-from ..fitting.fit import Fit
+from ..fitting import Fit
 from ..likelihoods import Parameters, Process, Split
 
 

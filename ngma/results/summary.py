@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..fitting.fit import Fit
+from ..fitting import Fit
 from ..inference import diagnostics
 from .notes import notes
 from .structure import counts_table

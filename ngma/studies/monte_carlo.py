@@ -13,7 +13,7 @@ from .. import _checks, _parallel
 from .._checks import Array
 from .._warnings import ConvergenceWarning, MonteCarloWarning, warn
 from ..distributions import Distribution, resolve
-from ..fitting.methods import named
+from ..fitting import named
 from ..inference.bootstrap import batch_size
 from ..inference.information import asymptotic_sd, specified
 from ..inference.simulation import MAX_NOBS, simulate

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .. import _checks
-from ..fitting import fitter, methods
-from ..fitting.fit import Fit
+from ..fitting import Fit, fitter, methods
 from ..models.base import Model, formulation_of
 
 

@@ -12,7 +12,7 @@ from .. import _checks, _parallel
 from .._checks import Array
 from .._warnings import Caution, ConvergenceWarning, warn
 from ..distributions import FAMILIES, Distribution, resolve
-from ..fitting.fit import CRITERIA, Fit
+from ..fitting import CRITERIA, Fit
 from ..models import NGARIMA
 from ..models.base import formulation_of, results_of
 from .recipe import Recipe, cautions, full_order, reason
