@@ -85,11 +85,11 @@ def figures(y, model, options):
 
 
 def spread(y, model, options):
-    """Return the standard deviations over seeds of llf and the estimates: the search's noise."""
+    """Return the standard deviations over seeds of llf, the estimates and their errors."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ngma.NGMAWarning)
         fits = [ngma.NGARIMA(y, **model).fit(seed=seed, **options) for seed in range(6)]
-    return np.std([[fit.llf, *fit.params] for fit in fits], axis=0, ddof=1)
+    return np.std([[fit.llf, *fit.params, *fit.bse] for fit in fits], axis=0, ddof=1)
 
 
 if __name__ == "__main__":
@@ -97,6 +97,6 @@ if __name__ == "__main__":
     rows = []
     for name, *case in cases():
         found = {key: rounded(value).tolist() for key, value in figures(*case).items()}
-        found["spread"] = rounded(spread(*case)).tolist() if found["llf_error"] else [0.0, 0.0]
+        found["spread"] = rounded(spread(*case)).tolist() if found["llf_error"] else [0.0] * 3
         rows.append(f"{json.dumps(name)}: {json.dumps(found)}")
     print("{", ",\n".join(rows), "}", sep="\n")

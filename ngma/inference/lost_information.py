@@ -52,8 +52,8 @@ def _lost(point: Point, source: Exact) -> tuple[Array, bool]:
     error = sampler.draw(point.x, source.settings.seed, 8, 32)[1]
     for expectation in False, True:
         sampler.freeze(0, expectation)
-        gradients.append([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
-        sampler.evaluate(point.x)
+        moved = np.array([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
+        gradients.append(moved - sampler.evaluate(point.x)[1])
     result = np.subtract(gradients[0], gradients[1]) / steps[:, None]
     return 0.5 * (result + result.T), error < POOR_ERROR or len(source.sample.gaps) < SPARSE * len(
         source.sample.y
