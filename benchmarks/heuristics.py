@@ -75,6 +75,7 @@ HEURISTICS = {
     "gaussian scatter": ("gaussian", "starts.scattered", nothing),
     "cancelling": ("gaussian short", "propose.cancelling", nothing),
     "on the circle": ("gaussian short", "flips.Flips.on_the_circle", nothing),
+    "later gaussian fits": ("short", "propose.GAUSSIAN_FITS", 1),
     "scatter": ("short high", "propose.SCATTERED_STRUCTURES", 0),
     "reflips": ("high", "propose.REFLIPS", 0),
     "blind starts": ("high", "propose.BLIND", 0),

@@ -38,6 +38,8 @@ CONSTRAINED_STARTS = 32
 SCATTERED_STRUCTURES = 32
 # Cancelling pairs are tried at a frequency for every six values, up to this many.
 FREQUENCIES = 24
+# The Gaussian maxima whose roots are flipped: this many, within this much of the best.
+GAUSSIAN_FITS, GAUSSIAN_MARGIN = 3, 3.0
 # The leader's roots are flipped again until that gains nothing, at most this often. With
 # FEW coefficients the first starts already cover every placement.
 REFLIPS = 8
@@ -184,8 +186,8 @@ def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth:
             "frequencies it has almost no power. Add a little white noise to the series."
         )
     mean, shapes = fits[0].x[: layout.k_mean], len(climber.shapes)
-    for fit in fits[:breadth]:
-        for k in range(shapes):
+    for fit in fits[: GAUSSIAN_FITS * breadth]:
+        for k in range(shapes if fit.value > fits[0].value - GAUSSIAN_MARGIN else 0):
             start = climber.start(fit.split, fit.x[climber.filters], mean, k)
             yield from _flipped(shortlist, Flips(start, climber), allowed, breadth, climbed=False)
     if sum(layout.degrees) and len(allowed) <= SCATTERED_STRUCTURES * breadth:
