@@ -1,7 +1,8 @@
 /* Standardised log densities and their derivatives.
  *
  * A density is two functions and a line in NG_EACH_DENSITY:
- *   name_prepare(d, shape)  sets d->log_norm, d->shift (which centres it) and constants d->c
+ *   name_prepare(d, shape)  sets d->log_norm, d->variance (which may be INFINITY), any d->shift
+ *                           that centres it on its mean, and any constants d->c
  *   name_kernel(d, y, slope, dshape)  returns log f - log_norm at y = z + shift, with its
  *                                     derivatives in y and, at fixed y, in each shape
  * Kernels are branch-free so that the loops over them vectorise. */
@@ -17,13 +18,17 @@ typedef struct {
     int kind;
     double gain;      /* z = gain * residual: the reciprocal scale, with the orientation's sign */
     double smoothing; /* half-width over which a kink at zero is rounded */
-    double log_norm, shift, dshift[NG_MAX_SHAPES], c[6];
+    double log_norm, variance, shift, dshift[NG_MAX_SHAPES], c[6];
     const double *table;
 } ng_density;
 
 #define NG_LOG_ROOT_2PI 0.9189385332046728
 
-NG_INLINE void normal_prepare(ng_density *d, const double *shape) { d->log_norm = -NG_LOG_ROOT_2PI; }
+NG_INLINE void normal_prepare(ng_density *d, const double *shape)
+{
+    d->log_norm = -NG_LOG_ROOT_2PI;
+    d->variance = 1.0;
+}
 
 NG_INLINE double normal_kernel(const ng_density *d, double y, double *slope, double *dshape)
 {
@@ -34,6 +39,7 @@ NG_INLINE double normal_kernel(const ng_density *d, double y, double *slope, dou
 NG_INLINE void laplace_prepare(ng_density *d, const double *shape)
 {
     d->log_norm = -log(2.0);
+    d->variance = 2.0;
     d->c[0] = d->smoothing > 1e-14 ? d->smoothing : 1e-14;
     d->c[1] = 1.0 / d->c[0];
 }
@@ -54,6 +60,7 @@ NG_INLINE void student_prepare(ng_density *d, const double *shape)
     /* The difference of two large lgamma values would cancel. */
     if (df > 200.0) d->log_norm = -NG_LOG_ROOT_2PI + r * (-0.25 + r * r * (1.0 / 24 - r * r / 20));
     else d->log_norm = log(tgamma(0.5 * (df + 1)) / tgamma(0.5 * df) / sqrt(df * 3.141592653589793));
+    d->variance = df > 2.0 ? df / (df - 2.0) : INFINITY;
     d->c[0] = r;
     d->c[1] = df + 1.0;
 }
@@ -69,6 +76,7 @@ NG_INLINE double student_kernel(const ng_density *d, double y, double *slope, do
 NG_INLINE void ged_prepare(ng_density *d, const double *shape)
 {
     d->log_norm = -log(2.0 * tgamma(1.0 + 1.0 / shape[0]));
+    d->variance = tgamma(3.0 / shape[0]) / tgamma(1.0 / shape[0]);
     d->c[0] = shape[0];
     d->c[1] = 0.1 * d->smoothing * d->smoothing + 1e-60;
 }
@@ -90,6 +98,7 @@ NG_INLINE void skewt_prepare(ng_density *d, const double *shape)
     d->c[2] = 1.0 / (1.0 + skew);
     d->c[3] = -1.0 / (1.0 - skew);
     d->shift = df > 1.0 ? 4.0 * skew * exp(d->log_norm) * df / (df - 1.0) : 0.0;
+    d->variance = (1.0 + 3.0 * skew * skew) * d->variance - d->shift * d->shift;
 }
 
 NG_INLINE double skewt_kernel(const ng_density *d, double y, double *slope, double *dshape)
@@ -107,6 +116,7 @@ NG_INLINE void mixture_prepare(ng_density *d, const double *shape)
     double weight = shape[0], ratio = shape[1], offset = shape[2];
     d->log_norm = -NG_LOG_ROOT_2PI;
     d->shift = weight * offset;
+    d->variance = 1.0 - weight + weight * (ratio * ratio + (1.0 - weight) * offset * offset);
     d->c[0] = log1p(-weight);
     d->c[1] = log(weight / ratio);
     d->c[2] = 1.0 / ratio;

@@ -9,7 +9,7 @@ cdef extern from "densities.h" nogil:
 
     ctypedef struct Kernel "ng_density":
         int kind
-        double gain, smoothing, log_norm, shift
+        double gain, smoothing, log_norm, variance, shift
         double dshift[MAX_SHAPES]
         const double* table
 
@@ -31,6 +31,7 @@ cdef class Density:
     cdef bint reciprocal[MAX_SHAPES]
     cdef double chain[MAX_SHAPES]
     cdef double dlog_norm[MAX_SHAPES]
+    cdef double dvariance[MAX_SHAPES]
 
     cdef Density copy(self)
     cdef void load(self, const double* free, bint angles) noexcept nogil

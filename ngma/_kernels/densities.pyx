@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport cos, fabs, sin
+from libc.math cimport INFINITY, cos, fabs, sin
 
 from .loops cimport clear
 
@@ -12,10 +12,14 @@ cdef class Density:
 
     ``free`` holds ``(position, low, high, reciprocal)`` for each such shape. The
     optimiser's angle maps by its sine to the closed interval from low to high,
-    which bounds the shape's reciprocal if ``reciprocal`` is set.
+    which bounds the shape's reciprocal if ``reciprocal`` is set. A tabulated density comes with
+    its ``variance``.
     """
 
-    def __init__(self, str name, shapes=(), free=(), const double[::1] table=None):
+    def __init__(
+        self, str name, shapes=(), free=(), const double[::1] table=None,
+        double variance=INFINITY,
+    ):
         cdef int k
         self.kernel.kind = kernel_kind(name.encode(), &self.k_shapes)
         if self.kernel.kind < 0 or len(shapes) != self.k_shapes:
@@ -23,7 +27,7 @@ cdef class Density:
         if self.kernel.kind == TABLE:
             if table is None or len(table) < 9 or len(table) != 5 + 4 * table[4]:
                 raise ValueError("a tabulated density needs its whole table")
-            self.kernel.table = &table[0]
+            self.kernel.table, self.kernel.variance = &table[0], variance
         self.table = table
         for k in range(self.k_shapes):
             self.shape[k] = shapes[k]
@@ -38,6 +42,11 @@ cdef class Density:
             self.k_free += 1
         self.kernel.gain = 1.0
         self.load(NULL, False)
+
+    @property
+    def variance(self):
+        """The variance at the current shapes."""
+        return self.kernel.variance
 
     cdef Density copy(self):
         """Return a twin whose shapes can move without disturbing other threads."""
@@ -71,6 +80,7 @@ cdef class Density:
             prepare(&down, self.shape)
             self.shape[k] = value
             self.dlog_norm[k] = (up.log_norm - down.log_norm) / (2 * step)
+            self.dvariance[k] = (up.variance - down.variance) / (2 * step)
             self.kernel.dshift[k] = (up.shift - down.shift) / (2 * step)
         prepare(&self.kernel, self.shape)
 

@@ -101,7 +101,7 @@ class Distribution:
     def var(self) -> float:
         """Return the variance, which may be infinite."""
         self.checked(None)
-        return float(self._variance())
+        return self.kernel().variance
 
     def rvs(self, size: int | tuple[int, ...], seed: Any = None) -> Array:
         """Return independent draws; ``seed`` is an integer or a NumPy generator."""
@@ -116,9 +116,6 @@ class Distribution:
 
     def _ppf(self, probability: Array) -> Array:
         return self._scipy.ppf(probability, *self._values)
-
-    def _variance(self) -> float:
-        raise NotImplementedError
 
     def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
         return self._scipy.rvs(*self._values, size=size, random_state=rng)

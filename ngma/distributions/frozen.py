@@ -105,7 +105,7 @@ class Frozen(Distribution):
         return [self.name, self.label]
 
     def kernel(self, free: tuple[Shape, ...] = ()) -> Density:
-        return Density("table", table=self._table)
+        return Density("table", table=self._table, variance=self._variance)
 
     def _cdf(self, z: Array) -> Array:
         return np.asarray(self.source.cdf(z + self._centre))
@@ -113,6 +113,7 @@ class Frozen(Distribution):
     def _ppf(self, probability: Array) -> Array:
         return np.asarray(self.source.ppf(probability) - self._centre)
 
+    @cached_property
     def _variance(self) -> float:
         variance = float(self.source.var())
         return variance if math.isfinite(variance) else math.inf

@@ -1,7 +1,6 @@
 """The generalised error density."""
 
 import dataclasses
-import math
 from typing import ClassVar
 
 from scipy import stats
@@ -52,6 +51,3 @@ class GeneralizedError(Distribution):
     @property
     def proposal_df(self) -> float:
         return 4 * self._power**2
-
-    def _variance(self) -> float:
-        return math.gamma(3 / self._power) / math.gamma(1 / self._power)

@@ -23,6 +23,3 @@ class Laplace(Distribution):
     log_concave = True
     kinked = True
     proposal_df = 4.0
-
-    def _variance(self) -> float:
-        return 2.0

@@ -73,10 +73,6 @@ class NormalMixture(Distribution):
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return 0.5 * (low + high)
 
-    def _variance(self) -> float:
-        weight, ratio, offset = self._parts
-        return 1 - weight + weight * ratio**2 + weight * (1 - weight) * offset**2
-
     def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
         weight, ratio, offset = self._parts
         z = rng.standard_normal(size)

@@ -24,6 +24,3 @@ class Normal(Distribution):
     _scipy = stats.norm
     log_concave = True
     gaussian = True
-
-    def _variance(self) -> float:
-        return 1.0

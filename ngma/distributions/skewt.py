@@ -76,11 +76,6 @@ class SkewT(Distribution):
         size = stats.t.isf(np.where(left, probability, 1 - probability) / stretch, self.df)
         return self._mode + np.where(left, -stretch, stretch) * size
 
-    def _variance(self) -> float:
-        if self.tail <= 2:
-            return math.inf
-        return (1 + 3 * self._skew**2) * self.tail / (self.tail - 2) - self._mode**2
-
     def _draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
         side = np.where(rng.random(size) < (1 + self._skew) / 2, 1.0, -1.0)
         return self._mode + (side + self._skew) * np.abs(rng.standard_t(self.tail, size))

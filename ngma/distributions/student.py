@@ -34,6 +34,3 @@ class StudentT(Distribution):
     @property
     def tail(self) -> float:
         return self.starts[0][0] if self.df is None else self.df
-
-    def _variance(self) -> float:
-        return self.tail / (self.tail - 2) if self.tail > 2 else math.inf
