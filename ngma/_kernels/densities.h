@@ -5,7 +5,8 @@
  *                           that centres it on its mean, and any constants d->c
  *   name_kernel(d, y, slope, dshape)  returns log f - log_norm at y = z + shift, with its
  *                                     derivatives in y and, at fixed y, in each shape
- * Kernels are branch-free so that the loops over them vectorise. */
+ * There is room for three shapes and six constants. So that the loops over them vectorise, kernels
+ * are branch-free and use ng_exp, ng_log and ng_log1p from simd.h. */
 #ifndef NGMA_DENSITIES_H
 #define NGMA_DENSITIES_H
 

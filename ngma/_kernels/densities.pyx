@@ -23,7 +23,7 @@ cdef class Density:
         cdef int k
         self.kernel.kind = kernel_kind(name.encode(), &self.k_shapes)
         if self.kernel.kind < 0 or len(shapes) != self.k_shapes:
-            raise ValueError(f"no density kernel {name!r} with {len(shapes)} shapes")
+            raise ValueError(f"no density kernel {name!r} with {len(shapes)} shapes is built")
         if self.kernel.kind == TABLE:
             if table is None or len(table) < 9 or len(table) != 5 + 4 * table[4]:
                 raise ValueError("a tabulated density needs its whole table")

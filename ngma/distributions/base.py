@@ -127,8 +127,12 @@ class Distribution:
 
     @property
     def proposal_df(self) -> float:
-        """Degrees of freedom of a t that covers the density in importance sampling."""
-        return self.tail
+        """Degrees of freedom of a t that covers the density in importance sampling.
+
+        Four suits exponential tails. Above 200, the shocks beyond an AR filter's ends are
+        treated as normal.
+        """
+        return min(self.tail, 4.0)
 
     @property
     def log_concave(self) -> bool:

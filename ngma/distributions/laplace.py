@@ -22,4 +22,3 @@ class Laplace(Distribution):
     _scipy = stats.laplace
     log_concave = True
     kinked = True
-    proposal_df = 4.0

@@ -1,6 +1,7 @@
 """The normal density."""
 
 import dataclasses
+import math
 
 from scipy import stats
 
@@ -24,3 +25,4 @@ class Normal(Distribution):
     _scipy = stats.norm
     log_concave = True
     gaussian = True
+    proposal_df = math.inf

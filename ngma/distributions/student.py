@@ -34,3 +34,7 @@ class StudentT(Distribution):
     @property
     def tail(self) -> float:
         return self.starts[0][0] if self.df is None else self.df
+
+    @property
+    def proposal_df(self) -> float:
+        return self.tail

@@ -23,7 +23,7 @@ from .specification import Specification
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Formulation:
-    """All that a model class holds. ``method`` is the one whose likelihood the model has."""
+    """What defines a model. ``method`` is the one whose likelihood the model has."""
 
     data: Dataset
     spec: Specification

@@ -11,7 +11,7 @@ import pandas as pd
 from .. import _checks, _parallel
 from .._checks import Array
 from .._warnings import Caution, ConvergenceWarning, warn
-from ..distributions import FAMILIES, Distribution, resolve
+from ..distributions import Distribution, resolve
 from ..fitting import CRITERIA, Fit
 from ..models import NGARIMA
 from ..models.base import formulation_of, results_of
@@ -19,6 +19,8 @@ from .recipe import Recipe, cautions, full_order, reason
 
 # A model may fall short of one that it nests by this much, plus their Monte Carlo errors.
 SHORTFALL = 0.01
+# Those that dists="residuals" tries; a new family must not change its results unasked.
+RESIDUAL_FAMILIES = "laplace", "t", "normal", "ged", "skewt", "mixture"
 COLUMNS = [
     "order",
     "dist",
@@ -231,7 +233,7 @@ def select(
     fits, densities = fit_all(models, []), None
     if from_residuals:
         shocks = cast(Fit, fits[_table(models, fits, criterion).index[0]]).shocks
-        plain = [NGARIMA(shocks, dist=name) for name in FAMILIES]
+        plain = [NGARIMA(shocks, dist=name) for name in RESIDUAL_FAMILIES]
         choice = _table(plain, fit_all(plain, []), criterion).reset_index(drop=True)
         densities = choice[["dist", "k_params", "llf", criterion, "delta"]]
         more = candidates([choice.dist[0]]) if choice.dist[0] != "laplace" else []
