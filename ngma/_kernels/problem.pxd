@@ -1,6 +1,7 @@
 from .densities cimport MAX_SHAPES, Density, Kernel
 from .factors cimport Factors
 from .recursions cimport Grid, Track
+from .volatility cimport Scales
 from .workspace cimport Buffer, Workspace
 
 
@@ -11,6 +12,7 @@ cdef class Problem(Workspace):
     cdef const double[::1] gap_pattern
     cdef Density density
     cdef Factors factors
+    cdef readonly Scales scales
     cdef Grid grid
     cdef Track base
     cdef Kernel edge_kernel
@@ -31,6 +33,8 @@ cdef class Problem(Workspace):
     cdef Kernel* kernel_at(self, Py_ssize_t row) noexcept nogil
     cdef Py_ssize_t run_end(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef double sum_rows(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+    cdef double sum_kernel(
+        self, const double* e, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef double constant(self, double shocks) noexcept nogil
     cdef void gradient(
         self, const double* x, double shocks, double* grad) noexcept nogil

@@ -3,12 +3,14 @@ from numpy.typing import NDArray
 
 from .._checks import Array
 from .densities import Density
+from .volatility import Scales
 from .workspace import Workspace
 
 class Problem(Workspace):
     k_mean: int
     k_params: int
     k_latent: int
+    scales: Scales | None
     def __init__(
         self,
         y: Array,
@@ -26,9 +28,11 @@ class Problem(Workspace):
         before: int = ...,
         after: int = ...,
         edge_variance: float = ...,
+        scales: Scales | None = ...,
     ) -> None: ...
     @property
     def rows(self) -> tuple[int, int, int, int, int]: ...
     def residuals(self, x: Array, latents: Array | None = ...) -> Array: ...
+    def relative_scales(self) -> Array: ...
     def root_scale(self, x: Array) -> float: ...
     def guess_inverse(self, x: Array, location: float, filters: float, rest: Array) -> Array: ...

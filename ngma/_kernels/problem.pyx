@@ -1,8 +1,8 @@
 """One series, one density and one structure: what every objective evaluates.
 
 The parameter vector is the mean's coefficients, the factors (see ``factors``), the log
-scale and the free shapes. Latent variables are ordered in time: the MA start, values
-before the AR start, gaps, the MA end, and values after the AR end.
+scale, the free shapes and the volatility's free terms. Latent variables are ordered in time:
+the MA start, values before the AR start, gaps, the MA end, and values after the AR end.
 
 With ``s`` the scale, the log density of ``shocks`` residuals is
 
@@ -45,6 +45,9 @@ cdef class Problem(Workspace):
     and loses their edge values. Otherwise the AR process is extended by ``before`` and
     ``after`` latent values, and the outermost are normal with ``edge_variance`` per unit
     shock, or follow the density itself if that is zero.
+
+    ``scales`` is a changing volatility. It couples all the rows, so an objective must sum them
+    in one call, which the integral over the latents does not.
     """
 
     def __init__(
@@ -52,7 +55,7 @@ cdef class Problem(Workspace):
         const Py_ssize_t[::1] gaps, const double[::1] gap_pattern, Density density,
         orders, int period, *, double floor=0.0, bint oriented=True, bint angles=False,
         bint conditioned=False, Py_ssize_t before=0, Py_ssize_t after=0,
-        double edge_variance=0.0,
+        double edge_variance=0.0, Scales scales=None,
     ):
         cdef Grid* grid = &self.grid
         cdef Py_ssize_t j, p, q, n = y.shape[0], previous = -gap_pattern.shape[0]
@@ -90,6 +93,13 @@ cdef class Problem(Workspace):
             self.edge_kernel.log_norm -= 0.5 * log(edge_variance)
             self.edge_sd = sqrt(edge_variance)
         self.k_params = self.k_mean + self.factors.size + 1 + self.density.k_free
+        self.scales = scales
+        if scales is not None:
+            scales.attach(grid, grid.filters[AR_BACKWARD].order - grid.filters[MA_BACKWARD].order
+                          + (grid.filters[AR_FORWARD].order if conditioned else 0))
+            for j in range(gaps.shape[0]):
+                scales.counted[grid.data + max(gaps[j], 0)] = 0.0
+            self.k_params += scales.k_free
         self.k_latent = before + q + self.gaps.shape[0] + after
         self.base.lo, self.base.hi = 0, grid.rows
         place_track(grid, &self.base,
@@ -115,6 +125,11 @@ cdef class Problem(Workspace):
         if self.oriented:
             self.density.kernel.gain *= self.factors.orientation()
         self.edge_kernel.gain = 1.0 / (self.scale * self.edge_sd)
+        if self.scales is not None:
+            if not self.scales.load(tail + 1 + self.density.k_free, self.factors.angles):
+                return False
+            self.scales.gain = self.factors.orientation() / self.scale
+            self.scales.variance = self.density.kernel.variance
         self.factors.clear_gradient()
         self.stretch = 0.0
         clear(self.dshape, MAX_SHAPES)
@@ -169,12 +184,35 @@ cdef class Problem(Workspace):
         return min(stop, start + CHUNK, edge if start < edge else stop)
 
     cdef double sum_rows(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        """Sum the density's kernel over rows, and start their adjoint."""
+        """Sum the log density over rows, less `constant`, and start their adjoint."""
+        cdef double* e = self.base.e
+        cdef double* psi = self.base.adjoint
+        cdef double value
+        cdef Py_ssize_t j, k
+        if self.scales is None:
+            value = self.sum_kernel(e, start, stop)
+        else:
+            # Rows that are left out still feed the volatility, and so have an adjoint.
+            clear(self.scales.counted, start)
+            clear(self.scales.counted + stop, self.grid.rows - stop)
+            value = self.scales.standardise(e)
+            value += self.sum_kernel(self.scales.z, start, stop)
+            self.scales.standardise_adjoint(e, psi)
+            start, stop = 0, self.grid.rows
+            for j in range(self.density.k_free if self.scales.dvariance else 0):
+                k = self.density.free[j]
+                self.dshape[k] += self.scales.dvariance * self.density.dvariance[k]
+        self.stretch += dot(e + start, psi + start, stop - start)
+        return value
+
+    cdef double sum_kernel(
+        self, const double* e, Py_ssize_t start, Py_ssize_t stop,
+    ) noexcept nogil:
+        """Sum the density's kernel at ``e``, and leave its slopes in the adjoint."""
         cdef double logf[CHUNK]
         cdef double dshape[MAX_SHAPES * CHUNK]
         cdef Py_ssize_t end, lanes = min(<Py_ssize_t>CHUNK, stop - start)
         cdef int k, shapes = self.density.k_shapes if self.density.k_free else 0
-        cdef double* e = self.base.e
         cdef double* psi = self.base.adjoint
         clear(logf, lanes)
         for k in range(shapes):
@@ -183,7 +221,6 @@ cdef class Problem(Workspace):
             end = self.run_end(start, stop)
             apply(self.kernel_at(start), e + start, end - start, logf, psi + start,
                   dshape if shapes else NULL)
-            self.stretch += dot(e + start, psi + start, end - start)
             start = end
         for k in range(shapes):
             self.dshape[k] += total(dshape + k * CHUNK, lanes)
@@ -221,6 +258,8 @@ cdef class Problem(Workspace):
             k = self.density.free[j]
             grad[at + 1 + j] = self.density.chain[j] * (
                 self.dshape[k] + (shocks - edges) * self.density.dlog_norm[k])
+        if self.scales is not None:
+            self.scales.gradient(grad + at + 1 + self.density.k_free)
 
     def residuals(self, const double[::1] x, const double[::1] latents=None):
         """Return the residuals ``e`` on every row, at the given latents or at zero."""
@@ -234,6 +273,13 @@ cdef class Problem(Workspace):
         with nogil:
             self.run(&x[0], u)
         return np.array(<double[:self.grid.rows]>self.base.e)
+
+    def relative_scales(self):
+        """Return each row's scale over the constant one, after `residuals`."""
+        if self.scales is None:
+            return np.ones(self.grid.rows)
+        self.scales.fill(self.base.e)
+        return np.sqrt(<double[:self.grid.rows]>self.scales.g)
 
     def root_scale(self, const double[::1] x):
         """Return ``mean(sqrt|e|)^2`` at zero latents: a scale that is robust to tails."""
@@ -255,7 +301,7 @@ cdef class Problem(Workspace):
         """Return a first guess of the inverse curvature at ``x``, which may hold latents.
 
         ``location`` and ``filters`` are one shock's information on those, and ``rest`` is
-        the inverse of its information on the scale and the shapes.
+        the inverse of its information on the scale and the parameters after it.
         """
         cdef Grid* grid = &self.grid
         cdef Py_ssize_t i, j, n = grid.data_end - grid.data

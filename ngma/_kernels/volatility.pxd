@@ -1,0 +1,31 @@
+from .recursions cimport Grid
+from .workspace cimport Buffer, Workspace
+
+
+cdef class Scales(Workspace):
+    cdef readonly Py_ssize_t k_free, k_state
+    cdef Py_ssize_t k_terms, rows, data, data_end
+    cdef int* free
+    # For each term: its value and gradient. For each free one: its range and chain rule.
+    cdef double* term
+    cdef double* dterm
+    cdef double* middle
+    cdef double* radius
+    cdef double* chain
+    # For each row.
+    cdef double* g
+    cdef double* dg
+    cdef double* w
+    cdef double* z
+    cdef double* counted
+    cdef double gain, variance, dvariance
+    cdef Buffer free_memory, term_memory, row_memory
+
+    cdef int attach(self, const Grid* grid, Py_ssize_t lag) except -1
+    cdef bint load(self, const double* free, bint angles) noexcept nogil
+    cdef bint prepare(self) noexcept nogil
+    cdef double fill(self, const double* e) noexcept nogil
+    cdef void pull_back(self, const double* e, double* de) noexcept nogil
+    cdef double standardise(self, const double* e) noexcept nogil
+    cdef void standardise_adjoint(self, const double* e, double* psi) noexcept nogil
+    cdef void gradient(self, double* grad) noexcept nogil
