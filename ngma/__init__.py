@@ -20,6 +20,7 @@ from ._warnings import (
     DataWarning,
     MonteCarloWarning,
     NGMAWarning,
+    SpecificationWarning,
     StandardErrorWarning,
 )
 from .distributions import (
@@ -36,15 +37,19 @@ from .inference.simulation import simulate
 from .models import NGARIMA, NGMA
 from .models.base import restore as _restore  # noqa: F401
 from .results.prediction import PredictionResults
+from .results.profile import Profile
 from .results.resampling import BootstrapResults, InvertibilityTest
 from .results.results import NGMAResults
 from .results.saved import load
+from .results.sensitivity import Sensitivity
 from .results.structure import Structure
 from .studies.monte_carlo import MonteCarloResults, monte_carlo
 from .studies.panel import fit_many
 from .studies.selection import Selection, select
+from .volatility import GARCH, ScaleRegression
 
 __all__ = [
+    "GARCH",
     "NGARIMA",
     "NGMA",
     "BootstrapResults",
@@ -62,8 +67,12 @@ __all__ = [
     "Normal",
     "NormalMixture",
     "PredictionResults",
+    "Profile",
+    "ScaleRegression",
     "Selection",
+    "Sensitivity",
     "SkewT",
+    "SpecificationWarning",
     "StandardErrorWarning",
     "Structure",
     "StudentT",

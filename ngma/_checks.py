@@ -73,3 +73,10 @@ def generator(seed: Any) -> np.random.Generator:
     elif not isinstance(seed, np.random.Generator | np.random.SeedSequence | None):
         seed = integer("seed", seed)
     return np.random.default_rng(seed)
+
+
+def column_names(values: Any) -> tuple[str, ...] | None:
+    """Return the names of a table's columns, or a series' name, if there are any."""
+    if hasattr(values, "columns"):
+        return tuple(map(str, values.columns))
+    return None if getattr(values, "name", None) is None else (str(values.name),)

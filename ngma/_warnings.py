@@ -36,6 +36,10 @@ class BoundaryWarning(StandardErrorWarning):
     """An estimate is on the edge of its range, where standard errors do not apply."""
 
 
+class SpecificationWarning(NGMAWarning):
+    """The data plainly break an assumption on which the result rests."""
+
+
 class DataWarning(NGMAWarning):
     """The data's labels or missing rows were handled in a way that may not be wanted."""
 

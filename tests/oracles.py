@@ -100,3 +100,33 @@ def random_polynomial(rng, order, low=0.3, high=0.9):
     pairs = moduli[: order // 2] * np.exp(1j * rng.uniform(0.2, 3, order // 2))
     single = moduli[order - order % 2 :] * rng.choice([-1, 1])
     return np.atleast_1d(np.poly(np.r_[pairs, pairs.conj(), single])).real[1:]
+
+
+def garch_scales(u, variance, alpha, gamma, beta, first=0, count=None):
+    """Return GJR-GARCH scales over sigma for shocks over sigma, by the textbook recursion."""
+    early = u[first:][:count][:75] ** 2
+    level, lags = (
+        np.average(early, weights=0.94 ** np.arange(len(early))),
+        max(len(alpha), len(beta)),
+    )
+    omega = variance * (1 - sum(beta))
+    h = [(omega + level * (sum(alpha) + sum(gamma) / 2)) / (1 - sum(beta))] * lags
+    squares, falls = [level] * lags, [level / 2] * lags
+    for value in u:
+        parts = (alpha, squares), (gamma, falls), (beta, h)
+        h.append(omega + sum(c * past[-1 - i] for cs, past in parts for i, c in enumerate(cs)))
+        squares.append(value**2)
+        falls.append(value**2 * (value < 0))
+    return np.sqrt(np.array(h[lags:]) / variance)
+
+
+def projected_ma_loglike(x, ma, sigma, density, scales_of):
+    """Return the projected log-likelihood, from the shocks of least norm that give ``x``."""
+    theta, n = theta_matrix(len(x), np.asarray(ma, float)), len(x)
+    u = np.linalg.lstsq(theta, x, rcond=None)[0] / sigma
+    first = int(np.sum(np.abs(np.roots([*ma[::-1], 1])) > 1))
+    scales = scales_of(u, first)
+    jacobian = (
+        np.log(sigma * scales[first : first + n]).sum() + np.linalg.slogdet(theta @ theta.T)[1] / 2
+    )
+    return density.logpdf(u / scales).sum() - len(ma) * density.logpdf(0) - jacobian

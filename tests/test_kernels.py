@@ -13,6 +13,7 @@ import ngma
 from ngma import models
 from ngma._kernels.optimizer import Callback
 from ngma.distributions import FAMILIES, resolve
+from ngma.likelihoods import Parameters, Projected, Truncated
 from ngma.likelihoods.base import Settings
 from ngma.likelihoods.conditional import Conditional
 from ngma.likelihoods.exact import Exact
@@ -46,6 +47,31 @@ def test_gradients_are_the_slopes(kind, seed, monkeypatch):
         objective, near = make(split, x), x + 0.01 * rng.normal(size=len(x))
         expected = oracles.numerical_gradient(lambda v, f=objective: f.evaluate(v, 0.2)[0], near)
         assert objective.evaluate(near, 0.2)[1] == pytest.approx(expected, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", [Projected, Conditional, Joint, Truncated])
+@pytest.mark.parametrize("seed", range(24))
+def test_gradients_with_a_volatility_are_the_slopes(kind, seed):
+    rng = np.random.default_rng(seed)
+    split = Split(*(rng.integers(0, [2, 2, 3, 3, 2, 2, 2, 2]) * (rng.random(8) < 0.5)).tolist())
+    levels, design = rng.standard_t(5, size=200), rng.normal(size=(2, 200))
+    volatility = [
+        ngma.GARCH(),
+        ngma.GARCH(2, 3, asymmetric=True),
+        ngma.GARCH(3, 0, asymmetric=True, alpha=[0.1, None, 0.0]),
+        ngma.ScaleRegression(None).on(None, 2),
+    ][seed % 4]
+    pattern = np.array([1.0, -1.0] if seed % 3 == 0 else [1.0])
+    sample = Sample.from_levels(levels, rng.normal(size=(200, 1)), pattern, design)
+    layout = Parameters(("x",), ((),) * 4, 3, resolve(NAMES[seed // 4 % len(NAMES)]), volatility)
+    likelihood = kind.searching(sample, layout, Settings())
+    terms = [
+        t.to_angle(rng.uniform(-0.3 * ("gamma" in t.name) + 0.05, 0.3)) for t in volatility.free
+    ]
+    x = np.r_[0.1, rng.uniform(-0.9, 0.9, sum(split)), 0.7, [0.2] * len(layout.dist.free), terms]
+    objective, x = likelihood.objective(split, x), likelihood.complete(split, x)
+    expected = oracles.numerical_gradient(lambda v: objective.evaluate(v, 0.2)[0], x)
+    assert objective.evaluate(x, 0.2)[1] == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
 @pytest.mark.parametrize("maxiter", [3, 500])

@@ -78,6 +78,16 @@ def test_format_one_still_opens():
     assert "C(quarter)[T.2]" in str(results.summary())
 
 
+def test_format_one_opens_without_its_data_and_after_extend():
+    light, extended = pickle.loads((DATA / "format1_derived.pickle").read_bytes())
+    text = light.summary().as_text()
+    assert "Not checked" in text and "weight (unchecked)" in text and "(L1) (Q2)" in text
+    y = ngma.simulate(120, ma=[2.0], seed=0)
+    whole = ngma.NGMA(y).filter(light.params)
+    assert extended.forecast(2) == pytest.approx(whole.forecast(2), abs=0.01)
+    assert light.llf + extended.llf == pytest.approx(whole.llf, abs=0.02)
+
+
 def test_a_failed_save_leaves_the_file_whole(y, tmp_path, monkeypatch):
     path = tmp_path / "fit.pickle"
     path.write_bytes(b"earlier")

@@ -11,8 +11,8 @@ from .. import _checks
 from .._checks import Array
 from .._warnings import DataWarning, warn
 from .formula import Design
-from .inputs import aligned, as_pandas, column_names, floats
-from .regressors import Regressors
+from .inputs import aligned, as_pandas, floats
+from .regressors import Exog, Regressors
 from .timeline import DATED, Timeline, check_order, check_spacing, parse
 
 
@@ -25,12 +25,13 @@ class Size(NamedTuple):
 class Dataset:
     """The data as given, and the ``rows`` that remain once the ends are trimmed of NaN.
 
-    ``labelled`` results are pandas objects. Once the values are ``removed``, only their size and
-    the names remain.
+    ``scale`` holds the regressors of the volatility. ``labelled`` results are pandas objects. Once
+    the values are ``removed``, only their size and the names remain.
     """
 
     all_y: Array
     regressors: Regressors
+    scale: Regressors
     all_labels: pd.Index | None
     rows: slice
     name: str
@@ -55,17 +56,27 @@ class Dataset:
             None if self.all_labels is None else self.all_labels[self.rows], len(self.y)
         )
 
+    def sides(self, exog: Exog) -> list[tuple[Regressors, Any]]:
+        """Pair the mean's and the scale's regressors with their new rows.
+
+        Formulas take their variables by name, so one table can serve both.
+        """
+        shared = exog.scale is None and self.scale.formula is not None
+        return [(self.regressors, exog.mean), (self.scale, exog.mean if shared else exog.scale)]
+
     def emptied(self) -> "Dataset":
         """Return the dataset with one blank row in place of its values."""
-        labels, regressors = pd.RangeIndex(1) if self.labelled else None, self.regressors.emptied()
+        labels = pd.RangeIndex(1) if self.labelled else None
+        regressors = self.regressors.emptied(), self.scale.emptied()
         return Dataset(
-            np.zeros(1), regressors, labels, slice(0, 1), self.name, self.labelled, self.size
+            np.zeros(1), *regressors, labels, slice(0, 1), self.name, self.labelled, self.size
         )
 
 
-def untrimmed(endog: Any, exog: Any = None, dates: Any = None, freq: Any = None) -> Dataset:
+def untrimmed(
+    endog: Any, exog: Any = None, dates: Any = None, freq: Any = None, scale: Any = None
+) -> Dataset:
     """Check and convert the data."""
-    exog, formula = exog if isinstance(exog, Design) else (exog, None)
     endog, exog = as_pandas(endog), as_pandas(exog)
     wide = isinstance(endog, pd.DataFrame) and endog.shape[1] != 1
     y = np.empty(endog.shape) if wide else floats("endog", endog)
@@ -78,20 +89,28 @@ def untrimmed(endog: Any, exog: Any = None, dates: Any = None, freq: Any = None)
         raise TypeError(f"the second argument is exog; got {exog!r}. Pass order={exog!r} instead.")
     frames = [part for part in (endog, exog) if isinstance(part, pd.Series | pd.DataFrame)]
     labels = frames[0].index if frames else None
-    exog = aligned(exog, labels, "endog")
-    regressors = np.empty((len(y), 0)) if exog is None else floats("exog", exog)
-    if len(regressors) != len(y):
-        raise ValueError(
-            f"exog must have a row for each of the {len(y)} values of endog; got "
-            f"{len(regressors)}. Pass regressors for the same times."
-        )
+    regressors, scale = (
+        _regressors("exog", exog, labels, len(y)),
+        _regressors("scale_exog", scale, labels, len(y)),
+    )
     labels = _dated(labels, dates, freq, len(y))
     if labels is not None:
         check_order(axis := parse(labels))
         check_spacing(axis)
-    name = (column_names(endog) or ("y",))[0]
-    columns = Regressors(regressors, column_names(exog), formula)
-    return Dataset(y[:, 0], columns, labels, slice(None), name, bool(frames))
+    name = (_checks.column_names(endog) or ("y",))[0]
+    return Dataset(y[:, 0], regressors, scale, labels, slice(None), name, bool(frames))
+
+
+def _regressors(argument: str, exog: Any, labels: pd.Index | None, n: int) -> Regressors:
+    exog, formula = exog if isinstance(exog, Design) else (as_pandas(exog), None)
+    exog = aligned(exog, labels, "endog")
+    values = np.empty((n, 0)) if exog is None else floats(argument, exog)
+    if len(values) != n:
+        raise ValueError(
+            f"{argument} must have a row for each of the {n} values of endog; got "
+            f"{len(values)}. Pass regressors for the same times."
+        )
+    return Regressors(values, _checks.column_names(exog), formula, argument)
 
 
 def _dated(labels: pd.Index | None, dates: Any, freq: Any, n: int) -> pd.Index | None:
@@ -124,8 +143,9 @@ def trimmed(series: Dataset, missing: str = "none") -> Dataset:
     """
     _checks.choice("missing", missing, ("none", "drop", "raise"))
     labels, absent = series.all_labels, np.isnan(series.all_y)
-    regressors = series.regressors
-    holes, lagged = np.isnan(regressors.values).any(axis=1), regressors.formula is not None
+    sides = series.regressors, series.scale
+    holes = np.isnan(np.hstack([side.values for side in sides])).sum(axis=1) > 0
+    lagged = series.regressors.formula is not None
 
     def place(row: Any) -> str:
         return f"position {row}" if labels is None else f"label {labels[row]}"
@@ -150,10 +170,15 @@ def trimmed(series: Dataset, missing: str = "none") -> Dataset:
             "missing values of endog out.",
         )
         kept = None if labels is None else labels[usable]
-        y, exog = series.all_y[usable], regressors.replacing(regressors.values[usable])
-        return trimmed(dataclasses.replace(series, all_y=y, regressors=exog, all_labels=kept))
-    for row, column in np.argwhere(np.isnan(regressors.values[rows]))[:1]:
-        name = repr(regressors.columns[column]) if regressors.columns else f"column {column}"
+        exog, scale = (side.replacing(side.values[usable]) for side in sides)
+        y = series.all_y[usable]
+        return trimmed(
+            dataclasses.replace(series, all_y=y, regressors=exog, scale=scale, all_labels=kept)
+        )
+    if holes[rows].any():
+        side = next(side for side in sides if np.isnan(side.values[rows]).any())
+        row, column = np.argwhere(np.isnan(side.values[rows]))[0]
+        name = repr(side.columns[column]) if side.columns else f"column {column}"
         raise ValueError(
             f"regressors must not be missing; {name} is NaN at {place(rows.start + row)}. "
             "Fill it in, or cut the sample there: only endog's gaps can be integrated out."

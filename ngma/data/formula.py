@@ -208,27 +208,32 @@ def evaluate(text: str, data: Any, environment: Any) -> tuple[Any, Design]:
             f"from_formula takes a string and a DataFrame; got a {type(text).__name__} and a "
             f"{type(data).__name__}. Call it as from_formula('y ~ x', frame)."
         )
+    design = regressors(text, data, environment, responses=1)
+    frame, left = design.formula.frame, patsy.ModelDesc.from_formula(text).lhs_termlist
+    assert frame is not None
+    if (response := left[0].name()) in frame.columns:
+        return data[response], design
+    with _translated(text):
+        names = patsy.EvalEnvironment([design.formula.names])
+        y = patsy.dmatrix(patsy.ModelDesc([], left), frame, names, return_type="dataframe")
+    return y.reindex(frame.index).set_axis(data.index), design
+
+
+def regressors(text: str, data: pd.DataFrame, environment: Any, responses: int = 0) -> Design:
+    """Return the right side of a formula that has that many terms on its left."""
     with _translated(text):
         description = patsy.ModelDesc.from_formula(text)
-    if len(description.lhs_termlist) != 1:
-        raise ValueError(f"the formula must have one response; got {text!r}. Write 'y ~ x'.")
+    if len(description.lhs_termlist) != responses:
+        rule, example = ("one response", "y ~ x") if responses else ("no response here", "~ x")
+        raise ValueError(f"the formula must have {rule}; got {text!r}. Write {example!r}.")
     frame = _tidy(data[[name for name in data.columns if _mentions(text, name)]])
     words = {w for w in re.findall(r"(?<![\w.])[^\W\d]\w*", text) if not keyword.iskeyword(w)}
     space = environment.namespace
     names = {word: space[word] for word in words - set(frame.columns) if word in space}
-    environment = patsy.EvalEnvironment([names])
-    response = description.lhs_termlist[0].name()
-    if response in frame.columns:
-        y = data[response]
-    else:
-        with _translated(text):
-            left = patsy.ModelDesc([], description.lhs_termlist)
-            y = patsy.dmatrix(left, frame, environment, return_type="dataframe")
-        y = y.reindex(frame.index).set_axis(data.index)
-    table, design = _right_side(text, frame, environment)
+    table, design = _right_side(text, frame, patsy.EvalEnvironment([names]))
     intercept = patsy.INTERCEPT in description.rhs_termlist
     formula = Formula(text, frame, names, intercept, _totals(table), design=design)
-    return y, Design(table.set_axis(data.index), formula)
+    return Design(table.set_axis(data.index), formula)
 
 
 def caller_environment(eval_env: Any) -> Any:

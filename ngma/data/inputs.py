@@ -44,7 +44,7 @@ def floats(name: str, values: Any) -> Array:
     def place(row: int, column: int) -> str:
         where = f"position {row}" if labels is None else f"label {labels[row]}"
         names = values.columns if isinstance(values, pd.DataFrame) else range(array.shape[1])
-        return where + (f" of column {names[column]!r}" if name == "exog" else "")
+        return where + (f" of column {names[column]!r}" if name != "endog" else "")
 
     if array.dtype.kind == "O":
         absent = pd.isna(array)
@@ -77,12 +77,6 @@ def _first_unreadable(array: Any, default: tuple[int, int]) -> tuple[int, int]:
         except (TypeError, ValueError):
             return row, column
     return default
-
-
-def column_names(exog: Any) -> tuple[str, ...] | None:
-    if isinstance(exog, pd.DataFrame):
-        return tuple(map(str, exog.columns))
-    return (str(exog.name),) if isinstance(exog, pd.Series) and exog.name is not None else None
 
 
 def aligned(exog: Any, labels: pd.Index | None, owner: str) -> Any:

@@ -9,19 +9,23 @@ import pandas as pd
 from .._checks import Array
 from .dataset import Dataset, trimmed, untrimmed
 from .inputs import aligned, as_pandas
+from .regressors import Exog
 from .timeline import DATED, Timeline, check_order, parse
 
 
-def future_regressors(data: Dataset, exog: Any, count: int) -> Array:
-    """Return the regressors for the ``count`` times after the sample."""
-    exog, unused = _future_rows(data.timeline, exog, count), len(data.all_y) - data.rows.stop
-    future = data.regressors.rows(exog, count, "forecasting", unused)
-    for row, column in np.argwhere(np.isnan(future))[:1]:
-        name = (data.regressors.columns or range(future.shape[1]))[column]
-        raise ValueError(
-            f"future regressors must not be missing; {name!r} is NaN at step {row + 1}. Fill it in."
-        )
-    return future
+def future_regressors(data: Dataset, exog: Exog, count: int) -> list[Array]:
+    """Return the mean's and the scale's regressors for the ``count`` times after the sample."""
+    found, unused = [], len(data.all_y) - data.rows.stop
+    for side, given in data.sides(exog):
+        future = side.rows(_future_rows(data.timeline, given, count), count, "forecasting", unused)
+        for row, column in np.argwhere(np.isnan(future))[:1]:
+            name = (side.columns or range(future.shape[1]))[column]
+            raise ValueError(
+                f"future regressors must not be missing; {name!r} is NaN at step {row + 1}. "
+                "Fill it in."
+            )
+        found.append(future)
+    return found
 
 
 def _future_rows(timeline: Timeline, exog: Any, count: int) -> Any:
@@ -40,12 +44,12 @@ def _future_rows(timeline: Timeline, exog: Any, count: int) -> Any:
     return exog
 
 
-def replaced(old: Dataset, endog: Any, exog: Any) -> Dataset:
+def replaced(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     """Return unrelated data with the same regressors."""
     return trimmed(_with_regressors(old, _read(endog), exog, None))
 
 
-def joined(old: Dataset, endog: Any, exog: Any) -> Dataset:
+def joined(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     """Return the old data followed by the new."""
     (new, kept), labels = _after(old, endog, exog), None
     if old.all_labels is not None and new.all_labels is not None:
@@ -55,11 +59,16 @@ def joined(old: Dataset, endog: Any, exog: Any) -> Dataset:
         if isinstance(labels, pd.DatetimeIndex) and labels.freq is None:
             labels = pd.DatetimeIndex(labels, freq=old.timeline.step)
     y = np.r_[old.all_y[:kept], new.all_y]
-    both = new.regressors.replacing(np.r_[old.regressors.values[:kept], new.regressors.values])
-    return trimmed(dataclasses.replace(old, all_y=y, regressors=both, all_labels=labels))
+    pairs = (old.regressors, new.regressors), (old.scale, new.scale)
+    mean, scale = (
+        later.replacing(np.r_[first.values[:kept], later.values]) for first, later in pairs
+    )
+    return trimmed(
+        dataclasses.replace(old, all_y=y, regressors=mean, scale=scale, all_labels=labels)
+    )
 
 
-def continued(old: Dataset, endog: Any, exog: Any) -> tuple[Dataset, int]:
+def continued(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
     """Return the new data alone, and the number of missing values in between."""
     new, kept = _after(old, endog, exog)
     if new.all_labels is not None and old.timeline.step is not None:
@@ -74,14 +83,15 @@ def _read(endog: Any) -> Dataset:
     return untrimmed(np.atleast_1d(endog) if np.isscalar(endog) else endog)
 
 
-def _with_regressors(old: Dataset, new: Dataset, exog: Any, unused: int | None) -> Dataset:
-    exog = aligned(as_pandas(exog), new.all_labels, "endog")
-    return dataclasses.replace(
-        new, regressors=old.regressors.continued(exog, len(new.all_y), unused)
+def _with_regressors(old: Dataset, new: Dataset, exog: Exog, unused: int | None) -> Dataset:
+    mean, scale = (
+        side.continued(aligned(as_pandas(given), new.all_labels, "endog"), len(new.all_y), unused)
+        for side, given in old.sides(exog)
     )
+    return dataclasses.replace(new, regressors=mean, scale=scale)
 
 
-def _after(old: Dataset, endog: Any, exog: Any) -> tuple[Dataset, int]:
+def _after(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
     """Return data that continue the series, and how many of the old rows precede them."""
     timeline, new = old.timeline, _read(endog)
     count, kept, labels = len(new.all_y), len(old.all_y), new.all_labels

@@ -1,7 +1,7 @@
 """Regressors, and new rows for them."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,41 +11,54 @@ from .formula import Formula
 from .inputs import as_pandas, floats
 
 
+class Exog(NamedTuple):
+    """New rows as users pass them: ``exog`` and ``scale_exog``."""
+
+    mean: Any = None
+    scale: Any = None
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Regressors:
-    """A column for each, with their names if they have any, and any formula that made them."""
+    """A column for each, with their names if they have any, and any formula that made them.
+
+    ``argument`` is the name under which users pass new rows.
+    """
 
     values: Array
     columns: tuple[str, ...] | None
     formula: Formula | None
+    argument: str = "exog"
 
     def replacing(self, values: Array) -> "Regressors":
         return dataclasses.replace(self, values=values)
 
     def emptied(self) -> "Regressors":
         formula = self.formula and dataclasses.replace(self.formula, frame=None, history=None)
-        return Regressors(np.zeros_like(self.values[:1]), self.columns, formula)
+        return Regressors(np.zeros_like(self.values[:1]), self.columns, formula, self.argument)
 
     def continued(self, exog: Any, count: int, unused: int | None) -> "Regressors":
         """Return the same regressors for new data; ``unused`` is as in `Formula.regressors`."""
         values = self.rows(exog, count, "the new data", unused)
         formula = self.formula and self.formula.advanced(exog if self.columns else None, unused)
-        return Regressors(values, self.columns, formula)
+        return Regressors(values, self.columns, formula, self.argument)
 
     def rows(self, exog: Any, count: int, purpose: str, unused: int | None) -> Array:
         """Return ``count`` rows of new values, in these columns."""
-        k, names = self.values.shape[1], self.columns
+        k, names, argument = self.values.shape[1], self.columns, self.argument
         if self.formula is not None and exog is not None:
             exog = self.formula.regressors(exog, names, unused) if names else None
         if exog is None:
             if k and count:
                 raise ValueError(
                     f"{purpose} needs {count} rows of the regressors {list(names or range(k))}; "
-                    "got exog=None. Pass their values as exog."
+                    f"got {argument}=None. Pass their values as {argument}."
                 )
             return np.empty((count, k))
         if not k:
-            raise ValueError("exog must be None, as the model has no regressors. Omit it.")
+            raise ValueError(
+                f"{argument} must be None, as the model has no regressors for it. Omit it."
+            )
         exog = as_pandas(exog)
         if (
             isinstance(exog, pd.Series)
@@ -58,15 +71,15 @@ class Regressors:
             exog = exog.rename(columns=str)
             if absent := [name for name in names if name not in exog.columns]:
                 raise ValueError(
-                    f"exog must have the columns {list(names)}; it lacks {absent}. Rename its "
-                    "columns, or pass an array in that order."
+                    f"{argument} must have the columns {list(names)}; it lacks {absent}. Rename "
+                    "its columns, or pass an array in that order."
                 )
             exog = exog[list(names)]
-        values = floats("exog", np.atleast_1d(exog) if np.isscalar(exog) else exog)
+        values = floats(argument, np.atleast_1d(exog) if np.isscalar(exog) else exog)
         values = values.T if count == 1 and values.shape == (k, 1) else values
         if values.shape != (count, k):
             raise ValueError(
-                f"{purpose} needs exog of shape {(count, k)}, a row for each time; got "
+                f"{purpose} needs {argument} of shape {(count, k)}, a row for each time; got "
                 f"{values.shape}. Pass exactly those rows."
             )
         return values

@@ -232,9 +232,9 @@ class Timeline:
             raise KeyError(key)
         return int(found[-1 if last else 0])
 
-    def describe(self) -> tuple[str, str]:
-        """Return the first and last labels, as a summary prints them."""
-        first, last = self.axis[0], self.axis[-1]
+    def describe(self, start: int = 0, end: int = -1) -> tuple[str, str]:
+        """Return the labels at two positions, as a summary prints them."""
+        first, last = self.axis[start], self.axis[end]
         if isinstance(first, pd.Timestamp):
             daily = first == first.normalize() and last == last.normalize()
             form = "%Y-%m-%d" if daily else "%Y-%m-%d %H:%M"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -12,15 +13,36 @@ from .. import _checks
 from .._checks import Array
 from .._kernels.densities import Density
 
+# The variance explodes at its limit, so a search that needs it stays this far away.
+VARIANCE_MARGIN = 0.05
+
 
 class Shape(NamedTuple):
-    """A shape parameter: the open interval it may take, and the closed one a fit searches."""
+    """A parameter of a density or a volatility: its open range, and the closed one searched.
+
+    The search moves an angle, whose sine spans the range. With no bounds, the angle is the value.
+    """
 
     name: str
     valid: tuple[float, float]
     searched: tuple[float, float]
     reciprocal: bool = False  # searched on the scale of its reciprocal
     odd: bool = False  # changes sign with the shocks
+    variance_above: float | None = None  # the density has a variance only above this
+
+    @property
+    def bounded(self) -> bool:
+        return math.isfinite(self.searched[0])
+
+    def with_variance(self) -> "Shape":
+        """Return the shape with its ranges cut to where the density has a variance."""
+        if (least := self.variance_above) is None:
+            return self
+        searched = least + VARIANCE_MARGIN, self.searched[1]
+        return self._replace(valid=(least, self.valid[1]), searched=searched)
+
+    def at_edge(self, value: float) -> bool:
+        return self.bounded and abs(math.sin(self.to_angle(value))) > 0.9998
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -28,17 +50,23 @@ class Shape(NamedTuple):
         return (1 / high, 1 / low) if self.reciprocal else (low, high)
 
     def from_angle(self, angle: float) -> float:
+        if not self.bounded:
+            return angle
         low, high = self.interval
         value = 0.5 * (low + high + (high - low) * math.sin(angle))
         return 1 / value if self.reciprocal else value
 
     def slope(self, angle: float) -> float:
         """Return the derivative of `from_angle`."""
+        if not self.bounded:
+            return 1.0
         low, high = self.interval
         rate = 0.5 * (high - low) * math.cos(angle)
         return -rate * self.from_angle(angle) ** 2 if self.reciprocal else rate
 
     def to_angle(self, value: float) -> float:
+        if not self.bounded:
+            return value
         low, high = self.interval
         sine = (2 * (1 / value if self.reciprocal else value) - low - high) / (high - low)
         # A climb that starts exactly on an edge cannot leave it.
@@ -181,11 +209,20 @@ class Distribution:
 
     def fixing(self, values: Any) -> "Distribution":
         """Return the density with its free shapes, in order, set to ``values``."""
-        changes = {shape.name: value for shape, value in zip(self.free, values, strict=True)}
+        return self.given({shape.name: v for shape, v in zip(self.free, values, strict=True)})
+
+    @property
+    def named(self) -> dict[str, Any]:
+        return {shape.name: getattr(self, shape.name) for shape in self.shapes}
+
+    def given(self, values: Mapping[str, float]) -> "Distribution":
+        """Return the density with any of its shapes that ``values`` names set."""
+        changes = {shape.name: values[shape.name] for shape in self.shapes if shape.name in values}
         return dataclasses.replace(self, **changes) if changes else self
 
     def kernel(self, free: tuple[Shape, ...] = ()) -> Density:
-        """Return the compiled density, in which an optimiser may move the ``free`` shapes."""
+        """Return the compiled density, in which an optimiser may move its shapes in ``free``."""
         values = [s if v is None else v for v, s in zip(self._values, self.starts[0], strict=True)]
-        moving = [(self.shapes.index(s), *s.interval, s.reciprocal) for s in free]
+        names = [shape.name for shape in self.shapes]
+        moving = [(names.index(s.name), *s.interval, s.reciprocal) for s in free if s.name in names]
         return Density(self._kernel_name, values, moving)

@@ -24,6 +24,7 @@ class Moments(NamedTuple):
     information: Array
     root_scale: float  # E[sqrt|z|] squared, which exists for almost any tail
     clipped_variance: float
+    falling_share: float  # of the variance, which negative shocks hold
 
 
 def iid_scores(dist: Distribution, free: tuple[Shape, ...], z: Array) -> tuple[Array, Array]:
@@ -42,4 +43,5 @@ def moments(dist: Distribution, free: tuple[Shape, ...] = ()) -> Moments:
     z, scores, mass = z[kept], scores[:, kept], width * _WEIGHTS[kept] * np.exp(logs[kept])
     root_scale = float(mass @ np.sqrt(np.minimum(np.abs(z), 1e3 * width))) ** 2
     clipped = float(mass @ np.minimum(z * z, (CLIP * root_scale) ** 2))
-    return Moments((scores * mass) @ scores.T, root_scale, clipped)
+    falling = float(mass @ np.minimum(z, 0.0) ** 2 / (mass @ z**2))
+    return Moments((scores * mass) @ scores.T, root_scale, clipped, falling)

@@ -37,7 +37,7 @@ class SkewT(Distribution):
     name = "skewt"
     _kernel_name = "skewt"
     shapes = (
-        Shape("df", (1.0, math.inf), (1.1, 1e4), reciprocal=True),
+        Shape("df", (1.0, math.inf), (1.1, 1e4), reciprocal=True, variance_above=2.0),
         Shape("skew", (-1.0, 1.0), (-0.98, 0.98), odd=True),
     )
     starts = ((5.0, 0.0),)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -100,9 +100,10 @@ class Climber:
         self.likelihood, self.layout, size = likelihood, layout, sum(layout.degrees)
         # BFGS needs a few dozen steps for each parameter on a kinked surface.
         self.maxiter = 500 + 50 * layout.size if maxiter is None else maxiter
-        self.curvature, self.shapes = shock_curvature(layout.dist), starts.shapes(layout.dist)
+        self.curvature, self.shapes = shock_curvature(layout), starts.shapes(layout)
         self.n, self.high_order = likelihood.sample.observed, size > HIGH_ORDER
         self.filters = slice(layout.k_mean, layout.k_mean + size)
+        self.moving: Sequence[int] = range(size)  # which of the filters' angles
         sizes = layout.k_mean, size, 1, len(likelihood.free)
         self.steps = np.repeat([np.inf, ANGLE_STEP, SCALE_STEP, ANGLE_STEP], sizes)
 
@@ -118,7 +119,7 @@ class Climber:
         layout, process = self.layout, self.layout.process(params)
         shapes = [
             shape.to_angle(-value if shape.odd and process.gain < 0 else value)
-            for shape, value in zip(layout.dist.free, layout.shapes(process), strict=True)
+            for shape, value in zip(layout.free, layout.shapes(process), strict=True)
         ]
         angles = [starts.angles(factor, starts.ALMOST_ONE) for factor in process.factors]
         # A scale at or under the floor starts just above it.
@@ -126,6 +127,10 @@ class Climber:
         return Peak(
             process.split, np.concatenate([params[: layout.k_mean], *angles, [scale], shapes])
         )
+
+    def reachable(self, splits: tuple[Split, ...]) -> tuple[Split, ...]:
+        """Return those of the structures in which it can climb."""
+        return splits
 
     def score(self, peak: Peak) -> Peak:
         """Set the rough objective's value, without climbing."""
@@ -175,7 +180,7 @@ class Climber:
     def release(self, peak: Peak) -> None:
         """Move angles a little off the boundary."""
         least = RELEASE / math.sqrt(self.n) if self.maxiter else 0.0
-        for at in range(self.filters.start, self.filters.stop):
+        for at in (self.filters.start + i for i in self.moving):
             if abs(math.cos(peak.x[at])) < least:
                 peak.x[at] = math.copysign(math.acos(least), math.sin(peak.x[at]))
 
@@ -183,7 +188,7 @@ class Climber:
         """Move a measured peak onto any boundary that is near, if that is no worse."""
         sines = [math.sin(angle) for angle in peak.x[self.filters]]
         fixed: list[int] = []
-        near = [i for i, sine in enumerate(sines) if 1 - abs(sine) < min(SNAP_REACH, 2 / self.n)]
+        near = [i for i in self.moving if 1 - abs(sines[i]) < min(SNAP_REACH, 2 / self.n)]
         for i in sorted(near, key=lambda i: -abs(sines[i])):
             trial = peak.restart()
             trial.x[self.filters][i] = math.copysign(math.pi / 2, sines[i])
@@ -250,7 +255,7 @@ class Climber:
         """Return the residuals at the least-squares latents, in units of the scale."""
         problem = self.likelihood.problem(peak.split)
         latents = Columns(problem, 1e-6).least_squares(peak.x)[0]
-        return problem.residuals(peak.x, latents) / self.scale(peak)
+        return problem.residuals(peak.x, latents) / self.scale(peak) / problem.relative_scales()
 
     def scale(self, peak: Peak) -> float:
         return self.likelihood.sample.floor + math.exp(peak.x[self.filters.stop])

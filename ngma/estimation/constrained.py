@@ -63,14 +63,17 @@ class ConstrainedClimber(Climber):
             x[self.layout.sigma_at] = scale / abs(process.gain)
         return self.start_at(x)
 
+    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
+        """Here ``angles`` are the coefficients, which settle the structure."""
+        return self.rescaled(self._params(np.r_[mean, angles, 0.0, self.shapes[shapes].angles]))
+
     def scattered(self, count: int) -> list[Peak]:
         """Return starts at zero and at coefficients of all sizes."""
-        size, peaks = self.filters.stop - self.filters.start, []
-        for i, point in enumerate([np.zeros(size), *starts.cube(size, count)]):
-            shapes = self.shapes[i % len(self.shapes)].angles
-            x = np.r_[np.zeros(self.filters.start), np.tan(SPREAD * point), 0.0, shapes]
-            peaks.append(self.rescaled(self._params(x)))
-        return peaks
+        size, mean = self.filters.stop - self.filters.start, np.zeros(self.filters.start)
+        return [
+            self.start(Split(), np.tan(SPREAD * point), mean, i % len(self.shapes))
+            for i, point in enumerate([np.zeros(size), *starts.cube(size, count)])
+        ]
 
     def params(self, peak: Peak) -> Array:
         return self._params(peak.x)
@@ -97,7 +100,10 @@ class ConstrainedClimber(Climber):
         at, size, k = self.layout.sigma_at, self.layout.size, len(self.steps)
 
         def function(x: Array, smoothing: float) -> tuple[float, Array]:
-            process, vector = self._canonical(peak.split, x)
+            try:
+                process, vector = self._canonical(peak.split, x)
+            except ValueError:  # the shapes are each in range, but together define no volatility
+                return math.nan, x
             if process.split != peak.split or not process.scale > self.floor:
                 return math.nan, x
             value, gradient = inner.evaluate(vector, smoothing)

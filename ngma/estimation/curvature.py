@@ -10,7 +10,7 @@ from .. import polynomials as poly
 from .._checks import Array
 from ..distributions import Distribution
 from ..distributions.moments import moments
-from ..likelihoods import ROLES, Split
+from ..likelihoods import ROLES, Parameters, Split
 from . import starts
 
 # Responses are cut off here; a root of modulus 0.99 has lost all but 0.2% by then.
@@ -20,6 +20,8 @@ FILTER_DAMPING = 10.0
 SHAPE_DAMPING = 0.02
 # Heavy tails promise more information on a filter than a climb's first steps meet.
 MOST_INFORMATION = 8.0
+# A volatility's information is averaged along a simulated path of this length.
+PATH = 1000
 
 
 class ShockCurvature(NamedTuple):
@@ -31,15 +33,42 @@ class ShockCurvature(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def shock_curvature(dist: Distribution) -> ShockCurvature:
-    pairs = list(zip(dist.free, starts.shapes(dist)[0].angles, strict=True))
-    summary = moments(dist.fixing([shape.from_angle(a) for shape, a in pairs]), dist.free)
-    slopes = [1.0] + [shape.slope(angle) for shape, angle in pairs]
-    rest = summary.information[1:, 1:] * np.outer(slopes, slopes) + SHAPE_DAMPING * np.eye(
-        len(slopes)
-    )
+def shock_curvature(layout: Parameters) -> ShockCurvature:
+    pairs = list(zip(layout.free, starts.shapes(layout)[0].angles, strict=True))
+    values = {shape.name: shape.from_angle(angle) for shape, angle in pairs}
+    dist = layout.dist.given(values)
+    summary = moments(dist, layout.dist.free)
+    # Each row holds one shock's log scale and shapes, differentiated in the parameters.
+    moves, k = _log_scale_slopes(layout, dist, values), len(layout.dist.free)
+    chain = np.zeros((len(moves), 1 + k, 1 + len(pairs)))
+    chain[:, 0, [0, *range(1 + k, 1 + len(pairs))]] = moves
+    chain[:, 1:, 1 : 1 + k] = np.eye(k)
+    chain *= [1.0] + [shape.slope(angle) for shape, angle in pairs]
+    rest = np.einsum("tai,ab,tbj->ij", chain, summary.information[1:, 1:], chain) / len(moves)
+    inverse = np.linalg.inv(rest + SHAPE_DAMPING * np.eye(len(rest))).astype(float)
     filters = min(summary.information[0, 0] * summary.clipped_variance, MOST_INFORMATION)
-    return ShockCurvature(summary.information[0, 0], filters, np.linalg.inv(rest).astype(float))
+    return ShockCurvature(summary.information[0, 0], filters, inverse)
+
+
+def _log_scale_slopes(layout: Parameters, dist: Distribution, values: dict[str, float]) -> Array:
+    """Return the slopes of the log scale in log sigma and the volatility's terms, along a path.
+
+    Any regressors are taken to be independent and of unit size.
+    """
+    if layout.volatility.constant:
+        return np.ones((1, 1))
+    rng, variance, times = np.random.default_rng(0), dist.var(), np.arange(PATH)
+    design, z = rng.standard_normal((len(layout.volatility.terms), PATH)), dist.rvs((1, PATH), rng)
+
+    def scales(changes: dict[str, float], shocks: Array, standardised: bool = False) -> Array:
+        moved = layout.volatility.given(values | changes)
+        state = moved.rest(variance, variance)[None]
+        return moved.known(design, times) * moved.advance(state, shocks, variance, standardised)
+
+    centre, step = scales({}, z, standardised=True), 1e-6
+    moved = [(1 + step) * scales({}, centre * z / (1 + step))]
+    moved += [scales({s.name: values[s.name] + step}, centre * z) for s in layout.volatility.free]
+    return np.log(np.vstack(moved) / centre).T / step
 
 
 def filter_inverse(split: Split, angles: Array, period: int, c1: float, n: int) -> Array:

@@ -45,8 +45,9 @@ class Flips:
     def __init__(self, peak: Peak, climber: Climber) -> None:
         self.filters, self.n = climber.filters, climber.n
         self.x = peak.x[: len(climber.steps)].copy()
-        for at in range(self.filters.stop + 1, len(self.x)):
-            self.x[at] = min(max(math.asin(math.sin(self.x[at])), -SHAPE_ANGLE), SHAPE_ANGLE)
+        for at, shape in enumerate(climber.layout.free, self.filters.stop + 1):
+            if shape.bounded:
+                self.x[at] = min(max(math.asin(math.sin(self.x[at])), -SHAPE_ANGLE), SHAPE_ANGLE)
         factors = factors_from_angles(peak.split, peak.x[self.filters])
         found = [
             (Group(role.term, complex(root)), role.backward)

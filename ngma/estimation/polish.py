@@ -90,9 +90,9 @@ def hop_count(climber: Climber, breadth: int) -> int:
     layout = climber.layout
     # With AR terms, every draw for a heavy-tailed density needs a long search for modes.
     dear = climber.high_order or (layout.orders[0] and not layout.dist.log_concave)
-    if dear or not climber.hops or layout.dist.gaussian:
+    if dear or not climber.hops or (layout.dist.gaussian and layout.volatility.constant):
         return 0
-    crowding = breadth * sum(layout.degrees) ** 2 / climber.n
+    crowding = breadth * len(climber.moving) ** 2 / climber.n
     return min(max(int(HOPS_RATE * (crowding - HOPS_FROM) + 1e-9), 0), MOST_HOPS * breadth)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..distributions import Normal
 from ..likelihoods import Gaussian, Parameters, Settings, Split
+from ..volatility import CONSTANT
 from . import starts
 from .climber import Climber, Peak
 from .constrained import ConstrainedClimber
@@ -78,8 +79,8 @@ def minimum_phase(shortlist: Shortlist, breadth: int, thorough: bool) -> Batches
 def gaussian_peaks(like: Shortlist, layout: Parameters, breadth: int, thorough: bool) -> Shortlist:
     """Return the rough peaks of a Gaussian fit to the same sample."""
     sample = dataclasses.replace(like.climber.likelihood.sample, floor=0.0)
-    likelihood = Gaussian(sample, Normal(), layout.period, Settings(), (), angles=True)
-    climber = Climber(likelihood, dataclasses.replace(layout, dist=Normal()), None)
+    normal = dataclasses.replace(layout, dist=Normal(), volatility=CONSTANT)
+    climber = Climber(Gaussian.searching(sample, normal, Settings()), normal, None)
     shortlist = Shortlist(climber, like.threads)
     return shortlist.screen(minimum_phase(shortlist, breadth, thorough))
 
@@ -149,8 +150,7 @@ def constrained(
 
 
 def unconstrained(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Batches:
-    likelihood = shortlist.climber.likelihood
-    if likelihood.blind(likelihood.dist):
+    if shortlist.climber.likelihood.blind(shortlist.climber.layout):
         return minimum_phase(shortlist, breadth, thorough=True)
     return any_phase(shortlist, allowed, breadth)
 
@@ -161,7 +161,10 @@ def _from_a_stretch(shortlist: Shortlist, allowed: Sequence[Split], breadth: int
     sample, first = whole.likelihood.sample, (whole.n - length) // 2
     # The regressors are already projected out, and may be degenerate on a stretch.
     k = min(whole.layout.k_mean, 1)
-    sample = dataclasses.replace(sample, y=sample.y[first:][:length], design=np.ones((k, length)))
+    y, scale_design = sample.y[first:][:length], sample.scale_design[:, first:][:, :length]
+    sample = dataclasses.replace(
+        sample, y=y, design=np.ones((k, length)), scale_design=scale_design
+    )
     layout = dataclasses.replace(whole.layout, mean_names=whole.layout.mean_names[:k])
     climber = type(whole)(dataclasses.replace(whole.likelihood, sample=sample), layout, None)
     part = Shortlist(climber, shortlist.threads)

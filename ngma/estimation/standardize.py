@@ -1,12 +1,14 @@
 """Put a sample in units where the search is the same for any location and scale."""
 
 import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from ..distributions import Distribution
-from ..likelihoods import Sample
+from .._checks import Array, Mask
+from ..likelihoods import Parameters, Sample
 
 # A column is collinear if the others leave this little of it.
 COLLINEAR = 1e-10
@@ -45,9 +47,9 @@ class Standardized:
         return np.linalg.solve(self.transform / sizes, (beta - self.offset) / sizes[:, 0])
 
 
-def standardize(sample: Sample, names: tuple[str, ...], dist: Distribution) -> Standardized:
+def standardize(sample: Sample, layout: Parameters) -> Standardized:
     """Standardise a sample, or say why it cannot be fitted."""
-    n, k = len(sample.y), len(names)
+    n, k, names = len(sample.y), layout.k_mean, layout.mean_names
     stage = " after differencing" if len(sample.pattern) > 1 else ""
     basis, weights = np.empty((k, n)), np.eye(k)
     for j, row in enumerate(sample.design):
@@ -68,9 +70,31 @@ def standardize(sample: Sample, names: tuple[str, ...], dist: Distribution) -> S
             f"endog must vary; it is constant{stage}{left}. Pass a series with random variation."
         )
     unit = float(np.mean(np.sqrt(np.abs(y)))) ** 2
-    floor = LEAST_FLOOR if dist.log_concave else max(resolution(sample.y) / unit, LEAST_FLOOR)
-    standard = Sample(y / unit, basis, sample.gaps, sample.pattern, floor)
+    safe = layout.dist.log_concave and layout.volatility.constant
+    floor = LEAST_FLOOR if safe else max(resolution(sample.y) / unit, LEAST_FLOOR)
+    standard = Sample(y / unit, basis, sample.gaps, sample.pattern, floor, sample.scale_design)
     return Standardized(standard, weights @ coefficients, weights * unit, unit)
+
+
+class ScaleUnits(NamedTuple):
+    """The scale's regressors are searched less their ``centres`` and over their ``widths``."""
+
+    centres: Array
+    widths: Array
+
+    @classmethod
+    def of(cls, design: Array, names: Sequence[str], free: Mask, centred: bool) -> "ScaleUnits":
+        """Return units for the ``free`` rows, or say why they cannot be estimated."""
+        basis = np.ones((1, design.shape[1]))
+        for row, name in zip(design[free], itertools.compress(names, free), strict=True):
+            left = _residual(row, basis)[0]
+            if not (size := _root_mean_square(left)) > COLLINEAR * _root_mean_square(row):
+                raise ValueError(
+                    f"the scale's regressors must not be constant or collinear; {name!r} is a "
+                    "combination of a constant and those before it. Drop it: sigma is the constant."
+                )
+            basis = np.vstack([basis, left / size])
+        return cls(design.mean(axis=1) * centred, np.where(free, design.std(axis=1), 1.0))
 
 
 def _root_mean_square(values: Array) -> float:
@@ -94,7 +118,8 @@ def _residual(values: Array, basis: Array) -> tuple[Array, Array]:
 def resolution(y: Array) -> float:
     """Return the least scale that tied data can support, or zero if there are few ties.
 
-    A heavy-tailed or mixed density can spike on tied values and gain without bound.
+    A heavy-tailed or mixed density, or a changing scale, can spike on tied values and gain
+    without bound.
     """
     head = y[:SEARCHED]
     grid = 1e-12 * np.abs(head).max()

@@ -1,5 +1,6 @@
 """Starting values that owe nothing to an earlier climb."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from functools import lru_cache
@@ -9,7 +10,6 @@ import numpy as np
 
 from .. import polynomials as poly
 from .._checks import Array
-from ..distributions import Distribution
 from ..distributions.moments import moments
 from ..likelihoods import Parameters, Split, cutter, draws, swap_sides
 
@@ -25,16 +25,16 @@ class StartingShapes(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def shapes(dist: Distribution) -> list[StartingShapes]:
-    """Return the distinct starts of a density's free shapes."""
-    given = [i for i, shape in enumerate(dist.shapes) if shape in dist.free]
-    return [
-        StartingShapes(
-            np.array([s.to_angle(value) for s, value in zip(dist.free, start, strict=True)]),
-            moments(dist.fixing(start)).root_scale,
-        )
-        for start in dict.fromkeys(tuple(start[i] for i in given) for start in dist.starts)
-    ]
+def shapes(layout: Parameters) -> list[StartingShapes]:
+    """Return the distinct starts of the free shapes: each of the density's, for each volatility."""
+    dist, volatility, found = layout.dist, layout.volatility, {}
+    for changing, shaped in itertools.product(volatility.starts, dist.starts):
+        named = dict(zip([*dist.named, *volatility.named], shaped + changing.values, strict=True))
+        values = {shape.name: named[shape.name] for shape in layout.free}
+        angles = np.array([shape.to_angle(values[shape.name]) for shape in layout.free])
+        typical = moments(dist.given(values)).root_scale * changing.size
+        found[tuple(angles)] = StartingShapes(angles, typical)
+    return list(found.values())
 
 
 def cube(size: int, count: int) -> Array:

@@ -11,12 +11,14 @@ from statsmodels.tools import eval_measures
 from .. import _statsmodels
 from .._checks import Array, Indices
 from .._warnings import Caution
-from ..estimation.estimate import Request, Rival
+from ..estimation.climber import Climber
+from ..estimation.request import Request, Rival
 from ..inference.covariance import covariance
 from ..inference.filtering import Predictor
-from ..likelihoods import Parameters, Process
-from ..polynomials import NONE
-from .formulation import Formulation
+from ..inference.sensitivity import Evidence
+from ..inference.volatile import VolatilePredictor
+from ..likelihoods import Parameters, Process, Projected
+from .formulation import Formulation, Record
 from .methods import Method
 
 CRITERIA = "aic", "aicc", "bic", "hqic"
@@ -27,7 +29,7 @@ class Fit:
     """The seam between models and results: models make one, and results only read it.
 
     The chosen fit is the first of the ``rivals``. ``fixed`` is NaN where a parameter was
-    estimated. After ``extend``, ``history`` holds the regression errors that came before the
+    estimated. After ``extend``, ``history`` holds the record of what came before the
     data. After ``remove_data``, ``kept`` holds the figures that the summary can no longer compute.
     Positions count from the data's first observation.
     """
@@ -43,7 +45,7 @@ class Fit:
     retvals: dict[str, Any]
     options: dict[str, Any]
     cautions: list[Caution]
-    history: Array = dataclasses.field(default_factory=lambda: NONE)
+    history: Record = dataclasses.field(default_factory=Record.blank)
     kept: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @property
@@ -69,9 +71,14 @@ class Fit:
         return {name: value for name, value in pairs if not math.isnan(value)}
 
     @property
+    def offset(self) -> int:
+        """The length of the history."""
+        return len(self.history.errors)
+
+    @property
     def burn(self) -> int:
         """The number of first values that differencing uses up."""
-        return max(self.formulation.spec.burn - len(self.history), 0)
+        return max(self.formulation.spec.burn - self.offset, 0)
 
     @property
     def criteria(self) -> dict[str, float]:
@@ -95,7 +102,10 @@ class Fit:
 
     @property
     def innovation_variance(self) -> float:
-        return float(self.params[self.layout.sigma_at]) ** 2 * self.process.dist.var()
+        """The shocks' variance or, if that changes, its mean over the sample."""
+        if self.layout.volatility.constant:
+            return float(self.params[self.layout.sigma_at]) ** 2 * self.process.dist.var()
+        return self.kept.get("variance") or float(np.mean(self.volatility[self.tested] ** 2))
 
     def covariance(self, cov_type: str) -> Array:
         if cov_type == self.cov_type or self.method.likelihood.criterion:
@@ -106,19 +116,51 @@ class Fit:
         """Return the estimation problem that gave this fit."""
         return self.formulation.request(self.method, self.options, self.fixed)
 
-    @cached_property
-    def errors(self) -> Array:
-        """The regression errors, after the history."""
-        return np.r_[self.history, self.formulation.errors(self.params)]
+    def open_request(self) -> Request:
+        """Return the problem with every structure that the model allows, whatever its density."""
+        layout, fixed = self.layout, self.fixed
+        sample, spec = self.formulation.sample, self.formulation.spec
+        if self.offset:
+            raise ValueError("this needs the whole series; use append in place of extend.")
+        allowed = spec.allowed(blind=False)
+        return Request(
+            Projected, Climber, sample, layout, allowed, self.formulation.settings, fixed
+        )
 
     @cached_property
-    def predictor(self) -> Predictor:
+    def evidence(self) -> Evidence:
+        return Evidence(self.open_request(), self.rivals)
+
+    @cached_property
+    def record(self) -> Record:
+        """The history, and then the data."""
+        return self.history.then(self.formulation.record(self.params))
+
+    @cached_property
+    def predictor(self) -> Predictor | VolatilePredictor:
         pattern, seed = self.formulation.spec.pattern, self.formulation.settings.seed
-        return Predictor(self.errors, pattern, self.process, seed)
+        if self.layout.volatility.constant:
+            return Predictor(self.record.errors, pattern, self.process, seed)
+        return VolatilePredictor(*self.record, pattern, self.process, seed)
 
     @cached_property
     def innovations(self) -> Array:
-        return self.predictor.innovations()[len(self.history) :]
+        return self.predictor.innovations()[self.offset :]
+
+    @cached_property
+    def scales(self) -> Array:
+        """The innovations' scales, which are sigma unless there is a volatility."""
+        return self.process.sigma * self.predictor.scales()[self.offset :]
+
+    @property
+    def volatility(self) -> Array:
+        """The innovations' conditional standard deviations."""
+        return self.scales * math.sqrt(self.process.dist.var())
+
+    @property
+    def level(self) -> float | None:
+        """Where any volatility set out, as `stationary` takes it."""
+        return self.predictor.rows.level if isinstance(self.predictor, VolatilePredictor) else None
 
     @cached_property
     def tested(self) -> Indices:
@@ -129,23 +171,25 @@ class Fit:
     @property
     def shocks(self) -> Array:
         """The tested innovations over their scale."""
-        return self.innovations[self.tested] / self.process.sigma
+        return (self.innovations / self.scales)[self.tested]
 
     @property
     def first(self) -> int:
         """The first position whose level the earlier data determine."""
-        return max(self.predictor.burn - len(self.history), 0)
+        return max(self.predictor.burn - self.offset, 0)
 
     def one_step(self, start: int, stop: int) -> Array:
         """Return a row of the regression errors' one-step means, and a row of variances."""
         if "all_steps" in vars(self):
             return self.all_steps[:, start:stop]
-        first, offset = min(max(start, self.first), stop), len(self.history)
+        first, offset = min(max(start, self.first), stop), self.offset
         steps = np.array(self.predictor.one_step(range(first + offset, stop + offset)))
         if start == first:
             return steps
         differences = self.formulation.spec.differences
-        early = np.array(_statsmodels.diffuse_start(self.errors[: first + offset], *differences))
+        early = np.array(
+            _statsmodels.diffuse_start(self.record.errors[: first + offset], *differences)
+        )
         return np.hstack([early[:, start + offset :], steps])
 
     @cached_property

@@ -10,12 +10,13 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._warnings import Caution, ConvergenceWarning, MonteCarloWarning
-from ..estimation.estimate import Estimate, Request, Rival, estimate
+from ..estimation.estimate import estimate
+from ..estimation.request import Estimate, Request, Rival
 from ..estimation.threads import ALONE, Threads
 from ..inference.covariance import covariance
 from ..likelihoods import Point, Value, draws
 from .fit import Fit
-from .formulation import Formulation
+from .formulation import Formulation, Record
 from .methods import Method
 
 # With infinite variance, the normal sum of remote shocks may stand for this share of outliers.
@@ -32,8 +33,7 @@ def estimated(
     threads: Threads = ALONE,
 ) -> Fit:
     """Estimate the parameters, other than those ``held``. Warnings are returned, not issued."""
-    method = formulation.resolved(method)
-    formulation = formulation.fitted_by(method, options)
+    formulation, method = formulation.fitted_by(method, options), formulation.resolved(method)
     fixed = np.array([(held or {}).get(name, np.nan) for name in formulation.layout.names])
     request = formulation.request(method, options, fixed)
     given = tuple(_start(formulation, request, start) for start in starts)
@@ -47,18 +47,20 @@ def estimated(
 def evaluated(formulation: Formulation, params: Array, cov_type: str) -> Fit:
     split = formulation.layout.process(params).require_stationary().split
     found = Estimate([Rival(split, math.nan, params)], {}, [])
-    return _completed(formulation, formulation.method, found, params * np.nan, cov_type, {})
+    method = formulation.method
+    method = method if formulation.spec.volatility.constant else formulation.resolved(method)
+    return _completed(formulation, method, found, params * np.nan, cov_type, {})
 
 
-def carried(fit: Fit, formulation: Formulation, history: Array) -> Fit:
+def carried(fit: Fit, formulation: Formulation, history: Record) -> Fit:
     """Return a fit's estimates and covariance on other data, which follow ``history``."""
     llf, error, rival = math.nan, 0.0, fit.rivals[0]
     if not fit.method.likelihood.criterion:
         llf, error = formulation.point(
-            fit.params, np.r_[history, formulation.errors(fit.params)]
+            fit.params, history.then(formulation.record(fit.params))
         ).value()
-        for last in np.flatnonzero(~np.isnan(history))[-1:]:
-            before = formulation.point(fit.params, history[: last + 1]).value()
+        for last in np.flatnonzero(~np.isnan(history.errors))[-1:]:
+            before = formulation.point(fit.params, history.until(last + 1)).value()
             llf, error = llf - before.llf, math.hypot(error, before.error)
         rival = rival._replace(value=llf)
     retvals = {key: item for key, item in fit.retvals.items() if key != "latent"} | {

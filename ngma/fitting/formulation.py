@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,42 @@ from .. import _checks
 from .._checks import Array
 from ..data.dataset import Dataset
 from ..data.new_rows import future_regressors
+from ..data.regressors import Exog
 from ..estimation.climber import Climber
-from ..estimation.estimate import Request
+from ..estimation.request import Request
 from ..inference.filtering import Predictor
 from ..likelihoods import Parameters, Point, Sample, Settings
 from . import limits
 from .methods import METHODS, Method
 from .specification import Specification
+
+
+class Outlook(NamedTuple):
+    """The trend plus the regression at some times, and the scale's design after the sample."""
+
+    mean: Array
+    scale_design: Array | None
+
+
+class Record(NamedTuple):
+    """Regression errors, and the scale's design at the same times."""
+
+    errors: Array
+    scale_design: Array
+
+    def then(self, later: "Record") -> "Record":
+        if not len(self.errors):
+            return later
+        return Record(
+            np.r_[self.errors, later.errors], np.hstack([self.scale_design, later.scale_design])
+        )
+
+    def until(self, stop: int) -> "Record":
+        return Record(self.errors[:stop], self.scale_design[:, :stop])
+
+    @classmethod
+    def blank(cls, count: int = 0, regressors: int = 0) -> "Record":
+        return cls(np.full(count, np.nan), np.zeros((regressors, count)))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -51,37 +80,54 @@ class Formulation:
         design.flags.writeable = False
         return design
 
+    @property
+    def scale_design(self) -> Array:
+        return self.data.scale.values[self.data.rows].T
+
     @cached_property
     def sample(self) -> Sample:
-        return Sample.from_levels(self.data.y, self.design, self.spec.pattern)
+        return Sample.from_levels(self.data.y, self.design, self.spec.pattern, self.scale_design)
 
     def resolved(self, method: Method) -> Method:
-        """Return the method that does the work: normal shocks need no simulation."""
-        return METHODS["gaussian"] if method.name == "exact" and self.spec.dist.gaussian else method
+        """Return the method that does the work of an exact one.
+
+        Normal shocks need no simulation, and a changing scale has no integral.
+        """
+        if not method.likelihood.exact or method.guest:
+            return method
+        if not self.spec.volatility.constant:
+            return METHODS["projected"]
+        return METHODS["gaussian"] if self.spec.dist.gaussian else method
 
     def fitted_by(self, method: Method, options: dict[str, Any]) -> "Formulation":
-        """Return the formulation that a resolved method fits: this one, or a sibling."""
-        host = METHODS["exact"] if method.guest else method
+        """Return the formulation that a method fits: this one, or a sibling."""
+        host = METHODS["exact"] if method.guest else self.resolved(method)
         settings = Settings(options["seed"], options["normalize"], options["truncation"])
-        if (host, settings) == (self.method, self.settings):
+        spec = self.spec.under(method)
+        if (host, settings, spec) == (self.method, self.settings, self.spec):
             return self
-        return Formulation(self.data, self.spec.under(host), host, settings)
+        return Formulation(self.data, spec, host, settings)
 
-    def errors(self, params: Array) -> Array:
-        return self.data.y - self.design @ params[: self.layout.k_mean]
+    def record(self, params: Array) -> Record:
+        return Record(self.data.y - self.mean(params), self.scale_design)
 
-    def mean(self, params: Array, start: int, stop: int, exog: Any = None) -> Array:
-        """Return the trend plus the regression, with ``exog`` for times after the sample."""
-        design, n = self.design[start:stop], len(self.design)
+    def outlook(self, params: Array, start: int, stop: int, exog: Exog) -> Outlook:
+        """Return the mean from ``start`` to ``stop``, with ``exog`` for times after the sample."""
+        design, n, scale = self.design[start:stop], len(self.design), None
         if stop > n:
-            future = self.spec.trend_columns(n, stop), future_regressors(self.data, exog, stop - n)
-            design = np.vstack([design, np.hstack(future)[max(start - n, 0) :]])
-        elif exog is not None:
+            regressors, scale = future_regressors(self.data, exog, stop - n)
+            future = np.hstack([self.spec.trend_columns(n, stop), regressors])
+            design = np.vstack([design, future[max(start - n, 0) :]])
+        elif any(part is not None for part in exog):
             raise ValueError(
                 "exog is for times after the sample, and none is predicted here. Omit it, or "
                 "use apply for other regressors in the sample."
             )
-        return design @ params[: self.layout.k_mean]
+        return Outlook(design @ params[: self.layout.k_mean], None if scale is None else scale.T)
+
+    def mean(self, params: Array) -> Array:
+        """Return the trend plus the regression, in the sample."""
+        return self.design @ params[: self.layout.k_mean]
 
     def vector(self, name: str, params: Any) -> Array:
         """Check a parameter vector; one with the parameters' names may be in any order."""
@@ -97,28 +143,35 @@ class Formulation:
                 "as a scale."
             )
         _checks.real("sigma", values[self.layout.sigma_at], 0.0)
+        if not self.layout.volatility.constant:
+            process = self.layout.process(values)
+            process.volatility.suiting(process.dist).complete()
         return values
 
-    def point(self, params: Array, errors: Array | None = None) -> Point:
+    def point(self, params: Array, record: Record | None = None) -> Point:
         """Return the likelihood at ``params``, of the data or of the given regression errors."""
         layout, pattern, method = self.layout, self.spec.pattern, self.resolved(self.method)
-        missing = np.isnan(self.data.y if errors is None else errors)
+        missing = np.isnan(self.data.y if record is None else record.errors)
         limits.check_likelihood(method, layout, missing, pattern)
         sample = self.sample
-        if errors is not None:
-            sample = Sample.from_levels(errors, np.empty((len(errors), 0)), pattern)
+        if record is not None:
+            sample = Sample.from_levels(
+                record.errors, np.empty((len(missing), 0)), pattern, record.scale_design
+            )
             layout, params = dataclasses.replace(layout, mean_names=()), params[layout.k_mean :]
         point = Point(method.likelihood, sample, layout, params, self.settings)
         if (terms := point.likelihood.terms(point.process.split)) < 1:
             limits.check_length(layout, 0, sample.observed, terms)
         return point
 
-    def contributions(self, params: Array, errors: Array) -> Array:
+    def contributions(self, params: Array, record: Record) -> Array:
         """Return each error's term of the log-likelihood."""
-        point, pattern = self.point(params, errors), self.spec.pattern
+        point, pattern = self.point(params, record), self.spec.pattern
         if not point.likelihood.exact:
             return np.r_[np.zeros(len(pattern) - 1), point.contributions()]
-        return Predictor(errors, pattern, point.process, self.settings.seed).terms_of(point.value())
+        return Predictor(record.errors, pattern, point.process, self.settings.seed).terms_of(
+            point.value()
+        )
 
     def request(self, method: Method, options: dict[str, Any], fixed: Array) -> Request:
         """Return the estimation problem, or say why it cannot be solved."""
@@ -126,8 +179,8 @@ class Formulation:
         estimated, observed = int(np.isnan(fixed).sum()), np.sum(~missing) - self.spec.burn
         limits.check_length(layout, estimated, observed, observed)
         limits.check_likelihood(method, layout, missing, self.spec.pattern)
-        allowed = self.spec.allowed(kind.blind(layout.dist))
-        likelihood = kind(self.sample, layout.dist, layout.period, self.settings, (), False)
+        allowed = self.spec.allowed(kind.blind(layout))
+        likelihood = kind.searching(self.sample, layout, self.settings)
         limits.check_length(layout, estimated, observed, likelihood.terms(allowed[0]))
         held = layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
         if held and method.climber is not Climber:

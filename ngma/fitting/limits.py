@@ -24,6 +24,8 @@ def check_likelihood(method: Method, layout: Parameters, missing: Mask, pattern:
             f"the series is too short for the orders: differencing and the AR terms use up "
             f"{lost + p} values, and there are {n}. Lower the orders, or pass a longer series."
         )
+    if not layout.volatility.constant:
+        _check_volatility(method, count)
     if kind.simulated and p + q > MAX_LATENT_ORDER:
         raise ValueError(
             f"the exact likelihood is limited to AR and MA degrees that sum to "
@@ -48,6 +50,19 @@ def check_likelihood(method: Method, layout: Parameters, missing: Mask, pattern:
         raise ValueError(
             "differencing needs observed values in every season; some season has too few. "
             "Fit without seasonal differencing, or use a shorter period."
+        )
+
+
+def _check_volatility(method: Method, missing: int) -> None:
+    if method.guest:
+        raise ValueError(
+            f"method={method.name!r} needs shocks of constant scale; got a volatility. Omit method."
+        )
+    if missing:
+        raise ValueError(
+            f"a volatility needs a series without gaps, since its likelihood conditions on the "
+            f"recovered shocks and a gap hides them; there are {missing} missing values. Fit a "
+            "complete stretch, or omit volatility."
         )
 
 

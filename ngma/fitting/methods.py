@@ -7,7 +7,16 @@ from ..estimation.baseline import KurtosisClimber
 from ..estimation.climber import Climber
 from ..estimation.em import EMClimber
 from ..inference.covariance import DESCRIPTIONS
-from ..likelihoods import Conditional, Exact, Gaussian, Joint, Kurtosis, Likelihood, Truncated
+from ..likelihoods import (
+    Conditional,
+    Exact,
+    Gaussian,
+    Joint,
+    Kurtosis,
+    Likelihood,
+    Projected,
+    Truncated,
+)
 
 MAX_SEARCH = 100
 DEFAULTS = {"seed": 0, "maxiter": None, "search": 1, "normalize": True, "truncation": 10}
@@ -34,6 +43,7 @@ METHODS = {
         Method("conditional", Conditional, options=("normalize",)),
         Method("joint", Joint, options=("normalize",)),
         Method("truncated", Truncated, options=("truncation",)),
+        Method("projected", Projected),
         Method("gaussian", Gaussian),
         Method("cumulant", Kurtosis, KurtosisClimber, guest=True),
     )

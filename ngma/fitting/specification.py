@@ -13,6 +13,7 @@ from .._checks import Array
 from ..data.regressors import Regressors
 from ..distributions import Distribution, Normal, resolve
 from ..likelihoods import Gaussian, Parameters, Split
+from ..volatility import CONSTANT, Volatility
 from .methods import Method
 
 MAX_ORDER = 100
@@ -84,6 +85,7 @@ class Specification:
     noncausal: int | None
     noninvertible: int | None
     trend_offset: int = 1
+    volatility: Volatility = CONSTANT
 
     @classmethod
     def checked(
@@ -96,6 +98,7 @@ class Specification:
         noninvertible: Any,
         enforced: tuple[Any, Any],
         trend_offset: Any,
+        volatility: Volatility,
     ) -> "Specification":
         p, d, q = _parts("order", order, "(p, d, q)")
         big_p, big_d, big_q, period = _parts("seasonal_order", seasonal_order, "(P, D, Q, s)")
@@ -117,9 +120,11 @@ class Specification:
             _count("noncausal", noncausal, "enforce_stationarity", enforced[0]),
             _count("noninvertible", noninvertible, "enforce_invertibility", enforced[1]),
             _checks.integer("trend_offset", trend_offset, -(10**9)),
+            volatility,
         )
 
     def __post_init__(self) -> None:
+        self.volatility.suiting(self.dist)
         layout = self.layout(())
         structures = math.prod(degree + 1 for degree in layout.degrees)
         if max(layout.orders) > MAX_DEGREE or structures > MAX_STRUCTURES:
@@ -137,7 +142,9 @@ class Specification:
                 )
 
     def layout(self, mean_names: tuple[str, ...]) -> Parameters:
-        return _shared_layout(mean_names, self.lags, max(self.differences[2], 1), self.dist)
+        return _shared_layout(
+            mean_names, self.lags, max(self.differences[2], 1), self.dist, self.volatility
+        )
 
     @cached_property
     def pattern(self) -> Array:
@@ -207,5 +214,10 @@ class Specification:
         return *first, *("drift" if k == 1 else f"trend.{k}" for k in powers), *regressors.columns
 
     def under(self, method: Method) -> "Specification":
-        """Return the specification with the density that a method insists on, if any."""
-        return dataclasses.replace(self, dist=Normal()) if method.likelihood is Gaussian else self
+        """Return the specification with what a method insists on."""
+        if method.likelihood is not Gaussian:
+            return self
+        # A changing scale would reveal the phase, but this method is ARIMA's kind of fit.
+        unasked = () if self.volatility.constant else ("noncausal", "noninvertible")
+        counts: dict[str, Any] = {name: getattr(self, name) or 0 for name in unasked}
+        return dataclasses.replace(self, dist=Normal(), **counts)

@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import _parallel
 from .._checks import Array
-from ..estimation.estimate import Request, Rival, estimate
+from ..estimation.estimate import estimate
+from ..estimation.request import Request, Rival
 from ..likelihoods import Process, Split
 from .simulation import stationary
 
@@ -57,12 +58,16 @@ def batch_size(n: int, parameters: int) -> int:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Replicator:
-    """Simulates from ``params``, with shocks resampled from ``pool`` if there is one."""
+    """Simulates from ``params``, with shocks resampled from ``pool`` if there is one.
+
+    ``level`` starts any volatility, as in `stationary`.
+    """
 
     request: Request
     params: Array
     pool: Array | None
     seed: int
+    level: float | None = None
 
     def run(
         self, job: Callable[[range], list[T]], reps: int, n_jobs: int | None, progress: bool | None
@@ -83,7 +88,7 @@ class Replicator:
                     return rng.choice(self.pool, count)
                 return process.sigma * process.dist.rvs(count, rng)
 
-            y = mean + stationary(process, len(sample.y), shocks)
+            y = mean + stationary(process, len(sample.y), shocks, sample.scale_design, self.level)
             yield dataclasses.replace(self.request, sample=dataclasses.replace(sample, y=y))
 
     def refits(self, replications: range) -> list[Refit | None]:
@@ -91,12 +96,12 @@ class Replicator:
         process = self.request.layout.process(self.params)
         return [_refit(request, process.split) for request in self._requests(process, replications)]
 
-    def ratios(self, replications: range) -> list[float]:
+    def ratios(self, statistic: Callable[[Request], float], replications: range) -> list[float]:
         """Return each likelihood-ratio statistic."""
         ratios = []
         for request in self._requests(self.request.layout.process(self.params), replications):
             try:
-                ratios.append(likelihood_ratio(request))
+                ratios.append(statistic(request))
             except (ValueError, np.linalg.LinAlgError):
                 ratios.append(np.nan)
         return ratios

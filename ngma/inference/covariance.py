@@ -9,14 +9,15 @@ import math
 import numpy as np
 from scipy.linalg import null_space
 from scipy.signal import lfilter
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from .. import polynomials as poly
 from .._checks import Array, Mask
 from .._kernels.columns import Columns
 from .._warnings import BoundaryWarning, Caution, StandardErrorWarning
-from ..distributions import Normal
+from ..distributions import Distribution, Normal
 from ..distributions.moments import iid_scores, moments
-from ..likelihoods import TERMS, Point, Sample
+from ..likelihoods import TERMS, Point, Process, Sample
 from .information import assemble, fisher, invert, orthonormal_responses, response_products
 from .lost_information import remaining_information
 from .posterior import Posterior
@@ -39,11 +40,19 @@ def refuse(cov_type: str, point: Point) -> None:
         reason = f"the {process.dist.label} log density has a kink, and so no usable Hessian"
     elif cov_type == "opg" and len({role.backward for role, _ in process.present}) > 1:
         reason = "the fit has roots on both sides of the unit circle, so its scores are correlated"
+    elif cov_type == "opg" and not (process.volatility.constant or process.split.minimum_phase):
+        reason = "a changing scale and a root inside the unit circle leave the scores correlated"
     elif cov_type in ("opg", "robust", "robust_approx") and len(point.likelihood.sample.gaps):
         reason = "the series has missing values, so its shocks' scores are not observed"
     else:
         return
     raise ValueError(f"cov_type={cov_type!r} does not apply: {reason}. Use cov_type='fisher'.")
+
+
+def source(cov_type: str, process: Process) -> str:
+    """Return the kind of covariance that is used: the information matrix may not exist."""
+    formula = process.volatility.constant and process.dist.var() < math.inf
+    return "approx" if cov_type == "fisher" and not formula else cov_type
 
 
 def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[Caution]]:
@@ -58,7 +67,7 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     free[layout.positions] = np.isnan(fixed)
     interior, cautions = _interior(point, free)
     products, complete = None, not len(point.likelihood.sample.gaps)
-    plain = cov_type == "fisher" and complete and process.dist.var() < math.inf
+    plain = complete and source(cov_type, process) == "fisher"
     if plain and max(process.split) > 5 and (found := orthonormal_responses(process)):
         block = slice(layout.k_mean, layout.k_mean + sum(process.split))
         jacobian[:, block], products = jacobian[:, block] @ found[0], found[1]
@@ -66,13 +75,13 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     if (held := interior & ~free).any():
         directions = _along(jacobian[held], interior)
     if cov_type == "fisher" and process.dist.var() == math.inf:
-        cov_type = "approx"
         message = (
             f"The density {process.dist.label} has infinite variance, so the information "
             "matrix does not exist. Standard errors use the observed information, and the "
             "estimates need not be normal; check them with bootstrap()."
         )
         cautions.append(Caution(StandardErrorWarning, message))
+    cov_type = source(cov_type, process)
     bread, meat = _matrices(point, cov_type, products)
     if cov_type == "fisher" and not complete:
         inverse = invert(remaining_information(point, bread, directions))
@@ -117,14 +126,19 @@ def _interior(point: Point, free: Mask) -> tuple[Mask, list[Caution]]:
             )
             cautions.append(Caution(BoundaryWarning, message))
         start += degree
-    for at, shape in enumerate(layout.dist.free, start + 1):
-        value = getattr(process.dist, shape.name)
-        if free[at] and abs(math.sin(shape.to_angle(value))) > 0.9998:
-            interior[at] = False
+    places = {name: at for at, name in enumerate(layout.names[layout.sigma_at :], start)}
+    for edge in () if process.volatility.constant else process.volatility.edges(point.shocks()[1]):
+        affected = [places[name] for name in edge.names if name in places]
+        if (free & interior)[affected].any():
+            interior[affected] = False
+            cautions.append(Caution(BoundaryWarning, edge.reason))
+    for shape, value in zip(layout.free, layout.shapes(process), strict=True):
+        if free[at := places[shape.name]] and interior[at] and shape.at_edge(value):
+            interior[at], owner = False, "dist" if shape.name in layout.dist.named else "volatility"
             message = (
                 f"The estimate of {shape.name}, {value:.4g}, is on the boundary of the range "
                 f"searched, {shape.searched[0]:g} to {shape.searched[1]:g}, so it has no "
-                "standard error. Fix it in dist, or choose another density."
+                f"standard error. Fix it in {owner}, or choose another."
             )
             cautions.append(Caution(BoundaryWarning, message))
     return interior, cautions
@@ -134,9 +148,11 @@ def _matrices(
     point: Point, cov_type: str, products: tuple[Array, Array] | None
 ) -> tuple[Array, Array | None]:
     """Return the matrix to invert and, for a sandwich, the one between the inverses."""
+    sample, process = point.likelihood.sample, point.process
+    if not process.volatility.constant:
+        return _observed(point, cov_type)
     if cov_type in ("oim", "approx"):
         return -point.curvature(), None
-    sample, process = point.likelihood.sample, point.process
     # A likelihood that leaves shocks out has less information in proportion.
     used = 1.0 if point.likelihood.exact else point.likelihood.terms(process.split) / len(sample.y)
     if cov_type == "fisher":
@@ -146,6 +162,24 @@ def _matrices(
     if cov_type == "opg":
         return outer, None
     return (curvature if cov_type == "robust" else -point.curvature()), outer
+
+
+def _observed(point: Point, cov_type: str) -> tuple[Array, Array | None]:
+    """Return `_matrices` from the likelihood's own terms, for a scale that changes."""
+    process, n = point.process, len(point.likelihood.sample.y)
+    if cov_type == "opg":
+        return S_hac_simple(point.scores().T, 0), None
+    bread = -point.curvature(_bandwidth(process.dist, n) if process.dist.kinked else 0.0)
+    if cov_type in ("oim", "approx"):
+        return bread, None
+    # A backward filter makes the scores depend on later shocks, for as long as it remembers.
+    _, b, _, d = process.memories(0.05)
+    return bread, S_hac_simple(point.scores().T, int(min(3 * (b + d), 2 * math.sqrt(n))))
+
+
+def _bandwidth(dist: Distribution, n: int) -> float:
+    """Across a kink a slope is a density estimate, which needs this half-width."""
+    return 2 * moments(dist).root_scale * n ** (-1 / 3)
 
 
 def whitened(point: Point) -> Array:
@@ -189,8 +223,7 @@ def _empirical(point: Point) -> tuple[Array, Array]:
 def _iid_curvature(point: Point, z: Array) -> Array:
     """Return the mean negative slope of one shock's scores in location, log scale and shapes."""
     dist, free = point.process.dist, point.layout.dist.free
-    # Across a kink the slope is a density estimate, which needs a bandwidth.
-    width = 2 * moments(dist).root_scale * len(z) ** (-1 / 3) if dist.kinked else 1e-4
+    width = _bandwidth(dist, len(z)) if dist.kinked else 1e-4
 
     def mean(values: Array, shift: Array | float = 0.0) -> Array:
         moved = point.layout.dist.fixing(np.add(point.layout.shapes(point.process), shift))

@@ -43,10 +43,14 @@ def serial_correlation(
     ``lags`` is the largest lag, or the lags; None means 10, or two seasons.
     """
     if lags is None:
-        lags = max(min(2 * period if period > 1 else 10, len(z) // 5), 1)
+        lags = default_lags(len(z), period)
     wanted = [_checks.integer("lags", lag, 1, len(z) - 1) for lag in np.atleast_1d(lags)]
     table = acorr_ljungbox(z, wanted if np.ndim(lags) else wanted[0], box_pierce, fitted)
     return table[["bp_stat", "bp_pvalue"] if box_pierce else ["lb_stat", "lb_pvalue"]].to_numpy().T
+
+
+def default_lags(n: int, period: int) -> int:
+    return max(min(2 * period if period > 1 else 10, n // 5), 1)
 
 
 def normality(z: Array) -> Array:

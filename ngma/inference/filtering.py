@@ -72,8 +72,15 @@ class Predictor:
         mean = self.levels[self.missing] + posterior.mean[posterior.gaps][:count]
         return scale * mean, scale * np.sqrt(posterior.variances[posterior.gaps][:count])
 
-    def forecast(self, origin: int, steps: int) -> Forecast:
-        """Return the distribution of ``steps`` values from ``origin``, given those before it."""
+    def scales(self) -> Array:
+        """Return each shock's scale over sigma."""
+        return np.ones(len(self.levels))
+
+    def forecast(self, origin: int, steps: int, future: Array | None = None) -> Forecast:
+        """Return the distribution of ``steps`` values from ``origin``, given those before it.
+
+        A constant scale has no use for ``future``, the design of a changing one.
+        """
         propagator = Propagator(self.process, self.pattern, steps)
         start = self._start(origin, self.memory)
         forecast = self._forecast(start, origin, propagator, least=256)

@@ -22,6 +22,8 @@ from .simulation import burn_in
 # Steps of a noncausal forecast that come from the posterior itself.
 HORIZON = 24
 PATHS = 2 * draws.POINTS
+# With a denominator of one term, lfilter loops over rows in Python, a hundred times slower.
+ONE = np.array([1.0, 0.0])
 
 
 def continued(polynomial: Array, past: Array, inputs: Array) -> Array:
@@ -29,7 +31,7 @@ def continued(polynomial: Array, past: Array, inputs: Array) -> Array:
     order = len(polynomial) - 1
     if not order:
         return inputs
-    start = lfilter(polynomial, [1.0], past[:, -order:])
+    start = lfilter(polynomial, ONE, past[:, -order:])
     return lfilter([1.0], polynomial, np.hstack([start, inputs]))[:, order:]
 
 
@@ -52,9 +54,9 @@ class Propagator:
         if len(state):
             far = continued(b, near, np.zeros((len(state), max(steps - self.ahead, 0))))
             future = continued(a, v, np.hstack([near, far])[:, :steps])
-            x = lfilter(ma, [1.0], np.hstack([v, future]))[:, self.depth :]
+            x = lfilter(ma, ONE, np.hstack([v, future]))[:, self.depth :]
             self.slopes = continued(pattern, levels, x)
-        self.filter = ma, np.convolve(np.convolve(a, b), pattern)
+        self.filter = ma, np.convolve(np.convolve(a, b), np.r_[pattern, 0.0])
         self.variance = np.zeros(steps)
         if steps > self.ahead:
             power = np.cumsum(poly.impulse_response(*self.filter, steps - self.ahead) ** 2)
@@ -67,12 +69,12 @@ class Propagator:
         extra = min(burn_in(self.process).after, 500) + len(b) - 1 if self.ahead else 0
         e = shocks(count + extra) * math.copysign(1.0, self.process.gain)
         if extra:
-            e = lfilter(b, [1.0], lfilter([1.0], b, e[:, ::-1])[:, ::-1])[:, len(b) - 1 :]
+            e = lfilter(b, ONE, lfilter([1.0], b, e[:, ::-1])[:, ::-1])[:, len(b) - 1 :]
         return np.pad(lfilter(*self.filter, e[:, :count]), ((0, 0), (self.ahead, 0)))
 
 
 @lru_cache(maxsize=8)
-def _quantile_table(dist: Distribution) -> Array:
+def quantile_table(dist: Distribution) -> Array:
     return dist.ppf(draws.midpoints())
 
 
@@ -104,6 +106,11 @@ class Forecast:
         self.slopes = future[1:]
         self.mean = self.process.scale * (future[0] + (posterior.mean - centre) @ self.slopes)
 
+    @property
+    def error(self) -> float:
+        """The Monte Carlo error of the log of the draws' total weight."""
+        return self.posterior.error
+
     def _delayed(self, first: Array, rest: Array) -> Array:
         return np.hstack([first, rest])[..., : self.steps] if self.padding else rest
 
@@ -124,7 +131,7 @@ class Forecast:
             return self.mean + np.outer(dist.ppf(probabilities), np.sqrt(self.variance))
         # Rows that are long in memory are taken from fewer paths.
         count = count if self.steps <= 1000 else count // 4
-        levels, table = _spread_levels(count), _quantile_table(dist)
+        levels, table = spread_levels(count), quantile_table(dist)
         uniforms = ((row + 0.5) / draws.LEVELS for row in levels)
         paths = self._paths(
             count, uniforms, lambda k: table[np.array([*itertools.islice(levels, k)])].T
@@ -146,7 +153,7 @@ class Forecast:
         return self.mean + self.process.scale * paths
 
 
-def _spread_levels(count: int) -> Iterator[Indices]:
+def spread_levels(count: int) -> Iterator[Indices]:
     """Yield evenly spread integers below ``LEVELS``: Sobol dimensions, then permutations."""
     rng = np.random.default_rng(0)
     for row in draws.sobol():

@@ -1,5 +1,6 @@
 """Simulation of stationary series."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,12 +11,16 @@ from scipy.signal import lfilter
 
 from .. import _checks
 from .._checks import Array
-from ..distributions import resolve
-from ..likelihoods import Process
+from ..distributions import Distribution, resolve
+from ..likelihoods import NO_DESIGN, Process
+from ..volatility import ScaleRegression, Volatility, resolve as resolve_volatility
 from .information import specified
 
 MAX_BURN = 20_000_000
 MAX_NOBS = 10**9
+# Steps in which a volatility forgets its start: all but 1% of it at a persistence of 0.9977.
+VOLATILITY_BURN = 2000
+EXPLODED = 1e60
 
 
 class BurnIn(NamedTuple):
@@ -36,13 +41,51 @@ def burn_in(process: Process) -> BurnIn:
     return BurnIn(math.ceil(before), math.ceil(after))
 
 
-def stationary(process: Process, nobs: int, shocks: Callable[[int], Array]) -> Array:
-    """Return a series from ``shocks(count)``, which are in the data's units."""
+def stationary(
+    process: Process,
+    nobs: int,
+    shocks: Callable[[int], Array],
+    scale_design: Array = NO_DESIGN,
+    level: float | None = None,
+) -> Array:
+    """Return a series from ``shocks(count)``, which are independent and have the scale sigma.
+
+    A volatility sets out from squared shocks over sigma of ``level``, or else is burnt in.
+    """
     a, b, c, d = process.filters
     (before, after), q = burn_in(process), len(c) + len(d) - 2
-    v = lfilter([process.gain], a, shocks(before + q + nobs + after))
+    count, volatility = before + q + nobs + after, process.volatility
+    extra = VOLATILITY_BURN if level is None and not volatility.constant else 0
+    z = shocks(extra + count)
+    if not volatility.constant:
+        variance = process.dist.var()
+        state = volatility.rest(variance if level is None else level, variance)[None]
+        scales = volatility.advance(state, z[None] / process.sigma, variance, True)[0]
+        if not scales.max() < EXPLODED:
+            raise ValueError(
+                f"the volatility must not explode; {volatility!r} does within {len(z)} steps. "
+                "Lower its coefficients."
+            )
+        times = np.arange(count) - before - q + len(b) - 1
+        z = (z * scales)[extra:] * volatility.known(scale_design, times)
+    v = lfilter([process.gain], a, z)
     v = lfilter([1.0], b, v[::-1])[::-1][before : before + q + nobs]
     return np.convolve(v, np.convolve(c, d[::-1]), "valid")
+
+
+def given_volatility(volatility: Any, dist: Distribution, nobs: int) -> tuple[Volatility, Array]:
+    """Return a volatility with every term given, and the design of any regressors."""
+    volatility, design = resolve_volatility(volatility), NO_DESIGN
+    if isinstance(volatility, ScaleRegression):
+        exog = np.asarray(volatility.exog)
+        design = np.array([_checks.vector("scale regressors", x) for x in np.atleast_2d(exog.T)])
+        if design.shape[1] != nobs:
+            raise ValueError(
+                f"the scale regressors must have nobs={nobs} rows; got {design.shape[1]}. "
+                "Pass a row for each value."
+            )
+        volatility = volatility.on(_checks.column_names(volatility.exog), len(design))
+    return volatility.suiting(dist).complete(), design
 
 
 def simulate(
@@ -52,6 +95,7 @@ def simulate(
     ma: ArrayLike = (),
     dist: Any = "laplace",
     sigma: float = 1.0,
+    volatility: Any = None,
     seed: Any = None,
 ) -> Array:
     """Simulate an ARMA series with mean zero, stationary from its first value.
@@ -68,6 +112,8 @@ def simulate(
         The density of the shocks, with every shape given.
     sigma : float
         The scale in ``f(z / sigma) / sigma``.
+    volatility : GARCH or ScaleRegression, optional
+        A changing scale with every term given, such as ``GARCH(alpha=0.15, beta=0.8)``.
     seed : int or numpy.random.Generator, optional
         If omitted, each call differs. Global random state is never used.
 
@@ -83,5 +129,6 @@ def simulate(
     nobs = _checks.integer("nobs", nobs, 1, MAX_NOBS)
     density, rng = resolve(dist), _checks.generator(seed)
     layout, params = specified(ar, ma, density.checked(density), sigma)
-    process = layout.process(params).require_stationary()
-    return stationary(process, nobs, lambda count: sigma * density.rvs(count, rng))
+    changing, design = given_volatility(volatility, density, nobs)
+    process = dataclasses.replace(layout.process(params).require_stationary(), volatility=changing)
+    return stationary(process, nobs, lambda count: sigma * density.rvs(count, rng), design)

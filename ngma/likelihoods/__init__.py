@@ -10,6 +10,7 @@ from .kurtosis import Kurtosis
 from .parameters import Parameters
 from .point import Point
 from .process import Process, factors_from_angles
-from .sample import Sample, difference, fill, identified
+from .projected import Projected
+from .sample import NO_DESIGN, Sample, difference, fill, identified
 from .split import MA, ROLES, TERMS, Role, Split, Term, cutter, swap_sides
 from .truncated import Truncated

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from .._checks import Array
 from .._kernels.columns import Columns
 from .._kernels.densities import Density
@@ -14,6 +16,8 @@ from .._kernels.optimizer import Objective
 from .._kernels.problem import Problem
 from ..distributions import Distribution
 from ..distributions.base import Shape
+from ..volatility import CONSTANT, Volatility
+from .parameters import Parameters
 from .process import BACKWARD, Process, factors_from_angles, gain
 from .sample import Sample
 from .split import Split
@@ -45,7 +49,8 @@ class Likelihood:
 
     It is evaluated at vectors laid out as the canonical one in `Parameters`, whose shapes are
     the ``free`` ones. With ``angles``, the factors and shapes are in the optimiser's angles and
-    ``dist`` leaves those shapes open. Otherwise they are plain values and ``dist`` is complete.
+    ``dist`` and ``volatility`` leave those shapes open. Otherwise they are plain values, and those
+    two are complete.
     """
 
     sample: Sample
@@ -54,17 +59,30 @@ class Likelihood:
     settings: Settings
     free: tuple[Shape, ...]
     angles: bool
+    volatility: Volatility = CONSTANT
 
     simulated: ClassVar[bool] = False
     # Whether it is the density of all the data, and so allows gaps and comparisons.
     exact: ClassVar[bool] = False
+    # What the summary says of one that is not exact.
+    comparison: ClassVar[str] = (
+        "is not the density of all the data, so it and the criteria cannot be compared with "
+        "those of an exact fit, of ARIMA or of another order"
+    )
     # What it measures, if that is not a log-likelihood at all.
     criterion: ClassVar[str | None] = None
 
     @classmethod
-    def blind(cls, dist: Distribution) -> bool:
+    def blind(cls, layout: Parameters) -> bool:
         """Test whether it cannot tell a root from its reciprocal."""
-        return dist.gaussian and not cls.criterion
+        return layout.dist.gaussian and layout.volatility.constant and not cls.criterion
+
+    @classmethod
+    def searching(cls, sample: Sample, layout: Parameters, settings: Settings) -> "Likelihood":
+        """Return the likelihood in the optimiser's angles."""
+        return cls(
+            sample, layout.dist, layout.period, settings, layout.free, True, layout.volatility
+        )
 
     @cached_property
     def kernel(self) -> Density:
@@ -77,7 +95,8 @@ class Likelihood:
 
     def problem(self, split: Split, **options: Any) -> Problem:
         """Return a new workspace for the kernels, in one structure."""
-        options |= {"angles": self.angles, "oriented": self.oriented}
+        scales = self.volatility.kernel(self.free, self.sample.scale_design)
+        options |= {"angles": self.angles, "oriented": self.oriented, "scales": scales}
         return self.sample.problem(self.kernel, split, self.period, **options)
 
     def objective(self, split: Split, x: Array) -> Objective:
@@ -97,10 +116,10 @@ class Likelihood:
         """Return the log-likelihood; ``slack`` multiplies the Monte Carlo error allowed."""
         return Value(self.objective(split, x).evaluate(x)[0])
 
-    def gradients(self, split: Split, x: Array) -> Callable[[Array], Array]:
+    def gradients(self, split: Split, x: Array, smoothing: float = 0.0) -> Callable[[Array], Array]:
         """Return the gradient as a smooth function near ``x``."""
         objective = self.objective(split, x)
-        return lambda near: objective.evaluate(near)[1]
+        return lambda near: objective.evaluate(near, smoothing)[1]
 
     def terms(self, split: Split) -> int:
         """Return the number of observations whose density this is."""
@@ -118,6 +137,15 @@ class Likelihood:
         """Return the terms of a likelihood that is not exact, one for each value of ``y``."""
         raise NotImplementedError
 
+    def log_densities(self, split: Split, x: Array, latents: Array | None) -> Array:
+        """Return each residual's log density; only the data's rows have the scale's Jacobian."""
+        process, problem = self.process(split, x), self.problem(split)
+        e, (_, data, data_end, _, _) = problem.residuals(x, latents), problem.rows
+        scales = process.scale * problem.relative_scales()
+        logs = process.dist.logpdf(np.sign(process.gain) * e / scales)
+        logs[data:data_end] -= np.log(scales[data:data_end])
+        return logs
+
     def report(self, process: Process, x: Array) -> dict[str, Array]:
         """Return any further estimates to show beside the parameters."""
         return {}
@@ -130,12 +158,14 @@ class Likelihood:
 
     def density(self, split: Split, x: Array) -> Distribution:
         """Return the density at ``x``, as the kernels see it."""
+        return self.dist.given(self._shapes(split, x))
+
+    def _shapes(self, split: Split, x: Array) -> dict[str, float]:
         values = x[len(self.sample.design) + sum(split) + 1 :]
-        changes = {
+        return {
             shape.name: shape.from_angle(value) if self.angles else value
             for shape, value in zip(self.free, values, strict=False)
         }
-        return dataclasses.replace(self.dist, **changes) if changes else self.dist
 
     def process(self, split: Split, x: Array) -> Process:
         """Return the process at ``x``."""
@@ -148,4 +178,6 @@ class Likelihood:
         if not self.oriented and gain(factors) < 0:
             turned = {shape.name: -getattr(dist, shape.name) for shape in self.free if shape.odd}
             dist = dataclasses.replace(dist, **turned)
-        return Process(factors, self.period, self.sample.floor + math.exp(values[size]), dist)
+        scale = self.sample.floor + math.exp(values[size])
+        volatility = self.volatility.given(self._shapes(split, x))
+        return Process(factors, self.period, scale, dist, volatility)

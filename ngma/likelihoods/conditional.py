@@ -52,12 +52,12 @@ class Conditional(Likelihood):
 
     def contributions(self, split: Split, x: Array) -> Array:
         gain, (start, stop) = self.process(split, x).gain, self.summed(split)
-        e = self.problem(split).residuals(x, self.latents(split, x))
-        logs = self.dist.logpdf(np.sign(gain) * e[start:stop])
+        every = self.log_densities(split, x, self.latents(split, x))
+        logs = every[start:stop]
         # The last row is the shock at the last time.
         result = np.full(len(self.sample.y), np.nan)
         used = min(self.terms(split), len(result))
-        end = len(result) - (len(e) - stop)
+        end = len(result) - (len(every) - stop)
         result[end - used : end] = logs[-used:]
         # The shocks before the first observation, and the corrections, are booked to it.
         corrections = self.tilt(split) * np.log(abs(gain)) - self.dropped(split) * self.dist.logpdf(

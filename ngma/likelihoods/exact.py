@@ -66,10 +66,10 @@ class Exact(Likelihood):
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
         return self._estimate(split, x, slack)[1]
 
-    def gradients(self, split: Split, x: Array) -> Callable[[Array], Array]:
+    def gradients(self, split: Split, x: Array, smoothing: float = 0.0) -> Callable[[Array], Array]:
         source = self._estimate(split, x, 1.0)[0]
         source.freeze()
-        return lambda near: source.evaluate(near)[1]
+        return lambda near: source.evaluate(near, smoothing)[1]
 
     def _estimate(self, split: Split, x: Array, slack: float) -> tuple[Sampler, Value]:
         source = self.sampler(split, x)

@@ -33,11 +33,11 @@ class Joint(Conditional):
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
         return super().value(split, self._profile(split, x))
 
-    def gradients(self, split: Split, x: Array) -> Callable[[Array], Array]:
-        objective = self.objective(split, x)
-        return lambda near: objective.evaluate(
-            self._profile(split, near, BARELY_ROUNDED), BARELY_ROUNDED
-        )[1][: len(x)]
+    def gradients(self, split: Split, x: Array, smoothing: float = 0.0) -> Callable[[Array], Array]:
+        objective, width = self.objective(split, x), max(smoothing, BARELY_ROUNDED)
+        return lambda near: objective.evaluate(self._profile(split, near, width), width)[1][
+            : len(x)
+        ]
 
     def latents(self, split: Split, x: Array) -> Array:
         return self._profile(split, x)[len(x) :]
@@ -56,7 +56,7 @@ class Joint(Conditional):
             return x
         centre, variances = Columns(problem, 1e-6).least_squares(x)
         starts = [centre]
-        if not self.dist.log_concave:
+        if not self.dist.log_concave and self.volatility.constant:
             source = draws.sampler(problem, self.dist, 1e-6)
             source.draw(x, self.settings.seed, 1, 512)
             starts.append(source.moments()[0])

@@ -10,6 +10,8 @@ import numpy as np
 from .. import polynomials as poly
 from .._checks import Array, Indices
 from ..distributions import Distribution
+from ..distributions.base import Shape
+from ..volatility import CONSTANT, Volatility
 from .process import Process
 from .split import TERMS, Split, cutter
 
@@ -17,6 +19,8 @@ from .split import TERMS, Split, cutter
 @dataclasses.dataclass(frozen=True)
 class Parameters:
     """The vector that users see: the mean, four polynomials, ``sigma``, then free shapes.
+
+    The *shapes* are the density's, followed by the volatility's terms.
 
     ``lags`` lists the lags of each of ``TERMS``, the seasonal ones in seasons. The *canonical*
     vector is the mean, the factors of a `Process`, its log scale and the shapes.
@@ -26,6 +30,14 @@ class Parameters:
     lags: tuple[tuple[int, ...], ...]
     period: int
     dist: Distribution
+    volatility: Volatility = CONSTANT
+
+    @cached_property
+    def free(self) -> tuple[Shape, ...]:
+        """The shapes that a fit estimates, with the ranges that it searches."""
+        narrowed = self.volatility.needs_variance
+        shapes = (shape.with_variance() if narrowed else shape for shape in self.dist.free)
+        return *shapes, *self.volatility.free
 
     @cached_property
     def degrees(self) -> tuple[int, ...]:
@@ -38,7 +50,7 @@ class Parameters:
             for term, lags in zip(TERMS, self.lags, strict=True)
             for lag in lags
         )
-        return *self.mean_names, *terms, "sigma", *(shape.name for shape in self.dist.free)
+        return *self.mean_names, *terms, "sigma", *(shape.name for shape in self.free)
 
     @property
     def size(self) -> int:
@@ -96,9 +108,14 @@ class Parameters:
 
     def process(self, params: Array, split: Split | None = None) -> Process:
         """Return the process that ``params`` defines."""
-        dist = self.dist.fixing(params[self.sigma_at + 1 :])
+        shapes = dict(
+            zip(self.names[self.sigma_at + 1 :], params[self.sigma_at + 1 :], strict=True)
+        )
+        dist, volatility = self.dist.given(shapes), self.volatility.given(shapes)
         sigma = float(params[self.sigma_at])
-        return Process.from_polynomials(self.coefficients(params), self.period, sigma, dist, split)
+        return Process.from_polynomials(
+            self.coefficients(params), self.period, sigma, dist, split, volatility
+        )
 
     def params(self, beta: Array, process: Process) -> Array:
         """Invert ``process``."""
@@ -106,7 +123,8 @@ class Parameters:
         return np.concatenate([beta, terms, [process.sigma, *self.shapes(process)]])[self.positions]
 
     def shapes(self, process: Process) -> list[float]:
-        return [getattr(process.dist, shape.name) for shape in self.dist.free]
+        values = process.dist.named | process.volatility.named
+        return [values[shape.name] for shape in self.free]
 
     def canonical(self, beta: Array, process: Process) -> Array:
         scale = [math.log(process.scale)]

@@ -2,10 +2,12 @@
 
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 
 from .._checks import Array
+from .._kernels.columns import Columns
 from .base import Likelihood, Settings, Value
 from .parameters import Parameters
 from .sample import Sample
@@ -26,7 +28,7 @@ class Point:
         self.process = process = layout.process(params)
         scaled = sample.at(params[: layout.k_mean], process.scale)
         self.likelihood = kind(
-            scaled, process.dist, layout.period, settings, layout.dist.free, angles=False
+            scaled, process.dist, layout.period, settings, layout.free, False, process.volatility
         )
         self.x = layout.canonical(np.zeros(layout.k_mean), dataclasses.replace(process, scale=1.0))
 
@@ -45,11 +47,34 @@ class Point:
         steps = 1e-5 * np.maximum(np.abs(self.x), 1.0)
         design = self.likelihood.sample.design
         steps[: len(design)] = 1e-5 / np.maximum(np.abs(design).max(axis=1, initial=0.0), 1e-300)
+        if not self.process.volatility.constant:
+            steps[: len(design)] *= np.median(self.shocks()[1])
+        # The scale's regressors come last, and may be in any units too.
+        for j, row in enumerate(self.likelihood.sample.scale_design):
+            if (name := self.process.volatility.terms[j].name) in self.layout.names:
+                steps[self.layout.names.index(name) - self.layout.size] = 1e-5 / np.abs(row).max(
+                    initial=1e-300
+                )
         return steps
 
-    def curvature(self) -> Array:
-        """Return the Hessian in the canonical vector."""
-        gradient = self.likelihood.gradients(self.process.require_stationary().split, self.x)
+    def shocks(self) -> tuple[Array, Array]:
+        """Return the standardised shocks, at least-squares latents, and their scales over sigma."""
+        problem = self.likelihood.problem(self.process.split)
+        e = problem.residuals(self.x, Columns(problem, 1e-6).least_squares(self.x)[0])
+        rows, scales = slice(*problem.rows[1:3]), problem.relative_scales()
+        return math.copysign(1.0, self.process.gain) * (e / scales)[rows], scales[rows]
+
+    def scores(self) -> Array:
+        """Return the gradient of each of `contributions`, a row for each canonical parameter."""
+        terms, steps = partial(self.likelihood.contributions, self.process.split), self.steps()
+        rows = [terms(self.x + step) - terms(self.x - step) for step in np.diag(steps)]
+        return np.nan_to_num(np.array(rows) / (2 * steps[:, None]))
+
+    def curvature(self, smoothing: float = 0.0) -> Array:
+        """Return the Hessian in the canonical vector, with any kink rounded."""
+        gradient = self.likelihood.gradients(
+            self.process.require_stationary().split, self.x, smoothing
+        )
         steps = self.steps()
         rows = [gradient(self.x + step) - gradient(self.x - step) for step in np.diag(steps)]
         result = np.array(rows) / (2 * steps[:, None])
@@ -73,5 +98,7 @@ class Point:
         """Return the terms of a likelihood that is not exact, one for each differenced value."""
         terms = self.likelihood.contributions(self.process.require_stationary().split, self.x)
         used, log_scale = np.flatnonzero(~np.isnan(terms)), math.log(self.process.scale)
+        used = np.setdiff1d(used, self.likelihood.sample.gaps, assume_unique=True)
         terms[used[0]] -= (self.likelihood.terms(self.process.split) - len(used)) * log_scale
-        return np.nan_to_num(terms - log_scale)
+        terms[used] -= log_scale
+        return np.nan_to_num(terms)

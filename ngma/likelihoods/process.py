@@ -15,6 +15,7 @@ import numpy as np
 from .. import polynomials as poly
 from .._checks import Array
 from ..distributions import Distribution
+from ..volatility import CONSTANT, Volatility
 from .split import ROLES, TERMS, Role, Split, Term
 
 # As in the kernels: an AR filter has no stationary solution on the unit circle itself.
@@ -32,12 +33,13 @@ def factors_from_angles(split: Split, angles: Array) -> tuple[Array, ...]:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Process:
-    """A factor for each of ``ROLES``, the scale of ``e``, and the unscaled shocks' density."""
+    """A factor for each of ``ROLES``, the scale of ``e``, and the unscaled shocks' model."""
 
     factors: tuple[Array, ...]
     period: int
     scale: float
     dist: Distribution
+    volatility: Volatility = CONSTANT
 
     @classmethod
     def from_polynomials(
@@ -47,11 +49,12 @@ class Process:
         sigma: float,
         dist: Distribution,
         split: Split | None = None,
+        volatility: Volatility = CONSTANT,
     ) -> "Process":
         """Factor the four polynomials, at the unit circle unless ``split`` is given."""
         inside = itertools.repeat(None) if split is None else itertools.compress(split, BACKWARD)
         factors = tuple(itertools.chain.from_iterable(map(poly.factorise, coefficients, inside)))
-        return cls(factors, period, sigma * abs(gain(factors)), dist)
+        return cls(factors, period, sigma * abs(gain(factors)), dist, volatility)
 
     @cached_property
     def split(self) -> Split:

@@ -13,13 +13,16 @@ from .._kernels.densities import Density
 from .._kernels.problem import Problem
 from .split import Split
 
+NO_DESIGN = np.empty((0, 0))
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sample:
     """``y`` and a row of ``design`` for each regressor, both differenced by ``pattern``.
 
     A missing level adds an unknown multiple of ``pattern`` to ``y`` from its entry in ``gaps``
-    on. A fit keeps the scale above ``floor``.
+    on. A fit keeps the scale above ``floor``. ``scale_design`` has a row for each regressor of
+    the scale, which is not differenced.
     """
 
     y: Array
@@ -27,14 +30,19 @@ class Sample:
     gaps: Indices
     pattern: Array
     floor: float = 0.0
+    scale_design: Array = dataclasses.field(default_factory=lambda: NO_DESIGN)
 
     @classmethod
-    def from_levels(cls, levels: Array, regressors: Array, pattern: Array) -> "Sample":
+    def from_levels(
+        cls, levels: Array, regressors: Array, pattern: Array, scale_design: Array = NO_DESIGN
+    ) -> "Sample":
         """Difference a series that may hold NaN, and a column for each regressor."""
         missing = np.isnan(levels)
         rows = fill(np.vstack([levels, regressors.T]), missing, pattern)
         rows = np.ascontiguousarray(difference(rows, pattern))
-        return cls(rows[0], rows[1:], np.flatnonzero(missing) - (len(pattern) - 1), pattern)
+        lost = len(pattern) - 1
+        gaps = np.flatnonzero(missing) - lost
+        return cls(rows[0], rows[1:], gaps, pattern, scale_design=scale_design[:, lost:])
 
     @property
     def observed(self) -> int:
@@ -47,7 +55,7 @@ class Sample:
     def at(self, beta: Array, scale: float) -> "Sample":
         """Return the sample less its mean, in units of ``scale``."""
         y = (self.y - self.mean(beta)) / scale
-        return Sample(y, self.design / scale, self.gaps, self.pattern)
+        return Sample(y, self.design / scale, self.gaps, self.pattern, 0.0, self.scale_design)
 
     def problem(self, density: Density, split: Split, period: int, **options: Any) -> Problem:
         """Return the kernels' view of the sample in one structure."""

@@ -1,7 +1,14 @@
 """The model classes: one for each likelihood, and `NGMA` and `NGARIMA` for the exact one."""
 
 from .arima import NGARIMA, NGMA
-from .variants import ConditionalModel, ExactModel, GaussianModel, JointModel, TruncatedModel
+from .variants import (
+    ConditionalModel,
+    ExactModel,
+    GaussianModel,
+    JointModel,
+    ProjectedModel,
+    TruncatedModel,
+)
 
 __all__ = [
     "NGARIMA",
@@ -10,5 +17,6 @@ __all__ = [
     "ExactModel",
     "GaussianModel",
     "JointModel",
+    "ProjectedModel",
     "TruncatedModel",
 ]

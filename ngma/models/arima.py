@@ -28,6 +28,9 @@ class NGARIMA(ExactModel):
     dist : str, Distribution or frozen scipy.stats distribution
         ``"laplace"``, ``"t"``, ``"normal"``, ``"ged"``, ``"skewt"`` or ``"mixture"``, with
         shapes estimated; or an instance such as ``StudentT(df=4)``, which fixes them.
+    volatility : {"garch", "gjr"}, GARCH or ScaleRegression, optional
+        A scale that changes with time. The fit then uses the projected likelihood, and the
+        series may have no gaps.
     noninvertible, noncausal : int, optional
         The numbers of MA and of AR roots inside the unit circle; by default all are searched.
         A seasonal root counts ``s`` times.
@@ -62,7 +65,7 @@ class NGMA(ExactModel):
         The series, oldest first.
     order : int or list of int
         The order, or the lags.
-    dist, exog, trend, noninvertible, dates, freq, missing
+    dist, exog, trend, volatility, noninvertible, dates, freq, missing
         As in `NGARIMA`.
 
     Examples
@@ -82,6 +85,7 @@ class NGMA(ExactModel):
         *,
         exog: Any = None,
         trend: Any = None,
+        volatility: Any = None,
         noninvertible: int | None = None,
         dates: Any = None,
         freq: Any = None,
@@ -99,6 +103,7 @@ class NGMA(ExactModel):
             (0, 0, order),
             trend=trend,
             dist=dist,
+            volatility=volatility,
             noninvertible=noninvertible,
             **labels,
         )

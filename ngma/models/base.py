@@ -16,12 +16,14 @@ from .. import _checks, _parallel, _statsmodels
 from .._checks import Array
 from .._warnings import StandardErrorWarning, warn
 from ..data import dataset, formula as formulas, inputs, new_rows
+from ..data.regressors import Exog
 from ..estimation import starts
 from ..estimation.standardize import standardize
 from ..estimation.threads import Threads
 from ..fitting import Fit, Formulation, Specification, fitter, methods
 from ..results import saved
 from ..results.results import NGMAResults, NGMAResultsWrapper
+from ..volatility import ScaleRegression, resolve
 
 M = TypeVar("M", bound="Model")
 # The package's model classes by name, each after its bases; each adds itself.
@@ -45,6 +47,7 @@ class Model(GenericLikelihoodModel):
         trend: Any = None,
         *,
         dist: Any = "laplace",
+        volatility: Any = None,
         noninvertible: int | None = None,
         noncausal: int | None = None,
         enforce_stationarity: bool = False,
@@ -54,11 +57,23 @@ class Model(GenericLikelihoodModel):
         freq: Any = None,
         missing: str = "none",
     ) -> None:
-        enforced = enforce_stationarity, enforce_invertibility
+        enforced, volatility = (enforce_stationarity, enforce_invertibility), resolve(volatility)
         spec = Specification.checked(
-            order, seasonal_order, trend, dist, noncausal, noninvertible, enforced, trend_offset
+            order,
+            seasonal_order,
+            trend,
+            dist,
+            noncausal,
+            noninvertible,
+            enforced,
+            trend_offset,
+            volatility,
         )
-        data = dataset.trimmed(dataset.untrimmed(endog, exog, dates, freq), missing)
+        scale = getattr(volatility, "exog", None)
+        data = dataset.trimmed(dataset.untrimmed(endog, exog, dates, freq, scale), missing)
+        if isinstance(volatility, ScaleRegression):
+            volatility = volatility.on(data.scale.columns, data.scale.values.shape[1])
+            spec = dataclasses.replace(spec, volatility=volatility)
         if formula := data.regressors.formula:
             powers = set() if trend is None else set(spec.powers)
             powers |= {0} if formula.intercept and not spec.burn else set()
@@ -84,6 +99,7 @@ class Model(GenericLikelihoodModel):
             spec.noncausal,
             spec.noninvertible,
         )
+        self.volatility = None if spec.volatility.constant else spec.volatility
         self.k_diff, self.k_seasonal_diff, self.seasonal_periods = spec.differences
         self.k_ar, self.k_ma = layout.degrees[:2]
         self.formula = data.regressors.formula and data.regressors.formula.text
@@ -114,7 +130,8 @@ class Model(GenericLikelihoodModel):
         eval_env : int, dict or patsy.EvalEnvironment, optional
             Where the formula finds other names; by default, in the caller.
         **options
-            The other arguments of the class, such as ``order`` and ``dist``.
+            The other arguments of the class, such as ``order`` and ``dist``. Here ``volatility``
+            may be a formula for the log scale, such as ``"~ C(regime)"``.
 
         Examples
         --------
@@ -125,7 +142,10 @@ class Model(GenericLikelihoodModel):
         """
         data = inputs.as_pandas(data)
         data = data if subset is None else formulas.stretch(data, subset)
-        endog, design = formulas.evaluate(formula, data, formulas.caller_environment(eval_env))
+        environment = formulas.caller_environment(eval_env)
+        endog, design = formulas.evaluate(formula, data, environment)
+        if isinstance(text := options.get("volatility"), str) and "~" in text:
+            options["volatility"] = ScaleRegression(formulas.regressors(text, data, environment))
         return cls(endog, exog=design, **options)
 
     def fit(
@@ -154,8 +174,9 @@ class Model(GenericLikelihoodModel):
             ``maxiter=0`` it is the only one.
         method : str, optional
             ``"exact"``, ``"mcem"``, ``"conditional"``, ``"joint"``, ``"truncated"``,
-            ``"gaussian"`` or ``"cumulant"``. The default is the class's own, which for `NGMA`
-            and `NGARIMA` is ``"exact"``.
+            ``"projected"``, ``"gaussian"`` or ``"cumulant"``. The default is the class's own,
+            which for `NGMA` and `NGARIMA` is ``"exact"``; with a volatility that means
+            ``"projected"``.
         cov_type : str
             ``"fisher"`` for the information matrix; ``"robust"`` for a sandwich that allows a
             wrong density; ``"opg"``, ``"oim"``, ``"approx"`` or ``"robust_approx"`` where they
@@ -240,7 +261,9 @@ class Model(GenericLikelihoodModel):
         ['const']
         """
         names, before = self.param_names, self._fixed
-        ranges = {shape.name: shape.valid for shape in self.dist.free} | {"sigma": (0.0, math.inf)}
+        ranges = {shape.name: shape.valid for shape in self._formulation.layout.free} | {
+            "sigma": (0.0, math.inf)
+        }
         self._fixed = before | {
             _checks.choice("each fixed name", name, names): _checks.real(
                 name, value, *ranges.get(name, (-math.inf, math.inf))
@@ -312,7 +335,7 @@ class Model(GenericLikelihoodModel):
     def loglikeobs(self, params: ArrayLike) -> Array:
         """Return each observation's term; for an exact likelihood, its one-step log density."""
         values = self._formulation.vector("params", params)
-        return self._formulation.contributions(values, self._formulation.errors(values))
+        return self._formulation.contributions(values, self._formulation.record(values))
 
     def nloglikeobs(self, params: ArrayLike) -> Array:
         """Return the negative of `loglikeobs`."""
@@ -336,9 +359,9 @@ class Model(GenericLikelihoodModel):
     def start_params(self) -> Array:
         """Parameters for white noise around the least-squares mean."""
         layout = self._formulation.layout
-        units = standardize(self._formulation.sample, layout.mean_names, layout.dist)
-        angles, typical = starts.shapes(layout.dist)[0]
-        shapes = [s.from_angle(a) for s, a in zip(layout.dist.free, angles, strict=True)]
+        units = standardize(self._formulation.sample, layout)
+        angles, typical = starts.shapes(layout)[0]
+        shapes = [s.from_angle(a) for s, a in zip(layout.free, angles, strict=True)]
         return np.r_[
             units.offset, [0.0] * (layout.sigma_at - layout.k_mean), units.unit / typical, shapes
         ]
@@ -353,9 +376,9 @@ class Model(GenericLikelihoodModel):
         """The names of the trend's terms and the regressors."""
         return list(self._formulation.layout.mean_names) or None
 
-    def clone(self: M, endog: Any, exog: Any = None) -> M:
+    def clone(self: M, endog: Any, exog: Any = None, *, scale_exog: Any = None) -> M:
         """Return the same model for other data, with the same regressors."""
-        data = new_rows.replaced(self._formulation.data, endog, exog)
+        data = new_rows.replaced(self._formulation.data, endog, Exog(exog, scale_exog))
         return _build(type(self), dataclasses.replace(self._formulation, data=data))
 
     def __reduce__(self) -> tuple:

@@ -57,6 +57,22 @@ class TruncatedModel(Model):
     _method = METHODS["truncated"]
 
 
+class ProjectedModel(Model):
+    """The likelihood with those values at least squares; the one that fits a ``volatility``.
+
+    It scores all the data in every structure, and is exact for independent normal shocks.
+
+    Examples
+    --------
+    >>> model = ProjectedModel([0.3, -1.0, 2.0], order=(0, 0, 1), trend="n", dist="normal")
+    >>> exact = GaussianModel([0.3, -1.0, 2.0], order=(0, 0, 1), trend="n")
+    >>> round(model.loglike([2.0, 1.0]) - exact.loglike([2.0, 1.0]), 9)
+    0.0
+    """
+
+    _method = METHODS["projected"]
+
+
 class GaussianModel(Model):
     """The exact Gaussian likelihood, fitted in the closed invertible region; ``dist`` is normal.
 

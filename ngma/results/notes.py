@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import polynomials as poly
 from ..fitting import Fit
-from ..inference.covariance import DESCRIPTIONS
+from ..inference.covariance import DESCRIPTIONS, source
 from ..likelihoods import Process
 
 # A likelihood ratio under about 7 is weak evidence.
@@ -28,20 +28,24 @@ def notes(fit: Fit) -> list[str]:
 
 def _basics(fit: Fit) -> Iterator[str]:
     dist, kind = fit.process.dist, fit.method.likelihood
-    if DESCRIPTIONS[fit.cov_type]:
-        cov_type = "approx" if fit.cov_type == "fisher" and dist.var() == math.inf else None
-        yield f"Standard errors come from {DESCRIPTIONS[cov_type or fit.cov_type]}."
-    if fit.cov_type == "fisher" and 2 < dist.tail < 3 and any(fit.process.split):
+    cov_type, volatility = source(fit.cov_type, fit.process), fit.process.volatility
+    if DESCRIPTIONS[cov_type]:
+        yield f"Standard errors come from {DESCRIPTIONS[cov_type]}."
+    if cov_type == "fisher" and 2 < dist.tail < 3 and any(fit.process.split):
         yield (
             "With tails this heavy they are too small in all but very long series; "
             "compare cov_type='oim' or bootstrap()."
         )
-    flipped = not fit.process.split.minimum_phase
-    yield (
-        "sigma is the scale in f(z / sigma) / sigma. The shocks' variance"
-        f"{'' if flipped else ', which ARIMA calls sigma2,'} is {fit.innovation_variance:.5g}. "
-        "The tests use the estimated shocks."
-    )
+    if volatility.constant:
+        flipped = not fit.process.split.minimum_phase
+        yield (
+            "sigma is the scale in f(z / sigma) / sigma. The shocks' variance"
+            f"{'' if flipped else ', which ARIMA calls sigma2,'} is {fit.innovation_variance:.5g}. "
+            "The tests use the estimated shocks."
+        )
+    else:
+        described = volatility.describe(fit.process.sigma, dist.var())
+        yield f"{described} The tests use the estimated shocks over their scales."
     if fit.retvals.get("carried"):
         yield "The estimates and their standard errors come from an earlier sample."
     if fit.held:
@@ -52,12 +56,8 @@ def _basics(fit: Fit) -> Iterator[str]:
             "compared with an exact fit. The density is fitted to its residuals."
         )
     elif not kind.exact:
-        yield (
-            f"The {fit.method.name} log-likelihood is not the density of all the data, so it and "
-            "the criteria cannot be compared with those of an exact fit, of ARIMA or of another "
-            "order."
-        )
-    if kind.blind(dist) and any(fit.process.split):
+        yield f"The {fit.method.name} log-likelihood {kind.comparison}."
+    if kind.blind(fit.layout) and any(fit.process.split):
         yield "Normal shocks cannot tell a root from its reciprocal, so no rival is searched."
 
 

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from .. import _checks, polynomials as poly
 from .._checks import Array
+from ..data.regressors import Exog
 from ..fitting import Fit
 from ..inference.forecast import continued
 from ..inference.simulation import burn_in, stationary
@@ -22,7 +23,7 @@ def simulate(
     nsimulations: int,
     anchor: Any,
     repetitions: int | None,
-    exog: Any,
+    exog: Exog,
     rng: np.random.Generator,
 ) -> Any:
     steps = _checks.integer("nsimulations", nsimulations, 1, MAX_SIMULATED)
@@ -33,8 +34,8 @@ def simulate(
     start = named[anchor] if anchor in named else series.timeline.position("anchor", anchor)
     if start > fit.nobs:
         raise ValueError(f"anchor must not be past the sample's end; got {anchor!r}. Use 'end'.")
-    paths = _simulated_errors(fit, start, steps, count, rng)
-    paths = (paths + fit.formulation.mean(fit.params, start, start + steps, exog)).T
+    mean, future = fit.formulation.outlook(fit.params, start, start + steps, exog)
+    paths = (mean + _simulated_errors(fit, start, steps, future, count, rng)).T
     if not series.labelled:
         return paths[:, 0] if repetitions is None else paths[:, None, :]
     labels = series.timeline.span(start, start + steps)
@@ -43,18 +44,28 @@ def simulate(
     return pd.DataFrame(paths, labels, pd.MultiIndex.from_product([[series.name], range(count)]))
 
 
-def _simulated_errors(fit: Fit, start: int, steps: int, count: int, rng: Any) -> Array:
+def _simulated_errors(
+    fit: Fit, start: int, steps: int, future: Array | None, count: int, rng: Any
+) -> Array:
     process, predictor = fit.process, fit.predictor
     known = process.scale * predictor.levels[: predictor.burn]
-    if start + len(fit.history) > len(known):
-        return forecast(fit, start, steps).paths(count, rng)
+    if start + fit.offset > len(known):
+        return forecast(fit, start, steps, future).paths(count, rng)
+    design = fit.record.scale_design
+    design = (design if future is None else np.hstack([design, future]))[:, len(known) :]
     fresh = [
-        stationary(process, steps, lambda size: process.sigma * fit.process.dist.rvs(size, rng))
+        stationary(
+            process,
+            steps,
+            lambda size: process.sigma * fit.process.dist.rvs(size, rng),
+            design,
+            fit.level,
+        )
         for _ in range(count)
     ]
     past = np.tile(known, (count, 1))
     paths = np.hstack([past, continued(predictor.pattern, past, np.array(fresh))])
-    return paths[:, start + len(fit.history) :][:, :steps]
+    return paths[:, start + fit.offset :][:, :steps]
 
 
 def impulse_responses(

@@ -11,9 +11,9 @@ from statsmodels.tsa.stattools import acf
 
 from .. import _checks
 from .._checks import Array
-from ..estimation.estimate import estimate
 from ..fitting import Fit
 from ..inference.diagnostics import checked
+from ..inference.profile import Curve, folded, held_at
 from .prediction import PredictionResults
 from .structure import counts_table
 
@@ -55,7 +55,7 @@ def diagnostics(fit: Fit, lags: int, fig: Any, figsize: Any) -> Any:
     series, histogram, quantiles, correlogram = fig.subplots(2, 2).flat
     series.plot(_times(fit, 0, fit.nobs)[fit.tested], z, linewidth=0.8)
     series.axhline(0, color="grey", linewidth=0.8)
-    series.set_title(f"Innovations / sigma for {_text(fit.formulation.data.name)}")
+    series.set_title(f"Standardised innovations of {_text(fit.formulation.data.name)}")
     low, high = np.quantile(z, [0.005, 0.995])
     grid = np.linspace(low - 1, high + 1, 401)
     edges = np.linspace(grid[0], grid[-1], min(int(2.5 * len(z) ** 0.5), 80) + 1)
@@ -77,6 +77,16 @@ def diagnostics(fit: Fit, lags: int, fig: Any, figsize: Any) -> Any:
     correlogram.set(title="Correlogram", xlabel="Lag")
     correlogram.legend()
     return fig
+
+
+def volatility(fit: Fit, ax: Any, figsize: Any) -> Any:
+    ax, times = _axes(ax, figsize or (8, 4.2)), _times(fit, 0, fit.nobs)[fit.tested]
+    band, style = 2 * fit.volatility[fit.tested], {"alpha": 0.3, "linewidth": 0}
+    ax.fill_between(times, -band, band, label="twice the conditional volatility", **style)
+    ax.plot(times, fit.innovations[fit.tested], color="black", linewidth=0.6, label="innovations")
+    ax.set_title(f"Volatility of {_text(fit.formulation.data.name)}")
+    ax.legend(loc="upper left", ncols=2, fontsize="small")
+    return ax.figure
 
 
 def roots(named: dict[str, Array], ax: Any, figsize: Any) -> Any:
@@ -102,10 +112,12 @@ def roots(named: dict[str, Array], ax: Any, figsize: Any) -> Any:
 
 def structures(fit: Fit, ax: Any, figsize: Any) -> Any:
     ax = _axes(ax, figsize or (7, 4.2))
-    free = np.isnan(fit.fixed).all() and not len(fit.history)
+    free = np.isnan(fit.fixed).all() and not fit.offset
     if fit.layout.orders == (0, 1) and not fit.method.likelihood.criterion and free:
-        _plot_profile(fit, ax)
-        return ax.figure
+        peak = fit.params[fit.layout.k_mean], fit.llf
+        return profile(
+            fit.layout.names[fit.layout.k_mean], _whole_profile(fit), peak, None, True, ax, None
+        )
     rivals = fit.rivals[:12]
     values = np.array([rival.value for rival in rivals])
     labels = (
@@ -123,28 +135,56 @@ def structures(fit: Fit, ax: Any, figsize: Any) -> Any:
     return ax.figure
 
 
-def _plot_profile(fit: Fit, ax: Any) -> None:
-    def folded(theta: Any) -> Any:
-        """Give the non-invertible side as much room as the invertible one."""
-        size = np.maximum(np.abs(theta), 1.0)
-        return np.where(size > 1, np.sign(theta) * (2 - 1 / size), theta)
-
-    inner = np.linspace(-1, 1, 41)
-    peaks = [rival.params[fit.layout.k_mean] for rival in fit.rivals]
-    grid = np.unique(np.r_[inner, 1 / inner[np.abs(inner) > 0.01], peaks])
-    request = dataclasses.replace(fit.request(), allowed=fit.layout.splits, maxiter=None)
-    held = (np.where(np.arange(fit.layout.size) == fit.layout.k_mean, v, np.nan) for v in grid)
-    profile = np.array(
-        [estimate(dataclasses.replace(request, fixed=v)).rivals[0].value for v in held]
+def _whole_profile(fit: Fit) -> Curve:
+    """Return an MA(1)'s profile on a grid across both sides of the circle."""
+    inner, at = np.linspace(-1, 1, 41), fit.layout.k_mean
+    grid = np.unique(
+        np.r_[inner, 1 / inner[np.abs(inner) > 0.01], [r.params[at] for r in fit.rivals]]
     )
-    ax.axvspan(-1, 1, color="whitesmoke", label="invertible")
-    ax.plot(folded(grid), profile, label="profile")
-    ax.plot(folded(np.array(peaks[:1])), [fit.llf], "o", label="estimate")
-    ticks = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])
-    ax.set_xticks(folded(ticks), [f"{tick:g}" for tick in ticks])
-    ax.set(xlim=(-2, 2), xlabel="ma.L1", ylabel="Log-likelihood", title="Profile likelihood")
-    ax.set_ylim(max(profile.min(), profile.max() - 60) - 1, profile.max() + 3)
+    request = dataclasses.replace(fit.request(), allowed=fit.layout.splits, maxiter=None)
+    return Curve(
+        grid, np.array([held_at(request, at, value)[0].value for value in grid]), (-np.inf, np.inf)
+    )
+
+
+def profile(
+    name: str,
+    curve: Curve,
+    peak: tuple[float, float],
+    level: float | None,
+    coefficient: bool,
+    ax: Any,
+    figsize: Any,
+) -> Any:
+    ax, place = _axes(ax, figsize or (7, 4.2)), np.vectorize(folded if coefficient else float)
+    finite = curve.llf[np.isfinite(curve.llf)]
+    ax.plot(place(curve.values), curve.llf, label="profile")
+    ax.plot(place(peak[:1]), peak[1:], "o", label="estimate")
+    if level is not None:
+        ax.axhline(level, color="grey", linestyle="--", label="cut-off")
+    if coefficient:
+        ticks = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])
+        ax.axvspan(-1, 1, color="whitesmoke", zorder=0)
+        ax.set_xticks(place(ticks), [f"{tick:g}" for tick in ticks])
+        ax.set_xlim(-2, 2)
+    ax.set(xlabel=_text(name), ylabel="Log-likelihood", title="Profile likelihood")
+    ax.set_ylim(max(finite.min(), peak[1] - (60 if level is None else 15)) - 1, peak[1] + 3)
     ax.legend()
+    return ax.figure
+
+
+def evidence(
+    fit: Fit, best: Array, lines: dict[str, Array], names: list[str], ax: Any, figsize: Any
+) -> Any:
+    ax, times = _axes(ax, figsize or (8, 4.8)), _times(fit, fit.burn, fit.nobs)
+    for label, terms in sorted(lines.items()):
+        style = "-" if label.endswith("constant") else "--"
+        ax.plot(times, np.cumsum(terms), style, linewidth=0.9, label=label)
+    ax.plot(times, np.cumsum(best), color="black", linewidth=1.8, label="best for each")
+    ax.axhline(0, color="grey", linewidth=0.8)
+    ax.set(title=f"Evidence for {names[0]} over {names[1]}", ylabel="Running log-likelihood ratio")
+    ax.legend(ncols=2, fontsize="small")
+    return ax.figure
 
 
 def fan_chart(

@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from .._warnings import MonteCarloWarning, warn
+from ..data.regressors import Exog
 from ..distributions import Normal
 from ..fitting import Fit
+from ..inference.filtering import Predictor
 from ..inference.forecast import Forecast
+from ..inference.particles import CausalForecast, NoncausalForecast
 from ..likelihoods import POOR_ERROR
 
 MAX_STEPS = 10_000
@@ -39,12 +42,12 @@ class PredictionResults:
     ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
     """
 
-    def __init__(self, fit: Fit, times: range, origin: int, index: Any, exog: Any) -> None:
+    def __init__(self, fit: Fit, times: range, origin: int, index: Any, exog: Exog) -> None:
         # Times before the origin are predicted one step ahead, and the rest from the origin.
         data, start, stop = fit.formulation.data, times.start, times.stop
         self._fit, self._start, self._origin = fit, start, origin
-        self._forecast = forecast(fit, origin, stop - origin) if origin < stop else None
-        self._level = fit.formulation.mean(fit.params, start, stop, exog)
+        self._level, future = fit.formulation.outlook(fit.params, start, stop, exog)
+        self._forecast = forecast(fit, origin, stop - origin, future) if origin < stop else None
         parts = [fit.one_step(start, origin)] if start < origin else []
         parts += (
             [np.array([self._forecast.mean, self._forecast.variance])] if self._forecast else []
@@ -61,7 +64,7 @@ class PredictionResults:
             self.row_labels = data.timeline.span(start, stop) if index is None else pd.Index(index)
 
     def _quantiles(self, probabilities: Array) -> Array:
-        fit, offset = self._fit, len(self._fit.history)
+        fit, offset = self._fit, self._fit.offset
         # Until differencing has started, ARIMA's diffuse prior stands in.
         early = max(min(fit.first, self._origin) - self._start, 0)
         spread = np.outer(Normal().ppf(probabilities), self._variance[:early] ** 0.5)
@@ -101,7 +104,8 @@ class PredictionResults:
         """Return predictive quantiles, a row for each time and a column for each probability."""
         levels = _checks.vector("probabilities", probabilities)
         rarest = min(min(_checks.real("probabilities", p, 0, 1), 1 - p) for p in levels)
-        if not self._fit.process.dist.gaussian and rarest < RAREST * (1 - 1e-9):
+        exact = self._fit.process.dist.gaussian and self._fit.layout.volatility.constant
+        if not exact and rarest < RAREST * (1 - 1e-9):
             warn(
                 MonteCarloWarning,
                 f"Simulated quantiles are unreliable beyond a tail probability of {RAREST}; got "
@@ -146,20 +150,22 @@ class PredictionResults:
         return self._frame((self._level + paths).T, None)
 
 
-def forecast(fit: Fit, origin: int, steps: int) -> Forecast:
+def forecast(
+    fit: Fit, origin: int, steps: int, future: Array | None
+) -> Forecast | CausalForecast | NoncausalForecast:
     _checks.integer("the number of steps forecast", steps, 1, MAX_STEPS)
-    found = fit.predictor.forecast(origin + len(fit.history), steps)
-    if found.posterior.error > POOR_ERROR:
+    found = fit.predictor.forecast(origin + fit.offset, steps, future)
+    if found.error > POOR_ERROR:
         warn(
             MonteCarloWarning,
             "The forecast rests on few effective draws (log-likelihood error "
-            f"{found.posterior.error:.2f}). Refit with another seed to see it move.",
+            f"{found.error:.2f}). Refit with another seed to see it move.",
         )
     return found
 
 
 def between(
-    fit: Fit, start: Any, end: Any, dynamic: Any, index: Any, exog: Any
+    fit: Fit, start: Any, end: Any, dynamic: Any, index: Any, exog: Exog
 ) -> PredictionResults:
     timeline, n = fit.formulation.data.timeline, fit.nobs
     first = 0 if start is None else timeline.position("start", start)
@@ -176,7 +182,7 @@ def between(
     return PredictionResults(fit, range(first, stop), min(origin, stop), index, exog)
 
 
-def ahead(fit: Fit, steps: Any, index: Any, exog: Any) -> PredictionResults:
+def ahead(fit: Fit, steps: Any, index: Any, exog: Exog) -> PredictionResults:
     if isinstance(steps, numbers.Number):
         count = _checks.integer("steps", steps, 1, MAX_STEPS)
     else:
@@ -190,8 +196,8 @@ def interpolation(fit: Fit) -> pd.DataFrame:
     series = fit.formulation.data
     gaps = np.flatnonzero(np.isnan(series.y))
     mean = se = np.empty(0)
-    if len(gaps):
+    if len(gaps) and isinstance(fit.predictor, Predictor):
         mean, se = (part[-len(gaps) :] for part in fit.predictor.interpolation())
-        mean = mean + fit.formulation.mean(fit.params, 0, fit.nobs)[gaps]
+        mean = mean + fit.formulation.mean(fit.params)[gaps]
     labels = series.timeline.span(0, fit.nobs)[gaps]
     return pd.DataFrame({"mean": mean, "mean_se": se}, labels)

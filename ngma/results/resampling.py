@@ -1,17 +1,20 @@
 """The bootstrap, and the bootstrap test of invertibility."""
 
 import dataclasses
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks
 from .._checks import Array
-from .._warnings import MonteCarloWarning, warn
-from ..estimation.estimate import Request
+from .._warnings import MonteCarloWarning, SpecificationWarning, warn
+from ..estimation.request import Request
 from ..fitting import Fit
 from ..inference.bootstrap import Replicator, likelihood_ratio, minimum_phase_fit
+from ..inference.sensitivity import Evidence
 from .structure import counts_table
+from .verdict import PLAIN_GAIN
 
 MAX_REPS = 10**6
 SHOCKS = "parametric", "innovations"
@@ -106,27 +109,27 @@ class InvertibilityTest:
     failed: int
 
 
-def _replicator(source: Fit, request: Request, shocks: str, seed: int) -> Replicator:
+def replicator_of(source: Fit, request: Request, shocks: str, seed: int) -> Replicator:
     """Return what simulates from ``source`` and fits as ``request`` says."""
-    if len(source.history):
+    if source.offset:
         raise ValueError("the bootstrap needs the whole series; use append in place of extend.")
     pool = None
     if _checks.choice("shocks", shocks, SHOCKS) == "innovations":
-        pool = source.innovations[source.tested]
+        pool = source.process.sigma * source.shocks
         # An estimated trend has already centred them, in the sense that the density asks for.
         if source.process.dist.tail > 1 and not source.formulation.spec.powers:
             pool = pool - pool.mean()
-    return Replicator(request, source.params, pool, _checks.integer("seed", seed))
+    return Replicator(request, source.params, pool, _checks.integer("seed", seed), source.level)
 
 
 def bootstrap(
     fit: Fit, reps: int, shocks: str, seed: int, n_jobs: int | None, progress: bool | None
 ) -> BootstrapResults:
     reps = _checks.integer("reps", reps, 2, MAX_REPS)
-    replicator = _replicator(fit, fit.request(), shocks, seed)
+    replicator = replicator_of(fit, fit.request(), shocks, seed)
     refits = replicator.run(replicator.refits, reps, n_jobs, progress)
     rows = np.array([refit.params if refit else fit.params * np.nan for refit in refits])
-    failed = _count_failures(rows[:, 0])
+    failed = count_failures(rows[:, 0])
     winners = counts_table(fit.layout, [refit.winner for refit in refits if refit])
     counts = winners.value_counts().rename("count").reset_index()
     return BootstrapResults(
@@ -145,22 +148,33 @@ def invertibility_test(
         fit.method.likelihood,
         fit.layout,
     )
-    if kind.blind(layout.dist) or kind.criterion or not sum(layout.orders):
+    if kind.blind(layout) or kind.criterion or not sum(layout.orders):
         raise ValueError(
             "the test needs AR or MA terms and a non-normal likelihood; got "
             f"{fit.formulation.spec.label} with dist={layout.dist.name!r} and "
             f"method={fit.method.name!r}. Fit such a model first."
         )
     request = dataclasses.replace(fit.request(), allowed=layout.splits)
+    if (
+        layout.volatility.constant
+        and (gain := Evidence(request, fit.rivals).volatility_gain) > PLAIN_GAIN
+    ):
+        warn(
+            SpecificationWarning,
+            f"The shocks' scale is plainly not constant: GARCH gains {gain:.1f} in log-likelihood. "
+            "The test then rejects a true null far too often. Refit with volatility='garch'.",
+        )
     statistic, null = likelihood_ratio(request), minimum_phase_fit(request)
-    replicator = _replicator(dataclasses.replace(fit, rivals=[null]), request, shocks, seed)
-    ratios = np.array(replicator.run(replicator.ratios, reps, n_jobs, progress))
+    replicator = replicator_of(dataclasses.replace(fit, rivals=[null]), request, shocks, seed)
+    ratios = np.array(
+        replicator.run(partial(replicator.ratios, likelihood_ratio), reps, n_jobs, progress)
+    )
     pvalue = float(1 + np.sum(~(ratios < statistic))) / (reps + 1)
     null_params = pd.Series(null.params, layout.names)
-    return InvertibilityTest(statistic, pvalue, null_params, ratios, _count_failures(ratios))
+    return InvertibilityTest(statistic, pvalue, null_params, ratios, count_failures(ratios))
 
 
-def _count_failures(values: Array) -> int:
+def count_failures(values: Array) -> int:
     failed = int(np.isnan(values).sum())
     if failed == len(values):
         raise ValueError(f"all {failed} bootstrap fits failed. Check that the original converged.")

@@ -14,13 +14,15 @@ from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrap
 from .. import _checks, _statsmodels, polynomials as poly
 from .._checks import Array
 from ..data import new_rows
+from ..data.regressors import Exog
 from ..distributions import Distribution
-from ..fitting import CRITERIA, Fit, Formulation, fitter
+from ..fitting import CRITERIA, Fit, Formulation, Record, fitter
 from ..inference import diagnostics
 from ..inference.covariance import DESCRIPTIONS
 from ..likelihoods import TERMS
-from . import paths, plots, prediction, resampling, saved, structure, summary
+from . import paths, plots, prediction, profile as profiles, resampling, saved, structure, summary
 from .encoding import write_whole
+from .sensitivity import Sensitivity
 from .tables import Report
 
 
@@ -152,14 +154,29 @@ class NGMAResults(LikelihoodModelResults):
         return self._fit.process.dist
 
     @property
+    def volatility(self) -> Any:
+        """The `GARCH` or `ScaleRegression` with its estimated terms; None for a constant scale."""
+        volatility = self._fit.process.volatility
+        return None if volatility.constant else volatility
+
+    @property
     def innovation_variance(self) -> float:
-        """The variance of the shocks, which ARIMA calls ``sigma2``."""
+        """The variance of the shocks, which ARIMA calls ``sigma2``; its mean if it changes."""
         return self._fit.innovation_variance
 
     @property
     def specification(self) -> dict[str, Any]:
         """The model's orders, trend, density and restrictions."""
-        names = "order", "seasonal_order", "trend", "dist", "noninvertible", "noncausal", "k_exog"
+        names: tuple[str, ...] = (
+            "order",
+            "seasonal_order",
+            "trend",
+            "dist",
+            "noninvertible",
+            "noncausal",
+            "k_exog",
+        )
+        names += ("volatility",) * (self.volatility is not None)
         return {name: getattr(self.model, name) for name in names}
 
     # The polynomials and the structure
@@ -213,12 +230,34 @@ class NGMAResults(LikelihoodModelResults):
         """
         return structure.rivals_table(self._fit)
 
+    def sensitivity(self) -> Sensitivity:
+        """Refit every structure under other densities and volatilities, and average the weights.
+
+        The weights of `structures` hold only if this fit's model of the shocks is right. A wrong
+        density or a changing scale can make a wrong structure look certain; this is the check.
+
+        Returns
+        -------
+        Sensitivity
+        """
+        return Sensitivity(self._fit)
+
     # The shocks, and tests on them that leave out gaps and the times that differencing uses up
 
     @property
     def innovations(self) -> Array:
         """The estimated shocks, ``E[Z_t | all the data]``."""
         return self._fit.innovations.copy()
+
+    @property
+    def conditional_volatility(self) -> Array:
+        """Each shock's standard deviation, given the shocks before it and any regressors."""
+        return self._fit.volatility
+
+    @property
+    def standardized_innovations(self) -> Array:
+        """The innovations over their scales, which follow `dist`. The tests use these."""
+        return self._fit.innovations / self._fit.scales
 
     @property
     def wavelet(self) -> Array:
@@ -297,12 +336,12 @@ class NGMAResults(LikelihoodModelResults):
     @property
     def fittedvalues(self) -> Array:
         """The best mean-square prediction of each value from those before it."""
-        return self._fit.all_steps[0] + self._fit.formulation.mean(self._fit.params, 0, self.nobs)
+        return self._fit.all_steps[0] + self._fit.formulation.mean(self._fit.params)
 
     @property
     def resid(self) -> Array:
         """The one-step forecast errors. For the shocks, see `innovations`."""
-        return self._fit.errors[len(self._fit.history) :] - self._fit.all_steps[0]
+        return self._fit.record.errors[self._fit.offset :] - self._fit.all_steps[0]
 
     @property
     def standardized_forecasts_error(self) -> Array:
@@ -330,7 +369,7 @@ class NGMAResults(LikelihoodModelResults):
         fit = self._fit
         if fit.method.likelihood.criterion:
             return np.full(self.nobs, np.nan)
-        return fit.formulation.contributions(fit.params, fit.errors)[len(fit.history) :]
+        return fit.formulation.contributions(fit.params, fit.record)[fit.offset :]
 
     def get_prediction(
         self,
@@ -340,6 +379,7 @@ class NGMAResults(LikelihoodModelResults):
         *,
         index: Any = None,
         exog: Any = None,
+        scale_exog: Any = None,
     ) -> prediction.PredictionResults:
         """Return one-step predictions in the sample and forecasts beyond it.
 
@@ -355,15 +395,17 @@ class NGMAResults(LikelihoodModelResults):
         exog : array_like, optional
             The regressors at the times after the sample. Named columns may be in any order;
             a formula model takes the variables that its formula uses.
+        scale_exog : array_like, optional
+            The same for a `ScaleRegression`. A formula for the scale can read ``exog`` instead.
 
         Returns
         -------
         PredictionResults
         """
-        return prediction.between(self._fit, start, end, dynamic, index, exog)
+        return prediction.between(self._fit, start, end, dynamic, index, Exog(exog, scale_exog))
 
     def get_forecast(
-        self, steps: Any = 1, *, index: Any = None, exog: Any = None
+        self, steps: Any = 1, *, index: Any = None, exog: Any = None, scale_exog: Any = None
     ) -> prediction.PredictionResults:
         """Return forecasts with their predictive distribution.
 
@@ -371,14 +413,14 @@ class NGMAResults(LikelihoodModelResults):
         ----------
         steps : int, str or datetime
             How many values to forecast, or the date of the last.
-        index, exog
+        index, exog, scale_exog
             As in `get_prediction`.
 
         Returns
         -------
         PredictionResults
         """
-        return prediction.ahead(self._fit, steps, index, exog)
+        return prediction.ahead(self._fit, steps, index, Exog(exog, scale_exog))
 
     def predict(
         self,
@@ -388,13 +430,20 @@ class NGMAResults(LikelihoodModelResults):
         *,
         index: Any = None,
         exog: Any = None,
+        scale_exog: Any = None,
     ) -> Any:
         """Return the means of `get_prediction`."""
-        return self.get_prediction(start, end, dynamic, index=index, exog=exog).predicted_mean
+        return self.get_prediction(
+            start, end, dynamic, index=index, exog=exog, scale_exog=scale_exog
+        ).predicted_mean
 
-    def forecast(self, steps: Any = 1, *, index: Any = None, exog: Any = None) -> Any:
+    def forecast(
+        self, steps: Any = 1, *, index: Any = None, exog: Any = None, scale_exog: Any = None
+    ) -> Any:
         """Return the means of `get_forecast`, which are non-linear in the data in general."""
-        return self.get_forecast(steps, index=index, exog=exog).predicted_mean
+        return self.get_forecast(
+            steps, index=index, exog=exog, scale_exog=scale_exog
+        ).predicted_mean
 
     def interpolate(self) -> pd.DataFrame:
         """Return the ``mean`` and ``mean_se`` of each missing value, given all the data."""
@@ -407,6 +456,7 @@ class NGMAResults(LikelihoodModelResults):
         anchor: Any = None,
         repetitions: int | None = None,
         exog: Any = None,
+        scale_exog: Any = None,
         rng: Any = None,
         random_state: Any = None,
     ) -> Any:
@@ -422,13 +472,15 @@ class NGMAResults(LikelihoodModelResults):
             keeps the observed values that set its level.
         repetitions : int, optional
             The number of series; if given, the result has a column for each.
-        exog : array_like, optional
+        exog, scale_exog : array_like, optional
             The regressors at the times after the sample.
         rng, random_state : int or numpy.random.Generator, optional
             The seed, under either of statsmodels' names for it.
         """
         generator = _checks.generator(random_state if rng is None else rng)
-        return paths.simulate(self._fit, nsimulations, anchor, repetitions, exog, generator)
+        return paths.simulate(
+            self._fit, nsimulations, anchor, repetitions, Exog(exog, scale_exog), generator
+        )
 
     def impulse_responses(
         self,
@@ -460,41 +512,57 @@ class NGMAResults(LikelihoodModelResults):
     # Other data. Without a refit, the new results keep these estimates and their covariance.
 
     def append(
-        self, endog: Any, exog: Any = None, refit: bool = False, fit_kwargs: dict | None = None
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: dict | None = None,
+        *,
+        scale_exog: Any = None,
     ) -> Any:
         """Return results for the data followed by new observations.
 
         Parameters
         ----------
-        endog, exog : array_like
+        endog, exog, scale_exog : array_like
             The new values and their regressors. Labels must continue the data's.
         refit : bool
             Estimate the parameters again, searching every structure.
         fit_kwargs : dict, optional
             Arguments of ``fit`` for a refit; the others are as they were.
         """
-        data = new_rows.joined(self._fit.formulation.data, endog, exog)
+        data = new_rows.joined(self._fit.formulation.data, endog, Exog(exog, scale_exog))
         return self._moved(self._fit.history, refit, fit_kwargs, data=data)
 
     def apply(
-        self, endog: Any, exog: Any = None, refit: bool = False, fit_kwargs: dict | None = None
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: dict | None = None,
+        *,
+        scale_exog: Any = None,
     ) -> Any:
         """Return results for an unrelated series; the arguments are as in `append`."""
-        data = new_rows.replaced(self._fit.formulation.data, endog, exog)
-        return self._moved(poly.NONE, refit, fit_kwargs, data=data)
+        data = new_rows.replaced(self._fit.formulation.data, endog, Exog(exog, scale_exog))
+        return self._moved(Record.blank(), refit, fit_kwargs, data=data)
 
-    def extend(self, endog: Any, exog: Any = None) -> Any:
+    def extend(self, endog: Any, exog: Any = None, *, scale_exog: Any = None) -> Any:
         """Return results for new observations alone, conditional on the earlier data."""
         old = self._fit.formulation
-        data, between = new_rows.continued(old.data, endog, exog)
+        data, between = new_rows.continued(old.data, endog, Exog(exog, scale_exog))
         spec = dataclasses.replace(
             old.spec, trend_offset=old.spec.trend_offset + self.nobs + between
         )
         return self._moved(
-            np.r_[self._fit.errors, [np.nan] * between], False, None, data=data, spec=spec
+            self._fit.record.then(Record.blank(between, len(old.scale_design))),
+            False,
+            None,
+            data=data,
+            spec=spec,
         )
 
-    def _moved(self, history: Array, refit: bool, fit_kwargs: dict | None, **changes: Any) -> Any:
+    def _moved(self, history: Record, refit: bool, fit_kwargs: dict | None, **changes: Any) -> Any:
         fit, formulation = self._fit, dataclasses.replace(self._fit.formulation, **changes)
         model = self._model_for(self.model, formulation)
         if not refit:
@@ -552,12 +620,42 @@ class NGMAResults(LikelihoodModelResults):
 
         The series are simulated from the best causal, invertible fit. The arguments are as in
         `bootstrap`. With ``shocks="innovations"`` they are that fit's innovations.
+        The test assumes the fit's volatility, and warns if a constant one is plainly wrong.
 
         Returns
         -------
         InvertibilityTest
         """
         return resampling.invertibility_test(self._fit, reps, shocks, seed, n_jobs, progress)
+
+    def profile(
+        self,
+        name: str,
+        reps: int | None = None,
+        *,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> profiles.Profile:
+        """Return one parameter's profile likelihood, over every allowed structure.
+
+        Unlike ``conf_int``, its confidence sets allow for doubt about the structure.
+
+        Parameters
+        ----------
+        name : str
+            One of ``param_names``.
+        reps : int, optional
+            Replications for the bootstrap cut-off; 0 uses the chi-squared one. The default is
+            399 for up to 250 observations, and 0 for more.
+        seed, n_jobs, progress
+            As in `bootstrap`.
+
+        Returns
+        -------
+        Profile
+        """
+        return profiles.profile(self._fit, name, reps, seed, n_jobs, progress)
 
     # Reports. Each plot returns its matplotlib figure.
 
@@ -579,6 +677,10 @@ class NGMAResults(LikelihoodModelResults):
         _checks.integer("variable", variable, 0, 0)
         return plots.diagnostics(self._fit, lags, fig, figsize)
 
+    def plot_volatility(self, ax: Any = None, figsize: Any = None) -> Any:
+        """Plot the innovations between plus and minus twice `conditional_volatility`."""
+        return plots.volatility(self._fit, ax, figsize)
+
     def plot_roots(self, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the AR and MA roots with the unit circle; far roots are drawn at the edge."""
         return plots.roots({"AR": self.arroots, "MA": self.maroots}, ax, figsize)
@@ -592,6 +694,7 @@ class NGMAResults(LikelihoodModelResults):
         steps: Any = 12,
         *,
         exog: Any = None,
+        scale_exog: Any = None,
         levels: Sequence[float] = (0.5, 0.8, 0.95),
         history: int | None = None,
         ax: Any = None,
@@ -599,7 +702,12 @@ class NGMAResults(LikelihoodModelResults):
     ) -> Any:
         """Plot a fan chart, with a band for each of ``levels``, after ``history`` observations."""
         return plots.fan_chart(
-            self._fit, self.get_forecast(steps, exog=exog), levels, history, ax, figsize
+            self._fit,
+            self.get_forecast(steps, exog=exog, scale_exog=scale_exog),
+            levels,
+            history,
+            ax,
+            figsize,
         )
 
     # Saving
@@ -643,7 +751,8 @@ class NGMAResults(LikelihoodModelResults):
 
 @_statsmodels.wrapping(
     NGMAResults,
-    {"zvalues": "columns", "asd": "columns", "innovations": "rows", "scaled_innovations": "rows"}
+    {"zvalues": "columns", "asd": "columns", "conditional_volatility": "rows"}
+    | dict.fromkeys(("innovations", "scaled_innovations", "standardized_innovations"), "rows")
     | {f"cov_params_{kind}": "cov" for kind in ("default", *DESCRIPTIONS)},
 )
 class NGMAResultsWrapper(LikelihoodResultsWrapper):

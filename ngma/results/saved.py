@@ -9,6 +9,7 @@ import os
 import pickle
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 from .. import _statsmodels, _warnings
@@ -17,15 +18,17 @@ from ..data.dataset import Dataset, Size
 from ..data.formula import Formula, restored_names
 from ..data.regressors import Regressors
 from ..distributions import FAMILIES, Distribution, Frozen
-from ..estimation.estimate import Rival
-from ..fitting import METHODS, Fit, Formulation, Method, Specification
+from ..estimation.request import Rival
+from ..fitting import METHODS, Fit, Formulation, Method, Record, Specification
 from ..likelihoods import Settings
+from ..volatility import KINDS, Volatility
 from .encoding import decode, encode
+from .verdict import unchecked
 
-FORMAT = 1
+FORMAT = 2
 # The fields of a Formula and of a Fit that are saved as they are.
 _FORMULA = "text", "frame", "intercept", "totals", "history"
-_FIT = "fixed", "cov", "cov_type", "llf", "llf_error", "retvals", "options", "history", "kept"
+_FIT = "fixed", "cov", "cov_type", "llf", "llf_error", "retvals", "options", "kept"
 
 
 def _dist_state(dist: Distribution) -> dict[str, Any]:
@@ -48,17 +51,40 @@ def _dist(saved: dict[str, Any]) -> Distribution:
     return FAMILIES[saved["name"]](**saved["shapes"])
 
 
+def _volatility_state(volatility: Volatility) -> dict[str, Any]:
+    fields = (field.name for field in dataclasses.fields(volatility))
+    return {"name": volatility.name, "fields": {name: getattr(volatility, name) for name in fields}}
+
+
+def _regressors_state(regressors: Regressors) -> dict[str, Any]:
+    formula = regressors.formula
+    return {
+        "exog": regressors.values,
+        "columns": regressors.columns,
+        "formula": formula
+        and {name: getattr(formula, name) for name in _FORMULA}
+        | {"names": formula.portable_names()},
+    }
+
+
+def _regressors(saved: dict[str, Any], argument: str) -> Regressors:
+    formula = saved["formula"]
+    formula = formula and Formula(**formula | {"names": restored_names(formula["names"])})
+    return Regressors(saved["exog"], saved["columns"], formula, argument)
+
+
 def model_state(kind: str, model: Formulation) -> dict[str, Any]:
     """Return the saved form of a model of the class named ``kind``."""
-    data, spec, formula = model.data, model.spec, model.data.regressors.formula
+    data, spec = model.data, model.spec
     described = {
         "class": kind,
         "endog": data.all_y,
-        "exog": data.regressors.values,
+        **_regressors_state(data.regressors),
+        "scale": _regressors_state(data.scale),
+        "volatility": _volatility_state(spec.volatility),
         "labels": data.all_labels,
         "rows": [data.rows.start, data.rows.stop],
         "name": data.name,
-        "columns": data.regressors.columns,
         "labelled": data.labelled,
         "removed": data.removed and list(data.removed),
         "lags": spec.lags,
@@ -67,9 +93,6 @@ def model_state(kind: str, model: Formulation) -> dict[str, Any]:
         "trend_offset": spec.trend_offset,
         "inside": [spec.noncausal, spec.noninvertible],
         "settings": list(dataclasses.astuple(model.settings)),
-        "formula": formula
-        and {name: getattr(formula, name) for name in _FORMULA}
-        | {"names": formula.portable_names()},
     }
     header = {"format": FORMAT, "written_by": __version__}
     return header | {"dist": _dist_state(spec.dist), "model": encode(described), "results": None}
@@ -79,6 +102,8 @@ def fit_state(fit: Fit) -> dict[str, Any]:
     """Return what results add to their model's saved form."""
     described = {name: getattr(fit, name) for name in ("params", *_FIT)} | {
         "method": fit.method.name,
+        "history": fit.history.errors,
+        "scale_history": fit.history.scale_design,
         "structures": [[*r.split.inside(fit.layout.period), r.value, r.params] for r in fit.rivals],
         "cautions": [[caution.category.__name__, caution.message] for caution in fit.cautions],
     }
@@ -92,15 +117,31 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
             f"this release reads saved formats up to {FORMAT}; the file has format "
             f"{state['format']}, from ngma {state.get('written_by')}. Upgrade ngma."
         )
-    return state | {part: decode(state[part]) for part in ("model", "results")}
+    state = state | {part: decode(state[part]) for part in ("model", "results")}
+    if state["format"] < 2:
+        _add_volatility(state["model"], state["results"])
+    return state
+
+
+def _add_volatility(model: dict[str, Any], results: dict[str, Any] | None) -> None:
+    """Format 1 knew only a constant scale, and no check of the structure."""
+    model["scale"] = {"exog": np.empty((len(model["endog"]), 0)), "columns": None, "formula": None}
+    model["volatility"] = {"name": "constant", "fields": {}}
+    if results is not None:
+        results["scale_history"] = np.empty((0, len(results["history"])))
+    if results is not None and (kept := results["kept"]):
+        # The data are gone, so the summary keeps its tests at lag 1 and cannot be checked.
+        kept |= {"lags": 1, "first_lag": kept["tests"][:2], "weights": None, "verdict": None}
+        if len(results["structures"]) > 1:
+            kept["verdict"] = unchecked("The data were removed: refit, and call sensitivity().")
 
 
 def formulation(state: dict[str, Any], method: Method) -> Formulation:
-    saved, formula = state["model"], state["model"]["formula"]
-    formula = formula and Formula(**formula | {"names": restored_names(formula["names"])})
+    saved = state["model"]
     data = Dataset(
         saved["endog"],
-        Regressors(saved["exog"], saved["columns"], formula),
+        _regressors(saved, "exog"),
+        _regressors(saved["scale"], "scale_exog"),
         saved["labels"],
         slice(*saved["rows"]),
         saved["name"],
@@ -108,7 +149,10 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         saved["removed"] and Size(*saved["removed"]),
     )
     orders, inside = (saved["lags"], saved["differences"], saved["trend_powers"]), saved["inside"]
-    spec = Specification(*orders, _dist(state["dist"]), inside[0], inside[1], saved["trend_offset"])
+    volatility = KINDS[saved["volatility"]["name"]](**saved["volatility"]["fields"])
+    spec = Specification(
+        *orders, _dist(state["dist"]), inside[0], inside[1], saved["trend_offset"], volatility
+    )
     return Formulation(data, spec, method, Settings(*saved["settings"]))
 
 
@@ -122,6 +166,7 @@ def fit(state: dict[str, Any], model: Formulation) -> Fit:
         _warnings.Caution(getattr(_warnings, name), text) for name, text in saved["cautions"]
     ]
     fields = {name: saved[name] for name in _FIT}
+    fields["history"] = Record(saved["history"], saved["scale_history"])
     return Fit(model, METHODS[saved["method"]], rivals, cautions=cautions, **fields)
 
 

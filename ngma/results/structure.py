@@ -69,6 +69,18 @@ def counts_table(layout: Parameters, splits: Sequence[Split]) -> pd.DataFrame:
     )
 
 
+def in_words(layout: Parameters, split: Split) -> str:
+    """Return a structure's name, such as "causal, non-invertible"."""
+    names = ("causal", "noncausal"), ("invertible", "non-invertible")
+    return ", ".join(
+        inner if inside == order else f"{inside} of {order} roots {inner}" if inside else outer
+        for (outer, inner), inside, order in zip(
+            names, split.inside(layout.period), layout.orders, strict=True
+        )
+        if order
+    )
+
+
 def rivals_table(fit: Fit) -> pd.DataFrame:
     values, criterion = [rival.value for rival in fit.rivals], fit.method.likelihood.criterion
     scores = {

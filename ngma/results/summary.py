@@ -13,6 +13,7 @@ from ..inference import diagnostics
 from .notes import notes
 from .structure import counts_table
 from .tables import Report, Table
+from .verdict import checked
 
 MAX_ROOTS = 12
 MAX_RIVALS = 6
@@ -38,20 +39,28 @@ def summarize(fit: Fit, alpha: float, start: Any) -> Report:
     if start is not None:
         timeline = fit.formulation.data.timeline
         first = str(timeline.axis[timeline.position("start", start)])
-    tables = [_header(fit, first, last), _coefficients(fit, alpha), _tests(figures["tests"])]
+    tables = [_header(fit, first, last), _coefficients(fit, alpha), _tests(figures)]
     tables += [_roots(fit)] if sum(fit.layout.degrees) else []
-    tables += [_rivals(fit)] if len(fit.rivals) > 1 else []
-    return Report(tables, notes(fit))
+    tables += [_rivals(fit, figures["weights"])] if len(fit.rivals) > 1 else []
+    return Report(tables, [figures["verdict"]] * bool(figures["verdict"]) + notes(fit))
 
 
 def from_the_data(fit: Fit) -> dict[str, Any]:
     """Return the figures that need the data. The tests' are NaN if there are too few shocks."""
-    values = [math.nan] * 12
-    if diagnostics.testable(fit.shocks):
-        tests = diagnostics.every_test(fit.shocks, fit.process.dist, 1, fit.layout.period)
+    z, values, first = fit.shocks, [math.nan] * 12, [math.nan] * 2
+    lags = diagnostics.default_lags(len(z), fit.layout.period)
+    if diagnostics.testable(z):
+        tests = diagnostics.every_test(z, fit.process.dist, lags, fit.layout.period)
         shown = "ljung_box", "heteroskedasticity", "ljung_box_squares", "jarque_bera", "density"
         values = np.concatenate([tests[name] for name in shown]).tolist()
-    return {"tests": values, "sample": fit.formulation.data.timeline.describe()}
+        first = diagnostics.serial_correlation(z, 1, 1)[:, 0].tolist()
+    figures = {
+        "tests": values,
+        "lags": lags,
+        "first_lag": first,
+        "variance": fit.innovation_variance,
+    }
+    return figures | {"sample": fit.formulation.data.timeline.describe(), **checked(fit)}
 
 
 def _header(fit: Fit, first: str, last: str) -> Table:
@@ -65,6 +74,7 @@ def _header(fit: Fit, first: str, last: str) -> Table:
         ("", f"to {last}"),
         ("Covariance Type:", fit.cov_type),
         ("Density:", layout.dist.label),
+        *[("Volatility:", layout.volatility.label)] * (not layout.volatility.constant),
         ("Method:", fit.method.name),
     ]
     right = [
@@ -94,14 +104,23 @@ def _coefficients(fit: Fit, alpha: float) -> Table:
     return Table(rows, "lrrrrrr", header=True)
 
 
-def _tests(values: list[float]) -> Table:
+def _tests(figures: dict[str, Any]) -> Table:
+    lags = figures["lags"]
     names = [
-        *("Ljung-Box (L1) (Q):", "Prob(Q):", "Heteroskedasticity (H):", "Prob(H) (two-sided):"),
-        *("Ljung-Box, squares (Q2):", "Prob(Q2):", "Jarque-Bera (JB):", "Prob(JB):"),
+        *(
+            f"Ljung-Box (L{lags}) (Q):",
+            "Prob(Q):",
+            "Heteroskedasticity (H):",
+            "Prob(H) (two-sided):",
+        ),
+        *(f"Ljung-Box, squares (L{lags}) (Q2):", "Prob(Q2):", "Jarque-Bera (JB):", "Prob(JB):"),
         *("Skew:", "Kurtosis:", "Density fit (KS):", "Prob(KS):"),
     ]
-    cells = [(name, f"{value:.2f}") for name, value in zip(names, values, strict=True)]
-    return _pairs(cells[:6], cells[6:])
+    rows = list(zip(names, figures["tests"], strict=True))
+    # ARIMA's own first rows.
+    first = zip(("Ljung-Box (L1) (Q):", "Prob(Q):"), figures["first_lag"], strict=True)
+    cells = [(name, f"{value:.2f}") for name, value in [*(first if lags > 1 else ()), *rows]]
+    return _pairs(cells[:-6], cells[-6:])
 
 
 def _roots(fit: Fit) -> Table:
@@ -125,7 +144,7 @@ def _roots(fit: Fit) -> Table:
     return Table(rows, "lrrrrr", header=True, title="Roots")
 
 
-def _rivals(fit: Fit) -> Table:
+def _rivals(fit: Fit, checked_weights: list[float] | None) -> Table:
     layout, rivals, criterion = fit.layout, fit.rivals[:MAX_RIVALS], fit.method.likelihood.criterion
     counts = counts_table(layout, [rival.split for rival in rivals])
     columns = {
@@ -134,7 +153,17 @@ def _rivals(fit: Fit) -> Table:
         if order
     }
     columns[criterion or "llf"] = [f"{rival.value:.3f}" for rival in rivals]
-    columns |= {} if criterion else {"weight": [f"{weight:.3f}" for weight in fit.weights]}
+    columns |= (
+        {}
+        if criterion
+        else {
+            "weight" if checked_weights else "weight (unchecked)": [
+                f"{weight:.3f}" for weight in fit.weights
+            ]
+        }
+    )
+    if checked_weights:
+        columns["checked"] = [f"{weight:.3f}" for weight in checked_weights]
     shown = range(layout.k_mean, layout.sigma_at + 1)
     for j in shown if len(shown) <= MAX_RIVAL_COLUMNS else ():
         columns[layout.names[j]] = [number(rival.params[j], 4) for rival in rivals]

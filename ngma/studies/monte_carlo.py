@@ -16,11 +16,12 @@ from ..distributions import Distribution, resolve
 from ..fitting import named
 from ..inference.bootstrap import batch_size
 from ..inference.information import asymptotic_sd, specified
-from ..inference.simulation import MAX_NOBS, simulate
+from ..inference.simulation import MAX_NOBS, given_volatility, simulate
 from ..likelihoods import Parameters
 from ..models import NGARIMA
 from ..models.base import formulation_of
 from ..results.tables import Table
+from ..volatility import Volatility, resolve as resolve_volatility
 from .checkpoint import checkpoint as open_checkpoint
 from .recipe import Recipe, reason
 
@@ -37,7 +38,8 @@ class MonteCarloResults:
     table : DataFrame
         A row for each method and parameter. ``mean``, ``bias``, ``se`` and ``rmse`` are over
         the replications with the right structure, since estimates in different structures are
-        not comparable; ``asd`` is the asymptotic standard deviation under the true density.
+        not comparable; ``asd`` is the asymptotic standard deviation under the true density
+        and a constant scale.
         ``right`` and ``boundary`` are shares of all replications, and ``failed`` is a count.
     replicates : DataFrame
         A row for each replication and method: root counts, ``on_boundary``, ``llf``, the
@@ -78,11 +80,17 @@ class _Study:
     recipes: list[Recipe]
     names: list[str]
     seed: int
+    volatility: Volatility
 
     def replicate(self, replications: range) -> list[list[Any]]:
         """Return each replication's record: for each method, its figures or why it failed."""
         series = (
-            simulate(self.nobs, **self.truth, seed=_parallel.stream(self.seed, i))
+            simulate(
+                self.nobs,
+                **self.truth,
+                volatility=self.volatility,
+                seed=_parallel.stream(self.seed, i),
+            )
             for i in replications
         )
         return [[self._fit(y, recipe) for recipe in self.recipes] for y in series]
@@ -134,6 +142,11 @@ def _tabulate(study: _Study, layouts: list[Parameters], replicates: pd.DataFrame
         fits = replicates[replicates["method"] == recipe.method.name]
         right = (fits["noncausal"] == counts[0]) & (fits["noninvertible"] == counts[1])
         values, deviations = _true_values(study.truth, fitted)
+        if not (study.volatility.constant and fitted.volatility.constant):
+            changing = given_volatility(study.volatility, study.truth["dist"], study.nobs)[0]
+            values, deviations = values | changing.named, {}
+            if not set(changing.named) <= set(fitted.volatility.named):
+                values.pop("sigma", None)
         for name in fitted.names:
             estimates, true = fits.loc[right, name], values.get(name, np.nan)
             asd = np.nan if recipe.method.likelihood.criterion else deviations.get(name, np.nan)
@@ -158,9 +171,11 @@ def monte_carlo(
     ma: ArrayLike = (),
     dist: Any = "laplace",
     sigma: float = 1.0,
+    volatility: Any = None,
     reps: int = 500,
     methods: str | Sequence[str] = ("exact",),
     fit_dist: Any = None,
+    fit_volatility: Any = None,
     order: tuple[int, int] | None = None,
     trend: str = "n",
     fit_kwargs: dict[str, Any] | None = None,
@@ -173,7 +188,7 @@ def monte_carlo(
 
     Parameters
     ----------
-    nobs, ar, ma, dist, sigma
+    nobs, ar, ma, dist, sigma, volatility
         The true model, as in `simulate`.
     reps : int
         The number of series.
@@ -181,6 +196,9 @@ def monte_carlo(
         The methods of ``fit``; all see the same series.
     fit_dist : optional
         The density fitted; by default the true one, with its shapes known.
+    fit_volatility : optional
+        The volatility fitted; by default the true one's form, with its terms estimated. Pass
+        ``"constant"`` to ignore it.
     order : tuple, optional
         The ``(p, q)`` fitted; by default the true orders.
     trend : str
@@ -224,16 +242,25 @@ def monte_carlo(
         )
     model_kwargs: dict[str, Any] = {"order": (int(orders[0]), 0, int(orders[1])), "trend": trend}
     model_kwargs["dist"] = resolve(truth["dist"] if fit_dist is None else fit_dist)
+    volatility = resolve_volatility(volatility)
+    if fit_volatility is not None or not volatility.constant:
+        model_kwargs["volatility"] = resolve_volatility(fit_volatility or volatility.unknown())
     recipes = _recipes([methods] if isinstance(methods, str) else list(methods), fit_kwargs or {})
-    model, layouts = formulation_of(NGARIMA(simulate(nobs, **truth, seed=0), **model_kwargs)), []
+    model, layouts = (
+        formulation_of(
+            NGARIMA(simulate(nobs, **truth, volatility=volatility, seed=0), **model_kwargs)
+        ),
+        [],
+    )
     for recipe in recipes:
-        sibling = model.fitted_by(method := model.resolved(recipe.method), recipe.options)
+        sibling = model.fitted_by(recipe.method, recipe.options)
+        method = model.resolved(recipe.method)
         # A design that no sample can satisfy is refused now.
         layouts.append(
             sibling.request(method, recipe.options, np.full(sibling.layout.size, np.nan)).layout
         )
     seed = _checks.integer("seed", seed)
-    study = _Study(nobs, truth, model_kwargs, recipes, list(model.layout.names), seed)
+    study = _Study(nobs, truth, model_kwargs, recipes, list(model.layout.names), seed, volatility)
     replicates = _run(study, reps, checkpoint, n_jobs, progress)
     if failed := int((replicates["error"] != "").sum()):
         warn(
@@ -280,6 +307,8 @@ def _run(
     }
     described |= {"fits": {recipe.method.name: recipe.options for recipe in study.recipes}}
     described |= {"series": {"nobs": study.nobs, "seed": study.seed}, "order": {"methods": methods}}
+    if not study.volatility.constant:
+        described["truth"]["volatility"] = study.volatility.identity
     with open_checkpoint(path, described, store) as save:
         left = range(done, reps)
         size = max(batch_size(study.nobs, len(study.names)) // len(methods), 1)

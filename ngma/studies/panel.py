@@ -12,6 +12,7 @@ from .._warnings import ConvergenceWarning, warn
 from ..data.inputs import as_pandas
 from ..inference.bootstrap import batch_size
 from ..models import NGARIMA
+from ..volatility import ScaleRegression
 from .recipe import Recipe, cautions, full_order, reason
 
 FACTS = {
@@ -76,6 +77,7 @@ def fit_many(
     order: Any = 1,
     dist: Any = "laplace",
     *,
+    volatility: Any = None,
     method: str = "exact",
     fit_kwargs: dict[str, Any] | None = None,
     n_jobs: int | None = None,
@@ -90,7 +92,7 @@ def fit_many(
         A series in each column, or under each key.
     order : int or tuple
         The order of a moving average, or ``(p, d, q)``.
-    dist, **model_kwargs
+    dist, volatility, **model_kwargs
         Arguments of `NGARIMA`.
     method, fit_kwargs
         The method, and ``cov_type``, ``seed``, ``maxiter``, ``search``, ``normalize`` or
@@ -103,9 +105,9 @@ def fit_many(
     Returns
     -------
     DataFrame
-        A row for each series: its root counts, that structure's ``weight``, the criteria, the
-        estimates, their standard errors (``se.*``), ``converged``, and the text of any
-        ``warning``. A series that fails has its reason in ``error``, which is otherwise empty.
+        A row for each series: its root counts, that structure's unchecked ``weight``, the
+        criteria, the estimates, their standard errors (``se.*``), ``converged``, and the text of
+        any ``warning``. A series that fails has its reason in ``error``, which is otherwise empty.
 
     Examples
     --------
@@ -118,11 +120,13 @@ def fit_many(
     if not series:
         raise ValueError("frame must hold at least one series; got none. Check its columns.")
     job = _Job(
-        {"order": full_order(order), "dist": dist, **model_kwargs},
+        {"order": full_order(order), "dist": dist, "volatility": volatility, **model_kwargs},
         Recipe.checked(method, fit_kwargs, "fisher"),
     )
     # A mistake in the arguments is raised here, and not repeated in every row.
     shared = {k: v for k, v in job.model_kwargs.items() if k not in ("exog", "dates", "freq")}
+    if isinstance(volatility, ScaleRegression):
+        del shared["volatility"]
     size = NGARIMA([0.0], **shared).k_params
     length = len(series[0]) if hasattr(series[0], "__len__") else 1
     step = min(batch_size(length, size), max(len(series) // 8, 1))

@@ -15,6 +15,7 @@ from ..distributions import Distribution, resolve
 from ..fitting import CRITERIA, Fit
 from ..models import NGARIMA
 from ..models.base import formulation_of, results_of
+from ..volatility import resolve as resolve_volatility
 from .recipe import Recipe, cautions, full_order, reason
 
 # A model may fall short of one that it nests by this much, plus their Monte Carlo errors.
@@ -24,6 +25,7 @@ RESIDUAL_FAMILIES = "laplace", "t", "normal", "ged", "skewt", "mixture"
 COLUMNS = [
     "order",
     "dist",
+    "volatility",
     "k_params",
     "noncausal",
     "noninvertible",
@@ -93,8 +95,16 @@ def _embedded(small: Fit, model: NGARIMA) -> Array | None:
     shapes, large = _special_case(small.layout.dist, model.dist), formulation_of(model)
     if shapes is None or not set(small.layout.names) <= set(large.layout.names):
         return None
+    scale, volatility = small.layout.volatility, large.layout.volatility
+    if volatility != scale and (
+        len(volatility.free) < len(volatility.terms) or len(scale.free) < len(scale.terms)
+    ):
+        return None
     values = shapes | dict(zip(small.layout.names, small.params, strict=True))
     params = np.array([values.get(name, 0.0) for name in large.layout.names])
+    shaped = zip(large.layout.free, params[large.layout.sigma_at + 1 :], strict=True)
+    if any(not shape.searched[0] <= value for shape, value in shaped if volatility.needs_variance):
+        return None
     return params if large.layout.process(params).split in large.spec.allowed(False) else None
 
 
@@ -143,6 +153,7 @@ def _table(models: list[NGARIMA], fits: list[Fit | str], criterion: str) -> pd.D
     rows = []
     for model, fit in zip(models, fits, strict=True):
         row = {"order": model.order, "dist": model.dist.label, "k_params": model.k_params}
+        row["volatility"] = formulation_of(model).spec.volatility.label
         if isinstance(fit, Fit):
             row |= fit.process.split.inside(fit.layout.period)._asdict()
             rows.append(
@@ -162,6 +173,8 @@ def _table(models: list[NGARIMA], fits: list[Fit | str], criterion: str) -> pd.D
     table = table.reindex(columns=COLUMNS).astype(
         {"noncausal": "Int64", "noninvertible": "Int64", "error": object}
     )
+    if not any(model.volatility for model in models):
+        table = table.drop(columns="volatility")
     return table.fillna({"error": "", "warning": ""}).sort_values(criterion, kind="stable")
 
 
@@ -170,6 +183,7 @@ def select(
     orders: Iterable[Any] = (0, 1, 2, 3),
     dists: Any = ("laplace", "t", "normal"),
     *,
+    volatility: Any = None,
     criterion: str = "bic",
     fit_kwargs: dict[str, Any] | None = None,
     n_jobs: int | None = None,
@@ -190,6 +204,9 @@ def select(
     dists : sequence or "residuals"
         The densities. ``"residuals"`` follows Hsu and Breidt (2009): fit with Laplace, choose
         a density for the best model's innovations, and fit again with that.
+    volatility : optional
+        A volatility as in `NGARIMA`, or a list of them to rank too, such as ``[None, "garch"]``.
+        If any changes, every candidate uses the projected likelihood, so that all compare.
     criterion : {"bic", "aic", "aicc", "hqic"}
     fit_kwargs, n_jobs, progress
         As in `fit_many`.
@@ -211,14 +228,21 @@ def select(
     _checks.choice("criterion", criterion, CRITERIA)
     if not isinstance(orders, Iterable) or isinstance(orders, str):
         raise TypeError(f"orders must be a sequence; got {orders!r}. Pass, say, range(4).")
-    orders, recipe = list(orders), Recipe.checked("exact", fit_kwargs, "fisher")
+    scales = [
+        *map(
+            resolve_volatility, volatility if isinstance(volatility, list | tuple) else [volatility]
+        )
+    ]
+    method = "exact" if all(scale.constant for scale in scales) else "projected"
+    orders, recipe = list(orders), Recipe.checked(method, fit_kwargs, "fisher")
     from_residuals = isinstance(dists, str) and dists == "residuals"
     if isinstance(dists, str) or not isinstance(dists, Iterable):
         dists = ["laplace" if from_residuals else dists]
 
     def candidates(densities: Iterable[Any]) -> list[NGARIMA]:
         return [
-            NGARIMA(endog, order=full_order(order), dist=dist, **model_kwargs)
+            NGARIMA(endog, order=full_order(order), dist=dist, volatility=scale, **model_kwargs)
+            for scale in scales
             for dist in dict.fromkeys(map(resolve, densities))
             for order in orders
         ]

@@ -1,0 +1,120 @@
+"""The evidence for each structure, once the model of the shocks is in doubt too."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._checks import Array
+from ..estimation.pinned import constrained
+from ..estimation.refit import Refitter, ShockModel, refit
+from ..estimation.request import Request, Rival
+from ..likelihoods import Split
+
+# An episode is this share of the series, and at least this many values.
+EPISODE_SHARE = 0.025
+SHORTEST_EPISODE = 5
+
+
+class Candidate(NamedTuple):
+    """One structure under one model. ``score`` is ``llf`` less the model's number of shapes."""
+
+    split: Split
+    refitter: Refitter
+    llf: float
+    score: float
+
+
+class Episode(NamedTuple):
+    """The stretch that favours a structure most, its evidence, and that of the whole series."""
+
+    start: int
+    stop: int
+    evidence: float
+    total: float
+
+
+def work(request: Request) -> float:
+    """Return about how many seconds the check takes, without looking at a clock."""
+    layout, sample = request.layout, request.sample
+    # Each latent costs about a pass over the rows, and Python's share of a constrained climb
+    # is that of this many more rows.
+    latents = layout.orders[1] + len(sample.gaps) / 10
+    rows = (
+        (len(sample.y) + 200) * (1 + latents / 4 + layout.k_mean / 10)
+        + latents**2 * 10
+        + 20_000 * constrained(layout, request.fixed)
+    )
+    return 5e-7 * len(request.allowed) * rows * (5 + sum(layout.degrees) + layout.k_mean)
+
+
+class Evidence:
+    """A structure's weight is proportional to the sum of ``exp(score)`` over the models."""
+
+    def __init__(self, request: Request, rivals: Sequence[Rival]) -> None:
+        found = [
+            Candidate(split, each, llf := each.value(split), llf - each.k_shapes)
+            for each in refit(request, rivals)
+            for split in each.peaks
+        ]
+        if not found:
+            raise ValueError("no structure could be refitted. Check that the fit converged.")
+        self.candidates = sorted(found, key=lambda candidate: -candidate.score)
+
+    def weights(
+        self, among: Callable[[ShockModel], bool] = lambda model: True
+    ) -> dict[Split, float]:
+        """Return each structure's weight under some of the models, the largest first."""
+        chosen, result = (
+            [c for c in self.candidates if among(c.refitter.model)],
+            dict[Split, float](),
+        )
+        for candidate in chosen:
+            share = math.exp(candidate.score - chosen[0].score)
+            result[candidate.split] = result.get(candidate.split, 0.0) + share
+        total = sum(result.values())
+        return {split: result[split] / total for split in sorted(result, key=lambda s: -result[s])}
+
+    @property
+    def shares(self) -> Array:
+        """Each candidate's own weight."""
+        return special.softmax([candidate.score for candidate in self.candidates])
+
+    def best(self, split: Split) -> Candidate:
+        return next(candidate for candidate in self.candidates if candidate.split == split)
+
+    @property
+    def volatility_gain(self) -> float:
+        """The best log-likelihood with a changing scale, less the best with a constant one."""
+        constant, changing = (
+            max(
+                (c.llf for c in self.candidates if c.refitter.model.volatility.constant == kind),
+                default=-math.inf,
+            )
+            for kind in (True, False)
+        )
+        return changing - constant
+
+    @cached_property
+    def shocks(self) -> Array:
+        """The best candidate's standardised shocks, less those at gaps."""
+        split, refitter, _, _ = self.candidates[0]
+        return np.delete(
+            refitter.point(split).shocks()[0], np.maximum(refitter.request.sample.gaps, 0)
+        )
+
+    def terms(self, first: Candidate, second: Candidate) -> Array:
+        """Return each value's part in the log-likelihood ratio of two candidates."""
+        one, other = (c.refitter.contributions(c.split) for c in (first, second))
+        return one - other
+
+    def episode(self) -> Episode:
+        """Compare the two leading structures, each under its own best model."""
+        terms = self.terms(*map(self.best, list(self.weights())[:2]))
+        width = min(max(round(EPISODE_SHARE * len(terms)), SHORTEST_EPISODE), len(terms))
+        totals = np.r_[0.0, np.cumsum(terms)]
+        start = int(np.argmax(sums := totals[width:] - totals[:-width]))
+        return Episode(start, start + width, float(sums[start]), float(totals[-1]))

@@ -1,0 +1,142 @@
+"""What every volatility provides; the base class itself is the constant one."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._kernels.volatility import Scales
+from ..distributions.base import Distribution, Shape
+
+
+class Start(NamedTuple):
+    """Values of every term from which a fit starts, and the typical scale there over sigma."""
+
+    values: tuple[float, ...]
+    size: float = 1.0
+
+
+class Edge(NamedTuple):
+    """Terms that have no standard error at an estimate, and why."""
+
+    names: tuple[str, ...]
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Volatility:
+    """How the shocks' scale changes: ``Z[t] = sigma * scale[t] * z[t]``, for independent ``z``.
+
+    The scale is a part that regressors give, times a part that follows the past shocks through a
+    state. A ``design`` has a row for each regressor and a column for each time. Terms whose
+    value is None are estimated.
+    """
+
+    name: ClassVar[str] = "constant"
+    constant: ClassVar[bool] = True
+    # Whether it is defined only for a density with a variance.
+    needs_variance: ClassVar[bool] = False
+
+    @property
+    def terms(self) -> tuple[Shape, ...]:
+        """Each parameter's name and range."""
+        return ()
+
+    @property
+    def values(self) -> tuple[float | None, ...]:
+        return ()
+
+    def with_values(self, values: tuple[float | None, ...]) -> "Volatility":
+        return self
+
+    @property
+    def starts(self) -> tuple[Start, ...]:
+        return (Start((0.0,) * len(self.terms)),)
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    @property
+    def identity(self) -> list[Any]:
+        """Plain values that tell this volatility from every other."""
+        return [self.label, *self.values]
+
+    @cached_property
+    def named(self) -> dict[str, Any]:
+        return dict(zip((term.name for term in self.terms), self.values, strict=True))
+
+    @cached_property
+    def free(self) -> tuple[Shape, ...]:
+        """The terms that a fit estimates."""
+        return tuple(term for term in self.terms if self.named[term.name] is None)
+
+    def given(self, values: Mapping[str, float]) -> "Volatility":
+        """Return it with any of its terms that ``values`` names set."""
+        if not self.terms:
+            return self
+        return self.with_values(tuple(values.get(name, old) for name, old in self.named.items()))
+
+    def unknown(self) -> "Volatility":
+        """Return it with every term to be estimated."""
+        return self.with_values((None,) * len(self.values))
+
+    def complete(self) -> "Volatility":
+        """Return it if every term is given, and otherwise raise."""
+        if self.free:
+            raise ValueError(
+                f"every term of the volatility must be given here; {self.label} lacks "
+                f"{[term.name for term in self.free]}. Pass them, as in "
+                "GARCH(alpha=0.1, beta=0.8) or ScaleRegression(X, coefficients=[0.5])."
+            )
+        return self
+
+    def suiting(self, dist: Distribution) -> "Volatility":
+        """Return it if it is defined for the density, and otherwise raise."""
+        if self.needs_variance and dist.kernel().variance == np.inf:
+            raise ValueError(
+                f"{self.label} describes the shocks' variance, so the density must have one; "
+                f"{dist.label} does not. Use dist='t', whose df then stays above 2."
+            )
+        return self
+
+    def kernel(self, free: tuple[Shape, ...], design: Array) -> Scales | None:
+        """Return a new compiled process, in which an optimiser may move its terms in ``free``."""
+        return None
+
+    def _arguments(self, free: tuple[Shape, ...]) -> tuple[list[float], list[Any]]:
+        """Return the ``terms`` and ``free`` of a `Scales`."""
+        moving = [(i, *term.searched) for i, term in enumerate(self.terms) if term in free]
+        return [value or 0.0 for value in self.values], moving
+
+    def edges(self, scales: Array) -> Iterator[Edge]:
+        """Yield what has no standard error, beyond the terms at the ends of their own ranges.
+
+        ``scales`` are the fit's, over sigma.
+        """
+        yield from ()
+
+    def known(self, design: Array, times: np.ndarray) -> Array:
+        """Return the regressors' part of the scale; times beyond them take the nearest."""
+        return np.ones(len(times))
+
+    def rest(self, level: float, variance: float) -> Array:
+        """Return the state after shocks over sigma whose squares were always ``level``."""
+        return np.zeros(0)
+
+    def advance(self, states: Array, shocks: Array, variance: float, standardised: bool) -> Array:
+        """Feed each state its row of shocks over sigma, in place, and return their scales.
+
+        ``standardised`` shocks are ``z``. ``variance`` is the density's.
+        """
+        return np.ones(shocks.shape)
+
+    def describe(self, sigma: float, variance: float) -> str:
+        """Return a sentence for the summary that defines the parameters."""
+        return ""
+
+
+CONSTANT = Volatility()

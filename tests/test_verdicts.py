@@ -1,0 +1,212 @@
+"""The sensitivity check, the summary's verdict and profile likelihoods."""
+
+import joblib
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, signal, stats
+from statsmodels.datasets import macrodata
+
+import ngma
+from ngma import GARCH, NGARIMA, NGMA
+from ngma.models import ProjectedModel
+
+pytestmark = pytest.mark.filterwarnings("ignore::ngma.BoundaryWarning")
+
+
+def first_note(results):
+    return " ".join(results.summary().extra_txt.partition("[2]")[0].split()[2:])
+
+
+def invertible_weight(table):
+    return table.weight[table.noninvertible == 0].sum()
+
+
+@pytest.fixture(scope="module")
+def inflation():
+    return NGARIMA(macrodata.load_pandas().data.infl[1:], order=(0, 1, 1), dist="t").fit()
+
+
+def test_inflation_is_not_settled(inflation):
+    check = inflation.sensitivity()
+    llf = check.table.query("dist == 't'").set_index(["volatility", "noninvertible"]).llf
+    # arch, run on each side's residuals over a grid of coefficients, gives 8.3 and -1.7.
+    assert llf["constant", 1] - llf["constant", 0] == pytest.approx(8.3, abs=0.5)
+    assert llf["GARCH(1, 1)", 1] - llf["GARCH(1, 1)", 0] == pytest.approx(-1.7, abs=0.3)
+    assert (
+        invertible_weight(inflation.structures) < 0.001 < 0.5 < invertible_weight(check.structures)
+    )
+    assert first_note(inflation) == check.verdict
+    assert check.verdict.startswith("Not settled") and "volatility changes" in check.verdict
+    assert f"{check.structures.weight[0]:.3f}" in inflation.summary().tables[-1].as_text()
+
+
+def test_the_summary_sees_past_lag_one(inflation):
+    assert inflation.test_serial_correlation(squares=True)[0, 1, 0] > 0.5
+    [row] = [line for line in inflation.summary().as_text().splitlines() if "Prob(Q2)" in line]
+    assert float(row.split()[1]) <= 0.01
+
+
+def test_the_test_warns_of_a_changing_scale(inflation):
+    with pytest.warns(ngma.SpecificationWarning, match="volatility='garch'"):
+        inflation.test_invertibility(3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_rows_that_carry_weight_are_maxima(seed):
+    model = [{"ma": [-1.75, 0.625]}, {"ar": [1.5], "ma": [0.5]}][seed % 2]
+    y = ngma.simulate(
+        600, **model, dist=ngma.SkewT(6, 0.3), volatility=GARCH(alpha=0.2, beta=0.7), seed=seed
+    )
+    order = len(model.get("ar", [])), 0, len(model["ma"])
+    table = NGARIMA(y, order=order).fit().sensitivity().table
+    assert table.weight.to_numpy() == pytest.approx(
+        np.exp(table.llf - table.shapes - np.logaddexp.reduce(table.llf - table.shapes))
+    )
+    for (dist, volatility), rows in table.query("outliers == 0").groupby(["dist", "volatility"]):
+        full = ProjectedModel(
+            y, order=order, dist=dist, volatility=volatility.partition("(")[0]
+        ).fit(cov_type="none")
+        assert rows.llf.max() < full.llf + 0.15
+        # The refits are local climbs, so a model with no weight may have only a lower bound.
+        assert rows.llf.max() > full.llf - 0.15 or full.llf < table.llf.max() - 10
+
+
+SHOCKS = {
+    "uniform": lambda rng: rng.uniform(-1, 1, 400),
+    "normal": lambda rng: rng.normal(size=400),
+    "garch": lambda rng: ngma.simulate(
+        400, dist="normal", volatility=GARCH(alpha=0.15, beta=0.8), seed=rng
+    ),
+}
+
+
+@pytest.mark.parametrize("shocks", SHOCKS)
+def test_checked_weights_are_seldom_sure_and_wrong(shocks):
+    fits = [
+        NGMA(signal.lfilter([1, 0.5], [1], SHOCKS[shocks](np.random.default_rng(seed)))).fit()
+        for seed in range(30)
+    ]
+    assert sum(invertible_weight(fit.structures) < 0.05 for fit in fits) >= 5
+    assert sum(invertible_weight(fit.sensitivity().structures) < 0.05 for fit in fits) <= 2
+
+
+def test_each_reason_is_given():
+    rng = np.random.default_rng(0)
+    normal, uniform = (
+        signal.lfilter([1, 0.5], [1], SHOCKS[name](rng)) for name in ("normal", "uniform")
+    )
+    assert first_note(NGMA(ngma.simulate(400, ma=[2.0], seed=0)).fit()).startswith("Settled")
+    assert "look Gaussian" in first_note(NGMA(normal).fit())
+    note = first_note(NGMA(uniform).fit())
+    assert (
+        "depends on the density" in note
+        and "favours another (invertible)" in note
+        and "'ged'" in note
+    )
+    assert "not white" in first_note(NGMA(ngma.simulate(400, ar=[0.8], ma=[2.0], seed=0)).fit())
+    normal[[100, 300]] += 9
+    assert "for errors (100, 300)" in first_note(NGMA(normal).fit())
+
+
+def test_one_episode_is_named_and_plotted():
+    shocks = np.random.default_rng(0).normal(size=300)
+    shocks[200] = 40
+    y = pd.Series(
+        signal.lfilter([1], [1, -0.6], shocks[::-1])[::-1],
+        pd.period_range("1701", periods=300, freq="Y"),
+    )
+    check = NGARIMA(y, order=(1, 0, 0), dist="t").fit().sensitivity()
+    assert check.structures.weight[0] > 0.95 and not check.settled
+    first, last = (int(word) for word in check.verdict.partition("one episode: ")[2].split()[:3:2])
+    assert 1890 <= first < last <= 1905
+    running = check.plot().axes[0].lines[-2].get_ydata()
+    assert running[205] - running[190] > 0.6 * running[-1]
+    best = check.table.groupby("noncausal").llf.first()
+    assert running[-1] == pytest.approx(best[1] - best[0], abs=0.01)
+    plt.close("all")
+
+
+def test_a_dear_check_is_left_to_the_user(monkeypatch):
+    monkeypatch.setattr("ngma.results.verdict.AFFORDABLE", 0.0)
+    results = NGMA(ngma.simulate(200, ma=[2.0], seed=0)).fit()
+    assert "Not checked" in first_note(results) and "sensitivity()" in first_note(results)
+    assert "weight (unchecked)" in results.summary().as_text()
+    verdict = results.sensitivity().verdict
+    assert first_note(results) == verdict
+
+
+@pytest.mark.parametrize(
+    "fitted",
+    [
+        lambda y: NGMA(y, 1, "normal").fit(),
+        lambda y: NGMA(np.where(np.arange(len(y)) % 50 == 7, np.nan, y)).fit(),
+        lambda y: NGMA(y, 1, "t").fit_constrained({"const": 0.0, "sigma": 1.0, "df": 3.0}),
+        lambda y: NGMA(y, [1, 3]).fit(),
+        lambda y: NGMA(y).fit(method="truncated"),
+        lambda y: NGMA(y, 1, stats.logistic(), volatility="gjr").fit(),
+        lambda y: NGMA(y, volatility=ngma.ScaleRegression(np.arange(len(y)))).fit(),
+        lambda y: NGMA(y[:300]).fit().append(y[300:]),
+    ],
+)
+def test_every_kind_of_fit_can_be_checked(fitted):
+    check = fitted(ngma.simulate(500, ma=[2.0], seed=0)).sensitivity()
+    assert check.structures.noninvertible[0] == 1 and check.structures.weight[0] > 0.95
+
+
+@pytest.mark.parametrize("name", ["const", "ar.L1", "ma.L1", "sigma", "df", "beta.L1"])
+def test_the_ends_of_a_set_are_at_the_cut_off(name):
+    y = ngma.simulate(
+        600,
+        ar=[0.5],
+        ma=[2.0],
+        dist=ngma.StudentT(5),
+        volatility=GARCH(alpha=0.2, beta=0.6),
+        seed=0,
+    )
+    model = NGARIMA(pd.Series(y), order=(1, 0, 1), dist="t", volatility="garch")
+    results = model.fit()
+    [part] = [p for p in results.profile(name).conf_set(0.1) if p[0] < results.params[name] < p[1]]
+    others = results.params.drop(name)
+    for end in part:
+        # A general optimiser on the public log-likelihood gives the profile independently.
+        def negative(steps, end=end):
+            try:
+                return -model.loglike({**(others + steps * results.bse.drop(name)), name: end})
+            except ValueError:
+                return 1e6
+
+        lowest = optimize.minimize(negative, np.zeros(len(others))).fun
+        assert 2 * (results.llf + lowest) == pytest.approx(stats.chi2.isf(0.1, 1), abs=0.1)
+
+
+def test_a_set_can_have_a_part_on_each_side():
+    y = ngma.simulate(400, ma=[0.5], dist=ngma.StudentT(df=100), seed=0)
+    profile = NGMA(y, 1, ngma.StudentT(df=100)).fit().profile("ma.L1")
+    inner, outer = profile.conf_set()
+    assert inner[0] < 0.5 < inner[1] < 1 < outer[0] < 2 < outer[1]
+    assert len(profile.plot().axes[0].lines) == 3
+    plt.close("all")
+
+
+def test_white_noise_leaves_a_set_unbounded():
+    parts = NGMA(ngma.simulate(400, seed=0)).fit().profile("ma.L1").conf_set(0.001)
+    assert (parts[0][0], parts[-1][1]) == (-np.inf, np.inf)
+    assert any(low < 0 < high for low, high in parts)
+
+
+def test_short_series_get_a_bootstrap_cut_off():
+    results = NGMA(ngma.simulate(50, ma=[0.5], seed=0)).fit()
+    profile = results.profile("ma.L1", 39)
+    assert profile.cutoff() == pytest.approx(
+        max(np.sort(profile.replicates)[37], stats.chi2.isf(0.05, 1))
+    )
+    with joblib.parallel_config("threading"):
+        assert profile.conf_set() == results.profile("ma.L1", 39, n_jobs=2).conf_set()
+    with pytest.warns(ngma.MonteCarloWarning, match="too few"):
+        profile.conf_set(0.001)
+    with pytest.raises(ValueError, match="must be one of"):
+        results.profile("ma.L2")
+    with pytest.raises(ValueError, match="Call fit first"):
+        results.model.filter(results.params).profile("ma.L1")
