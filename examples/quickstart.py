@@ -1,4 +1,4 @@
-"""Quarterly changes in US inflation: a Gaussian MA(1) beside a Laplace one."""
+"""Quarterly changes in US inflation: a verdict that looks certain, and the check that it fails."""
 
 import pandas as pd
 import statsmodels.api as sm
@@ -10,10 +10,15 @@ data.index = pd.period_range("1959Q1", periods=len(data), freq="Q")
 # The first inflation figure is a placeholder.
 change = data["infl"].iloc[1:].diff().dropna()
 
-gaussian = sm.tsa.ARIMA(change, order=(0, 0, 1)).fit()
-laplace = NGMA(change, order=1, dist="laplace").fit()
+fits = {
+    "Gaussian ARIMA": sm.tsa.ARIMA(change, order=(0, 0, 1)).fit(),
+    "Laplace NGMA": NGMA(change, order=1, dist="laplace").fit(),
+    "t GARCH NGMA": NGMA(change, order=1, dist="t", volatility="garch").fit(),
+}
 
-print(laplace.summary(), end="\n\n")
-for name, results in ("Gaussian ARIMA", gaussian), ("Laplace NGMA", laplace):
+# The Laplace fit is non-invertible, and the summary's first note says not to believe it.
+print(fits["Laplace NGMA"].summary(), end="\n\n")
+for name, results in fits.items():
     print(f"{name:15} ma.L1 = {results.params['ma.L1']:.3f}, log-likelihood = {results.llf:.2f}")
-print("\nForecasts of the change", laplace.get_forecast(4).summary_frame().round(2), sep="\n")
+print("\nWith changing volatility allowed, the invertible model fits best. Its forecasts:")
+print(fits["t GARCH NGMA"].get_forecast(4).summary_frame().round(2))

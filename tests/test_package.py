@@ -13,8 +13,8 @@ import pytest
 import ngma
 
 ROOT, PACKAGE = Path(__file__).parent.parent, Path(ngma.__file__).parent
-LAYERS = """_kernels polynomials distributions likelihoods estimation inference data fitting
-results models studies"""
+LAYERS = """_kernels polynomials distributions volatility likelihoods estimation inference data
+fitting results models studies"""
 PAGES = [
     p for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if "```python" in p.read_text("utf-8")
 ]
@@ -108,4 +108,5 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
 
 def test_the_quickstart(capsys):
     runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
-    assert "ma.L1 = -1.66" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert all(text in printed for text in ("ma.L1 = -1.66", "[1] Not settled", "ma.L1 = -0.62"))
