@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+import zlib
 
 import numpy as np
 import oracles
@@ -13,7 +14,7 @@ import ngma
 from ngma import models
 from ngma._kernels.optimizer import Callback
 from ngma.distributions import FAMILIES, resolve
-from ngma.likelihoods import Parameters, Projected, Truncated
+from ngma.likelihoods import Parameters, Projected, Truncated, draws
 from ngma.likelihoods.base import Settings
 from ngma.likelihoods.conditional import Conditional
 from ngma.likelihoods.exact import Exact
@@ -135,3 +136,10 @@ def test_the_shortest_fits_are_finite_or_refused(seed):
             stack.enter_context(pytest.raises(ValueError, match="too short"))
         results = model.fit(method=method)
         assert np.isfinite([*results.params, *results.innovations, *results.forecast(3)]).all()
+
+
+def test_the_sobol_points_are_those_of_the_first_release():
+    # SciPy scrambles differently under rng= than under seed=, which would move every simulated llf.
+    points = draws.sobol().astype("<u2")
+    assert points[:2, :3].tolist() == [[2966, 16233, 10218], [11001, 6077, 14591]]
+    assert zlib.crc32(points.tobytes()) == 1724447447

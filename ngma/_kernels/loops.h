@@ -54,12 +54,12 @@ NG_INLINE void ng_combine_body(double base, const double *value, const int *inde
 {
     for (ng_int i = 0; i < n; i += NG_LANES) {
         double lane[NG_LANES];
-        _Pragma("GCC unroll 32") for (int l = 0; l < NG_LANES; l++) lane[l] = base;
+        NG_UNROLL for (int l = 0; l < NG_LANES; l++) lane[l] = base;
         for (ng_int k = 0; k < terms; k++) {
             const double v = value[k], *row = draws + index[k] * stride + i;
-            _Pragma("GCC unroll 32") for (int l = 0; l < NG_LANES; l++) lane[l] += v * row[l];
+            NG_UNROLL for (int l = 0; l < NG_LANES; l++) lane[l] += v * row[l];
         }
-        _Pragma("GCC unroll 32") for (int l = 0; l < NG_LANES; l++) out[i + l] = lane[l];
+        NG_UNROLL for (int l = 0; l < NG_LANES; l++) out[i + l] = lane[l];
     }
 }
 NG_DISPATCH(ng_combine,

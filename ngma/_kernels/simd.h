@@ -10,9 +10,12 @@
 #if defined(_MSC_VER)
 #define NG_INLINE static __forceinline
 #define NG_RESTRICT __restrict
+/* MSVC has _Pragma in C only with /std:c11, and no such hint. */
+#define NG_UNROLL
 #else
 #define NG_INLINE static inline __attribute__((always_inline))
 #define NG_RESTRICT __restrict__
+#define NG_UNROLL _Pragma("GCC unroll 32")
 #endif
 
 /* NG_DISPATCH(name, ...) turns name_body into name, compiled twice where the
