@@ -53,6 +53,16 @@ def test_the_test_warns_of_a_changing_scale(inflation):
         inflation.test_invertibility(3)
 
 
+def test_a_wrong_density_does_not_make_the_test_reject():
+    series = (
+        ngma.simulate(400, ma=[0.5], dist="normal", volatility=GARCH(alpha=0.15, beta=0.8), seed=s)
+        for s in range(12)
+    )
+    fits = [NGMA(y, 1, "laplace", volatility="garch").fit(cov_type="none") for y in series]
+    assert sum(fit.structure.noninvertible for fit in fits) >= 6
+    assert sum(fit.test_invertibility(19).pvalue <= 0.05 for fit in fits) <= 2
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_rows_that_carry_weight_are_maxima(seed):
     model = [{"ma": [-1.75, 0.625]}, {"ar": [1.5], "ma": [0.5]}][seed % 2]
@@ -66,7 +76,10 @@ def test_the_rows_that_carry_weight_are_maxima(seed):
     )
     for (dist, volatility), rows in table.query("outliers == 0").groupby(["dist", "volatility"]):
         full = ProjectedModel(
-            y, order=order, dist=dist, volatility=volatility.partition("(")[0]
+            y,
+            order=order,
+            dist=dist,
+            volatility=volatility.partition("(")[0][: 3 if "GJR" in volatility else None],
         ).fit(cov_type="none")
         assert rows.llf.max() < full.llf + 0.15
         # The refits are local climbs, so a model with no weight may have only a lower bound.
@@ -108,6 +121,37 @@ def test_each_reason_is_given():
     assert "not white" in first_note(NGMA(ngma.simulate(400, ar=[0.8], ma=[2.0], seed=0)).fit())
     normal[[100, 300]] += 9
     assert "for errors (100, 300)" in first_note(NGMA(normal).fit())
+
+
+def test_leverage_is_not_settled_as_a_root_inside():
+    leverage = GARCH(asymmetric=True, alpha=0.0, gamma=0.25, beta=0.85)
+    for seed in range(6):
+        y = ngma.simulate(2000, dist=ngma.StudentT(df=7), volatility=leverage, seed=seed)
+        check = (
+            NGARIMA(y, order=(1, 0, 1), dist="t", volatility="garch")
+            .fit(cov_type="none")
+            .sensitivity()
+        )
+        assert not check.settled and check.table.volatility[0].startswith("GJR")
+
+
+def test_a_wild_value_and_ties_are_named():
+    y = ngma.simulate(300, ma=[0.5], seed=2)
+    y[100] = 1e6
+    assert (
+        "for errors (100" in first_note(NGMA(y).fit()) and not NGMA(y).fit().sensitivity().settled
+    )
+    assert "values are equal" in first_note(NGMA(np.random.default_rng(1).poisson(0.4, 300)).fit())
+
+
+def test_a_restricted_profile_stays_on_its_side():
+    [(low, high)] = (
+        NGMA(ngma.simulate(300, ma=[2.0], seed=0), noninvertible=0)
+        .fit()
+        .profile("ma.L1")
+        .conf_set()
+    )
+    assert 0 < low < high < 1
 
 
 def test_one_episode_is_named_and_plotted():

@@ -158,6 +158,17 @@ def test_units_and_sign(returns):
     )
 
 
+@pytest.mark.filterwarnings("ignore::ngma.BoundaryWarning")
+@pytest.mark.parametrize("cov_type", ["fisher", "robust"])
+def test_standard_errors_on_either_bound_of_the_response(returns, cov_type):
+    one, other = (
+        NGMA(y, 0, "t", volatility="gjr").fit(cov_type=cov_type)
+        for y in (returns[-2000:], -returns[-2000:])
+    )
+    assert one.volatility.alpha[0] == pytest.approx(0, abs=1e-4)
+    assert np.delete(other.bse, 3) == pytest.approx(np.delete(one.bse, 3), rel=0.02)
+
+
 def test_regressors_in_any_units(regimes):
     time = np.arange(600) / 600
     y = regimes.y * np.exp(time)

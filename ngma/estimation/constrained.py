@@ -48,9 +48,8 @@ class ConstrainedClimber(Climber):
         self.filters = slice(layout.k_mean, layout.sigma_at)
 
     def start_at(self, params: Array) -> Peak:
-        at, x = self.layout.sigma_at, np.where(self.free, params, self.fixed)
-        shapes = [s.to_angle(v) for s, v in zip(self.likelihood.free, x[at + 1 :], strict=True)]
-        return Peak(self.layout.process(x).split, np.r_[x[:at], math.log(x[at]), shapes])
+        x = np.where(self.free, params, self.fixed)
+        return Peak(self.layout.process(x).split, self.layout.unconstrained(x))
 
     def rescaled(self, params: Array) -> Peak:
         """Return `start_at` with a ``sigma`` that fits, once the constraints are imposed."""
@@ -82,9 +81,7 @@ class ConstrainedClimber(Climber):
         return self._canonical(peak.split, peak.x)[0].scale
 
     def _params(self, x: Array) -> Array:
-        at = self.layout.sigma_at
-        shapes = [s.from_angle(a) for s, a in zip(self.likelihood.free, x[at + 1 :], strict=False)]
-        return np.where(self.free, np.r_[x[:at], math.exp(x[at]), shapes], self.fixed)
+        return np.where(self.free, self.layout.constrained(x), self.fixed)
 
     def _canonical(self, split: Split, x: Array) -> tuple[Process, Array]:
         process = self.layout.process(self._params(x), split)

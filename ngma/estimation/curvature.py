@@ -11,6 +11,7 @@ from .._checks import Array
 from ..distributions import Distribution
 from ..distributions.moments import moments
 from ..likelihoods import ROLES, Parameters, Split
+from ..volatility import Volatility
 from . import starts
 
 # Responses are cut off here; a root of modulus 0.99 has lost all but 0.2% by then.
@@ -60,15 +61,21 @@ def _log_scale_slopes(layout: Parameters, dist: Distribution, values: dict[str, 
     rng, variance, times = np.random.default_rng(0), dist.var(), np.arange(PATH)
     design, z = rng.standard_normal((len(layout.volatility.terms), PATH)), dist.rvs((1, PATH), rng)
 
-    def scales(changes: dict[str, float], shocks: Array, standardised: bool = False) -> Array:
-        moved = layout.volatility.given(values | changes)
-        state = moved.rest(variance, variance)[None]
-        return moved.known(design, times) * moved.advance(state, shocks, variance, standardised)
+    def scales(volatility: Volatility, shocks: Array, standardised: bool = False) -> Array:
+        state = volatility.rest(variance, variance)[None]
+        return volatility.known(design, times) * volatility.advance(
+            state, shocks, variance, standardised
+        )
 
-    centre, step = scales({}, z, standardised=True), 1e-6
-    moved = [(1 + step) * scales({}, centre * z / (1 + step))]
-    moved += [scales({s.name: values[s.name] + step}, centre * z) for s in layout.volatility.free]
-    return np.log(np.vstack(moved) / centre).T / step
+    # Terms that are given might make a path explode, so it comes from the plain start.
+    tame = layout.volatility.unknown()
+    u = z * scales(tame.with_values(tame.starts[0].values), z, standardised=True)
+    start, step = layout.volatility.given(values), 1e-6
+    moved = [(1 + step) * scales(start, u / (1 + step))]
+    moved += [
+        scales(start.given({s.name: values[s.name] + step}), u) for s in layout.volatility.free
+    ]
+    return np.log(np.vstack(moved) / scales(start, u)).T / step
 
 
 def filter_inverse(split: Split, angles: Array, period: int, c1: float, n: int) -> Array:

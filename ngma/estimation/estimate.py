@@ -31,6 +31,7 @@ def estimate(request: Request, threads: Threads = ALONE) -> Estimate:
     normalized = dataclasses.replace(request.settings, normalize=True)
     climber = reduced.climber(normalized)
     shortlist, allowed = Shortlist(climber, threads), climber.reachable(request.allowed)
+    breadth *= bool(allowed)
     shortlist.screen([[climber.start_at(reduced.inward(params)) for params in request.starts]])
     if breadth and isinstance(climber, ConstrainedClimber):
         loose = Shortlist(reduced.free_climber(normalized), threads)

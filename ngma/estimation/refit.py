@@ -31,6 +31,8 @@ TOLERANCE = 0.01
 SMOOTHING = 0.05
 # Two points of a structure are in different basins if a reflection coefficient differs this much.
 DISTINCT = 0.2
+# A model that leads the fit's own by this much is given a search of its own.
+FAR_AHEAD = 3.0
 
 
 class ShockModel(NamedTuple):
@@ -100,8 +102,21 @@ class Refitter:
             clamped = min(max(math.asin(math.sin(angle)), -SHAPE_ANGLE), SHAPE_ANGLE)
             values[shape.name] = shape.from_angle(clamped if shape.bounded else angle)
         angles = [shape.to_angle(values[shape.name]) for shape in self.layout.free]
-        scale = peak.x[at] - (math.log(start.size) if start else 0.0)
+        scale = peak.x[at] - (
+            math.log(start.size) if start and smaller.layout.volatility.constant else 0.0
+        )
         return Peak(peak.split, np.concatenate([peak.x[:at], [scale], angles]))
+
+    def nests(self, other: "Refitter") -> bool:
+        """Test whether `grown` can start from the other's peaks."""
+        return {shape.name for shape in other.layout.free} <= {
+            shape.name for shape in self.layout.free
+        }
+
+    @property
+    def score(self) -> float:
+        """The best log-likelihood, less the number of shapes."""
+        return max(map(self.value, self.peaks), default=-math.inf) - self.k_shapes
 
     def value(self, split: Split) -> float:
         """Return the log-likelihood in the data's units."""
@@ -129,41 +144,73 @@ class Refitter:
 
 def refit(request: Request, rivals: Sequence[Rival]) -> list[Refitter]:
     """Return the peaks under each model of the shocks, starting with the request's own."""
-    layout = request.layout
-    own = Refitter(request, ShockModel(layout.dist, layout.volatility))
-    done = {own.model: own}
-
-    def refitter(dist: Distribution, volatility: Volatility) -> Refitter:
-        model = ShockModel(dist, volatility)
-        return done[model] if model in done else done.setdefault(model, Refitter(request, model))
-
-    heavy, light, source = refitter(HEAVY, CONSTANT), refitter(LIGHT, CONSTANT), own
+    models, layout = Models(request), request.layout
+    own = source = models[ShockModel(layout.dist, layout.volatility)]
     if len(rivals) == 1 < len(request.allowed):
         # The fit searched nothing else, as when its shocks are normal.
-        source, rivals = heavy, estimate(heavy.request).rivals
-    starts = _starts(source, rivals)
-    for each in dict.fromkeys([own, heavy, light]):
-        each.climb(starts if each is source else map(each.fresh, starts))
-    skewed = refitter(SKEWED, CONSTANT)
-    skewed.climb(skewed.grown(heavy, peak) for peak in heavy.distinct)
-    for volatility in dict.fromkeys([GARCH(), layout.volatility]):
-        if volatility.constant:
-            continue
-        first = refitter(HEAVY, volatility)
-        for which in range(len(volatility.starts)):
-            first.climb(first.grown(heavy, peak, which) for peak in heavy.distinct)
-        later = refitter(SKEWED, volatility)
-        later.climb(later.grown(first, peak) for peak in first.distinct)
-        later = refitter(LIGHT, volatility)
-        later.climb(_crossed(later, light, heavy, first))
-    best = rivals[0].params
-    if (
-        found := suspects(request.sample, best[: layout.k_mean], source.layout.process(best))
-    ).places:
-        aside = Refitter(request, ShockModel(LIGHT, CONSTANT, found))
-        done[aside.model] = aside
-        aside.climb(aside.grown(light, peak) for peak in light.distinct)
-    return [each for each in done.values() if each.peaks]
+        source = models[ShockModel(HEAVY, CONSTANT)]
+        rivals = estimate(source.request).rivals
+    starts, best = _starts(source, rivals), rivals[0].params
+    own.climb(starts if own is source else map(own.fresh, starts))
+    models.spread(
+        starts, suspects(request.sample, best[: layout.k_mean], source.layout.process(best))
+    )
+    leader = models.leader()
+    if leader and sum(layout.degrees) > 1 and leader.score > source.score + FAR_AHEAD:
+        # So different a model may have maxima that the fit's own search could not see.
+        known = list(leader.distinct)
+        leader.climb(_starts(leader, estimate(leader.request).rivals))
+        found = [peak for peak in leader.peaks.values() if leader.is_new(peak, known)]
+        for each in models.values():
+            each.climb(
+                each.grown(leader, peak) if each.nests(leader) else each.fresh(peak)
+                for peak in found
+            )
+    return [each for each in models.values() if each.peaks]
+
+
+class Models(dict[ShockModel, Refitter]):
+    """A `Refitter` for each model, made when it is first asked for."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+
+    def __missing__(self, model: ShockModel) -> Refitter:
+        return self.setdefault(model, Refitter(self.request, model))
+
+    def leader(self) -> Refitter | None:
+        return max(
+            (each for each in self.values() if each.peaks),
+            key=lambda each: each.score,
+            default=None,
+        )
+
+    def spread(self, starts: list[Peak], outliers: Outliers) -> None:
+        """Climb the simplest models from ``starts``, and each other from one that it nests."""
+        heavy, light = (self[ShockModel(dist, CONSTANT)] for dist in (HEAVY, LIGHT))
+        for each in heavy, light:
+            each.climb(map(each.fresh, starts))
+        self._grow(ShockModel(SKEWED, CONSTANT), heavy)
+        if outliers.places:
+            self._grow(ShockModel(LIGHT, CONSTANT, outliers), light)
+        for volatility in dict.fromkeys([GARCH(), self.request.layout.volatility]):
+            if not volatility.constant:
+                first = self._grow(ShockModel(HEAVY, volatility), heavy, len(volatility.starts))
+                self._grow(ShockModel(SKEWED, volatility), first)
+                later = self[ShockModel(LIGHT, volatility)]
+                later.climb(_crossed(later, light, heavy, first))
+        if (leader := self.leader()) and not leader.model.volatility.constant:
+            # A variance that responds more to falls passes for a root inside the circle too.
+            for dist in HEAVY, LIGHT, SKEWED:
+                self._grow(
+                    ShockModel(dist, GARCH(asymmetric=True)), self[ShockModel(dist, GARCH())]
+                )
+
+    def _grow(self, model: ShockModel, smaller: Refitter, starts: int = 1) -> Refitter:
+        larger = self[model]
+        return larger.climb(
+            [larger.grown(smaller, peak, i) for i in range(starts) for peak in smaller.distinct]
+        )
 
 
 def _starts(source: Refitter, rivals: Sequence[Rival]) -> list[Peak]:

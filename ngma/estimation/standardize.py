@@ -27,6 +27,10 @@ SPIKE = 0.1
 SPIKE_SHARE = 0.25
 
 
+class NoVariation(ValueError):
+    """Nothing is left for the shocks to explain."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Standardized:
     """Least-squares residuals in ``unit``s, with regressors of unit size at right angles.
@@ -64,10 +68,10 @@ def standardize(sample: Sample, layout: Parameters) -> Standardized:
         basis[j] /= size
         weights[:, j] = (weights[:, j] - weights[:, :j] @ coefficients) / size
     y, coefficients = _residual(sample.y, basis)
-    if np.ptp(y) <= EXACT * np.abs(sample.y).max():
-        left = " once its trend and regressors are removed" if np.ptp(sample.y) else ""
-        raise ValueError(
-            f"endog must vary; it is constant{stage}{left}. Pass a series with random variation."
+    if np.abs(y).max() <= max(EXACT * np.abs(sample.y).max(), sample.rounding):
+        raise NoVariation(
+            f"endog must vary; its trend and regressors fit it exactly{stage}. "
+            "Pass a series with random variation."
         )
     unit = float(np.mean(np.sqrt(np.abs(y)))) ** 2
     safe = layout.dist.log_concave and layout.volatility.constant

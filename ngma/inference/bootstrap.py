@@ -10,7 +10,7 @@ from .. import _parallel
 from .._checks import Array
 from ..estimation.estimate import estimate
 from ..estimation.request import Request, Rival
-from ..likelihoods import Process, Split
+from ..likelihoods import Parameters, Process, Split
 from .simulation import stationary
 
 T = TypeVar("T")
@@ -58,12 +58,13 @@ def batch_size(n: int, parameters: int) -> int:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Replicator:
-    """Simulates from ``params``, with shocks resampled from ``pool`` if there is one.
+    """Simulates from ``params`` in ``layout``, with shocks resampled from ``pool`` if there is one.
 
     ``level`` starts any volatility, as in `stationary`.
     """
 
     request: Request
+    layout: Parameters
     params: Array
     pool: Array | None
     seed: int
@@ -93,13 +94,13 @@ class Replicator:
 
     def refits(self, replications: range) -> list[Refit | None]:
         """Return each replication's outcome, or None if its fit failed."""
-        process = self.request.layout.process(self.params)
+        process = self.layout.process(self.params)
         return [_refit(request, process.split) for request in self._requests(process, replications)]
 
     def ratios(self, statistic: Callable[[Request], float], replications: range) -> list[float]:
         """Return each likelihood-ratio statistic."""
         ratios = []
-        for request in self._requests(self.request.layout.process(self.params), replications):
+        for request in self._requests(self.layout.process(self.params), replications):
             try:
                 ratios.append(statistic(request))
             except (ValueError, np.linalg.LinAlgError):

@@ -4,7 +4,9 @@ Each is worked out for the canonical vector, which stays well scaled when a root
 and carried to the users' vector by the delta method.
 """
 
+import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
@@ -22,6 +24,8 @@ from .information import assemble, fisher, invert, orthonormal_responses, respon
 from .lost_information import remaining_information
 from .posterior import Posterior
 
+# Ten times a step of differencing.
+INSIDE = 1e-4
 DESCRIPTIONS = {
     "fisher": "Lii and Rosenblatt's information matrix",
     "robust": "a sandwich that allows for a wrong density",
@@ -65,15 +69,19 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     jacobian = layout.jacobian(process)
     free = np.zeros(len(jacobian), dtype=bool)
     free[layout.positions] = np.isnan(fixed)
-    interior, cautions = _interior(point, free)
+    interior, sums, cautions = _interior(point, free)
+    if len(sums):
+        # The likelihood has a kink on such a bound, so its curvature is taken just inside.
+        point = copy.copy(point)
+        point.x = point.x + INSIDE * (sums.any(axis=0) & free)
     products, complete = None, not len(point.likelihood.sample.gaps)
     plain = complete and source(cov_type, process) == "fisher"
     if plain and max(process.split) > 5 and (found := orthonormal_responses(process)):
         block = slice(layout.k_mean, layout.k_mean + sum(process.split))
         jacobian[:, block], products = jacobian[:, block] @ found[0], found[1]
     directions = np.eye(len(free))[:, interior]
-    if (held := interior & ~free).any():
-        directions = _along(jacobian[held], interior)
+    if len(constraints := np.vstack([jacobian[interior & ~free], sums])):
+        directions = _along(constraints, interior)
     if cov_type == "fisher" and process.dist.var() == math.inf:
         message = (
             f"The density {process.dist.label} has infinite variance, so the information "
@@ -110,8 +118,15 @@ def _along(constraints: Array, interior: Mask) -> Array:
     return np.hstack([identity[:, interior & ~touched], identity[:, touched] @ basis])
 
 
-def _interior(point: Point, free: Mask) -> tuple[Mask, list[Caution]]:
-    """Return which canonical coordinates are away from the edges of their ranges."""
+class Interior(NamedTuple):
+    """Which canonical coordinates are away from their edges, and a row for each sum on its own."""
+
+    coordinates: Mask
+    sums: Array
+    cautions: list[Caution]
+
+
+def _interior(point: Point, free: Mask) -> Interior:
     layout, process = point.layout, point.process
     interior, cautions, start = np.ones(len(free), dtype=bool), [], layout.k_mean
     for term, degree in zip(TERMS, layout.degrees, strict=True):
@@ -126,11 +141,13 @@ def _interior(point: Point, free: Mask) -> tuple[Mask, list[Caution]]:
             )
             cautions.append(Caution(BoundaryWarning, message))
         start += degree
+    sums = np.zeros((0, len(free)))
     places = {name: at for at, name in enumerate(layout.names[layout.sigma_at :], start)}
     for edge in () if process.volatility.constant else process.volatility.edges(point.shocks()[1]):
         affected = [places[name] for name in edge.names if name in places]
         if (free & interior)[affected].any():
-            interior[affected] = False
+            interior[affected] = edge.summed
+            sums = np.vstack([sums, np.isin(range(len(free)), affected)]) if edge.summed else sums
             cautions.append(Caution(BoundaryWarning, edge.reason))
     for shape, value in zip(layout.free, layout.shapes(process), strict=True):
         if free[at := places[shape.name]] and interior[at] and shape.at_edge(value):
@@ -141,7 +158,7 @@ def _interior(point: Point, free: Mask) -> tuple[Mask, list[Caution]]:
                 f"standard error. Fix it in {owner}, or choose another."
             )
             cautions.append(Caution(BoundaryWarning, message))
-    return interior, cautions
+    return Interior(interior, sums, cautions)
 
 
 def _matrices(

@@ -17,7 +17,8 @@ from ..estimation.request import Request, Rival
 DEPTH = 5.0
 STRIDE = 0.4
 MOST_STEPS = 60
-# A coefficient this large stands for infinity, where its root is at zero.
+# A coefficient this large stands for infinity, where its root is at zero. So does this
+# multiple of sigma's estimate.
 FARTHEST = 1000.0
 
 
@@ -54,13 +55,14 @@ def unfolded(place: float) -> float:
     return place if abs(place) <= 1 else math.copysign(1 / (2 - abs(place)), place)
 
 
-def axis_of(request: Request, at: int) -> Axis:
+def axis_of(request: Request, at: int, centre: float) -> Axis:
     layout, far = request.layout, folded(FARTHEST)
     if layout.k_mean <= at < layout.sigma_at:
         seeds = np.linspace(-far, far, 16).tolist()
         return Axis(folded, unfolded, -far, far, longest_step=0.1, seeds=seeds)
     if at == layout.sigma_at:
-        return Axis(math.log, math.exp, ends=(0.0, math.inf), longest_step=0.5)
+        low, high = math.log(centre / FARTHEST), math.log(centre * FARTHEST)
+        return Axis(math.log, math.exp, low, high, (0.0, math.inf), longest_step=1.0)
     if at < layout.k_mean or not (shape := layout.free[at - layout.sigma_at - 1]).bounded:
         return Axis(float, float)
     edge = math.pi / 2
@@ -87,7 +89,11 @@ def ratio_at(at: int, value: float, request: Request) -> float:
 
 def profile(request: Request, at: int, rivals: Sequence[Rival], error: float) -> Curve:
     """Walk downhill each way from every maximum; ``error`` is the estimate's standard error."""
-    axis, top, found = axis_of(request, at), rivals[0].value, dict[float, float]()
+    axis, top, found = (
+        axis_of(request, at, rivals[0].params[at]),
+        rivals[0].value,
+        dict[float, float](),
+    )
 
     fits: dict[float, list[Rival]] = {}
 
@@ -99,7 +105,7 @@ def profile(request: Request, at: int, rivals: Sequence[Rival], error: float) ->
                 found[place] = fits[place][0].value
             except ValueError:  # no allowed structure has this value
                 found[place] = -math.inf
-        return math.sqrt(2 * max(top - found[place], 0.0))
+        return min(math.sqrt(2 * max(top - found[place], 0.0)), 100 * DEPTH)
 
     walked: list[tuple[float, float]] = []
 

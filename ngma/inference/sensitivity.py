@@ -48,7 +48,9 @@ def work(request: Request) -> float:
         + latents**2 * 10
         + 20_000 * constrained(layout, request.fixed)
     )
-    return 5e-7 * len(request.allowed) * rows * (5 + sum(layout.degrees) + layout.k_mean)
+    # With both kinds of term, roots can cancel near the circle, where climbs are long.
+    rows *= 3 if all(layout.orders) else 1
+    return 8e-7 * len(request.allowed) * rows * (5 + sum(layout.degrees) + layout.k_mean)
 
 
 class Evidence:
@@ -97,6 +99,12 @@ class Evidence:
             for kind in (True, False)
         )
         return changing - constant
+
+    @property
+    def outlier_gain(self) -> float:
+        """The best score, less the best of a model that takes no value for an error."""
+        plain = (c.score for c in self.candidates if not c.refitter.model.outliers.places)
+        return self.candidates[0].score - max(plain, default=-math.inf)
 
     @cached_property
     def shocks(self) -> Array:

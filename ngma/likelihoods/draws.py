@@ -32,6 +32,8 @@ MAX_EXTENSION = 64
 REMAINDER = 2e-3
 # A log-likelihood less certain than this is worth a warning.
 POOR_ERROR = 0.1
+# To avoid one, as with a long seasonal period, a final value may do this many times the work.
+LAST_RESORT = 16
 
 
 @cache
@@ -110,7 +112,8 @@ def estimate(
     target = slack * min(0.004 * math.sqrt(max(latents / 2, 1)), 0.03)
     while True:
         llf, error = source.draw(x, seed, REPLICATES, count)
-        room = min(MAX_WORK / max(source.cost, 1), MAX_STORED / max(latents, 1)) / REPLICATES
+        work = MAX_WORK * (LAST_RESORT if slack == 1 and error > POOR_ERROR / 2 else 1)
+        room = min(work / max(source.cost, 1), MAX_STORED / max(latents, 1)) / REPLICATES
         most = min(room / slack, POINTS)
         if not target < error < math.inf or 2 * count > most:
             return llf, error

@@ -126,6 +126,17 @@ class Parameters:
         values = process.dist.named | process.volatility.named
         return [values[shape.name] for shape in self.free]
 
+    def constrained(self, values: Array) -> Array:
+        """Return the users' vector for one with a log ``sigma`` and the shapes as angles."""
+        at = self.sigma_at
+        shapes = [s.from_angle(a) for s, a in zip(self.free, values[at + 1 :], strict=False)]
+        return np.r_[values[:at], math.exp(values[at]), shapes]
+
+    def unconstrained(self, params: Array) -> Array:
+        at = self.sigma_at
+        angles = [s.to_angle(v) for s, v in zip(self.free, params[at + 1 :], strict=True)]
+        return np.r_[params[:at], math.log(params[at]), angles]
+
     def canonical(self, beta: Array, process: Process) -> Array:
         scale = [math.log(process.scale)]
         return np.concatenate([beta, *process.factors, scale, self.shapes(process)])

@@ -67,8 +67,12 @@ class Point:
     def scores(self) -> Array:
         """Return the gradient of each of `contributions`, a row for each canonical parameter."""
         terms, steps = partial(self.likelihood.contributions, self.process.split), self.steps()
-        rows = [terms(self.x + step) - terms(self.x - step) for step in np.diag(steps)]
-        return np.nan_to_num(np.array(rows) / (2 * steps[:, None]))
+        # A shape on its lower bound is differenced on one side.
+        least = [shape.valid[0] for shape in self.layout.free]
+        down = steps * (self.x - steps > np.r_[np.full(len(steps) - len(least), -np.inf), least])
+        pairs = zip(np.diag(steps), np.diag(down), strict=True)
+        rows = [terms(self.x + up) - terms(self.x - back) for up, back in pairs]
+        return np.nan_to_num(np.array(rows) / (steps + down)[:, None])
 
     def curvature(self, smoothing: float = 0.0) -> Array:
         """Return the Hessian in the canonical vector, with any kink rounded."""

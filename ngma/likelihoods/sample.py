@@ -14,6 +14,8 @@ from .._kernels.problem import Problem
 from .split import Split
 
 NO_DESIGN = np.empty((0, 0))
+# A few operations leave this share of a value as error.
+ROUNDING = 2e-15
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Sample:
 
     A missing level adds an unknown multiple of ``pattern`` to ``y`` from its entry in ``gaps``
     on. A fit keeps the scale above ``floor``. ``scale_design`` has a row for each regressor of
-    the scale, which is not differenced.
+    the scale, which is not differenced. Values of ``y`` under ``rounding`` are rounding error.
     """
 
     y: Array
@@ -31,6 +33,7 @@ class Sample:
     pattern: Array
     floor: float = 0.0
     scale_design: Array = dataclasses.field(default_factory=lambda: NO_DESIGN)
+    rounding: float = 0.0
 
     @classmethod
     def from_levels(
@@ -39,14 +42,23 @@ class Sample:
         """Difference a series that may hold NaN, and a column for each regressor."""
         missing = np.isnan(levels)
         rows = fill(np.vstack([levels, regressors.T]), missing, pattern)
+        rounding = ROUNDING * float(np.abs(rows[0]).max(initial=0.0) * np.abs(pattern).sum())
         rows = np.ascontiguousarray(difference(rows, pattern))
         lost = len(pattern) - 1
         gaps = np.flatnonzero(missing) - lost
-        return cls(rows[0], rows[1:], gaps, pattern, scale_design=scale_design[:, lost:])
+        return cls(rows[0], rows[1:], gaps, pattern, 0.0, scale_design[:, lost:], rounding)
 
     @property
     def observed(self) -> int:
         return len(self.y) - len(self.gaps)
+
+    def lengthened(self, least: int) -> "Sample":
+        """Return the sample with gaps after it, which leave its density alone, up to a length."""
+        n = len(self.y)
+        if least <= n:
+            return self
+        y, design = np.pad(self.y, (0, least - n)), np.pad(self.design, ((0, 0), (0, least - n)))
+        return dataclasses.replace(self, y=y, design=design, gaps=np.r_[self.gaps, n:least])
 
     def mean(self, beta: Array) -> Array:
         # Unlike a matrix product, this does not depend on how many threads BLAS has.

@@ -14,6 +14,7 @@ from ..likelihoods import Process
 # A likelihood ratio under about 7 is weak evidence.
 CLOSE = 2.0
 NEARBY_ROOTS = 0.1
+CANCELLING, ALL_PASS = "cancelling", "all-pass"
 
 
 def notes(fit: Fit) -> list[str]:
@@ -71,8 +72,8 @@ def _rivals(fit: Fit) -> Iterator[str]:
         counts = f"noncausal={inside.noncausal}, " * bool(fit.layout.orders[0])
         yield (
             f"Two structures fit about equally well: {counts}noninvertible={inside.noninvertible} "
-            f"is within {abs(best.value - rival.value):.2f} of this log-likelihood, so the data "
-            "do not settle on which side of the unit circle the roots lie. That happens when the "
+            f"is within {abs(best.value - rival.value):.2f} of this log-likelihood, so this fit "
+            "does not settle on which side of the unit circle the roots lie. That happens when the "
             "shocks look Gaussian, the series is short, or a root is near the circle or zero."
         )
 
@@ -92,18 +93,25 @@ def _tiny_roots(process: Process, n: int) -> Iterator[str]:
             )
 
 
-def _paired_roots(process: Process) -> Iterator[str]:
+def paired_roots(process: Process) -> set[str]:
+    """Return the ways in which an AR and an MA root are nearly equal, or nearly reciprocal."""
     found = set()
     for (one, first), (other, second) in itertools.combinations(process.present, 2):
         if one.term.seasonal == other.term.seasonal and one.term != other.term:
             distances = np.abs(poly.inverse_roots(first)[:, None] - poly.inverse_roots(second))
-            found |= {one.backward == other.backward} if distances.min() < NEARBY_ROOTS else set()
-    if True in found:
+            if distances.min() < NEARBY_ROOTS:
+                found.add(CANCELLING if one.backward == other.backward else ALL_PASS)
+    return found
+
+
+def _paired_roots(process: Process) -> Iterator[str]:
+    found = paired_roots(process)
+    if CANCELLING in found:
         yield (
             "An AR root and an MA root nearly cancel, so their estimates are poorly determined. "
             "Lower both orders by one."
         )
-    if False in found:
+    if ALL_PASS in found:
         yield (
             "An AR root and an MA root are nearly reciprocal: that part is an all-pass model, "
             "uncorrelated but dependent, which a Gaussian fit takes for white noise."

@@ -88,7 +88,7 @@ class InvertibilityTest:
     pvalue : float
         The share of statistics at least as large, counting the data's own.
     null_params : Series
-        The causal, invertible fit from which the series were simulated.
+        The causal, invertible fit.
     replicates : ndarray
         The simulated statistics; NaN where a fit failed.
     failed : int
@@ -119,7 +119,9 @@ def replicator_of(source: Fit, request: Request, shocks: str, seed: int) -> Repl
         # An estimated trend has already centred them, in the sense that the density asks for.
         if source.process.dist.tail > 1 and not source.formulation.spec.powers:
             pool = pool - pool.mean()
-    return Replicator(request, source.params, pool, _checks.integer("seed", seed), source.level)
+    return Replicator(
+        request, source.layout, source.params, pool, _checks.integer("seed", seed), source.level
+    )
 
 
 def bootstrap(
@@ -155,10 +157,8 @@ def invertibility_test(
             f"method={fit.method.name!r}. Fit such a model first."
         )
     request = dataclasses.replace(fit.request(), allowed=layout.splits)
-    if (
-        layout.volatility.constant
-        and (gain := Evidence(request, fit.rivals).volatility_gain) > PLAIN_GAIN
-    ):
+    evidence = Evidence(request, fit.rivals)
+    if layout.volatility.constant and (gain := evidence.volatility_gain) > PLAIN_GAIN:
         warn(
             SpecificationWarning,
             f"The shocks' scale is plainly not constant: GARCH gains {gain:.1f} in log-likelihood. "
@@ -166,12 +166,35 @@ def invertibility_test(
         )
     statistic, null = likelihood_ratio(request), minimum_phase_fit(request)
     replicator = replicator_of(dataclasses.replace(fit, rivals=[null]), request, shocks, seed)
+    if replicator.pool is None:
+        replicator = _with_the_best_density(replicator, evidence)
     ratios = np.array(
         replicator.run(partial(replicator.ratios, likelihood_ratio), reps, n_jobs, progress)
     )
     pvalue = float(1 + np.sum(~(ratios < statistic))) / (reps + 1)
     null_params = pd.Series(null.params, layout.names)
     return InvertibilityTest(statistic, pvalue, null_params, ratios, count_failures(ratios))
+
+
+def _with_the_best_density(replicator: Replicator, evidence: Evidence) -> Replicator:
+    """Simulate the null with the density that fits it best, which may not be the fit's own.
+
+    Under a wrong density the wrong structure often wins, and the null must show how often.
+    """
+    layout = replicator.layout
+    for split, refitter, _, _ in evidence.candidates:
+        dist, volatility, outliers = refitter.model
+        if split.minimum_phase and volatility == layout.volatility and not outliers.places:
+            if dist == layout.dist:
+                break
+            params = refitter.params(split)
+            # The volatility's start is in units of sigma.
+            ratio = replicator.params[layout.sigma_at] / params[layout.sigma_at]
+            level = replicator.level and replicator.level * ratio**2
+            return dataclasses.replace(
+                replicator, layout=refitter.layout, params=params, level=level
+            )
+    return replicator
 
 
 def count_failures(values: Array) -> int:

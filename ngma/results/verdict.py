@@ -4,9 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..estimation.outliers import Outliers
 from ..fitting import Fit
 from ..inference import diagnostics
 from ..inference.sensitivity import work
+from ..volatility import CONSTANT
+from .notes import ALL_PASS, paired_roots
 from .structure import in_words
 
 # The weight that settles a structure, and the same as a log-likelihood ratio.
@@ -20,6 +25,8 @@ PLAIN_GAIN = 4.6
 # A verdict rests on an episode that holds this share of the evidence, if the rest is not enough.
 ONE_EPISODE = 2 / 3
 MOST_LISTED = 5
+# Data are not continuous if one value holds this share of them.
+TIED = 0.2
 # A summary runs the check if it should take under this many seconds.
 AFFORDABLE = 3.0
 
@@ -82,26 +89,46 @@ def verdict(fit: Fit) -> Verdict:
 
 def _doubts(fit: Fit, sure: bool) -> Iterator[str]:
     """Yield what would undermine even a large weight."""
-    z, layout = fit.evidence.shocks, fit.layout
-    fitted = layout.sigma_at - layout.k_mean
+    evidence, layout = fit.evidence, fit.layout
+    z, fitted, best = evidence.shocks, layout.sigma_at - layout.k_mean, evidence.candidates[0]
+    y = fit.formulation.sample.y
+    if (tied := np.unique(y, return_counts=True)[1].max()) > max(TIED * len(y), 5):
+        yield (
+            f"{tied} of the {len(y)} values are equal, which no continuous density describes, so "
+            "the weights mean little."
+        )
     lags = max(diagnostics.default_lags(len(z), layout.period), fitted + 3)
     if diagnostics.testable(z) and lags < len(z):
         pvalue = diagnostics.serial_correlation(z, lags, layout.period, fitted=fitted)[1, -1]
         if pvalue < NOT_WHITE:
             yield (
-                f"The residuals are not white (Ljung-Box to lag {lags}, p = {pvalue:.2g}), so the "
-                "weights mean little; raise the order."
+                f"The residuals of the check's best model are not white (Ljung-Box to lag {lags}, "
+                f"p = {pvalue:.2g}), so the weights mean little; raise the order."
             )
-    if sure:
-        start, stop, evidence, total = fit.evidence.episode()
-        if evidence > ONE_EPISODE * total and total - evidence < SURE_RATIO:
-            first, last = fit.formulation.data.timeline.describe(
-                start + fit.burn, stop + fit.burn - 1
-            )
-            yield (
-                f"The evidence rests on one episode: {first} to {last} gives {evidence:.1f} of "
-                f"a log-likelihood ratio of {total:.1f}; see sensitivity().plot()."
-            )
+    if best.refitter.model.outliers.places and (not sure or evidence.outlier_gain > PLAIN_GAIN):
+        places, timeline = best.refitter.model.outliers.places, fit.formulation.data.timeline
+        labels = [timeline.describe(place + fit.burn)[0] for place in places[:MOST_LISTED]]
+        yield (
+            f"It depends on outliers: the best model takes {len(places)} of the values for errors "
+            f"({', '.join(labels + ['...'] * (len(places) > MOST_LISTED))}). Correct any that are "
+            "wrong, or mark them as missing, and refit."
+        )
+    if not sure:
+        return
+    if ALL_PASS in paired_roots(best.refitter.layout.process(best.refitter.params(best.split))):
+        yield (
+            "The best model has an all-pass pair of roots, which changes no autocorrelation and "
+            "can stand in for any dependence that the check lacks; try one less of each order."
+        )
+    start, stop, part, total = evidence.episode()
+    if part > ONE_EPISODE * total and total - part < SURE_RATIO:
+        ends = start + fit.burn, min(stop + fit.burn, fit.nobs) - 1
+        first, last = fit.formulation.data.timeline.describe(*ends)
+        yield (
+            f"The evidence for the check's leader rests on one episode: {first} to {last} adds "
+            f"{part:.1f} to the log-likelihood ratio, and all the rest {total - part:+.1f}; see "
+            "sensitivity().plot()."
+        )
 
 
 def _reasons(fit: Fit) -> Iterator[str]:
@@ -115,15 +142,12 @@ def _reasons(fit: Fit) -> Iterator[str]:
         )
     elif alike >= SURE:
         yield "It depends on the volatility: another model of the scale suits another structure."
-    if places := evidence.candidates[0].refitter.model.outliers.places:
-        timeline, lost = fit.formulation.data.timeline, fit.burn
-        labels = ", ".join(timeline.describe(place + lost)[0] for place in places[:MOST_LISTED])
-        yield (
-            f"It depends on outliers: the best model takes {len(places)} of the values for errors "
-            f"({labels}{', ...' * (len(places) > MOST_LISTED)}); set any that are to NaN."
-        )
     z = evidence.shocks
     if diagnostics.testable(z) and diagnostics.normality(z)[1] > GAUSSIAN:
-        yield "The shocks look Gaussian, and normal shocks cannot tell a root from its reciprocal."
+        plain = evidence.candidates[0].refitter.model[1:] == (CONSTANT, Outliers())
+        yield (
+            f"The shocks look Gaussian{'' if plain else ' under the best model'}, and normal "
+            "shocks cannot tell a root from its reciprocal."
+        )
     elif len(fit.rivals) > 1 and fit.weights[0] >= SURE > alike:
         yield f"It depends on the density: {fit.layout.dist.label} favours it more than others do."

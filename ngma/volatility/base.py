@@ -20,10 +20,14 @@ class Start(NamedTuple):
 
 
 class Edge(NamedTuple):
-    """Terms that have no standard error at an estimate, and why."""
+    """Terms that have no standard error at an estimate, and why.
+
+    If they are ``summed``, only their sum is on its lower bound, and each has one.
+    """
 
     names: tuple[str, ...]
     reason: str
+    summed: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,6 +63,11 @@ class Volatility:
     @property
     def label(self) -> str:
         return self.name
+
+    @property
+    def description(self) -> str:
+        """The label, and enough more to tell it from others of its kind in a table."""
+        return self.label
 
     @property
     def identity(self) -> list[Any]:

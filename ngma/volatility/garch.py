@@ -145,6 +145,11 @@ class GARCH(Volatility):
         orders = f"GARCH({self.p}, {self.q})" if self.q else f"ARCH({self.p})"
         return "GJR-" * self.asymmetric + orders
 
+    @property
+    def description(self) -> str:
+        given = (f"{name}={value:g}" for name, value in self.named.items() if value is not None)
+        return ", ".join([self.label, *given])
+
     def kernel(self, free: tuple[Shape, ...] = (), design: Any = None) -> Garch:
         return Garch(*self._arguments(free), self.p, self.asymmetric)
 
@@ -167,7 +172,8 @@ class GARCH(Volatility):
                 yield Edge(
                     (f"alpha.L{lag}", f"gamma.L{lag}"),
                     f"alpha.L{lag} + gamma.L{lag} is on its bound of zero: the variance does not "
-                    "respond to negative shocks, and these two have no standard errors.",
+                    "respond to negative shocks, and the standard errors take that as given.",
+                    summed=True,
                 )
 
     def rest(self, level: float, variance: float) -> Array:

@@ -84,6 +84,10 @@ class ScaleRegression(Volatility):
     def with_values(self, values: tuple[float | None, ...]) -> "ScaleRegression":
         return dataclasses.replace(self, coefficients=values)
 
+    @property
+    def description(self) -> str:
+        return f"{self.label} on {', '.join(self.names)}"
+
     def unknown(self) -> "ScaleRegression":
         return dataclasses.replace(self, coefficients=None)
 
