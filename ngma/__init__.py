@@ -18,6 +18,8 @@ from ._warnings import (
     BoundaryWarning,
     ConvergenceWarning,
     DataWarning,
+    ForecastWarning,
+    IdentificationWarning,
     MonteCarloWarning,
     NGMAWarning,
     SpecificationWarning,
@@ -40,7 +42,7 @@ from .results.prediction import PredictionResults
 from .results.profile import Profile
 from .results.resampling import BootstrapResults, InvertibilityTest
 from .results.results import NGMAResults
-from .results.saved import load
+from .results.saved import load, restore_part as _restore_part  # noqa: F401
 from .results.sensitivity import Sensitivity
 from .results.structure import Structure
 from .studies.monte_carlo import MonteCarloResults, monte_carlo
@@ -57,7 +59,9 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "Distribution",
+    "ForecastWarning",
     "GeneralizedError",
+    "IdentificationWarning",
     "InvertibilityTest",
     "Laplace",
     "MonteCarloResults",

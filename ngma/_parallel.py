@@ -51,7 +51,9 @@ def run(
     progress: bool | None,
 ) -> Iterator[T]:
     """Yield the items of ``function(job)`` for each job, in order, as they are ready."""
-    parallel = joblib.Parallel(n_jobs=workers(n_jobs), return_as="generator")
+    backend = joblib.parallel.get_active_backend()[0]
+    streams = getattr(backend, "supports_return_generator", False)
+    parallel = joblib.Parallel(workers(n_jobs), return_as="generator" if streams else "list")
     with progress_bar(progress, total=total, unit="fit") as bar:
         for items in parallel(joblib.delayed(function)(job) for job in jobs):
             bar.update(len(items))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel, LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper, union_dicts
+from statsmodels.stats.contrast import WaldTestResults
 
 from ._checks import Array
 
@@ -38,10 +39,23 @@ def wrapping(results_class: type, attributes: dict[str, str]) -> Any:
 
     def decorate(wrapper: Any) -> Any:
         wrapper._wrap_attrs = union_dicts(LikelihoodResultsWrapper._wrap_attrs, attributes)
+        own = {name: item for name, item in vars(wrapper).items() if name in wrapper._wrap_methods}
         populate_wrapper(wrapper, results_class)
+        for name, item in own.items():
+            setattr(wrapper, name, item)
         return wrapper
 
     return decorate
+
+
+def wald_table(results: Any, constraints: list[tuple[str, Any]], scalar: bool) -> Any:
+    """Return what ``wald_test_terms`` does, for the named constraints alone."""
+    tests = [results.wald_test(matrix, scalar=scalar) for _, matrix in constraints]
+    rows = [[test.statistic, test.pvalue, int(test.df_denom)] for test in tests]
+    table = pd.DataFrame(
+        rows, [name for name, _ in constraints], ["statistic", "pvalue", "df_constraint"]
+    )
+    return WaldTestResults(None, "chi2", None, table=table)
 
 
 def diffuse_start(errors: Array, d: int, seasonal_d: int, period: int) -> tuple[Array, Array]:

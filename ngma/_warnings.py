@@ -40,6 +40,14 @@ class SpecificationWarning(NGMAWarning):
     """The data plainly break an assumption on which the result rests."""
 
 
+class ForecastWarning(SpecificationWarning):
+    """A forecast is not the mean that it is called, or rests on a doubtful reading of the data."""
+
+
+class IdentificationWarning(StandardErrorWarning):
+    """The data say nothing about some parameters, which were held at fixed values."""
+
+
 class DataWarning(NGMAWarning):
     """The data's labels or missing rows were handled in a way that may not be wanted."""
 

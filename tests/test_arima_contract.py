@@ -1,5 +1,9 @@
 """The same calls on statsmodels' ARIMA and on NGARIMA."""
 
+import re
+from fnmatch import fnmatch
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -142,3 +146,55 @@ def test_stl_forecast(dated):
     assert fitted.forecast(3).index[0] == pd.Timestamp("2016-09-01")
     assert fitted.get_prediction(198, 202).summary_frame().notna().all(axis=None)
     assert "STL" in str(fitted.summary())
+
+
+def test_every_member_of_arima_is_present_or_listed_as_absent(dated):
+    page = (Path(__file__).parent.parent / "docs" / "from-arima.md").read_text("utf-8")
+    absent = re.findall(r"`([\w*]+)`", page.partition("## What is absent")[2].partition("\n## ")[0])
+    theirs, ours = (kind(dated, order=(1, 0, 1)).fit() for kind in (ARIMA, ngma.NGARIMA))
+    for part in lambda r: r, lambda r: r.model, lambda r: r.get_forecast():
+        lacking = {name for name in dir(part(theirs)) if name[0] != "_"} - set(dir(part(ours)))
+        assert not [name for name in lacking if not any(fnmatch(name, item) for item in absent)]
+
+
+def test_the_lesser_members_give_arimas_numbers(dated):
+    orders = {"order": ([1, 3], 0, 1), "seasonal_order": (1, 0, 0, 4), "trend": "ct"}
+    params = np.array([3, 0.001, 0.3, 0.1, -0.4, 0.2, 2.0])
+    ours = ngma.NGARIMA(dated, **orders, dist="normal").filter(params)
+    theirs = ARIMA(dated, **orders).smooth(np.r_[params[:-1], 4.0])
+    assert ours.model_orders == theirs.model_orders
+    assert ours.data.endog == pytest.approx(dated.to_numpy())
+    for name in "forecasts", "forecasts_error", "forecasts_error_cov":
+        assert getattr(ours, name) == pytest.approx(getattr(theirs, name), abs=1e-6)
+    for name in (
+        name
+        for name in dir(theirs.model)
+        if re.match("k_(ar|ma|seas|diff|exog|trend|params|endog)", name)
+    ):
+        assert getattr(ours.model, name) == getattr(theirs.model, name)
+    expected = theirs.model.score_obs(theirs.params) * np.r_[np.ones(6), 4.0]
+    assert ours.model.score_obs(params) == pytest.approx(expected, rel=1e-3, abs=1e-4)
+    found, expected = (r.get_forecast(3).t_test(2.0, "larger") for r in (ours, theirs))
+    assert np.array(found) == pytest.approx(np.array(expected), abs=1e-6)
+    row, matrix = np.eye(7)[2] - np.eye(7)[3], ours.cov_params().to_numpy()
+    assert ours.cov_params(r_matrix=row) == pytest.approx(row @ matrix @ row)
+    assert ours.cov_params(column=[2, 3]) == pytest.approx(matrix[2:4, 2:4])
+
+
+def test_parameters_are_transformed_and_expanded(y):
+    model, params = ngma.NGMA(y, 1, "t", volatility="garch"), np.array([1, 2, 0.5, 4, 0.1, 0.8])
+    assert model.transform_params(model.untransform_params(params)) == pytest.approx(params)
+    assert np.isfinite(model.loglike(model.transform_params(np.full(6, -9.0))))
+    with model.fix_params({"ma.L1": 2.0}):
+        assert model.reduceparams(params).tolist() == [1, 0.5, 4, 0.1, 0.8]
+        assert model.expandparams([1, 0.5, 4, 0.1, 0.8]).tolist() == params.tolist()
+    quiet = {"disp": 0, "maxiter": 1, "warn_convergence": False}
+    assert not ngma.NGMA(y, 2).fit(method_kwargs=quiet).mle_retvals["converged"]
+
+
+def test_edits_to_a_summary_reach_every_format(y):
+    summary = ngma.NGMA(y, 2).fit().summary()
+    summary.extra_txt += "\nSource: ours"
+    summary.tables[1][1][0].data = "level"
+    for text in summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv():
+        assert all(part in text for part in ("Source: ours", "level", "Standard errors come"))

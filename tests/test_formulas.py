@@ -1,8 +1,10 @@
+import datetime
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 import ngma
 
@@ -93,3 +95,77 @@ def test_mistakes_are_named(frame):
         ngma.NGMA.from_formula("sales ~ cost", frame)
     with pytest.raises(ValueError, match="price"):
         ngma.NGMA.from_formula("sales ~ np.log(price)", frame).fit().forecast(exog={"x": [1]})
+
+
+def test_a_formula_sees_the_index_in_the_sample_and_beyond(frame):
+    formula, named = "sales ~ x + C(x.index.quarter)", "sales ~ x + C(quarter)"
+    fits = [ngma.NGMA.from_formula(text, frame[:190], order=2).fit() for text in (formula, named)]
+    fits.append(pickle.loads(pickle.dumps(fits[0])))
+    future, expected = (
+        {"x": frame.x[194:].tolist()},
+        fits[1].append(frame.sales[190:194], frame[190:194]),
+    )
+    for results in fits[::2]:
+        moved = results.append(frame.sales[190:194].to_numpy(), {"x": frame.x[190:194].tolist()})
+        pd.testing.assert_series_equal(
+            moved.forecast(6, exog=future), expected.forecast(6, exog=frame[194:])
+        )
+
+
+@pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow"])
+def test_nullable_and_arrow_columns(frame, backend):
+    frame = frame.assign(up=frame.x > 0, kind=list("abcd") * 50, when=frame.index).reset_index(
+        drop=True
+    )
+    converted = frame.convert_dtypes(dtype_backend=backend).assign(
+        group=lambda d: d.kind.astype("category")
+    )
+    text = "sales ~ up + np.log(price) + when.dt.month + {}"
+    plain = (
+        ngma.NGMA.from_formula(text.format("kind"), frame[:195]).fit().forecast(5, exog=frame[195:])
+    )
+    for factor in "kind", "group":
+        results = ngma.NGMA.from_formula(text.format(factor), converted[:195]).fit()
+        found = pickle.loads(pickle.dumps(results)).forecast(5, exog=converted[195:])
+        assert found.tolist() == pytest.approx(plain.tolist())
+
+
+@pytest.mark.parametrize(
+    ("term", "value"),
+    [
+        ("when > v", pd.Timestamp("2005-02-15")),
+        ("when > v", np.datetime64("2005-02-15T00:00:00.000000001")),
+        ("when.dt.tz_localize('UTC') > v", pd.Timestamp("2005-03-01 00:30", tz="Europe/Paris")),
+        ("when.dt.date > v", datetime.date(2005, 2, 15)),
+        ("(when + v).dt.month == 1", pd.Timedelta(days=45)),
+        ("(when + v).dt.month == 1", pd.offsets.MonthEnd(3)),
+        ("when.dt.to_period('M') > v", pd.Period("2005-02")),
+        ("when.isin(v)", pd.date_range("2001", periods=17, freq="12MS")),
+        ("quarter.isin(v)", {1, 3}),
+        ("quarter.map(v) > 0", pd.Series({4: 1, 3: -1, 2: -1, 1: -1})),
+    ],
+)
+def test_a_saved_formula_keeps_its_values(frame, term, value):
+    frame = frame.assign(when=frame.index)
+    results = ngma.NGMA.from_formula(f"sales ~ I({term})", frame[:188], eval_env={"v": value}).fit()
+    found = pickle.loads(pickle.dumps(results)).forecast(12, exog=frame[188:])
+    assert found.equals(results.forecast(12, exog=frame[188:]))
+
+
+@pytest.mark.parametrize("factor", ["C(quarter)", "C(quarter, Sum)"])
+def test_a_factor_is_one_term_as_in_least_squares(frame, factor):
+    ols = smf.ols(text := f"sales ~ {factor} + x", frame).fit()
+    results = ngma.NGMA.from_formula(text, frame, order=0, dist="normal", trend="c").fit()
+    results.remove_data()
+    results, dof = pickle.loads(pickle.dumps(results)), ols.nobs / ols.df_resid
+    found, expected = results.wald_test_terms().table, ols.wald_test_terms(scalar=True).table
+    assert found.index.equals(expected.index)
+    assert found.statistic.tolist() == pytest.approx(
+        (dof * expected.statistic * expected.df_constraint).tolist(), rel=1e-3
+    )
+    assert results.wald_test_terms(skip_single=True).table.index.tolist() == [factor]
+    found, expected = (fit.t_test_pairwise(factor).result_frame for fit in (results, ols))
+    assert found.index.equals(expected.index)
+    assert found.iloc[:, :2].to_numpy() == pytest.approx(
+        expected.iloc[:, :2].to_numpy() / [1, dof**0.5], abs=1e-3
+    )

@@ -49,8 +49,6 @@ def test_trimming_keeps_labels(dated):
     ("call", "match"),
     [
         (lambda: NGMA(changed(Y, 5, np.inf)), "finite.*5"),
-        (lambda: NGMA(np.full(50, 0.1)), "constant"),
-        (lambda: NGARIMA(np.arange(50.0), order=(0, 1, 1)), "constant"),
         (lambda: NGMA(Y[:4], 2), "too short"),
         (lambda: NGMA([]), "observed"),
         (lambda: NGMA(X), "one series"),
@@ -73,7 +71,7 @@ def test_trimming_keeps_labels(dated):
         (lambda: NGMA(Y, noninvertible=2), "one of"),
         (lambda: NGMA(Y, dist="normal", noninvertible=1), "reciprocal"),
         (lambda: NGARIMA(Y, order=(0, 1, 1), trend="c"), "drift"),
-        (lambda: NGARIMA(Y[:20], seasonal_order=(0, 1, 1, 12)), "too short"),
+        (lambda: NGARIMA(Y[:14], seasonal_order=(0, 1, 1, 12)), "too short"),
         (lambda: NGARIMA(Y, order=(100, 0, 100)), "structures"),
         (lambda: NGMA(changed(Y, slice(20, 100), np.nan)), "limit"),
         (lambda: NGMA(changed(Y, 9, np.nan), missing="raise"), "label 9"),

@@ -10,7 +10,7 @@ from oracles import DATA
 from scipy import stats
 
 import ngma
-from ngma.results import saved
+from ngma.results import encoding, saved
 
 
 def timeless(results):
@@ -112,3 +112,45 @@ def test_unreadable_files_are_explained(y, monkeypatch):
     with pytest.raises(ValueError, match="Upgrade"):
         ngma.load(io.BytesIO(content))
     assert np.isfinite(ngma.load(io.BytesIO(pickle.dumps(results))).llf)
+
+
+def test_remove_data_leaves_nothing_as_long_as_the_series():
+    frame = pd.DataFrame({"y": ngma.simulate(3005, ma=[2.0], seed=0).cumsum()})
+    outside = np.random.default_rng(0).normal(size=3000)
+    fits = [
+        ngma.NGARIMA(frame.y[:3000], order=(0, 1, 1)).fit().extend(frame.y[3000:]),
+        ngma.NGARIMA.from_formula(
+            "y ~ v", frame[:3000], order=(0, 1, 1), eval_env={"v": outside}
+        ).fit(),
+    ]
+    for results in fits:
+        before = results.bic, results.nobs_effective
+        results.remove_data()
+        assert len(saved := pickle.dumps(results)) < 6000
+        assert (pickle.loads(saved).bic, pickle.loads(saved).nobs_effective) == before
+
+
+def test_what_a_fit_gives_can_be_pickled(frame):
+    results = ngma.NGMA.from_formula("sales ~ x", frame[:195], order=2).fit()
+    forecast, check = results.get_forecast(5, exog=frame[195:]), results.sensitivity()
+    assert pickle.loads(pickle.dumps(forecast)).summary_frame().equals(forecast.summary_frame())
+    assert pickle.loads(pickle.dumps(check)).table.equals(check.table)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("A-DEC", "Y-DEC"),
+        ("A-JUN", "Y-JUN"),
+        ("H", "h"),
+        ("15T", "15min"),
+        ("S", "s"),
+        ("L", "ms"),
+        ("W-SAT", "W-SAT"),
+        ("Q-AUG", "Q-AUG"),
+    ],
+)
+def test_periods_saved_under_the_old_names_of_frequencies(old, new):
+    index = pd.period_range("2001-01-01", periods=5, freq=new)
+    assert encoding.decode((*encoding.encode(index)[:-1], old)).equals(index)
+    assert encoding.decode(("period", index[0].ordinal, old)) == index[0]

@@ -12,8 +12,10 @@ from .._checks import Array
 from .._warnings import DataWarning, warn
 from .formula import Design
 from .inputs import aligned, as_pandas, floats
+from .labels import DATED, Reader, blank, parse
 from .regressors import Exog, Regressors
-from .timeline import DATED, Timeline, check_order, check_spacing, parse
+from .spacing import check_order, check_spacing
+from .timeline import Timeline
 
 
 class Size(NamedTuple):
@@ -26,7 +28,8 @@ class Dataset:
     """The data as given, and the ``rows`` that remain once the ends are trimmed of NaN.
 
     ``scale`` holds the regressors of the volatility. ``labelled`` results are pandas objects. Once
-    the values are ``removed``, only their size and the names remain.
+    the values are ``removed``, only their size and the names remain. ``spacing`` is as in
+    `Timeline`.
     """
 
     all_y: Array
@@ -37,6 +40,7 @@ class Dataset:
     name: str
     labelled: bool
     removed: Size | None = None
+    spacing: Any = None
 
     @property
     def y(self) -> Array:
@@ -53,7 +57,9 @@ class Dataset:
     @cached_property
     def timeline(self) -> Timeline:
         return Timeline(
-            None if self.all_labels is None else self.all_labels[self.rows], len(self.y)
+            None if self.all_labels is None else self.all_labels[self.rows],
+            len(self.y),
+            self.spacing,
         )
 
     def sides(self, exog: Exog) -> list[tuple[Regressors, Any]]:
@@ -74,7 +80,12 @@ class Dataset:
 
 
 def untrimmed(
-    endog: Any, exog: Any = None, dates: Any = None, freq: Any = None, scale: Any = None
+    endog: Any,
+    exog: Any = None,
+    dates: Any = None,
+    freq: Any = None,
+    scale: Any = None,
+    reader: Reader = parse,
 ) -> Dataset:
     """Check and convert the data."""
     endog, exog = as_pandas(endog), as_pandas(exog)
@@ -93,9 +104,16 @@ def untrimmed(
         _regressors("exog", exog, labels, len(y)),
         _regressors("scale_exog", scale, labels, len(y)),
     )
-    labels = _dated(labels, dates, freq, len(y))
+    labels = labels if dates is None else pd.Index(as_pandas(dates))
+    if labels is not None and len(labels) != len(y):
+        raise ValueError(f"dates must have {len(y)} entries, as endog has; got {len(labels)}.")
+    if labels is not None and (empty := blank(labels) & np.isnan(y[:, 0])).any():
+        # A spreadsheet's blank rows are not times.
+        y, labels = y[~empty], labels[~empty]
+        regressors, scale = (side.replacing(side.values[~empty]) for side in (regressors, scale))
+    labels = _dated(labels if dates is None else parse(labels), freq)
     if labels is not None:
-        check_order(axis := parse(labels))
+        check_order(axis := reader(labels))
         check_spacing(axis)
     name = (_checks.column_names(endog) or ("y",))[0]
     return Dataset(y[:, 0], regressors, scale, labels, slice(None), name, bool(frames))
@@ -113,11 +131,7 @@ def _regressors(argument: str, exog: Any, labels: pd.Index | None, n: int) -> Re
     return Regressors(values, _checks.column_names(exog), formula, argument)
 
 
-def _dated(labels: pd.Index | None, dates: Any, freq: Any, n: int) -> pd.Index | None:
-    if dates is not None:
-        labels = parse(pd.Index(as_pandas(dates)))
-        if len(labels) != n:
-            raise ValueError(f"dates must have {n} entries, as endog has; got {len(labels)}.")
+def _dated(labels: pd.Index | None, freq: Any) -> pd.Index | None:
     if freq is None:
         return labels
     axis = None if labels is None else parse(labels)

@@ -15,7 +15,8 @@ import patsy
 
 from .._checks import Array
 from .._warnings import DataWarning, outside_frame, warn
-from .inputs import as_pandas
+from .inputs import as_pandas, plain
+from .labels import blank
 
 
 @dataclasses.dataclass(eq=False)
@@ -24,7 +25,8 @@ class Formula:
 
     patsy's own description cannot be pickled, so it is rebuilt from these when first needed,
     and must give the same ``totals`` again. Once other data arrive, ``history`` holds the
-    variables up to the end of the series.
+    variables up to the end of the series. ``terms`` gives each term's ``columns`` and, for a
+    factor, its ``levels`` and their ``coding``.
     """
 
     text: str
@@ -34,6 +36,7 @@ class Formula:
     totals: Array
     history: pd.DataFrame | None = None
     design: Any = None
+    terms: dict[str, dict[str, Any]] | None = None
 
     def regressors(self, data: Any, columns: tuple[str, ...], unused: int | None) -> Any:
         """Return the regressors for new data.
@@ -56,9 +59,9 @@ class Formula:
         kept = len(whole) - len(data)
         with _translated(self.text):
             table = _built(design, whole)
-            old = table.iloc[:kept]
-            before = _built(design, self._past(0)).iloc[:kept] if kept else old
-        for name in table.columns[((old - before).abs() > 1e-9 * before.abs()).any()][:1]:
+            old = table.to_numpy()[:kept]
+            before = _built(design, self._past(0)).to_numpy()[:kept] if kept else old
+        for name in table.columns[(abs(old - before) > 1e-9 * abs(before)).any(axis=0)][:1]:
             raise ValueError(
                 f"new data must not change a term's past values; they change {name!r}. Write "
                 "center(x) or standardize(x) in the formula, or compute the column beforehand."
@@ -71,7 +74,8 @@ class Formula:
             return self
         data, past = _table(data, self.text), self._past(unused)
         new = _tidy(data[[name for name in data.columns if _mentions(self.text, name)]])
-        history = pd.concat([past, new], ignore_index=True) if len(past) else new
+        positional = past.index.equals(pd.RangeIndex(len(past)))
+        history = pd.concat([past, new], ignore_index=positional) if len(past) else new
         return dataclasses.replace(self, history=history)
 
     def _past(self, unused: int | None) -> pd.DataFrame:
@@ -88,9 +92,13 @@ class Formula:
                 self.design = design
                 return design
         raise ValueError(
-            f"the saved formula {self.text!r} uses a function that is now missing or different. "
-            f"Define it again, or pass exog with the columns {list(columns)}."
+            f"the saved formula {self.text!r} uses a function or an object that is now missing or "
+            f"different. Define it again, or pass exog with the columns {list(columns)}."
         )
+
+    def described(self, columns: tuple[str, ...]) -> dict[str, dict[str, Any]]:
+        """Return `terms`, which a file of format 1 lacks."""
+        return _terms(self.design or self._rebuilt(columns)) if self.terms is None else self.terms
 
     def portable_names(self) -> dict[str, Any]:
         """Return the names that can be saved: values, and imports by their path."""
@@ -98,16 +106,23 @@ class Formula:
         for name, value in self.names.items():
             if isinstance(value, types.ModuleType):
                 result[name] = {"import": [value.__name__]}
-            elif callable(value):
+            elif callable(value) and not isinstance(value, pd.DateOffset):
                 home = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", "")
                 result[name] = {"import": [home or "", getattr(value, "__name__", "")]}
-            elif isinstance(value, pd.Series | range):
-                result[name] = {"value": np.asarray(value)}
-            elif isinstance(
-                value, np.ndarray | np.generic | int | float | str | list | tuple | dict
-            ):
+            else:
                 result[name] = {"value": value}
         return result
+
+
+def _terms(design: Any) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for term, place in design.term_slices.items():
+        found[term.name()] = {"columns": design.column_names[place]}
+        if len(term.factors) == 1 and (info := design.factor_infos[term.factors[0]]).categories:
+            for coded in design.term_codings[term]:
+                coding = coded.contrast_matrices[term.factors[0]].matrix
+                found[term.name()] |= {"levels": list(map(str, info.categories)), "coding": coding}
+    return found
 
 
 class Design(NamedTuple):
@@ -115,6 +130,13 @@ class Design(NamedTuple):
 
     table: pd.DataFrame
     formula: Formula
+
+
+def without_blank_rows(data: Any) -> Any:
+    """Drop the rows that have neither a label nor a value, before a lag can count them."""
+    if not isinstance(data, pd.DataFrame) or not (unlabelled := blank(data.index)).any():
+        return data
+    return data[~(unlabelled & data.isna().all(axis=1).to_numpy())]
 
 
 def stretch(data: pd.DataFrame, subset: Any) -> pd.DataFrame:
@@ -155,10 +177,17 @@ def _totals(table: pd.DataFrame) -> Array:
 
 
 class _KeepNumbers(patsy.NAAction):
-    """Leaves a missing number in its own column, so that a message can name it."""
+    """Leaves a missing number in its own column, so that a message can name it.
+
+    A missing category drops its row, and ``kept`` says which rows remain.
+    """
 
     def is_numerical_NA(self, values: Array) -> Any:
         return np.zeros(len(values), dtype=bool)
+
+    def handle_NA(self, values: list, is_NAs: list, origins: list) -> Any:
+        self.kept = ~np.any(is_NAs, axis=0) if is_NAs else slice(None)
+        return super().handle_NA(values, is_NAs, origins)
 
 
 def _mentions(text: str, name: Any) -> bool:
@@ -166,15 +195,9 @@ def _mentions(text: str, name: Any) -> bool:
 
 
 def _tidy(data: pd.DataFrame) -> pd.DataFrame:
-    """Return positions as labels, and floats where patsy would mistake numbers for categories."""
-    data = data.reset_index(drop=True).infer_objects()
-    nullable = [
-        name
-        for name, dtype in data.dtypes.items()
-        if pd.api.types.is_extension_array_dtype(dtype) and dtype.kind in "iuf"
-    ]
-    whole = {name: "int64" for name in nullable if data[name].dtype.kind != "f"}
-    return data.astype({n: float if data[n].hasnans else whole.get(n, float) for n in nullable})
+    """Return columns of the types that patsy knows."""
+    data = data.infer_objects()
+    return pd.DataFrame({name: plain(column) for name, column in data.items()}, data.index)
 
 
 @contextlib.contextmanager
@@ -189,8 +212,13 @@ def _translated(text: str) -> Any:
 
 def _built(design: Any, frame: pd.DataFrame) -> pd.DataFrame:
     """Return the design matrix, with NaN in the rows that patsy would drop."""
-    table = patsy.build_design_matrices([design], frame, _KeepNumbers(), return_type="dataframe")[0]
-    return table.drop(columns="Intercept", errors="ignore").reindex(frame.index)
+    names, action = design.column_names, _KeepNumbers()
+    values = np.full((len(frame), len(names)), np.nan)
+    built = patsy.build_design_matrices([design], frame, action)[0]
+    if len(built) != len(values[action.kept]):
+        raise patsy.PatsyError(f"a term has {len(built)} values, and the data have {len(frame)}")
+    values[action.kept] = built
+    return pd.DataFrame(values, frame.index, names).drop(columns="Intercept", errors="ignore")
 
 
 def _right_side(text: str, frame: Any, environment: Any) -> tuple[pd.DataFrame, Any]:
@@ -215,8 +243,8 @@ def evaluate(text: str, data: Any, environment: Any) -> tuple[Any, Design]:
         return data[response], design
     with _translated(text):
         names = patsy.EvalEnvironment([design.formula.names])
-        y = patsy.dmatrix(patsy.ModelDesc([], left), frame, names, return_type="dataframe")
-    return y.reindex(frame.index).set_axis(data.index), design
+        builder = patsy.incr_dbuilder(patsy.ModelDesc([], left), lambda: iter([frame]), names)
+        return _built(builder, frame), design
 
 
 def regressors(text: str, data: pd.DataFrame, environment: Any, responses: int = 0) -> Design:
@@ -232,7 +260,9 @@ def regressors(text: str, data: pd.DataFrame, environment: Any, responses: int =
     names = {word: space[word] for word in words - set(frame.columns) if word in space}
     table, design = _right_side(text, frame, patsy.EvalEnvironment([names]))
     intercept = patsy.INTERCEPT in description.rhs_termlist
-    formula = Formula(text, frame, names, intercept, _totals(table), design=design)
+    formula = Formula(
+        text, frame, names, intercept, _totals(table), design=design, terms=_terms(design)
+    )
     return Design(table.set_axis(data.index), formula)
 
 

@@ -9,15 +9,18 @@ import pandas as pd
 from .._checks import Array
 from .dataset import Dataset, trimmed, untrimmed
 from .inputs import aligned, as_pandas
+from .labels import DATED, Reader, parse
 from .regressors import Exog
-from .timeline import DATED, Timeline, check_order, parse
+from .spacing import check_order
+from .timeline import Timeline
 
 
 def future_regressors(data: Dataset, exog: Exog, count: int) -> list[Array]:
     """Return the mean's and the scale's regressors for the ``count`` times after the sample."""
     found, unused = [], len(data.all_y) - data.rows.stop
     for side, given in data.sides(exog):
-        future = side.rows(_future_rows(data.timeline, given, count), count, "forecasting", unused)
+        given = _future_rows(data.timeline, as_pandas(given), count)
+        future = side.rows(given, count, "forecasting", unused)
         for row, column in np.argwhere(np.isnan(future))[:1]:
             name = (side.columns or range(future.shape[1]))[column]
             raise ValueError(
@@ -29,10 +32,10 @@ def future_regressors(data: Dataset, exog: Exog, count: int) -> list[Array]:
 
 
 def _future_rows(timeline: Timeline, exog: Any, count: int) -> Any:
-    """Match dated future regressors to the times forecast."""
+    """Match labelled future regressors to the times forecast, and label those that are not."""
     if not isinstance(exog, pd.Series | pd.DataFrame):
         return exog
-    given = parse(exog.index)
+    given = timeline.read(exog.index)
     if timeline.step is not None:
         wanted = timeline.following(count)[1:]
         if isinstance(given, DATED) and type(given) is type(wanted):
@@ -41,23 +44,32 @@ def _future_rows(timeline: Timeline, exog: Any, count: int) -> Any:
             return exog.set_axis(given).loc[wanted]
     if isinstance(given, DATED):
         check_order(given)
-    return exog
+    return exog if timeline.step is None else _labelled(exog, wanted)
+
+
+def _labelled(exog: Any, labels: pd.Index | None) -> Any:
+    """Give a table that has only positions the labels of its times, which a formula may read."""
+    positions = isinstance(exog, pd.DataFrame) and exog.index.equals(pd.RangeIndex(len(exog)))
+    return (
+        exog.set_axis(labels)
+        if positions and labels is not None and len(labels) == len(exog)
+        else exog
+    )
 
 
 def replaced(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     """Return unrelated data with the same regressors."""
-    return trimmed(_with_regressors(old, _read(endog), exog, None))
+    return trimmed(_with_regressors(old, new := _read(endog), exog, None, new.all_labels))
 
 
 def joined(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     """Return the old data followed by the new."""
     (new, kept), labels = _after(old, endog, exog), None
     if old.all_labels is not None and new.all_labels is not None:
-        same = old.all_labels.dtype == new.all_labels.dtype
-        parts = (part if same else parse(part) for part in (old.all_labels[:kept], new.all_labels))
-        labels = pd.Index.append(*parts)
-        if isinstance(labels, pd.DatetimeIndex) and labels.freq is None:
-            labels = pd.DatetimeIndex(labels, freq=old.timeline.step)
+        parts = old.all_labels[:kept], new.all_labels
+        if type(parts[0]) is not type(parts[1]) or parts[0].dtype != parts[1].dtype:
+            parts = old.timeline.read(parts[0]), old.timeline.read(parts[1])
+        labels = old.timeline.regular(parts[0].append(parts[1]))
     y = np.r_[old.all_y[:kept], new.all_y]
     pairs = (old.regressors, new.regressors), (old.scale, new.scale)
     mean, scale = (
@@ -74,36 +86,50 @@ def continued(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
     if new.all_labels is not None and old.timeline.step is not None:
         # A single new label cannot show its own frequency.
         later = old.timeline.following(kept - old.rows.stop + len(new.all_y))
-        new = dataclasses.replace(new, all_labels=later[-len(new.all_y) :])
+        new = dataclasses.replace(
+            new, all_labels=later[-len(new.all_y) :], spacing=old.timeline.step
+        )
     new = trimmed(new)
     return new, kept - old.rows.stop + new.rows.start
 
 
-def _read(endog: Any) -> Dataset:
-    return untrimmed(np.atleast_1d(endog) if np.isscalar(endog) else endog)
+def _read(endog: Any, reader: Reader = parse) -> Dataset:
+    return untrimmed(np.atleast_1d(endog) if np.isscalar(endog) else endog, reader=reader)
 
 
-def _with_regressors(old: Dataset, new: Dataset, exog: Exog, unused: int | None) -> Dataset:
+def _with_regressors(
+    old: Dataset, new: Dataset, exog: Exog, unused: int | None, labels: pd.Index | None
+) -> Dataset:
+    def matched(given: Any) -> Any:
+        if isinstance(given, dict) or new.all_labels is None:
+            return _labelled(as_pandas(given), labels)
+        return aligned(as_pandas(given), new.all_labels, "endog")
+
     mean, scale = (
-        side.continued(aligned(as_pandas(given), new.all_labels, "endog"), len(new.all_y), unused)
-        for side, given in old.sides(exog)
+        side.continued(matched(given), len(new.all_y), unused) for side, given in old.sides(exog)
     )
     return dataclasses.replace(new, regressors=mean, scale=scale)
 
 
 def _after(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
     """Return data that continue the series, and how many of the old rows precede them."""
-    timeline, new = old.timeline, _read(endog)
+    timeline, endog = old.timeline, as_pandas(endog)
+    # A few new labels cannot show how they are to be read, so the old ones check them.
+    new = _read(endog, timeline.read)
     count, kept, labels = len(new.all_y), len(old.all_y), new.all_labels
     if old.all_labels is None:
         labels = None
     elif labels is None:
-        labels = Timeline(old.all_labels, kept).span(kept, kept + count)
-        if labels.dtype != parse(old.all_labels).dtype:
-            raise ValueError("new values need labels, as the index cannot be extended.")
+        if timeline.step is None:
+            raise ValueError(
+                "new values need labels, as the index cannot be extended; got none. Pass a Series."
+            )
+        labels = timeline.following(kept - old.rows.stop + count)[1 + kept - old.rows.stop :]
     elif count:
-        kept = old.rows.stop + _skipped(timeline, old.all_labels[old.rows.stop :], parse(labels))
-    new = _with_regressors(old, new, exog, len(old.all_y) - kept)
+        kept = old.rows.stop + _skipped(
+            timeline, timeline.read(old.all_labels)[old.rows.stop :], timeline.read(labels)
+        )
+    new = _with_regressors(old, new, exog, len(old.all_y) - kept, labels)
     return dataclasses.replace(new, all_labels=labels, labelled=old.labelled, name=old.name), kept
 
 
@@ -111,10 +137,10 @@ def _skipped(timeline: Timeline, blank: pd.Index, labels: pd.Index) -> int:
     """Check that new labels follow on; return how many ``blank`` last rows they leave unfilled."""
     if timeline.step is None:
         check_order(timeline.axis.append(labels))
-        return int(np.sum(~blank.isin(labels)))
+        return int(np.sum(~blank.isin(labels))) if len(blank) else 0
     expected = timeline.following(len(blank) + len(labels))[1:]
     for skip in range(len(blank) + 1):
-        if expected[skip : skip + len(labels)].equals(labels):
+        if timeline.same(expected[skip : skip + len(labels)], labels):
             return skip
     raise ValueError(
         f"the new labels must continue the data's, from {expected[0]} with no gaps; got "

@@ -34,7 +34,9 @@ class Regressors:
         return dataclasses.replace(self, values=values)
 
     def emptied(self) -> "Regressors":
-        formula = self.formula and dataclasses.replace(self.formula, frame=None, history=None)
+        formula = self.formula and dataclasses.replace(
+            self.formula, frame=None, history=None, names={}, design=None
+        )
         return Regressors(np.zeros_like(self.values[:1]), self.columns, formula, self.argument)
 
     def continued(self, exog: Any, count: int, unused: int | None) -> "Regressors":

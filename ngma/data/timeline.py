@@ -1,9 +1,8 @@
-"""The labels of a series: their order, their positions, and those that come next."""
+"""The labels of a series: their positions, and those that come next."""
 
 import contextlib
 import numbers
 import re
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -11,127 +10,45 @@ import numpy as np
 import pandas as pd
 
 from .._warnings import DataWarning, warn
+from .labels import DATED, TIMED, UNREADABLE, Reader, inferred_step, parse, reader_of
 
-DATED = pd.DatetimeIndex, pd.PeriodIndex
-
-
-def parse(index: pd.Index) -> pd.Index:
-    """Return dates or integers where the labels stand for them, and otherwise the labels."""
-    if isinstance(index, (*DATED, pd.RangeIndex)) or not len(index):
-        return index
-    if isinstance(index, pd.MultiIndex):
-        return _parse_levels(index)
-    if isinstance(index, pd.CategoricalIndex):
-        return parse(pd.Index(list(index), name=index.name))
-    kind = index.inferred_type
-    with contextlib.suppress(ValueError, TypeError, OverflowError):
-        if kind in ("integer", "floating") and (index == index.astype("int64")).all():
-            return index.astype("int64")
-        if kind == "period":
-            return pd.PeriodIndex(index)
-        if kind in ("date", "datetime", "datetime64"):
-            return pd.DatetimeIndex(pd.to_datetime(index, utc=bool(getattr(index[0], "tzinfo", 0))))
-        if kind == "string":
-            return _parse_text(index)
-    return index
-
-
-def _parse_levels(index: pd.MultiIndex) -> pd.Index:
-    """Use the one level that varies, as in a slice of a panel."""
-    varying = [i for i in range(index.nlevels) if index.get_level_values(i).nunique() > 1]
-    return parse(index.get_level_values(varying[0])) if len(varying) == 1 else index
-
-
-def _parse_text(index: pd.Index) -> pd.Index:
-    text = index.str.strip()
-    if re.fullmatch(r"\d{1,4}", text[0]):
-        return text.astype("int64")
-    if re.fullmatch(r"\d{4}[- :]?[Qq]\d", text[0]):
-        return pd.PeriodIndex(text.str.replace("[- :]", "", regex=True).str.upper(), freq="Q")
-    if re.fullmatch(r"\d{4}[Mm]\d\d?|\d{4}[01]\d", text[0]):
-        return pd.PeriodIndex(text.str[:4] + "-" + text.str[4:].str.lstrip("Mm"), freq="M")
-    if not re.search(r"\d{4}|\d+\W\w+\W\d+", text[0]):
-        return index
-    readings = []
-    for dayfirst in (False,) if re.match(r"\d{4}", text[0]) else (False, True):
-        with contextlib.suppress(ValueError), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            zoned = bool(re.search(r":\d\d(Z|[+-]\d\d:?\d\d)$", text[0]))
-            readings.append(pd.to_datetime(text, dayfirst=dayfirst, utc=zoned))
-    # 01/02/2020 is ambiguous; the reading that is in order and evenly spaced wins.
-    return max(
-        readings,
-        key=lambda dates: (dates.is_monotonic_increasing, _with_freq(dates).freq is not None),
-        default=index,
-    )
-
-
-def _with_freq(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(dates, freq="infer") if dates.freq is None else dates
-
-
-def check_order(axis: pd.Index) -> None:
-    """Refuse dates that do not ascend, and warn of numbers that do not."""
-    dated = isinstance(axis, (*DATED, pd.TimedeltaIndex))
-    if not (dated or axis.dtype.kind in "iuf" or isinstance(axis, pd.MultiIndex)):
-        return
-    if axis.is_monotonic_increasing and (not dated or axis.is_unique):
-        return
-    if isinstance(axis, pd.MultiIndex):
-        if not axis.is_monotonic_decreasing:
-            return
-        at = 0
-    else:
-        at = int(np.argmin(np.asarray(axis[1:] > axis[:-1])))
-    found = f"{axis[at + 1]} comes after {axis[at]}"
-    if dated or (axis.dtype.kind in "iuf" and axis.min() >= 1500 and axis.max() <= 2200):
-        raise ValueError(
-            f"dates must be present, distinct and in increasing order; {found}. Reversed time "
-            "turns an invertible model into a non-invertible one. Sort the data with "
-            "sort_index(), and merge any repeated dates."
-        )
-    warn(
-        DataWarning,
-        f"The index is not in increasing order ({found}); rows are taken in the order given. "
-        "Reversed time flips invertibility, so call sort_index() if the labels are times, or "
-        "reset_index(drop=True) if they are not.",
-    )
-
-
-def check_spacing(axis: pd.Index) -> None:
-    """Warn of absent weeks, months or years; absent days may be a trading calendar's."""
-    if isinstance(axis, pd.PeriodIndex):
-        axis = axis.to_timestamp()
-    if len(axis) < 3 or getattr(axis, "freq", None) is not None:
-        return
-    if isinstance(axis, pd.DatetimeIndex):
-        days = np.diff(axis.tz_localize(None).normalize()) // np.timedelta64(1, "D")
-        steps = np.diff(12 * axis.year + axis.month) if days.min() >= 25 else days / 7
-    elif axis.dtype.kind == "i" and axis[0] >= 1500 and axis[-1] <= 2200:
-        steps = np.diff(axis)
-    else:
-        return
-    if steps.min() >= 1 and not (steps % steps.min()).any() and np.ptp(steps):
-        at = int(np.argmax(steps > steps.min()))
-        warn(
-            DataWarning,
-            f"The index skips {int(steps.sum() / steps.min()) - len(steps)} times, first after "
-            f"{axis[at]}, so non-adjacent values are treated as neighbours. Add those times as "
-            "NaN, with asfreq or reindex, and they will be integrated out.",
-        )
+# Numbers and durations may miss their even places by this share of a step, as rounded ones do.
+JITTER = 0.01
+# A key may be at most this many steps past the sample.
+FARTHEST = 2**21
 
 
 class Timeline:
-    """Positions and labels for ``n`` observations; ``labels`` is None for plain arrays."""
+    """Positions and labels for ``n`` observations; ``labels`` is None for plain arrays.
 
-    def __init__(self, labels: pd.Index | None, n: int) -> None:
-        self.labels, self.n = labels, n
+    ``spacing`` is the step of labels that are too few to show their own.
+    """
+
+    def __init__(self, labels: pd.Index | None, n: int, spacing: Any = None) -> None:
+        self.labels, self.n, self.spacing = labels, n, spacing
+
+    @cached_property
+    def _reader(self) -> Reader:
+        return reader_of(pd.RangeIndex(0) if self.labels is None else self.labels)
 
     @cached_property
     def axis(self) -> pd.Index:
-        """The labels as dates or numbers, with their frequency if they have one."""
-        axis = pd.RangeIndex(self.n) if self.labels is None else parse(self.labels)
-        return _with_freq(axis) if isinstance(axis, pd.DatetimeIndex) else axis
+        """The labels as times or numbers, with their frequency if they have one."""
+        axis = pd.RangeIndex(self.n) if self.labels is None else self._reader(self.labels)
+        if isinstance(axis, pd.DatetimeIndex) and axis.freq is None:
+            return _with_freq(axis)
+        return axis.astype(float) if isinstance(self.spacing, float) else axis
+
+    def read(self, labels: pd.Index) -> pd.Index:
+        """Return other labels as these were read, and in their time zone."""
+        try:
+            found = parse(labels) if isinstance(labels, TIMED) else self._reader(labels)
+        except UNREADABLE:
+            found = labels
+        unread = found.dtype.kind == "O" and not isinstance(self.axis, pd.MultiIndex)
+        found = parse(found) if unread else found
+        zones = getattr(found, "tz", None), getattr(self.axis, "tz", None)
+        return found.tz_convert(zones[1]) if all(zones) else found
 
     @cached_property
     def step(self) -> Any:
@@ -140,26 +57,47 @@ class Timeline:
         if isinstance(axis, pd.RangeIndex):
             return axis.step
         if isinstance(axis, pd.DatetimeIndex):
-            return axis.freq
+            return axis.freq or self.spacing
         if isinstance(axis, pd.PeriodIndex):
-            return axis.freq if (np.diff(axis.asi8) == axis.freq.n).all() else None
+            gaps = np.unique(np.diff(axis.asi8)).tolist() or [self.spacing or axis.freq.n]
+            return gaps[0] if len(gaps) == 1 and gaps[0] > 0 else None
         if axis.dtype.kind not in "ifm" or self.n < 2:
-            return None
+            return self.spacing
         step = (axis[-1] - axis[0]) / (self.n - 1)
-        if not (abs(axis[1:] - axis[:-1] - step) < 1e-6 * step).all():
+        if (
+            not axis[-1] > axis[0]
+            or not (abs(np.asarray((axis - axis[0]) / step) - np.arange(self.n)) < JITTER).all()
+        ):
             return None
-        return round(step) if axis.dtype.kind == "i" else step
+        if axis.dtype.kind == "i":
+            return round(step) if len(np.unique(np.diff(axis))) == 1 else None
+        return step
 
     def following(self, count: int) -> pd.Index:
         """Return the last label and the next ``count``; the labels must be evenly spaced."""
         axis, step, last = self.axis, self.step, self.axis[-1]
         if isinstance(axis, pd.DatetimeIndex):
-            return pd.date_range(last, periods=count + 1, freq=step, name=axis.name, unit=axis.unit)
+            return _dates_from(axis[-1:], count + 1, step)
         if isinstance(axis, pd.PeriodIndex):
-            return pd.period_range(last, periods=count + 1, freq=step, name=axis.name)
+            ordinals = last.ordinal + step * np.arange(count + 1)
+            return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=axis.dtype), name=axis.name)
+        if isinstance(axis, pd.TimedeltaIndex):
+            return pd.timedelta_range(
+                last, periods=count + 1, freq=step, name=axis.name, unit=axis.unit
+            )
         if axis.dtype.kind == "i":
             return pd.RangeIndex(last, last + step * (count + 1), step, name=axis.name)
         return pd.Index(last + step * np.arange(count + 1), name=axis.name)
+
+    def same(self, expected: pd.Index, given: pd.Index) -> bool:
+        """Test whether labels from `read` are those expected, up to rounding."""
+        if len(expected) != len(given):
+            return False
+        with contextlib.suppress(*UNREADABLE):
+            if expected.dtype.kind in "fm":
+                return bool((abs(np.asarray((expected - given) / self.step)) < 5 * JITTER).all())
+            return bool((expected == given).all())
+        return False
 
     def span(self, start: int, stop: int) -> pd.Index:
         """Return the labels of a range of positions, which may run past the sample."""
@@ -173,18 +111,20 @@ class Timeline:
             )
             return pd.RangeIndex(start, stop)
         future = self.following(stop - self.n)[1 + max(start - self.n, 0) :]
-        if start >= self.n:
-            return future
-        whole = self.axis[start:].append(future)
-        return pd.DatetimeIndex(whole, freq=self.step) if type(whole) is pd.DatetimeIndex else whole
+        return future if start >= self.n else self.regular(self.axis[start:].append(future))
+
+    def regular(self, labels: pd.Index) -> pd.Index:
+        """Return labels that continue these, with their frequency if pandas lost it."""
+        with contextlib.suppress(ValueError):
+            if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex) and labels.freq is None:
+                return type(labels)(labels, freq=self.step)
+        return labels
 
     def position(self, name: str, key: Any, last: bool = False) -> int:
         """Return the position of an integer or a label; ``last`` picks the end of a range."""
-        if isinstance(key, numbers.Integral) and not isinstance(key, bool):
+        if isinstance(key, numbers.Integral) and not isinstance(key, bool | np.timedelta64):
             return self._integer(name, int(key))
-        with contextlib.suppress(KeyError, TypeError, ValueError):
-            if self.axis.dtype.kind == "i" and isinstance(key, str):
-                return self._label(int(key), last)
+        with contextlib.suppress(KeyError, *UNREADABLE):
             return self._label(key, last)
         beyond = ", or one that continues them" if self.step is not None else ""
         raise KeyError(
@@ -205,32 +145,74 @@ class Timeline:
     def _label(self, key: Any, last: bool) -> int:
         axis = self.axis
         if isinstance(axis, DATED):
-            if isinstance(key, str) and "Q" in key.upper():
-                fiscal = isinstance(axis, pd.PeriodIndex) and axis.freqstr.startswith("Q")
-                key = pd.Period(key, axis.freq if fiscal else "Q")
-            moment = key.to_timestamp() if isinstance(key, pd.Period) else pd.Timestamp(key)
-            ends = axis[[0, -1]]
-            ends = ends.to_timestamp() if isinstance(ends, pd.PeriodIndex) else ends
-            if ends.tz is not None and moment.tz is None:
-                moment = moment.tz_localize(ends.tz)
-            whole = isinstance(key, pd.Period) or (isinstance(key, str) and not ends.tz)
-            key = key if whole else moment
+            return self._dated(*self._interval(key), last)
+        if axis.dtype.kind in "ifm":
+            key = self.read(pd.Index([key]))[0] if isinstance(key, tuple) else key
+            key = pd.Timedelta(key) if axis.dtype.kind == "m" else float(key)
             if self.step is not None:
-                gap = (ends[1] - ends[0]) / (self.n - 1) if self.n > 1 else pd.Timedelta(days=1)
-                count = int(1.5 * max((moment - ends[1]) / gap, 0)) + 400
-                axis = axis.append(self.following(min(count, 2_000_000))[1:])
-        elif self.step is not None and key > axis[-1]:
-            steps = (key - axis[-1]) / self.step
-            if abs(steps - round(steps)) < 1e-6:
-                return self.n - 1 + round(steps)
-        if isinstance(key, pd.Period) and isinstance(axis, DATED):
-            times = axis.start_time if isinstance(axis, pd.PeriodIndex) else axis.tz_localize(None)
-            found = np.flatnonzero((key.start_time <= times) & (times <= key.end_time))
-        else:
-            found = np.atleast_1d(np.arange(len(axis))[axis.get_loc(key)])
-        if not len(found):
-            raise KeyError(key)
-        return int(found[-1 if last else 0])
+                steps = self.n - 1 + (key - axis[-1]) / self.step
+                if abs(steps - round(steps)) < 5 * JITTER and round(steps) >= 0:
+                    return round(steps)
+        return int(np.atleast_1d(np.arange(self.n)[axis.get_loc(key)])[-1 if last else 0])
+
+    def _interval(self, key: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """Return the first and last moments that a key names: "2020-03" names a month."""
+        axis = self.axis
+        if isinstance(key, tuple):
+            key = self.read(pd.MultiIndex.from_tuples([key]))[0]
+        elif isinstance(key, str):
+            key = self._text(key.strip())
+        ends = (
+            (key.start_time, key.end_time)
+            if isinstance(key, pd.Period)
+            else (pd.Timestamp(key),) * 2
+        )
+        if (zone := getattr(axis, "tz", None)) is None or ends[0].tz is not None:
+            return ends
+        low, high = (
+            end.floor("us").tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
+            for end, first in zip(ends, (True, False), strict=True)
+        )
+        return low, high
+
+    def _text(self, key: str) -> Any:
+        axis = self.axis
+        if re.fullmatch(r"\d{4}[- :]?[Qq]\d", key):
+            fiscal = isinstance(axis, pd.PeriodIndex) and axis.freqstr.startswith("Q")
+            return pd.Period(re.sub("[- :]", "", key.upper()), axis.freq if fiscal else "Q")
+        if not re.fullmatch(r"\d{4}(-\d\d?){0,2}([ T][\d:.]+)?", key):
+            # Text in the style of the labels is read as they were.
+            found = self.read(pd.Index([key], dtype=object))[0]
+            found = pd.Timestamp(found) if isinstance(found, str) else found
+            daily = (
+                isinstance(found, pd.Timestamp)
+                and len(re.findall(r"\w+", key)) == 3
+                and ":" not in key
+            )
+            if len(re.findall(r"\w+", key)) != 2 or isinstance(found, pd.Period):
+                return found.to_period("D") if daily else found
+        return pd.Period(key)
+
+    def _dated(self, low: pd.Timestamp, high: pd.Timestamp, last: bool) -> int:
+        """Return the first or last label between two moments or, as ARIMA does, the next one."""
+
+        def times(labels: pd.Index, end: bool) -> pd.Index:
+            if isinstance(labels, pd.DatetimeIndex):
+                return labels
+            return labels.end_time if end else labels.start_time
+
+        def count(labels: pd.Index) -> tuple[int, int]:
+            """Return how many labels end before the interval, and how many start by its end."""
+            return int(np.sum(times(labels, True) < low)), int(np.sum(times(labels, False) <= high))
+
+        (before, through), ahead = count(self.axis), 4
+        if through == self.n and self.step is not None:
+            while (later := count(self.following(ahead)[1:]))[1] == ahead and ahead < FARTHEST:
+                ahead *= 2
+            before, through = before + later[0], through + later[1]
+        if not through or ahead == FARTHEST or (before == self.n and self.step is None):
+            raise KeyError(low)
+        return max(before, through - 1) if last else before
 
     def describe(self, start: int = 0, end: int = -1) -> tuple[str, str]:
         """Return the labels at two positions, as a summary prints them."""
@@ -240,3 +222,32 @@ class Timeline:
             form = "%Y-%m-%d" if daily else "%Y-%m-%d %H:%M"
             return first.strftime(form), last.strftime(form)
         return str(first), str(last)
+
+
+def _with_freq(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return dates with any frequency that they follow, the same day of each month included."""
+    months = np.diff(12 * dates.year + dates.month)
+    monthly = [pd.DateOffset(months=int(months[0]))] if len(months) and months[0] > 0 else []
+    # Four years apart, or July to September, can pass for a fixed number of days.
+    inferred = inferred_step(dates)
+    fixed = inferred is None or isinstance(inferred, pd.offsets.Day)
+    for freq in [*(monthly if fixed else []), inferred]:
+        with contextlib.suppress(*UNREADABLE):
+            return pd.DatetimeIndex(dates, freq=freq)
+    return dates
+
+
+def _dates_from(first: pd.DatetimeIndex, count: int, step: Any) -> pd.DatetimeIndex:
+    """Return dates that pass over clock changes, and past the last that nanoseconds can count."""
+    options = {"periods": count, "freq": step, "name": first.name}
+    try:
+        return pd.date_range(first[0], **options, unit=first.unit)
+    except (pd.errors.OutOfBoundsDatetime, OverflowError):
+        if first.unit != "ns":
+            raise
+        return _dates_from(first.as_unit("us"), count, step)
+    except Exception:  # pandas 2 raises pytz's own classes for a time that a clock skips or repeats
+        if first.tz is None:
+            raise
+    wall = _dates_from(first.tz_localize(None), count, step)
+    return wall.tz_localize(first.tz, np.ones(count, dtype=bool), "shift_forward")

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
@@ -102,7 +103,14 @@ class Frozen(Distribution):
 
     @property
     def identity(self) -> list[Any]:
-        return [self.name, self.label]
+        # The name of a user's own family says nothing, so its shape is part of its identity.
+        probes = () if self.standard else self.logpdf(self.anchor[1] * np.linspace(-3, 3, 7))
+        return [self.name, self.label, *(f"{value:.6g}" for value in probes)]
+
+    @property
+    def standard(self) -> bool:
+        """Whether the family is one of SciPy's own."""
+        return type(getattr(stats, self.source.dist.name, None)) is type(self.source.dist)
 
     def kernel(self, free: tuple[Shape, ...] = ()) -> Density:
         return Density("table", table=self._table, variance=self._variance)

@@ -86,7 +86,7 @@ class Fit:
         n, k = self.nobs - self.burn, int(np.isnan(self.fixed).sum())
         return {
             name: math.inf
-            if name == "aicc" and n <= k + 1
+            if (name == "aicc" and n <= k + 1) or (name in ("bic", "hqic") and n < 2)
             else getattr(eval_measures, name)(self.llf, n, k)
             for name in CRITERIA
         }

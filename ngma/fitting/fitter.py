@@ -12,12 +12,14 @@ from .._checks import Array
 from .._warnings import Caution, ConvergenceWarning, MonteCarloWarning
 from ..estimation.estimate import estimate
 from ..estimation.request import Estimate, Request, Rival
+from ..estimation.standardize import NoVariation
 from ..estimation.threads import ALONE, Threads
 from ..inference.covariance import covariance
 from ..likelihoods import Point, Value, draws
 from .fit import Fit
 from .formulation import Formulation, Record
 from .methods import Method
+from .unidentified import exact_fit, hold_unseen
 
 # With infinite variance, the normal sum of remote shocks may stand for this share of outliers.
 MUCH_LEFT_OUT = 0.25
@@ -34,14 +36,26 @@ def estimated(
 ) -> Fit:
     """Estimate the parameters, other than those ``held``. Warnings are returned, not issued."""
     formulation, method = formulation.fitted_by(method, options), formulation.resolved(method)
-    fixed = np.array([(held or {}).get(name, np.nan) for name in formulation.layout.names])
+    asked = np.array([(held or {}).get(name, np.nan) for name in formulation.layout.names])
+    fixed, cautions = hold_unseen(formulation, asked)
     request = formulation.request(method, options, fixed)
-    given = tuple(_start(formulation, request, start) for start in starts)
+    given = tuple(_start(formulation, request, start, asked) for start in starts)
     if not (given or options["search"]):
         raise ValueError("search=0 needs a point to climb from. Pass start_params too.")
     breadth = 0 if given and options["maxiter"] == 0 else options["search"]
-    found = estimate(dataclasses.replace(request, starts=given, breadth=breadth), threads)
-    return _completed(formulation, method, found, fixed, cov_type, options)
+    try:
+        found = estimate(dataclasses.replace(request, starts=given, breadth=breadth), threads)
+        fit = _completed(formulation, method, found, fixed, cov_type, options)
+    except NoVariation:
+        params, (fixed, more) = exact_fit(formulation, fixed)
+        rival = Rival(formulation.layout.process(params).split, math.nan, params)
+        found = Estimate([rival], {"converged": True, "iterations": 0}, more)
+        fit = _completed(formulation, method, found, fixed, "none", options)
+        fit = dataclasses.replace(fit, cov_type=cov_type)
+    if not (added := np.isnan(asked) & ~np.isnan(fixed)).any():
+        return fit
+    retvals = fit.retvals | {"unidentified": np.array(fit.layout.names)[added].tolist()}
+    return dataclasses.replace(fit, retvals=retvals, cautions=cautions + fit.cautions)
 
 
 def evaluated(formulation: Formulation, params: Array, cov_type: str) -> Fit:
@@ -72,13 +86,15 @@ def carried(fit: Fit, formulation: Formulation, history: Record) -> Fit:
     )
 
 
-def _start(formulation: Formulation, request: Request, start: Any) -> Array:
-    """Check starting values, which may leave out the fixed parameters."""
-    free = np.isnan(request.fixed)
+def _start(formulation: Formulation, request: Request, start: Any, asked: Array) -> Array:
+    """Check starting values, which may leave out the parameters that the user ``asked`` to fix."""
+    free = np.isnan(asked)
     if not free.all() and not isinstance(start, Mapping) and np.size(start) == free.sum():
-        start, given = request.fixed.copy(), start
+        start, given = asked.copy(), start
         start[free] = _checks.vector("start_params", given)
-    values = np.where(free, formulation.vector("start_params", start), request.fixed)
+    values = np.where(
+        np.isnan(request.fixed), formulation.vector("start_params", start), request.fixed
+    )
     split = request.layout.process(values).require_stationary().split
     if split not in request.allowed:
         raise ValueError(

@@ -86,7 +86,12 @@ class Formulation:
 
     @cached_property
     def sample(self) -> Sample:
-        return Sample.from_levels(self.data.y, self.design, self.spec.pattern, self.scale_design)
+        return self._sample(self.data.y, self.design, self.scale_design)
+
+    def _sample(self, levels: Array, design: Array, scale_design: Array) -> Sample:
+        # The kernels need as many rows as the AR filter has lags.
+        p, q = self.layout.orders
+        return Sample.from_levels(levels, design, self.spec.pattern, scale_design).lengthened(p - q)
 
     def resolved(self, method: Method) -> Method:
         """Return the method that does the work of an exact one.
@@ -155,13 +160,11 @@ class Formulation:
         limits.check_likelihood(method, layout, missing, pattern)
         sample = self.sample
         if record is not None:
-            sample = Sample.from_levels(
-                record.errors, np.empty((len(missing), 0)), pattern, record.scale_design
-            )
+            sample = self._sample(record.errors, np.empty((len(missing), 0)), record.scale_design)
             layout, params = dataclasses.replace(layout, mean_names=()), params[layout.k_mean :]
         point = Point(method.likelihood, sample, layout, params, self.settings)
         if (terms := point.likelihood.terms(point.process.split)) < 1:
-            limits.check_length(layout, 0, sample.observed, terms)
+            limits.check_length(0, sample.observed, terms)
         return point
 
     def contributions(self, params: Array, record: Record) -> Array:
@@ -177,11 +180,11 @@ class Formulation:
         """Return the estimation problem, or say why it cannot be solved."""
         layout, missing, kind = self.layout, np.isnan(self.data.y), method.likelihood
         estimated, observed = int(np.isnan(fixed).sum()), np.sum(~missing) - self.spec.burn
-        limits.check_length(layout, estimated, observed, observed)
+        limits.check_length(estimated, observed, observed)
         limits.check_likelihood(method, layout, missing, self.spec.pattern)
         allowed = self.spec.allowed(kind.blind(layout))
         likelihood = kind.searching(self.sample, layout, self.settings)
-        limits.check_length(layout, estimated, observed, likelihood.terms(allowed[0]))
+        limits.check_length(estimated, observed, likelihood.terms(allowed[0]))
         held = layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
         if held and method.climber is not Climber:
             raise ValueError(

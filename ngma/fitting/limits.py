@@ -6,8 +6,7 @@ from .._checks import Array, Mask
 from ..likelihoods import Parameters, identified
 from .methods import Method
 
-# For the simulated likelihood: AR and MA degrees together, and missing values.
-MAX_LATENT_ORDER = 120
+# For the simulated likelihood: missing values.
 MAX_GAPS = 10_000
 MAX_RUN = 200
 MAX_SHARE = 0.5
@@ -18,19 +17,14 @@ MAX_GAUSSIAN_GAPS = 100_000
 def check_likelihood(method: Method, layout: Parameters, missing: Mask, pattern: Array) -> None:
     """Raise if the likelihood cannot be computed reliably for this order and these gaps."""
     n, count, lost = len(missing), int(missing.sum()), len(pattern) - 1
-    kind, (p, q) = method.likelihood, layout.orders
-    if n - lost < max(p + 1 if not kind.exact else p - q, 1):
+    kind, used = method.likelihood, lost + (0 if method.likelihood.exact else layout.orders[0])
+    if n <= used:
         raise ValueError(
             f"the series is too short for the orders: differencing and the AR terms use up "
-            f"{lost + p} values, and there are {n}. Lower the orders, or pass a longer series."
+            f"{used} values, and there are {n}. Lower the orders, or pass a longer series."
         )
     if not layout.volatility.constant:
         _check_volatility(method, count)
-    if kind.simulated and p + q > MAX_LATENT_ORDER:
-        raise ValueError(
-            f"the exact likelihood is limited to AR and MA degrees that sum to "
-            f"{MAX_LATENT_ORDER}; got {p} and {q}. Use method='conditional'."
-        )
     if not count:
         return
     if not kind.exact:
@@ -66,13 +60,13 @@ def _check_volatility(method: Method, missing: int) -> None:
         )
 
 
-def check_length(layout: Parameters, estimated: int, observed: int, terms: int) -> None:
+def check_length(estimated: int, observed: int, terms: int) -> None:
     """Raise if the series is too short to estimate the parameters."""
-    needed = max(estimated + 2, max(layout.orders) + 2)
+    needed = estimated + 2
     if min(observed, terms) < needed:
         left = f", of which this method uses {max(terms, 0)}" if terms < observed else ""
         raise ValueError(
-            f"the series is too short: {estimated} parameters and lags up to "
-            f"{max(layout.orders)} need at least {needed} observations after differencing; got "
-            f"{max(observed, 0)}{left}. Lower the order, or pass a longer series."
+            f"the series is too short: {estimated} parameters need at least {needed} "
+            f"observations after differencing; got {max(observed, 0)}{left}. "
+            "Lower the order, or pass a longer series."
         )

@@ -13,6 +13,8 @@ from .._checks import Array
 from ..distributions import Distribution
 
 FEWEST = 6
+# Standardised shocks whose squares vary by less are rounding error.
+LEAST_RANGE = 1e-5
 # ARIMA's abbreviations.
 ALTERNATIVES = {
     "2": "two-sided",
@@ -23,7 +25,7 @@ ALTERNATIVES = {
 
 
 def testable(z: Array) -> bool:
-    return bool(len(z) >= FEWEST and np.ptp(z * z))
+    return bool(len(z) >= FEWEST and np.ptp(z * z) > LEAST_RANGE)
 
 
 def checked(z: Array) -> Array:

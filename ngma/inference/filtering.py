@@ -20,7 +20,7 @@ from ..likelihoods import (
     identified,
     innovations_algorithm,
 )
-from .forecast import Forecast, Propagator
+from .forecast import HORIZON, Forecast, Propagator
 from .posterior import TOLERANCE, Posterior
 
 # A one-step prediction looks back at most this far, which binds only near an MA unit root.
@@ -81,21 +81,22 @@ class Predictor:
 
         A constant scale has no use for ``future``, the design of a changing one.
         """
-        propagator = Propagator(self.process, self.pattern, steps)
+        # The same latents and draws serve every horizon, so a step does not depend on it.
+        propagator = Propagator(self.process, self.pattern, max(steps, HORIZON))
         start = self._start(origin, self.memory)
-        forecast = self._forecast(start, origin, propagator, least=256)
+        forecast = self._forecast(start, origin, propagator, steps, least=256)
         sampler = forecast.posterior.sampler
         if sampler is None:
             return forecast
         # In units of the scale of e, of which sigma may be a small part.
         target = MEAN_ERROR * min(max(1 / abs(self.process.gain), 0.3), 1.0)
-        excess = forecast.posterior.mean_error(forecast.slopes[:, :12]) / target
+        excess = forecast.posterior.mean_error(forecast.judged) / target
         drawn = sampler.draws // draws.REPLICATES
         most = min(draws.POINTS, draws.MAX_WORK / draws.REPLICATES / max(sampler.cost, 1))
         least = 2 ** int(math.log2(max(min(2 * drawn * excess**2, most), 1)))
         if excess < 1 or least <= drawn:
             return forecast
-        return self._forecast(start, origin, propagator, least=least)
+        return self._forecast(start, origin, propagator, steps, least=least)
 
     def one_step(self, times: range) -> tuple[Array, Array]:
         """Return the one-step means and variances."""
@@ -171,17 +172,19 @@ class Predictor:
 
     def _next(self, t: int) -> Forecast:
         start = self._start(t, min(self.memory, MAX_WINDOW))
-        return self._forecast(start, t, self._single, count=self._count())
+        return self._forecast(start, t, self._single, 1, count=self._count())
 
     def _count(self) -> int:
         inside = self.process.split.inside(1)
         return ONE_STEP_DRAWS * (4 if inside.noncausal or inside.noninvertible > 2 else 1)
 
-    def _forecast(self, start: int, stop: int, propagator: Propagator, **effort: Any) -> Forecast:
+    def _forecast(
+        self, start: int, stop: int, propagator: Propagator, steps: int, **effort: Any
+    ) -> Forecast:
         sample, levels, padding = self._window(start, stop)
         edges = self._edges(start, propagator.ahead)
         posterior = Posterior(sample, self.process, self.seed, edges=edges, **effort)
-        return Forecast(posterior, propagator, levels, padding)
+        return Forecast(posterior, propagator, levels, padding, steps)
 
     def _edges(self, start: int, ahead: int) -> dict[str, float]:
         # Far from the window's end, how the AR process started does not matter.

@@ -19,8 +19,10 @@ from ..likelihoods import Process, draws
 from .posterior import Posterior
 from .simulation import burn_in
 
-# Steps of a noncausal forecast that come from the posterior itself.
+# Steps of a noncausal forecast that come from the posterior itself, and those of any forecast
+# whose Monte Carlo error decides the number of draws.
 HORIZON = 24
+JUDGED = 12
 PATHS = 2 * draws.POINTS
 # With a denominator of one term, lfilter loops over rows in Python, a hundred times slower.
 ONE = np.array([1.0, 0.0])
@@ -62,9 +64,9 @@ class Propagator:
             power = np.cumsum(poly.impulse_response(*self.filter, steps - self.ahead) ** 2)
             self.variance[self.ahead :] = power * process.dist.var()
 
-    def noise(self, shocks: Callable[[int], Array]) -> Array:
-        """Return the effect of the new shocks; ``shocks(k)`` gives a column for each of k."""
-        count, b = self.steps - self.ahead, self.process.filters[1]
+    def noise(self, shocks: Callable[[int], Array], steps: int) -> Array:
+        """Return the new shocks' effect on ``steps`` levels; ``shocks(k)`` gives k columns."""
+        count, b = steps - self.ahead, self.process.filters[1]
         # An anticausal process, predicted forwards, has all-pass filtered shocks as its errors.
         extra = min(burn_in(self.process).after, 500) + len(b) - 1 if self.ahead else 0
         e = shocks(count + extra) * math.copysign(1.0, self.process.gain)
@@ -82,14 +84,15 @@ class Forecast:
     """The distribution of the regression errors' next levels, in the data's units.
 
     ``levels`` are the filled values behind ``posterior``, in its units. The last ``padding`` of
-    them are not data: they are gaps that lengthen a short sample, and begin the forecast.
+    them are not data: they are gaps that lengthen a short sample, and begin the forecast. It has
+    ``steps`` values, which may be fewer than the propagator's.
     """
 
     def __init__(
-        self, posterior: Posterior, propagator: Propagator, levels: Array, padding: int = 0
+        self, posterior: Posterior, propagator: Propagator, levels: Array, padding: int, steps: int
     ) -> None:
         self.posterior, self.propagator, self.padding = posterior, propagator, padding
-        self.process, self.steps = posterior.process, propagator.steps
+        self.process, self.steps = posterior.process, steps
         depth, lost = propagator.depth, len(propagator.pattern) - 1
         centre, tail, slopes = posterior.columns.tail(posterior.problem.rows[3] - depth)
         state = np.vstack([tail, slopes])[:, : depth + propagator.ahead]
@@ -102,7 +105,9 @@ class Forecast:
                 recent[0, columns[j]] += centre[row]
                 recent[1 + row, columns[j]] = 1.0
         future = np.hstack([state, recent[:, recent.shape[1] - lost :]]) @ propagator.slopes
-        future = self._delayed(recent[:, recent.shape[1] - padding :], future)
+        future = np.hstack([recent[:, recent.shape[1] - padding :], future])
+        # The accuracy is judged on the same steps whatever the horizon.
+        self.judged, future = future[1:, :JUDGED], future[:, :steps]
         self.slopes = future[1:]
         self.mean = self.process.scale * (future[0] + (posterior.mean - centre) @ self.slopes)
 
@@ -112,7 +117,7 @@ class Forecast:
         return self.posterior.error
 
     def _delayed(self, first: Array, rest: Array) -> Array:
-        return np.hstack([first, rest])[..., : self.steps] if self.padding else rest
+        return np.hstack([first, rest])[..., : self.steps]
 
     @property
     def variance(self) -> Array:
@@ -149,7 +154,9 @@ class Forecast:
     ) -> Array:
         paths = np.zeros((count, self.steps)) + self.posterior.deviations(self.slopes, uniforms)
         if self.steps > self.propagator.ahead:
-            paths += self._delayed(np.zeros((count, self.padding)), self.propagator.noise(shocks))
+            paths += self._delayed(
+                np.zeros((count, self.padding)), self.propagator.noise(shocks, self.steps)
+            )
         return self.mean + self.process.scale * paths
 
 

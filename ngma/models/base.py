@@ -14,7 +14,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _checks, _parallel, _statsmodels
 from .._checks import Array
-from .._warnings import StandardErrorWarning, warn
+from .._warnings import ConvergenceWarning, StandardErrorWarning, warn
 from ..data import dataset, formula as formulas, inputs, new_rows
 from ..data.regressors import Exog
 from ..estimation import starts
@@ -101,7 +101,18 @@ class Model(GenericLikelihoodModel):
         )
         self.volatility = None if spec.volatility.constant else spec.volatility
         self.k_diff, self.k_seasonal_diff, self.seasonal_periods = spec.differences
-        self.k_ar, self.k_ma = layout.degrees[:2]
+        self.k_ar, self.k_ma, seasonal_ar, seasonal_ma = layout.degrees
+        self.k_seasonal_ar, self.k_seasonal_ma = (
+            layout.period * seasonal_ar,
+            layout.period * seasonal_ma,
+        )
+        self.k_ar_params, self.k_ma_params, *seasonal = map(len, layout.lags)
+        self.k_seasonal_ar_params, self.k_seasonal_ma_params = seasonal
+        self.enforce_stationarity, self.enforce_invertibility = (
+            spec.noncausal == 0,
+            spec.noninvertible == 0,
+        )
+        self.k_endog, self.trend_offset = 1, spec.trend_offset
         self.formula = data.regressors.formula and data.regressors.formula.text
 
     @classmethod
@@ -140,7 +151,7 @@ class Model(GenericLikelihoodModel):
         >>> ngma.NGMA.from_formula("y ~ C(q)", frame, order=1).param_names
         ['Intercept', 'C(q)[T.2]', 'ma.L1', 'sigma']
         """
-        data = inputs.as_pandas(data)
+        data = formulas.without_blank_rows(inputs.as_pandas(data))
         data = data if subset is None else formulas.stretch(data, subset)
         environment = formulas.caller_environment(eval_env)
         endog, design = formulas.evaluate(formula, data, environment)
@@ -198,7 +209,8 @@ class Model(GenericLikelihoodModel):
         progress : bool, optional
             Show progress; by default, for a slow fit in an interactive session.
         method_kwargs : dict, optional
-            ARIMA's way to pass ``maxiter``.
+            ARIMA's way to pass ``maxiter``, and ``warn_convergence=False``. ``disp`` is accepted,
+            and a fit prints nothing either way.
         return_params : bool
             Return only the estimates.
         low_memory : bool
@@ -217,7 +229,9 @@ class Model(GenericLikelihoodModel):
         ('ConditionalModel', 2)
         """
         for key in method_kwargs or {}:
-            _checks.choice("each key of method_kwargs", key, ("maxiter",))
+            _checks.choice(
+                "each key of method_kwargs", key, ("maxiter", "disp", "warn_convergence")
+            )
         maxiter = (method_kwargs or {}).get("maxiter", maxiter)
         _checks.flag("low_memory", low_memory)
         chosen = self._method if method is None else methods.named(method)
@@ -236,8 +250,10 @@ class Model(GenericLikelihoodModel):
             fit = fitter.estimated(
                 self._formulation, chosen, cov_type, options, given, self._fixed, threads
             )
+        unsaid = () if (method_kwargs or {}).get("warn_convergence", True) else ConvergenceWarning
         for caution in fit.cautions:
-            warn(*caution)
+            if not issubclass(caution.category, unsaid):
+                warn(*caution)
         results = results_of(self, fit)
         return results.params if _checks.flag("return_params", return_params) else results
 
@@ -346,7 +362,10 @@ class Model(GenericLikelihoodModel):
         return self._formulation.point(self._formulation.vector("params", params)).score()
 
     def hessian(self, params: ArrayLike) -> Array:
-        """Return the Hessian of the log-likelihood, if the density is smooth."""
+        """Return the Hessian of the log-likelihood, if the density is smooth.
+
+        ARIMA's is this over the number of observations.
+        """
         point = self._formulation.point(self._formulation.vector("params", params))
         if point.process.dist.kinked:
             raise ValueError(
@@ -355,16 +374,62 @@ class Model(GenericLikelihoodModel):
             )
         return point.hessian()
 
+    def score_obs(self, params: ArrayLike) -> Array:
+        """Return the gradient of each of `loglikeobs`, a row each, by central differences."""
+        values, layout = self._formulation.vector("params", params), self._formulation.layout
+        steps = 1e-5 * np.maximum(np.abs(values), 0.1)
+        steps[layout.sigma_at] = step = 1e-5 * values[layout.sigma_at]
+        steps[: layout.k_mean] = step / np.abs(self._formulation.design).max(axis=0, initial=1e-300)
+        slopes = [self.loglikeobs(values + s) - self.loglikeobs(values - s) for s in np.diag(steps)]
+        return np.transpose(slopes) / (2 * steps)
+
+    def transform_params(self, unconstrained: ArrayLike) -> Array:
+        """Map any real vector to valid parameters. Only ``sigma`` and the shapes are changed."""
+        return self._formulation.layout.constrained(self._sized("unconstrained", unconstrained))
+
+    def untransform_params(self, constrained: ArrayLike) -> Array:
+        """Invert `transform_params`."""
+        return self._formulation.layout.unconstrained(
+            self._formulation.vector("constrained", constrained)
+        )
+
+    def expandparams(self, params: ArrayLike) -> Array:
+        """Return the free parameters with those of `fix_params` put in."""
+        whole = np.array([self._fixed.get(name, np.nan) for name in self.param_names])
+        whole[np.isnan(whole)] = self._sized("params", params, len(self._fixed))
+        return whole
+
+    def reduceparams(self, params: ArrayLike) -> Array:
+        """Return the parameters less those of `fix_params`."""
+        return self._sized("params", params)[[name not in self._fixed for name in self.param_names]]
+
+    def _sized(self, name: str, params: ArrayLike, omitted: int = 0) -> Array:
+        if len(values := _checks.vector(name, params)) != self.k_params - omitted:
+            raise ValueError(
+                f"{name} must hold {self.k_params - omitted} values; got {len(values)}. "
+                "See param_names."
+            )
+        return values
+
+    @property
+    def model_orders(self) -> dict[str, int]:
+        """The orders under ARIMA's keys; it counts the trend among the regressors."""
+        layout, seasonal = self._formulation.layout, (self.k_seasonal_ar, self.k_seasonal_ma)
+        names = "ar", "ma", "seasonal_ar", "seasonal_ma", "reduced_ar", "reduced_ma"
+        orders = dict(zip(names, (self.k_ar, self.k_ma, *seasonal, *layout.orders), strict=True))
+        scales = {"exog_variance": 0, "measurement_variance": 0, "variance": 1}
+        return {"trend": 0, "exog": layout.k_mean, **orders, **scales}
+
     @property
     def start_params(self) -> Array:
         """Parameters for white noise around the least-squares mean."""
         layout = self._formulation.layout
         units = standardize(self._formulation.sample, layout)
         angles, typical = starts.shapes(layout)[0]
-        shapes = [s.from_angle(a) for s, a in zip(layout.free, angles, strict=True)]
-        return np.r_[
-            units.offset, [0.0] * (layout.sigma_at - layout.k_mean), units.unit / typical, shapes
-        ]
+        filters = np.zeros(layout.sigma_at - layout.k_mean)
+        return layout.constrained(
+            np.r_[units.offset, filters, math.log(units.unit / typical), angles]
+        )
 
     @property
     def param_names(self) -> list[str]:

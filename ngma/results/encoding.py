@@ -5,13 +5,18 @@ Built-in values unpickle under any release of NumPy, pandas or this package.
 
 import contextlib
 import datetime
+import decimal
 import os
+import re
 import shutil
 import uuid
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ..data.inputs import plain
 
 
 def encode(value: Any) -> Any:
@@ -24,22 +29,37 @@ def encode(value: Any) -> Any:
         return "array", value.dtype.str, list(value.shape), value.tobytes()
     if isinstance(value, pd.DataFrame):
         columns = [encode(pd.Index(value.iloc[:, j])) for j in range(value.shape[1])]
-        return "frame", encode(list(value.columns)), columns, len(value)
+        return "frame", encode(list(value.columns)), columns, len(value), encode(value.index)
     if isinstance(value, dict):
         return {encode(key): encode(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        items = [encode(item) for item in value]
-        return ("tuple", items) if isinstance(value, tuple) else items
-    if isinstance(value, pd.Period):
-        return "period", value.ordinal, value.freqstr
-    if isinstance(value, pd.Interval):
-        return "interval", encode(value.left), encode(value.right), value.closed
-    if isinstance(value, datetime.date) and value is not pd.NaT:
-        return "moment" if isinstance(value, datetime.datetime) else "date", value.isoformat()
+    if isinstance(value, list):
+        return [encode(item) for item in value]
     if value is None or value is pd.NA or value is pd.NaT:
         return None
+    for kind, tag, fields in _ENCODERS:
+        if isinstance(value, kind):
+            return tag, *fields(value)
     value = value.item() if isinstance(value, np.generic) else value
     return value if type(value) in (bool, int, float, str, bytes) else str(value)
+
+
+# Types, their tags and their fields. A subclass comes before its base.
+_ENCODERS: list[tuple[Any, str, Callable[[Any], tuple]]] = [
+    (tuple, "tuple", lambda items: (tuple(map(encode, items)),)),
+    (set | frozenset, "set", lambda items: (tuple(map(encode, items)),)),
+    (range, "integers", lambda span: (span.start, span.stop, span.step)),
+    (pd.Series, "series", lambda s: (encode(pd.Index(s)), encode(s.index))),
+    (pd.Categorical, "categorical", lambda values: (encode(pd.Index(values)),)),
+    (pd.Period, "period", lambda period: (period.ordinal, period.freqstr)),
+    (pd.Interval, "interval", lambda span: (encode(span.left), encode(span.right), span.closed)),
+    (pd.offsets.BaseOffset, "offset", lambda step: (_encode_step(step),)),
+    (np.datetime64 | np.timedelta64, "scalar", lambda time: (encode(np.array([time])),)),
+    (datetime.timedelta, "duration", lambda span: (encode(pd.TimedeltaIndex([span])),)),
+    (datetime.datetime, "instant", lambda moment: (encode(pd.DatetimeIndex([moment])),)),
+    (datetime.date, "date", lambda day: (day.isoformat(),)),
+    (datetime.time, "time", lambda time: (time.isoformat(),)),
+    (decimal.Decimal, "decimal", lambda number: (str(number),)),
+]
 
 
 def _encode_index(index: pd.Index) -> tuple:
@@ -56,7 +76,11 @@ def _encode_index(index: pd.Index) -> tuple:
         naive = index if index.tz is None else index.tz_convert(None)
         instants = encode(naive.to_numpy())
         return "dates", name, instants, _encode_zone(index), _encode_step(index.freq)
-    return "index", name, encode(index.to_numpy())
+    if isinstance(index, pd.TimedeltaIndex):
+        return "durations", name, encode(index.to_numpy()), _encode_step(index.freq)
+    if isinstance(bare := plain(index), pd.DatetimeIndex | pd.TimedeltaIndex):
+        return _encode_index(bare)
+    return "index", name, encode(bare.to_numpy())
 
 
 def _encode_zone(index: pd.DatetimeIndex) -> str | float | None:
@@ -65,7 +89,7 @@ def _encode_zone(index: pd.DatetimeIndex) -> str | float | None:
         return None
     path = getattr(index.tz, "_filename", "").rpartition("zoneinfo/")[2]
     name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None) or path
-    return name or index[-1].utcoffset().total_seconds()
+    return name or index.dropna()[-1].utcoffset().total_seconds()
 
 
 def _encode_step(step: Any) -> list | None:
@@ -73,12 +97,19 @@ def _encode_step(step: Any) -> list | None:
     if step is None:
         return None
     options = {key: item for key, item in step.kwds.items() if key != "calendar"}
-    if "holidays" in options:
-        options["holidays"] = [str(day) for day in options["holidays"]]
-    options = {
-        key: item for key, item in options.items() if not isinstance(item, datetime.timedelta)
-    }
+    options |= {"normalize": True} if step.normalize else {}
     return [type(step).__name__, step.n, encode(options)]
+
+
+def _decode_step(step: Any) -> Any:
+    """Return an offset, or None if pandas no longer builds it; it is then inferred when needed."""
+    with contextlib.suppress(AttributeError, TypeError, ValueError):
+        options = decode(step[2])
+        for key in options.keys() & {"start", "end"}:
+            # Format 1 has opening hours as text with seconds, which pandas does not read.
+            options[key] = [str(time)[:5] for time in options[key]]
+        return getattr(pd.offsets, step[0])(step[1], **options)
+    return None
 
 
 def _decode_dates(name: Any, values: Any, zone: Any, step: Any) -> pd.DatetimeIndex:
@@ -86,32 +117,55 @@ def _decode_dates(name: Any, values: Any, zone: Any, step: Any) -> pd.DatetimeIn
     if zone is not None:
         zone = zone if isinstance(zone, str) else datetime.timezone(datetime.timedelta(0, zone))
         index = index.tz_localize("UTC").tz_convert(zone)
-    # An offset that pandas no longer builds is inferred from the dates when it is needed.
-    with contextlib.suppress(AttributeError, TypeError, ValueError):
-        index = pd.DatetimeIndex(
-            index, freq=getattr(pd.offsets, step[0])(step[1], **decode(step[2]))
-        )
+    return _stepping(index, step)
+
+
+def _stepping(index: Any, step: Any) -> Any:
+    with contextlib.suppress(ValueError):
+        return type(index)(index, freq=_decode_step(step))
     return index
 
 
-def _decode_frame(names: Any, columns: list, length: int) -> pd.DataFrame:
+def _period_type(freq: str) -> pd.PeriodDtype:
+    """Read a frequency that pandas wrote before or after it renamed them, in release 2.2."""
+    renamed = re.sub(r"(?<![A-Za-z-])[AHTSLUN](?![A-Za-z])", lambda m: _ALIASES[m[0]], freq)
+    try:
+        return pd.PeriodDtype(renamed)
+    except (TypeError, ValueError):
+        return pd.PeriodDtype(freq)
+
+
+def _decode_frame(names: Any, columns: list, length: int, index: Any = None) -> pd.DataFrame:
     arrays = (pd.Series(decode(column)) for column in columns)
-    return pd.DataFrame(dict(zip(decode(names), arrays, strict=True)), pd.RangeIndex(length))
+    frame = pd.DataFrame(dict(zip(decode(names), arrays, strict=True)), pd.RangeIndex(length))
+    return frame if index is None else frame.set_axis(decode(index))
 
 
+_ALIASES = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 _DECODERS: dict[str, Any] = {
     "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
     "objects": lambda items: pd.Series(decode(items), dtype=object).to_numpy(),
-    "tuple": lambda items: tuple(decode(items)),
+    "tuple": lambda items: tuple(map(decode, items)),
+    "set": lambda items: set(map(decode, items)),
+    "integers": range,
+    "series": lambda values, index: pd.Series(decode(values)).set_axis(decode(index)),
+    "categorical": lambda values: decode(values).array,
+    "offset": _decode_step,
+    **dict.fromkeys(("scalar", "duration", "instant"), lambda values: decode(values)[0]),
+    "time": datetime.time.fromisoformat,
+    "decimal": decimal.Decimal,
+    "durations": lambda name, values, step: _stepping(
+        pd.Index(decode(values), name=decode(name)), step
+    ),
     "frame": _decode_frame,
-    "period": lambda ordinal, freq: pd.Period(ordinal=ordinal, freq=freq),
+    "period": lambda ordinal, freq: pd.Period(ordinal=ordinal, freq=_period_type(freq).freq),
     "interval": lambda left, right, closed: pd.Interval(decode(left), decode(right), closed),
     "moment": pd.Timestamp,
     "date": datetime.date.fromisoformat,
     "range": lambda name, *limits: pd.RangeIndex(*limits, name=decode(name)),
     "levels": lambda levels: pd.MultiIndex.from_arrays(decode(levels)),
     "periods": lambda name, ordinals, freq: pd.PeriodIndex(
-        pd.arrays.PeriodArray(decode(ordinals), dtype=pd.PeriodDtype(freq)), name=decode(name)
+        pd.arrays.PeriodArray(decode(ordinals), dtype=_period_type(freq)), name=decode(name)
     ),
     "categories": lambda name, codes, categories, ordered: pd.CategoricalIndex(
         pd.Categorical.from_codes(decode(codes), decode(categories), ordered), name=decode(name)

@@ -179,8 +179,10 @@ def evidence(
     ax, times = _axes(ax, figsize or (8, 4.8)), _times(fit, fit.burn, fit.nobs)
     for label, terms in sorted(lines.items()):
         style = "-" if label.endswith("constant") else "--"
-        ax.plot(times, np.cumsum(terms), style, linewidth=0.9, label=label)
-    ax.plot(times, np.cumsum(best), color="black", linewidth=1.8, label="best for each")
+        ax.plot(times, np.cumsum(terms[: len(times)]), style, linewidth=0.9, label=label)
+    ax.plot(
+        times, np.cumsum(best[: len(times)]), color="black", linewidth=1.8, label="best for each"
+    )
     ax.axhline(0, color="grey", linewidth=0.8)
     ax.set(title=f"Evidence for {names[0]} over {names[1]}", ylabel="Running log-likelihood ratio")
     ax.legend(ncols=2, fontsize="small")

@@ -1,6 +1,7 @@
 """Predictions in and beyond the sample, and the object that holds them."""
 
 import numbers
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
-from .._warnings import MonteCarloWarning, warn
+from .._warnings import ForecastWarning, MonteCarloWarning, warn
 from ..data.regressors import Exog
 from ..distributions import Normal
 from ..fitting import Fit
@@ -17,6 +18,8 @@ from ..inference.filtering import Predictor
 from ..inference.forecast import Forecast
 from ..inference.particles import CausalForecast, NoncausalForecast
 from ..likelihoods import POOR_ERROR
+from . import saved
+from .misleading import doubts
 
 MAX_STEPS = 10_000
 # Simulated quantiles rest on 16,384 paths, too few for tails rarer than this.
@@ -42,26 +45,44 @@ class PredictionResults:
     ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
     """
 
-    def __init__(self, fit: Fit, times: range, origin: int, index: Any, exog: Exog) -> None:
+    def __init__(
+        self,
+        fit: Fit,
+        times: range,
+        origin: int,
+        labels: Any,
+        labelled: bool,
+        level: Array,
+        future: Array | None,
+    ) -> None:
         # Times before the origin are predicted one step ahead, and the rest from the origin.
-        data, start, stop = fit.formulation.data, times.start, times.stop
-        self._fit, self._start, self._origin = fit, start, origin
-        self._level, future = fit.formulation.outlook(fit.params, start, stop, exog)
+        start, stop, self._arguments = (
+            times.start,
+            times.stop,
+            (times, origin, labels, labelled, level, future),
+        )
+        self._fit, self._start, self._origin, self._level = fit, start, origin, level
         self._forecast = forecast(fit, origin, stop - origin, future) if origin < stop else None
         parts = [fit.one_step(start, origin)] if start < origin else []
         parts += (
             [np.array([self._forecast.mean, self._forecast.variance])] if self._forecast else []
         )
         means, self._variance = np.hstack(parts)[:, -len(times) :]
-        self._mean, self._name = self._level + means, data.name
-        if index is not None and len(index) != len(times):
-            raise ValueError(
-                f"index must have a label for each of the {len(times)} predictions; got "
-                f"{len(index)}. Adjust index or end."
-            )
-        self._labelled, self.row_labels = data.labelled or index is not None, None
-        if index is not None or data.all_labels is not None:
-            self.row_labels = data.timeline.span(start, stop) if index is None else pd.Index(index)
+        self._mean, self._name = level + means, fit.formulation.data.name
+        self.row_labels, self._labelled = labels, labelled
+
+    def __reduce__(self) -> tuple:
+        return saved.part("prediction", self._fit, *self._arguments)
+
+    @cached_property
+    def _announced_mean(self) -> Array:
+        """The means, with any warnings the first time that they are read."""
+        at_end = self._origin == self._fit.nobs
+        for message in doubts(
+            self._fit, self._forecast.mean[0] if self._forecast and at_end else None
+        ):
+            warn(ForecastWarning, message)
+        return self._mean
 
     def _quantiles(self, probabilities: Array) -> Array:
         fit, offset = self._fit, self._fit.offset
@@ -82,8 +103,8 @@ class PredictionResults:
 
     @property
     def predicted_mean(self) -> Any:
-        """The conditional means."""
-        return self._series(self._mean, "predicted_mean")
+        """The conditional means; a `ForecastWarning` says if they are likely to mislead."""
+        return self._series(self._announced_mean, "predicted_mean")
 
     @property
     def var_pred_mean(self) -> Any:
@@ -99,6 +120,18 @@ class PredictionResults:
     def tvalues(self) -> Any:
         """The means over their standard deviations."""
         return self._series(self._mean / np.sqrt(self._variance), "tvalues")
+
+    def t_test(self, value: ArrayLike = 0, alternative: str = "two-sided") -> tuple[Any, Any]:
+        """Return ARIMA's z statistics against ``value``, and their normal p-values."""
+        side = _checks.choice("alternative", alternative, ("two-sided", "larger", "smaller"))
+        statistics = (self.predicted_mean - value) / self.se_mean
+        below = Normal().cdf(statistics)
+        tails = {
+            "two-sided": 2 * np.minimum(below, 1 - below),
+            "larger": 1 - below,
+            "smaller": below,
+        }
+        return statistics, tails[side]
 
     def quantile(self, probabilities: ArrayLike) -> Any:
         """Return predictive quantiles, a row for each time and a column for each probability."""
@@ -131,7 +164,7 @@ class PredictionResults:
                 f"the first argument is endog, which must be 0; got {endog!r}. "
                 "Pass the level by keyword, as in summary_frame(alpha=0.1)."
             )
-        values = np.column_stack([self._mean, self.se_mean, self.conf_int(alpha=alpha)])
+        values = np.column_stack([self._announced_mean, self.se_mean, self.conf_int(alpha=alpha)])
         columns = pd.Index(["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"], name=self._name)
         return pd.DataFrame(values, self.row_labels, columns)
 
@@ -148,6 +181,25 @@ class PredictionResults:
         size = _checks.integer("size", size, 1, max(10**8 // len(self._mean), 1))
         paths = self._forecast.paths(size, _checks.generator(seed))[:, -len(self._level) :]
         return self._frame((self._level + paths).T, None)
+
+
+saved.PARTS["prediction"] = PredictionResults
+
+
+def _predicted(fit: Fit, times: range, origin: int, index: Any, exog: Exog) -> PredictionResults:
+    data, labels = fit.formulation.data, None if index is None else pd.Index(index)
+    if labels is not None and len(labels) != len(times):
+        raise ValueError(
+            f"index must have a label for each of the {len(times)} predictions; got "
+            f"{len(labels)}. Adjust index or end."
+        )
+    _checks.integer("the number of steps forecast", max(times.stop - origin, 1), 1, MAX_STEPS)
+    outlook = fit.formulation.outlook(fit.params, times.start, times.stop, exog)
+    if labels is None and data.all_labels is not None:
+        labels = data.timeline.span(times.start, times.stop)
+    return PredictionResults(
+        fit, times, origin, labels, data.labelled or index is not None, *outlook
+    )
 
 
 def forecast(
@@ -179,7 +231,7 @@ def between(
         else:
             origin = timeline.position("dynamic", dynamic)
         origin = min(max(origin, fit.first), n)
-    return PredictionResults(fit, range(first, stop), min(origin, stop), index, exog)
+    return _predicted(fit, range(first, stop), min(origin, stop), index, exog)
 
 
 def ahead(fit: Fit, steps: Any, index: Any, exog: Exog) -> PredictionResults:
@@ -189,7 +241,7 @@ def ahead(fit: Fit, steps: Any, index: Any, exog: Exog) -> PredictionResults:
         count = fit.formulation.data.timeline.position("steps", steps, True) + 1 - fit.nobs
     if count < 1:
         raise ValueError(f"steps must be a date after the sample; got {steps!r}. Use predict.")
-    return PredictionResults(fit, range(fit.nobs, fit.nobs + count), fit.nobs, index, exog)
+    return _predicted(fit, range(fit.nobs, fit.nobs + count), fit.nobs, index, exog)
 
 
 def interpolation(fit: Fit) -> pd.DataFrame:

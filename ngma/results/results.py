@@ -13,6 +13,7 @@ from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrap
 
 from .. import _checks, _statsmodels, polynomials as poly
 from .._checks import Array
+from .._warnings import ForecastWarning, warn
 from ..data import new_rows
 from ..data.regressors import Exog
 from ..distributions import Distribution
@@ -20,7 +21,18 @@ from ..fitting import CRITERIA, Fit, Formulation, Record, fitter
 from ..inference import diagnostics
 from ..inference.covariance import DESCRIPTIONS
 from ..likelihoods import TERMS
-from . import paths, plots, prediction, profile as profiles, resampling, saved, structure, summary
+from . import (
+    misleading,
+    paths,
+    plots,
+    prediction,
+    profile as profiles,
+    resampling,
+    saved,
+    structure,
+    summary,
+    terms,
+)
 from .encoding import write_whole
 from .sensitivity import Sensitivity
 from .tables import Report
@@ -71,6 +83,7 @@ class NGMAResults(LikelihoodModelResults):
         ``converged`` and ``iterations``. Plain EM adds its ``trace`` of parameters,
         ``trace_llf`` and ``ess``; the joint method adds its ``latent`` estimates.
         ``carried`` marks estimates kept by ``append``, ``extend`` or ``apply``.
+        ``unidentified`` names any parameters that were held because the data say nothing of them.
 
     Examples
     --------
@@ -107,8 +120,9 @@ class NGMAResults(LikelihoodModelResults):
     bic = _criterion("bic", "The Bayesian criterion, on ``nobs_effective`` observations.")
     hqic = _criterion("hqic", "Hannan and Quinn's criterion.")
 
-    def info_criteria(self, criteria: str) -> float:
+    def info_criteria(self, criteria: str, method: str = "standard") -> float:
         """Return the criterion named ``"aic"``, ``"aicc"``, ``"bic"`` or ``"hqic"``."""
+        _checks.choice("method", method, ("standard",))
         return self._fit.criteria[_checks.choice("criteria", criteria, CRITERIA)]
 
     @property
@@ -126,6 +140,7 @@ class NGMAResults(LikelihoodModelResults):
     cov_params_oim = _alternative("oim")
     cov_params_approx = _alternative("approx")
     cov_params_robust = _alternative("robust")
+    cov_params_robust_oim = _alternative("robust")
     cov_params_robust_approx = _alternative("robust_approx")
 
     def cov_params(
@@ -145,8 +160,30 @@ class NGMAResults(LikelihoodModelResults):
         if r_matrix is None:
             return super().cov_params(None, column, None, matrix, other)
         result = super().cov_params(r_matrix, column, None, np.nan_to_num(matrix), other)
-        sides = np.abs(r_matrix), np.abs(r_matrix if other is None else other)
-        return np.where(sides[0] @ np.isnan(matrix) @ sides[1].T > 0, np.nan, result)
+        left, right = (
+            np.abs(np.asarray(m)) for m in (r_matrix, r_matrix if other is None else other)
+        )
+        return np.where(left @ np.isnan(matrix) @ right.T > 0, np.nan, result)[()]
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test each term of the mean, and of a scale regression; a factor is one term.
+
+        The arguments are those of statsmodels' method.
+        """
+        tested = terms.constraints(self._fit, skip_single, combine_terms or ())
+        return _statsmodels.wald_table(self, tested + list(extra_constraints or ()), scalar)
+
+    def t_test_pairwise(
+        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> Any:
+        """Compare each pair of a factor's levels; the arguments are statsmodels'."""
+        return terms.pairwise(self, self._fit, term_name, method, alpha, factor_labels)
 
     @property
     def dist(self) -> Distribution:
@@ -178,6 +215,9 @@ class NGMAResults(LikelihoodModelResults):
         )
         names += ("volatility",) * (self.volatility is not None)
         return {name: getattr(self.model, name) for name in names}
+
+    data = property(lambda self: self.model.data, doc="statsmodels' holder of the data.")
+    model_orders = property(lambda self: self.model.model_orders, doc="The model's orders.")
 
     # The polynomials and the structure
 
@@ -226,7 +266,8 @@ class NGMAResults(LikelihoodModelResults):
         """The best fit of each structure, the chosen one first and then by likelihood.
 
         ``weight`` is proportional to the likelihood and sums to 1. The kurtosis baseline has
-        neither, and gives ``kurtosis``, the residuals' absolute excess kurtosis, instead.
+        neither, and gives ``kurtosis``, the residuals' absolute excess kurtosis, instead. An
+        estimate whose name is another column's has ``param.`` before it.
         """
         return structure.rivals_table(self._fit)
 
@@ -336,12 +377,24 @@ class NGMAResults(LikelihoodModelResults):
     @property
     def fittedvalues(self) -> Array:
         """The best mean-square prediction of each value from those before it."""
+        for message in misleading.doubts(self._fit, None):
+            warn(ForecastWarning, message)
         return self._fit.all_steps[0] + self._fit.formulation.mean(self._fit.params)
 
     @property
     def resid(self) -> Array:
         """The one-step forecast errors. For the shocks, see `innovations`."""
         return self._fit.record.errors[self._fit.offset :] - self._fit.all_steps[0]
+
+    forecasts = property(
+        lambda self: self.fittedvalues[None], doc="`fittedvalues`, as ``(1, nobs)``."
+    )
+    forecasts_error = property(lambda self: self.resid[None], doc="`resid`, as ``(1, nobs)``.")
+
+    @property
+    def forecasts_error_cov(self) -> Array:
+        """The one-step errors' variances, of shape ``(1, 1, nobs)``."""
+        return self._fit.all_steps[1][None, None].copy()
 
     @property
     def standardized_forecasts_error(self) -> Array:
@@ -571,8 +624,10 @@ class NGMAResults(LikelihoodModelResults):
             carried = fitter.carried(fit, formulation, history)
             return NGMAResultsWrapper(NGMAResults(model, carried, self._model_for))
         options = {**fit.options, "method": self.method, "cov_type": self.cov_type}
+        # New data may identify what the old did not.
+        held = {k: v for k, v in fit.held.items() if k not in fit.retvals.get("unidentified", ())}
         return model.fit_constrained(
-            fit.held, **options | {"start_params": fit.params, **(fit_kwargs or {})}
+            held, **options | {"start_params": fit.params, **(fit_kwargs or {})}
         )
 
     # Resampling, which keeps the regressors, the gaps, the method and any fixed parameters
@@ -618,8 +673,9 @@ class NGMAResults(LikelihoodModelResults):
     ) -> resampling.InvertibilityTest:
         """Test the causal, invertible model against all the other structures.
 
-        The series are simulated from the best causal, invertible fit. The arguments are as in
-        `bootstrap`. With ``shocks="innovations"`` they are that fit's innovations.
+        The series are simulated from the best causal, invertible fit, with this fit's density or
+        one of `sensitivity`'s if that fits better. The arguments are as in `bootstrap`. With
+        ``shocks="innovations"`` the shocks are that fit's innovations.
         The test assumes the fit's volatility, and warns if a constant one is plainly wrong.
 
         Returns
@@ -717,7 +773,9 @@ class NGMAResults(LikelihoodModelResults):
         fit, old = self._fit, self._fit.formulation
         kept = fit.kept or {"asd": self.asd, **summary.from_the_data(fit)}
         formulation = dataclasses.replace(old, data=old.data.emptied())
-        self._fit = dataclasses.replace(fit, formulation=formulation, kept=kept)
+        # Only the history's effect on the number of observations is still needed.
+        history = Record.blank(min(fit.offset, old.spec.burn), old.data.scale.values.shape[1])
+        self._fit = dataclasses.replace(fit, formulation=formulation, kept=kept, history=history)
         self.model = self._model_for(self.model, formulation)
         self.__dict__.pop("llf_obs", None)
 
@@ -753,7 +811,7 @@ class NGMAResults(LikelihoodModelResults):
     NGMAResults,
     {"zvalues": "columns", "asd": "columns", "conditional_volatility": "rows"}
     | dict.fromkeys(("innovations", "scaled_innovations", "standardized_innovations"), "rows")
-    | {f"cov_params_{kind}": "cov" for kind in ("default", *DESCRIPTIONS)},
+    | {f"cov_params_{kind}": "cov" for kind in ("default", "robust_oim", *DESCRIPTIONS)},
 )
 class NGMAResultsWrapper(LikelihoodResultsWrapper):
     """Labels the arrays of `NGMAResults`."""
@@ -761,6 +819,20 @@ class NGMAResultsWrapper(LikelihoodResultsWrapper):
     def save(self, fname: Any, remove_data: bool = False) -> None:
         _statsmodels.unwrapped(self).save(fname, remove_data)
 
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        matrix = _statsmodels.unwrapped(self).cov_params(r_matrix, column, scale, cov_p, other)
+        # Only the whole matrix has the parameters' labels.
+        whole = r_matrix is None and column is None
+        return self.model.data.wrap_output(matrix, "cov") if whole else matrix
+
+    cov_params.__doc__ = NGMAResults.cov_params.__doc__
     save.__doc__ = NGMAResults.save.__doc__
 
     load = staticmethod(saved.load)

@@ -1,12 +1,13 @@
 """The saved form of models and results: built-in values under a format version.
 
-Files name only ``ngma._restore``, so that name must stay. A change of format raises ``FORMAT``
-and adds a step to `upgraded`, with a saved file as its test.
+Files name only ``ngma._restore`` or ``ngma._restore_part``, so those names must stay. A change of
+format raises ``FORMAT`` and adds a step to `upgraded`, with a saved file as its test.
 """
 
 import dataclasses
 import os
 import pickle
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,10 @@ from .encoding import decode, encode
 from .verdict import unchecked
 
 FORMAT = 2
+# Each thing that is saved with its fit adds its maker.
+PARTS: dict[str, Callable[..., Any]] = {}
 # The fields of a Formula and of a Fit that are saved as they are.
-_FORMULA = "text", "frame", "intercept", "totals", "history"
+_FORMULA = "text", "frame", "intercept", "totals", "history", "terms"
 _FIT = "fixed", "cov", "cov_type", "llf", "llf_error", "retvals", "options", "kept"
 
 
@@ -35,7 +38,7 @@ def _dist_state(dist: Distribution) -> dict[str, Any]:
     if not isinstance(dist, Frozen):
         return {"name": dist.name, "shapes": dataclasses.asdict(dist)}
     source, family = dist.source, dist.source.dist.name
-    if type(getattr(stats, family, None)) is not type(source.dist):
+    if not dist.standard:
         # A user's own family can only be pickled as it is.
         return {"name": "object", "source": source}
     arguments = encode([source.args, source.kwds])
@@ -73,7 +76,7 @@ def _regressors(saved: dict[str, Any], argument: str) -> Regressors:
     return Regressors(saved["exog"], saved["columns"], formula, argument)
 
 
-def model_state(kind: str, model: Formulation) -> dict[str, Any]:
+def model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
     """Return the saved form of a model of the class named ``kind``."""
     data, spec = model.data, model.spec
     described = {
@@ -86,6 +89,7 @@ def model_state(kind: str, model: Formulation) -> dict[str, Any]:
         "rows": [data.rows.start, data.rows.stop],
         "name": data.name,
         "labelled": data.labelled,
+        "spacing": data.spacing,
         "removed": data.removed and list(data.removed),
         "lags": spec.lags,
         "differences": spec.differences,
@@ -126,6 +130,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
 def _add_volatility(model: dict[str, Any], results: dict[str, Any] | None) -> None:
     """Format 1 knew only a constant scale, and no check of the structure."""
     model["scale"] = {"exog": np.empty((len(model["endog"]), 0)), "columns": None, "formula": None}
+    model["spacing"] = None
     model["volatility"] = {"name": "constant", "fields": {}}
     if results is not None:
         results["scale_history"] = np.empty((0, len(results["history"])))
@@ -147,6 +152,7 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         saved["name"],
         saved["labelled"],
         saved["removed"] and Size(*saved["removed"]),
+        saved["spacing"],
     )
     orders, inside = (saved["lags"], saved["differences"], saved["trend_powers"]), saved["inside"]
     volatility = KINDS[saved["volatility"]["name"]](**saved["volatility"]["fields"])
@@ -168,6 +174,21 @@ def fit(state: dict[str, Any], model: Formulation) -> Fit:
     fields = {name: saved[name] for name in _FIT}
     fields["history"] = Record(saved["history"], saved["scale_history"])
     return Fit(model, METHODS[saved["method"]], rivals, cautions=cautions, **fields)
+
+
+def part(name: str, source: Fit, *arguments: Any) -> tuple:
+    """Return what ``__reduce__`` needs for something that ``PARTS[name]`` makes from a fit."""
+    state = model_state(None, source.formulation) | fit_state(source)
+    return restore_part, (state, source.formulation.method.name, name, encode(arguments))
+
+
+def restore_part(state: dict[str, Any], method: str, name: str, arguments: Any) -> Any:
+    state = upgraded(state)
+    return PARTS[name](fit(state, formulation(state, METHODS[method])), *decode(arguments))
+
+
+restore_part.__module__ = "ngma"
+restore_part.__name__ = restore_part.__qualname__ = "_restore_part"
 
 
 def load(fname: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..fitting import Fit
-from . import plots
+from . import plots, saved
 from .structure import counts_table, in_words
 from .verdict import verdict
 
@@ -15,9 +15,10 @@ class Sensitivity:
 
     The densities are Student's t, the generalised error and the skewed t. Each has a constant
     scale, a GARCH(1, 1) one, and any other volatility that the fit has; the fit's own model is
-    included too. If some values look misrecorded, one more model takes them for outliers. Every
-    ``llf`` here is a projected likelihood of the same values, so they compare with each other,
-    and only roughly with an exact fit's.
+    included too. If a changing scale fits best, GJR-GARCH is added, and if some values look
+    misrecorded, one more model takes them for outliers. Every ``llf`` here is a projected
+    likelihood of the same values, so they compare with each other, and only roughly with an
+    exact fit's.
 
     Attributes
     ----------
@@ -79,5 +80,11 @@ class Sensitivity:
         names = [in_words(layout, split) for split in leaders]
         return plots.evidence(self._fit, best, lines, names, ax, figsize)
 
+    def __reduce__(self) -> tuple:
+        return saved.part("sensitivity", self._fit)
+
     def __repr__(self) -> str:
         return f"{self.structures!r}\n\n{self.verdict}"
+
+
+saved.PARTS["sensitivity"] = Sensitivity

@@ -1,7 +1,7 @@
 """On which side of the unit circle a model's roots lie."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -81,6 +81,18 @@ def in_words(layout: Parameters, split: Split) -> str:
     )
 
 
+def column_names(names: Sequence[str], taken: Iterable[str]) -> list[str]:
+    """Return parameters' names for a table, with "param." before any that a column has taken."""
+    taken, result = set(taken), []
+    for name in names:
+        column = name
+        while column in taken or (column != name and column in names):
+            column = f"param.{column}"
+        taken.add(column)
+        result.append(column)
+    return result
+
+
 def rivals_table(fit: Fit) -> pd.DataFrame:
     values, criterion = [rival.value for rival in fit.rivals], fit.method.likelihood.criterion
     scores = {
@@ -89,5 +101,6 @@ def rivals_table(fit: Fit) -> pd.DataFrame:
         criterion or "llf": values,
     }
     counts = counts_table(fit.layout, [rival.split for rival in fit.rivals])
-    params = pd.DataFrame([rival.params for rival in fit.rivals], columns=list(fit.layout.names))
+    names = column_names(fit.layout.names, [*counts, *scores])
+    params = pd.DataFrame([rival.params for rival in fit.rivals], columns=names)
     return pd.concat([counts.iloc[:, :2].assign(**scores), params, counts.iloc[:, 2:]], axis=1)

@@ -12,6 +12,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 78
+HEADING, INDENT = "Notes:", "    "
 LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -59,7 +60,12 @@ class Table(SimpleTable):
         layout |= {"colwidths": widths, "table_dec_above": "=", "table_dec_below": "="}
         names = cells[0] if header else None
         super().__init__(cells[header:], names, title=title, txt_fmt=layout)
-        self._cells, self._aligns, self._header = cells, aligns, header
+        self._aligns, self._header = aligns, header
+
+    @property
+    def _cells(self) -> list[list[str]]:
+        """The text as it now stands: users edit summaries."""
+        return [[str(cell.data) for cell in row] for row in self]
 
     def as_csv(self, **_: Any) -> str:
         return comma_separated([[self.title]] * bool(self.title) + self._cells)
@@ -90,9 +96,21 @@ class Report(Summary):
 
     def __init__(self, tables: list[Table], notes: list[str]) -> None:
         super().__init__()
-        self.tables, self._notes = tables, [f"[{i}] {note}" for i, note in enumerate(notes, 1)]
-        wrapped = (textwrap.fill(note, WIDTH, subsequent_indent="    ") for note in self._notes)
-        self.extra_txt = "\n".join(["Notes:", *wrapped])
+        self.tables, numbered = tables, (f"[{i}] {note}" for i, note in enumerate(notes, 1))
+        style: dict[str, Any] = {
+            "subsequent_indent": INDENT,
+            "break_on_hyphens": False,
+            "break_long_words": False,
+        }
+        self.extra_txt = "\n".join(
+            [HEADING, *(textwrap.fill(note, WIDTH, **style) for note in numbered)]
+        )
+
+    @property
+    def _notes(self) -> list[str]:
+        """The paragraphs of ``extra_txt``, which users may have edited."""
+        lines = (self.extra_txt or "").replace("\n" + INDENT, " ").splitlines()
+        return [line for line in lines if line.strip() and line != HEADING]
 
     def as_text(self) -> str:
         lines: list[str] = []
@@ -101,7 +119,7 @@ class Report(Summary):
             if lines and set(line) == set(lines[-1]) == {"="}:
                 line = max(line, lines.pop())
             lines.append(line.rstrip())
-        return "\n".join([*lines, "", self.extra_txt])
+        return "\n".join([*lines, "", self.extra_txt or ""])
 
     def as_html(self) -> str:
         notes = (f"<p>{html.escape(note)}</p>" for note in self._notes)

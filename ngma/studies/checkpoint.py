@@ -18,7 +18,8 @@ def checkpoint(
     """Pass each saved record to ``restore``, and yield a function that saves another.
 
     The file has a line of JSON that describes the study, then a line for each replication. A
-    last line that an interruption cut short is discarded.
+    last line that an interruption cut short is discarded. ``restore`` raises if a record is
+    malformed; a record's place is its only name, so later ones could not be trusted.
     """
     if path is None:
         yield lambda record: None
@@ -29,12 +30,19 @@ def checkpoint(
     with open(path, "r+b") as file:
         _check_header(file.readline(10**6), header, path)
         end = file.tell()
-        while (line := file.readline()).endswith(b"\n"):
+        for number, line in enumerate(iter(file.readline, b""), 2):
             try:
-                record = json.loads(line)
-            except ValueError:
-                break
-            restore(record)
+                if not line.endswith(b"\n"):
+                    break
+                restore(json.loads(line))
+            except (ValueError, TypeError) as error:
+                if not file.read(1):
+                    break
+                raise ValueError(
+                    f"every line of a checkpoint must be a replication; line {number} of "
+                    f"{os.fspath(path)!r} is damaged. Delete it and all later lines to run them "
+                    "again, or restore the file."
+                ) from error
             end = file.tell()
         file.seek(end)
         file.truncate()

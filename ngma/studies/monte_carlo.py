@@ -297,6 +297,13 @@ def _run(
 
     def store(record: list[Any]) -> None:
         nonlocal done
+        sizes = {len(entry) for entry in record if not isinstance(entry, str)}
+        if (
+            not isinstance(record, list)
+            or len(record) != len(methods)
+            or sizes - {figures.shape[1]}
+        ):
+            raise ValueError(f"{record!r} is not a replication of this study")
         for row, entry in enumerate(record if done < reps else [], done * len(methods)):
             (errors if isinstance(entry, str) else figures)[row] = entry
         done += 1

@@ -12,6 +12,7 @@ from .._warnings import ConvergenceWarning, warn
 from ..data.inputs import as_pandas
 from ..inference.bootstrap import batch_size
 from ..models import NGARIMA
+from ..results.structure import column_names
 from ..volatility import ScaleRegression
 from .recipe import Recipe, cautions, full_order, reason
 
@@ -26,6 +27,7 @@ FACTS = {
     "aic": float,
     "bic": float,
 }
+REMARKS = "converged", "error", "warning"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +43,8 @@ class _Job:
             fit = self.recipe.fit(NGARIMA(endog, **self.model_kwargs))
         except Exception as error:
             return {"converged": False, "error": reason(error), "warning": ""}
-        names, errors = fit.layout.names, np.sqrt(fit.cov.diagonal())
+        standard_errors = [f"se.{name}" for name in fit.layout.names]
+        names = column_names(fit.layout.names, [*FACTS, *REMARKS, *standard_errors])
         return {
             "nobs": fit.nobs,
             **fit.process.split.inside(fit.layout.period)._asdict(),
@@ -51,7 +54,7 @@ class _Job:
             "llf_error": fit.llf_error,
             **{name: fit.criteria[name] for name in ("aic", "bic")},
             **dict(zip(names, fit.params, strict=True)),
-            **{f"se.{name}": se for name, se in zip(names, errors, strict=True)},
+            **dict(zip(standard_errors, np.sqrt(fit.cov.diagonal()), strict=True)),
             "converged": fit.retvals["converged"],
             "error": "",
             "warning": cautions(fit),
@@ -108,6 +111,7 @@ def fit_many(
         A row for each series: its root counts, that structure's unchecked ``weight``, the
         criteria, the estimates, their standard errors (``se.*``), ``converged``, and the text of
         any ``warning``. A series that fails has its reason in ``error``, which is otherwise empty.
+        An estimate whose name is another column's has ``param.`` before it.
 
     Examples
     --------
@@ -132,9 +136,8 @@ def fit_many(
     step = min(batch_size(length, size), max(len(series) // 8, 1))
     batches = (series[start : start + step] for start in range(0, len(series), step))
     table = pd.DataFrame(list(_parallel.run(job.rows, batches, len(series), n_jobs, progress)))
-    last = ["converged", "error", "warning"]
-    middle = [name for name in table.columns if name not in FACTS and name not in last]
-    table = table.reindex(columns=[*FACTS, *middle, *last]).astype(FACTS)
+    middle = [name for name in table.columns if name not in FACTS and name not in REMARKS]
+    table = table.reindex(columns=[*FACTS, *middle, *REMARKS]).astype(FACTS)
     if failed := int(np.sum(~table["converged"])):
         warn(
             ConvergenceWarning,

@@ -153,7 +153,7 @@ def _table(models: list[NGARIMA], fits: list[Fit | str], criterion: str) -> pd.D
     rows = []
     for model, fit in zip(models, fits, strict=True):
         row = {"order": model.order, "dist": model.dist.label, "k_params": model.k_params}
-        row["volatility"] = formulation_of(model).spec.volatility.label
+        row["volatility"] = formulation_of(model).spec.volatility.description
         if isinstance(fit, Fit):
             row |= fit.process.split.inside(fit.layout.period)._asdict()
             rows.append(

@@ -1,0 +1,214 @@
+"""What a series' labels stand for: dates, periods, durations, numbers, or nothing.
+
+A series' own labels settle how to read them, and the same `Reader` then reads every key and every
+new label, so that 03/02/2020 means one day throughout.
+"""
+
+import calendar
+import contextlib
+import re
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .inputs import plain
+
+Reader = Callable[[pd.Index], pd.Index]
+
+DATED = pd.DatetimeIndex, pd.PeriodIndex
+TIMED = *DATED, pd.TimedeltaIndex
+UNREADABLE = ValueError, TypeError, OverflowError, AttributeError, IndexError
+# Integers in this range are taken for years.
+YEARS = 1500, 2200
+# If this share of the labels are times, the others are mistakes.
+MOSTLY = 0.75
+# The parts of a year that may follow it as a level of the index.
+PARTS = {"Q": 4, "M": 12}
+MONTHS = {name.lower(): i for i, name in enumerate(calendar.month_abbr) if name}
+
+
+def parse(index: pd.Index) -> pd.Index:
+    """Return what the labels stand for."""
+    return reader_of(index)(index)
+
+
+def reader_of(index: pd.Index) -> Reader:
+    """Return the way to read these labels, or raise if they cannot be those of one series."""
+    if isinstance(index, pd.MultiIndex):
+        return _levels_reader(index)
+    if isinstance(index, (*TIMED, pd.RangeIndex)) or not len(index):
+        return _unchanged
+    index = _bare(index)
+    for reader in _candidates(index):
+        with contextlib.suppress(*UNREADABLE):
+            reader(index)
+            return reader
+    _refuse_strays(index)
+    return _bare
+
+
+def inferred_step(dates: pd.Index) -> Any:
+    return pd.DatetimeIndex(dates, freq="infer").freq
+
+
+def are_years(axis: pd.Index) -> bool:
+    return axis.dtype.kind in "iuf" and YEARS[0] <= axis.min() and axis.max() <= YEARS[1]
+
+
+def blank(index: pd.Index) -> np.ndarray:
+    """Return where a label is missing or empty."""
+    if isinstance(index, pd.MultiIndex):
+        return np.all([blank(index.get_level_values(i)) for i in range(index.nlevels)], axis=0)
+    empty = index.dtype.kind in "OU" and [isinstance(x, str) and not x.strip() for x in index]
+    return np.asarray(index.isna()) | empty
+
+
+def _unchanged(index: pd.Index) -> pd.Index:
+    return index
+
+
+def _bare(index: pd.Index) -> pd.Index:
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(list(index), name=index.name)
+    return plain(index)
+
+
+def _candidates(index: pd.Index) -> list[Reader]:
+    kind = index.inferred_type
+    if kind in ("integer", "floating", "mixed-integer-float"):
+        return [_integers, lambda labels: _bare(labels).astype(float)]
+    if kind == "period":
+        return [lambda labels: pd.PeriodIndex(_bare(labels))]
+    if kind in ("timedelta", "timedelta64"):
+        return [lambda labels: pd.TimedeltaIndex(_bare(labels))]
+    if kind in ("date", "datetime", "datetime64"):
+        return [_dates]
+    if kind != "string":
+        return []
+    first = str(index[0]).strip()
+    if re.fullmatch(r"\d{4}[- :]?[Qq]\d", first):
+        return [_quarters]
+    if re.fullmatch(r"\d{4}[Mm]\d\d?|\d{4}[01]\d", first):
+        return [_months]
+    if re.fullmatch(r"\d{1,4}", first):
+        return [_integers]
+    if not re.search(r"\d{4}|\d+\W\w+\W\d+", first):
+        return []
+    # 01/02/2020 is ambiguous; the reading that is in order and evenly spaced wins.
+    merits: dict[Reader, tuple[bool, bool]] = {}
+    for reader in partial(_text_dates, False), partial(_text_dates, True):
+        with contextlib.suppress(*UNREADABLE):
+            dates = reader(index)
+            merits[reader] = dates.is_monotonic_increasing, inferred_step(dates) is not None
+    return sorted(merits, key=merits.__getitem__, reverse=True)
+
+
+def _integers(index: pd.Index) -> pd.Index:
+    numbers = pd.to_numeric(_bare(index))
+    if numbers.hasnans or not (numbers == numbers.astype("int64")).all():
+        raise ValueError("the labels are not whole numbers")
+    return numbers.astype("int64")
+
+
+def _dates(index: pd.Index) -> pd.Index:
+    index = _bare(index)
+    zoned = not isinstance(index, pd.DatetimeIndex) and bool(getattr(index[0], "tzinfo", None))
+    return pd.DatetimeIndex(pd.to_datetime(index, utc=zoned))
+
+
+def _quarters(index: pd.Index) -> pd.Index:
+    return pd.PeriodIndex(_bare(index).str.replace("[- :]", "", regex=True).str.upper(), freq="Q")
+
+
+def _months(index: pd.Index) -> pd.Index:
+    text = _bare(index).str.strip()
+    return pd.PeriodIndex(text.str[:4] + "-" + text.str[4:].str.lstrip("Mm"), freq="M")
+
+
+def _text_dates(dayfirst: bool, index: pd.Index) -> pd.Index:
+    text = _bare(index).str.strip()
+    zoned = bool(re.search(r":\d\d(Z|[+-]\d\d:?\d\d)$", text[0]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return pd.to_datetime(
+            text, dayfirst=dayfirst and not re.match(r"\d{4}", text[0]), utc=zoned
+        )
+
+
+def _refuse_strays(index: pd.Index) -> None:
+    """Raise if a few labels, such as a table's "Total", keep the rest from being times."""
+
+    def form(label: object) -> str:
+        if not isinstance(label, str):
+            return type(label).__name__
+        return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", label.strip()))
+
+    forms = pd.Series([form(label) for label in index])
+    usual = (forms == forms.mode()[0]).to_numpy()
+    if MOSTLY <= usual.mean() < 1 and _is_time(parse(pd.Index(list(index[usual]))), numbers=True):
+        raise ValueError(
+            f"every label must be a time, as most are; got {index[~usual][0]!r} at position "
+            f"{np.argmin(usual)}. Drop that row if it is a total or a note, or correct its label."
+        )
+
+
+def _is_time(axis: pd.Index, numbers: bool = False) -> bool:
+    return isinstance(axis, TIMED) or (axis.dtype.kind in "iuf" if numbers else are_years(axis))
+
+
+def _levels_reader(index: pd.MultiIndex) -> Reader:
+    """Read the one level that varies, as in a slice of a panel, or a year and its parts."""
+    levels = {i: index.get_level_values(i) for i in range(index.nlevels)}
+    varying = [i for i, level in levels.items() if level.nunique() > 1]
+    readers = {i: reader_of(level) for i, level in levels.items()}
+    axes = {i: readers[i](level) for i, level in levels.items()}
+    for year in (i for i in range(index.nlevels - 1) if are_years(axes[i])):
+        for freq in PARTS if set(varying) <= {year, year + 1} else ():
+            with contextlib.suppress(*UNREADABLE):
+                if (np.diff(_year_parts(year, freq, index).asi8) == 1).mean() >= 0.9:
+                    return partial(_year_parts, year, freq)
+    if len(varying) == 1:
+        return lambda labels: readers[varying[0]](labels.get_level_values(varying[0]))
+    times = [i for i in varying if _is_time(axes[i])]
+    named = [i for i in varying if not _is_time(axes[i], numbers=True) and not _seasons(axes[i])]
+    restarts = any(
+        i != varying[0]
+        and not axes[i].is_monotonic_increasing
+        and not isinstance(axes[i], pd.TimedeltaIndex)
+        for i in times
+    )
+    if restarts or (named and (named[0] == varying[0] or times) and len(named) < len(varying)):
+        group = next(i for i in [*named, *varying] if i not in times or i == varying[0])
+        raise ValueError(
+            f"endog must be one series; its index stacks {levels[group].nunique()} of them in "
+            f"level {index.names[group] or group!r}. Select one, or pass endog.unstack({group}) "
+            "to fit_many."
+        )
+    return _unchanged
+
+
+def _numbered(level: pd.Index) -> np.ndarray:
+    """Return the numbers of months or quarters, which may be written "Jan" or "Q1"."""
+    names = (str(label).strip().lower() for label in level)
+    return np.array([MONTHS.get(name[:3]) or int(float(name.lstrip("qm"))) for name in names])
+
+
+def _seasons(level: pd.Index) -> bool:
+    with contextlib.suppress(*UNREADABLE):
+        return bool(len(_numbered(level.unique())))
+    return False
+
+
+def _year_parts(level: int, freq: str, index: pd.Index) -> pd.Index:
+    years, parts = (
+        _integers(index.get_level_values(level)),
+        _numbered(index.get_level_values(level + 1)),
+    )
+    if not ((parts >= 1) & (parts <= PARTS[freq])).all():
+        raise ValueError("these are not the parts of a year")
+    ordinals = (years.to_numpy() - 1970) * PARTS[freq] + parts - 1
+    return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(freq)))

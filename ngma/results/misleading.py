@@ -1,0 +1,91 @@
+"""Reasons why a predicted mean may not be what its reader takes it for."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import optimize, stats
+
+from .._checks import Array
+from ..fitting import Fit
+from ..likelihoods import difference, innovations_algorithm
+
+# The shocks' mean is off centre if it is this many standard errors away and they are skewed that
+# way, or PLAINLY many in any case. Under a symmetric density either happens in under 1% of series.
+# Where this share of the shocks are tied at the centre, fewer standard errors suffice.
+OFF_CENTRE, PLAINLY = 2.4, 4.0
+SKEWED = 0.3
+TIED, OFF_TIES = 0.3, 1.4
+# Less than this share of a standard deviation is not worth a warning.
+MATERIAL = 0.1
+# A series ends on a rise if its record is in this last share of it, and it is still half as high.
+RECENT = 0.1
+# A first step that gives back this share of the rise is a collapse.
+COLLAPSE = 0.15
+
+
+def doubts(fit: Fit, next_error: float | None) -> Iterator[str]:
+    """Yield the messages; ``next_error`` is the forecast of the next regression error, if any."""
+    dist, noncausal = fit.process.dist, fit.process.split.inside(1).noncausal
+    if dist.tail <= 1:
+        yield (
+            f"Shocks with the density {dist.label} have no mean, so neither has the series, and "
+            "these predictions can be erratic. Use the median, get_forecast(...).quantile(0.5), "
+            "or fit with dist=StudentT(df=3)."
+        )
+    elif not dist.gaussian and (bias := _bias(fit)):
+        # Under a noncausal filter the shocks that bias a forecast are not simply the next ones.
+        size = f"too {'low' if bias > 0 else 'high'}, by about {abs(bias):.3g} one step ahead"
+        yield (
+            f"The shocks are skewed, and the {dist.name} density centres nearer their median than "
+            f"their mean, so these predictions are {'biased' if noncausal else size}. For means, "
+            "fit with dist='normal'."
+        )
+    if next_error is not None and noncausal:
+        yield from _collapse(fit, next_error)
+
+
+def _bias(fit: Fit) -> float:
+    """Return by how much the density's centre misses the one-step mean, or 0 if that is unclear."""
+    z, dist = fit.shocks, fit.process.dist
+    if fit.offset or len(z) < 3 or not (error := z.std() / math.sqrt(len(z))):
+        return 0.0
+    if abs(z.mean()) < max(OFF_TIES * error, MATERIAL * z.std()):
+        return 0.0
+    # An omitted drift moves the centre and the mean alike, and is not the density's doing.
+    span = tuple(np.quantile(z, [0.05, 0.95]) + np.array([-1e-9, 1e-9]))
+    centre = optimize.minimize_scalar(lambda c: -dist.logpdf(z - c).sum(), bounds=span).x
+    miss = min(z.mean(), z.mean() - centre, key=abs)
+    tied = np.mean(np.abs(z - np.median(z)) < 0.01 * z.std()) > TIED
+    skewed = stats.skew(z) * np.sign(miss) > SKEWED
+    needed = (OFF_TIES if tied else OFF_CENTRE) if skewed else PLAINLY
+    if abs(miss) < max(needed * error, MATERIAL * z.std()):
+        return 0.0
+    # The sign of the series' response to a lasting shift in the shocks.
+    ar, ma = fit.process.polynomials
+    return (
+        miss
+        * math.copysign(fit.process.scale, ar.sum() * ma.sum())
+        * np.mean(fit.scales)
+        / fit.process.sigma
+    )
+
+
+def _collapse(fit: Fit, next_error: float) -> Iterator[str]:
+    levels = fit.process.scale * fit.predictor.levels
+    values: Array = difference(np.r_[levels, next_error], fit.formulation.spec.pattern)
+    if len(values) < 4:
+        return
+    *_, last, forecast = heights = values - np.median(values[:-1])
+    recent = heights[:-1][-max(round(RECENT * len(values)), 3) :] * np.sign(last)
+    if recent.max() < np.max(heights[:-1] * np.sign(last)) or not abs(last) > recent.max() / 2:
+        return
+    linear = forecast - innovations_algorithm(values, fit.process)[0][-1]
+    fall = 1 - forecast / last
+    if fall > max(COLLAPSE, 1 - linear / last):
+        subject = "differenced series ends" if fit.formulation.spec.burn else "series ends"
+        yield (
+            f"The {subject} near its extreme, which this noncausal fit reads as a bubble: it "
+            f"forecasts that {fall:.0%} of the move is undone in one step. If the series is "
+            "simply growing, take logs and difference, or pass noncausal=0."
+        )
