@@ -140,8 +140,8 @@ def test_what_a_fit_gives_can_be_pickled(frame):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("A-DEC", "Y-DEC"),
-        ("A-JUN", "Y-JUN"),
+        ("A-DEC", pd.offsets.YearEnd()),
+        ("A-JUN", pd.offsets.YearEnd(month=6)),
         ("H", "h"),
         ("15T", "15min"),
         ("S", "s"),

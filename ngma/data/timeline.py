@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._warnings import DataWarning, warn
+from .inputs import plain
 from .labels import DATED, TIMED, UNREADABLE, Reader, inferred_step, parse, reader_of
 
 # Numbers and durations may miss their even places by this share of a step, as rounded ones do.
@@ -41,6 +42,7 @@ class Timeline:
 
     def read(self, labels: pd.Index) -> pd.Index:
         """Return other labels as these were read, and in their time zone."""
+        labels = labels if isinstance(labels, pd.MultiIndex) else plain(labels)
         try:
             found = parse(labels) if isinstance(labels, TIMED) else self._reader(labels)
         except UNREADABLE:
@@ -162,11 +164,7 @@ class Timeline:
             key = self.read(pd.MultiIndex.from_tuples([key]))[0]
         elif isinstance(key, str):
             key = self._text(key.strip())
-        ends = (
-            (key.start_time, key.end_time)
-            if isinstance(key, pd.Period)
-            else (pd.Timestamp(key),) * 2
-        )
+        ends = _ends(key) if isinstance(key, pd.Period) else (pd.Timestamp(key),) * 2
         if (zone := getattr(axis, "tz", None)) is None or ends[0].tz is not None:
             return ends
         low, high = (
@@ -196,14 +194,13 @@ class Timeline:
     def _dated(self, low: pd.Timestamp, high: pd.Timestamp, last: bool) -> int:
         """Return the first or last label between two moments or, as ARIMA does, the next one."""
 
-        def times(labels: pd.Index, end: bool) -> pd.Index:
-            if isinstance(labels, pd.DatetimeIndex):
-                return labels
-            return labels.end_time if end else labels.start_time
-
         def count(labels: pd.Index) -> tuple[int, int]:
             """Return how many labels end before the interval, and how many start by its end."""
-            return int(np.sum(times(labels, True) < low)), int(np.sum(times(labels, False) <= high))
+            first, final = low, high
+            if isinstance(labels, pd.PeriodIndex):
+                first, final = (pd.Period(end, labels.freq).ordinal for end in (low, high))
+                first, labels = first - labels.freq.n + 1, labels.asi8
+            return int(np.sum(labels < first)), int(np.sum(labels <= final))
 
         (before, through), ahead = count(self.axis), 4
         if through == self.n and self.step is not None:
@@ -222,6 +219,14 @@ class Timeline:
             form = "%Y-%m-%d" if daily else "%Y-%m-%d %H:%M"
             return first.strftime(form), last.strftime(form)
         return str(first), str(last)
+
+
+def _ends(period: pd.Period) -> tuple[pd.Timestamp, pd.Timestamp]:
+    try:
+        return period.start_time, period.end_time
+    except (pd.errors.OutOfBoundsDatetime, OverflowError):  # pandas 2 counts them in nanoseconds
+        first, last = (pd.Timestamp(str(period.asfreq(pd.offsets.Second(), how))) for how in "se")
+        return first, last
 
 
 def _with_freq(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
