@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 
-from .. import _checks
+from .. import _checks, polynomials as poly
 from .._checks import Array
 from ..distributions import Distribution, resolve
-from ..likelihoods import NO_DESIGN, Process
+from ..likelihoods import NO_DESIGN, ROLES, Process
 from ..volatility import ScaleRegression, Volatility, resolve as resolve_volatility
 from .information import specified
 
@@ -88,11 +88,48 @@ def given_volatility(volatility: Any, dist: Distribution, nobs: int) -> tuple[Vo
     return volatility.suiting(dist).complete(), design
 
 
+class Factors(NamedTuple):
+    """The factors of a model as users give them, in the order of a `Process`."""
+
+    lags: ArrayLike
+    leads: ArrayLike
+    ma_lags: ArrayLike
+    ma_leads: ArrayLike
+
+
+def from_factors(
+    given: Factors, ar: ArrayLike, ma: ArrayLike, dist: Distribution, scale: float
+) -> Process | None:
+    """Return the process with these lags and leads, or None if there are none."""
+    factors = []
+    for role, (name, value) in zip(ROLES, given._asdict().items(), strict=False):
+        factors.append(factor := role.term.sign * np.trim_zeros(_checks.vector(name, value), "b"))
+        if len(factor) and poly.radius(factor) > (1 - 1e-12 if role.term.is_ar else 1 + 1e-12):
+            raise ValueError(
+                f"{name} must give a polynomial with its roots outside the unit circle; got "
+                f"{value!r}. For roots on either side, pass ar and ma."
+            )
+    if not any(map(len, factors)):
+        return None
+    if np.size(ar) or np.size(ma):
+        raise ValueError(
+            f"a model has either lags and leads, or ar and ma; got ar={ar!r} and "
+            f"ma={ma!r} too. Omit them."
+        )
+    return Process(
+        (*factors, *[poly.NONE] * 4), 1, _checks.real("sigma", scale, 0.0), dist.checked(dist)
+    )
+
+
 def simulate(
     nobs: int,
     *,
     ar: ArrayLike = (),
     ma: ArrayLike = (),
+    lags: ArrayLike = (),
+    leads: ArrayLike = (),
+    ma_lags: ArrayLike = (),
+    ma_leads: ArrayLike = (),
     dist: Any = "laplace",
     sigma: float = 1.0,
     volatility: Any = None,
@@ -108,6 +145,10 @@ def simulate(
         Coefficients of ``1 - ar[0] B - ...`` and ``1 + ma[0] B + ...``. Roots may lie on either
         side of the unit circle: an AR root inside it makes the series depend on future shocks,
         and does not make it explode.
+    lags, leads, ma_lags, ma_leads : array_like
+        In place of ``ar`` and ``ma``, the stable factors in ``(1 - lags[0] B - ...)(1 - leads[0] F
+        - ...) y = (1 + ma_lags[0] B + ...)(1 + ma_leads[0] F + ...) e``. Then ``dist`` and
+        ``sigma`` describe ``e``, as in a fit's ``factors``.
     dist : str, Distribution or frozen scipy.stats distribution
         The density of the shocks, with every shape given.
     sigma : float
@@ -128,7 +169,12 @@ def simulate(
     """
     nobs = _checks.integer("nobs", nobs, 1, MAX_NOBS)
     density, rng = resolve(dist), _checks.generator(seed)
-    layout, params = specified(ar, ma, density.checked(density), sigma)
+    process = from_factors(Factors(lags, leads, ma_lags, ma_leads), ar, ma, density, sigma)
+    # Shocks times this are the Z of the expanded form.
+    unit = sigma if process is None else sigma / process.gain
+    if process is None:
+        layout, params = specified(ar, ma, density.checked(density), sigma)
+        process = layout.process(params).require_stationary()
     changing, design = given_volatility(volatility, density, nobs)
-    process = dataclasses.replace(layout.process(params).require_stationary(), volatility=changing)
-    return stationary(process, nobs, lambda count: sigma * density.rvs(count, rng), design)
+    process = dataclasses.replace(process, volatility=changing)
+    return stationary(process, nobs, lambda count: unit * density.rvs(count, rng), design)

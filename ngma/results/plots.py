@@ -89,6 +89,21 @@ def volatility(fit: Fit, ax: Any, figsize: Any) -> Any:
     return ax.figure
 
 
+def components(fit: Fit, parts: pd.DataFrame, fig: Any, figsize: Any) -> Any:
+    fig, data = (
+        fig or _pyplot().figure(figsize=figsize or (8, 6.5), layout="constrained"),
+        fit.formulation.data,
+    )
+    series = {_text(data.name): data.y}
+    series |= {
+        f"{name.title()} component": parts[name].to_numpy() for name in ("noncausal", "causal")
+    }
+    for ax, (title, values) in zip(fig.subplots(3, sharex=True), series.items(), strict=True):
+        ax.plot(_times(fit, 0, fit.nobs), values, linewidth=0.9)
+        ax.set_title(title)
+    return fig
+
+
 def roots(named: dict[str, Array], ax: Any, figsize: Any) -> Any:
     ax, limit = _axes(ax, figsize or (5.5, 5.5)), 3.0
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))

@@ -1,6 +1,7 @@
 """The bootstrap, and the bootstrap test of invertibility."""
 
 import dataclasses
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..estimation.request import Request
 from ..fitting import Fit
 from ..inference.bootstrap import Replicator, likelihood_ratio, minimum_phase_fit
 from ..inference.sensitivity import Evidence
+from ..likelihoods import factored
 from .structure import counts_table
 from .verdict import PLAIN_GAIN
 
@@ -37,6 +39,8 @@ class BootstrapResults:
         For each structure, the ``count`` and ``share`` of replications that it won.
     failed : int
         The number of fits that failed or did not converge.
+    factored : BootstrapResults
+        The same for the lags and leads of ``results.factors``.
 
     Examples
     --------
@@ -51,6 +55,7 @@ class BootstrapResults:
     replicates: pd.DataFrame = dataclasses.field(repr=False)
     structures: pd.DataFrame
     failed: int
+    factored: "BootstrapResults | None" = dataclasses.field(default=None, repr=False)
 
     @property
     def bse(self) -> pd.Series:
@@ -134,12 +139,23 @@ def bootstrap(
     failed = count_failures(rows[:, 0])
     winners = counts_table(fit.layout, [refit.winner for refit in refits if refit])
     counts = winners.value_counts().rename("count").reset_index()
-    return BootstrapResults(
-        pd.Series(fit.params, fit.layout.names, copy=True),
-        pd.DataFrame(rows, columns=list(fit.layout.names)),
-        counts.assign(share=counts["count"] / reps),
-        failed,
+    counts = counts.assign(share=counts["count"] / reps)
+
+    def described(names: Sequence[str], estimates: Array, replicates: Array) -> BootstrapResults:
+        params = pd.Series(estimates, names, copy=True)
+        return BootstrapResults(
+            params, pd.DataFrame(replicates, columns=list(names)), counts, failed
+        )
+
+    layout, lags_and_leads = fit.layout, factored.values(fit.layout, fit.params)
+    converted = [
+        factored.values(layout, refit.params) if refit else lags_and_leads * np.nan
+        for refit in refits
+    ]
+    in_factors = described(
+        factored.names(layout, fit.process.split), lags_and_leads, np.array(converted)
     )
+    return dataclasses.replace(described(layout.names, fit.params, rows), factored=in_factors)
 
 
 def invertibility_test(

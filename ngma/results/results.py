@@ -22,6 +22,7 @@ from ..inference import diagnostics
 from ..inference.covariance import DESCRIPTIONS
 from ..likelihoods import TERMS
 from . import (
+    factors,
     misleading,
     paths,
     plots,
@@ -270,6 +271,30 @@ class NGMAResults(LikelihoodModelResults):
         estimate whose name is another column's has ``param.`` before it.
         """
         return structure.rivals_table(self._fit)
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The estimates as lags and leads, with ``se``, ``z``, ``pvalue`` and 95% limits.
+
+        The form is ``(1 - ar.lag B)(1 - ar.lead F) y = (1 + ma.lag B)(1 + ma.lead F) e``, with
+        ``F`` the forward shift. The row ``scale`` and any skewness describe ``e``, which is
+        `factored_innovations`. Standard errors follow the fit's ``cov_type``.
+        """
+        return factors.table(self._fit)
+
+    @property
+    def factored_innovations(self) -> Array:
+        """The shocks ``e`` of `factors`; NaN at an end that `innovations` do not reach."""
+        return factors.shocks(self._fit)
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """The differenced regression errors' ``causal`` and ``noncausal`` components.
+
+        The first is the series with its AR leads filtered out, and the second with its AR lags
+        filtered out, which is where bubbles show. Each is NaN where it needs unobserved values.
+        """
+        return factors.components(self._fit)
 
     def sensitivity(self) -> Sensitivity:
         """Refit every structure under other densities and volatilities, and average the weights.
@@ -715,12 +740,15 @@ class NGMAResults(LikelihoodModelResults):
 
     # Reports. Each plot returns its matplotlib figure.
 
-    def summary(self, alpha: float = 0.05, start: Any = None) -> Report:
+    def summary(self, alpha: float = 0.05, start: Any = None, *, factored: bool = False) -> Report:
         """Return the summary, which has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
 
         ``alpha`` sets the intervals. As in ARIMA, ``start`` only changes the first date shown.
+        ``factored`` shows the lags and leads of `factors`, and names the model MAR or MARMA.
         """
-        return summary.summarize(self._fit, _checks.real("alpha", alpha, 0, 1), start)
+        return summary.summarize(
+            self._fit, _checks.real("alpha", alpha, 0, 1), start, _checks.flag("factored", factored)
+        )
 
     def plot_diagnostics(
         self, variable: int = 0, lags: int = 10, fig: Any = None, figsize: Any = None
@@ -736,6 +764,10 @@ class NGMAResults(LikelihoodModelResults):
     def plot_volatility(self, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the innovations between plus and minus twice `conditional_volatility`."""
         return plots.volatility(self._fit, ax, figsize)
+
+    def plot_components(self, fig: Any = None, figsize: Any = None) -> Any:
+        """Plot the series above its noncausal and causal `components`."""
+        return plots.components(self._fit, self.components, fig, figsize)
 
     def plot_roots(self, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the AR and MA roots with the unit circle; far roots are drawn at the edge."""
@@ -810,7 +842,10 @@ class NGMAResults(LikelihoodModelResults):
 @_statsmodels.wrapping(
     NGMAResults,
     {"zvalues": "columns", "asd": "columns", "conditional_volatility": "rows"}
-    | dict.fromkeys(("innovations", "scaled_innovations", "standardized_innovations"), "rows")
+    | dict.fromkeys(
+        ("innovations", "scaled_innovations", "factored_innovations", "standardized_innovations"),
+        "rows",
+    )
     | {f"cov_params_{kind}": "cov" for kind in ("default", "robust_oim", *DESCRIPTIONS)},
 )
 class NGMAResultsWrapper(LikelihoodResultsWrapper):

@@ -3,18 +3,26 @@
 import itertools
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from .._checks import Array
 from ..fitting import Fit
 from ..inference import diagnostics
+from ..likelihoods import factored
 from .notes import notes
 from .structure import counts_table
 from .tables import Report, Table
 from .verdict import checked
 
+FACTORED = (
+    "The coefficients are those of (1 - ar.lag B)(1 - ar.lead F) y = (1 + ma.lag B)(1 + ma.lead F) "
+    "e, where F looks ahead and e has the density f(e / scale) / scale. The later tables and notes "
+    "use the expanded form."
+)
 MAX_ROOTS = 12
 MAX_RIVALS = 6
 MAX_RIVAL_COLUMNS = 4
@@ -33,16 +41,29 @@ def _pairs(left: list[tuple[str, str]], right: list[tuple[str, str]], title: str
     return Table(rows, "lrlr", header=False, title=title)
 
 
-def summarize(fit: Fit, alpha: float, start: Any) -> Report:
+def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
     figures = fit.kept or from_the_data(fit)
     first, last = figures["sample"]
     if start is not None:
         timeline = fit.formulation.data.timeline
         first = str(timeline.axis[timeline.position("start", start)])
-    tables = [_header(fit, first, last), _coefficients(fit, alpha), _tests(figures)]
+    layout, spec, split = fit.layout, fit.formulation.spec, fit.process.split
+    label, names, values, cov = spec.label, list(layout.names), fit.params, fit.cov
+    if in_factors:
+        label, names = factored.label(split, spec.differences), factored.names(layout, split)
+        values, cov = factored.values(layout, values), factored.covariance(layout, values, cov)
+    title = label if in_factors else label.partition("(")[0]
+    tables = [
+        _header(fit, label, title, first, last),
+        _coefficients(fit, alpha, names, values, cov),
+        _tests(figures),
+    ]
     tables += [_roots(fit)] if sum(fit.layout.degrees) else []
     tables += [_rivals(fit, figures["weights"])] if len(fit.rivals) > 1 else []
-    return Report(tables, [figures["verdict"]] * bool(figures["verdict"]) + notes(fit))
+    return Report(
+        tables,
+        [figures["verdict"]] * bool(figures["verdict"]) + [FACTORED] * in_factors + notes(fit),
+    )
 
 
 def from_the_data(fit: Fit) -> dict[str, Any]:
@@ -63,8 +84,8 @@ def from_the_data(fit: Fit) -> dict[str, Any]:
     return figures | {"sample": fit.formulation.data.timeline.describe(), **checked(fit)}
 
 
-def _header(fit: Fit, first: str, last: str) -> Table:
-    data, label, layout = fit.formulation.data, fit.formulation.spec.label, fit.layout
+def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:
+    data, layout = fit.formulation.data, fit.layout
     left = [
         ("Dep. Variable:", data.name),
         ("Model:", label),
@@ -91,14 +112,14 @@ def _header(fit: Fit, first: str, last: str) -> Table:
     )
     right += [(f"{name} Roots:", f"{inside} of {order}") for name, inside, order in sides if order]
     right += [("Missing Values:", str(data.size.missing))] * bool(data.size.missing)
-    return _pairs(left, right, f"{label.partition('(')[0]} Results")
+    return _pairs(left, right, f"{title} Results")
 
 
-def _coefficients(fit: Fit, alpha: float) -> Table:
+def _coefficients(fit: Fit, alpha: float, names: Sequence[str], values: Array, cov: Array) -> Table:
     rows = [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
-    errors, sides = np.sqrt(fit.cov.diagonal()), stats.norm.ppf([alpha / 2, 1 - alpha / 2])
-    pvalues = 2 * stats.norm.sf(np.abs(fit.params / errors))
-    for name, value, se, p in zip(fit.layout.names, fit.params, errors, pvalues, strict=True):
+    errors, sides = np.sqrt(cov.diagonal()), stats.norm.ppf([alpha / 2, 1 - alpha / 2])
+    pvalues = 2 * stats.norm.sf(np.abs(values / errors))
+    for name, value, se, p in zip(names, values, errors, pvalues, strict=True):
         row = [name + " (fixed)" * (name in fit.held), number(value, 4), number(se)]
         rows.append([*row, f"{value / se:.3f}", f"{p:.3f}", *map(number, value + se * sides)])
     return Table(rows, "lrrrrrr", header=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,9 +16,9 @@ from .._warnings import ConvergenceWarning, MonteCarloWarning, warn
 from ..distributions import Distribution, resolve
 from ..fitting import named
 from ..inference.bootstrap import batch_size
-from ..inference.information import asymptotic_sd, specified
-from ..inference.simulation import MAX_NOBS, given_volatility, simulate
-from ..likelihoods import Parameters
+from ..inference.information import asymptotic_sd, information_matrix, specified
+from ..inference.simulation import MAX_NOBS, Factors, from_factors, given_volatility, simulate
+from ..likelihoods import Parameters, Process, Split, factored
 from ..models import NGARIMA
 from ..models.base import formulation_of
 from ..results.tables import Table
@@ -81,13 +82,15 @@ class _Study:
     names: list[str]
     seed: int
     volatility: Volatility
+    # The arguments of simulate if the model was given in lags and leads; truth is their expansion.
+    factors: dict[str, Any]
 
     def replicate(self, replications: range) -> list[list[Any]]:
         """Return each replication's record: for each method, its figures or why it failed."""
         series = (
             simulate(
                 self.nobs,
-                **self.truth,
+                **self.factors or self.truth,
                 volatility=self.volatility,
                 seed=_parallel.stream(self.seed, i),
             )
@@ -106,6 +109,31 @@ class _Study:
         estimates = dict(zip(fit.layout.names, fit.params.tolist(), strict=True))
         facts = [*fit.process.split.inside(1), int(bool(fit.process.boundaries)), fit.llf]
         return facts + [estimates.get(name, np.nan) for name in self.names]
+
+
+def _expanded(process: Process) -> dict[str, Any]:
+    """Return the arguments of `simulate` for a process whose density describes ``e``."""
+    ar, ma, _, _ = process.coefficients
+    odd = (shape.name for shape in process.dist.shapes if shape.odd and process.gain < 0)
+    dist = process.dist.given({name: -getattr(process.dist, name) for name in odd})
+    return {"ar": (-ar).tolist(), "ma": ma.tolist(), "dist": dist, "sigma": process.sigma}
+
+
+def _in_factors(
+    fitted: Parameters, fits: pd.DataFrame, values: dict[str, float], split: Split
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Return the estimates and the true values as lags and leads."""
+    names = factored.names(fitted, split)
+    rows = [factored.values(fitted, params) for params in fits[list(fitted.names)].to_numpy()]
+    # Stand-ins for what has no true value, which the factoring needs but does not mix in.
+    stand_ins = fitted.constrained(np.zeros(fitted.size))
+    true = factored.values(
+        fitted, np.array([values.get(n, v) for n, v in zip(fitted.names, stand_ins, strict=True)])
+    )
+    known = (name in values for name in fitted.names)
+    return pd.DataFrame(rows, columns=names), dict(
+        itertools.compress(zip(names, true, strict=True), known)
+    )
 
 
 def _true_values(truth: dict[str, Any], fitted: Parameters) -> tuple[dict, dict]:
@@ -135,6 +163,20 @@ def _true_values(truth: dict[str, Any], fitted: Parameters) -> tuple[dict, dict]
     return values, {name: value for name, value in deviations.items() if name in values}
 
 
+def _factored_deviations(study: _Study, fitted: Parameters) -> dict[str, float]:
+    layout, params = specified(**study.truth)
+    cov = factored.covariance(
+        layout, params, np.linalg.inv(information_matrix(**study.truth)).astype(float)
+    )
+    names = factored.names(layout, layout.process(params).split)
+    # The filters' deviations do not depend on whether the shapes are estimated; the scale's does.
+    return dict(
+        zip(
+            names[:-1] if fitted.dist != layout.dist else names, cov.diagonal() ** 0.5, strict=False
+        )
+    )
+
+
 def _tabulate(study: _Study, layouts: list[Parameters], replicates: pd.DataFrame) -> pd.DataFrame:
     layout, params = specified(**study.truth)
     counts, rows = layout.process(params).split.inside(1), {}
@@ -147,8 +189,12 @@ def _tabulate(study: _Study, layouts: list[Parameters], replicates: pd.DataFrame
             values, deviations = values | changing.named, {}
             if not set(changing.named) <= set(fitted.volatility.named):
                 values.pop("sigma", None)
-        for name in fitted.names:
-            estimates, true = fits.loc[right, name], values.get(name, np.nan)
+        found = fits.loc[right, list(fitted.names)]
+        if study.factors and fitted.lags == layout.lags:
+            found, values = _in_factors(fitted, found, values, layout.process(params).split)
+            deviations = _factored_deviations(study, fitted) if deviations else {}
+        for name in found:
+            estimates, true = found[name], values.get(name, np.nan)
             asd = np.nan if recipe.method.likelihood.criterion else deviations.get(name, np.nan)
             rows[recipe.method.name, name] = {
                 "true": true,
@@ -169,6 +215,10 @@ def monte_carlo(
     *,
     ar: ArrayLike = (),
     ma: ArrayLike = (),
+    lags: ArrayLike = (),
+    leads: ArrayLike = (),
+    ma_lags: ArrayLike = (),
+    ma_leads: ArrayLike = (),
     dist: Any = "laplace",
     sigma: float = 1.0,
     volatility: Any = None,
@@ -188,8 +238,9 @@ def monte_carlo(
 
     Parameters
     ----------
-    nobs, ar, ma, dist, sigma, volatility
-        The true model, as in `simulate`.
+    nobs, ar, ma, lags, leads, ma_lags, ma_leads, dist, sigma, volatility
+        The true model, as in `simulate`. Given lags or leads, the table has those of a fit's
+        ``factors``; the replicates are always in the expanded form.
     reps : int
         The number of series.
     methods : str or sequence of str
@@ -233,6 +284,13 @@ def monte_carlo(
         "ma": _checks.vector("ma", ma).tolist(),
     }
     truth |= {"dist": resolve(dist), "sigma": _checks.real("sigma", sigma, 0.0)}
+    given, factors = Factors(lags, leads, ma_lags, ma_leads), {}
+    if process := from_factors(given, ar, ma, truth["dist"], sigma):
+        factors = {
+            name: _checks.vector(name, part).tolist() for name, part in given._asdict().items()
+        }
+        factors |= {name: truth[name] for name in ("dist", "sigma")}
+        truth = _expanded(process)
     orders = _checks.vector(
         "order", (len(truth["ar"]), len(truth["ma"])) if order is None else order
     )
@@ -260,7 +318,9 @@ def monte_carlo(
             sibling.request(method, recipe.options, np.full(sibling.layout.size, np.nan)).layout
         )
     seed = _checks.integer("seed", seed)
-    study = _Study(nobs, truth, model_kwargs, recipes, list(model.layout.names), seed, volatility)
+    study = _Study(
+        nobs, truth, model_kwargs, recipes, list(model.layout.names), seed, volatility, factors
+    )
     replicates = _run(study, reps, checkpoint, n_jobs, progress)
     if failed := int((replicates["error"] != "").sum()):
         warn(
@@ -314,6 +374,7 @@ def _run(
     }
     described |= {"fits": {recipe.method.name: recipe.options for recipe in study.recipes}}
     described |= {"series": {"nobs": study.nobs, "seed": study.seed}, "order": {"methods": methods}}
+    described["truth"] |= {"factored": True} if study.factors else {}
     if not study.volatility.constant:
         described["truth"]["volatility"] = study.volatility.identity
     with open_checkpoint(path, described, store) as save:

@@ -1,0 +1,46 @@
+"""A fit in lags and leads: its table, its shocks and its two components."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.signal import lfilter
+
+from .._checks import Array
+from ..fitting import Fit
+from ..likelihoods import difference, factored
+
+
+def table(fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
+    values = factored.values(fit.layout, fit.params)
+    errors = np.sqrt(factored.covariance(fit.layout, fit.params, fit.cov).diagonal())
+    reach = stats.norm.isf(alpha / 2) * errors
+    columns = {"coef": values, "se": errors, "z": values / errors}
+    columns |= {"pvalue": 2 * stats.norm.sf(np.abs(values / errors))}
+    columns |= {"lower": values - reach, "upper": values + reach}
+    return pd.DataFrame(columns, factored.names(fit.layout, fit.process.split))
+
+
+def shocks(fit: Fit) -> Array:
+    """Return ``e``: the shocks rescaled, and moved by the number of leads."""
+    _, b, _, d = fit.process.split.filter_orders(fit.layout.period)
+    z, times = fit.predictor.innovations(), np.arange(fit.offset, fit.offset + fit.nobs) + b - d
+    known = (times >= 0) & (times < len(z))
+    return np.where(known, fit.process.gain * z.take(times, mode="clip"), np.nan)
+
+
+def components(fit: Fit) -> pd.DataFrame:
+    """Return the differenced errors with their AR leads filtered out, and with their AR lags."""
+    (a, b, _, _), pattern = fit.process.filters, fit.formulation.spec.pattern
+    x = np.r_[np.full(len(pattern) - 1, np.nan), difference(fit.record.errors, pattern)]
+
+    def filtered(polynomial: Array, values: Array) -> Array:
+        # A gap spoils only the lags whose coefficients are not zero.
+        spoilt = lfilter(
+            np.abs(polynomial), [1.0], np.r_[np.ones(len(polynomial)), np.isnan(values)]
+        )
+        result = lfilter(polynomial, [1.0], np.nan_to_num(values))
+        return np.where(spoilt[len(polynomial) :] > 0, np.nan, result)
+
+    parts = {"causal": filtered(b, x[::-1])[::-1], "noncausal": filtered(a, x)}
+    labels = fit.formulation.data.timeline.span(0, fit.nobs)
+    return pd.DataFrame({name: part[fit.offset :] for name, part in parts.items()}, labels)
