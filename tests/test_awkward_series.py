@@ -233,3 +233,31 @@ def test_two_families_of_one_name_have_different_checkpoints(tmp_path):
     study(stats.logistic)
     with pytest.raises(ValueError, match="must belong to this study"):
         study(stats.laplace)
+
+
+@pytest.mark.parametrize("count", range(1, 15))
+def test_a_seasonal_fit_extends_by_any_count(count):
+    y = Y.cumsum()
+    results = NGARIMA(y[:80], None, (0, 1, 1), (0, 1, 1, 12), dist="normal").filter(
+        [0.4, -0.6, 1.0]
+    )
+    extended, appended = results.extend(y[80 : 80 + count]), results.append(y[80 : 80 + count])
+    assert extended.get_forecast(3).conf_int() == pytest.approx(appended.get_forecast(3).conf_int())
+
+
+def test_the_skew_warning_survives_extend_and_spares_exact_fits():
+    y = SKEWED["intermittent"](np.random.default_rng(0))
+    assert "median" in warned(NGMA(y[:197]).fit(cov_type="none").extend(y[197:]).forecast)[1]
+    with pytest.warns(IdentificationWarning):
+        line = NGARIMA(5.0 * np.arange(27), order=(1, 0, 0), trend="ct").fit()
+    assert line.forecast()[0] == pytest.approx(135)
+
+
+@pytest.mark.parametrize("text", ["y ~ C(event)", "y ~ x + C(event)"])
+def test_a_factor_with_one_level_is_not_silent(text):
+    frame = pd.DataFrame({"y": Y, "x": X[:100], "event": 1 * (np.arange(100) > 90)})
+    with pytest.warns(IdentificationWarning, match="only one level"):
+        results = NGMA.from_formula(text, frame[:88]).fit()
+    assert len(results.forecast(2, exog=frame[88:90])) == 2
+    with pytest.raises(ValueError, match="all its levels"):
+        results.forecast(6, exog=frame[88:94])

@@ -33,6 +33,8 @@ STEPS = [
 ]
 ZONES = None, "UTC", "Europe/Paris", "America/New_York", "Australia/Lord_Howe"
 MONTHS = pd.period_range("2015-01", periods=80, freq="M")
+QUARTERS = pd.period_range("2001Q1", periods=80, freq="Q")
+WEEKS = pd.date_range("2020-01-06", periods=80, freq="W-MON")
 DAYS = pd.date_range("2020-01-01", periods=80)
 
 
@@ -61,6 +63,17 @@ OTHERS = {
     "month first": (DAYS.strftime("%m/%d/%Y"), DAYS),
     "month names": (MONTHS.strftime("%b %Y"), MONTHS.to_timestamp()),
     "months as text": (MONTHS.strftime("%YM%m"), MONTHS),
+    "excel months": (MONTHS.strftime("%b-%y"), MONTHS.to_timestamp()),
+    "dotted months": (MONTHS.strftime("%m.%Y"), MONTHS.to_timestamp()),
+    "month stamps": (pd.Index(100 * MONTHS.year + MONTHS.month, dtype="int64"), MONTHS),
+    "day stamps": (DAYS.strftime("%Y%m%d").astype("int64"), DAYS),
+    "year first": (DAYS.strftime("%y-%m-%d"), DAYS),
+    "quarter first": (QUARTERS.strftime("Q%q %Y"), QUARTERS),
+    "iso weeks": (WEEKS.strftime("%G-W%V"), WEEKS),
+    "fiscal years": (
+        pd.Index([f"{y}/{(y + 1) % 100:02}" for y in range(1940, 2020)]),
+        pd.RangeIndex(1940, 2020),
+    ),
     "dates": (pd.Index(DAYS.date), DAYS),
     "categories": (pd.CategoricalIndex(DAYS.strftime("%Y-%m-%d")), DAYS),
     "arrow": (DAYS.astype("timestamp[us][pyarrow]"), DAYS),
@@ -144,6 +157,9 @@ STACKED = pd.concat({"a": ONE, "b": ONE + 9})
     ("y", "message"),
     [
         (STACKED, "fit_many"),
+        (pd.Series(Y).groupby(MONTHS.strftime("%b-%y")).sum(), "to_datetime"),
+        (pd.Series(Y).groupby([MONTHS.year, MONTHS.strftime("%B")]).sum(), "increasing order"),
+        (pd.Series(Y, [*(f"week {i}" for i in range(79)), "Total"]), "'Total'"),
         (STACKED.swaplevel().sort_index(), "fit_many"),
         (STACKED.droplevel(0), "fit_many"),
         (pd.concat({1: ONE, 2: ONE}), "fit_many"),

@@ -14,7 +14,7 @@ import pandas as pd
 import patsy
 
 from .._checks import Array
-from .._warnings import DataWarning, outside_frame, warn
+from .._warnings import DataWarning, IdentificationWarning, outside_frame, warn
 from .inputs import as_pandas, plain
 from .labels import blank
 
@@ -44,7 +44,9 @@ class Formula:
         They follow all but the last ``unused`` rows of the old data or, if that is None, none.
         """
         data = _table(data, self.text)
-        if set(columns) <= set(data.columns):
+        # A factor that had one level has no column, but a new level must not pass unseen.
+        complete = self.frame is None or all(t["columns"] for t in (self.terms or {}).values())
+        if set(columns) <= set(data.columns) and complete:
             return data
         if self.frame is None:
             raise ValueError(
@@ -53,7 +55,10 @@ class Formula:
             )
         right = self.text.partition("~")[2]
         if absent := [c for c in self.frame if _mentions(right, c) and c not in data.columns]:
-            raise ValueError(f"exog must hold every variable of {self.text!r}; it lacks {absent}.")
+            raise ValueError(
+                f"exog must hold every variable of {self.text!r}; it lacks {absent}. Add them, "
+                "with NaN where only a lag is read."
+            )
         # A lag or a running sum in the formula reaches back into the old data.
         design, whole = self.design or self._rebuilt(columns), self.advanced(data, unused)._past(0)
         kept = len(whole) - len(data)
@@ -206,7 +211,9 @@ def _translated(text: str) -> Any:
         yield
     except patsy.PatsyError as error:
         raise ValueError(
-            f"the formula {text!r} cannot be evaluated on these data: {error}"
+            f"the formula {text!r} cannot be evaluated on these data: {error}\nCheck its names and "
+            "its outside values' lengths. For new data, give a factor all its levels, as in "
+            "C(x, levels=[...]), and a spline its bounds; or pass the regressors' own columns."
         ) from error
 
 
@@ -259,6 +266,12 @@ def regressors(text: str, data: pd.DataFrame, environment: Any, responses: int =
     space = environment.namespace
     names = {word: space[word] for word in words - set(frame.columns) if word in space}
     table, design = _right_side(text, frame, patsy.EvalEnvironment([names]))
+    for name in (name for name, term in _terms(design).items() if not term["columns"]):
+        warn(
+            IdentificationWarning,
+            f"The factor {name!r} has only one level, so it has no coefficient and no refit will "
+            "give it one. List its levels, as in C(x, levels=[0, 1]).",
+        )
     intercept = patsy.INTERCEPT in description.rhs_termlist
     formula = Formula(
         text, frame, names, intercept, _totals(table), design=design, terms=_terms(design)

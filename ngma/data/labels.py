@@ -24,8 +24,14 @@ TIMED = *DATED, pd.TimedeltaIndex
 UNREADABLE = ValueError, TypeError, OverflowError, AttributeError, IndexError
 # Integers in this range are taken for years.
 YEARS = 1500, 2200
+# Integers from the first month to the last day of this range may be written dates.
+STAMPS = 190001, 21001231
+# Months as spreadsheets write them, which pandas would read as days or not at all.
+MONTH_FORMATS = "%b-%y", "%b %y", "%b%y", "%y-%b", "%m.%Y", "%m/%Y", "%m-%Y"
 # If this share of the labels are times, the others are mistakes.
 MOSTLY = 0.75
+# A last label like these is refused whatever the others are.
+TOTALS = "total", "grand total", "sum", "all"
 # The parts of a year that may follow it as a level of the index.
 PARTS = {"Q": 4, "M": 12}
 MONTHS = {name.lower(): i for i, name in enumerate(calendar.month_abbr) if name}
@@ -40,7 +46,8 @@ def reader_of(index: pd.Index) -> Reader:
     """Return the way to read these labels, or raise if they cannot be those of one series."""
     if isinstance(index, pd.MultiIndex):
         return _levels_reader(index)
-    if isinstance(index, (*TIMED, pd.RangeIndex)) or not len(index):
+    counted = isinstance(index, pd.RangeIndex) and index.start < STAMPS[0]
+    if isinstance(index, TIMED) or counted or not len(index):
         return _unchanged
     index = _bare(index)
     for reader in _candidates(index):
@@ -80,7 +87,8 @@ def _bare(index: pd.Index) -> pd.Index:
 def _candidates(index: pd.Index) -> list[Reader]:
     kind = index.inferred_type
     if kind in ("integer", "floating", "mixed-integer-float"):
-        return [_integers, lambda labels: _bare(labels).astype(float)]
+        stamped = [_stamps] * bool(len(index) > 1 and STAMPS[0] <= index[0] <= STAMPS[1])
+        return [*stamped, _integers, lambda labels: _bare(labels).astype(float)]
     if kind == "period":
         return [lambda labels: pd.PeriodIndex(_bare(labels))]
     if kind in ("timedelta", "timedelta64"):
@@ -90,20 +98,36 @@ def _candidates(index: pd.Index) -> list[Reader]:
     if kind != "string":
         return []
     first = str(index[0]).strip()
-    if re.fullmatch(r"\d{4}[- :]?[Qq]\d", first):
+    if re.fullmatch(r"\d{4}[- :]?[Qq]\d|[Qq]\d[- /]?\d{4}", first):
         return [_quarters]
     if re.fullmatch(r"\d{4}[Mm]\d\d?|\d{4}[01]\d", first):
         return [_months]
     if re.fullmatch(r"\d{1,4}", first):
         return [_integers]
+    if re.fullmatch(r"\d{4}-?W\d\d?", first):
+        return [_weeks]
+    if len(re.findall(r"[^\W\d]+|\d+", first)) == 2:
+        fixed: list[Reader] = [
+            _fiscal_years,
+            *(partial(_formatted, form) for form in MONTH_FORMATS),
+        ]
+        return [*fixed, partial(_text_dates, False)] if re.search(r"\d{4}", first) else fixed
     if not re.search(r"\d{4}|\d+\W\w+\W\d+", first):
         return []
-    # 01/02/2020 is ambiguous; the reading that is in order and evenly spaced wins.
-    merits: dict[Reader, tuple[bool, bool]] = {}
-    for reader in partial(_text_dates, False), partial(_text_dates, True):
+    # 01/02/20 is ambiguous; the reading that is in order, evenly spaced and shortest wins.
+    merits: dict[Reader, tuple] = {}
+    for reader in (
+        partial(_text_dates, False),
+        partial(_text_dates, True),
+        partial(_formatted, "%y-%m-%d"),
+    ):
         with contextlib.suppress(*UNREADABLE):
             dates = reader(index)
-            merits[reader] = dates.is_monotonic_increasing, inferred_step(dates) is not None
+            merits[reader] = (
+                dates.is_monotonic_increasing,
+                inferred_step(dates) is not None,
+                dates[0] - dates[-1],
+            )
     return sorted(merits, key=merits.__getitem__, reverse=True)
 
 
@@ -121,7 +145,36 @@ def _dates(index: pd.Index) -> pd.Index:
 
 
 def _quarters(index: pd.Index) -> pd.Index:
-    return pd.PeriodIndex(_bare(index).str.replace("[- :]", "", regex=True).str.upper(), freq="Q")
+    text = _bare(index).str.replace("[- :/]", "", regex=True).str.upper()
+    return pd.PeriodIndex(text.str.replace(r"(Q\d)(\d{4})", r"\2\1", regex=True), freq="Q")
+
+
+def _stamps(index: pd.Index) -> pd.Index:
+    """Read 202401 as a month, and 20240131 as a day."""
+    text = _integers(index).astype(str)
+    if not text.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(\d\d)?").all():
+        raise ValueError("these are not dates")
+    return _months(text) if len(text[0]) == 6 else _formatted("%Y%m%d", text)
+
+
+def _formatted(form: str, index: pd.Index) -> pd.Index:
+    dates = pd.to_datetime(_bare(index).str.strip(), format=form)
+    # pandas puts a year of two digits between 1969 and 2068, which can cut a series in two.
+    if "%y" in form and (cut := np.flatnonzero(np.diff(dates.year) == -99)).size == 1:
+        return (dates[: cut[0] + 1] - pd.DateOffset(years=100)).append(dates[cut[0] + 1 :])
+    return dates
+
+
+def _weeks(index: pd.Index) -> pd.Index:
+    return _formatted("%GW%V-%u", _bare(index).str.replace("-", "").str.strip() + "-1")
+
+
+def _fiscal_years(index: pd.Index) -> pd.Index:
+    """Read 2012/13 as 2012."""
+    parts = _bare(index).to_series().str.extract(r"^\s*(\d{4})[-/](\d\d|\d{4})\s*$").astype("int64")
+    if ((parts[1] - parts[0]) % 100 != 1).any():
+        raise ValueError("these are not fiscal years")
+    return pd.Index(parts[0].to_numpy(), name=index.name)
 
 
 def _months(index: pd.Index) -> pd.Index:
@@ -149,7 +202,11 @@ def _refuse_strays(index: pd.Index) -> None:
 
     forms = pd.Series([form(label) for label in index])
     usual = (forms == forms.mode()[0]).to_numpy()
-    if MOSTLY <= usual.mean() < 1 and _is_time(parse(pd.Index(list(index[usual]))), numbers=True):
+    total = len(index) > 2 and str(index[-1]).strip().lower() in TOTALS
+    usual = np.arange(len(index)) < len(index) - 1 if total else usual
+    if total or (
+        MOSTLY <= usual.mean() < 1 and _is_time(parse(pd.Index(list(index[usual]))), numbers=True)
+    ):
         raise ValueError(
             f"every label must be a time, as most are; got {index[~usual][0]!r} at position "
             f"{np.argmin(usual)}. Drop that row if it is a total or a note, or correct its label."
@@ -169,7 +226,10 @@ def _levels_reader(index: pd.MultiIndex) -> Reader:
     for year in (i for i in range(index.nlevels - 1) if are_years(axes[i])):
         for freq in PARTS if set(varying) <= {year, year + 1} else ():
             with contextlib.suppress(*UNREADABLE):
-                if (np.diff(_year_parts(year, freq, index).asi8) == 1).mean() >= 0.9:
+                periods, first = _year_parts(year, freq, index), str(levels[year + 1][0]).lower()
+                # Numbers must run on to be months, but names are months in any order.
+                written = first[0] == "q" if freq == "Q" else first[:3] in MONTHS
+                if written or (np.diff(periods.asi8) == 1).mean() >= 0.9:
                     return partial(_year_parts, year, freq)
     if len(varying) == 1:
         return lambda labels: readers[varying[0]](labels.get_level_values(varying[0]))
@@ -186,7 +246,7 @@ def _levels_reader(index: pd.MultiIndex) -> Reader:
         raise ValueError(
             f"endog must be one series; its index stacks {levels[group].nunique()} of them in "
             f"level {index.names[group] or group!r}. Select one, or pass endog.unstack({group}) "
-            "to fit_many."
+            "to fit_many. If that level is a part of the year, use swaplevel().sort_index()."
         )
     return _unchanged
 

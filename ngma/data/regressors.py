@@ -49,7 +49,9 @@ class Regressors:
         """Return ``count`` rows of new values, in these columns."""
         k, names, argument = self.values.shape[1], self.columns, self.argument
         if self.formula is not None and exog is not None:
-            exog = self.formula.regressors(exog, names, unused) if names else None
+            read = names or len(self.formula.terms or ()) > self.formula.intercept
+            exog = self.formula.regressors(exog, names or (), unused) if read else None
+            exog = exog if names else None
         if exog is None:
             if k and count:
                 raise ValueError(

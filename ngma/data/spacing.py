@@ -6,6 +6,8 @@ import pandas as pd
 from .._warnings import DataWarning, warn
 from .labels import TIMED, are_years
 
+MERGE = "Merge its rows or, if the clocks went back, call tz_localize(zone, ambiguous='infer')"
+
 
 def check_order(axis: pd.Index) -> None:
     """Refuse times that do not ascend, and warn of numbers that do not."""
@@ -30,12 +32,13 @@ def check_order(axis: pd.Index) -> None:
     if strict and not axis.is_unique:
         repeated = axis[axis.duplicated()]
         stacked = 2 * len(repeated) >= len(axis)
-        remedy = "Pass stacked series to fit_many, a column each" if stacked else "Merge its rows"
+        remedy = "Pass stacked series to fit_many, a column each" if stacked else MERGE
         raise ValueError(f"times must be distinct; {repeated[0]} is repeated. {remedy}.")
     if strict:
         raise ValueError(
             f"times must be in increasing order; {found}. Reversed time turns an invertible "
-            "model into a non-invertible one. Sort the data with sort_index()."
+            "model into a non-invertible one. Sort the data with sort_index(), after converting "
+            "any text labels with pandas.to_datetime."
         )
     warn(
         DataWarning,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._warnings import DataWarning, warn
 from .inputs import plain
-from .labels import DATED, TIMED, UNREADABLE, Reader, inferred_step, parse, reader_of
+from .labels import DATED, STAMPS, TIMED, UNREADABLE, Reader, inferred_step, parse, reader_of
 
 # Numbers and durations may miss their even places by this share of a step, as rounded ones do.
 JITTER = 0.01
@@ -108,7 +108,7 @@ class Timeline:
         if self.step is None:
             warn(
                 DataWarning,
-                "The index is not evenly spaced, so it cannot be extended and predictions are "
+                "The index is not evenly spaced, or was not read as times, so predictions are "
                 "labelled by position. Pass index= to get_prediction to label them yourself.",
             )
             return pd.RangeIndex(start, stop)
@@ -136,6 +136,11 @@ class Timeline:
 
     def _integer(self, name: str, key: int) -> int:
         axis = self.axis
+        stamped = (
+            self.labels is not None and self.labels.dtype.kind == "i" and isinstance(axis, DATED)
+        )
+        if stamped and key >= STAMPS[0]:
+            return self.position(name, self.read(pd.Index([key])).astype(str)[0])
         # With years as labels, 2030 is a year and not the 2031st observation.
         if axis.dtype.kind == "i" and self.step and key >= axis[0] >= max(2 * self.n, 1000):
             with contextlib.suppress(KeyError):
@@ -149,7 +154,8 @@ class Timeline:
         if isinstance(axis, DATED):
             return self._dated(*self._interval(key), last)
         if axis.dtype.kind in "ifm":
-            key = self.read(pd.Index([key]))[0] if isinstance(key, tuple) else key
+            written = isinstance(key, str) and axis.dtype.kind == "i"
+            key = self.read(pd.Index([key]))[0] if written or isinstance(key, tuple) else key
             key = pd.Timedelta(key) if axis.dtype.kind == "m" else float(key)
             if self.step is not None:
                 steps = self.n - 1 + (key - axis[-1]) / self.step
@@ -187,7 +193,8 @@ class Timeline:
                 and len(re.findall(r"\w+", key)) == 3
                 and ":" not in key
             )
-            if len(re.findall(r"\w+", key)) != 2 or isinstance(found, pd.Period):
+            own = self.labels is not None and self.labels.dtype.kind in "OU"
+            if own or len(re.findall(r"\w+", key)) != 2 or isinstance(found, pd.Period):
                 return found.to_period("D") if daily else found
         return pd.Period(key)
 

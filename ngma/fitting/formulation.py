@@ -158,8 +158,9 @@ class Formulation:
         layout, pattern, method = self.layout, self.spec.pattern, self.resolved(self.method)
         missing = np.isnan(self.data.y if record is None else record.errors)
         limits.check_likelihood(method, layout, missing, pattern)
-        sample = self.sample
-        if record is not None:
+        if record is None:
+            sample = self.sample
+        else:
             sample = self._sample(record.errors, np.empty((len(missing), 0)), record.scale_design)
             layout, params = dataclasses.replace(layout, mean_names=()), params[layout.k_mean :]
         point = Point(method.likelihood, sample, layout, params, self.settings)

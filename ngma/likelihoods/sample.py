@@ -78,8 +78,8 @@ class Sample:
 def difference(values: Array, pattern: Array) -> Array:
     """Apply a differencing polynomial along the last axis, losing its degree in length."""
     lost, n = len(pattern) - 1, values.shape[-1]
-    if not lost:
-        return values
+    if not lost or n <= lost:
+        return values[..., lost:]
     terms = (pattern[k] * values[..., lost - k : n - k] for k in np.flatnonzero(pattern))
     return sum(terms, next(terms))
 

@@ -8,13 +8,16 @@ from scipy import optimize, stats
 
 from .._checks import Array
 from ..fitting import Fit
+from ..inference import diagnostics
 from ..likelihoods import difference, innovations_algorithm
 
 # The shocks' mean is off centre if it is this many standard errors away and they are skewed that
-# way, or PLAINLY many in any case. Under a symmetric density either happens in under 1% of series.
-# Where this share of the shocks are tied at the centre, fewer standard errors suffice.
+# way, or PLAINLY many in any case. Under a symmetric density either happens in about 1% of series.
+# Where this share of the shocks are tied at the centre, or the skewness shows a long tail, fewer
+# standard errors suffice.
 OFF_CENTRE, PLAINLY = 2.4, 4.0
 SKEWED = 0.3
+LONG_TAIL, OFF_TAIL = 1.5, 1.7
 TIED, OFF_TIES = 0.3, 1.4
 # Less than this share of a standard deviation is not worth a warning.
 MATERIAL = 0.1
@@ -47,9 +50,16 @@ def doubts(fit: Fit, next_error: float | None) -> Iterator[str]:
 
 def _bias(fit: Fit) -> float:
     """Return by how much the density's centre misses the one-step mean, or 0 if that is unclear."""
-    z, dist = fit.shocks, fit.process.dist
-    if fit.offset or len(z) < 3 or not (error := z.std() / math.sqrt(len(z))):
+    predictor, dist = fit.predictor, fit.process.dist
+    # After extend, the history still decides the forecasts.
+    used = np.flatnonzero(~np.isnan(fit.record.errors))[fit.formulation.spec.burn :]
+    if not diagnostics.testable(
+        z := (predictor.innovations() / predictor.scales())[used] / fit.process.sigma
+    ):
         return 0.0
+    error, (ar, ma) = z.std() / math.sqrt(len(z)), fit.process.polynomials
+    # The sign of the series' response to a lasting shift in the shocks.
+    sign = math.copysign(1.0, ar.sum() * ma.sum())
     if abs(z.mean()) < max(OFF_TIES * error, MATERIAL * z.std()):
         return 0.0
     # An omitted drift moves the centre and the mean alike, and is not the density's doing.
@@ -57,18 +67,21 @@ def _bias(fit: Fit) -> float:
     centre = optimize.minimize_scalar(lambda c: -dist.logpdf(z - c).sum(), bounds=span).x
     miss = min(z.mean(), z.mean() - centre, key=abs)
     tied = np.mean(np.abs(z - np.median(z)) < 0.01 * z.std()) > TIED
-    skewed = stats.skew(z) * np.sign(miss) > SKEWED
-    needed = (OFF_TIES if tied else OFF_CENTRE) if skewed else PLAINLY
+    # A wrong phase can hide in the shocks a skewness that the series shows.
+    series = sign * difference(predictor.levels, predictor.pattern)
+    skew = max(stats.skew(values) * np.sign(miss) for values in (z, series) if np.ptp(values))
+    needed = (
+        PLAINLY
+        if skew < SKEWED
+        else OFF_TIES
+        if tied
+        else OFF_TAIL
+        if skew > LONG_TAIL
+        else OFF_CENTRE
+    )
     if abs(miss) < max(needed * error, MATERIAL * z.std()):
         return 0.0
-    # The sign of the series' response to a lasting shift in the shocks.
-    ar, ma = fit.process.polynomials
-    return (
-        miss
-        * math.copysign(fit.process.scale, ar.sum() * ma.sum())
-        * np.mean(fit.scales)
-        / fit.process.sigma
-    )
+    return sign * miss * fit.process.scale * np.mean(predictor.scales())
 
 
 def _collapse(fit: Fit, next_error: float) -> Iterator[str]:
