@@ -1,5 +1,6 @@
 import copy
 import io
+import json
 import os
 import pickle
 
@@ -154,3 +155,17 @@ def test_periods_saved_under_the_old_names_of_frequencies(old, new):
     index = pd.period_range("2001-01-01", periods=5, freq=new)
     assert encoding.decode((*encoding.encode(index)[:-1], old)).equals(index)
     assert encoding.decode(("period", index[0].ordinal, old)) == index[0]
+
+
+def test_format_two_still_opens():
+    expected = json.loads((DATA / "format2.json").read_text())
+    fits = pickle.loads((DATA / "format2.pickle").read_bytes())
+    assert list(fits) == list(expected) == ["garch", "stable", "formula"]
+    for name, results in fits.items():
+        assert results.params.to_dict() == pytest.approx(expected[name]["params"])
+        assert results.bse.tolist() == pytest.approx(expected[name]["bse"])
+        assert results.llf == pytest.approx(expected[name]["llf"])
+        assert results.model.loglike(results.params) == pytest.approx(results.llf, abs=0.05)
+        forecast = results.get_forecast(1, exog={"x": [0.5]} if name == "formula" else None)
+        assert str(forecast.median.index[0]) == expected[name]["next"]
+        assert "Structures" in str(results.summary())

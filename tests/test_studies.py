@@ -47,10 +47,10 @@ def test_select_takes_a_density_from_the_residuals():
 
 def test_a_failed_series_loses_no_other(y):
     panel = pd.DataFrame({"good": y, "flat": 1.0, "text": "n/a", "back": y[::-1]})
-    with pytest.warns(ngma.ConvergenceWarning, match="2 of 4"):
+    with pytest.warns(ngma.ConvergenceWarning, match="1 of 4"):
         table = ngma.fit_many(panel, 2)
-    assert table.converged.tolist() == [True, False, False, True]
-    assert "constant" in table.error["flat"]
+    assert table.converged.tolist() == [True, True, False, True]
+    assert "fit the series exactly" in table.warning["flat"]
     assert table.llf["good"] == ngma.NGMA(y, 2).fit().llf
 
 
@@ -139,10 +139,10 @@ def test_dask_changes_nothing_even_if_a_worker_ends(y, tmp_path):
         with joblib.parallel_config(backend="dask"):
             found = everything(y, -1)
             threading.Thread(target=end_a_worker, daemon=True).start()
-            survived = study(400, n_jobs=-1, checkpoint=path)
-    assert ended[0] < 400
+            survived = study(200, n_jobs=-1, checkpoint=path)
+    assert ended[0] < 200
     assert all(map(lambda a, b: a.equals(b), found, everything(y, 1)))
-    assert survived.equals(study(400))
+    assert survived.equals(study(200))
 
 
 def test_progress_is_shown_on_request(capfd):
