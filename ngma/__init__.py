@@ -26,12 +26,14 @@ from ._warnings import (
     StandardErrorWarning,
 )
 from .distributions import (
+    Cauchy,
     Distribution,
     GeneralizedError,
     Laplace,
     Normal,
     NormalMixture,
     SkewT,
+    Stable,
     StudentT,
 )
 from .inference.information import asymptotic_sd, information_matrix
@@ -56,6 +58,7 @@ __all__ = [
     "NGMA",
     "BootstrapResults",
     "BoundaryWarning",
+    "Cauchy",
     "ConvergenceWarning",
     "DataWarning",
     "Distribution",
@@ -77,6 +80,7 @@ __all__ = [
     "Sensitivity",
     "SkewT",
     "SpecificationWarning",
+    "Stable",
     "StandardErrorWarning",
     "Structure",
     "StudentT",

@@ -51,7 +51,7 @@ def test_moments_quantiles_and_draws(dist):
         (lambda: ngma.SkewT(df=5, skew=1), "skew"),
         (lambda: ngma.StudentT().var(), "df"),
         (lambda: ngma.simulate(10, dist=stats.expon()), "whole"),
-        (lambda: ngma.simulate(10, dist="cauchy"), "'laplace'"),
+        (lambda: ngma.simulate(10, dist="gauss"), "'laplace'"),
     ],
 )
 def test_refusals(make, match):

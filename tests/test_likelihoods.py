@@ -62,11 +62,11 @@ def test_cauchy_autoregression(phi):
         assert model.loglike([phi, 1.0]) == pytest.approx(expected, abs=0.05)
 
 
-def test_a_cauchy_autoregression_near_a_unit_root_warns():
-    model = ngma.NGARIMA([3.0, 2.5, 4.0], order=(1, 0, 0), trend="n", dist=ngma.StudentT(df=1))
-    with pytest.warns(ngma.MonteCarloWarning) as caught:
-        model.loglike([0.995, 1.0])
-    assert any("infinite variance" in str(warning.message) for warning in caught)
+def test_a_cauchy_autoregression_near_a_unit_root_is_exact():
+    x = np.array([3.0, 2.5, 4.0])
+    model = ngma.NGARIMA(x, order=(1, 0, 0), trend="n", dist=ngma.StudentT(df=1))
+    expected = oracles.cauchy_ar1_loglike(x, 0.995)
+    assert model.loglike([0.995, 1.0]) == pytest.approx(expected, abs=0.02)
 
 
 GAUSSIAN_CASES = [

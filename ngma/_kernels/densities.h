@@ -20,7 +20,9 @@ typedef struct {
     double gain;      /* z = gain * residual: the reciprocal scale, with the orientation's sign */
     double smoothing; /* half-width over which a kink at zero is rounded */
     double log_norm, variance, shift, dshift[NG_MAX_SHAPES], c[6];
+    int rigid;        /* its shapes are not the model's, so it adds nothing to their gradient */
     const double *table;
+    double *work; /* room for what prepare makes of the table, if the shapes can move */
 } ng_density;
 
 #define NG_LOG_ROOT_2PI 0.9189385332046728
@@ -156,9 +158,71 @@ NG_INLINE double table_kernel(const ng_density *d, double y, double *slope, doub
     return p[0] + h * (p[1] + h * (p[2] + h * p[3])) + rate * (position - inside);
 }
 
+/* The weights of the cubic through nodes -1, 0, 1 and 2 at h, and their slopes. */
+static inline void ng_lagrange(double h, double *w, double *dw)
+{
+    const double a = h + 1.0, c = h - 1.0, e = h - 2.0;
+    w[0] = -h * c * e / 6, dw[0] = -(c * e + h * e + h * c) / 6;
+    w[1] = a * c * e / 2, dw[1] = (c * e + a * e + a * c) / 2;
+    w[2] = -a * h * e / 2, dw[2] = -(h * e + a * e + a * h) / 2;
+    w[3] = a * h * c / 6, dw[3] = (h * c + a * c + a * h) / 6;
+}
+
+/* A cubic B-spline in asinh(y / width), linear past its ends, where the tails are powers.
+ * The table is a header, the spline's coefficients, and then a grid of further coefficients to
+ * add to those, over 5 alpha - log(2 - alpha) and atanh(beta). stable.py writes it. The work is
+ * the sum, and its derivatives in alpha and in beta. */
+enum { NG_WIDTH, NG_FIRST_KNOT, NG_SPACING, NG_KNOTS, NG_STEP, NG_FIRST_A, NG_COUNT_A, NG_FIRST_B,
+       NG_COUNT_B, NG_CENTRED, NG_HEADER };
+
+NG_INLINE void stable_prepare(ng_density *d, const double *shape)
+{
+    const double *t = d->table, alpha = shape[0], beta = shape[1];
+    const ng_int n = (ng_int)t[NG_KNOTS];
+    d->log_norm = 0.0;
+    d->variance = INFINITY;
+    d->shift = t[NG_CENTRED] && alpha > 1.0 ? -beta * tan(1.5707963267948966 * alpha) : 0.0;
+    if (!d->work) return;
+    double a = (5.0 * alpha - log(2.0 - alpha) - t[NG_FIRST_A]) / t[NG_STEP];
+    double b = (atanh(beta) - t[NG_FIRST_B]) / t[NG_STEP], wa[4], da[4], wb[4], db[4];
+    const double i = fmin(fmax(floor(a), 1.0), t[NG_COUNT_A] - 3), a_rate = 5.0 + 1.0 / (2.0 - alpha);
+    const double j = fmin(fmax(floor(b), 1.0), t[NG_COUNT_B] - 3), b_rate = 1.0 / (1.0 - beta * beta);
+    ng_lagrange(a - i, wa, da);
+    ng_lagrange(b - j, wb, db);
+    memcpy(d->work, t + NG_HEADER, n * sizeof(double));
+    memset(d->work + n, 0, 2 * n * sizeof(double));
+    for (int k = 0; k < 4; k++)
+        for (int l = 0; l < 4; l++) {
+            const double *row = t + NG_HEADER + n * (ng_int)(1 + (i + k - 1) * t[NG_COUNT_B] + j + l - 1);
+            ng_axpy(wa[k] * wb[l], row, d->work, n);
+            ng_axpy(da[k] * wb[l] * a_rate / t[NG_STEP], row, d->work + n, n);
+            ng_axpy(wa[k] * db[l] * b_rate / t[NG_STEP], row, d->work + 2 * n, n);
+        }
+}
+
+NG_INLINE double stable_kernel(const ng_density *d, double y, double *slope, double *dshape)
+{
+    const double *t = d->table, *curve = d->work ? d->work : t + NG_HEADER;
+    const ng_int stride = d->work ? (ng_int)t[NG_KNOTS] : 0;
+    double v = y / t[NG_WIDTH], root = sqrt(1.0 + v * v);
+    double position = (copysign(ng_log(fabs(v) + root), v) - t[NG_FIRST_KNOT]) / t[NG_SPACING];
+    double inside = position > 1.0 ? position : 1.0;
+    inside = inside < t[NG_KNOTS] - 2.5 ? inside : t[NG_KNOTS] - 2.5;
+    const double h = inside - (double)(ng_int)inside, g = 1.0 - h, past = position - inside;
+    const double r0 = -0.5 * g * g, r1 = h * (1.5 * h - 2), r2 = g * (2 - 1.5 * g), r3 = 0.5 * h * h;
+    const double w0 = g * g * g / 6 + past * r0, w1 = 2.0 / 3 + h * h * (0.5 * h - 1) + past * r1;
+    const double w2 = 2.0 / 3 + g * g * (0.5 * g - 1) + past * r2, w3 = h * h * h / 6 + past * r3;
+    const double *p = curve + (ng_int)inside - 1, *a = p + stride, *b = a + stride;
+    *slope = (r0 * p[0] + r1 * p[1] + r2 * p[2] + r3 * p[3]) / (t[NG_SPACING] * t[NG_WIDTH] * root);
+    dshape[0] = w0 * a[0] + w1 * a[1] + w2 * a[2] + w3 * a[3];
+    dshape[1] = w0 * b[0] + w1 * b[1] + w2 * b[2] + w3 * b[3];
+    return w0 * p[0] + w1 * p[1] + w2 * p[2] + w3 * p[3];
+}
+
 /* name, number of shapes */
 #define NG_EACH_DENSITY(X) \
-    X(normal, 0) X(laplace, 0) X(student, 1) X(ged, 1) X(skewt, 2) X(mixture, 3) X(table, 0)
+    X(normal, 0) X(laplace, 0) X(student, 1) X(ged, 1) X(skewt, 2) X(mixture, 3) X(table, 0) \
+    X(stable, 2)
 
 #define NG_KIND(name, shapes) NG_##name,
 enum { NG_EACH_DENSITY(NG_KIND) };
@@ -198,7 +262,7 @@ NG_INLINE void ng_density_apply_body(const ng_density *density, const double *NG
     case NG_##name:                                                               \
         if (!psi) NG_LOOP(name, logf[i] += value;)                                \
         else if (!logf) NG_LOOP(name, psi[i] = slope * d.gain;)                   \
-        else if (!shapes || !dshape)                                              \
+        else if (!shapes || !dshape || d.rigid)                                   \
             NG_LOOP(name, logf[i] += value; psi[i] = slope * d.gain;)             \
         else                                                                      \
             NG_LOOP(name, logf[i] += value; psi[i] = slope * d.gain;              \

@@ -6,12 +6,18 @@ cdef extern from "densities.h" nogil:
         LAPLACE "NG_laplace"
         STUDENT "NG_student"
         TABLE "NG_table"
+        STABLE "NG_stable"
+        KNOTS "NG_KNOTS"
+        COUNT_A "NG_COUNT_A"
+        COUNT_B "NG_COUNT_B"
+        HEADER "NG_HEADER"
 
     ctypedef struct Kernel "ng_density":
-        int kind
+        int kind, rigid
         double gain, smoothing, log_norm, variance, shift
         double dshift[MAX_SHAPES]
         const double* table
+        double* work
 
     int kernel_kind "ng_density_kind"(const char* name, int* shapes)
     void prepare "ng_density_prepare"(Kernel* d, const double* shape)
@@ -22,7 +28,7 @@ cdef extern from "densities.h" nogil:
 
 cdef class Density:
     cdef Kernel kernel
-    cdef object table  # keeps the kernel's pointer alive
+    cdef object table, work  # these keep the kernel's pointers alive
     cdef readonly int k_shapes, k_free
     cdef int free[MAX_SHAPES]
     cdef double shape[MAX_SHAPES]
@@ -34,4 +40,5 @@ cdef class Density:
     cdef double dvariance[MAX_SHAPES]
 
     cdef Density copy(self)
+    cdef int make_room(self) except -1
     cdef void load(self, const double* free, bint angles) noexcept nogil

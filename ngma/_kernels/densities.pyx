@@ -24,8 +24,11 @@ cdef class Density:
         self.kernel.kind = kernel_kind(name.encode(), &self.k_shapes)
         if self.kernel.kind < 0 or len(shapes) != self.k_shapes:
             raise ValueError(f"no density kernel {name!r} with {len(shapes)} shapes is built")
-        if self.kernel.kind == TABLE:
-            if table is None or len(table) < 9 or len(table) != 5 + 4 * table[4]:
+        if self.kernel.kind in (TABLE, STABLE):
+            if table is None or len(table) < HEADER or len(table) != (
+                5 + 4 * table[4] if self.kernel.kind == TABLE
+                else HEADER + table[KNOTS] * (1 + table[COUNT_A] * table[COUNT_B])
+            ):
                 raise ValueError("a tabulated density needs its whole table")
             self.kernel.table, self.kernel.variance = &table[0], variance
         self.table = table
@@ -41,6 +44,7 @@ cdef class Density:
             self.reciprocal[k] = reciprocal
             self.k_free += 1
         self.kernel.gain = 1.0
+        self.make_room()
         self.load(NULL, False)
 
     @property
@@ -54,13 +58,23 @@ cdef class Density:
         twin.kernel, twin.table, twin.shape = self.kernel, self.table, self.shape
         twin.k_shapes, twin.k_free, twin.free = self.k_shapes, self.k_free, self.free
         twin.middle, twin.radius, twin.reciprocal = self.middle, self.radius, self.reciprocal
+        twin.make_room()
         return twin
+
+    cdef int make_room(self) except -1:
+        """Give a stable density with a grid of shapes work space of its own."""
+        cdef double[::1] work
+        if self.kernel.kind == STABLE and self.kernel.table[COUNT_A]:
+            self.work = work = np.empty(3 * <Py_ssize_t>self.kernel.table[KNOTS])
+            self.kernel.work = &work[0]
+        return 0
 
     cdef void load(self, const double* free, bint angles) noexcept nogil:
         """Set the free shapes, and the constants and their derivatives."""
         cdef int i, k
         cdef double value, step
         cdef Kernel up = self.kernel, down = self.kernel
+        up.work = down.work = NULL
         for i in range(self.k_free if free != NULL else 0):
             value, self.chain[i] = free[i], 1.0
             if angles:

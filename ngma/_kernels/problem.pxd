@@ -15,14 +15,16 @@ cdef class Problem(Workspace):
     cdef readonly Scales scales
     cdef Grid grid
     cdef Track base
-    cdef Kernel edge_kernel
+    cdef Kernel edge_kernels[2]
+    cdef double edge_widths[2]
+    cdef object edges  # keeps their tables alive
     cdef double* scratch
     cdef double* series
     cdef Buffer base_memory, scratch_memory, series_memory
     cdef readonly Py_ssize_t k_mean, k_params, k_latent
     cdef Py_ssize_t edge_start, edge_stop
     cdef bint oriented
-    cdef double floor, scale, edge_sd
+    cdef double floor, scale
     cdef double stretch
     cdef double dshape[MAX_SHAPES]
 

@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,7 +29,7 @@ class Problem(Workspace):
         conditioned: bool = ...,
         before: int = ...,
         after: int = ...,
-        edge_variance: float = ...,
+        edges: Sequence[tuple[Density, float, float]] = ...,
         scales: Scales | None = ...,
     ) -> None: ...
     @property

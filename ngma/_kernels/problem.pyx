@@ -21,7 +21,7 @@ import numpy as np
 
 from libc.math cimport NAN, exp, fabs, isfinite, log, sqrt
 
-from .densities cimport CHUNK, NORMAL, apply, prepare
+from .densities cimport CHUNK, apply
 from .factors cimport AR_BACKWARD, AR_FORWARD, MA_BACKWARD, MA_FORWARD, Filter
 from .loops cimport axpy, clear, copy, dot, total
 from .recursions cimport (
@@ -43,8 +43,8 @@ cdef class Problem(Workspace):
 
     ``orders`` are those of the eight factors. ``conditioned`` applies the AR filters first
     and loses their edge values. Otherwise the AR process is extended by ``before`` and
-    ``after`` latent values, and the outermost are normal with ``edge_variance`` per unit
-    shock, or follow the density itself if that is zero.
+    ``after`` latent values, and the outermost follow the density itself, unless
+    ``edges`` gives a ``(density, width, centre)`` for each end, in units of the scale.
 
     ``scales`` is a changing volatility. It couples all the rows, so an objective must sum them
     in one call, which the integral over the latents does not.
@@ -55,7 +55,7 @@ cdef class Problem(Workspace):
         const Py_ssize_t[::1] gaps, const double[::1] gap_pattern, Density density,
         orders, int period, *, double floor=0.0, bint oriented=True, bint angles=False,
         bint conditioned=False, Py_ssize_t before=0, Py_ssize_t after=0,
-        double edge_variance=0.0, Scales scales=None,
+        edges=(), Scales scales=None,
     ):
         cdef Grid* grid = &self.grid
         cdef Py_ssize_t j, p, q, n = y.shape[0], previous = -gap_pattern.shape[0]
@@ -70,8 +70,6 @@ cdef class Problem(Workspace):
         self.floor, self.oriented = floor, oriented
         self.k_mean = design.shape[0]
         self.factors = Factors(orders, period, angles, not conditioned)
-        self.edge_kernel.kind = NORMAL
-        self.edge_sd = 1.0
         p, q = self.factors.p, self.factors.q
         if n + (-1 if conditioned else q) < p or min(before, after) < 0:
             raise ValueError(f"{n} values are too few for an AR order of {p}")
@@ -86,12 +84,15 @@ cdef class Problem(Workspace):
         grid.last = grid.data_end + grid.filters[MA_BACKWARD].order
         grid.rows = grid.last + after
         self.edge_start, self.edge_stop = 0, grid.rows
-        if edge_variance > 0 and grid.ar_stage:
+        self.edges = edges = [edge for edge in edges if grid.ar_stage]
+        for j, (edge, width, centre) in enumerate(edges[:2]):
+            self.edge_kernels[j], self.edge_widths[j] = (<Density?>edge).kernel, width
+            self.edge_kernels[j].rigid = True
+            self.edge_kernels[j].shift -= centre / width
+            self.edge_kernels[j].log_norm -= log(width)
+        if len(edges) >= 2:
             self.edge_start += grid.filters[AR_FORWARD].order
             self.edge_stop -= grid.filters[AR_BACKWARD].order
-            prepare(&self.edge_kernel, NULL)
-            self.edge_kernel.log_norm -= 0.5 * log(edge_variance)
-            self.edge_sd = sqrt(edge_variance)
         self.k_params = self.k_mean + self.factors.size + 1 + self.density.k_free
         self.scales = scales
         if scales is not None:
@@ -124,7 +125,8 @@ cdef class Problem(Workspace):
         self.density.kernel.gain = 1.0 / self.scale
         if self.oriented:
             self.density.kernel.gain *= self.factors.orientation()
-        self.edge_kernel.gain = 1.0 / (self.scale * self.edge_sd)
+        self.edge_kernels[0].gain = 1.0 / (self.scale * self.edge_widths[0])
+        self.edge_kernels[1].gain = 1.0 / (self.scale * self.edge_widths[1])
         if self.scales is not None:
             if not self.scales.load(tail + 1 + self.density.k_free, self.factors.angles):
                 return False
@@ -176,7 +178,7 @@ cdef class Problem(Workspace):
     cdef Kernel* kernel_at(self, Py_ssize_t row) noexcept nogil:
         if self.edge_start <= row < self.edge_stop:
             return &self.density.kernel
-        return &self.edge_kernel
+        return self.edge_kernels + (row >= self.edge_stop)
 
     cdef Py_ssize_t run_end(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         """The end of the longest chunk of rows from ``start`` that share one kernel."""
@@ -228,9 +230,9 @@ cdef class Problem(Workspace):
 
     cdef double constant(self, double shocks) noexcept nogil:
         """The normalising terms of that many densities, and the Jacobian."""
-        cdef double edges = self.edge_start + self.grid.rows - self.edge_stop
-        return ((shocks - edges) * self.density.kernel.log_norm
-                + edges * self.edge_kernel.log_norm
+        cdef double first = self.edge_start, last = self.grid.rows - self.edge_stop
+        return ((shocks - first - last) * self.density.kernel.log_norm
+                + first * self.edge_kernels[0].log_norm + last * self.edge_kernels[1].log_norm
                 - shocks * log(self.scale) + self.factors.log_jacobian)
 
     cdef void gradient(self, const double* x, double shocks, double* grad) noexcept nogil:

@@ -12,11 +12,21 @@ from .laplace import Laplace
 from .mixture import NormalMixture
 from .normal import Normal
 from .skewt import SkewT
+from .stable import Cauchy, Stable
 from .student import StudentT
 
 FAMILIES: dict[str, type[Distribution]] = {
     family.name: family
-    for family in (Laplace, StudentT, Normal, GeneralizedError, SkewT, NormalMixture)
+    for family in (
+        Laplace,
+        StudentT,
+        Normal,
+        GeneralizedError,
+        SkewT,
+        NormalMixture,
+        Stable,
+        Cauchy,
+    )
 }
 
 

@@ -73,6 +73,11 @@ class Shape(NamedTuple):
         return math.asin(min(max(sine, -0.9999), 0.9999))
 
 
+class StableLaw(NamedTuple):
+    alpha: float
+    beta: float
+
+
 @dataclasses.dataclass(frozen=True)
 class Distribution:
     """A standardised density of the shocks, ``f`` in ``f(z / sigma) / sigma``.
@@ -161,6 +166,16 @@ class Distribution:
         treated as normal.
         """
         return min(self.tail, 4.0)
+
+    @property
+    def stable_law(self) -> StableLaw | None:
+        """Its shapes as a stable density of infinite variance, if it is one."""
+        return None
+
+    @property
+    def uncentred(self) -> "Distribution | None":
+        """A twin with its `anchor` at zero, if a search for the shapes goes better with that."""
+        return None
 
     @property
     def log_concave(self) -> bool:

@@ -5,7 +5,7 @@ import math
 
 from scipy import stats
 
-from .base import Distribution, Shape
+from .base import Distribution, Shape, StableLaw
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,3 +38,7 @@ class StudentT(Distribution):
     @property
     def proposal_df(self) -> float:
         return self.tail
+
+    @property
+    def stable_law(self) -> StableLaw | None:
+        return StableLaw(1.0, 0.0) if self.df == 1 else None

@@ -17,6 +17,8 @@ from .standardize import ScaleUnits, standardize
 
 # The kernels hold scales within a factor of exp(this) of sigma.
 FARTHEST_LOG_SCALE = 150.0
+# A regressor is constant if it varies by less than this share.
+FLAT = 1e-9
 
 
 class Reduced:
@@ -47,6 +49,15 @@ class Reduced:
             self.scale_units = centres, widths = ScaleUnits.of(design, list(terms), free, centred)
             design = (design - centres[:, None]) / widths[:, None]
             sample = dataclasses.replace(sample, scale_design=design)
+        self.centred, self.level = self.layout, None
+        if self.layout.volatility.constant and (twin := self.layout.dist.uncentred):
+            # A constant in the mean can take up the shift between the density and its twin.
+            flat = (j for j, row in enumerate(sample.design) if np.ptp(row) < FLAT * abs(row[0]))
+            if (j := next(flat, None)) is not None:
+                self.layout, self.level = (
+                    dataclasses.replace(self.layout, dist=twin),
+                    (j, sample.design[j, 0]),
+                )
         self.units = standardize(sample, self.layout)
         self.fixed[self.layout.sigma_at] /= self.units.unit
 
@@ -72,12 +83,21 @@ class Reduced:
     def inward(self, params: Array) -> Array:
         """Return the users' vector in these terms."""
         k, params = self.layout.k_mean, params[self.kept]
-        params[:k] = self.units.coordinates(params[:k])
+        params[:k] = self.units.coordinates(params[:k] + self._shift(params))
         params[self.layout.sigma_at] /= self.units.unit
         if self.scale_units:
             params[self.layout.sigma_at] *= self._at_centre(params)
             params[self._scale_terms] *= self._widths
         return params
+
+    def _shift(self, params: Array) -> Array:
+        """Return the mean's coefficients under an uncentred density, less the users'."""
+        result = np.zeros(self.layout.k_mean)
+        if self.level is not None:
+            process, (j, size) = self.centred.process(params), self.level
+            ar, ma = process.polynomials
+            result[j] = process.dist.anchor[0] * process.sigma * ma.sum() / ar.sum() / size
+        return result
 
     @property
     def _scale_terms(self) -> slice:
@@ -108,6 +128,7 @@ class Reduced:
         if self.scale_units:
             params[self._scale_terms] /= self._widths
             params[self.layout.sigma_at] /= self._at_centre(params)
+        params[:k] -= self._shift(params)
         result[self.kept] = np.where(np.isnan(self.fixed), params, result[self.kept])
         return result
 

@@ -22,6 +22,8 @@ from .formulation import Formulation, Record
 from .methods import Method
 
 CRITERIA = "aic", "aicc", "bic", "hqic"
+# With tails under this power, a noncausal series has bubbles that need a particle filter.
+BUBBLY = 2.5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -144,6 +146,15 @@ class Fit:
         return VolatilePredictor(*self.record, pattern, self.process, seed)
 
     @cached_property
+    def forecaster(self) -> Predictor | VolatilePredictor:
+        """What predicts. Far out in a bubble, only particles weigh a crash accurately."""
+        predictor, process = self.predictor, self.process
+        bubbles = process.dist.tail < BUBBLY and process.split.inside(1).noncausal
+        if isinstance(predictor, Predictor) and bubbles and not predictor.gappy:
+            return VolatilePredictor(*self.record, predictor.pattern, process, predictor.seed)
+        return predictor
+
+    @cached_property
     def innovations(self) -> Array:
         return self.predictor.innovations()[self.offset :]
 
@@ -183,7 +194,7 @@ class Fit:
         if "all_steps" in vars(self):
             return self.all_steps[:, start:stop]
         first, offset = min(max(start, self.first), stop), self.offset
-        steps = np.array(self.predictor.one_step(range(first + offset, stop + offset)))
+        steps = np.array(self.forecaster.one_step(range(first + offset, stop + offset)))
         if start == first:
             return steps
         differences = self.formulation.spec.differences

@@ -21,9 +21,6 @@ from .formulation import Formulation, Record
 from .methods import Method
 from .unidentified import exact_fit, hold_unseen
 
-# With infinite variance, the normal sum of remote shocks may stand for this share of outliers.
-MUCH_LEFT_OUT = 0.25
-
 
 def estimated(
     formulation: Formulation,
@@ -159,11 +156,4 @@ def doubts(point: Point, value: Value) -> Iterator[Caution]:
             "The MA polynomial's spectrum spans more than double precision resolves, so the "
             "log-likelihood and the estimates are unreliable. Lower the order, or add a little "
             "white noise to the series.",
-        )
-    if process.dist.tail <= 2 and draws.left_out(process) > MUCH_LEFT_OUT:
-        yield Caution(
-            MonteCarloWarning,
-            "With infinite variance and an AR root this near the unit circle, the density of "
-            "the value at one end is approximate, and the log-likelihood can be off by 1 or more. "
-            "Ignore differences of that size, or use method='conditional'.",
         )

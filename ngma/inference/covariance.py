@@ -85,8 +85,8 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     if cov_type == "fisher" and process.dist.var() == math.inf:
         message = (
             f"The density {process.dist.label} has infinite variance, so the information "
-            "matrix does not exist. Standard errors use the observed information, and the "
-            "estimates need not be normal; check them with bootstrap()."
+            "matrix does not exist and the usual standard errors do not hold for the ARMA "
+            "coefficients. These use the observed information; take intervals from bootstrap()."
         )
         cautions.append(Caution(StandardErrorWarning, message))
     cov_type = source(cov_type, process)

@@ -20,7 +20,8 @@ from ..likelihoods import (
     identified,
     innovations_algorithm,
 )
-from .forecast import HORIZON, Forecast, Propagator
+from ..likelihoods.edges import arguments as edge_arguments
+from .forecast import HORIZON, JUDGED, STAGES, Forecast, Propagator, Staged
 from .posterior import TOLERANCE, Posterior
 
 # A one-step prediction looks back at most this far, which binds only near an MA unit root.
@@ -44,7 +45,7 @@ class Predictor:
         self.missing, self.lost = np.isnan(errors), len(pattern) - 1
         self.gappy = bool(self.missing.any())
         self.levels = fill(errors[None] / process.scale, self.missing, pattern)[0]
-        self.edges = draws.edges(process)
+        self.edges = edge_arguments(process)
         a, b, c, d = (len(f) - 1 for f in process.filters)
         self.shortest, self.minimum_phase = max(a + b - c - d, 1), not b + d
         _, _, ma_forward, ma_backward = process.memories(TOLERANCE)
@@ -76,13 +77,21 @@ class Predictor:
         """Return each shock's scale over sigma."""
         return np.ones(len(self.levels))
 
-    def forecast(self, origin: int, steps: int, future: Array | None = None) -> Forecast:
+    def forecast(self, origin: int, steps: int, future: Array | None = None) -> Staged:
         """Return the distribution of ``steps`` values from ``origin``, given those before it.
 
         A constant scale has no use for ``future``, the design of a changing one.
         """
-        # The same latents and draws serve every horizon, so a step does not depend on it.
-        propagator = Propagator(self.process, self.pattern, max(steps, HORIZON))
+        # A step has the same latents and draws whatever the horizon, so it does not depend on it.
+        stages, noncausal = [], self.process.split.inside(1).noncausal
+        for reach in (*STAGES, max(steps, HORIZON)) if noncausal else (max(steps, JUDGED),):
+            stages.append(self._stage(origin, min(steps, reach), reach))
+            if reach >= steps:
+                break
+        return Staged(stages)
+
+    def _stage(self, origin: int, steps: int, reach: int) -> Forecast:
+        propagator = Propagator(self.process, self.pattern, reach)
         start = self._start(origin, self.memory)
         forecast = self._forecast(start, origin, propagator, steps, least=256)
         sampler = forecast.posterior.sampler
@@ -186,7 +195,7 @@ class Predictor:
         posterior = Posterior(sample, self.process, self.seed, edges=edges, **effort)
         return Forecast(posterior, propagator, levels, padding, steps)
 
-    def _edges(self, start: int, ahead: int) -> dict[str, float]:
+    def _edges(self, start: int, ahead: int) -> dict[str, Any]:
         # Far from the window's end, how the AR process started does not matter.
         before = self.edges["before"] if start == 0 else 0
         return self.edges | {"before": before, "after": self.edges["after"] + ahead}

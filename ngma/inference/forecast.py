@@ -23,6 +23,9 @@ from .simulation import burn_in
 # whose Monte Carlo error decides the number of draws.
 HORIZON = 24
 JUDGED = 12
+# Each further step is one more latent, which blurs the nearer steps. So those up to each of these
+# come from a posterior that goes no further.
+STAGES = 3, JUDGED
 PATHS = 2 * draws.POINTS
 # With a denominator of one term, lfilter loops over rows in Python, a hundred times slower.
 ONE = np.array([1.0, 0.0])
@@ -116,6 +119,12 @@ class Forecast:
         """The Monte Carlo error of the log of the draws' total weight."""
         return self.posterior.error
 
+    @property
+    def effective(self) -> float:
+        """The effective number of weighted draws behind the uncertain part of the past."""
+        sampler = self.posterior.sampler
+        return sampler.moments()[2] if sampler and self.slopes.any() else math.inf
+
     def _delayed(self, first: Array, rest: Array) -> Array:
         return np.hstack([first, rest])[..., : self.steps]
 
@@ -158,6 +167,33 @@ class Forecast:
                 np.zeros((count, self.padding)), self.propagator.noise(shocks, self.steps)
             )
         return self.mean + self.process.scale * paths
+
+
+class Staged:
+    """Forecasts of rising length, each step taken from the first that has it."""
+
+    def __init__(self, stages: list[Forecast]) -> None:
+        self.stages, self.paths = stages, stages[-1].paths
+        self.mean = self._joined([stage.mean for stage in stages])
+        self.error = max(stage.error for stage in stages)
+
+    @staticmethod
+    def _joined(parts: list[Array]) -> Array:
+        starts = [0, *(part.shape[-1] for part in parts)]
+        return np.concatenate(
+            [part[..., start:] for part, start in zip(parts, starts, strict=False)], -1
+        )
+
+    @property
+    def variance(self) -> Array:
+        return self._joined([stage.variance for stage in self.stages])
+
+    @property
+    def effective(self) -> float:
+        return min(stage.effective for stage in self.stages)
+
+    def quantiles(self, probabilities: Array) -> Array:
+        return self._joined([stage.quantiles(probabilities) for stage in self.stages])
 
 
 def spread_levels(count: int) -> Iterator[Indices]:

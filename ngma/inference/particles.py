@@ -1,4 +1,4 @@
-"""Forecasts under a changing scale, by weighted particles.
+"""Forecasts by weighted particles: under a changing scale, or of bubbles with infinite variance.
 
 In the terms of `Process`, let ``v`` be the series less its MA filters and ``m = a(B) v``, so that
 ``b(F) m = e``. The data give ``v`` up to the d latents at its end, which `Origin` draws. If b is
@@ -7,8 +7,8 @@ the end, and
 
     p(m up to t) = prod f(e[j] / s[j]) / s[j] * p(the last b values of m | the scale so far).
 
-The last factor has no formula. A multivariate t stands in for it, and each step is read only
-after the particles have run on until the error of that has died away.
+The last factor is known for one lead and stable shocks. Otherwise a heavy-tailed law stands in for
+it, and each step is read only after the particles have run on until that error has died away.
 """
 
 import collections
@@ -28,6 +28,7 @@ from .._checks import Array, Indices
 from ..distributions import StudentT
 from ..distributions.moments import moments
 from ..likelihoods import ROLES, Process, draws
+from ..likelihoods.edges import heavy_sum
 from .forecast import ONE, Propagator, quantile_table, spread_levels
 
 # The end latents are drawn from a t with these degrees of freedom, at most this many at once. It
@@ -103,6 +104,13 @@ class Origin:
             lags = poly.cross_covariances(process.filters[1], process.filters[1])[b : 2 * b]
             self.spread = math.sqrt(lags[0])
             self.whitener = np.linalg.inv(np.linalg.cholesky(linalg.toeplitz(lags)))
+        # With one lead and infinite variance, the last factor's law is known, or nearly.
+        self.heavy = (
+            heavy_sum(process.filters[1], process.dist, process.gain)
+            if b == 1 and process.dist.tail <= 2
+            else None
+        )
+        self.exact = bool(self.heavy and process.dist.stable_law and process.volatility.constant)
         self.swarm = self._drawn() if self.k_latent else self._weighed(past.values[None])
         self.weights = special.softmax(self.swarm.logs)
 
@@ -113,6 +121,9 @@ class Origin:
 
     def stand_in(self, leads: Array, scales: Array) -> Array:
         """Return the log density that stands in for that of the last b values of ``m``."""
+        if self.heavy:
+            z = (leads[:, 0] / (self.spread * scales) - self.heavy.centre) / self.heavy.width
+            return self.heavy.dist.logpdf(z) - np.log(scales)
         size, widths = leads.shape[1], self.width * scales
         squares = (np.einsum("ij,nj->ni", self.whitener, leads) ** 2).sum(axis=1) / widths**2
         return _t_logpdf(squares, self.df, size) - size * np.log(widths)
@@ -177,6 +188,7 @@ class CausalForecast:
         self.mean = self.process.scale * self.centre @ self.propagator.slopes
         self.known = origin.past.known(origin.row + np.arange(steps))
         self.error = math.sqrt(np.sum(origin.weights**2)) if origin.k_latent else 0.0
+        self.effective = self.error**-2 if self.error else math.inf
 
     @cached_property
     def variance(self) -> Array:
@@ -252,6 +264,7 @@ class NoncausalForecast:
         self.origin, self.steps, self.process = origin, steps, origin.process
         order = len(self.process.filters[1]) - 1
         self.lag = order + int(min(self.process.memories(LAG_EFFECT)[1], LONGEST_LAG))
+        self.lag *= not origin.exact
         recent: collections.deque[Step] = collections.deque(maxlen=self.lag + 1)
         figures, self.error = [], 0.0
         for step in self._run(origin.count, np.random.default_rng(origin.seed)):
@@ -261,7 +274,7 @@ class NoncausalForecast:
                 weights = np.bincount(places, step.weights, origin.count).astype(float)
                 figures.append(self._described(recent[0].levels[weights > 0], weights[weights > 0]))
                 self.error = max(self.error, math.sqrt(np.sum(weights**2)))
-        table = np.array(figures)
+        table, self.effective = np.array(figures), self.error**-2
         self.mean, self.variance, self.table = table[:, 0], table[:, 1], table[:, 2:]
 
     @staticmethod
@@ -331,11 +344,12 @@ class NoncausalForecast:
             origin.sign * scales[::3] * quantile_table(dist)[levels[::3]] - settled[::3]
         ) / b[-1]
         new[1::3] += linear[1::3]
-        new[2::3] *= origin.spread
+        spread = origin.spread * (origin.heavy.width if origin.heavy else 1.0)
+        new[2::3] *= spread
         shocks = origin.sign * (settled + b[-1] * new)
         target = dist.pdf(shocks / scales) / scales
-        near, far = (new - linear) / widths, new / (widths * origin.spread)
-        others = origin.t.pdf(near) + origin.t.pdf(far) / origin.spread
+        near, far = (new - linear) / widths, new / (widths * spread)
+        others = origin.t.pdf(near) + origin.t.pdf(far) / spread
         known = origin.past.known(np.array([row]))
         self.process.volatility.advance(states, (shocks / known)[:, None], origin.variance, False)
         ratios = target / (abs(b[-1]) * target + others / widths)

@@ -11,6 +11,7 @@ from .._checks import Array
 from .._kernels.columns import Columns
 from ..distributions import Normal
 from ..likelihoods import Process, Sample, draws
+from ..likelihoods.edges import arguments as edge_arguments
 
 TOLERANCE = 1e-7
 
@@ -35,7 +36,7 @@ class Posterior:
     ) -> None:
         self.sample, self.process, dist = sample, process, process.dist
         self.x = np.concatenate([*process.factors, [0.0]])
-        edges = draws.edges(process) if edges is None else edges
+        edges = edge_arguments(process) if edges is None else edges
         bare = dataclasses.replace(sample, design=sample.design[:0])
         self.problem = bare.problem(dist.kernel(), process.split, process.period, **edges)
         self.sampler, self.llf, self.error = None, math.nan, 0.0

@@ -36,7 +36,7 @@ class Rows(NamedTuple):
 
 
 class VolatilePredictor:
-    """What `Predictor` gives, for a complete series whose scale changes.
+    """What `Predictor` gives, for a complete series whose scale may change.
 
     The unobserved starting values are at least squares, as in the likelihood. Those at the end,
     which decide a forecast, are integrated out by `particles`.

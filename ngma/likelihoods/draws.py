@@ -3,20 +3,16 @@
 import bisect
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 from scipy.stats import qmc
 
-from .. import polynomials as poly
 from .._checks import Array
 from .._kernels.problem import Problem
 from .._kernels.sampler import Sampler
 from ..distributions import Distribution
-from ..distributions.moments import moments
-from .process import Process
 
 POINTS = 2**13
 LEVELS = 2**14
@@ -27,9 +23,6 @@ PROPOSALS = 0.5, 0.65, 0.8, 1.0, 1.2, 1.5, 1.8, 2.3, 3.0, 4.0, 5.0, 7.0, 12.0, 3
 # Bounds on one estimate: multiplications, and stored latent values.
 MAX_WORK = 4e8
 MAX_STORED = 3e7
-# Shocks kept as latents beyond each end of an AR filter, and the share of the rest's effect.
-MAX_EXTENSION = 64
-REMAINDER = 2e-3
 # A log-likelihood less certain than this is worth a warning.
 POOR_ERROR = 0.1
 # To avoid one, as with a long seasonal period, a final value may do this many times the work.
@@ -59,41 +52,6 @@ def _proposal(df: float) -> tuple[Array, float, float]:
         return np.average((df + 1) / (1 + df / (sd * nodes) ** 2), weights=masses) - 1
 
     return special.stdtrit(df, midpoints()), df, 1 / optimize.brentq(imbalance, 0.5, 10)
-
-
-def extension(ar: Array, dist: Distribution) -> int:
-    """Return how many shocks beyond an end of the series an AR filter needs as latents.
-
-    The more distant ones enter as one normal sum, which is accurate once they hold little of
-    the fourth cumulant or, with heavy tails, of the chance of an outlier.
-    """
-    order = len(ar) - 1
-    if not order or dist.proposal_df > 200:
-        return order
-    needed = int(np.searchsorted(_shares(ar, dist), 1 - REMAINDER)) + 1
-    return max(order, min(needed, max(MAX_EXTENSION, min(3 * order, 2 * MAX_EXTENSION))))
-
-
-def _shares(ar: Array, dist: Distribution) -> Array:
-    response = poly.impulse_response(np.ones(1), ar, 4 * max(MAX_EXTENSION, len(ar) - 1))
-    mass = np.cumsum(np.abs(response) ** min(4.0, dist.tail))
-    return mass / mass[-1]
-
-
-def left_out(process: Process) -> float:
-    """Return the largest share of an AR filter's outliers that its normal sum stands for."""
-    dist, filters = process.dist, process.filters[:2]
-    return max(1 - _shares(ar, dist)[max(extension(ar, dist) - 1, 0)] for ar in filters)
-
-
-def edges(process: Process) -> dict[str, Any]:
-    """Return the arguments of a `Problem` that start and end an AR process."""
-    a, b = process.filters[:2]
-    return {
-        "before": extension(a, process.dist),
-        "after": extension(b, process.dist),
-        "edge_variance": moments(process.dist).clipped_variance if len(a) + len(b) > 2 else 0.0,
-    }
 
 
 def sampler(problem: Problem, dist: Distribution, tolerance: float) -> Sampler:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from .._checks import Array
 from .._kernels.optimizer import Callback, Objective
 from .._kernels.sampler import Sampler
-from . import draws
+from . import draws, edges
 from .base import Likelihood, Value
 from .split import Split
 
@@ -23,7 +23,9 @@ class Exact(Likelihood):
 
     def sampler(self, split: Split, x: Array) -> Sampler:
         a, b, _, _ = split.filter_orders(self.period)
-        problem = self.problem(split, **draws.edges(self.process(split, x)) if a + b else {})
+        problem = self.problem(
+            split, **edges.arguments(self.process(split, x), least=0) if a + b else {}
+        )
         return draws.sampler(
             problem, self.density(split, x), CUTOFF_WITH_GAPS if len(self.sample.gaps) else CUTOFF
         )

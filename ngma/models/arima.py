@@ -26,8 +26,9 @@ class NGARIMA(ExactModel):
     trend : {"n", "c", "t", "ct", "ctt"} or list of 0 and 1, optional
         By default a constant, which is the mean, unless the series is differenced.
     dist : str, Distribution or frozen scipy.stats distribution
-        ``"laplace"``, ``"t"``, ``"normal"``, ``"ged"``, ``"skewt"`` or ``"mixture"``, with
-        shapes estimated; or an instance such as ``StudentT(df=4)``, which fixes them.
+        ``"laplace"``, ``"t"``, ``"normal"``, ``"ged"``, ``"skewt"``, ``"mixture"``,
+        ``"stable"`` or ``"cauchy"``, with shapes estimated; or an instance such as
+        ``StudentT(df=4)``, which fixes them.
     volatility : {"garch", "gjr"}, GARCH or ScaleRegression, optional
         A scale that changes with time. The fit then uses the projected likelihood, and the
         series may have no gaps.

@@ -358,7 +358,10 @@ class Model(GenericLikelihoodModel):
         return -self.loglikeobs(params)
 
     def score(self, params: ArrayLike) -> Array:
-        """Return the gradient of the log-likelihood."""
+        """Return the gradient of the log-likelihood.
+
+        With AR terms and infinite variance, it holds fixed the law of the values at the two ends.
+        """
         return self._formulation.point(self._formulation.vector("params", params)).score()
 
     def hessian(self, params: ArrayLike) -> Array:

@@ -33,7 +33,7 @@ def doubts(fit: Fit, next_error: float | None) -> Iterator[str]:
     if dist.tail <= 1:
         yield (
             f"Shocks with the density {dist.label} have no mean, so neither has the series, and "
-            "these predictions can be erratic. Use the median, get_forecast(...).quantile(0.5), "
+            "these predictions can be erratic. Use the median, get_forecast(...).median, "
             "or fit with dist=StudentT(df=3)."
         )
     elif not dist.gaussian and (bias := _bias(fit)):

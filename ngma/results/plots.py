@@ -14,7 +14,6 @@ from .._checks import Array
 from ..fitting import Fit
 from ..inference.diagnostics import checked
 from ..inference.profile import Curve, folded, held_at
-from .prediction import PredictionResults
 from .structure import counts_table
 
 
@@ -102,6 +101,29 @@ def components(fit: Fit, parts: pd.DataFrame, fig: Any, figsize: Any) -> Any:
         ax.plot(_times(fit, 0, fit.nobs), values, linewidth=0.9)
         ax.set_title(title)
     return fig
+
+
+def densities(name: str, curves: dict[str, tuple[Array, Array]], ax: Any, figsize: Any) -> Any:
+    ax = _axes(ax, figsize or (7, 4.2))
+    for label, (x, heights) in curves.items():
+        ax.plot(x, heights, label=label)
+    ax.set(title=f"Predictive density of {_text(name)}", xlabel=_text(name), ylim=(0, None))
+    ax.legend()
+    return ax.figure
+
+
+def calibration(pit: Array, bins: int, ax: Any, figsize: Any) -> Any:
+    ax, pit = _axes(ax, figsize or (7, 4.2)), pit[~np.isnan(pit)]
+    bins = _checks.integer("bins", bins, 2, max(len(pit), 2))
+    ax.hist(
+        pit, np.linspace(0, 1, bins + 1), density=True, color="lightsteelblue", edgecolor="white"
+    )
+    low, high = np.array(stats.binom.interval(0.95, len(pit), 1 / bins)) * bins / len(pit)
+    ax.axhspan(low, high, color="grey", alpha=0.2, label="95% range for each bar")
+    ax.axhline(1, color="grey", linewidth=0.8)
+    ax.set(title="Calibration of the one-step forecasts", xlabel="Probability integral transform")
+    ax.legend(loc="lower center")
+    return ax.figure
 
 
 def roots(named: dict[str, Array], ax: Any, figsize: Any) -> Any:
@@ -206,14 +228,15 @@ def evidence(
 
 def fan_chart(
     fit: Fit,
-    forecast: PredictionResults,
+    forecast: Any,
     levels: Sequence[float],
     history: int | None,
     ax: Any,
     figsize: Any,
 ) -> Any:
     covers = sorted(_checks.real("levels", level, 0, 1) for level in levels)
-    mean, n = np.asarray(forecast.predicted_mean), fit.nobs
+    centre, n = "median" if fit.process.dist.tail <= 1 else "mean", fit.nobs
+    mean = np.asarray(forecast.median if centre == "median" else forecast.predicted_mean)
     shown = max(4 * len(mean), 40) if history is None else _checks.integer("history", history, 1)
     start, y = max(n - shown, 0), fit.formulation.data.y
     times = _times(fit, start, n + len(mean), extended=True)
@@ -225,7 +248,7 @@ def fan_chart(
         low, high = (np.r_[y[-1], limits[j]] for j in (i, i + len(covers)))
         style = {"alpha": 0.4 / (i + 1), "color": "C0", "linewidth": 0}
         ax.fill_between(future, low, high, label=f"{100 * cover:g}%", **style)
-    ax.plot(future, np.r_[y[-1], mean], color="C0", label="mean")
+    ax.plot(future, np.r_[y[-1], mean], color="C0", label=centre)
     ax.set_title(f"Forecast of {_text(fit.formulation.data.name)}")
     ax.legend(loc="upper left", ncols=len(covers) + 2, fontsize="small")
     return ax.figure

@@ -2,7 +2,7 @@
 
 import numbers
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,19 @@ from .._warnings import ForecastWarning, MonteCarloWarning, warn
 from ..data.regressors import Exog
 from ..distributions import Normal
 from ..fitting import Fit
-from ..inference.filtering import Predictor
-from ..inference.forecast import Forecast
+from ..inference.filtering import ONE_STEP_DRAWS, Predictor
+from ..inference.forecast import Staged
+from ..inference.laws import PROBABILITIES, Laws
 from ..inference.particles import CausalForecast, NoncausalForecast
 from ..likelihoods import POOR_ERROR
-from . import saved
+from . import plots, saved
 from .misleading import doubts
 
 MAX_STEPS = 10_000
 # Simulated quantiles rest on 16,384 paths, too few for tails rarer than this.
 RAREST = 5e-4
+# Each time scored holds some 750 quantiles.
+SCORED_AT_ONCE = 2000
 
 
 class PredictionResults:
@@ -91,7 +94,7 @@ class PredictionResults:
         spread = np.outer(Normal().ppf(probabilities), self._variance[:early] ** 0.5)
         parts = [(self._mean - self._level)[:early] + spread]
         if times := range(self._start + early + offset, self._origin + offset):
-            parts.append(fit.predictor.one_step_quantiles(times, probabilities))
+            parts.append(fit.forecaster.one_step_quantiles(times, probabilities))
         parts += [self._forecast.quantiles(probabilities)] if self._forecast else []
         return self._level + np.hstack(parts)[:, -len(self._level) :]
 
@@ -120,6 +123,54 @@ class PredictionResults:
     def tvalues(self) -> Any:
         """The means over their standard deviations."""
         return self._series(self._mean / np.sqrt(self._variance), "tvalues")
+
+    @cached_property
+    def _laws(self) -> Laws:
+        one_step = self._start < self._origin
+        effective = ONE_STEP_DRAWS if one_step or not self._forecast else self._forecast.effective
+        return Laws(self._quantiles(PROBABILITIES), self._fit.process.dist, effective)
+
+    def _points(self, x: ArrayLike) -> Array:
+        points = np.asarray(x, dtype=float)
+        if points.shape not in ((), self._level.shape) or np.isnan(points).any():
+            raise ValueError(
+                f"x must be one number, or one for each of the {len(self._level)} times; got "
+                f"{x!r}. For many values, call this once for each."
+            )
+        return points
+
+    @property
+    def median(self) -> Any:
+        """The conditional medians, which exist however heavy the tails are."""
+        return self._series(self._quantiles(np.array([0.5]))[0], "median")
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return each time's probability of a level at or below ``x``: the odds of a fall.
+
+        ``x`` is one number, or one for each time. The result is smooth in ``x`` and the same on
+        every call. Where it is simulated it is good to about 0.005, so not for rarer events.
+        """
+        return self._series(self._laws.cdf(self._points(x)), "cdf")
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """Return each time's density at ``x``, which is the slope of `cdf`."""
+        return self._series(np.exp(self._laws.logpdf(self._points(x))), "pdf")
+
+    def plot_density(self, steps: Any = None, ax: Any = None, figsize: Any = None) -> Any:
+        """Plot the density at some steps, counted from 1, and return the matplotlib figure.
+
+        By default they are the first, a middle one and the last. A bubble shows as two modes.
+        """
+        count = len(self._level)
+        steps = sorted({1, (count + 1) // 2, count}) if steps is None else np.atleast_1d(steps)
+        curves = {}
+        for step in (_checks.integer("steps", step, 1, count) for step in steps):
+            quantiles = self._laws.quantiles[:, step - 1]
+            body = quantiles[np.abs(PROBABILITIES - 0.5) < 0.48]
+            x = np.union1d(body, np.linspace(body[0], body[-1], 400))
+            law = Laws(quantiles[:, None], self._laws.dist, self._laws.effective)
+            curves[f"step {step}"] = x, np.exp([law.logpdf(point)[0] for point in x])
+        return plots.densities(self._name, curves, ax, figsize)
 
     def t_test(self, value: ArrayLike = 0, alternative: str = "two-sided") -> tuple[Any, Any]:
         """Return ARIMA's z statistics against ``value``, and their normal p-values."""
@@ -158,7 +209,10 @@ class PredictionResults:
         return self._frame(limits, [f"lower {self._name}", f"upper {self._name}"])
 
     def summary_frame(self, endog: int = 0, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the means, standard deviations and ``1 - alpha`` intervals in one table."""
+        """Return the means, standard deviations and ``1 - alpha`` intervals in one table.
+
+        If the shocks have no mean, a first column holds the `median`.
+        """
         if endog != 0:
             raise ValueError(
                 f"the first argument is endog, which must be 0; got {endog!r}. "
@@ -166,7 +220,10 @@ class PredictionResults:
             )
         values = np.column_stack([self._announced_mean, self.se_mean, self.conf_int(alpha=alpha)])
         columns = pd.Index(["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"], name=self._name)
-        return pd.DataFrame(values, self.row_labels, columns)
+        table = pd.DataFrame(values, self.row_labels, columns)
+        if self._fit.process.dist.tail <= 1:
+            table.insert(0, "median", np.asarray(self.median))
+        return table
 
     def draws(self, size: int = 1000, seed: Any = 0) -> Any:
         """Return ``size`` paths from the predictive distribution, a column each.
@@ -204,9 +261,9 @@ def _predicted(fit: Fit, times: range, origin: int, index: Any, exog: Exog) -> P
 
 def forecast(
     fit: Fit, origin: int, steps: int, future: Array | None
-) -> Forecast | CausalForecast | NoncausalForecast:
+) -> Staged | CausalForecast | NoncausalForecast:
     _checks.integer("the number of steps forecast", steps, 1, MAX_STEPS)
-    found = fit.predictor.forecast(origin + fit.offset, steps, future)
+    found = fit.forecaster.forecast(origin + fit.offset, steps, future)
     if found.error > POOR_ERROR:
         warn(
             MonteCarloWarning,
@@ -253,3 +310,25 @@ def interpolation(fit: Fit) -> pd.DataFrame:
         mean = mean + fit.formulation.mean(fit.params)[gaps]
     labels = series.timeline.span(0, fit.nobs)[gaps]
     return pd.DataFrame({"mean": mean, "mean_se": se}, labels)
+
+
+class Scores(NamedTuple):
+    """Each value's one-step probability integral transform and log density."""
+
+    pit: Array
+    logs: Array
+
+
+def scores(fit: Fit) -> Scores:
+    """Return them, with NaN at gaps and until the data have set the level."""
+    result, errors = Scores(*np.full((2, fit.nobs), np.nan)), fit.record.errors
+    for start in range(fit.first, fit.nobs, SCORED_AT_ONCE):
+        times = range(start + fit.offset, min(start + SCORED_AT_ONCE, fit.nobs) + fit.offset)
+        laws = Laws(
+            fit.forecaster.one_step_quantiles(times, PROBABILITIES),
+            fit.process.dist,
+            ONE_STEP_DRAWS,
+        )
+        observed, part = errors[times.start : times.stop], slice(start, start + len(times))
+        result.pit[part], result.logs[part] = laws.cdf(observed), laws.logpdf(observed)
+    return result

@@ -20,6 +20,8 @@ from .verdict import PLAIN_GAIN
 
 MAX_REPS = 10**6
 SHOCKS = "parametric", "innovations"
+# The length of a resampled stable series is this power of the data's: 144 for 500.
+SHORTER = 0.8
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -133,8 +135,15 @@ def bootstrap(
     fit: Fit, reps: int, shocks: str, seed: int, n_jobs: int | None, progress: bool | None
 ) -> BootstrapResults:
     reps = _checks.integer("reps", reps, 2, MAX_REPS)
-    replicator = replicator_of(fit, fit.request(), shocks, seed)
+    request, shrink = fit.request(), np.ones(len(fit.params))
+    if shocks == "innovations" and fit.process.dist.stable_law:
+        request, shrink = _m_out_of_n(request, fit.process.dist.tail)
+    replicator = replicator_of(fit, request, shocks, seed)
     refits = replicator.run(replicator.refits, reps, n_jobs, progress)
+    if (shrink < 1).any():
+        refits = [
+            r and r._replace(params=fit.params + shrink * (r.params - fit.params)) for r in refits
+        ]
     rows = np.array([refit.params if refit else fit.params * np.nan for refit in refits])
     failed = count_failures(rows[:, 0])
     winners = counts_table(fit.layout, [refit.winner for refit in refits if refit])
@@ -156,6 +165,26 @@ def bootstrap(
         factored.names(layout, fit.process.split), lags_and_leads, np.array(converted)
     )
     return dataclasses.replace(described(layout.names, fit.params, rows), factored=in_factors)
+
+
+def _m_out_of_n(request: Request, alpha: float) -> tuple[Request, Array]:
+    """Return the request for shorter series, and what shrinks each estimate's error to match.
+
+    A sample's few largest shocks decide the ARMA estimates, so resampling n of them is not valid.
+    Andrews, Calder and Davis (2009) resample m, with m / n small, and rescale by the rate of
+    convergence, which is the power 1 / alpha for those coefficients.
+    """
+    sample, layout = request.sample, request.layout
+    if len(sample.gaps) or not layout.volatility.constant or np.ptp(sample.design, axis=1).any():
+        raise ValueError(
+            "resampling stable shocks needs a complete series, a constant mean and a constant "
+            "scale; this fit has more. Use shocks='parametric', which is valid too."
+        )
+    m = round(len(sample.y) ** SHORTER)
+    shrink = np.full(layout.size, (m / len(sample.y)) ** 0.5)
+    shrink[layout.k_mean : layout.sigma_at] **= 2 / alpha
+    shorter = dataclasses.replace(sample, y=sample.y[:m], design=sample.design[:, :m].copy())
+    return dataclasses.replace(request, sample=shorter), shrink
 
 
 def invertibility_test(

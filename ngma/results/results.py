@@ -449,6 +449,33 @@ class NGMAResults(LikelihoodModelResults):
             return np.full(self.nobs, np.nan)
         return fit.formulation.contributions(fit.params, fit.record)[fit.offset :]
 
+    @cached_property
+    def _scores(self) -> prediction.Scores:
+        return prediction.scores(self._fit)
+
+    @property
+    def pit(self) -> Array:
+        """Each value's one-step probability integral transform; uniform if the model is right.
+
+        It is NaN at gaps and where differencing starts.
+        """
+        return self._scores.pit.copy()
+
+    @property
+    def log_scores(self) -> Array:
+        """Each value's one-step log predictive density, with NaN where `pit` has it.
+
+        Unlike `llf_obs`, it means the same for every method and volatility.
+        """
+        fit = self._fit
+        if fit.method.likelihood.exact:
+            return np.where(
+                np.isnan(fit.formulation.data.y) | (np.arange(fit.nobs) < fit.first),
+                np.nan,
+                self.llf_obs,
+            )
+        return self._scores.logs.copy()
+
     def get_prediction(
         self,
         start: Any = None,
@@ -673,7 +700,8 @@ class NGMAResults(LikelihoodModelResults):
         reps : int
             The number of series.
         shocks : {"parametric", "innovations"}
-            Draw the shocks from the fitted density, or resample the innovations.
+            Draw the shocks from the fitted density, or resample the innovations. Stable ones are
+            resampled into shorter series, whose errors are then rescaled.
         seed : int
             The result depends on this, and not on ``n_jobs``.
         n_jobs : int, optional
@@ -769,6 +797,10 @@ class NGMAResults(LikelihoodModelResults):
         """Plot the series above its noncausal and causal `components`."""
         return plots.components(self._fit, self.components, fig, figsize)
 
+    def plot_calibration(self, bins: int = 10, ax: Any = None, figsize: Any = None) -> Any:
+        """Plot a histogram of `pit`, which is flat if the forecasts are calibrated."""
+        return plots.calibration(self.pit, bins, ax, figsize)
+
     def plot_roots(self, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the AR and MA roots with the unit circle; far roots are drawn at the edge."""
         return plots.roots({"AR": self.arroots, "MA": self.maroots}, ax, figsize)
@@ -809,7 +841,8 @@ class NGMAResults(LikelihoodModelResults):
         history = Record.blank(min(fit.offset, old.spec.burn), old.data.scale.values.shape[1])
         self._fit = dataclasses.replace(fit, formulation=formulation, kept=kept, history=history)
         self.model = self._model_for(self.model, formulation)
-        self.__dict__.pop("llf_obs", None)
+        for name in "llf_obs", "_scores":
+            self.__dict__.pop(name, None)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save the results to a path or a binary file, for `load`.
@@ -841,7 +874,13 @@ class NGMAResults(LikelihoodModelResults):
 
 @_statsmodels.wrapping(
     NGMAResults,
-    {"zvalues": "columns", "asd": "columns", "conditional_volatility": "rows"}
+    {
+        "zvalues": "columns",
+        "asd": "columns",
+        "conditional_volatility": "rows",
+        "pit": "rows",
+        "log_scores": "rows",
+    }
     | dict.fromkeys(
         ("innovations", "scaled_innovations", "factored_innovations", "standardized_innovations"),
         "rows",

@@ -1,0 +1,223 @@
+"""Stable and Cauchy shocks, and forecasts of bubbles, against closed forms."""
+
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+
+import ngma
+from ngma import NGARIMA, Stable
+
+pytestmark = pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
+SHAPES = [
+    (1.5, 0.5),
+    (1.2, -0.9),
+    (1.939, -0.997),
+    (1.99, 0.0),
+    (1.0, 0.5),
+    (0.7, 0.3),
+    (0.6, -0.9),
+]
+
+
+def scipy_stable(alpha, beta, scale=1.0):
+    """Return SciPy's S1, moved to S0 where there is no mean."""
+    shift = -beta * np.tan(np.pi * alpha / 2) if alpha < 1 else 0.0
+    return stats.levy_stable(alpha, beta, scale * shift, scale)
+
+
+@pytest.mark.parametrize(("alpha", "beta"), SHAPES)
+def test_the_density_is_scipys_and_has_the_right_tails(alpha, beta):
+    dist, z = Stable(alpha, beta), np.array([-8, -5.1, -2, -0.3, 0.7, 3, 4.9, 12])
+    assert dist.logpdf(z) == pytest.approx(scipy_stable(alpha, beta).logpdf(z), abs=1e-3)
+    assert dist.cdf(z) == pytest.approx(scipy_stable(alpha, beta).cdf(z), abs=1e-5)
+    far = np.array([-1e9, -1e6, 1e6, 1e9])
+    weight = special.gamma(alpha) * np.sin(np.pi * alpha / 2) / np.pi * (1 + beta * np.sign(far))
+    assert dist.pdf(far) == pytest.approx(
+        alpha * weight * np.abs(far) ** (-alpha - 1), rel=0.01, abs=0
+    )
+    assert dist.cdf(far[:2]) == pytest.approx((weight * np.abs(far) ** -alpha)[:2], rel=0.01, abs=0)
+    levels = np.array([1e-9, 0.01, 0.5, 0.99])
+    assert dist.cdf(dist.ppf(levels)) == pytest.approx(levels, rel=1e-5)
+
+
+@pytest.mark.parametrize("phi", [0.5, -0.9, 0.99, 2.0, -1 / 0.9, 1 / 0.99])
+@pytest.mark.parametrize(("alpha", "beta"), [(1.0, 0.0), (1.2, 0.6), (1.7, -0.4), (0.8, 0.5)])
+def test_ar1_log_likelihoods_have_their_closed_forms(alpha, beta, phi):
+    dist = ngma.Cauchy() if alpha == 1 else Stable(alpha, beta)
+    y = ngma.simulate(40, ar=[phi], dist=dist, sigma=1.3, seed=0)
+    # The end value is the sum of the shocks with these weights.
+    weights = 1.3 * (
+        phi ** np.arange(9000.0) if abs(phi) < 1 else -((1 / phi) ** np.arange(1.0, 9000))
+    )
+    mass, tan = np.abs(weights) ** alpha, np.tan(np.pi * alpha / 2)
+    end = y[0 if abs(phi) < 1 else -1] + (beta * tan * weights.sum() if alpha < 1 else 0.0)
+    marginal = stats.levy_stable(
+        alpha, beta * np.sign(weights) @ mass / mass.sum(), 0, mass.sum() ** (1 / alpha)
+    )
+    expected = scipy_stable(alpha, beta, 1.3).logpdf(y[1:] - phi * y[:-1]).sum() + marginal.logpdf(
+        end
+    )
+    expected += 39 * max(np.log(abs(phi)), 0)
+    assert NGARIMA(y, order=(1, 0, 0), trend="n", dist=dist).loglike([phi, 1.3]) == pytest.approx(
+        expected, abs=0.02
+    )
+    if alpha != 1:
+        free = NGARIMA(y, order=(1, 0, 0), trend="n", dist="stable")
+        assert free.loglike([phi, 1.3, alpha, beta]) == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(("df", "phi"), [(1.3, 0.9), (1.3, 0.99), (1.6, 0.99), (2.0, 0.98)])
+@pytest.mark.filterwarnings("ignore::ngma.MonteCarloWarning")
+@pytest.mark.parametrize("first", [0.3, 8.0])
+def test_the_edge_of_a_t_process_is_near_its_fourier_inversion(df, phi, first):
+    def transform(u):
+        s = np.sqrt(df) * u * phi ** np.arange(2000) + 1e-100
+        return np.prod(
+            special.kv(df / 2, s) * s ** (df / 2) / special.gamma(df / 2) / 2 ** (df / 2 - 1)
+        )
+
+    size = (1 - phi**df) ** (-1 / df)
+    y = np.array([first * size, first * size * phi])
+    marginal = (
+        integrate.quad(transform, 0, 12 / size, weight="cos", wvar=y[0], limit=200)[0] / np.pi
+    )
+    found = NGARIMA(y, order=(1, 0, 0), trend="n", dist=ngma.StudentT(df)).loglike([phi, 1.0])
+    # A sum of t shocks has no closed form; this is the bound that the manual gives.
+    assert found == pytest.approx(
+        np.log(marginal) + stats.t.logpdf(0, df), abs=0.15 if df < 2 else 0.3
+    )
+
+
+@pytest.mark.parametrize(
+    ("alpha", "beta", "trend"),
+    [(1.2, 0.3, "c"), (1.7, -0.5, "c"), (0.8, 0.5, "c"), (1.5, 0.5, "n")],
+)
+def test_a_stable_fit_finds_the_truth(alpha, beta, trend):
+    y = ngma.simulate(500, lags=[0.3], leads=[0.7], dist=Stable(alpha, beta), seed=2)
+    results = NGARIMA(y, order=(2, 0, 0), dist="stable", trend=trend).fit()
+    table = results.factors.iloc[-5:]
+    assert (np.abs(table.coef - [0.3, 0.7, 1, alpha, beta]) < 3 * table.se + 0.003).all()
+    truth = [0.0] * (trend == "c") + [0.3 + 1 / 0.7, -0.3 / 0.7, 1 / 0.7, alpha, -beta]
+    assert 0 < results.llf - results.model.loglike(truth) < 10
+    assert pickle.loads(pickle.dumps(results)).dist == results.dist
+
+
+def test_resampled_stable_shocks_give_the_parametric_spread():
+    y = ngma.simulate(500, leads=[0.7], dist=Stable(1.5, 0.0), seed=0)
+    results = NGARIMA(y, order=(1, 0, 0), dist=Stable(1.5, 0.0), noncausal=1).fit()
+    tables = (
+        results.bootstrap(150, shocks=kind).factored.replicates
+        for kind in ("parametric", "innovations")
+    )
+    parametric, resampled = (stats.iqr(table, axis=0) for table in tables)
+    assert resampled == pytest.approx(parametric, rel=0.4)
+    with pytest.raises(ValueError, match="parametric"):
+        NGARIMA(y, order=(1, 0, 0), dist="cauchy", trend="t").fit().bootstrap(
+            9, shocks="innovations"
+        )
+
+
+def crash_odds(u, psi, steps):
+    """Return the chance that a Cauchy lead process is below half its present value."""
+
+    def density(v):
+        rest = stats.cauchy.pdf(u - psi**steps * v, 0, (1 - psi**steps) / (1 - psi))
+        return rest * stats.cauchy.pdf(v, 0, 1 / (1 - psi)) / stats.cauchy.pdf(u, 0, 1 / (1 - psi))
+
+    return (
+        integrate.quad(density, -np.inf, -u)[0] + integrate.quad(density, -u, u / 2, points=[0])[0]
+    )
+
+
+def at_level(u, psi, lag=0.0):
+    """Return results whose noncausal component ends at ``u``."""
+    y = ngma.simulate(50, lags=[lag], leads=[psi], dist="cauchy", seed=0)
+    y[-1] = u + lag * y[-2]
+    ar = [lag + 1 / psi, -lag / psi] if lag else [1 / psi]
+    return NGARIMA(y, order=(len(ar), 0, 0), dist="cauchy", trend="n").filter(
+        [*ar, 1 / psi], cov_type="none"
+    ), y
+
+
+@pytest.mark.parametrize("psi", [0.5, 0.95])
+@pytest.mark.parametrize("u", [1.0, 20.0, 300.0])
+def test_crash_odds_have_their_closed_form(u, psi):
+    expected = [crash_odds(u, psi, steps) for steps in range(1, 11)]
+    assert at_level(u, psi)[0].get_forecast(10).cdf(u / 2) == pytest.approx(expected, abs=0.005)
+    # With a lag, one step only shifts the level by what is known.
+    results, y = at_level(u, psi, lag=0.4)
+    assert results.get_forecast(10).cdf(u / 2 + 0.4 * y[-1])[0] == pytest.approx(
+        expected[0], abs=0.005
+    )
+
+
+def test_a_bubbles_density_has_two_modes_and_its_tables_lead_with_the_median():
+    results = at_level(100.0, 0.8)[0]
+    forecast, x = results.get_forecast(1), np.array([0.0, 3.0, 124.0, 126.0])
+    expected = (
+        stats.cauchy.pdf(100 - 0.8 * x) * stats.cauchy.pdf(x, 0, 5) / stats.cauchy.pdf(100, 0, 5)
+    )
+    assert [forecast.pdf(point)[0] for point in x] == pytest.approx(expected, rel=0.1)
+    assert forecast.pdf(60)[0] < 0.03 * expected[0]
+    assert forecast.pdf(125)[0] == pytest.approx(
+        (forecast.cdf(125.001) - forecast.cdf(124.999))[0] / 0.002, rel=1e-3
+    )
+    assert forecast.cdf(forecast.median) == pytest.approx(0.5, abs=0.003)
+    with pytest.warns(ngma.ForecastWarning):
+        assert forecast.summary_frame().columns[0] == "median"
+    assert "median" in [line.get_label() for line in results.plot_forecast(3).axes[0].lines]
+    assert len(results.get_forecast(5).plot_density().axes[0].lines) == 3
+    plt.close("all")
+
+
+def test_densities_in_levels():
+    y = 5 + ngma.simulate(100, ar=[0.5], dist="cauchy", seed=0).cumsum()
+    normal = NGARIMA(y, order=(1, 1, 1), dist="normal").filter([0.5, 0.2, 2.0]).get_forecast(4)
+    law = stats.norm(normal.predicted_mean, normal.se_mean)
+    assert normal.pdf(y[-1]) == pytest.approx(law.pdf(y[-1])) and normal.cdf(
+        y[-1]
+    ) == pytest.approx(law.cdf(y[-1]))
+    forecast = (
+        NGARIMA(y, order=(1, 1, 0), dist="cauchy")
+        .filter([0.5, 1.0], cov_type="none")
+        .get_forecast(3)
+    )
+    law = stats.cauchy(y[-1] + (y[-1] - y[-2]) * np.array([0.5, 0.75, 0.875]), [1, 2.5, 4.25])
+    for level in 0.05, 0.3, 0.8:
+        assert forecast.cdf(law.ppf(level)) == pytest.approx(level, abs=0.003)
+        assert forecast.pdf(law.ppf(level)) == pytest.approx(law.pdf(law.ppf(level)), rel=0.1)
+    with pytest.raises(ValueError, match="one for each of the 3"):
+        forecast.cdf([1.0, 2.0])
+
+
+def test_pit_and_log_scores_of_a_causal_model_are_its_shocks():
+    y = ngma.simulate(200, ar=[0.5], seed=0).cumsum()
+    y[50] = np.nan
+    results = NGARIMA(y, order=(1, 1, 0)).filter([0.5, 1.0], cov_type="none")
+    z = np.diff(y)[1:] - 0.5 * np.diff(y)[:-1]
+    assert results.pit[60:] == pytest.approx(stats.laplace.cdf(z[58:]))
+    assert results.log_scores[60:] == pytest.approx(stats.laplace.logpdf(z[58:]))
+    assert (
+        np.flatnonzero(np.isnan(results.pit)).tolist()
+        == np.flatnonzero(np.isnan(results.log_scores)).tolist()
+        == [0, 50]
+    )
+    assert len(results.plot_calibration().axes[0].patches) >= 10
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("model", "dist"), [({"ar": [1.25]}, "cauchy"), ({"ma": [2.0]}, "laplace")]
+)
+def test_pit_is_uniform_and_scores_sum_to_the_likelihood(model, dist):
+    y = ngma.simulate(300, **model, dist=dist, seed=0)
+    order, params = (int("ar" in model), 0, int("ma" in model)), np.r_[(*model.values(), 1.0)]
+    results = ngma.models.ProjectedModel(y, order=order, dist=dist, trend="n").filter(
+        params, cov_type="none"
+    )
+    assert stats.kstest(results.pit, "uniform").pvalue > 0.01
+    exact = NGARIMA(y, order=order, dist=dist, trend="n").loglikeobs(params)
+    assert np.median(np.abs(results.log_scores - exact)) < 0.08
