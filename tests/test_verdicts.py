@@ -123,6 +123,14 @@ def test_each_reason_is_given():
     assert "for errors (100, 300)" in first_note(NGMA(normal).fit())
 
 
+def test_a_fit_whose_own_residuals_are_not_white_is_not_settled():
+    # The changes in inflation are nearly an MA(1), which a noncausal AR(1) mimics.
+    changes = macrodata.load_pandas().data.infl[1:].diff().dropna()
+    results = NGARIMA(changes, order=(1, 0, 0)).fit()
+    assert results.diagnostics().pvalue["ljung_box"] < 0.001
+    assert not results.sensitivity().settled and "not white" in first_note(results)
+
+
 def test_leverage_is_not_settled_as_a_root_inside():
     leverage = GARCH(asymmetric=True, alpha=0.0, gamma=0.25, beta=0.85)
     for seed in range(6):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks import Array
 from ..estimation.outliers import Outliers
 from ..fitting import Fit
 from ..inference import diagnostics
@@ -87,6 +88,13 @@ def verdict(fit: Fit) -> Verdict:
     return Verdict(False, " ".join(["Not settled:", found, *(reasons or [weak])]))
 
 
+def _whiteness(z: Array, lags: int, period: int, fitted: int) -> float:
+    """Return Ljung and Box's p-value, or NaN if there are too few shocks."""
+    if not diagnostics.testable(z) or lags >= len(z):
+        return math.nan
+    return float(diagnostics.serial_correlation(z, lags, period, fitted=fitted)[1, -1])
+
+
 def _doubts(fit: Fit, sure: bool) -> Iterator[str]:
     """Yield what would undermine even a large weight."""
     evidence, layout = fit.evidence, fit.layout
@@ -98,13 +106,17 @@ def _doubts(fit: Fit, sure: bool) -> Iterator[str]:
             "the weights mean little."
         )
     lags = max(diagnostics.default_lags(len(z), layout.period), fitted + 3)
-    if diagnostics.testable(z) and lags < len(z):
-        pvalue = diagnostics.serial_correlation(z, lags, layout.period, fitted=fitted)[1, -1]
-        if pvalue < NOT_WHITE:
-            yield (
-                f"The residuals of the check's best model are not white (Ljung-Box to lag {lags}, "
-                f"p = {pvalue:.2g}), so the weights mean little; raise the order."
-            )
+    if (pvalue := _whiteness(z, lags, layout.period, fitted)) < NOT_WHITE:
+        yield (
+            f"The residuals of the check's best model are not white (Ljung-Box to lag {lags}, "
+            f"p = {pvalue:.2g}), so the weights mean little; raise the order."
+        )
+    # Dividing by a fitted volatility can hide correlation that the summary's own test shows.
+    elif sure and (pvalue := _whiteness(fit.shocks, lags, layout.period, 0)) < NOT_WHITE:
+        yield (
+            f"This fit's residuals are not white (Ljung-Box to lag {lags}, p = {pvalue:.2g}); "
+            "raise the order, or fit the volatility if it changes."
+        )
     if best.refitter.model.outliers.places and (not sure or evidence.outlier_gain > PLAIN_GAIN):
         places, timeline = best.refitter.model.outliers.places, fit.formulation.data.timeline
         labels = [timeline.describe(place + fit.burn)[0] for place in places[:MOST_LISTED]]
