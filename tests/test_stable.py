@@ -4,6 +4,7 @@ import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, special, stats
 
@@ -221,3 +222,26 @@ def test_pit_is_uniform_and_scores_sum_to_the_likelihood(model, dist):
     assert stats.kstest(results.pit, "uniform").pvalue > 0.01
     exact = NGARIMA(y, order=order, dist=dist, trend="n").loglikeobs(params)
     assert np.median(np.abs(results.log_scores - exact)) < 0.08
+
+
+def test_the_first_pits_of_a_cauchy_bubble_have_their_closed_form():
+    psi, y = 0.8, np.array([4.5, 5.0, 2.0, -1.0, 0.5])
+    model = ngma.NGARIMA(y, order=(1, 0, 0), dist="cauchy", trend="n")
+    pit, marginal = model.filter([1 / psi, 1 / psi]).pit, stats.cauchy(scale=1 / (1 - psi))
+    joint = integrate.quad(
+        lambda u: stats.cauchy.pdf(y[0] - psi * u) * marginal.pdf(u), -np.inf, y[1]
+    )
+    assert pit[:2] == pytest.approx([marginal.cdf(y[0]), joint[0] / marginal.pdf(y[0])], abs=0.02)
+
+
+def test_a_series_of_thresholds_is_matched_by_its_labels():
+    y = pd.Series(
+        ngma.simulate(80, ar=[0.5], seed=0), pd.period_range("2000", periods=80, freq="M")
+    )
+    forecast = ngma.NGARIMA(y, order=(1, 0, 0), dist="normal").fit().get_forecast(3)
+    x = pd.Series([-1.0, 0.0, 2.0], forecast.row_labels)
+    assert forecast.cdf(x[::-1]).equals(forecast.cdf(x.to_numpy()))
+    with pytest.raises(ValueError, match="by its labels"):
+        forecast.cdf(y.tail(3))
+    with pytest.raises(ValueError, match="no NaN"):
+        forecast.cdf(np.nan)

@@ -11,7 +11,7 @@ from .._checks import Array
 from .._kernels.columns import Columns
 from ..distributions import Normal
 from ..likelihoods import Process, Sample, difference, innovations_algorithm
-from .filtering import MAX_WINDOW
+from .filtering import MAX_WINDOW, Predictor
 from .particles import CausalForecast, NoncausalForecast, Origin, Past
 from .posterior import TOLERANCE, Posterior
 
@@ -124,6 +124,8 @@ class VolatilePredictor:
         for i, t in self._simulated(times):
             forecast = self.forecast(t, 1, count=ONE_STEP_PARTICLES)
             means[i], variances[i] = forecast.mean[0], forecast.variance[0]
+        if early := self._early(times):
+            means[: len(early)], variances[: len(early)] = self._integrated.one_step(early)
         return means, variances
 
     def one_step_quantiles(self, times: range, probabilities: Array) -> Array:
@@ -133,7 +135,18 @@ class VolatilePredictor:
         for i, t in self._simulated(times):
             forecast = self.forecast(t, 1, count=ONE_STEP_PARTICLES)
             result[:, i] = forecast.quantiles(probabilities)[:, 0]
+        if early := self._early(times):
+            result[:, : len(early)] = self._integrated.one_step_quantiles(early, probabilities)
         return result
+
+    def _early(self, times: range) -> range:
+        """Return the times too early for particles, if the exact integral can serve instead."""
+        stop = self.burn + self.orders[0] + self.orders[1] + 1
+        return range(times.start, min(times.stop, stop) if self.process.volatility.constant else 0)
+
+    @cached_property
+    def _integrated(self) -> Predictor:
+        return Predictor(self.levels * self.process.scale, self.pattern, self.process, self.seed)
 
     def _simulated(self, times: range) -> list[tuple[int, int]]:
         """Return the places and times at which the linear predictor does not serve."""

@@ -127,12 +127,13 @@ def _stepping(index: Any, step: Any) -> Any:
 
 
 def _period_type(freq: str) -> pd.PeriodDtype:
-    """Read a frequency that pandas wrote before or after it renamed them, in release 2.2."""
-    renamed = re.sub(r"(?<![A-Za-z-])[AHTSLUN](?![A-Za-z])", lambda m: _ALIASES[m[0]], freq)
-    try:
-        return pd.PeriodDtype(renamed)
-    except (TypeError, ValueError):
-        return pd.PeriodDtype(freq)
+    """Read a frequency on either side of pandas 2.2, which renamed them, whichever wrote it."""
+    newer = re.sub(r"(?<![A-Za-z-])[AHTSLUN](?![A-Za-z])", lambda m: _ALIASES[m[0]], freq)
+    for name in newer, freq:
+        with contextlib.suppress(TypeError, ValueError):
+            return pd.PeriodDtype(name)
+    # Of the new names, the old releases lack only that of years.
+    return pd.PeriodDtype(freq.replace("Y-", "A-"))
 
 
 def _decode_frame(names: Any, columns: list, length: int, index: Any = None) -> pd.DataFrame:

@@ -131,12 +131,21 @@ class PredictionResults:
         return Laws(self._quantiles(PROBABILITIES), self._fit.process.dist, effective)
 
     def _points(self, x: ArrayLike) -> Array:
+        if isinstance(x, pd.Series) and self._labelled:
+            if len(absent := self.row_labels.difference(x.index)):
+                raise ValueError(
+                    f"a Series x is matched by its labels; got one without {absent[0]}. To match "
+                    "by position, pass x.to_numpy()."
+                )
+            x = x.reindex(self.row_labels)
         points = np.asarray(x, dtype=float)
-        if points.shape not in ((), self._level.shape) or np.isnan(points).any():
+        if points.shape not in ((), self._level.shape):
             raise ValueError(
                 f"x must be one number, or one for each of the {len(self._level)} times; got "
                 f"{x!r}. For many values, call this once for each."
             )
+        if np.isnan(points).any():
+            raise ValueError(f"x must have no NaN; got {x!r}. Fill the gaps with any number.")
         return points
 
     @property
