@@ -156,8 +156,9 @@ class PredictionResults:
     def cdf(self, x: ArrayLike) -> Any:
         """Return each time's probability of a level at or below ``x``: the odds of a fall.
 
-        ``x`` is one number, or one for each time. The result is smooth in ``x`` and the same on
-        every call. Where it is simulated it is good to about 0.005, so not for rarer events.
+        ``x`` is one number, or one for each time; a Series is matched by its labels. The result is
+        smooth in ``x`` and the same on every call. Where it is simulated it is good to about
+        0.005, so not for rarer events, and to about 0.05 with a lead and t shocks of df under 2.5.
         """
         return self._series(self._laws.cdf(self._points(x)), "cdf")
 
