@@ -21,6 +21,9 @@ NEWTON_STEPS = 5
 # far, and no step goes beyond two standard errors.
 FLATTEST = 0.2
 LONGEST_STEP = 2.0
+# A step is refused if it loses this many Monte Carlo errors. The climb has sought out a value
+# whose error is favourable, so the usual two would refuse good steps.
+CLEAR_LOSS = 4.0
 
 
 def refine(climber: Climber, peak: Peak) -> Peak:
@@ -49,7 +52,7 @@ def refine(climber: Climber, peak: Peak) -> Peak:
         up, down = np.where(np.isfinite(up + down), [up, down], peak.value)
         steps = 0.5 * (up - down) / np.maximum(2 * peak.value - up - down, FLATTEST)
         trial = moved(np.clip(steps, -LONGEST_STEP, LONGEST_STEP) @ axes)
-        if trial.value < peak.value - 2 * peak.error:
+        if trial.value < peak.value - CLEAR_LOSS * np.hypot(peak.error, trial.error):
             break
         gain, peak = trial.value - peak.value, trial
         if gain < LITTLE_GAIN:
