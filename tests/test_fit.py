@@ -205,6 +205,7 @@ def test_gaps_are_integrated_out(y):
         ngma.NGMA(holed, 2).fit(method="conditional")
 
 
+@pytest.mark.slow
 def test_a_cluster_of_roots_is_placed_rightly():
     angles = np.array([0.03, 0.64, 0.75, 1.81, 1.85, 2.44, 2.82, 2.85, 2.92, 3.02])
     roots = [1.25, 0.89, 0.86, 0.75, 1.22, 0.76, 1.32, 0.7, 0.87, 0.75] * np.exp(1j * angles)
@@ -213,6 +214,7 @@ def test_a_cluster_of_roots_is_placed_rightly():
     assert model.fit().llf > model.loglike([0, *ma, 1])
 
 
+@pytest.mark.slow
 def test_many_gaps_leave_the_estimate_free_of_the_seed():
     x = ngma.simulate(600, ma=[0.8], seed=1)
     x[np.random.default_rng(1).choice(590, 120, replace=False) + 5] = np.nan

@@ -41,6 +41,7 @@ def test_the_likelihood_of_an_autoregression(phi):
 
 @pytest.mark.parametrize("name", DENSITIES)
 @pytest.mark.parametrize("theta", [0.6, -2.0])
+@pytest.mark.slow
 def test_standard_errors_follow_the_likelihoods_curvature(name, theta):
     dist, logpdf = DENSITIES[name]
     truth, (x, stretches) = np.array([0.0, theta, 1.0]), cut(theta, dist, 400, 5, 0)

@@ -120,6 +120,7 @@ def test_extreme_parameters_never_give_nan(seed):
 
 
 @pytest.mark.parametrize("seed", range(42))
+@pytest.mark.slow
 def test_the_shortest_fits_are_finite_or_refused(seed):
     rng = np.random.default_rng(seed)
     method = ("exact", "mcem", "conditional", "joint", "truncated", "gaussian", "cumulant")[

@@ -119,10 +119,12 @@ def everything(y, n_jobs):
     ]
 
 
+@pytest.mark.slow
 def test_workers_change_nothing(y):
     assert all(map(lambda a, b: a.equals(b), everything(y, 1), everything(y, 2)))
 
 
+@pytest.mark.slow
 def test_dask_changes_nothing_even_if_a_worker_ends(y, tmp_path):
     from distributed import Client, LocalCluster
 

@@ -202,12 +202,14 @@ def test_a_dear_check_is_left_to_the_user(monkeypatch):
         lambda y: NGMA(y[:300]).fit().append(y[300:]),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_fit_can_be_checked(fitted):
     check = fitted(ngma.simulate(500, ma=[2.0], seed=0)).sensitivity()
     assert check.structures.noninvertible[0] == 1 and check.structures.weight[0] > 0.95
 
 
 @pytest.mark.parametrize("name", ["const", "ar.L1", "ma.L1", "sigma", "df", "beta.L1"])
+@pytest.mark.slow
 def test_the_ends_of_a_set_are_at_the_cut_off(name):
     y = ngma.simulate(
         600,

@@ -257,6 +257,7 @@ def test_forecasts_without_a_response_are_those_of_a_constant_scale(model, d):
 
 
 @pytest.mark.parametrize("model", [{"ma": [0.5]}, {"ma": [-2.0]}, {"ar": [2.0]}])
+@pytest.mark.slow
 def test_one_step_intervals_cover_in_calm_and_in_wild_times(model):
     volatility = GARCH(asymmetric=True, alpha=0.1, gamma=0.3, beta=0.7)
     y = ngma.simulate(450, **model, dist=T6, volatility=volatility, seed=0)
