@@ -71,10 +71,12 @@ def test_the_rows_that_carry_weight_are_maxima(seed):
     )
     order = len(model.get("ar", [])), 0, len(model["ma"])
     table = NGARIMA(y, order=order).fit().sensitivity().table
-    assert table.weight.to_numpy() == pytest.approx(
-        np.exp(table.llf - table.shapes - np.logaddexp.reduce(table.llf - table.shapes))
-    )
-    for (dist, volatility), rows in table.query("outliers == 0").groupby(["dist", "volatility"]):
+    sides = [table.noncausal, table.noninvertible]
+    sums = np.exp(table.llf - table.llf.max() - 1.5 * table.shapes).groupby(sides).sum()
+    tempered = sums ** (np.log(19) / np.log(19 * (len(sums) - 1)))
+    assert table.weight.groupby(sides).sum().to_numpy() == pytest.approx(tempered / tempered.sum())
+    plain = table.query("outliers == 0 and volatility != 'break'")
+    for (dist, volatility), rows in plain.groupby(["dist", "volatility"]):
         full = ProjectedModel(
             y,
             order=order,
@@ -86,7 +88,22 @@ def test_the_rows_that_carry_weight_are_maxima(seed):
         assert rows.llf.max() > full.llf - 0.15 or full.llf < table.llf.max() - 10
 
 
+@pytest.mark.parametrize("ma", [0.5, 2.0])
+def test_a_break_in_scale_is_found_and_charged_for(ma):
+    late = np.arange(300) >= 180
+    y = ngma.simulate(300, ma=[ma], volatility=ngma.ScaleRegression(late, [-1.5]), seed=0)
+    check = NGMA(y).fit().sensitivity()
+    best = check.table.iloc[0]
+    assert (best.volatility, best.noninvertible) == ("break", ma > 1)
+    # Knowing the place would gain at most the log of the number of places.
+    known = ProjectedModel(
+        y, order=(0, 0, 1), dist=best.dist, volatility=ngma.ScaleRegression(late)
+    )
+    assert -2 < known.fit().llf - best.llf < np.log(300)
+
+
 SHOCKS = {
+    "falling": lambda rng: rng.normal(size=400) * np.repeat([3, 1], 200),
     "uniform": lambda rng: rng.uniform(-1, 1, 400),
     "normal": lambda rng: rng.normal(size=400),
     "garch": lambda rng: ngma.simulate(

@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from ..distributions import Distribution, GeneralizedError, SkewT, StudentT
+from ..distributions import Distribution, GeneralizedError, Normal, SkewT, StudentT
 from ..likelihoods import NO_DESIGN, Point, Projected, Settings, Split
-from ..volatility import CONSTANT, GARCH, Volatility
+from ..volatility import CONSTANT, GARCH, ScaleRegression, Volatility
+from .breaks import Break, likeliest
 from .climber import Climber, Peak
 from .estimate import estimate
 from .flips import SHAPE_ANGLE, Flips
@@ -24,13 +25,17 @@ from .propose import ALL_FLIPS
 from .reduced import Reduced
 from .request import Request, Rival
 
-# Heavy tails, any weight of tails, and skewness.
-HEAVY, LIGHT, SKEWED = StudentT(), GeneralizedError(), SkewT()
+# Heavy tails, any weight of tails, skewness, and none of these.
+HEAVY, LIGHT, SKEWED, NORMAL = StudentT(), GeneralizedError(), SkewT(), Normal()
+STEP = ScaleRegression(None, names=("break",))
 # A weight is good to about this share, and a kink rounded this little costs less.
 TOLERANCE = 0.01
 SMOOTHING = 0.05
 # Two points of a structure are in different basins if a reflection coefficient differs this much.
 DISTINCT = 0.2
+# Each shape costs a model this much log-likelihood. At Akaike's 1, GARCH on the wrong side too
+# often rivals heavy tails on the right one; at Schwarz's price, the reverse.
+SHAPE_COST = 1.5
 # A model that leads the fit's own by this much is given a search of its own.
 FAR_AHEAD = 3.0
 
@@ -39,10 +44,20 @@ class ShockModel(NamedTuple):
     dist: Distribution
     volatility: Volatility
     outliers: Outliers = Outliers()
+    step: Break | None = None
+
+    @property
+    def scale(self) -> str:
+        """How the scale changes, in a word or two."""
+        return "break" if self.step else self.volatility.label
+
+    @property
+    def recursive(self) -> bool:
+        return not (self.volatility.constant or self.step)
 
     @property
     def label(self) -> str:
-        return f"{self.dist.label}, {'outliers' if self.outliers.places else self.volatility.label}"
+        return f"{self.dist.label}, {'outliers' if self.outliers.places else self.scale}"
 
 
 class Refitter:
@@ -53,7 +68,10 @@ class Refitter:
         self.layout = dataclasses.replace(old, dist=model.dist, volatility=model.volatility)
         # Only the mean and the filters mean the same under every model, so only they stay fixed.
         fixed = np.r_[request.fixed[: old.sigma_at], np.full(1 + len(self.layout.free), np.nan)]
-        if model.volatility != old.volatility:
+        if model.step:
+            late = np.arange(len(sample.y)) >= model.step.place
+            sample = dataclasses.replace(sample, scale_design=1.0 * late[None])
+        elif model.volatility != old.volatility:
             sample = dataclasses.replace(sample, scale_design=NO_DESIGN)
         if places := model.outliers.places:
             sample = dataclasses.replace(sample, gaps=np.union1d(sample.gaps, places))
@@ -115,14 +133,23 @@ class Refitter:
 
     @property
     def score(self) -> float:
-        """The best log-likelihood, less the number of shapes."""
-        return max(map(self.value, self.peaks), default=-math.inf) - self.k_shapes
+        """The best log-likelihood, less the `cost`."""
+        return max(map(self.value, self.peaks), default=-math.inf) - self.cost
+
+    @property
+    def cost(self) -> float:
+        return SHAPE_COST * self.k_shapes
 
     def value(self, split: Split) -> float:
         """Return the log-likelihood in the data's units."""
         value, unit = self.peaks[split].value, self.reduced.units.unit
-        places, charge = self.model.outliers
-        return self.climber.likelihood.in_units(split, value, unit) + len(places) * charge
+        return self.climber.likelihood.in_units(split, value, unit) + sum(self.charges.values())
+
+    @property
+    def charges(self) -> dict[int, float]:
+        """What the model pays for each place that it chose from the data."""
+        (places, charge), step = self.model.outliers, self.model.step
+        return dict.fromkeys(places, charge) | (dict([step]) if step else {})
 
     @property
     def k_shapes(self) -> int:
@@ -131,8 +158,8 @@ class Refitter:
 
     def contributions(self, split: Split) -> Array:
         """Return each value's term of `value`."""
-        terms, (places, charge) = self.point(split).contributions(), self.model.outliers
-        terms[list(places)] += charge
+        terms = self.point(split).contributions()
+        terms[list(self.charges)] += list(self.charges.values())
         return terms
 
     def params(self, split: Split) -> Array:
@@ -199,12 +226,26 @@ class Models(dict[ShockModel, Refitter]):
                 self._grow(ShockModel(SKEWED, volatility), first)
                 later = self[ShockModel(LIGHT, volatility)]
                 later.climb(_crossed(later, light, heavy, first))
-        if (leader := self.leader()) and not leader.model.volatility.constant:
+        # Normal shocks favour no structure, and so restrain weights that rest on little.
+        normal = self[ShockModel(NORMAL, CONSTANT)]
+        normal.climb(map(normal.fresh, heavy.peaks.values()))
+        self._add_breaks(heavy, light)
+        if (leader := self.leader()) and leader.model.recursive:
             # A variance that responds more to falls passes for a root inside the circle too.
             for dist in HEAVY, LIGHT, SKEWED:
                 self._grow(
                     ShockModel(dist, GARCH(asymmetric=True)), self[ShockModel(dist, GARCH())]
                 )
+
+    def _add_breaks(self, heavy: Refitter, light: Refitter) -> None:
+        """Let each structure's scale step where its own shocks say, so that none is favoured."""
+        for split in heavy.peaks:
+            _, b, _, d = split.filter_orders(heavy.layout.period)
+            if step := likeliest(heavy.point(split).shocks()[0], b - d):
+                for smaller in heavy, light:
+                    larger = self[ShockModel(smaller.model.dist, STEP, step=step)]
+                    own = (peak for peak in smaller.distinct if peak.split == split)
+                    larger.climb([larger.grown(smaller, peak) for peak in own])
 
     def _grow(self, model: ShockModel, smaller: Refitter, starts: int = 1) -> Refitter:
         larger = self[model]

@@ -17,10 +17,12 @@ from ..likelihoods import Split
 # An episode is this share of the series, and at least this many values.
 EPISODE_SHARE = 0.025
 SHORTEST_EPISODE = 5
+# The odds of a weight of 0.95.
+SURE_ODDS = 19.0
 
 
 class Candidate(NamedTuple):
-    """One structure under one model. ``score`` is ``llf`` less the model's number of shapes."""
+    """One structure under one model. ``score`` is ``llf`` less the cost of the model's shapes."""
 
     split: Split
     refitter: Refitter
@@ -54,11 +56,16 @@ def work(request: Request) -> float:
 
 
 class Evidence:
-    """A structure's weight is proportional to the sum of ``exp(score)`` over the models."""
+    """A structure's weight is proportional to a power of its sum of ``exp(score)``.
+
+    A rival's likelihood beats the truth's by a factor of 19 at most once in 19 series (Markov's
+    inequality), but each of k rivals has that chance. So the power turns a factor of 19 k into
+    odds of 19. It is 1 when there are two structures.
+    """
 
     def __init__(self, request: Request, rivals: Sequence[Rival]) -> None:
         found = [
-            Candidate(split, each, llf := each.value(split), llf - each.k_shapes)
+            Candidate(split, each, llf := each.value(split), llf - each.cost)
             for each in refit(request, rivals)
             for split in each.peaks
         ]
@@ -70,20 +77,26 @@ class Evidence:
         self, among: Callable[[ShockModel], bool] = lambda model: True
     ) -> dict[Split, float]:
         """Return each structure's weight under some of the models, the largest first."""
-        chosen, result = (
-            [c for c in self.candidates if among(c.refitter.model)],
-            dict[Split, float](),
-        )
-        for candidate in chosen:
-            share = math.exp(candidate.score - chosen[0].score)
-            result[candidate.split] = result.get(candidate.split, 0.0) + share
-        total = sum(result.values())
-        return {split: result[split] / total for split in sorted(result, key=lambda s: -result[s])}
+        sums = self._log_sums(among)
+        power = math.log(SURE_ODDS) / math.log(SURE_ODDS * max(len(sums) - 1, 1))
+        ranked = sorted(sums, key=lambda split: -sums[split])
+        shares = special.softmax([power * sums[split] for split in ranked]) if sums else ()
+        return dict(zip(ranked, map(float, shares), strict=True))
+
+    def _log_sums(self, among: Callable[[ShockModel], bool]) -> dict[Split, float]:
+        sums: dict[Split, float] = {}
+        for split, refitter, _, score in self.candidates:
+            if among(refitter.model):
+                sums[split] = np.logaddexp(sums.get(split, -math.inf), score)
+        return sums
 
     @property
     def shares(self) -> Array:
-        """Each candidate's own weight."""
-        return special.softmax([candidate.score for candidate in self.candidates])
+        """Each candidate's part of its structure's weight."""
+        weights, sums = self.weights(), self._log_sums(lambda model: True)
+        return np.array(
+            [weights[c.split] * np.exp(c.score - sums[c.split]) for c in self.candidates]
+        )
 
     def best(self, split: Split) -> Candidate:
         return next(candidate for candidate in self.candidates if candidate.split == split)

@@ -206,8 +206,9 @@ def invertibility_test(
     if layout.volatility.constant and (gain := evidence.volatility_gain) > PLAIN_GAIN:
         warn(
             SpecificationWarning,
-            f"The shocks' scale is plainly not constant: GARCH gains {gain:.1f} in log-likelihood. "
-            "The test then rejects a true null far too often. Refit with volatility='garch'.",
+            f"The shocks' scale is plainly not constant: letting it change gains {gain:.1f} in "
+            "log-likelihood. The test then rejects a true null far too often. Refit with "
+            "volatility='garch'.",
         )
     statistic, null = likelihood_ratio(request), minimum_phase_fit(request)
     replicator = replicator_of(dataclasses.replace(fit, rivals=[null]), request, shocks, seed)
@@ -228,8 +229,12 @@ def _with_the_best_density(replicator: Replicator, evidence: Evidence) -> Replic
     """
     layout = replicator.layout
     for split, refitter, _, _ in evidence.candidates:
-        dist, volatility, outliers = refitter.model
-        if split.minimum_phase and volatility == layout.volatility and not outliers.places:
+        dist, volatility, outliers, step = refitter.model
+        if (
+            split.minimum_phase
+            and volatility == layout.volatility
+            and not (outliers.places or step)
+        ):
             if dist == layout.dist:
                 break
             params = refitter.params(split)

@@ -15,7 +15,8 @@ class Sensitivity:
 
     The densities are Student's t, the generalised error and the skewed t. Each has a constant
     scale, a GARCH(1, 1) one, and any other volatility that the fit has; the fit's own model is
-    included too. If a changing scale fits best, GJR-GARCH is added, and if some values look
+    included too, and so are normal shocks. If a changing scale fits best, GJR-GARCH is added. If
+    the scale seems to step once, models with that ``break`` are, and if some values look
     misrecorded, one more model takes them for outliers. Every ``llf`` here is a projected
     likelihood of the same values, so they compare with each other, and only roughly with an
     exact fit's.
@@ -24,10 +25,11 @@ class Sensitivity:
     ----------
     table : DataFrame
         A row for each structure and model, best first: the root counts, ``dist``,
-        ``volatility``, ``llf``, the model's numbers of ``outliers`` and ``shapes``, a ``weight``
-        proportional to ``exp(llf - shapes)``, and the estimates of the ARMA coefficients.
+        ``volatility``, ``llf``, the model's numbers of ``outliers`` and ``shapes``, its part of
+        the structure's ``weight``, and the estimates of the ARMA coefficients.
     structures : DataFrame
-        The root counts, and each structure's ``weight`` summed over the models, best first.
+        The root counts, and each structure's ``weight`` summed over the models, best first. It
+        follows the sum of ``exp(llf - 1.5 shapes)``, and is tempered if there are several rivals.
     verdict : str
         What the summary's first note says.
     settled : bool
@@ -49,7 +51,7 @@ class Sensitivity:
         estimates = [c.refitter.params(c.split)[filters] for c in candidates]
         self.table = counts_table(layout, [c.split for c in candidates]).assign(
             dist=[c.refitter.model.dist.label for c in candidates],
-            volatility=[c.refitter.model.volatility.label for c in candidates],
+            volatility=[c.refitter.model.scale for c in candidates],
             llf=[c.llf for c in candidates],
             outliers=[len(c.refitter.model.outliers.places) for c in candidates],
             shapes=[c.refitter.k_shapes for c in candidates],

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from ..estimation.outliers import Outliers
+from ..estimation.refit import ShockModel
 from ..fitting import Fit
 from ..inference import diagnostics
 from ..inference.sensitivity import work
@@ -77,15 +78,21 @@ def verdict(fit: Fit) -> Verdict:
     reasons = doubts + list(_reasons(fit))
     if leader != own and weights[leader] >= SURE:
         model = fit.evidence.best(leader).refitter.model
-        volatility = (
-            "" if model.volatility.constant else f" and volatility {model.volatility.label}"
-        )
         reasons.append(
             f"The check favours another ({in_words(fit.layout, leader)}) with a weight of "
-            f"{weights[leader]:.3f}; refit with dist={model.dist.name!r}{volatility}."
+            f"{weights[leader]:.3f}; refit with dist={model.dist.name!r}"
+            f"{'' if model.volatility.constant else ' and ' + _scale(fit, model)}."
         )
     weak = "The evidence is weak, as when a series is short or a root is near the circle or zero."
     return Verdict(False, " ".join(["Not settled:", found, *(reasons or [weak])]))
+
+
+def _scale(fit: Fit, model: ShockModel) -> str:
+    """Return a changing scale in words."""
+    if not model.step:
+        return f"volatility {model.volatility.label}"
+    time = fit.formulation.data.timeline.describe(model.step.place + fit.burn)[0]
+    return f"a ScaleRegression that steps at {time}"
 
 
 def _whiteness(z: Array, lags: int, period: int, fitted: int) -> float:
@@ -148,15 +155,18 @@ def _reasons(fit: Fit) -> Iterator[str]:
     evidence, own, volatility = fit.evidence, fit.process.split, fit.layout.volatility
     alike = evidence.weights(lambda model: model.volatility == volatility).get(own, 0.0)
     if volatility.constant and evidence.volatility_gain > PLAIN_GAIN:
+        models = (candidate.refitter.model for candidate in evidence.candidates)
+        changing = next(model for model in models if not model.volatility.constant)
         yield (
-            f"The volatility changes (GARCH gains {evidence.volatility_gain:.1f} in "
-            "log-likelihood), which a constant scale mistakes for a wrong side of the circle."
+            f"The volatility changes ({_scale(fit, changing) if changing.step else 'GARCH'} gains "
+            f"{evidence.volatility_gain:.1f} in log-likelihood), which a constant scale mistakes "
+            "for a wrong side of the circle."
         )
     elif alike >= SURE:
         yield "It depends on the volatility: another model of the scale suits another structure."
     z = evidence.shocks
     if diagnostics.testable(z) and diagnostics.normality(z)[1] > GAUSSIAN:
-        plain = evidence.candidates[0].refitter.model[1:] == (CONSTANT, Outliers())
+        plain = evidence.candidates[0].refitter.model[1:3] == (CONSTANT, Outliers())
         yield (
             f"The shocks look Gaussian{'' if plain else ' under the best model'}, and normal "
             "shocks cannot tell a root from its reciprocal."
