@@ -12,6 +12,7 @@ from scipy import stats
 from .._checks import Array
 from ..fitting import Fit
 from ..inference import diagnostics
+from ..inference.covariance import source
 from ..likelihoods import factored
 from .notes import notes
 from .structure import counts_table
@@ -93,7 +94,7 @@ def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:
         ("Time:", time.strftime("%H:%M:%S")),
         ("Sample:", first),
         ("", f"to {last}"),
-        ("Covariance Type:", fit.cov_type),
+        ("Covariance Type:", source(fit.cov_type, fit.process)),
         ("Density:", layout.dist.label),
         *[("Volatility:", layout.volatility.label)] * (not layout.volatility.constant),
         ("Method:", fit.method.name),
