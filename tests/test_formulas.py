@@ -43,6 +43,7 @@ def test_there_is_at_most_one_constant(text, options, names, frame):
     assert results.param_names == [*names, "sigma"]
 
 
+@pytest.mark.filterwarnings("ignore::ngma.BoundaryWarning")
 def test_interior_rows_are_never_dropped(frame):
     frame.loc[frame.index[50], "sales"] = np.nan
     results = ngma.NGMA.from_formula("I(2 * sales) ~ x", frame, order=2).fit()

@@ -66,7 +66,9 @@ def _drop(point: Point, move: Array, top: float) -> float:
 
     def valid(x: Array) -> bool:
         shapes = zip(point.likelihood.free, x[k + sum(split) + 1 :], strict=True)
-        return all(poly.radius(factor) < 1 for factor in split.cut(x[k:])) and all(
+        # A root that is on the unit circle does not move, and may stay there.
+        radii = (poly.radius(factor) for factor in split.cut(x[k:]))
+        return all(radius < 1 + poly.INSIDE for radius in radii) and all(
             shape.valid[0] < value < shape.valid[1] for shape, value in shapes
         )
 
