@@ -119,3 +119,37 @@ def test_a_wrong_phase_shows_in_the_squares():
     assert right.pvalue["jarque_bera"] < 1e-6
     assert right.pvalue.drop("jarque_bera").min() > 1e-3
     assert ngma.NGMA(x, 1, "normal").fit().test_density()[0, 1] < 0.01
+
+
+@pytest.mark.parametrize(
+    ("ar", "ma", "volatility"),
+    [([], [2.0], None), ([1.25], [0.5], None), ([0.5], [], ngma.GARCH(alpha=0.1, beta=0.85))],
+)
+def test_extend_forgets_only_what_does_not_matter(ar, ma, volatility):
+    x = ngma.simulate(3003, ar=ar, ma=ma, volatility=volatility, seed=0)
+    model = ngma.NGARIMA(x[:3000], order=(len(ar), 0, len(ma)), trend="n", volatility=volatility)
+    results = model.filter([*ar, *ma, 1.0], cov_type="none")
+    extended, appended = results.extend(x[3000:]), results.append(x[3000:])
+    assert len(extended._fit.history.errors) < 700
+    assert extended.llf == pytest.approx(appended.llf - results.llf, abs=0.02)
+    assert extended.forecast(3) == pytest.approx(appended.forecast(3), abs=1e-6)
+    assert extended.fittedvalues == pytest.approx(appended.predict(3000, 3002), abs=1e-6)
+
+
+@pytest.mark.parametrize("dist", [ngma.Laplace(), SKEWED], ids=repr)
+@pytest.mark.parametrize(
+    ("ar", "ma"),
+    [([], [-0.99]), ([], [-1.75, 0.625]), ([-1.5], []), ([1.25], [-2.0]), ([3.25, -2.5], [0.5])],
+    ids=str,
+)
+def test_the_filter_agrees_with_an_integral_for_each_value(ar, ma, dist):
+    x = ngma.simulate(70, ar=ar, ma=ma, dist=dist, seed=1).cumsum()
+    x[[30, 31, 50]] = np.nan
+    results = at(x, ar, ma, dist, d=1)
+    predictor, times = results._fit.predictor, [5, 31, 32, 33, 49, 51, 52, 69]
+    integrals = [predictor._stage(t, 1, 1) for t in times]
+    means, spreads = np.array([[f.mean[0], f.variance[0] ** 0.5] for f in integrals]).T
+    found = results.get_prediction()
+    assert np.abs((found.predicted_mean[times] - means) / spreads).max() < 0.06
+    assert found.se_mean[times] == pytest.approx(spreads, rel=0.08)
+    assert results.predict(40, 45) == pytest.approx(found.predicted_mean[40:46], abs=1e-12)

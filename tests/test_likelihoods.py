@@ -3,12 +3,13 @@
 import numpy as np
 import oracles
 import pytest
-from scipy import optimize, stats
+from scipy import integrate, optimize, special, stats
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.tsa.arima.model import ARIMA
 
 import ngma
 from ngma import models
+from ngma.likelihoods import edges
 from ngma.likelihoods.base import Value
 
 CLASSES = [
@@ -224,3 +225,32 @@ def test_reported_error_is_the_spread_over_seeds():
 
 def test_an_ar_unit_root_has_no_density(y):
     assert ngma.NGARIMA(y, order=(1, 0, 0)).loglike([3.0, 1.0, 1.0]) == -np.inf
+
+
+@pytest.mark.parametrize("ratio", [0.3, -0.8, 0.99])
+@pytest.mark.parametrize("df", [1.0, 1.5, 2.0, 6.0])
+def test_a_sum_of_t_shocks_has_the_inverse_of_its_transform(df, ratio):
+    weights = np.sqrt(1 - ratio**2) * abs(ratio) ** np.arange(-12 / np.log(abs(ratio)))
+    law = edges.geometric(ngma.StudentT(df), 1.0, ratio)
+    t = np.linspace(1e-9, 40, 801) / law.width
+    u = np.sqrt(df) * np.outer(t, weights)
+    transform = np.prod(2 * special.kv(df / 2, u) * (u / 2) ** (df / 2) / special.gamma(df / 2), 1)
+    x = law.width * np.array([0.0, 0.7, 2.0, 3.5])
+    expected = integrate.simpson(transform * np.cos(np.outer(x, t)), x=t) / np.pi
+    assert law.density.evaluate(x)[0] == pytest.approx(np.log(expected), abs=0.02)
+
+
+@pytest.mark.parametrize("phi", [0.3, -0.9, 0.97])
+@pytest.mark.parametrize(
+    "dist",
+    [ngma.Laplace(), ngma.GeneralizedError(11), ngma.SkewT(3, 0.6), ngma.NormalMixture(0.2, 3, 2)],
+    ids=repr,
+)
+def test_the_first_value_of_an_autoregression_has_the_stationary_density(dist, phi):
+    x = ngma.simulate(6, ar=[phi], dist=dist, seed=2)
+    rng = np.random.default_rng(0)
+    past = sum(phi**j * dist.rvs(60_000, rng) for j in range(1, int(-4 / np.log(abs(phi))) + 2))
+    expected = dist.logpdf(x[1:] - phi * x[:-1]).sum() + np.log(dist.pdf(x[0] - past).mean())
+    for series, params in (x, [phi, 1.0]), (x[::-1] * -np.sign(phi), [1 / phi, 1 / abs(phi)]):
+        model = ngma.NGARIMA(series, order=(1, 0, 0), dist=dist, trend="n")
+        assert model.loglike(params) == pytest.approx(expected, abs=0.04)

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, signal, special, stats
 
 import ngma
 from ngma import NGARIMA, Stable
@@ -148,11 +148,46 @@ def at_level(u, psi, lag=0.0):
 def test_crash_odds_have_their_closed_form(u, psi):
     expected = [crash_odds(u, psi, steps) for steps in range(1, 11)]
     assert at_level(u, psi)[0].get_forecast(10).cdf(u / 2) == pytest.approx(expected, abs=0.005)
-    # With a lag, one step only shifts the level by what is known.
     results, y = at_level(u, psi, lag=0.4)
-    assert results.get_forecast(10).cdf(u / 2 + 0.4 * y[-1])[0] == pytest.approx(
-        expected[0], abs=0.005
-    )
+    levels = signal.lfilter([1], [1, -0.4], np.c_[np.full(10**5, y[-1]), cauchy_paths(u, psi)])
+    expected = np.mean(levels[:, 1:] < y[-1] / 2, axis=0)
+    assert results.get_forecast(10).cdf(y[-1] / 2) == pytest.approx(expected, abs=0.005 + 0.003)
+
+
+def cauchy_paths(u, psi, count=10**5):
+    """Draw ten steps by rejection; their frequencies are good to 0.003, two standard errors.
+
+    A step's density is a product of two Cauchy densities, and an even mixture of them proposes.
+    """
+    rng, scale, paths = np.random.default_rng(0), 1 / (1 - psi), [np.full(count, u)]
+    for _ in range(10):
+        new, left = np.empty(count), np.arange(count)
+        while len(left):
+            mode, z = paths[-1][left] / psi, rng.standard_cauchy(len(left))
+            v = np.where(rng.random(len(left)) < 0.5, scale * z, mode + z / psi)
+            # The reciprocals of the two densities sum to a quadratic, whose least value is known.
+            total = (scale + v**2 / scale) + (1 / psi + psi * (v - mode) ** 2)
+            kept = rng.random(len(left)) * total < scale + 1 / psi + mode**2 / (scale + 1 / psi)
+            new[left[kept]], left = v[kept], left[~kept]
+        paths.append(new)
+    return np.transpose(paths[1:])
+
+
+@pytest.mark.parametrize("psi", [0.5, 0.89])
+@pytest.mark.parametrize("df", [1.5, 2.2])
+def test_one_step_of_a_lead_with_t_shocks(df, psi):
+    dist = ngma.StudentT(df)
+    y = ngma.simulate(40, leads=[psi], dist=dist, seed=1)
+    y[-1] = 10.0
+    model = NGARIMA(y, order=(1, 0, 0), dist=dist, trend="n")
+    results = model.filter([1 / psi, 1 / psi], cov_type="none")
+    # The next value is a stationary one, weighted by the density of the shock that it implies.
+    rng = np.random.default_rng(0)
+    values = sum(psi**j * rng.standard_t(df, 400_000) for j in range(45))
+    weights = stats.t.pdf(y[:, None][[10, 20, 30, -1]] - psi * values, df)
+    below = values < np.r_[y[[11, 21, 31]], 5.0][:, None]
+    found = [*results.pit[[11, 21, 31]], *results.get_forecast(1).cdf(5.0)]
+    assert found == pytest.approx(np.average(below, 1, weights), abs=0.015)
 
 
 def test_a_bubbles_density_has_two_modes_and_its_tables_lead_with_the_median():

@@ -143,19 +143,26 @@ NG_INLINE double mixture_kernel(const ng_density *d, double y, double *slope, do
 
 /* Cubic pieces on a uniform grid in asinh((y - centre) / width), linear past its ends.
  * The table is centre, width, first knot, spacing, pieces, then four coefficients a piece. */
-NG_INLINE void table_prepare(ng_density *d, const double *shape) { d->log_norm = 0.0; }
+NG_INLINE void table_prepare(ng_density *d, const double *shape)
+{
+    const double *t = d->table;
+    d->log_norm = 0.0;
+    d->c[0] = t[0], d->c[1] = 1.0 / t[1], d->c[2] = t[2], d->c[3] = 1.0 / t[3], d->c[4] = t[4] - 1e-9;
+}
 
 NG_INLINE double table_kernel(const ng_density *d, double y, double *slope, double *dshape)
 {
-    const double *t = d->table;
-    double v = (y - t[0]) / t[1], root = sqrt(1.0 + v * v);
-    double position = (copysign(ng_log(fabs(v) + root), v) - t[2]) / t[3];
+    const double *t = d->table + 5, last = d->c[4];
+    double v = (y - d->c[0]) * d->c[1], root = sqrt(1.0 + v * v);
+    double position = (copysign(ng_log(fabs(v) + root), v) - d->c[2]) * d->c[3];
     double inside = position > 0.0 ? position : 0.0;
-    inside = inside < t[4] - 1e-9 ? inside : t[4] - 1e-9;
-    const double *p = t + 5 + 4 * (ng_int)inside, h = inside - (double)(ng_int)inside;
-    double rate = p[1] + h * (2.0 * p[2] + 3.0 * h * p[3]);
-    *slope = rate / (t[3] * t[1] * root);
-    return p[0] + h * (p[1] + h * (p[2] + h * p[3])) + rate * (position - inside);
+    inside = inside < last ? inside : last;
+    /* A 32-bit index lets the loop vectorise. */
+    const int piece = (int)inside, at = 4 * piece;
+    const double h = inside - piece, p0 = t[at], p1 = t[at + 1], p2 = t[at + 2], p3 = t[at + 3];
+    double rate = p1 + h * (2.0 * p2 + 3.0 * h * p3);
+    *slope = rate * d->c[3] * d->c[1] / root;
+    return p0 + h * (p1 + h * (p2 + h * p3)) + rate * (position - inside);
 }
 
 /* The weights of the cubic through nodes -1, 0, 1 and 2 at h, and their slopes. */
@@ -202,21 +209,22 @@ NG_INLINE void stable_prepare(ng_density *d, const double *shape)
 
 NG_INLINE double stable_kernel(const ng_density *d, double y, double *slope, double *dshape)
 {
-    const double *t = d->table, *curve = d->work ? d->work : t + NG_HEADER;
-    const ng_int stride = d->work ? (ng_int)t[NG_KNOTS] : 0;
+    const double *t = d->table, *c = d->work ? d->work : t + NG_HEADER;
+    const int stride = d->work ? (int)t[NG_KNOTS] : 0;
     double v = y / t[NG_WIDTH], root = sqrt(1.0 + v * v);
     double position = (copysign(ng_log(fabs(v) + root), v) - t[NG_FIRST_KNOT]) / t[NG_SPACING];
     double inside = position > 1.0 ? position : 1.0;
     inside = inside < t[NG_KNOTS] - 2.5 ? inside : t[NG_KNOTS] - 2.5;
-    const double h = inside - (double)(ng_int)inside, g = 1.0 - h, past = position - inside;
+    const int p = (int)inside - 1, a = p + stride, b = a + stride;
+    const double h = inside - (p + 1), g = 1.0 - h, past = position - inside;
     const double r0 = -0.5 * g * g, r1 = h * (1.5 * h - 2), r2 = g * (2 - 1.5 * g), r3 = 0.5 * h * h;
     const double w0 = g * g * g / 6 + past * r0, w1 = 2.0 / 3 + h * h * (0.5 * h - 1) + past * r1;
     const double w2 = 2.0 / 3 + g * g * (0.5 * g - 1) + past * r2, w3 = h * h * h / 6 + past * r3;
-    const double *p = curve + (ng_int)inside - 1, *a = p + stride, *b = a + stride;
-    *slope = (r0 * p[0] + r1 * p[1] + r2 * p[2] + r3 * p[3]) / (t[NG_SPACING] * t[NG_WIDTH] * root);
-    dshape[0] = w0 * a[0] + w1 * a[1] + w2 * a[2] + w3 * a[3];
-    dshape[1] = w0 * b[0] + w1 * b[1] + w2 * b[2] + w3 * b[3];
-    return w0 * p[0] + w1 * p[1] + w2 * p[2] + w3 * p[3];
+    *slope = (r0 * c[p] + r1 * c[p + 1] + r2 * c[p + 2] + r3 * c[p + 3])
+             / (t[NG_SPACING] * t[NG_WIDTH] * root);
+    dshape[0] = w0 * c[a] + w1 * c[a + 1] + w2 * c[a + 2] + w3 * c[a + 3];
+    dshape[1] = w0 * c[b] + w1 * c[b + 1] + w2 * c[b + 2] + w3 * c[b + 3];
+    return w0 * c[p] + w1 * c[p + 1] + w2 * c[p + 2] + w3 * c[p + 3];
 }
 
 /* name, number of shapes */

@@ -223,8 +223,8 @@ cdef class Integral(Objective):
         cdef double reach, level = 0.0, gain = 1.0 / self.problem.scale
         cdef double rounded = self.problem.density.kernel.smoothing + 1e-14
         clear(slope + block.start, block.stop - block.start)
-        for t in range(max(block.lo, self.problem.edge_start),
-                       min(block.hi, self.problem.edge_stop)):
+        for t in range(max(block.lo, self.problem.edges[0].stop),
+                       min(block.hi, self.problem.edges[1].start)):
             reach = 0.0
             for i in range(self.row_start[t], self.row_start[t + 1]):
                 reach += fabs(self.row_value[i]) * self.extent[self.row_latent[i]]
@@ -248,7 +248,6 @@ cdef class Integral(Objective):
         cdef double e[CHUNK]
         cdef double psi[CHUNK]
         cdef Py_ssize_t t, i, j, at, size, done = 0
-        cdef double* stretch = &self.problem.stretch
         cdef Track* base = &self.problem.base
         cdef Track* track
         cdef double* mean = self.columns.work
@@ -279,11 +278,10 @@ cdef class Integral(Objective):
                     track = self.columns.tracks + j
                     track.adjoint[t] += dot(psi, self.latents + j * self.stride + done, size)
             done += size
-        stretch[0] += dot(base.adjoint + block.lo, base.e + block.lo, block.hi - block.lo)
+        self.problem.add_stretch(base, block.lo, block.hi)
         for j in range(block.start, block.stop):
             track = self.columns.tracks + j
-            stretch[0] += dot(track.adjoint + track.lo, track.e + track.lo,
-                              track.hi - track.lo)
+            self.problem.add_stretch(track, track.lo, track.hi)
 
     cdef int compute(
         self, const double* x, double smoothing, double* value, double* grad,

@@ -76,6 +76,13 @@ NG_INLINE void ng_exp_shifted_body(const double *NG_RESTRICT x, double shift,
 NG_DISPATCH(ng_exp_shifted, (const double *x, double shift, double *out, ng_int n),
             (x, shift, out, n))
 
+/* out -= log x, for positive x */
+NG_INLINE void ng_subtract_logs_body(const double *NG_RESTRICT x, double *NG_RESTRICT out, ng_int n)
+{
+    for (ng_int i = 0; i < n; i++) out[i] -= ng_log(x[i]);
+}
+NG_DISPATCH(ng_subtract_logs, (const double *x, double *out, ng_int n), (x, out, n))
+
 /* Solve y[t] + sum_k coef[lag[k]] y[t - step * lag[k]] = y[t] in place, for n values from y[0]
  * in direction step. Lags ascend. The tiny input keeps a decaying response out of the denormals. */
 NG_INLINE void ng_recurse_body(const double *coef, const int *lag, int terms, ng_int step,

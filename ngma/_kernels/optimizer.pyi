@@ -16,6 +16,7 @@ class Objective(Workspace):
         tolerance: float,
         maxiter: int,
         smoothing: float = ...,
+        bar: float = ...,
     ) -> tuple[float, int, bool]: ...
 
 class Callback(Objective):

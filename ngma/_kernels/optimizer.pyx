@@ -14,6 +14,8 @@ from .loops cimport axpy, copy, dot, total
 cdef int MAX_TRIALS = 30
 # A probe moves one parameter by this many of its standard errors.
 cdef double PROBE = 0.05
+# A climb creeps if a step makes up less than this share of its shortfall.
+cdef double CREEP = 0.03
 
 
 cdef class Objective(Workspace):
@@ -42,7 +44,7 @@ cdef class Objective(Workspace):
 
     def maximize(
         self, double[::1] x, double[:, ::1] inverse, const double[::1] max_step,
-        double tolerance, int maxiter, double smoothing=0.0,
+        double tolerance, int maxiter, double smoothing=0.0, double bar=-INFINITY,
     ):
         """Climb from ``x``, updating it and the inverse curvature in place.
 
@@ -50,8 +52,9 @@ cdef class Objective(Workspace):
         more than its ``max_step``. The climb has converged once both the last gain and
         the predicted one are under ``tolerance``. A line search can also fail, on a kink or
         from a wrong gradient. That alone proves nothing, so the climb goes on from any probe
-        that gains, and has converged only if none does. Returns the value, the iterations
-        used and whether it converged.
+        that gains, and has converged only if none does. Below ``bar`` the tolerance grows with
+        the shortfall, which gives up a climb that creeps. Returns the value, the iterations used
+        and whether it converged.
         """
         cdef Py_ssize_t i, n = self.size
         if not n == len(x) == len(max_step) == inverse.shape[0] == inverse.shape[1]:
@@ -77,7 +80,9 @@ cdef class Objective(Workspace):
                     if fabs(direction[i]) * longest > max_step[i]:
                         longest = max_step[i] / fabs(direction[i])
                 slope = dot(direction, grad, n)
-                if slope < 1e-3 * tolerance or (slope < tolerance and gain < tolerance):
+                if slope < 1e-3 * tolerance or max(slope, gain) < max(
+                    tolerance, CREEP * (bar - value)
+                ):
                     converged = True
                     break
                 iteration += 1

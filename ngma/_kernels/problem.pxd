@@ -5,6 +5,17 @@ from .volatility cimport Scales
 from .workspace cimport Buffer, Workspace
 
 
+cdef struct Edge:
+    # An end of the AR process; `likelihoods.edges.Edge` describes the first six members.
+    double width, centre, precision, power
+    double shapes[MAX_SHAPES]
+    double slopes[MAX_SHAPES]
+    Kernel kernel
+    double log_norm, shift  # the kernel's, before it was moved and stretched
+    Py_ssize_t start, stop  # its rows
+    double stretch  # their part of the problem's, about the centre
+
+
 cdef class Problem(Workspace):
     cdef const double[::1] y
     cdef const double[:, ::1] design
@@ -15,20 +26,23 @@ cdef class Problem(Workspace):
     cdef readonly Scales scales
     cdef Grid grid
     cdef Track base
-    cdef Kernel edge_kernels[2]
-    cdef double edge_widths[2]
-    cdef object edges  # keeps their tables alive
+    cdef Edge edges[2]
+    cdef object edge_densities  # keeps their tables alive
     cdef double* scratch
     cdef double* series
     cdef Buffer base_memory, scratch_memory, series_memory
     cdef readonly Py_ssize_t k_mean, k_params, k_latent
-    cdef Py_ssize_t edge_start, edge_stop
     cdef bint oriented
     cdef double floor, scale
     cdef double stretch
     cdef double dshape[MAX_SHAPES]
 
     cdef bint load(self, const double* x, double smoothing) noexcept nogil
+    cdef double _searched_shape(self, int j) noexcept nogil
+    cdef void _load_edge(self, int which) noexcept nogil
+    cdef void _pull_edge(self, int which) noexcept nogil
+    cdef void add_stretch(
+        self, const Track* track, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef void run(self, const double* x, const double* latents) noexcept nogil
     cdef Py_ssize_t latent_row(self, Py_ssize_t j) noexcept nogil
     cdef void inject(self, Py_ssize_t j, double value, double* w) noexcept nogil

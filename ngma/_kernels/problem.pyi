@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ class Problem(Workspace):
         conditioned: bool = ...,
         before: int = ...,
         after: int = ...,
-        edges: Sequence[tuple[Density, float, float]] = ...,
+        edges: Sequence[Any] = ...,
         scales: Scales | None = ...,
     ) -> None: ...
     @property

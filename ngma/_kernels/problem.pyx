@@ -44,7 +44,7 @@ cdef class Problem(Workspace):
     ``orders`` are those of the eight factors. ``conditioned`` applies the AR filters first
     and loses their edge values. Otherwise the AR process is extended by ``before`` and
     ``after`` latent values, and the outermost follow the density itself, unless
-    ``edges`` gives a ``(density, width, centre)`` for each end, in units of the scale.
+    ``edges`` gives a `likelihoods.edges.Edge` for each end.
 
     ``scales`` is a changing volatility. It couples all the rows, so an objective must sum them
     in one call, which the integral over the latents does not.
@@ -58,7 +58,8 @@ cdef class Problem(Workspace):
         edges=(), Scales scales=None,
     ):
         cdef Grid* grid = &self.grid
-        cdef Py_ssize_t j, p, q, n = y.shape[0], previous = -gap_pattern.shape[0]
+        cdef Edge* edge
+        cdef Py_ssize_t j, k, p, q, n = y.shape[0], previous = -gap_pattern.shape[0]
         if design.shape[1] != n or n == 0:
             raise ValueError("the design must have a column for each of the values")
         for j in range(gaps.shape[0]):
@@ -83,16 +84,20 @@ cdef class Problem(Workspace):
         grid.data_end = grid.data + n - (p if conditioned else 0)
         grid.last = grid.data_end + grid.filters[MA_BACKWARD].order
         grid.rows = grid.last + after
-        self.edge_start, self.edge_stop = 0, grid.rows
-        self.edges = edges = [edge for edge in edges if grid.ar_stage]
-        for j, (edge, width, centre) in enumerate(edges[:2]):
-            self.edge_kernels[j], self.edge_widths[j] = (<Density?>edge).kernel, width
-            self.edge_kernels[j].rigid = True
-            self.edge_kernels[j].shift -= centre / width
-            self.edge_kernels[j].log_norm -= log(width)
-        if len(edges) >= 2:
-            self.edge_start += grid.filters[AR_FORWARD].order
-            self.edge_stop -= grid.filters[AR_BACKWARD].order
+        self.edges[1].start = self.edges[1].stop = grid.rows
+        self.edge_densities = [given.density for given in edges if grid.ar_stage]
+        for j in range(min(len(self.edge_densities), 2)):
+            edge, given = self.edges + j, edges[j]
+            edge.kernel, edge.width = (<Density?>given.density).kernel, given.width
+            edge.centre, edge.precision, edge.power = given.centre, given.precision, given.power
+            edge.log_norm, edge.shift = edge.kernel.log_norm, edge.kernel.shift
+            edge.kernel.rigid = True
+            for k in range(min(len(given.slopes), MAX_SHAPES)):
+                edge.shapes[k], edge.slopes[k] = given.shapes[k], given.slopes[k]
+            if j == AR_FORWARD:
+                edge.stop = grid.filters[j].order
+            else:
+                edge.start -= grid.filters[j].order
         self.k_params = self.k_mean + self.factors.size + 1 + self.density.k_free
         self.scales = scales
         if scales is not None:
@@ -125,8 +130,8 @@ cdef class Problem(Workspace):
         self.density.kernel.gain = 1.0 / self.scale
         if self.oriented:
             self.density.kernel.gain *= self.factors.orientation()
-        self.edge_kernels[0].gain = 1.0 / (self.scale * self.edge_widths[0])
-        self.edge_kernels[1].gain = 1.0 / (self.scale * self.edge_widths[1])
+        self._load_edge(AR_FORWARD)
+        self._load_edge(AR_BACKWARD)
         if self.scales is not None:
             if not self.scales.load(tail + 1 + self.density.k_free, self.factors.angles):
                 return False
@@ -136,6 +141,52 @@ cdef class Problem(Workspace):
         self.stretch = 0.0
         clear(self.dshape, MAX_SHAPES)
         return isfinite(self.scale) and self.scale > 0
+
+    cdef double _searched_shape(self, int j) noexcept nogil:
+        cdef double value = self.density.shape[self.density.free[j]]
+        return 1 / value if self.density.reciprocal[j] else value
+
+    cdef void _load_edge(self, int which) noexcept nogil:
+        """An edge's law is tabulated at one point; elsewhere only its width follows."""
+        cdef Edge* edge = self.edges + which
+        cdef double log_width
+        cdef int j
+        if edge.start == edge.stop:
+            return
+        log_width = log(edge.width)
+        if edge.power:
+            log_width += edge.power * log(edge.precision / self.grid.filters[which].whitener[0])
+        for j in range(self.density.k_free):
+            log_width += edge.slopes[j] * (self._searched_shape(j) - edge.shapes[j])
+        edge.kernel.gain = exp(-log_width) / self.scale
+        edge.kernel.shift = edge.shift - edge.centre * exp(-log_width)
+        edge.kernel.log_norm, edge.stretch = edge.log_norm - log_width, 0.0
+
+    cdef void _pull_edge(self, int which) noexcept nogil:
+        """Add the derivatives through an edge's width."""
+        cdef Edge* edge = self.edges + which
+        cdef Filter* f = self.grid.filters + which
+        cdef double slope = -(edge.stretch + edge.stop - edge.start)
+        cdef int j
+        if edge.start == edge.stop:
+            return
+        f.whitener_grad[0] -= slope * edge.power / f.whitener[0]
+        for j in range(self.density.k_free):
+            self.dshape[self.density.free[j]] += slope * edge.slopes[j] * (
+                -self._searched_shape(j) ** 2 if self.density.reciprocal[j] else 1.0)
+
+    cdef void add_stretch(
+        self, const Track* track, Py_ssize_t start, Py_ssize_t stop,
+    ) noexcept nogil:
+        """Add a track's part of ``stretch`` on some rows, and of each edge's."""
+        cdef Py_ssize_t t, j
+        cdef Edge* edge
+        self.stretch += dot(track.e + start, track.adjoint + start, stop - start)
+        for j in range(2):
+            edge = self.edges + j
+            for t in range(max(start, edge.start), min(stop, edge.stop)):
+                edge.stretch += track.adjoint[t] * (
+                    track.e[t] - (track == &self.base) * edge.centre * self.scale)
 
     cdef Py_ssize_t latent_row(self, Py_ssize_t j) noexcept nogil:
         """The row at which latent ``j`` enters; for a gap, before any clipping."""
@@ -176,13 +227,14 @@ cdef class Problem(Workspace):
         push_forward(grid, &self.base)
 
     cdef Kernel* kernel_at(self, Py_ssize_t row) noexcept nogil:
-        if self.edge_start <= row < self.edge_stop:
+        if self.edges[0].stop <= row < self.edges[1].start:
             return &self.density.kernel
-        return self.edge_kernels + (row >= self.edge_stop)
+        return &self.edges[row >= self.edges[1].start].kernel
 
     cdef Py_ssize_t run_end(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         """The end of the longest chunk of rows from ``start`` that share one kernel."""
-        cdef Py_ssize_t edge = self.edge_start if start < self.edge_start else self.edge_stop
+        cdef Py_ssize_t edge = self.edges[0].stop if start < self.edges[0].stop else (
+            self.edges[1].start)
         return min(stop, start + CHUNK, edge if start < edge else stop)
 
     cdef double sum_rows(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -204,7 +256,7 @@ cdef class Problem(Workspace):
             for j in range(self.density.k_free if self.scales.dvariance else 0):
                 k = self.density.free[j]
                 self.dshape[k] += self.scales.dvariance * self.density.dvariance[k]
-        self.stretch += dot(e + start, psi + start, stop - start)
+        self.add_stretch(&self.base, start, stop)
         return value
 
     cdef double sum_kernel(
@@ -230,9 +282,9 @@ cdef class Problem(Workspace):
 
     cdef double constant(self, double shocks) noexcept nogil:
         """The normalising terms of that many densities, and the Jacobian."""
-        cdef double first = self.edge_start, last = self.grid.rows - self.edge_stop
+        cdef double first = self.edges[0].stop, last = self.grid.rows - self.edges[1].start
         return ((shocks - first - last) * self.density.kernel.log_norm
-                + first * self.edge_kernels[0].log_norm + last * self.edge_kernels[1].log_norm
+                + first * self.edges[0].kernel.log_norm + last * self.edges[1].kernel.log_norm
                 - shocks * log(self.scale) + self.factors.log_jacobian)
 
     cdef void gradient(self, const double* x, double shocks, double* grad) noexcept nogil:
@@ -242,9 +294,11 @@ cdef class Problem(Workspace):
         cdef Filter* b = grid.filters + AR_BACKWARD
         cdef Py_ssize_t j, k, n = self.y.shape[0]
         cdef Py_ssize_t at = self.k_mean + self.factors.size
-        cdef double edges = self.edge_start + grid.rows - self.edge_stop
+        cdef double edges = self.edges[0].stop + grid.rows - self.edges[1].start
         cdef double* dx = self.base.adjoint + grid.data
         pull_back(grid, &self.base, self.scratch)
+        self._pull_edge(AR_FORWARD)
+        self._pull_edge(AR_BACKWARD)
         if self.series != NULL:
             clear(self.series + 2 * n, n)
             convolve_adjoint(a, 1, self.series + n, dx - a.order, self.series + 2 * n,

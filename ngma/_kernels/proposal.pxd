@@ -12,6 +12,7 @@ cdef class Proposal(Workspace):
     cdef Columns columns
     cdef const Block* block
     cdef bint multimodal
+    cdef double budget, spent
     cdef int k_modes
     cdef double evidence[MAX_MODES + 1]
     cdef double* saved

@@ -42,10 +42,15 @@ cdef double NEGLIGIBLE = 9.0
 
 
 cdef class Proposal(Workspace):
-    """Fits blocks one at a time, around the problem's current residuals."""
+    """Fits blocks one at a time, around the problem's current residuals.
 
-    def __init__(self, Problem problem, Columns columns, bint multimodal):
-        self.problem, self.columns, self.multimodal = problem, columns, multimodal
+    The search for a block's other modes may take ``budget`` multiplications. With none, the
+    density is taken to be log-concave.
+    """
+
+    def __init__(self, Problem problem, Columns columns, double budget):
+        self.problem, self.columns = problem, columns
+        self.budget, self.multimodal = budget, budget > 0
 
     cdef double* mode_centre(self, int mode) noexcept nogil:
         """A mode's centre, indexed by latent."""
@@ -79,6 +84,7 @@ cdef class Proposal(Workspace):
         clear(self.shift + block.start, count)
         self._descend()
         self._keep(self._refine())
+        self.spent = 0.0
         if search:
             self._move_outliers()
         self.problem.density.kernel.smoothing = smoothing
@@ -120,6 +126,7 @@ cdef class Proposal(Workspace):
         cdef Py_ssize_t t
         for t in range(block.lo, block.hi):
             self.slope[t] = -self.weight[t] * self.mean[t]
+        self.spent += 0.5 * self.saved_size * (block.hi - block.lo)
         self.columns.factorise(block, self.weight)
         self.columns.gather(block, self.slope, self.step)
         self.columns.solve(block, self.step)
@@ -163,6 +170,7 @@ cdef class Proposal(Workspace):
         for _ in range(20):
             half_log_det = self.columns.factorise(block, self.weight)
             self.columns.invert(block)
+            self.spent += 1.5 * self.saved_size * rows
             clear(self.sd + block.lo, rows)
             for j in range(block.start, block.stop):
                 track = self.columns.tracks + j
@@ -254,7 +262,7 @@ cdef class Proposal(Workspace):
                 size[t] = fabs(mean[t]) * self.sd[t]
         for _outlier in range(MAX_OUTLIERS):
             source = largest(size, block)
-            if size[source] == 0.0:
+            if size[source] == 0.0 or self.spent > self.budget:
                 break
             size[source] = 0.0
             clear(self.slope + block.lo, rows)
@@ -282,7 +290,7 @@ cdef class Proposal(Workspace):
                     best = self._refine()
                     self._keep(best)
                 failures = failures + 1 if self.k_modes == known else 0
-                if failures > 2 + count // 2:
+                if failures > 2 + count // 2 or self.spent > self.budget:
                     break
         return 0
 

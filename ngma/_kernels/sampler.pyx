@@ -49,7 +49,8 @@ cdef class Sampler(Integral):
 
     ``points`` holds Sobol points as integers, a row for each dimension, which index
     ``quantiles``, the equally likely values of a t with ``df`` degrees of freedom.
-    ``width`` is that t's scale per standard deviation of the Gaussian fit.
+    ``width`` is that t's scale per standard deviation of the Gaussian fit. ``search`` is as in
+    `Proposal`.
     """
 
     cdef Proposal proposal
@@ -64,13 +65,13 @@ cdef class Sampler(Integral):
 
     def __init__(
         self, Problem problem, double tolerance, const uint16_t[:, ::1] points,
-        const double[::1] quantiles, double df, double width, bint multimodal,
+        const double[::1] quantiles, double df, double width, double search,
     ):
         if quantiles.shape[0] & (quantiles.shape[0] - 1) or not quantiles.shape[0]:
             raise ValueError("the number of quantiles must be a power of two")
         self.problem, self.size, self.k_latent = problem, problem.k_params, problem.k_latent
         self.columns = Columns(problem, tolerance)
-        self.proposal = Proposal(problem, self.columns, multimodal)
+        self.proposal = Proposal(problem, self.columns, search)
         self.points, self.quantiles, self.width = points, quantiles, width
         self.student.kind, self.student.gain = STUDENT, 1.0
         prepare(&self.student, &df)
@@ -78,6 +79,15 @@ cdef class Sampler(Integral):
     @property
     def cost(self):
         """Entries of the columns at the last draw: the work for each point."""
+        return self.columns.entries
+
+    def price(self, const double[::1] x):
+        """Return what `cost` would be at ``x``. Any draws are lost."""
+        if x.shape[0] != self.size:
+            raise ValueError(f"expected {self.size} parameters")
+        self.draws = 0
+        if self.k_latent and self.problem.load(&x[0], 0.0):
+            self.columns.lay_out()
         return self.columns.entries
 
     @property

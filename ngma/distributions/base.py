@@ -162,8 +162,7 @@ class Distribution:
     def proposal_df(self) -> float:
         """Degrees of freedom of a t that covers the density in importance sampling.
 
-        Four suits exponential tails. Above 200, the shocks beyond an AR filter's ends are
-        treated as normal.
+        Four suits exponential tails.
         """
         return min(self.tail, 4.0)
 

@@ -16,6 +16,9 @@ _NODES = np.r_[-_HALF, _HALF]
 _WEIGHTS = np.tile(0.5 * np.pi * _STEP * np.cosh(_GRID) * _HALF, 2)
 # Shocks beyond this many typical sizes are too rare to shape a sum of a few dozen.
 CLIP = 40.0
+# `growth` uses one node in this many, and counts shocks up to this many of the sum's widths.
+_SPARSE = 8
+_REACH = 3.0
 
 
 class Moments(NamedTuple):
@@ -24,6 +27,7 @@ class Moments(NamedTuple):
     information: Array
     root_scale: float  # E[sqrt|z|] squared, which exists for almost any tail
     clipped_variance: float
+    clipped_kurtosis: float  # beyond a normal's
     falling_share: float  # of the variance, which negative shocks hold
 
 
@@ -43,5 +47,28 @@ def moments(dist: Distribution, free: tuple[Shape, ...] = ()) -> Moments:
     z, scores, mass = z[kept], scores[:, kept], width * _WEIGHTS[kept] * np.exp(logs[kept])
     root_scale = float(mass @ np.sqrt(np.minimum(np.abs(z), 1e3 * width))) ** 2
     clipped = float(mass @ np.minimum(z * z, (CLIP * root_scale) ** 2))
+    fourth = float(mass @ np.minimum(z * z, (CLIP * root_scale) ** 2) ** 2)
+    kurtosis = fourth / clipped**2 - 3
     falling = float(mass @ np.minimum(z, 0.0) ** 2 / (mass @ z**2))
-    return Moments((scores * mass) @ scores.T, root_scale, clipped, falling)
+    return Moments((scores * mass) @ scores.T, root_scale, clipped, kurtosis, falling)
+
+
+class Growth(NamedTuple):
+    """The slopes of the log width of a sum: in the log of its number of terms, and in shapes."""
+
+    terms: float
+    shapes: list[float]
+
+
+def growth(dist: Distribution, free: tuple[Shape, ...], width: float) -> Growth:
+    """Return those slopes for a geometric sum of this width.
+
+    As in the central limit theorem, only shocks up to about the sum's size add to its body. Over
+    geometric weights that makes ``terms * E log(1 + (z / reach)^2)`` a constant.
+    """
+    centre, unit = dist.anchor
+    z = unit * _NODES[::_SPARSE]
+    rows, squares = dist.kernel(free).evaluate(centre + z), (z / (_REACH * width)) ** 2
+    mass = _WEIGHTS[::_SPARSE] * np.exp(rows[0])
+    logs, rate = mass * np.log1p(squares), mass @ (2 * squares / (1 + squares))
+    return Growth(float(logs.sum() / rate), (rows[2:, mass > 0] @ logs[mass > 0] / rate).tolist())

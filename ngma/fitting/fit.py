@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._warnings import Caution
 from ..estimation.climber import Climber
 from ..estimation.request import Request, Rival
 from ..inference.covariance import covariance
-from ..inference.filtering import Predictor
+from ..inference.filtering import Predictor, forgotten
 from ..inference.sensitivity import Evidence
 from ..inference.volatile import VolatilePredictor
 from ..likelihoods import Parameters, Process, Projected
@@ -38,7 +39,7 @@ class Fit:
 
     formulation: Formulation
     method: Method
-    rivals: list[Rival]
+    rivals: Sequence[Rival]
     llf: float
     llf_error: float
     fixed: Array
@@ -139,6 +140,13 @@ class Fit:
         return self.history.then(self.formulation.record(self.params))
 
     @cached_property
+    def recent(self) -> Record:
+        """The part of the `record` that later predictions need."""
+        errors, design = self.record
+        start = forgotten(np.isnan(errors), self.formulation.spec.pattern, self.process)
+        return Record(errors[start:].copy(), design[:, start:].copy())
+
+    @cached_property
     def predictor(self) -> Predictor | VolatilePredictor:
         pattern, seed = self.formulation.spec.pattern, self.formulation.settings.seed
         if self.layout.volatility.constant:
@@ -147,9 +155,9 @@ class Fit:
 
     @cached_property
     def forecaster(self) -> Predictor | VolatilePredictor:
-        """What predicts. Far out in a bubble, only particles weigh a crash accurately."""
+        """What predicts. With several leads, the integral misjudges a large bubble's crash."""
         predictor, process = self.predictor, self.process
-        bubbles = process.dist.tail < BUBBLY and process.split.inside(1).noncausal
+        bubbles = process.dist.tail < BUBBLY and len(process.filters[1]) > 2
         if isinstance(predictor, Predictor) and bubbles and not predictor.gappy:
             return VolatilePredictor(*self.record, predictor.pattern, process, predictor.seed)
         return predictor

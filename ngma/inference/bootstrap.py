@@ -1,7 +1,7 @@
 """Refits of simulated series."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -23,7 +23,7 @@ class Refit(NamedTuple):
     params: Array
 
 
-def _null(rivals: list[Rival]) -> Rival:
+def _null(rivals: Sequence[Rival]) -> Rival:
     for rival in rivals:
         if rival.split.minimum_phase:
             return rival

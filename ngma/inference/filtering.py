@@ -1,6 +1,7 @@
 """Predictions that use only the past."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy.signal import lfilter
 
 from .._checks import Array, Mask
 from .._kernels.objectives import Projected
+from .._kernels.particles import Particles
 from .._warnings import MonteCarloWarning, warn
 from ..likelihoods import (
     Process,
@@ -22,15 +24,40 @@ from ..likelihoods import (
 )
 from ..likelihoods.edges import arguments as edge_arguments
 from .forecast import HORIZON, JUDGED, STAGES, Forecast, Propagator, Staged
-from .posterior import TOLERANCE, Posterior
+from .posterior import TOLERANCE, Posterior, require_density
+from .sequential import PARTICLES, LeadForecast, Steps, lead_edge, lead_law, particles
 
 # A one-step prediction looks back at most this far, which binds only near an MA unit root.
 MAX_WINDOW = 2000
+# It leaves out what has less effect than this.
+WINDOW_TOLERANCE = 1e-5
+# Particles start afresh at multiples of this time, so that a prediction is the same whichever
+# others are asked for.
+RESTART = 128
 ONE_STEP_DRAWS = 512
 # With that many, the Monte Carlo error of a one-step log density is at most about this.
 TERM_ERROR = 0.02
 # The Monte Carlo error aimed at in a forecast's mean, in units of sigma.
 MEAN_ERROR = 0.003
+# If that takes more than CHEAP_WORK, this error serves: in those units, or as a share of the
+# latents' spread.
+CHEAP_WORK = 2e7
+TOLERABLE = 0.01
+# A forecast's first draws in each replicate, and the slack in their total weight.
+FIRST_DRAWS = 128
+SLACK = 8.0
+
+
+def forgotten(missing: Mask, pattern: Array, process: Process) -> int:
+    """Return how many of a series' first values no prediction after it needs."""
+    memory = min(sum(process.memories(TOLERANCE)[2:]), MAX_WINDOW) + process.volatility.memory
+    width = int(memory) + sum(map(len, process.filters)) + len(pattern) + 2 * RESTART
+    start = len(missing)
+    while (start := max(start - width, 0) // RESTART * RESTART) > 0:
+        gaps = int(missing[start:].sum())
+        if len(missing) - start - gaps >= max(width, gaps) and identified(missing[start:], pattern):
+            break
+    return start
 
 
 class Predictor:
@@ -45,11 +72,16 @@ class Predictor:
         self.missing, self.lost = np.isnan(errors), len(pattern) - 1
         self.gappy = bool(self.missing.any())
         self.levels = fill(errors[None] / process.scale, self.missing, pattern)[0]
+        self.changes = np.ascontiguousarray(difference(self.levels, pattern))
         self.edges = edge_arguments(process)
         a, b, c, d = (len(f) - 1 for f in process.filters)
         self.shortest, self.minimum_phase = max(a + b - c - d, 1), not b + d
         _, _, ma_forward, ma_backward = process.memories(TOLERANCE)
         self.memory = ma_forward + ma_backward + a + b + c + d
+        # How far back a one-step prediction looks.
+        shorter = sum(process.memories(WINDOW_TOLERANCE)[2:]) + a + b + c + d
+        self.reach = min(shorter, MAX_WINDOW)
+        self._kernel, self._x = process.dist.kernel(), np.concatenate([*process.factors, [0.0]])
         self.burn = self.lost
         while self.gappy and not identified(self.missing[: self.burn], pattern):
             self.burn += 1
@@ -77,11 +109,23 @@ class Predictor:
         """Return each shock's scale over sigma."""
         return np.ones(len(self.levels))
 
-    def forecast(self, origin: int, steps: int, future: Array | None = None) -> Staged:
+    def forecast(
+        self, origin: int, steps: int, future: Array | None = None
+    ) -> Staged | LeadForecast:
         """Return the distribution of ``steps`` values from ``origin``, given those before it.
 
         A constant scale has no use for ``future``, the design of a changing one.
         """
+        if self._filterable(origin) and len(self.process.filters[1]) == 2:
+
+            def start(count: int) -> Particles:
+                swarm = particles(self.process, self.pattern, count)
+                return self._load(swarm, self._start(origin, self.memory), origin, draws.SEARCH)
+
+            # Sorting spreads the particles evenly only if the lead's value is their whole state.
+            alone = sum(self.process.split) == 1 and not self.lost
+            count = PARTICLES // 2 if alone else PARTICLES
+            return LeadForecast(start, count, self.process.scale, steps, self.seed)
         # A step has the same latents and draws whatever the horizon, so it does not depend on it.
         stages, noncausal = [], self.process.split.inside(1).noncausal
         for reach in (*STAGES, max(steps, HORIZON)) if noncausal else (max(steps, JUDGED),):
@@ -93,23 +137,33 @@ class Predictor:
     def _stage(self, origin: int, steps: int, reach: int) -> Forecast:
         propagator = Propagator(self.process, self.pattern, reach)
         start = self._start(origin, self.memory)
-        forecast = self._forecast(start, origin, propagator, steps, least=256)
+        forecast = self._forecast(start, origin, propagator, steps, least=FIRST_DRAWS, slack=SLACK)
         sampler = forecast.posterior.sampler
         if sampler is None:
             return forecast
         # In units of the scale of e, of which sigma may be a small part.
         target = MEAN_ERROR * min(max(1 / abs(self.process.gain), 0.3), 1.0)
-        excess = forecast.posterior.mean_error(forecast.judged) / target
-        drawn = sampler.draws // draws.REPLICATES
-        most = min(draws.POINTS, draws.MAX_WORK / draws.REPLICATES / max(sampler.cost, 1))
-        least = 2 ** int(math.log2(max(min(2 * drawn * excess**2, most), 1)))
-        if excess < 1 or least <= drawn:
+        errors = forecast.posterior.mean_errors(forecast.judged)
+        spreads = np.sqrt(forecast.posterior.variance(forecast.judged))
+        drawn, price = sampler.draws // draws.REPLICATES, draws.REPLICATES * max(sampler.cost, 1)
+
+        def needed(aims: Array | float, work: float) -> float:
+            excess = np.max(errors / aims)
+            return min(2 * drawn * excess**2 * (excess > 1), work / price, draws.POINTS)
+
+        tolerable = np.maximum(TOLERABLE * spreads, TOLERABLE / MEAN_ERROR * target)
+        wanted = max(needed(target, CHEAP_WORK), needed(tolerable, draws.MAX_WORK), 1)
+        if (least := 2 ** int(math.log2(wanted))) <= drawn:
             return forecast
-        return self._forecast(start, origin, propagator, steps, least=least)
+        return self._forecast(start, origin, propagator, steps, least=least, slack=SLACK)
 
     def one_step(self, times: range) -> tuple[Array, Array]:
         """Return the one-step means and variances."""
-        means, variances, solved = self._linear_at(times)
+        (means, variances, solved), scale = self._linear_at(times), self.process.scale
+        for steps in self._filtered(times):
+            at = steps.times - times.start
+            centres, spreads = steps.moments(self.process.dist.var())
+            means[at], variances[at], solved[at] = scale * centres, scale**2 * spreads, True
         for i in np.flatnonzero(~solved):
             forecast = self._next(times[i])
             means[i], variances[i] = forecast.mean[0], forecast.variance[0]
@@ -117,12 +171,59 @@ class Predictor:
 
     def one_step_quantiles(self, times: range, probabilities: Array) -> Array:
         """Return the one-step quantiles, a row for each probability."""
-        means, variances, solved = self._linear_at(times)
-        spread = np.sqrt(variances) if self.process.dist.gaussian else self.process.scale
-        result = means + self.process.dist.ppf(probabilities)[:, None] * spread
+        (means, variances, solved), dist = self._linear_at(times), self.process.dist
+        spread = np.sqrt(variances) if dist.gaussian else self.process.scale
+        result = means + dist.ppf(probabilities)[:, None] * spread
+        for steps in self._filtered(times):
+            at, table = steps.times - times.start, draws.quantile_table(dist)
+            result[:, at], solved[at] = spread * steps.quantiles(probabilities, table), True
         for i in np.flatnonzero(~solved):
             result[:, i] = self._next(times[i]).quantiles(probabilities, 4096)[:, 0]
         return result
+
+    def _filterable(self, t: int) -> bool:
+        """Test whether particles can start from the values before ``t``."""
+        return not self.process.dist.gaussian and t >= max(self.shortest + self.lost, self.burn)
+
+    def _filtered(self, times: range) -> Iterator[Steps]:
+        """Yield the particles' predictions, at those of the times that no recursion solves."""
+        process, solved = self.process, self._linear[2]
+        if not self._filterable(times.stop - 1) or solved[times.start : times.stop].all():
+            return
+        swarm = particles(process, self.pattern, self._count())
+        _, b, _, d = process.filters
+        fresh = 0.0 if len(b) > 1 else d[-1] * math.copysign(1.0, process.gain)
+        observed, memory = np.where(self.missing, np.nan, self.levels), self.reach
+        for anchor in range(times.start // RESTART * RESTART, times.stop, RESTART):
+            stop = min(anchor + RESTART, times.stop)
+            wanted = np.array([t for t in range(anchor, stop) if self._filterable(t)], dtype=int)
+            wanted = wanted[~solved[wanted]]
+            (values, weights), logs = np.empty((2, len(wanted), swarm.count)), np.empty(len(wanted))
+            # Each run of consecutive times is filtered from its own start.
+            i = 0
+            for end in [*np.flatnonzero(np.diff(wanted) > 1) + 1, len(wanted)]:
+                while i < end:
+                    t = int(wanted[i])
+                    self._load(swarm, self._start(t, memory), t, draws.BRIEF_SEARCH)
+                    i += swarm.filter(observed[t : t + end - i], values[i:], weights[i:], logs[i:])
+            kept = slice(np.searchsorted(wanted, times.start), None)
+            yield Steps(wanted[kept], values[kept], weights[kept], logs[kept], fresh)
+
+    @cached_property
+    def _filter_edges(self) -> dict[str, Any]:
+        if law := lead_law(self.process):
+            return self.edges | {"after": 0, "edges": [self.edges["edges"][0], lead_edge(law)]}
+        return self.edges | {"after": self.edges["after"] + bool(self.edges["after"])}
+
+    def _load(self, swarm: Particles, start: int, stop: int, search: float) -> Particles:
+        """Draw the particles afresh from a window."""
+        process, (sample, levels, _) = self.process, self._window(start, stop)
+        edges = self._filter_edges | ({"before": 0} if start else {})
+        problem = sample.problem(self._kernel, process.split, process.period, **edges)
+        sampler = draws.sampler(problem, process.dist, WINDOW_TOLERANCE, search)
+        require_density(sampler.draw(self._x, self.seed, 1, swarm.count)[0], process)
+        swarm.load(sampler, levels)
+        return swarm
 
     def terms_of(self, total: Value) -> Array:
         """Return `log_densities` with their Monte Carlo errors evened out, to sum to ``total``."""
@@ -145,8 +246,12 @@ class Predictor:
         spread = np.sqrt(variances) if self.process.dist.gaussian else scale
         used = ~self.missing & (np.arange(len(means)) >= self.burn)
         result = self.process.dist.logpdf((scale * self.levels - means) / spread) - np.log(spread)
-        for t in np.flatnonzero(used & ~solved).tolist():
-            start = self._start(t, min(self.memory, MAX_WINDOW))
+        left = used & ~solved
+        for steps in self._filtered(range(len(means))) if len(self.process.filters[1]) < 3 else ():
+            result[steps.times] = steps.logs - math.log(scale)
+            left[steps.times] &= np.isnan(steps.logs)
+        for t in np.flatnonzero(left).tolist():
+            start = self._start(t, self.reach)
             result[t] = (
                 self._window_llf(start, t + 1) - self._window_llf(start, t) - math.log(scale)
             )
@@ -154,13 +259,13 @@ class Predictor:
 
     def _linear_at(self, times: range) -> tuple[Array, Array, Mask]:
         (means, variances, solved), part = self._linear, slice(times.start, times.stop)
-        return means[part].copy(), variances[part].copy(), solved[part]
+        return means[part].copy(), variances[part].copy(), solved[part].copy()
 
     @cached_property
     def _linear(self) -> tuple[Array, Array, Mask]:
         """Means and variances where a recursion gives them, and where that is."""
         process, n = self.process, len(self.levels)
-        x = difference(self.levels, self.pattern)
+        x = self.changes
         errors, variances = np.zeros(n), np.full(n, process.scale**2 * process.dist.var())
         solved = np.zeros(n, dtype=bool)
         if process.dist.gaussian:
@@ -180,12 +285,13 @@ class Predictor:
         return Propagator(self.process, self.pattern, 1)
 
     def _next(self, t: int) -> Forecast:
-        start = self._start(t, min(self.memory, MAX_WINDOW))
+        start = self._start(t, self.reach)
         return self._forecast(start, t, self._single, 1, count=self._count())
 
     def _count(self) -> int:
-        inside = self.process.split.inside(1)
-        return ONE_STEP_DRAWS * (4 if inside.noncausal or inside.noninvertible > 2 else 1)
+        """Return the draws for one step, which are more if more latents are uncertain."""
+        _, b, _, d = self.process.split.filter_orders(self.process.period)
+        return ONE_STEP_DRAWS * (4 if b > 1 else 1 if b + d <= 1 else 2)
 
     def _forecast(
         self, start: int, stop: int, propagator: Propagator, steps: int, **effort: Any
@@ -227,10 +333,10 @@ class Predictor:
 
     def _window(self, start: int, stop: int) -> tuple[Sample, Array, int]:
         """Return a sample, its levels, and how many gaps were added to make it long enough."""
-        levels, gaps = self.levels[start:stop], np.flatnonzero(self.missing[start:stop])
+        levels, gaps = self.levels[start:stop], self.missing[start:stop].nonzero()[0]
         padding = max(self.shortest + self.lost - len(levels), 0)
         if padding:
             gaps = np.r_[gaps, len(levels) + np.arange(padding)]
             levels = np.r_[levels, np.full(padding, levels[-1] if len(levels) else 0.0)]
-        y = difference(levels, self.pattern)
+        y = difference(levels, self.pattern) if padding else self.changes[start : stop - self.lost]
         return Sample(y, np.empty((0, len(y))), gaps - self.lost, self.pattern), levels, padding

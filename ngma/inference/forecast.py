@@ -14,7 +14,6 @@ from scipy.signal import lfilter
 
 from .. import polynomials as poly
 from .._checks import Array, Indices
-from ..distributions import Distribution
 from ..likelihoods import Process, draws
 from .posterior import Posterior
 from .simulation import burn_in
@@ -27,6 +26,9 @@ JUDGED = 12
 # come from a posterior that goes no further.
 STAGES = 3, JUDGED
 PATHS = 2 * draws.POINTS
+# For up to this many shocks, a matrix product is faster than a recursion along each path.
+FEW_SHOCKS = 200
+_FLIPS = np.random.default_rng(0).integers(draws.POINTS, size=draws.DIMENSIONS)
 # With a denominator of one term, lfilter loops over rows in Python, a hundred times slower.
 ONE = np.array([1.0, 0.0])
 
@@ -68,19 +70,20 @@ class Propagator:
             self.variance[self.ahead :] = power * process.dist.var()
 
     def noise(self, shocks: Callable[[int], Array], steps: int) -> Array:
-        """Return the new shocks' effect on ``steps`` levels; ``shocks(k)`` gives k columns."""
+        """Return the new shocks' effect, a row for each step; ``shocks(k)`` gives k rows."""
         count, b = steps - self.ahead, self.process.filters[1]
         # An anticausal process, predicted forwards, has all-pass filtered shocks as its errors.
-        extra = min(burn_in(self.process).after, 500) + len(b) - 1 if self.ahead else 0
-        e = shocks(count + extra) * math.copysign(1.0, self.process.gain)
-        if extra:
+        size = count + (min(burn_in(self.process).after, 500) + len(b) - 1 if self.ahead else 0)
+        if size <= FEW_SHOCKS:
+            return self._effects(np.eye(size), count).T @ shocks(size)
+        return self._effects(shocks(size).T, count).T
+
+    def _effects(self, shocks: Array, count: int) -> Array:
+        """Turn each row of shocks into a row of levels."""
+        e, b = shocks * math.copysign(1.0, self.process.gain), self.process.filters[1]
+        if self.ahead:
             e = lfilter(b, ONE, lfilter([1.0], b, e[:, ::-1])[:, ::-1])[:, len(b) - 1 :]
         return np.pad(lfilter(*self.filter, e[:, :count]), ((0, 0), (self.ahead, 0)))
-
-
-@lru_cache(maxsize=8)
-def quantile_table(dist: Distribution) -> Array:
-    return dist.ppf(draws.midpoints())
 
 
 class Forecast:
@@ -136,7 +139,7 @@ class Forecast:
     def paths(self, count: int, rng: np.random.Generator) -> Array:
         """Return independent draws of the future, a row each."""
         uniforms = (rng.random(count) for _ in itertools.count())
-        return self._paths(count, uniforms, lambda k: self.process.dist.rvs((count, k), rng))
+        return self._paths(count, uniforms, lambda k: self.process.dist.rvs((count, k), rng).T).T
 
     def quantiles(self, probabilities: Array, count: int = PATHS) -> Array:
         """Return quantiles, a row for each probability."""
@@ -145,12 +148,15 @@ class Forecast:
             return self.mean + np.outer(dist.ppf(probabilities), np.sqrt(self.variance))
         # Rows that are long in memory are taken from fewer paths.
         count = count if self.steps <= 1000 else count // 4
-        levels, table = spread_levels(count), quantile_table(dist)
-        uniforms = ((row + 0.5) / draws.LEVELS for row in levels)
-        paths = self._paths(
-            count, uniforms, lambda k: table[np.array([*itertools.islice(levels, k)])].T
-        )
-        result = np.quantile(paths, probabilities, axis=0, method="hazen")
+        levels, table = spread_levels(count), draws.quantile_table(dist)
+        uniforms: Iterator[Array] = ((row + 0.5) / draws.LEVELS for row in levels)
+        if self.steps <= self.propagator.ahead and self.posterior.sampler and count == PATHS:
+            # With no new shocks to pair them with, all the draws can count.
+            count, rng = max(count, self.posterior.sampler.draws), np.random.default_rng(0)
+            others = (rng.random(count) for _ in itertools.count())
+            uniforms = itertools.chain([(np.arange(count) + 0.5) / count], others)
+        paths = self._paths(count, uniforms, lambda k: table.take([*itertools.islice(levels, k)]))
+        result = sample_quantiles(paths, probabilities)
         if not (self.propagator.ahead or self.padding or np.abs(self.slopes[:, 0]).sum() > 1e-6):
             # The past shocks are known, so the first error is one new shock.
             size = scale * self.propagator.filter[0][0] * np.sign(self.process.gain)
@@ -161,12 +167,15 @@ class Forecast:
     def _paths(
         self, count: int, uniforms: Iterator[Array], shocks: Callable[[int], Array]
     ) -> Array:
-        paths = np.zeros((count, self.steps)) + self.posterior.deviations(self.slopes, uniforms)
+        """Return a row for each step."""
+        paths = np.zeros((self.steps, count))
+        paths += self.posterior.deviations(self.slopes, uniforms)
         if self.steps > self.propagator.ahead:
-            paths += self._delayed(
-                np.zeros((count, self.padding)), self.propagator.noise(shocks, self.steps)
-            )
-        return self.mean + self.process.scale * paths
+            noise = self.propagator.noise(shocks, self.steps)
+            paths[self.padding :] += noise[: max(self.steps - self.padding, 0)]
+        paths *= self.process.scale
+        paths += self.mean[:, None]
+        return paths
 
 
 class Staged:
@@ -196,11 +205,27 @@ class Staged:
         return self._joined([stage.quantiles(probabilities) for stage in self.stages])
 
 
+def sample_quantiles(rows: Array, probabilities: Array) -> Array:
+    """Sort the rows in place, and return a row of their quantiles for each probability."""
+    count = rows.shape[1]
+    rows.sort()
+    places = np.clip(probabilities * count - 0.5, 0, count - 1)
+    below = np.minimum(places.astype(int), count - 2)
+    return (rows[:, below] + (places - below) * (rows[:, below + 1] - rows[:, below])).T
+
+
 def spread_levels(count: int) -> Iterator[Indices]:
     """Yield evenly spread integers below ``LEVELS``: Sobol dimensions, then permutations."""
+    yield from (_filled(dimension)[:count] for dimension in range(draws.DIMENSIONS))
     rng = np.random.default_rng(0)
-    for row in draws.sobol():
-        # The second half fills in the levels that the first leaves out.
-        yield np.r_[row, row ^ (2 * rng.integers(draws.POINTS) + 1)][:count].astype(np.intp)
     while True:
         yield rng.permutation(draws.LEVELS)[:count]
+
+
+@lru_cache(maxsize=32)
+def _filled(dimension: int) -> Indices:
+    """Return a Sobol dimension, and a second half that fills in the levels that it leaves out."""
+    row, flip = draws.sobol()[dimension], 2 * _FLIPS[dimension] + 1
+    result = np.concatenate([row, row ^ flip]).astype(np.intp)
+    result.flags.writeable = False
+    return result

@@ -1,4 +1,4 @@
-"""Forecasts by weighted particles: under a changing scale, or of bubbles with infinite variance.
+"""Forecasts by weighted particles: under a changing scale, or of bubbles with several leads.
 
 In the terms of `Process`, let ``v`` be the series less its MA filters and ``m = a(B) v``, so that
 ``b(F) m = e``. The data give ``v`` up to the d latents at its end, which `Origin` draws. If b is
@@ -7,8 +7,8 @@ the end, and
 
     p(m up to t) = prod f(e[j] / s[j]) / s[j] * p(the last b values of m | the scale so far).
 
-The last factor is known for one lead and stable shocks. Otherwise a heavy-tailed law stands in for
-it, and each step is read only after the particles have run on until that error has died away.
+A heavy-tailed law stands in for the last factor, and each step is read only after the particles
+have run on until that error has died away.
 """
 
 import collections
@@ -28,8 +28,8 @@ from .._checks import Array, Indices
 from ..distributions import StudentT
 from ..distributions.moments import moments
 from ..likelihoods import ROLES, Process, draws
-from ..likelihoods.edges import heavy_sum
-from .forecast import ONE, Propagator, quantile_table, spread_levels
+from .forecast import ONE, Propagator, sample_quantiles, spread_levels
+from .sequential import KEPT_LEVELS, weighted_quantiles
 
 # The end latents are drawn from a t with these degrees of freedom, at most this many at once. It
 # is fitted to its own weighted draws until a share of them is effective, at most a few times.
@@ -43,8 +43,6 @@ STAND_IN_DF = 4.0
 LAG_EFFECT = 0.02
 LONGEST_LAG = 40
 GOLDEN = (math.sqrt(5) - 1) / 2
-# The quantiles that are kept of each step.
-KEPT_LEVELS = (np.arange(2048) + 0.5) / 2048
 
 
 class Past(NamedTuple):
@@ -104,13 +102,6 @@ class Origin:
             lags = poly.cross_covariances(process.filters[1], process.filters[1])[b : 2 * b]
             self.spread = math.sqrt(lags[0])
             self.whitener = np.linalg.inv(np.linalg.cholesky(linalg.toeplitz(lags)))
-        # With one lead and infinite variance, the last factor's law is known, or nearly.
-        self.heavy = (
-            heavy_sum(process.filters[1], process.dist, process.gain)
-            if b == 1 and process.dist.tail <= 2
-            else None
-        )
-        self.exact = bool(self.heavy and process.dist.stable_law and process.volatility.constant)
         self.swarm = self._drawn() if self.k_latent else self._weighed(past.values[None])
         self.weights = special.softmax(self.swarm.logs)
 
@@ -121,9 +112,6 @@ class Origin:
 
     def stand_in(self, leads: Array, scales: Array) -> Array:
         """Return the log density that stands in for that of the last b values of ``m``."""
-        if self.heavy:
-            z = (leads[:, 0] / (self.spread * scales) - self.heavy.centre) / self.heavy.width
-            return self.heavy.dist.logpdf(z) - np.log(scales)
         size, widths = leads.shape[1], self.width * scales
         squares = (np.einsum("ij,nj->ni", self.whitener, leads) ** 2).sum(axis=1) / widths**2
         return _t_logpdf(squares, self.df, size) - size * np.log(widths)
@@ -146,7 +134,7 @@ class Origin:
         ends = past.covariance[-k:, -k:]
         slopes = np.linalg.solve(ends, past.covariance[-k:]) @ past.slopes
         rows = np.array([*itertools.islice(spread_levels(count), k)]).T
-        unit = quantile_table(StudentT(PROPOSAL_DF))[rows]
+        unit = draws.quantile_table(StudentT(PROPOSAL_DF))[rows]
         proposal = _t_logpdf(unit**2, PROPOSAL_DF).sum(axis=1)
         local = self.next_scales(self._weighed(past.values[None]).states, self.row)[0]
         centre, covariance = np.zeros(k), ends * (self.width * local) ** 2
@@ -232,8 +220,8 @@ class CausalForecast:
         first, *rows = itertools.islice(spread_levels(count), self.steps + 1)
         order = np.argsort(self.state @ self.propagator.slopes[:, 0])
         chosen = order[_resampled(origin.weights[order], (first + 0.5) / draws.LEVELS)]
-        paths = self._paths(chosen, quantile_table(dist)[np.array(rows).T])
-        result = np.quantile(paths, probabilities, axis=0, method="hazen")
+        paths = self._paths(chosen, draws.quantile_table(dist)[np.array(rows).T])
+        result = sample_quantiles(paths.T.copy(), probabilities)
         if not origin.k_latent:
             # The past shocks are known, so the first error is one new shock.
             size = self.process.scale * origin.next_scales(origin.swarm.states, origin.row)[0]
@@ -264,7 +252,6 @@ class NoncausalForecast:
         self.origin, self.steps, self.process = origin, steps, origin.process
         order = len(self.process.filters[1]) - 1
         self.lag = order + int(min(self.process.memories(LAG_EFFECT)[1], LONGEST_LAG))
-        self.lag *= not origin.exact
         recent: collections.deque[Step] = collections.deque(maxlen=self.lag + 1)
         figures, self.error = [], 0.0
         for step in self._run(origin.count, np.random.default_rng(origin.seed)):
@@ -281,9 +268,8 @@ class NoncausalForecast:
     def _described(levels: Array, weights: Array) -> Array:
         """Return the mean, the variance and the quantiles at ``KEPT_LEVELS``."""
         mean, order = np.sum(weights * levels), np.argsort(levels)
-        below = np.cumsum(weights[order]) - 0.5 * weights[order]
         variance = np.sum(weights * (levels - mean) ** 2)
-        return np.r_[mean, variance, np.interp(KEPT_LEVELS, below, levels[order])]
+        return np.r_[mean, variance, weighted_quantiles(levels[order], weights[order], KEPT_LEVELS)]
 
     def quantiles(self, probabilities: Array) -> Array:
         return np.array([np.interp(probabilities, KEPT_LEVELS, row) for row in self.table]).T
@@ -339,12 +325,12 @@ class NoncausalForecast:
             np.intp
         )
         widths = origin.width * scales
-        new = widths * quantile_table(origin.t)[levels]
+        new = widths * draws.quantile_table(origin.t)[levels]
         new[::3] = (
-            origin.sign * scales[::3] * quantile_table(dist)[levels[::3]] - settled[::3]
+            origin.sign * scales[::3] * draws.quantile_table(dist)[levels[::3]] - settled[::3]
         ) / b[-1]
         new[1::3] += linear[1::3]
-        spread = origin.spread * (origin.heavy.width if origin.heavy else 1.0)
+        spread = origin.spread
         new[2::3] *= spread
         shocks = origin.sign * (settled + b[-1] * new)
         target = dist.pdf(shocks / scales) / scales

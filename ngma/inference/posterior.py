@@ -16,12 +16,20 @@ from ..likelihoods.edges import arguments as edge_arguments
 TOLERANCE = 1e-7
 
 
+def require_density(llf: float, process: Process) -> None:
+    if llf == -math.inf:
+        raise ValueError(
+            "the data must have a positive density at the parameters; it is zero or "
+            f"overflows with sigma={process.sigma:g}. Check the parameters' units."
+        )
+
+
 class Posterior:
     """Weighted draws or, for normal shocks, the exact posterior.
 
     ``sample`` is already less its mean and in units of the process's scale. With ``count``
     that many points are drawn; otherwise there are at least ``least`` in each replicate, and
-    more until the likelihood is accurate.
+    more until the likelihood is accurate, to within ``slack`` times the usual error.
     """
 
     def __init__(
@@ -32,6 +40,7 @@ class Posterior:
         *,
         count: int | None = None,
         least: int = 128,
+        slack: float = 1.0,
         edges: dict[str, Any] | None = None,
     ) -> None:
         self.sample, self.process, dist = sample, process, process.dist
@@ -47,14 +56,10 @@ class Posterior:
         self.sampler = draws.sampler(self.problem, dist, 1e-5 if len(sample.gaps) else TOLERANCE)
         if count is None:
             least = least if self.problem.k_latent < 2000 else 32
-            self.llf, self.error = draws.estimate(self.sampler, self.x, seed, least)
+            self.llf, self.error = draws.estimate(self.sampler, self.x, seed, least, slack)
         else:
             self.llf = self.sampler.draw(self.x, seed, 1, count)[0]
-        if self.llf == -math.inf:
-            raise ValueError(
-                "the data must have a positive density at the parameters; it is zero or "
-                f"overflows with sigma={process.sigma:g}. Check the parameters' units."
-            )
+        require_density(self.llf, process)
         self.columns = self.sampler.columns
         self.mean, self.variances, _ = self.sampler.moments()
 
@@ -88,27 +93,27 @@ class Posterior:
             variance += values**2 @ weights
         return variance
 
-    def mean_error(self, slopes: Array) -> float:
-        """Return the largest Monte Carlo error in the means of the linear functions."""
+    def mean_errors(self, slopes: Array) -> Array:
+        """Return the Monte Carlo errors in the means of the linear functions."""
         variance = np.zeros(slopes.shape[1])
         for values, weights in self._blocks(slopes) if self.sampler else ():
             parts = (values * weights).reshape(len(values), draws.REPLICATES, -1).sum(axis=2)
             variance += (parts**2).sum(axis=1)
-        return math.sqrt(variance.max())
+        return np.sqrt(variance)
 
     def deviations(self, slopes: Array, uniforms: Iterator[Array]) -> Array | float:
-        """Return draws of the linear functions less their means, a row for each draw."""
+        """Return draws of the linear functions less their means, a column for each draw."""
         if self.sampler is None:
             values, vectors = np.linalg.eigh(self.columns.covariance(slopes.T.copy()))
             kept = np.flatnonzero(values > 1e-14 * values[-1])[::-1]
             roots = vectors[:, kept] * np.sqrt(values[kept])
-            return sum((np.outer(Normal().ppf(next(uniforms)), root) for root in roots.T), 0.0)
+            return sum((np.outer(root, Normal().ppf(next(uniforms))) for root in roots.T), 0.0)
         total: Array | float = 0.0
         for values, weights in self._blocks(slopes):
             # Sorting lets evenly spread uniforms give evenly spread draws.
             order = np.argsort(values[0])
             chosen = np.searchsorted(np.cumsum(weights[order])[:-1], next(uniforms))
-            total = total + values.T[order[chosen]]
+            total = total + values.take(order[chosen], axis=1)
         return total
 
     def _blocks(self, slopes: Array) -> Iterator[tuple[Array, Array]]:

@@ -69,7 +69,7 @@ def axis_of(request: Request, at: int, centre: float) -> Axis:
     return Axis(shape.to_angle, shape.from_angle, -edge, edge, shape.searched, longest_step=0.2)
 
 
-def held_at(request: Request, at: int, value: float, near: Sequence[Rival] = ()) -> list[Rival]:
+def held_at(request: Request, at: int, value: float, near: Sequence[Rival] = ()) -> Sequence[Rival]:
     """Return the structures' fits with one more parameter fixed.
 
     Where a whole search would be slow, the climbs start only from any fits that are ``near``.
@@ -95,7 +95,7 @@ def profile(request: Request, at: int, rivals: Sequence[Rival], error: float) ->
         dict[float, float](),
     )
 
-    fits: dict[float, list[Rival]] = {}
+    fits: dict[float, Sequence[Rival]] = {}
 
     def depth(place: float) -> float:
         if place not in found:

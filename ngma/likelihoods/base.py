@@ -103,6 +103,10 @@ class Likelihood:
         """Return the likelihood as a compiled function, valid at least near ``x``."""
         raise NotImplementedError
 
+    def brief(self, split: Split, x: Array) -> Objective:
+        """Return a cheaper `objective`, good to some tenths."""
+        return self.objective(split, x)
+
     def careful(self, split: Split, x: Array) -> Objective:
         """Return a dearer `objective` that holds further from ``x``."""
         return self.objective(split, x)

@@ -2,27 +2,37 @@
 
 import bisect
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
+from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
 from .._checks import Array
 from .._kernels.problem import Problem
 from .._kernels.sampler import Sampler
-from ..distributions import Distribution
+from ..distributions import Distribution, StudentT
 
 POINTS = 2**13
 LEVELS = 2**14
 DIMENSIONS = 128
+QUANTILE_KNOTS = 200
 REPLICATES = 8
+# The kernels take draws in multiples of this.
+FEWEST = 32
 # The degrees of freedom that a proposal may have.
 PROPOSALS = 0.5, 0.65, 0.8, 1.0, 1.2, 1.5, 1.8, 2.3, 3.0, 4.0, 5.0, 7.0, 12.0, 30.0, 200.0
 # Bounds on one estimate: multiplications, and stored latent values.
 MAX_WORK = 4e8
 MAX_STORED = 3e7
+# The multiplications that a search for a posterior's other modes may take, in full and in brief.
+SEARCH = 3e7
+BRIEF_SEARCH = 1e6
+# Once the error is tolerable, an estimate improves on it only within this much work.
+TOLERABLE = 0.02
+CHEAP_WORK = 4e6
 # A log-likelihood less certain than this is worth a warning.
 POOR_ERROR = 0.1
 # To avoid one, as with a long seasonal period, a final value may do this many times the work.
@@ -40,6 +50,18 @@ def midpoints() -> Array:
     return (np.arange(LEVELS) + 0.5) / LEVELS
 
 
+@lru_cache(maxsize=8)
+def quantile_table(dist: Distribution) -> Array:
+    """Return the quantiles at the `midpoints`."""
+    if not isinstance(dist, StudentT):
+        return dist.ppf(midpoints())
+    # SciPy's are slow, and a spline through a few is good to seven digits.
+    odds = special.logit(midpoints()[: LEVELS // 2])
+    knots = np.linspace(odds[0], 0.0, QUANTILE_KNOTS)
+    lower = np.sinh(CubicSpline(knots, np.arcsinh(dist.ppf(special.expit(knots))))(odds))
+    return np.r_[lower, -lower[::-1]]
+
+
 @cache
 def _proposal(df: float) -> tuple[Array, float, float]:
     """Return a t's quantiles, its df, and its scale for each deviation of its Gaussian fit.
@@ -51,15 +73,17 @@ def _proposal(df: float) -> tuple[Array, float, float]:
     def imbalance(sd: float) -> float:
         return np.average((df + 1) / (1 + df / (sd * nodes) ** 2), weights=masses) - 1
 
-    return special.stdtrit(df, midpoints()), df, 1 / optimize.brentq(imbalance, 0.5, 10)
+    return quantile_table(StudentT(df)), df, 1 / optimize.brentq(imbalance, 0.5, 10)
 
 
-def sampler(problem: Problem, dist: Distribution, tolerance: float) -> Sampler:
+def sampler(
+    problem: Problem, dist: Distribution, tolerance: float, search: float = SEARCH
+) -> Sampler:
     """Return a sampler that ignores a latent where its effect is under ``tolerance``."""
     # The estimate jumps slightly where the proposal changes, so that avoids round values.
     df = PROPOSALS[max(bisect.bisect(PROPOSALS, 1.03 * dist.proposal_df) - 1, 0)]
     multimodal = not dist.log_concave and df < 30
-    return Sampler(problem, tolerance, sobol(), *_proposal(df), multimodal)
+    return Sampler(problem, tolerance, sobol(), *_proposal(df), search * multimodal)
 
 
 def estimate(
@@ -72,8 +96,10 @@ def estimate(
         llf, error = source.draw(x, seed, REPLICATES, count)
         work = MAX_WORK * (LAST_RESORT if slack == 1 and error > POOR_ERROR / 2 else 1)
         room = min(work / max(source.cost, 1), MAX_STORED / max(latents, 1)) / REPLICATES
-        most = min(room / slack, POINTS)
+        most, aim = min(room, POINTS) / slack, max(target, TOLERABLE * math.sqrt(slack))
+        if error < aim:
+            most, aim = min(most, CHEAP_WORK / max(source.cost, 1) / REPLICATES), target
         if not target < error < math.inf or 2 * count > most:
             return llf, error
-        wanted = min(count * (error / target) ** 2 * 2, most)
+        wanted = min(count * (error / aim) ** 2 * 2, most)
         count = max(2 * count, 2 ** int(math.log2(wanted)))

@@ -1,143 +1,188 @@
-"""How an AR process starts and ends: the shocks kept as latents, and the sum of the rest."""
+"""How an AR process starts and ends: the shocks kept as latents, and the sum of the rest.
+
+Far from the data only a filter's slowest root matters, so the rest is a geometric sum, whose
+density is tabulated. A filter of one term then needs no latents. Any other keeps them until its
+faster roots have forgotten that start.
+"""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import polynomials as poly
 from .._checks import Array
-from ..distributions import Cauchy, Distribution, Normal, Stable, StudentT
-from ..distributions.moments import moments
-from ..distributions.stable import UncentredStable
-from .process import Process
+from .._kernels.densities import Density
+from .._kernels.sums import geometric_sum
+from ..distributions import Distribution, Normal
+from ..distributions.base import Shape
+from ..distributions.moments import growth, moments
+from .process import AR_RADIUS, Process
 
-# Shocks kept as latents beyond each end of an AR filter, and the share of the rest's effect.
-MAX_EXTENSION = 64
+# The share of the fourth cumulant, or of the chance of an outlier, that latents may leave out.
 REMAINDER = 2e-3
-# With tails of a power in this range, a long sum is near its stable limit. Nearer 2 it is not, and
-# a t with the same tails serves better. The limit's shapes are rounded, so that tables are reused.
-NEAR_STABLE = 0.6, 1.8
-SHAPE_STEP = 0.02
-LEFT_OUT = 0.3
-# A density's tails are measured this far out.
-FAR_OUT = 1e6
-LONGEST_RESPONSE = 10**6
+# Beyond this many latents for each lag, and this many in all, the remainder is left to the table.
+MOST_FOR_A_LAG = 12
+MAX_EXTENSION = 64
+# Up to this many latents cost less than a table, and then a normal law serves for the rest.
+CHEAP = 8
+# A sum with a kurtosis under this is so near normal that its log density is within about 0.01.
+NEAR_NORMAL = 0.05
+# A table leaves out terms that hold this share of the variance, or of the tails.
+LEFT_OUT = 5e-4
+# A light-tailed density has steep shoulders, for which a table's knots are this much closer.
+SHOULDER_ZOOM = 0.3
+# The grid's steps, in a shape's angle and in atanh of the root. An `Edge` corrects its own width.
+SHAPE_STEP = 0.08
+ROOT_STEP = 0.125
+NORMAL = Normal().kernel()
+
+
+class Edge(NamedTuple):
+    """The law of an AR filter's output, over the root of its response's squares.
+
+    It is ``centre + width * z``, with ``z`` from ``density``, in units of the scale. As parameters
+    move, the log width gains ``power`` times the fall in the log of ``precision``, which is the
+    reciprocal of that root, and ``slopes`` times the change in the free ``shapes``, as searched.
+    """
+
+    density: Density
+    width: float = 1.0
+    centre: float = 0.0
+    precision: float = 1.0
+    power: float = 0.0
+    shapes: tuple[float, ...] = ()
+    slopes: tuple[float, ...] = ()
+
+    def logpdf(self, x: Array) -> Array:
+        return self.density.evaluate((x - self.centre) / self.width)[0] - math.log(self.width)
+
+
+class Shocks(NamedTuple):
+    """``e`` is ``sign`` times a draw from ``dist``, whose shapes in ``free`` may move.
+
+    A search takes its tables from a ``grid`` of shapes and roots, so that it can reuse them.
+    """
+
+    dist: Distribution
+    sign: float
+    free: tuple[Shape, ...] = ()
+    grid: bool = False
+
+
+class End(NamedTuple):
+    """How many shocks beyond one end of the series are latents, and the law of the rest."""
+
+    latents: int
+    edge: Edge
 
 
 class Sum(NamedTuple):
-    """A sum of shocks, as ``centre + width * z`` with ``z`` from ``dist``."""
+    """The table of a geometric sum less its mode, that mode, and its width."""
 
-    dist: Distribution
+    density: Density
+    centre: float
     width: float
-    centre: float = 0.0
 
 
-def arguments(process: Process, least: int = 1) -> dict[str, Any]:
+def arguments(
+    process: Process, least: int = 1, shocks: Shocks | None = None, brief: bool = False
+) -> dict[str, Any]:
     """Return the arguments of a `Problem` that start and end an AR process.
 
     Where the sum alone would serve, ``least`` shocks for each lag are latents all the same.
+    ``brief`` keeps no more than that anywhere, which is cheap and rough.
     """
-    filters, dist = process.filters[:2], process.dist
-    if max(map(len, filters)) == 1:
-        return {"before": 0, "after": 0}
-    counts = [
-        least * (len(ar) - 1) if _needs_none(ar, dist) else extension(ar, dist) for ar in filters
-    ]
-    sums = (
-        heavy_sum(ar, dist, process.gain)
-        if dist.tail <= 2
-        and len(ar) > 1
-        and (dist.stable_law or _shares(ar, dist)[max(count - 1, 0)] < 1 - REMAINDER)
-        else Sum(Normal(), math.sqrt(moments(dist).clipped_variance) if len(ar) > 1 else 1.0)
-        for ar, count in zip(filters, counts, strict=True)
+    shocks = shocks or Shocks(process.dist, math.copysign(1.0, process.gain))
+    if shocks.grid:
+        dist = shocks.dist
+        steps = {s: round(s.to_angle(dist.named[s.name]) / SHAPE_STEP) for s in shocks.free}
+        values = {s.name: s.from_angle(SHAPE_STEP * step) for s, step in steps.items()}
+        shocks = shocks._replace(dist=dist.given(values))
+    ends = [_end(*factors, process.period, shocks, brief) for factors in process.by_filter[:2]]
+    a, b, _, _ = process.split.filter_orders(process.period)
+    return {
+        "before": max(ends[0].latents, least * a),
+        "after": max(ends[1].latents, least * b),
+        "edges": [end.edge for end in ends],
+    }
+
+
+def _end(plain: Array, seasonal: Array, period: int, shocks: Shocks, brief: bool) -> End:
+    dist, order = shocks.dist, len(plain) + period * len(seasonal)
+    if not order:
+        return End(0, Edge(NORMAL))
+    summary, power = moments(dist), min(4.0, dist.tail)
+    normal = Edge(NORMAL, math.sqrt(summary.clipped_variance))
+    if dist.gaussian:
+        return End(0, normal)
+    roots = [(root, 1) for root in poly.inverse_roots(plain).tolist()]
+    roots += [(root, period) for root in poly.inverse_roots(seasonal).tolist()]
+    root, lag = max(roots, key=lambda pair: abs(pair[0]) ** (1 / pair[1]))
+    ar = poly.multiply(plain, seasonal, period)
+    # A quick filter's few latents are cheaper than a table, and exact in the gradient too.
+    decay = power * math.log(abs(root) + 1e-99) / lag
+    quick = dist.tail > 2 and decay * CHEAP < math.log(REMAINDER)
+    if quick and (brief or len(roots) == 1):
+        # On the steep shoulder of a light-tailed density, even a small normal part shows.
+        count = math.log(REMAINDER) / decay * (2 if summary.clipped_kurtosis < 0 else 1)
+        return End(max(math.ceil(count), order), normal)
+    if brief or len(roots) == 1:
+        return End(0, _tabulated(shocks, root, ar))
+    length = 4 * max(MAX_EXTENSION, order)
+    response = poly.impulse_response(np.ones(1), ar, length)
+    needed = _needed(response, power)
+    if needed <= max(CHEAP, order) and dist.tail > 2:
+        return End(max(needed, order), normal)
+    if not root.imag:
+        faster = np.convolve(response, poly.polynomial(np.array([-root.real]), lag))[:length]
+        needed = min(needed, _needed(faster, power))
+    edge = _tabulated(shocks, root, ar)
+    if dist.tail > 4:
+        kurtosis = abs(summary.clipped_kurtosis) * np.cumsum((response[::-1] * edge.precision) ** 4)
+        needed = min(needed, int(np.sum(kurtosis > NEAR_NORMAL)))
+    most = min(MOST_FOR_A_LAG * order, max(MAX_EXTENSION, min(3 * order, 2 * MAX_EXTENSION)))
+    return End(max(order, min(needed, most)), edge)
+
+
+def _needed(response: Array, power: float) -> int:
+    """Return how many of a response's terms hold all but the ``REMAINDER``."""
+    mass = np.cumsum(np.abs(response) ** power)
+    return int(np.searchsorted(mass, (1 - REMAINDER) * mass[-1])) + 1
+
+
+def _tabulated(shocks: Shocks, root: complex, ar: Array) -> Edge:
+    """Return the law for a filter whose slowest root is this. A complex one keeps no skewness."""
+    exact = ratio = -abs(root) if root.imag else root.real
+    ratio = math.copysign(min(abs(ratio), AR_RADIUS), ratio)
+    if shocks.grid:
+        ratio = math.tanh(ROOT_STEP * round(math.atanh(ratio) / ROOT_STEP))
+    squares = math.prod(1 - r * r for r in poly.to_reflections(ar[1:], 0.0).tolist())
+    precision = math.sqrt(abs(squares) * (1 - ratio**2) / max(1 - exact**2, 1e-300))
+    return _elastic(shocks, ratio)._replace(precision=precision or 1.0)
+
+
+@lru_cache(maxsize=1024)
+def _elastic(shocks: Shocks, ratio: float) -> Edge:
+    dist, sign, free, _ = shocks
+    law = geometric(dist, 1.0 if dist.symmetric else sign, ratio)
+    rates = growth(dist, free, law.width / math.sqrt(1 - ratio**2))
+    shapes, slopes = [], []
+    for shape, slope in zip(free, rates.shapes, strict=True):
+        value = dist.named[shape.name]
+        shapes.append(1 / value if shape.reciprocal else value)
+        slopes.append(-slope * value**2 if shape.reciprocal else slope)
+    return Edge(law.density, 1.0, law.centre, 1.0, 2 * rates.terms - 1, (*shapes,), (*slopes,))
+
+
+@lru_cache(maxsize=64)
+def geometric(dist: Distribution, sign: float, ratio: float) -> Sum:
+    """Return the law of ``sign * sqrt(1 - ratio^2) * sum(ratio^j z[j])``."""
+    least, factor = LEFT_OUT ** (1 / min(dist.tail, 2)), sign * math.sqrt(1 - ratio**2)
+    ratio = math.copysign(max(abs(ratio), least), ratio)
+    zoom = SHOULDER_ZOOM if moments(dist).clipped_kurtosis < 0 else 1.0
+    table, centre, width = geometric_sum(
+        dist.kernel(), dist.anchor[0], ratio, least, dist.symmetric, factor, zoom
     )
-    edges = [(total.dist.kernel(), total.width, total.centre) for total in sums]
-    return {"before": counts[0], "after": counts[1], "edges": edges}
-
-
-def _needs_none(ar: Array, dist: Distribution) -> bool:
-    """Test whether the sum alone serves, which needs the independent edge values of one term.
-
-    A sum of stable shocks is stable. Other heavy tails are near that limit if the sum is so long
-    that latents would leave much of it out, and then they only add Monte Carlo error.
-    """
-    if np.count_nonzero(ar[1:-1]) or len(ar) == 1:
-        return False
-    near_stable = NEAR_STABLE[0] <= dist.tail <= NEAR_STABLE[1]
-    return bool(dist.stable_law) or (
-        near_stable and abs(ar[-1]) ** (MAX_EXTENSION * dist.tail) > LEFT_OUT
-    )
-
-
-def heavy_sum(ar: Array, dist: Distribution, gain: float) -> Sum:
-    """Return the law of an AR filter's output over the root of its response's squares.
-
-    The shocks are ``e``, which have the sign of ``gain``, and infinite variance. Each tail of the
-    sum has the weight of all its terms' together.
-    """
-    power, length = dist.tail, poly.memory(ar[1:], poly.NONE, 1, 1e-7 ** (1 / min(dist.tail, 1)))
-    response = poly.impulse_response(np.ones(1), ar, int(min(length, LONGEST_RESPONSE)) + len(ar))
-    response = response[response != 0] * math.copysign(1 / math.sqrt(np.sum(response**2)), gain)
-    if len(ar) == 2:
-        # In closed form, however near the circle the root is.
-        size = math.sqrt(1 - ar[1] ** 2) ** power
-        mass, signed = (
-            size / (1 - abs(ar[1]) ** power),
-            size / (1 + math.copysign(abs(ar[1]) ** power, ar[1])),
-        )
-        signed *= math.copysign(1.0, gain)
-    else:
-        mass, signed = (
-            np.sum(np.abs(response) ** power),
-            np.sum(response * np.abs(response) ** (power - 1)),
-        )
-    width = float(mass ** (1 / power))
-    if law := dist.stable_law:
-        if law == Cauchy.stable_law:
-            return Sum(Cauchy(), width)
-        total = dist.given({"beta": law.beta * float(signed / mass)})
-        # Shocks centred on their mean have a sum that is too.
-        centred = power > 1 and not isinstance(dist, UncentredStable)
-        return Sum(total, width, 0.0 if centred else _s0_centre(response, power, law.beta, width))
-    left, right = dist.pdf([-FAR_OUT, FAR_OUT])
-    like: Distribution = StudentT(power)
-    if NEAR_STABLE[0] <= power <= NEAR_STABLE[1]:
-        skew = np.clip(
-            (right - left) / (right + left) * signed / mass, SHAPE_STEP - 1, 1 - SHAPE_STEP
-        )
-        like = Stable(*(SHAPE_STEP * round(value / SHAPE_STEP) for value in (power, skew)))
-    # Weights are compared where a sum's tails begin to matter, as the powers may differ a little.
-    at = np.array([-30.0, 30.0])
-    return Sum(like, width * float(dist.pdf(at).sum() / like.pdf(at).sum()) ** (1 / power))
-
-
-def _s0_centre(response: Array, alpha: float, beta: float, width: float) -> float:
-    """Return the location, in S0, of a sum of S0 shocks."""
-    logs = np.log(np.abs(response) / width)
-    if alpha == 1:
-        return -2 / math.pi * beta * float(np.sum(response * logs))
-    return (
-        beta
-        * math.tan(math.pi / 2 * alpha)
-        * float(np.sum(response * np.expm1((alpha - 1) * logs)))
-    )
-
-
-def extension(ar: Array, dist: Distribution) -> int:
-    """Return how many shocks beyond an end of the series an AR filter needs as latents.
-
-    The more distant ones enter as one sum, whose law matters little once they hold little of
-    the fourth cumulant or, with heavy tails, of the chance of an outlier.
-    """
-    order = len(ar) - 1
-    if not order or dist.proposal_df > 200:
-        return order
-    needed = int(np.searchsorted(_shares(ar, dist), 1 - REMAINDER)) + 1
-    return max(order, min(needed, max(MAX_EXTENSION, min(3 * order, 2 * MAX_EXTENSION))))
-
-
-def _shares(ar: Array, dist: Distribution) -> Array:
-    response = poly.impulse_response(np.ones(1), ar, 4 * max(MAX_EXTENSION, len(ar) - 1))
-    mass = np.cumsum(np.abs(response) ** min(4.0, dist.tail))
-    return mass / mass[-1]
+    return Sum(Density("table", table=table), centre, width)

@@ -13,6 +13,14 @@ from .split import Split
 # A latent is ignored where its effect is under this, which is far below the Monte Carlo error.
 CUTOFF = 1e-5
 CUTOFF_WITH_GAPS = 1e-4
+# A brief objective only has to tell contenders from the rest.
+BRIEF_CUTOFF = 1e-2
+# The draws of a brief and of a careful objective, over the usual number.
+BRIEF, CAREFUL = 0.25, 4.0
+# A final value starts from this many draws in each replicate, if the latents reach few enough rows.
+AMPLE, FEW_ROWS = 128, 300
+# A Hessian takes many gradients, so its draws are thinned to this many.
+MOST_DIFFERENCED = 4096
 
 
 class Exact(Likelihood):
@@ -21,48 +29,54 @@ class Exact(Likelihood):
     simulated = True
     exact = True
 
-    def sampler(self, split: Split, x: Array) -> Sampler:
+    def sampler(self, split: Split, x: Array, brief: bool = False) -> Sampler:
         a, b, _, _ = split.filter_orders(self.period)
-        problem = self.problem(
-            split, **edges.arguments(self.process(split, x), least=0) if a + b else {}
-        )
-        return draws.sampler(
-            problem, self.density(split, x), CUTOFF_WITH_GAPS if len(self.sample.gaps) else CUTOFF
-        )
+        dist, ends = self.density(split, x), {}
+        if a + b:
+            process = self.process(split, x)
+            sign = math.copysign(1.0, process.gain) if self.oriented else 1.0
+            shocks = edges.Shocks(dist, sign, self.free, grid=self.angles)
+            ends = edges.arguments(process, 0, shocks, brief)
+        cutoff = CUTOFF_WITH_GAPS if len(self.sample.gaps) else CUTOFF
+        effort = (BRIEF_CUTOFF, draws.BRIEF_SEARCH) if brief else (cutoff, draws.SEARCH)
+        return draws.sampler(self.problem(split, **ends), dist, *effort)
 
     def objective(self, split: Split, x: Array) -> Objective:
-        return self._frozen(split, x, carried=sum(split) > 8)
+        return self._frozen(self.sampler(split, x), x, carried=sum(split) > 8)
+
+    def brief(self, split: Split, x: Array) -> Objective:
+        return self._frozen(self.sampler(split, x, brief=True), x, carried=True, effort=BRIEF)
 
     def careful(self, split: Split, x: Array) -> Objective:
-        return self._frozen(split, x, carried=True, effort=4)
+        return self._frozen(self.sampler(split, x), x, carried=True, effort=CAREFUL)
 
     def expectation(self, split: Split, x: Array) -> Objective:
         """Return EM's Q, for draws made at ``x``."""
-        return self._frozen(split, x, expectation=True)
+        return self._frozen(self.sampler(split, x), x, expectation=True)
 
     def _frozen(
         self,
-        split: Split,
+        source: Sampler,
         x: Array,
         expectation: bool = False,
         carried: bool = False,
-        effort: int = 1,
+        effort: float = 1.0,
     ) -> Objective:
         """Draw until half of ``count`` are effective, and keep ``count`` of them."""
-        source = self.sampler(split, x)
         latents = source.k_latent
-        count = effort * (64 if latents <= 2 or len(self.sample.gaps) > 12 else 128)
+        usual = 32 if latents <= 1 else 64 if latents <= 2 or len(self.sample.gaps) > 12 else 128
+        count = max(int(effort * usual), draws.FEWEST)
         drawn = count if latents <= 4 else 4 * count
         while source.draw(x, self.settings.seed, 1, drawn)[0] > -math.inf:
-            effective = source.moments()[2]
-            dear = drawn == draws.POINTS or drawn * source.cost > draws.MAX_WORK / 16
+            effective, work = source.moments()[2], drawn * source.cost / min(effort, 1) ** 2
+            dear = drawn >= draws.POINTS * min(effort, 1) ** 2 or work > draws.MAX_WORK / 16
             if effective >= 0.5 * count or dear:
                 source.freeze(count if drawn > count else 0, expectation)
                 far_reaching = source.reach > 0.6 * len(self.sample.y)
                 if latents and not expectation and (carried or far_reaching):
                     source.carry(x)
                 return source
-            drawn = min(drawn * (4 if effective > count / 8 else 16), draws.POINTS)
+            drawn = min(drawn * (4 if effective > count / 8 or effort < 1 else 16), draws.POINTS)
         return Callback(lambda x, smoothing: (math.nan, x), len(x))
 
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
@@ -70,10 +84,10 @@ class Exact(Likelihood):
 
     def gradients(self, split: Split, x: Array, smoothing: float = 0.0) -> Callable[[Array], Array]:
         source = self._estimate(split, x, 1.0)[0]
-        source.freeze()
+        source.freeze(MOST_DIFFERENCED if source.draws > MOST_DIFFERENCED else 0)
         return lambda near: source.evaluate(near, smoothing)[1]
 
     def _estimate(self, split: Split, x: Array, slack: float) -> tuple[Sampler, Value]:
         source = self.sampler(split, x)
-        count = 128 if slack == 1 and len(self.sample.y) <= 5000 and source.k_latent < 50 else 32
+        count = AMPLE if slack == 1 and source.price(x) <= FEW_ROWS else draws.FEWEST
         return source, Value(*draws.estimate(source, x, self.settings.seed, count, slack))

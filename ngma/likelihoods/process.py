@@ -72,7 +72,7 @@ class Process:
         return {term: (next(factors), next(factors)) for term in TERMS}
 
     @property
-    def _by_filter(self) -> list[tuple[Array, Array]]:
+    def by_filter(self) -> list[tuple[Array, Array]]:
         """The plain and the seasonal factor of a, b, c and d."""
         ar, ma, seasonal_ar, seasonal_ma = self.pairs.values()
         return list(zip(ar + ma, seasonal_ar + seasonal_ma, strict=True))
@@ -80,11 +80,11 @@ class Process:
     @cached_property
     def filters(self) -> tuple[Array, ...]:
         """The polynomials a, b, c and d."""
-        return tuple(poly.multiply(*factors, self.period) for factors in self._by_filter)
+        return tuple(poly.multiply(*factors, self.period) for factors in self.by_filter)
 
     def memories(self, tolerance: float) -> list[float]:
         """Return how many steps the inverses of a, b, c and d take to forget."""
-        return [poly.memory(*factors, self.period, tolerance) for factors in self._by_filter]
+        return [poly.memory(*factors, self.period, tolerance) for factors in self.by_filter]
 
     @property
     def gain(self) -> float:

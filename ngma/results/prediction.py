@@ -18,6 +18,7 @@ from ..inference.filtering import ONE_STEP_DRAWS, Predictor
 from ..inference.forecast import Staged
 from ..inference.laws import PROBABILITIES, Laws
 from ..inference.particles import CausalForecast, NoncausalForecast
+from ..inference.sequential import LeadForecast
 from ..likelihoods import POOR_ERROR
 from . import plots, saved
 from .misleading import doubts
@@ -158,7 +159,7 @@ class PredictionResults:
 
         ``x`` is one number, or one for each time; a Series is matched by its labels. The result is
         smooth in ``x`` and the same on every call. Where it is simulated it is good to about
-        0.005, so not for rarer events, and to about 0.05 with a lead and t shocks of df under 2.5.
+        0.005, so not for rarer events; with several leads and very heavy tails, to about 0.05.
         """
         return self._series(self._laws.cdf(self._points(x)), "cdf")
 
@@ -271,7 +272,7 @@ def _predicted(fit: Fit, times: range, origin: int, index: Any, exog: Exog) -> P
 
 def forecast(
     fit: Fit, origin: int, steps: int, future: Array | None
-) -> Staged | CausalForecast | NoncausalForecast:
+) -> Staged | LeadForecast | CausalForecast | NoncausalForecast:
     _checks.integer("the number of steps forecast", steps, 1, MAX_STEPS)
     found = fit.forecaster.forecast(origin + fit.offset, steps, future)
     if found.error > POOR_ERROR:

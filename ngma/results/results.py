@@ -653,14 +653,18 @@ class NGMAResults(LikelihoodModelResults):
         return self._moved(Record.blank(), refit, fit_kwargs, data=data)
 
     def extend(self, endog: Any, exog: Any = None, *, scale_exog: Any = None) -> Any:
-        """Return results for new observations alone, conditional on the earlier data."""
+        """Return results for new observations alone, conditional on the earlier data.
+
+        Only as much of that is kept as predictions need, so the cost does not grow with it. With
+        an MA root very near the unit circle, that is the last 2000 values or so.
+        """
         old = self._fit.formulation
         data, between = new_rows.continued(old.data, endog, Exog(exog, scale_exog))
         spec = dataclasses.replace(
             old.spec, trend_offset=old.spec.trend_offset + self.nobs + between
         )
         return self._moved(
-            self._fit.record.then(Record.blank(between, len(old.scale_design))),
+            self._fit.recent.then(Record.blank(between, len(old.scale_design))),
             False,
             None,
             data=data,

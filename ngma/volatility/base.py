@@ -132,6 +132,11 @@ class Volatility:
         """Return the regressors' part of the scale; times beyond them take the nearest."""
         return np.ones(len(times))
 
+    @property
+    def memory(self) -> float:
+        """The steps after which a shock has no effect on the scale, to ten digits."""
+        return 0.0
+
     def rest(self, level: float, variance: float) -> Array:
         """Return the state after shocks over sigma whose squares were always ``level``."""
         return np.zeros(0)

@@ -176,6 +176,10 @@ class GARCH(Volatility):
                     summed=True,
                 )
 
+    @property
+    def memory(self) -> float:
+        return self.p + self.q * math.log(1e-10) / math.log(max(sum(self.beta), 1e-10))
+
     def rest(self, level: float, variance: float) -> Array:
         return self.kernel().rest(level, variance)
 
