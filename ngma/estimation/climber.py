@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,21 @@ from .curvature import filter_inverse, shock_curvature
 ROUGH_SMOOTHING = 0.3
 # Rough peaks only need ranking, and differences under DOUBT in `polish.py` are not trusted.
 ROUGH_TOLERANCE = 3e-3
+# A brief climb, which only picks the contenders, has this tolerance and rounding.
+BRIEF_TOLERANCE = 0.1
+BRIEF_SMOOTHING = 0.1
+# A brief climb that gains this much has left its draws behind, and makes new ones.
+STALE = 1.5
+# A hop is barely rounded, and so finds the maxima that the rough objective hides. It is finished
+# if it lands within HOP_REACH of where it left.
+HOP_TOLERANCE = 0.005
+HOP_SMOOTHING = 0.04
+HOP_REACH = 0.2
 # A rounded or noisy objective is not worth climbing more finely than this.
 COARSE_TOLERANCE = 1e-3
+# With more coefficients than FEW_RIDGES, a climb among kinks creeps long for less than this.
+RIDGE_TOLERANCE = 1e-4
+FEW_RIDGES = 3
 # After this many rounds without settling, more draws are used.
 PATIENCE = 3
 # Above this many coefficients, a diagonal guess of the curvature no longer serves.
@@ -38,6 +51,9 @@ SNAP_LOSS = 0.5
 # Relative moves of a forward and a backward factor's boundary roots, tried in turn. Rounding
 # scatters a k-fold root by about 1e-16 ** (1 / k).
 NUDGES = (0, 5e-7), (5e-7, 5e-7), (1e-5, 1e-5), (1e-4, 1e-4), (1e-3, 1e-3)
+# The multiples of the final Monte Carlo error that serve to rank peaks, and to split close ones.
+RANKED = 8.0
+SPLIT = 2.5
 
 
 class Precision(NamedTuple):
@@ -57,7 +73,7 @@ class Precision(NamedTuple):
 
 # Rounding less and less, the climb passes Laplace's many small maxima and ends on the highest.
 FINAL = Precision(
-    1e-6, ((0.1,), (0.02, 0.0), (0.0,)), rounds=30, settled=0.2, slack=2.5, snaps=True
+    1e-6, ((0.1,), (0.02, 0.0), (0.0,)), rounds=30, settled=0.2, slack=RANKED, snaps=True
 )
 
 
@@ -138,12 +154,24 @@ class Climber:
         peak.value = self.likelihood.rough(peak.split, x).evaluate(x, ROUGH_SMOOTHING)[0]
         return peak
 
-    def rough(self, start: Peak) -> Peak:
-        """Climb the rough objective."""
+    def rough(self, start: Peak, bar: float = -math.inf) -> Peak:
+        """Climb the rough objective, with less care the further it stays under ``bar``."""
         peak = Peak(start.split, self.complete(start))
         objective = self.objective(peak, self.likelihood.rough)
         peak.inverse = self.inverse(peak, objective.problem)
-        self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING)
+        self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING, bar)
+        return peak
+
+    def judge(self, rough: Peak) -> Peak:
+        """Climb briefly from a rough peak. The value compares only with others from here."""
+        peak = rough.restart()
+        self.release(peak)
+        for _ in range(PATIENCE):
+            objective = self.objective(peak, self.likelihood.brief)
+            before = objective.evaluate(peak.x, BRIEF_SMOOTHING)[0]
+            self.climb(objective, peak, peak.inverse.copy(), BRIEF_TOLERANCE, BRIEF_SMOOTHING)
+            if not (self.likelihood.simulated and peak.value - before > STALE):
+                break
         return peak
 
     def polish(self, rough: Peak, precision: Precision) -> Peak:
@@ -165,7 +193,8 @@ class Climber:
             reached = []
             for smoothing in stages:
                 coarse = smoothing or not patient or (self.high_order and kinked)
-                tolerance = max(precision.tolerance, COARSE_TOLERANCE if coarse else 0.0)
+                least = RIDGE_TOLERANCE if kinked and len(self.moving) > FEW_RIDGES else 0.0
+                tolerance = max(precision.tolerance, COARSE_TOLERANCE if coarse else least)
                 self.climb(objective, peak, peak.inverse.copy(), tolerance, smoothing)
                 reached.append(peak.value)
             # Gains that two rounds of fresh draws do not confirm are only noise.
@@ -176,6 +205,30 @@ class Climber:
             peak.converged = False
         self.measure(peak, precision.slack)
         return self.snap(objective, peak) if precision.snaps and peak.converged else peak
+
+    def hop(self, peak: Peak, starts: Iterable[Array]) -> Peak | None:
+        """Return the highest small maximum that the starts reach, if it beats the peak.
+
+        All climb the same draws, so that their Monte Carlo error cancels.
+        """
+        objective, kinked = (
+            self.objective(peak, self.likelihood.objective),
+            self.likelihood.dist.kinked,
+        )
+        seen: list[float] = []
+        landed = []
+        for x in peak.x, *starts:
+            trial = dataclasses.replace(peak.restart(), x=x.copy())
+            self.release(trial)
+            self.climb(objective, trial, peak.inverse.copy(), HOP_TOLERANCE, HOP_SMOOTHING * kinked)
+            if all(abs(trial.value - value) > HOP_TOLERANCE for value in seen):
+                seen.append(trial.value)
+                if kinked and trial.value > seen[0] - HOP_REACH:
+                    self.climb(objective, trial, peak.inverse.copy(), COARSE_TOLERANCE)
+                    landed.append(trial)
+                landed += [] if kinked else [trial]
+        best = max(landed, key=lambda trial: trial.value, default=peak)
+        return best if best.value > objective.evaluate(peak.x)[0] + HOP_TOLERANCE else None
 
     def release(self, peak: Peak) -> None:
         """Move angles a little off the boundary."""
@@ -202,7 +255,8 @@ class Climber:
             self.climb(objective, trial, inverse, FINAL.tolerance)
             # The climb's own few draws are at their worst here, so fresh ones judge any change.
             if abs(trial.value - height) > COARSE_TOLERANCE:
-                self.measure(trial, FINAL.slack)
+                self.measure(trial, SPLIT)
+                self.measure(peak, SPLIT)
             else:
                 trial.value = peak.value
             if trial.value >= peak.value - FINAL.tolerance - math.hypot(trial.error, peak.error):
@@ -222,10 +276,11 @@ class Climber:
         inverse: Array,
         tolerance: float,
         smoothing: float = 0,
+        bar: float = -math.inf,
     ) -> None:
         left = max(self.maxiter - peak.iterations, 0)
         peak.value, used, peak.converged = objective.maximize(
-            peak.x, inverse, self.max_step(peak), tolerance, left, smoothing
+            peak.x, inverse, self.max_step(peak), tolerance, left, smoothing, bar
         )
         peak.iterations += used
 

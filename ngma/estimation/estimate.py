@@ -26,11 +26,14 @@ AT_FLOOR = 1.2
 
 
 def estimate(request: Request, threads: Threads = ALONE) -> Estimate:
-    """Search every allowed structure: propose starts, screen them, polish the best, and rank."""
+    """Search every allowed structure: propose starts, screen them, polish the best, and choose."""
     reduced, breadth = Reduced(request), request.breadth
     normalized = dataclasses.replace(request.settings, normalize=True)
     climber = reduced.climber(normalized)
-    shortlist, allowed = Shortlist(climber, threads), climber.reachable(request.allowed)
+    # A Gaussian likelihood or a kurtosis often has its best maximum at the end of a flat ridge.
+    patient = request.kind.blind(request.layout) or request.kind.criterion
+    shortlist = Shortlist(climber, threads, hasty=not patient)
+    allowed = climber.reachable(request.allowed)
     breadth *= bool(allowed)
     shortlist.screen([[climber.start_at(reduced.inward(params)) for params in request.starts]])
     if breadth and isinstance(climber, ConstrainedClimber):
@@ -38,16 +41,21 @@ def estimate(request: Request, threads: Threads = ALONE) -> Estimate:
         shortlist.screen(propose.constrained(climber, loose, allowed, breadth))
     elif breadth:
         shortlist.screen(propose.unconstrained(shortlist, allowed, breadth))
-    peaks = rank(polish(shortlist, allowed, max(breadth, 1)), request.layout.period)
-    cautions: list[Caution] = []
+    polished = polish(shortlist, allowed, max(breadth, 1))
+    best = chosen(polished.contenders, request.layout.period)
     if not request.settings.normalize:
         climber = reduced.climber(request.settings)
-        peaks, cautions = _printed(climber, peaks[0])
-    return reduced.report(climber, peaks, cautions or list(_doubts(reduced, climber, peaks[0])))
+        best, cautions = _printed(climber, best)
+        return reduced.report(climber, best, list, cautions or [*_doubts(reduced, climber, best)])
+
+    def others() -> list[Peak]:
+        return [peak for peak in polished.everything() if peak.split != best.split]
+
+    return reduced.report(climber, best, others, [*_doubts(reduced, climber, best)])
 
 
-def rank(peaks: list[Peak], period: int) -> list[Peak]:
-    """Stage 4: sort the peaks, giving a tie to the one with the fewest roots inside the circle."""
+def chosen(peaks: list[Peak], period: int) -> Peak:
+    """Stage 4: return the highest peak; a tie goes to the fewest roots inside the circle."""
     if not peaks:
         raise ValueError(
             "the likelihood must be finite somewhere in the allowed structures; no start "
@@ -58,22 +66,21 @@ def rank(peaks: list[Peak], period: int) -> list[Peak]:
     tied = [
         p for p in peaks if top.value - p.value <= np.clip(2 * math.hypot(top.error, p.error), *TIE)
     ]
-    chosen = min(tied, key=lambda peak: sum(peak.split.inside(period)))
-    return [chosen, *(peak for peak in peaks if peak is not chosen)]
+    return min(tied, key=lambda peak: sum(peak.split.inside(period)))
 
 
-def _printed(climber: Climber, start: Peak) -> tuple[list[Peak], list[Caution]]:
+def _printed(climber: Climber, start: Peak) -> tuple[Peak, list[Caution]]:
     """Climb the papers' unnormalised objective, which may run off to infinity."""
     peak = climber.polish(start, FINAL)
     before, after = (climber.layout.process(climber.params(p)).gain for p in (start, peak))
     if abs(after) < RUNAWAY * abs(before):
-        return [peak], []
+        return peak, []
     peak.converged = False
     message = (
         "The unnormalised objective has no maximum near this estimate, and the climb ran "
         "towards infinite coefficients. Fit with normalize=True."
     )
-    return [peak], [Caution(ConvergenceWarning, message)]
+    return peak, [Caution(ConvergenceWarning, message)]
 
 
 def _doubts(reduced: Reduced, climber: Climber, best: Peak) -> Iterator[Caution]:

@@ -9,7 +9,7 @@ import dataclasses
 import numpy as np
 
 from .._checks import Array
-from .climber import FINAL, Climber, Peak
+from .climber import SPLIT, Climber, Peak
 
 # Shorter chains are never resampled.
 FEWEST_GAPS = 13
@@ -45,8 +45,9 @@ def refine(climber: Climber, peak: Peak) -> Peak:
     )
 
     def moved(step: Array) -> Peak:
-        return climber.measure(dataclasses.replace(peak, x=peak.x + step), FINAL.slack)
+        return climber.measure(dataclasses.replace(peak, x=peak.x + step), SPLIT)
 
+    peak = moved(np.zeros(len(peak.x)))
     for _ in range(NEWTON_STEPS):
         up, down = (np.array([moved(side * axis).value for axis in axes]) for side in (1, -1))
         up, down = np.where(np.isfinite(up + down), [up, down], peak.value)

@@ -1,19 +1,26 @@
 """Stage 3: climb the likelihood itself, each peak as well as its chance of winning deserves."""
 
-import dataclasses
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import Array
 from ..likelihoods import Split
 from . import gaps, starts
-from .climber import FINAL, Climber, Peak, Precision
+from .climber import FINAL, RANKED, SPLIT, Climber, Peak, Precision
 from .screen import Shortlist
+
+Plan = dict[Peak, Precision]
 
 # Rough values can misjudge two peaks of one structure by about this much.
 DOUBT = 1.5
+# Brief climbs can misjudge two peaks by this much, and by more for each lag, a latent value.
+BRIEF_DOUBT = 1.0
+DOUBT_FOR_A_LAG = 0.02
 # So up to this many of a structure's peaks contend.
 CONTENDERS = 3
 # Only a peak this close to the best is climbed to its last digits.
@@ -26,12 +33,10 @@ LEADERS = 8
 # Peaks this close to the best are refined when there are many gaps.
 REFINED = 4.0
 
-RIVAL = Precision(1e-3, ((0.05, 0.0), (0.0,)), FINAL.rounds, settled=0.6, slack=5.0)
+RIVAL = Precision(1e-3, ((0.05, 0.0), (0.0,)), FINAL.rounds, settled=0.6, slack=RANKED)
 LISTED = RIVAL._replace(tolerance=0.1, rounds=1, slack=25.0)
 # The last climb of a peak that has already had its first rounding.
 RESUMED = FINAL._replace(schedule=FINAL.schedule[1:])
-# A barely rounded climb, which finds the maxima that the rough objective hides.
-HOP = RIVAL._replace(tolerance=0.01, schedule=((0.04,),), rounds=2)
 
 # Small maxima multiply with coefficients ** 2 / n. Hops begin where that is HOPS_FROM, as for
 # MA(1) at n = 25 or MA(2) at n = 100, and rise by HOPS_RATE to MOST_HOPS.
@@ -41,42 +46,77 @@ MOST_HOPS = 24
 # They surround this many of the leaders, at up to this many standard errors.
 HOPPED = 4
 HOP_LENGTH = 2.0
-# A hop that lands within the Monte Carlo error of its structure's best may yet beat it.
-HOP_NOISE = 0.02
+# Peaks within this many Monte Carlo errors of the best are measured again.
+TIED = 3.0
 
 
-def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> list[Peak]:
-    """Return each allowed structure's maximum."""
+class Polished(NamedTuple):
+    """The maximum of each structure that could win, and a call that adds all the others."""
+
+    contenders: list[Peak]
+    everything: Callable[[], list[Peak]]
+
+
+def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Polished:
+    """Climb the peaks that could win now, and leave the rest until they are wanted."""
     climber, threads = shortlist.climber, shortlist.threads
     hops, resume = hop_count(climber, breadth), partial(climber.polish, precision=RESUMED)
-    plan = _plan(shortlist, allowed, breadth + bool(hops))
-    peaks = threads.map(lambda peak: climber.polish(peak, plan[peak]), plan)
+    now, later = _judged(shortlist, _plan(shortlist, allowed, breadth + bool(hops)), breadth)
+    peaks = threads.map(lambda peak: climber.polish(peak, now[peak]), now)
+    if not _leaders(peaks):
+        now, later = later, {}
+        peaks = threads.map(lambda peak: climber.polish(peak, now[peak]), now)
     reached = max((peak.value for peak in peaks), default=0.0)
-    pairs = zip(plan.values(), peaks, strict=True)
+    pairs = zip(now.values(), peaks, strict=True)
     risen = [peak for used, peak in pairs if used is not FINAL and peak.value > reached - CLOSE]
     best = _leaders([peak for peak in peaks if peak not in risen] + threads.map(resume, risen))
     if hops and best:
-        landed = threads.map(partial(climber.polish, precision=HOP), _around(climber, best, hops))
-        heights = {peak.split: peak.value - HOP_NOISE for peak in best}
-        better = [peak for peak in _leaders(landed) if peak.value > heights[peak.split]]
-        best = _leaders(best + threads.map(resume, better))
+        around = _around(climber, best, hops)
+        better = threads.map(lambda peak: climber.hop(peak, around[peak]), around)
+        best = _leaders(best + threads.map(resume, filter(None, better)))
+    tied = [p for p in best if best[0].value - p.value < TIED * math.hypot(p.error, best[0].error)]
+    if len(tied) > 1:
+        threads.map(partial(climber.measure, slack=SPLIT), tied)
+        best = _leaders(best)
     many_gaps = len(climber.likelihood.sample.gaps) >= gaps.FEWEST_GAPS
     if many_gaps and climber.likelihood.simulated and climber.maxiter:
         close = [peak for peak in best if peak.value > best[0].value - REFINED]
         best = threads.map(partial(gaps.refine, climber), close) + best[len(close) :]
-    return best
+    return Polished(
+        best, lambda: _leaders([*best, *itertools.starmap(climber.polish, later.items())])
+    )
 
 
-def _plan(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> dict[Peak, Precision]:
+def _judged(shortlist: Shortlist, plan: Plan, breadth: int) -> tuple[Plan, Plan]:
+    """Split a plan into the peaks that could win and the rest, by a brief climb from each."""
+    climber, top = shortlist.climber, max((peak.value for peak in plan), default=0.0)
+    hopeful = [peak for peak in plan if peak.value > top - _hopeless(climber)]
+    later = {peak: precision for peak, precision in plan.items() if peak not in hopeful}
+    if len(hopeful) < 2:
+        return {peak: plan[peak] for peak in hopeful}, later
+    judged = shortlist.threads.map(climber.judge, hopeful)
+    heights = {peak.split: peak.value for peak in reversed(_leaders(judged))}
+    top, now = max(heights.values(), default=0.0), {}
+    margin = breadth * BRIEF_DOUBT + DOUBT_FOR_A_LAG * sum(climber.layout.orders)
+    for rough, peak in zip(hopeful, judged, strict=True):
+        if peak.value > top - margin:
+            now[peak] = FINAL if peak.value > top - CLOSE else RIVAL
+        elif peak.value >= heights.get(peak.split, -math.inf) - margin:
+            later[rough] = RIVAL if plan[rough] is FINAL else plan[rough]
+    return now, later
+
+
+def _hopeless(climber: Climber) -> float:
+    return HOPELESS_WITH_GAPS if len(climber.likelihood.sample.gaps) else HOPELESS
+
+
+def _plan(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Plan:
     """Choose the rough peaks to climb, and how well."""
     climber, plan = shortlist.climber, {}
     found = [shortlist.peaks[split] for split in allowed if split in shortlist.peaks]
     heights = sorted((known[0].value for known in found), reverse=True)[: LEADERS * breadth] or [0]
-    top, hopeless = (
-        heights[0],
-        HOPELESS_WITH_GAPS if len(climber.likelihood.sample.gaps) else HOPELESS,
-    )
-    least = max(top - hopeless, min(heights[-1], top - 4 * DOUBT))
+    top = heights[0]
+    least = max(top - _hopeless(climber), min(heights[-1], top - 4 * DOUBT))
     listed = LISTED._replace(rounds=0) if climber.high_order else LISTED
     for known in found:
         for peak in known[: CONTENDERS * breadth]:
@@ -96,16 +136,18 @@ def hop_count(climber: Climber, breadth: int) -> int:
     return min(max(int(HOPS_RATE * (crowding - HOPS_FROM) + 1e-9), 0), MOST_HOPS * breadth)
 
 
-def _around(climber: Climber, leaders: list[Peak], count: int) -> Iterator[Peak]:
-    """Yield opposite pairs of starts around the closest rivals."""
+def _around(climber: Climber, leaders: list[Peak], count: int) -> dict[Peak, list[Array]]:
+    """Return opposite pairs of starts around each of the closest rivals."""
     close = [peak for peak in leaders[:HOPPED] if peak.value > leaders[0].value - DOUBT]
+    result: dict[Peak, list[Array]] = {}
     for i in range(count // 2):
         peak = close[i % len(close)]
         values, vectors = np.linalg.eigh(peak.inverse)
         direction = HOP_LENGTH * starts.cube(len(values), i + 1)[i]
         limit = np.where(peak.inverse.diagonal() > 0, climber.max_step(peak), 0.0)
         step = np.clip((vectors * np.sqrt(np.abs(values))) @ vectors.T @ direction, -limit, limit)
-        yield from (dataclasses.replace(peak, x=peak.x + move) for move in (step, -step))
+        result.setdefault(peak, []).extend([peak.x + step, peak.x - step])
+    return result
 
 
 def _leaders(peaks: list[Peak]) -> list[Peak]:

@@ -41,6 +41,8 @@ SCATTERED_STRUCTURES = 32
 FREQUENCIES = 24
 # The Gaussian maxima whose roots are flipped: this many, within this much of the best.
 GAUSSIAN_FITS, GAUSSIAN_MARGIN = 3, 3.0
+# For starts, the interpolated values can stand in for gaps up to this share of a series.
+FILLED = 0.1
 # The leader's roots are flipped again until that gains nothing, at most this often. With
 # FEW coefficients the first starts already cover every placement.
 REFLIPS = 8
@@ -79,6 +81,8 @@ def minimum_phase(shortlist: Shortlist, breadth: int, thorough: bool) -> Batches
 def gaussian_peaks(like: Shortlist, layout: Parameters, breadth: int, thorough: bool) -> Shortlist:
     """Return the rough peaks of a Gaussian fit to the same sample."""
     sample = dataclasses.replace(like.climber.likelihood.sample, floor=0.0)
+    if len(sample.gaps) < FILLED * len(sample.y):
+        sample = dataclasses.replace(sample, gaps=sample.gaps[:0])
     normal = dataclasses.replace(layout, dist=Normal(), volatility=CONSTANT)
     climber = Climber(Gaussian.searching(sample, normal, Settings()), normal, None)
     shortlist = Shortlist(climber, like.threads)

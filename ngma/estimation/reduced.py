@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..likelihoods import Settings
 from .climber import Climber, Peak
 from .constrained import ConstrainedClimber
 from .pinned import PinnedClimber, sole_coefficients
-from .request import Estimate, Request, Rival
+from .request import Estimate, Request, Rival, Rivals
 from .standardize import ScaleUnits, standardize
 
 # The kernels hold scales within a factor of exp(this) of sigma.
@@ -132,16 +133,23 @@ class Reduced:
         result[self.kept] = np.where(np.isnan(self.fixed), params, result[self.kept])
         return result
 
-    def report(self, climber: Climber, peaks: list[Peak], cautions: list[Caution]) -> Estimate:
+    def report(
+        self,
+        climber: Climber,
+        best: Peak,
+        others: Callable[[], list[Peak]],
+        cautions: list[Caution],
+    ) -> Estimate:
         """Return the peaks in the data's units."""
-        best, unit, in_units = peaks[0], self.units.unit, climber.likelihood.in_units
+        unit, in_units = self.units.unit, climber.likelihood.in_units
         retvals: dict[str, Any] = {"converged": best.converged, "iterations": best.iterations}
         if best.trace:
             retvals["trace"] = np.array([self.outward(step.params) for step in best.trace])
             retvals["trace_llf"] = np.array([in_units(best.split, s.llf, unit) for s in best.trace])
             retvals["ess"] = np.array([step.effective for step in best.trace])
-        rivals = [
-            Rival(p.split, in_units(p.split, p.value, unit), self.outward(climber.params(p)))
-            for p in peaks
-        ]
-        return Estimate(rivals, retvals, cautions)
+
+        def rival(peak: Peak) -> Rival:
+            params = self.outward(climber.params(peak))
+            return Rival(peak.split, in_units(peak.split, peak.value, unit), params)
+
+        return Estimate(Rivals(rival(best), lambda: [*map(rival, others())]), retvals, cautions)

@@ -70,7 +70,7 @@ class Refitter:
         fixed = np.r_[request.fixed[: old.sigma_at], np.full(1 + len(self.layout.free), np.nan)]
         if model.step:
             late = np.arange(len(sample.y)) >= model.step.place
-            sample = dataclasses.replace(sample, scale_design=1.0 * late[None])
+            sample = dataclasses.replace(sample, scale_design=late[None].astype(float))
         elif model.volatility != old.volatility:
             sample = dataclasses.replace(sample, scale_design=NO_DESIGN)
         if places := model.outliers.places:

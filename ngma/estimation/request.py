@@ -1,6 +1,8 @@
 """What a search is asked, and what it answers."""
 
 import dataclasses
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from .._checks import Array
@@ -33,9 +35,29 @@ class Rival(NamedTuple):
     params: Array
 
 
+class Rivals(Sequence[Rival]):
+    """The chosen fit and then the others, which are climbed only once they are read."""
+
+    def __init__(self, chosen: Rival, others: Callable[[], Sequence[Rival]] = list) -> None:
+        self._chosen, self._others = chosen, others
+
+    @cached_property
+    def _all(self) -> list[Rival]:
+        return [self._chosen, *self._others()]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._chosen if index == 0 else self._all[index]
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def __reduce__(self) -> tuple:
+        return list, (self._all,)
+
+
 class Estimate(NamedTuple):
     """The chosen fit is the first of the rivals."""
 
-    rivals: list[Rival]
+    rivals: Sequence[Rival]
     retvals: dict[str, Any]
     cautions: list[Caution]

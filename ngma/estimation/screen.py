@@ -13,19 +13,24 @@ SAME_PLACE = 0.1
 
 
 class Shortlist:
-    """Rough peaks by structure, best first."""
+    """Rough peaks by structure, best first. A ``hasty`` one gives up climbs that creep."""
 
-    def __init__(self, climber: Climber, threads: Threads) -> None:
-        self.climber, self.threads = climber, threads
+    def __init__(self, climber: Climber, threads: Threads, hasty: bool = True) -> None:
+        self.climber, self.threads, self.hasty = climber, threads, hasty
         self.peaks: dict[Split, list[Peak]] = {}
 
     def screen(self, batches: Iterable[Iterable[Peak]]) -> "Shortlist":
         """Climb each batch of starts in turn, so that the next can build on its peaks."""
         for starts in batches:
-            for peak in self.threads.map(self.climber.rough, starts):
+            for peak in self.threads.map(self._climbed, starts):
                 if peak.value > -math.inf:
                     self._add(peak)
         return self
+
+    def _climbed(self, start: Peak) -> Peak:
+        """Climb a start; its batch has not yet changed the peaks, so its order does not matter."""
+        known = self.peaks.get(start.split)
+        return self.climber.rough(start, known[0].value if known and self.hasty else -math.inf)
 
     def _add(self, peak: Peak) -> None:
         known = self.peaks.setdefault(peak.split, [])

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from .._kernels.workspace import stop_on
 
 T = TypeVar("T")
+R = TypeVar("R")
 # A wait without a timeout cannot be interrupted on every platform.
 WAIT_SECONDS = 0.2
 
@@ -18,7 +19,7 @@ class Threads(NamedTuple):
     number: int = 1
     tick: Callable[[], object] = lambda: None
 
-    def map(self, task: Callable[[T], T], items: Iterable[T]) -> list[T]:
+    def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
         items, results = list(items), []
         if min(self.number, len(items)) < 2:
             for item in items:

@@ -11,7 +11,7 @@ from .. import _checks
 from .._checks import Array
 from .._warnings import Caution, ConvergenceWarning, MonteCarloWarning
 from ..estimation.estimate import estimate
-from ..estimation.request import Estimate, Request, Rival
+from ..estimation.request import Estimate, Request, Rival, Rivals
 from ..estimation.standardize import NoVariation
 from ..estimation.threads import ALONE, Threads
 from ..inference.covariance import covariance
@@ -111,7 +111,7 @@ def _completed(
     options: dict[str, Any],
 ) -> Fit:
     """Add the log-likelihood, at full accuracy, and the covariance."""
-    (best, *others), retvals, cautions = found
+    (rivals, retvals, cautions), best = found, found.rivals[0]
     value, cov = Value(math.nan), np.full((len(fixed),) * 2, np.nan)
     if method.likelihood.criterion:
         cov_type = "none"
@@ -127,7 +127,7 @@ def _completed(
     return Fit(
         formulation,
         method,
-        [best, *others],
+        Rivals(best, lambda: rivals[1:]),
         *value,
         fixed,
         cov,
