@@ -127,6 +127,25 @@ def bootstrap():
     return {f"ma={theta}": average(resampled, 1000, theta) for theta in (0.5, 0.8, 2.0)}
 
 
+def uncertain_hits(seed, ar, ma, dist):
+    y = 3 + ngma.simulate(43, ar=ar, ma=ma, dist=T4 if dist == "t" else dist, seed=[14, seed])
+    results, rows = ngma.NGARIMA(y[:40], order=(len(ar), 0, len(ma)), dist=dist).fit(), {}
+    for name, averaged in ("plain", False), ("averaged", True):
+        hits = inside(results.get_forecast(3, parameter_uncertainty=averaged).conf_int(), y[40:])
+        rows |= {f"{name} 1": hits[0], f"{name} 3": hits[2]}
+    return rows
+
+
+def uncertainty():
+    """Coverage of 95% prediction intervals from 600 fits to 40 values, at steps 1 and 3."""
+    cases = [([], [0.5]), ([], [2.0]), ([0.6], [0.4])]
+    return {
+        f"ar={ar} ma={ma} {dist}": average(uncertain_hits, 600, ar, ma, dist)
+        for ar, ma in cases
+        for dist in ("normal", "laplace", "t")
+    }
+
+
 def polynomial(rng, order, both_sides):
     moduli = rng.uniform(0.3, 0.95, order) ** (rng.choice([-1, 1], order) if both_sides else 1)
     pairs = rng.integers(order // 2 + 1)
@@ -160,8 +179,7 @@ def gaussian():
 
 
 if __name__ == "__main__":
-    studies = {
-        f.__name__: f for f in (intervals, forecasts, invertibility, bootstrap, search, gaussian)
-    }
+    every = intervals, forecasts, uncertainty, invertibility, bootstrap, search, gaussian
+    studies = {f.__name__: f for f in every}
     for name in sys.argv[1:] or studies:
         timing.show(studies[name].__doc__, pd.DataFrame(studies[name]()).T)

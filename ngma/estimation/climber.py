@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import polynomials as poly
-from .._checks import Array
+from .._checks import Array, Mask
 from .._kernels.columns import Columns
 from .._kernels.optimizer import Objective
 from .._kernels.problem import Problem
@@ -290,6 +290,15 @@ class Climber:
     def objective(self, peak: Peak, make: Callable[[Split, Array], Objective]) -> Objective:
         """Return one of the likelihood's objectives, as a function of this climber's vector."""
         return make(peak.split, peak.x)
+
+    def angles(self, peak: Peak) -> Mask:
+        """Return which entries of the vector are angles."""
+        result = np.zeros(len(peak.x), dtype=bool)
+        result[self.filters] = True
+        result[self.filters.stop + 1 :][: len(self.layout.free)] = [
+            shape.bounded for shape in self.layout.free
+        ]
+        return result
 
     def max_step(self, peak: Peak) -> Array:
         latents = len(peak.x) - len(self.steps)

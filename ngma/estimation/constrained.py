@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import polynomials as poly
-from .._checks import Array
+from .._checks import Array, Mask
 from .._kernels.optimizer import Callback, Objective
 from .._kernels.problem import Problem
 from ..distributions.moments import moments
@@ -129,6 +129,11 @@ class ConstrainedClimber(Climber):
         diagonal[self.filters] *= np.abs(peak.x[self.filters]).max(initial=1.0) ** 2
         diagonal[: self.layout.size][~self.free] = 0.0
         return np.diag(diagonal)
+
+    def angles(self, peak: Peak) -> Mask:
+        result = super().angles(peak)
+        result[self.filters] = False
+        return result
 
     def max_step(self, peak: Peak) -> Array:
         """Let a coefficient move by half the largest, and the log scale and the shapes by 1."""

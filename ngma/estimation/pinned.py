@@ -50,7 +50,7 @@ class PinnedClimber(Climber):
         places = [sum(layout.degrees[: TERMS.index(term)]) for term in pins]
         self.moving = [i for i in self.moving if i not in places]
         self.pinned = [self.filters.start + i for i in places]
-        self.angles = [
+        self.held = [
             math.asin((1 / c if abs(c) > 1 else c) / (AR_RADIUS if term.is_ar else 1.0))
             for term, c in pins.items()
         ]
@@ -60,12 +60,12 @@ class PinnedClimber(Climber):
 
     def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
         angles = angles.copy()
-        angles[np.subtract(self.pinned, self.filters.start)] = self.angles
+        angles[np.subtract(self.pinned, self.filters.start)] = self.held
         return super().start(split, angles, mean, shapes)
 
     def complete(self, start: Peak) -> Array:
         x = start.x.copy()
-        x[self.pinned] = self.angles
+        x[self.pinned] = self.held
         return self.likelihood.complete(start.split, x)
 
     def inverse(self, peak: Peak, problem: Problem | None = None) -> Array:

@@ -23,10 +23,14 @@ from .specification import Specification
 
 
 class Outlook(NamedTuple):
-    """The trend plus the regression at some times, and the scale's design after the sample."""
+    """The trend plus the regression at some times, and the scale's design after the sample.
+
+    ``design`` has the mean's columns at those times.
+    """
 
     mean: Array
     scale_design: Array | None
+    design: Array
 
 
 class Record(NamedTuple):
@@ -128,7 +132,8 @@ class Formulation:
                 "exog is for times after the sample, and none is predicted here. Omit it, or "
                 "use apply for other regressors in the sample."
             )
-        return Outlook(design @ params[: self.layout.k_mean], None if scale is None else scale.T)
+        mean = design @ params[: self.layout.k_mean]
+        return Outlook(mean, None if scale is None else scale.T, design)
 
     def mean(self, params: Array) -> Array:
         """Return the trend plus the regression, in the sample."""

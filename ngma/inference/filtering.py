@@ -22,7 +22,8 @@ from ..likelihoods import (
     identified,
     innovations_algorithm,
 )
-from ..likelihoods.edges import arguments as edge_arguments
+from ..likelihoods.edges import Shocks, arguments as edge_arguments
+from .averaged import Predictive
 from .forecast import HORIZON, JUDGED, STAGES, Forecast, Propagator, Staged
 from .posterior import TOLERANCE, Posterior, require_density
 from .sequential import PARTICLES, LeadForecast, Steps, lead_edge, lead_law, particles
@@ -64,16 +65,21 @@ class Predictor:
     """Conditional distributions of the regression errors, given in levels with NaN at gaps.
 
     An MA filter forgets, so each prediction conditions on a trailing window. Times are
-    positions in ``errors``; none before ``burn`` can be predicted, as the level is unknown.
+    positions in ``errors``; none before ``burn`` can be predicted, as the level is unknown. A
+    ``brief`` one takes the AR filter's ends roughly, for use among many others.
     """
 
-    def __init__(self, errors: Array, pattern: Array, process: Process, seed: int) -> None:
+    def __init__(
+        self, errors: Array, pattern: Array, process: Process, seed: int, brief: bool = False
+    ) -> None:
         self.pattern, self.process, self.seed = pattern, process.require_stationary(), seed
         self.missing, self.lost = np.isnan(errors), len(pattern) - 1
         self.gappy = bool(self.missing.any())
         self.levels = fill(errors[None] / process.scale, self.missing, pattern)[0]
         self.changes = np.ascontiguousarray(difference(self.levels, pattern))
-        self.edges = edge_arguments(process)
+        shocks = Shocks(process.dist, math.copysign(1.0, process.gain))
+        shocks = shocks._replace(free=process.dist.shapes, grid=True) if brief else shocks
+        self.edges = edge_arguments(process, 1, shocks, brief)
         a, b, c, d = (len(f) - 1 for f in process.filters)
         self.shortest, self.minimum_phase = max(a + b - c - d, 1), not b + d
         _, _, ma_forward, ma_backward = process.memories(TOLERANCE)
@@ -110,22 +116,29 @@ class Predictor:
         return np.ones(len(self.levels))
 
     def forecast(
-        self, origin: int, steps: int, future: Array | None = None
-    ) -> Staged | LeadForecast:
+        self, origin: int, steps: int, future: Array | None = None, count: int | None = None
+    ) -> Predictive:
         """Return the distribution of ``steps`` values from ``origin``, given those before it.
 
-        A constant scale has no use for ``future``, the design of a changing one.
+        A constant scale has no use for ``future``, the design of a changing one. ``count`` fixes
+        the number of draws, which is otherwise enough for an accurate mean.
         """
         if self._filterable(origin) and len(self.process.filters[1]) == 2:
 
-            def start(count: int) -> Particles:
+            def loaded(count: int) -> Particles:
                 swarm = particles(self.process, self.pattern, count)
                 return self._load(swarm, self._start(origin, self.memory), origin, draws.SEARCH)
 
             # Sorting spreads the particles evenly only if the lead's value is their whole state.
             alone = sum(self.process.split) == 1 and not self.lost
-            count = PARTICLES // 2 if alone else PARTICLES
-            return LeadForecast(start, count, self.process.scale, steps, self.seed)
+            count = count or (PARTICLES // 2 if alone else PARTICLES)
+            return LeadForecast(loaded, count, self.process.scale, steps, self.seed)
+        if count:
+            propagator, start = (
+                Propagator(self.process, self.pattern, steps),
+                self._start(origin, self.reach),
+            )
+            return self._forecast(start, origin, propagator, steps, count=count)
         # A step has the same latents and draws whatever the horizon, so it does not depend on it.
         stages, noncausal = [], self.process.split.inside(1).noncausal
         for reach in (*STAGES, max(steps, HORIZON)) if noncausal else (max(steps, JUDGED),):

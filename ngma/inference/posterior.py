@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._checks import Array
 from .._kernels.columns import Columns
-from ..distributions import Normal
 from ..likelihoods import Process, Sample, draws
 from ..likelihoods.edges import arguments as edge_arguments
 
@@ -107,7 +107,7 @@ class Posterior:
             values, vectors = np.linalg.eigh(self.columns.covariance(slopes.T.copy()))
             kept = np.flatnonzero(values > 1e-14 * values[-1])[::-1]
             roots = vectors[:, kept] * np.sqrt(values[kept])
-            return sum((np.outer(root, Normal().ppf(next(uniforms))) for root in roots.T), 0.0)
+            return sum((np.outer(root, special.ndtri(next(uniforms))) for root in roots.T), 0.0)
         total: Array | float = 0.0
         for values, weights in self._blocks(slopes):
             # Sorting lets evenly spread uniforms give evenly spread draws.

@@ -93,7 +93,7 @@ class LeadForecast:
     def __init__(
         self, start: Callable[[int], Particles], count: int, scale: float, steps: int, seed: int
     ) -> None:
-        self.start, self.scale, self.steps = start, scale, steps
+        self.start, self.count, self.scale, self.steps = start, count, scale, steps
         swarm, shifts = start(count), np.random.default_rng(seed).random(2 * steps)
         self.mean, self.variance = np.empty((2, steps))
         self.table, self.effective = np.empty((steps, len(KEPT_LEVELS))), math.inf
@@ -113,7 +113,7 @@ class LeadForecast:
         return np.array([np.interp(probabilities, KEPT_LEVELS, row) for row in self.table]).T
 
     def paths(self, count: int, rng: np.random.Generator) -> Array:
-        size = max(min(PARTICLES, MOST_KEPT // self.steps // draws.FEWEST * draws.FEWEST), 1024)
+        size = min(2 * self.count, MOST_KEPT // self.steps // draws.FEWEST * draws.FEWEST)
         parts = []
         for first in range(0, count, size):
             _, levels, weights, parents = self.start(size).forecast(

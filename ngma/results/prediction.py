@@ -13,12 +13,11 @@ from .._checks import Array
 from .._warnings import ForecastWarning, MonteCarloWarning, warn
 from ..data.regressors import Exog
 from ..distributions import Normal
-from ..fitting import Fit
+from ..fitting import Fit, uncertain
+from ..fitting.formulation import Outlook
+from ..inference.averaged import Averaged, Predictive
 from ..inference.filtering import ONE_STEP_DRAWS, Predictor
-from ..inference.forecast import Staged
 from ..inference.laws import PROBABILITIES, Laws
-from ..inference.particles import CausalForecast, NoncausalForecast
-from ..inference.sequential import LeadForecast
 from ..likelihoods import POOR_ERROR
 from . import plots, saved
 from .misleading import doubts
@@ -34,7 +33,7 @@ class PredictionResults:
     """Best mean-square predictions, with their predictive distribution.
 
     Intervals are quantiles of that distribution, so they need not be symmetric. They treat the
-    parameters as known, as ARIMA's do.
+    parameters as known, as ARIMA's do, unless ``parameter_uncertainty`` was asked for.
 
     Attributes
     ----------
@@ -58,15 +57,21 @@ class PredictionResults:
         labelled: bool,
         level: Array,
         future: Array | None,
+        design: Array | None = None,
     ) -> None:
+        # Given the mean's design, a forecast averages over the parameters.
         # Times before the origin are predicted one step ahead, and the rest from the origin.
         start, stop, self._arguments = (
             times.start,
             times.stop,
-            (times, origin, labels, labelled, level, future),
+            (times, origin, labels, labelled, level, future, design),
         )
         self._fit, self._start, self._origin, self._level = fit, start, origin, level
-        self._forecast = forecast(fit, origin, stop - origin, future) if origin < stop else None
+        self._forecast: Predictive | None = None
+        if design is not None:
+            self._forecast = uncertain.forecast(fit, len(times), Outlook(level, future, design))
+        elif origin < stop:
+            self._forecast = forecast(fit, origin, stop - origin, future)
         parts = [fit.one_step(start, origin)] if start < origin else []
         parts += (
             [np.array([self._forecast.mean, self._forecast.variance])] if self._forecast else []
@@ -200,6 +205,7 @@ class PredictionResults:
         levels = _checks.vector("probabilities", probabilities)
         rarest = min(min(_checks.real("probabilities", p, 0, 1), 1 - p) for p in levels)
         exact = self._fit.process.dist.gaussian and self._fit.layout.volatility.constant
+        exact = exact and not isinstance(self._forecast, Averaged)
         if not exact and rarest < RAREST * (1 - 1e-9):
             warn(
                 MonteCarloWarning,
@@ -254,7 +260,9 @@ class PredictionResults:
 saved.PARTS["prediction"] = PredictionResults
 
 
-def _predicted(fit: Fit, times: range, origin: int, index: Any, exog: Exog) -> PredictionResults:
+def _predicted(
+    fit: Fit, times: range, origin: int, index: Any, exog: Exog, averaged: bool = False
+) -> PredictionResults:
     data, labels = fit.formulation.data, None if index is None else pd.Index(index)
     if labels is not None and len(labels) != len(times):
         raise ValueError(
@@ -262,17 +270,14 @@ def _predicted(fit: Fit, times: range, origin: int, index: Any, exog: Exog) -> P
             f"{len(labels)}. Adjust index or end."
         )
     _checks.integer("the number of steps forecast", max(times.stop - origin, 1), 1, MAX_STEPS)
-    outlook = fit.formulation.outlook(fit.params, times.start, times.stop, exog)
+    mean, future, design = fit.formulation.outlook(fit.params, times.start, times.stop, exog)
     if labels is None and data.all_labels is not None:
         labels = data.timeline.span(times.start, times.stop)
-    return PredictionResults(
-        fit, times, origin, labels, data.labelled or index is not None, *outlook
-    )
+    labelled, design_if_used = data.labelled or index is not None, design if averaged else None
+    return PredictionResults(fit, times, origin, labels, labelled, mean, future, design_if_used)
 
 
-def forecast(
-    fit: Fit, origin: int, steps: int, future: Array | None
-) -> Staged | LeadForecast | CausalForecast | NoncausalForecast:
+def forecast(fit: Fit, origin: int, steps: int, future: Array | None) -> Predictive:
     _checks.integer("the number of steps forecast", steps, 1, MAX_STEPS)
     found = fit.forecaster.forecast(origin + fit.offset, steps, future)
     if found.error > POOR_ERROR:
@@ -302,14 +307,14 @@ def between(
     return _predicted(fit, range(first, stop), min(origin, stop), index, exog)
 
 
-def ahead(fit: Fit, steps: Any, index: Any, exog: Exog) -> PredictionResults:
+def ahead(fit: Fit, steps: Any, index: Any, exog: Exog, averaged: bool) -> PredictionResults:
     if isinstance(steps, numbers.Number):
         count = _checks.integer("steps", steps, 1, MAX_STEPS)
     else:
         count = fit.formulation.data.timeline.position("steps", steps, True) + 1 - fit.nobs
     if count < 1:
         raise ValueError(f"steps must be a date after the sample; got {steps!r}. Use predict.")
-    return _predicted(fit, range(fit.nobs, fit.nobs + count), fit.nobs, index, exog)
+    return _predicted(fit, range(fit.nobs, fit.nobs + count), fit.nobs, index, exog, averaged)
 
 
 def interpolation(fit: Fit) -> pd.DataFrame:

@@ -273,6 +273,15 @@ class NGMAResults(LikelihoodModelResults):
         return structure.rivals_table(self._fit)
 
     @property
+    def candidates(self) -> pd.DataFrame | None:
+        """The models that `auto_arima` tried, in that order; None for any other fit.
+
+        One row is ``chosen``. A ``note`` says why a model was ruled out, whatever its criteria.
+        """
+        rows = self._fit.retvals.get("candidates")
+        return rows and pd.DataFrame(rows)
+
+    @property
     def factors(self) -> pd.DataFrame:
         """The estimates as lags and leads, with ``se``, ``z``, ``pvalue`` and 95% limits.
 
@@ -510,7 +519,13 @@ class NGMAResults(LikelihoodModelResults):
         return prediction.between(self._fit, start, end, dynamic, index, Exog(exog, scale_exog))
 
     def get_forecast(
-        self, steps: Any = 1, *, index: Any = None, exog: Any = None, scale_exog: Any = None
+        self,
+        steps: Any = 1,
+        *,
+        index: Any = None,
+        exog: Any = None,
+        scale_exog: Any = None,
+        parameter_uncertainty: bool = False,
     ) -> prediction.PredictionResults:
         """Return forecasts with their predictive distribution.
 
@@ -520,12 +535,18 @@ class NGMAResults(LikelihoodModelResults):
             How many values to forecast, or the date of the last.
         index, exog, scale_exog
             As in `get_prediction`.
+        parameter_uncertainty : bool
+            Average over the posterior of the parameters, over the `structures`, and over the
+            Gaussian fit of the same orders, each by its likelihood. On short series the intervals
+            are then wider and cover as they should, and the means are safer. After ``append``,
+            ``extend`` or ``apply`` without a refit, the draws follow ``cov_params``.
 
         Returns
         -------
         PredictionResults
         """
-        return prediction.ahead(self._fit, steps, index, Exog(exog, scale_exog))
+        averaged = _checks.flag("parameter_uncertainty", parameter_uncertainty)
+        return prediction.ahead(self._fit, steps, index, Exog(exog, scale_exog), averaged)
 
     def predict(
         self,
@@ -543,11 +564,21 @@ class NGMAResults(LikelihoodModelResults):
         ).predicted_mean
 
     def forecast(
-        self, steps: Any = 1, *, index: Any = None, exog: Any = None, scale_exog: Any = None
+        self,
+        steps: Any = 1,
+        *,
+        index: Any = None,
+        exog: Any = None,
+        scale_exog: Any = None,
+        parameter_uncertainty: bool = False,
     ) -> Any:
         """Return the means of `get_forecast`, which are non-linear in the data in general."""
         return self.get_forecast(
-            steps, index=index, exog=exog, scale_exog=scale_exog
+            steps,
+            index=index,
+            exog=exog,
+            scale_exog=scale_exog,
+            parameter_uncertainty=parameter_uncertainty,
         ).predicted_mean
 
     def interpolate(self) -> pd.DataFrame:
@@ -823,11 +854,14 @@ class NGMAResults(LikelihoodModelResults):
         history: int | None = None,
         ax: Any = None,
         figsize: Any = None,
+        parameter_uncertainty: bool = False,
     ) -> Any:
         """Plot a fan chart, with a band for each of ``levels``, after ``history`` observations."""
         return plots.fan_chart(
             self._fit,
-            self.get_forecast(steps, exog=exog, scale_exog=scale_exog),
+            self.get_forecast(
+                steps, exog=exog, scale_exog=scale_exog, parameter_uncertainty=parameter_uncertainty
+            ),
             levels,
             history,
             ax,

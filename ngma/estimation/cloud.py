@@ -1,0 +1,111 @@
+"""Draws of the parameters from their posterior, by importance sampling around each peak.
+
+The prior is flat in the mean, the log scale, the reflection coefficients and the shapes as they are
+searched. The likelihood is the search's rough one, which is exact for normal shocks.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import special
+
+from .._checks import Array
+from ..likelihoods import draws
+from .climber import Climber, Peak
+from .reduced import Reduced
+from .request import Request, Rival
+
+# Each round proposes this many points from a t with these degrees of freedom. The first is shaped
+# by the curvature, and the next by the weighted points before it.
+ROUNDS = 2
+PROPOSED = 192
+PROPOSAL_DF = 5.0
+# On a flat ridge the curvature promises more room than an angle has.
+WIDEST_ANGLE = 0.6
+# Rounding a kink this little leaves the posterior alone.
+SMOOTHING = 0.05
+
+
+def cloud(request: Request, rival: Rival, count: int) -> list[Array]:
+    """Return ``count`` equally likely vectors of the users' parameters in a rival's structure."""
+    reduced = Reduced(request)
+    climber = reduced.climber(dataclasses.replace(request.settings, normalize=True))
+    start = climber.start_at(reduced.inward(rival.params))
+    peak = climber.rough(start)
+    free = np.flatnonzero(peak.inverse.diagonal() > 0)
+    if not (len(free) and peak.value > -math.inf):
+        return [rival.params] * count
+    points, weights = _sampled(climber, peak, free, request.settings.seed)
+    if not weights.any():
+        return [rival.params] * count
+    # Sorting by the scale spreads the few that are kept over its range.
+    order = np.argsort(points[:, climber.filters.stop])
+    kept = order[np.searchsorted(np.cumsum(weights[order])[:-1], (np.arange(count) + 0.5) / count)]
+    found = {i: reduced.outward(climber.params(Peak(peak.split, points[i]))) for i in set(kept)}
+    return [found[i] for i in kept]
+
+
+def _sampled(climber: Climber, peak: Peak, free: np.ndarray, seed: int) -> tuple[Array, Array]:
+    """Return points and their weights, which treat all the rounds' proposals as one mixture."""
+    objective, angles = climber.objective(peak, climber.likelihood.rough), climber.angles(peak)
+    centre = np.where(angles, np.arcsin(np.sin(peak.x)), peak.x)
+    turn = np.where(angles & (np.cos(peak.x) < 0), -1.0, 1.0)
+    turn /= np.where(angles, np.maximum(np.sqrt(peak.inverse.diagonal()) / WIDEST_ANGLE, 1), 1)
+    proposals = [Proposal(centre[free], (peak.inverse * np.outer(turn, turn))[np.ix_(free, free)])]
+    points, logs = np.empty((0, len(centre))), np.empty(0)
+    for round_ in range(ROUNDS):
+        fresh = np.tile(centre, (PROPOSED, 1))
+        fresh[:, free] = proposals[-1].points(seed + round_)
+        moved = fresh[:, [j for j in free if angles[j]]]
+        inside = (np.abs(moved) < math.pi / 2).all(axis=1)
+        more = np.full(PROPOSED, -np.inf)
+        more[inside] = [objective.evaluate(x, SMOOTHING)[0] for x in fresh[inside]]
+        more[inside] += np.log(np.cos(moved[inside])).sum(axis=1)
+        points, logs = np.vstack([points, fresh]), np.r_[logs, more]
+        if not np.isfinite(logs).any():
+            return points, np.zeros(len(points))
+        mixture = special.logsumexp([p.logpdf(points[:, free]) for p in proposals], axis=0)
+        weights = special.softmax(logs - mixture)
+        # Cutting the largest weights trades a little bias for much less noise (Ionides 2008).
+        weights = np.minimum(weights, 1 / math.sqrt(len(weights)))
+        weights /= weights.sum()
+        proposals.append(proposals[-1].refitted(points[:, free], weights))
+    return points, weights
+
+
+class Proposal:
+    """A multivariate t."""
+
+    def __init__(self, centre: Array, covariance: Array) -> None:
+        self.centre, self.covariance = centre, covariance
+        sizes = np.sqrt(covariance.diagonal())
+        values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+        self.root = sizes[:, None] * vectors * np.sqrt(np.maximum(values, 1e-8))
+
+    def points(self, seed: int) -> Array:
+        """Return opposite pairs of shifted Sobol points."""
+        k, rng = len(self.centre), np.random.default_rng(seed)
+        rows = draws.sobol()[np.arange(k + 1) % draws.DIMENSIONS, : PROPOSED // 2]
+        uniforms = ((rows ^ rng.integers(draws.LEVELS, size=(k + 1, 1))) + 0.5) / draws.LEVELS
+        z = special.ndtri(uniforms[1:]) / np.sqrt(
+            special.chdtri(PROPOSAL_DF, uniforms[0]) / PROPOSAL_DF
+        )
+        return self.centre + np.einsum("ij,jn->ni", self.root, np.hstack([z, -z]))
+
+    def logpdf(self, points: Array) -> Array:
+        """Return the log density, less a constant."""
+        squares = (np.linalg.solve(self.root, (points - self.centre).T) ** 2).sum(axis=0)
+        power = (PROPOSAL_DF + len(self.centre)) / 2
+        return -power * np.log1p(squares / PROPOSAL_DF) - np.linalg.slogdet(self.root)[1]
+
+    def refitted(self, points: Array, weights: Array) -> "Proposal":
+        """Return one nearer the weighted points; a few effective ones move it only a little."""
+        effective = 1 / np.sum(weights**2)
+        trust, mean = (
+            effective / (effective + 2 * len(self.centre)),
+            np.einsum("n,ni->i", weights, points),
+        )
+        seen = np.einsum("n,ni,nj->ij", weights, points - mean, points - mean)
+        centre = self.centre + trust * (mean - self.centre)
+        return Proposal(centre, self.covariance + trust * (seen - self.covariance))

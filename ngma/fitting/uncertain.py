@@ -1,0 +1,128 @@
+"""Forecasts that average over the structures and over the uncertainty in the parameters."""
+
+import collections
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._checks import Array
+from ..estimation.cloud import cloud
+from ..estimation.estimate import estimate
+from ..estimation.request import Rival
+from ..inference.averaged import Averaged, Component
+from ..inference.filtering import Predictor
+from ..inference.volatile import VolatilePredictor
+from ..likelihoods import Process
+from .fit import Fit
+from .formulation import Formulation, Outlook
+from .methods import METHODS
+
+# The parameters are drawn this many times, and each forecast draws its latents this many.
+DRAWS = 48
+LATENT_DRAWS = 256
+# Draws whose tails are heavier than this power, and than the estimate's, are left out. A few of
+# them would make the variance infinite.
+HEAVIEST = 2.5
+
+
+class Source(NamedTuple):
+    """One structure of one model, and its log weight."""
+
+    formulation: Formulation
+    rival: Rival
+    score: float
+
+
+class Draw(NamedTuple):
+    formulation: Formulation
+    params: Array
+    weight: float
+
+
+def forecast(fit: Fit, steps: int, outlook: Outlook) -> Averaged:
+    """Return the distribution of the next values, less the outlook's mean."""
+    if fit.method.likelihood.criterion:
+        raise ValueError(
+            f"parameter_uncertainty needs a likelihood; method={fit.method.name!r} has none. "
+            "Fit with method='exact'."
+        )
+    k, seed = fit.layout.k_mean, fit.formulation.settings.seed
+    components: list[Component] = []
+    estimated = fit.retvals and not fit.retvals.get("carried")
+    for formulation, params, weight in _posterior(fit) if estimated else _normal(fit):
+        process, pattern = formulation.layout.process(params), formulation.spec.pattern
+        # After extend, the history's regressors are gone, so the mean stays at its estimate.
+        params[:k] = fit.params[:k] if fit.offset else params[:k]
+        record = fit.history.then(formulation.record(params))
+        predictor = (
+            Predictor(record.errors, pattern, process, seed ^ len(components), brief=True)
+            if process.volatility.constant
+            else VolatilePredictor(*record, pattern, process, seed ^ len(components))
+        )
+        found = predictor.forecast(len(record.errors), steps, outlook.scale_design, LATENT_DRAWS)
+        components.append(Component(found, outlook.design @ (params[:k] - fit.params[:k]), weight))
+    return Averaged(components, seed)
+
+
+def _sources(fit: Fit) -> Iterator[Source]:
+    """Yield the fit's structures and, if the model allows it, the Gaussian fit of its orders."""
+    formulation, layout = fit.formulation, fit.layout
+    yield from (Source(formulation, rival, rival.value) for rival in fit.rivals)
+    spec, gaussian = formulation.spec, METHODS["gaussian"]
+    plain = not (spec.noncausal or spec.noninvertible or fit.held or spec.dist.gaussian)
+    if plain and fit.method.likelihood.exact:
+        normal = dataclasses.replace(formulation, spec=spec.under(gaussian), method=gaussian)
+        best = estimate(normal.request(gaussian, {}, np.full(normal.layout.size, np.nan))).rivals[0]
+        # As in Akaike's criterion, each shape that it lacks is worth one.
+        yield Source(normal, best, best.value + len(layout.free))
+
+
+def _posterior(fit: Fit) -> Iterator[Draw]:
+    if "sigma" in fit.retvals.get("unidentified", ()):
+        yield Draw(fit.formulation, fit.params.copy(), 1.0)
+        return
+    sources = list(_sources(fit))
+    weights = special.softmax([source.score for source in sources])
+    counts = np.diff(np.round(DRAWS * np.r_[0, np.cumsum(weights)]).astype(int))
+    for (formulation, rival, _), count in zip(sources, counts.tolist(), strict=True):
+        if not count:
+            continue
+        own = formulation is fit.formulation
+        fixed = fit.fixed if own else np.full(formulation.layout.size, np.nan)
+        request = formulation.request(formulation.method, {}, fixed)
+        vectors = [v for v in cloud(request, rival, count) if _usable(formulation, v, rival.params)]
+        repeats = collections.Counter(map(tuple, vectors or [rival.params]))
+        for params, times in repeats.items():
+            yield Draw(formulation, np.array(params), count * times / repeats.total())
+
+
+def _normal(fit: Fit) -> Iterator[Draw]:
+    """Yield draws from the covariance, for estimates that do not come from these data."""
+    if fit.cov_type == "none":
+        raise ValueError(
+            "parameter_uncertainty needs a covariance when the parameters were not estimated on "
+            "these data; got cov_type='none'. Fit with the default cov_type, or pass refit=True."
+        )
+    cov, formulation = np.nan_to_num(fit.cov), fit.formulation
+    sizes = np.sqrt(cov.diagonal()) + (cov.diagonal() == 0)
+    values, vectors = np.linalg.eigh(cov / np.outer(sizes, sizes))
+    z = np.random.default_rng(formulation.settings.seed).standard_normal((DRAWS // 2, len(cov)))
+    moves = (cov.diagonal() > 0) * sizes * (z * np.sqrt(np.maximum(values, 0.0)) @ vectors.T)
+    kept = [
+        v for v in fit.params + np.vstack([moves, -moves]) if _usable(formulation, v, fit.params)
+    ]
+    yield from (Draw(formulation, params, 1.0) for params in kept or [fit.params.copy()])
+
+
+def _usable(formulation: Formulation, params: Array, estimates: Array) -> bool:
+    """Test whether a draw defines a model in the structure of the estimates."""
+    try:
+        process: Process = formulation.layout.process(formulation.vector("params", params))
+    except ValueError:
+        return False
+    estimated = formulation.layout.process(estimates)
+    heavy = estimated.dist.tail > 2 and process.dist.tail < min(HEAVIEST, estimated.dist.tail)
+    return process.stationary and process.split == estimated.split and not heavy
