@@ -23,6 +23,8 @@ PROPOSED = 192
 PROPOSAL_DF = 5.0
 # On a flat ridge the curvature promises more room than an angle has.
 WIDEST_ANGLE = 0.6
+# With this many distinct points for each parameter, their covariance is corrected.
+POINTS_FOR_A_VARIANCE = 3
 # Rounding a kink this little leaves the posterior alone.
 SMOOTHING = 0.05
 
@@ -42,8 +44,22 @@ def cloud(request: Request, rival: Rival, count: int) -> list[Array]:
     # Sorting by the scale spreads the few that are kept over its range.
     order = np.argsort(points[:, climber.filters.stop])
     kept = order[np.searchsorted(np.cumsum(weights[order])[:-1], (np.arange(count) + 0.5) / count)]
-    found = {i: reduced.outward(climber.params(Peak(peak.split, points[i]))) for i in set(kept)}
-    return [found[i] for i in kept]
+    chosen = points[kept]
+    chosen[:, free] = _matched(chosen[:, free], points[:, free], weights)
+    return [reduced.outward(climber.params(Peak(peak.split, x))) for x in chosen]
+
+
+def _matched(few: Array, points: Array, weights: Array) -> Array:
+    """Give a few points the mean of the weighted ones and, if they are enough, the covariance."""
+    mean, deviations = np.einsum("n,ni->i", weights, points), few - few.mean(axis=0)
+    if len(np.unique(few, axis=0)) < POINTS_FOR_A_VARIANCE * few.shape[1]:
+        return mean + deviations
+    wanted = np.einsum("n,ni,nj->ij", weights, points - mean, points - mean)
+    try:
+        found, root = map(np.linalg.cholesky, (deviations.T @ deviations / len(few), wanted))
+    except np.linalg.LinAlgError:
+        return mean + deviations
+    return mean + (root @ np.linalg.solve(found, deviations.T)).T
 
 
 def _sampled(climber: Climber, peak: Peak, free: np.ndarray, seed: int) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,9 +20,10 @@ from ..likelihoods import Process
 from .fit import Fit
 from .formulation import Formulation, Outlook
 from .methods import METHODS
+from .unidentified import hold_unseen
 
 # The parameters are drawn this many times, and each forecast draws its latents this many.
-DRAWS = 48
+DRAWS = 64
 LATENT_DRAWS = 256
 # Draws whose tails are heavier than this power, and than the estimate's, are left out. A few of
 # them would make the variance infinite.
@@ -50,12 +52,14 @@ def forecast(fit: Fit, steps: int, outlook: Outlook) -> Averaged:
             "Fit with method='exact'."
         )
     k, seed = fit.layout.k_mean, fit.formulation.settings.seed
+    regressors = outlook.design[:, len(fit.formulation.spec.powers) :]
     components: list[Component] = []
-    estimated = fit.retvals and not fit.retvals.get("carried")
+    estimated = "converged" in fit.retvals and not fit.retvals.get("carried")
     for formulation, params, weight in _posterior(fit) if estimated else _normal(fit):
         process, pattern = formulation.layout.process(params), formulation.spec.pattern
         # After extend, the history's regressors are gone, so the mean stays at its estimate.
-        params[:k] = fit.params[:k] if fit.offset else params[:k]
+        if fit.offset:
+            params[:k] = fit.params[:k]
         record = fit.history.then(formulation.record(params))
         predictor = (
             Predictor(record.errors, pattern, process, seed ^ len(components), brief=True)
@@ -63,21 +67,34 @@ def forecast(fit: Fit, steps: int, outlook: Outlook) -> Averaged:
             else VolatilePredictor(*record, pattern, process, seed ^ len(components))
         )
         found = predictor.forecast(len(record.errors), steps, outlook.scale_design, LATENT_DRAWS)
-        components.append(Component(found, outlook.design @ (params[:k] - fit.params[:k]), weight))
+        trend = formulation.spec.trend_columns(fit.nobs, fit.nobs + steps)
+        mean = np.hstack([trend, regressors]) @ params[: formulation.layout.k_mean]
+        components.append(Component(found, mean - outlook.mean, weight))
     return Averaged(components, seed)
 
 
 def _sources(fit: Fit) -> Iterator[Source]:
-    """Yield the fit's structures and, if the model allows it, the Gaussian fit of its orders."""
+    """Yield the fit's structures and, if the model allows it, the Gaussian fit of its orders.
+
+    An automatic fit adds the other orders that came close.
+    """
     formulation, layout = fit.formulation, fit.layout
     yield from (Source(formulation, rival, rival.value) for rival in fit.rivals)
     spec, gaussian = formulation.spec, METHODS["gaussian"]
+    for other in fit.retvals.get("runners_up", ()):
+        close = dataclasses.replace(formulation, spec=dataclasses.replace(spec, **other["spec"]))
+        rival = Rival(close.layout.splits[0], math.nan, other["params"])
+        yield Source(close, rival, fit.llf - other["behind"])
     plain = not (spec.noncausal or spec.noninvertible or fit.held or spec.dist.gaussian)
     if plain and fit.method.likelihood.exact:
         normal = dataclasses.replace(formulation, spec=spec.under(gaussian), method=gaussian)
-        best = estimate(normal.request(gaussian, {}, np.full(normal.layout.size, np.nan))).rivals[0]
+        best = estimate(normal.request(gaussian, {}, _unseen(normal))).rivals[0]
         # As in Akaike's criterion, each shape that it lacks is worth one.
         yield Source(normal, best, best.value + len(layout.free))
+
+
+def _unseen(formulation: Formulation) -> Array:
+    return hold_unseen(formulation, np.full(formulation.layout.size, np.nan)).fixed
 
 
 def _posterior(fit: Fit) -> Iterator[Draw]:
@@ -91,7 +108,7 @@ def _posterior(fit: Fit) -> Iterator[Draw]:
         if not count:
             continue
         own = formulation is fit.formulation
-        fixed = fit.fixed if own else np.full(formulation.layout.size, np.nan)
+        fixed = fit.fixed if own else _unseen(formulation)
         request = formulation.request(formulation.method, {}, fixed)
         vectors = [v for v in cloud(request, rival, count) if _usable(formulation, v, rival.params)]
         repeats = collections.Counter(map(tuple, vectors or [rival.params]))
