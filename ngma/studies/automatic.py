@@ -1,0 +1,199 @@
+"""The automatic choice of a whole model."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _parallel
+from .._warnings import Caution, IdentificationWarning, warn
+from ..fitting import Fit, Formulation, fitter, methods
+from ..fitting.specification import MAX_DEGREE, MAX_DIFFERENCES, MAX_SEASONAL_ORDER
+from ..fitting.unidentified import NOMINAL_SIGMA
+from ..likelihoods import identified
+from ..models import NGARIMA
+from ..models.base import formulation_of, results_of
+from . import differences, stepwise
+from .departures import LEADERS, Departure, Departures
+from .stepwise import GAUSSIAN, Orders, Trial
+
+# Each coefficient needs this many values, and each seasonal one this many seasons.
+VALUES_FOR_A_LAG = 3
+SEASONS_FOR_A_LAG = 2
+# Beyond the first period each seasonal polynomial has one term at most, and beyond the second
+# none, since each lag is a latent value.
+LONG_PERIOD, LONGEST_PERIOD = 12, 170
+MAX_ORDER = 12
+# An averaged forecast draws on this many of the best Gaussian fits, by their Akaike weights.
+RUNNERS_UP = 8
+
+
+def auto_arima(
+    y: Any,
+    exog: Any = None,
+    period: int | None = None,
+    *,
+    d: int | None = None,
+    seasonal_d: int | None = None,
+    max_order: int = 5,
+    max_seasonal_order: int = 2,
+    gaussian: bool = False,
+    progress: bool | None = None,
+) -> Any:
+    """Choose the differences, the drift, the orders and the shocks, and return the fit.
+
+    Seasonal strength and the KPSS test choose the differences, and a stepwise search on the
+    Gaussian AICc chooses the rest. Only if that fit's shocks fail a test are other densities,
+    structures and GARCH tried, and each must lower BIC by 6. A root inside the unit circle must
+    pass ``sensitivity`` too. Forecast with ``parameter_uncertainty=True`` for honest intervals.
+
+    Parameters
+    ----------
+    y : array_like
+        The series, which may have gaps.
+    exog : array_like, optional
+        Regressors, which are all kept.
+    period : int, optional
+        The length of a season, or 1 for none. By default dates give it: 12 for months, 4 for
+        quarters, 52 for weeks, 7 for days, 5 for business days and 24 for hours.
+    d, seasonal_d : int, optional
+        The numbers of plain and of seasonal differences, in place of the tests'.
+    max_order, max_seasonal_order : int
+        The largest ``p`` and ``q``, and the largest ``P`` and ``Q``.
+    gaussian : bool
+        Keep the Gaussian model, whatever the evidence.
+    progress : bool, optional
+        Show progress; by default, for a slow search in an interactive session.
+
+    Returns
+    -------
+    NGMAResults
+        Its ``candidates`` is the table of the models tried.
+
+    Examples
+    --------
+    >>> import ngma
+    >>> y = ngma.simulate(300, ma=[2.0], dist=ngma.StudentT(df=3), seed=0)
+    >>> results = ngma.auto_arima(y)
+    >>> results.model.order, results.structure.noninvertible
+    ((0, 0, 1), 1)
+    >>> results.get_forecast(4, parameter_uncertainty=True).conf_int().shape
+    (4, 2)
+    """
+    model = NGARIMA(y, exog, trend="n", dist="normal")
+    base = dataclasses.replace(formulation_of(model), method=GAUSSIAN)
+    most = (
+        _checks.integer("max_order", max_order, 0, MAX_ORDER),
+        _checks.integer("max_seasonal_order", max_seasonal_order, 0, MAX_SEASONAL_ORDER // 2),
+    )
+    _checks.flag("gaussian", gaussian)
+    base = _differenced(base, period, d, seasonal_d)
+    with _parallel.progress_bar(progress, desc="Choosing", unit=" models") as bar:
+        trials = stepwise.search(base, _limits(base, *most), bar.update)
+        ranked = sorted((t for t in trials.values() if t.rank < math.inf), key=lambda t: t.rank)
+        fit = _finished(ranked[0]) if ranked else _too_short(base, trials.values())
+        tried: list[Departure] = []
+        if ranked and math.isfinite(ranked[0].llf) and not gaussian:
+            leaders = [*ranked[: LEADERS - 1], min(ranked, key=lambda trial: trial.bic)]
+            others = Departures(fit, [*{id(t): t for t in leaders}.values()], bar.update)
+            fit, tried = others.best, others.tried
+    rows = [
+        _row(t.formulation, t.llf, t.fault, t.formulation.spec == fit.formulation.spec)
+        for t in trials.values()
+    ]
+    rows += [
+        _row(t.formulation, t.fit.llf if t.fit else math.nan, t.fault, t.fit is fit, t.fit)
+        for t in tried
+    ]
+    retvals = fit.retvals | {"candidates": rows}
+    if fit.method is GAUSSIAN and ranked and math.isfinite(ranked[0].llf):
+        retvals["runners_up"] = [_runner_up(trial, ranked[0]) for trial in ranked[1:RUNNERS_UP]]
+    for caution in fit.cautions:
+        warn(*caution)
+    return results_of(model, dataclasses.replace(fit, retvals=retvals))
+
+
+def _differenced(base: Formulation, period: Any, d: Any, seasonal_d: Any) -> Formulation:
+    data = base.data
+    if period is None:
+        period = differences.period_of(data.timeline)
+        period = period if period <= MAX_DEGREE else 1
+    period = _checks.integer("period", period, 1, MAX_DEGREE)
+    d, seasonal_d = (
+        None if value is None else _checks.integer(name, value, 0, MAX_DIFFERENCES)
+        for name, value in (("d", d), ("seasonal_d", seasonal_d))
+    )
+    if seasonal_d and period == 1:
+        raise ValueError(f"seasonal_d={seasonal_d} needs a period; got none. Pass period too.")
+    missing = np.isnan(data.y)
+    if seasonal_d is None and not identified(missing, np.r_[1, np.zeros(period - 1), -1]):
+        seasonal_d = 0
+    filled = differences.smoothed_over(data.y, data.regressors.values[data.rows])
+    found = *differences.differences(filled, period, d, seasonal_d), period
+    return dataclasses.replace(base, spec=dataclasses.replace(base.spec, differences=found))
+
+
+def _limits(base: Formulation, plain: int, seasonal: int) -> Orders:
+    d, seasonal_d, period = base.spec.differences
+    n = int(np.sum(~np.isnan(base.data.y))) - base.spec.burn
+    plain = max(min(plain, n // VALUES_FOR_A_LAG), 0)
+    room = 0 if not 1 < period <= LONGEST_PERIOD else 1 if period > LONG_PERIOD else seasonal
+    seasonal = max(min(seasonal, room, n // (SEASONS_FOR_A_LAG * period)), 0)
+    # Plain lags as long as a season would repeat the seasonal ones.
+    plain = min(plain, period - 1) if seasonal else plain
+    return Orders(plain, plain, seasonal, seasonal, d + seasonal_d < 2)
+
+
+def _finished(trial: Trial) -> Fit:
+    """Finish the search's own climb, and add the standard errors."""
+    starts = [trial.params] if len(trial.params) else []
+    options = methods.checked_options(GAUSSIAN, {"search": 0 if starts else 1})
+    return fitter.estimated(trial.formulation, GAUSSIAN, "fisher", options, starts)
+
+
+def _too_short(base: Formulation, trials: Iterable[Trial]) -> Fit:
+    """Return white noise around the mean, for a series too short to fit even that."""
+    y = base.data.y
+    if base.data.regressors.values.shape[1]:
+        raise ValueError(f"no model could be fitted: {next(iter(trials)).fault}")
+    spec = dataclasses.replace(base.spec, differences=(0, 0, 0), powers=(0,))
+    sigma = np.nanstd(y) or NOMINAL_SIGMA * (np.nanmax(np.abs(y)) or 1.0)
+    fit = fitter.evaluated(
+        dataclasses.replace(base, spec=spec), np.r_[np.nanmean(y), sigma], "fisher"
+    )
+    message = (
+        f"{np.sum(~np.isnan(y))} values are too few to choose a model, so the forecast is their "
+        "mean, and its intervals are far too narrow. Pass a longer series."
+    )
+    return dataclasses.replace(fit, cautions=[Caution(IdentificationWarning, message)])
+
+
+def _runner_up(trial: Trial, best: Trial) -> dict[str, Any]:
+    """Return, as plain values that can be saved, what an averaged forecast needs of a fit."""
+    spec = trial.formulation.spec
+    changes = {"lags": spec.lags, "differences": spec.differences, "powers": spec.powers}
+    return {"spec": changes, "params": trial.params, "behind": (trial.aicc - best.aicc) / 2}
+
+
+def _row(
+    formulation: Formulation, llf: float, fault: str, chosen: bool, fit: Fit | None = None
+) -> dict[str, Any]:
+    spec = formulation.spec
+    inside = fit.process.split.inside(fit.layout.period) if fit else (0, 0)
+    scored = Trial(formulation, llf)
+    return {
+        "order": spec.order,
+        "seasonal_order": spec.seasonal_order,
+        "trend": spec.trend,
+        "dist": spec.dist.label,
+        "volatility": spec.volatility.label,
+        "noncausal": inside[0],
+        "noninvertible": inside[1],
+        "llf": llf,
+        "aicc": scored.aicc if not math.isnan(llf) else llf,
+        "bic": scored.bic if not math.isnan(llf) else llf,
+        "chosen": chosen,
+        "note": fault,
+    }

@@ -1,0 +1,180 @@
+"""auto_arima, and forecasts with parameter uncertainty."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+
+import ngma
+from ngma import NGARIMA, auto_arima
+from ngma.data.timeline import Timeline
+from ngma.studies.differences import period_of
+
+T3 = ngma.StudentT(df=3)
+RNG = np.random.default_rng(14)
+pytestmark = pytest.mark.filterwarnings("ignore::ngma.BoundaryWarning")
+
+
+def averaged(results, steps=3, **options):
+    return results.get_forecast(steps, parameter_uncertainty=True, **options)
+
+
+def test_a_normal_regression_has_students_predictive_distribution():
+    x = np.linspace(0, 1, 12)
+    y = 1 + x + np.random.default_rng(0).normal(size=12)
+    future = np.array([0.5, 3.0])
+    expected = sm.OLS(y, sm.add_constant(x)).fit().get_prediction(np.c_[[1, 1], future])
+    found = averaged(NGARIMA(y, x, dist="normal").fit(), 2, exog=future)
+    limits = expected.conf_int(obs=True, alpha=0.1)
+    assert np.abs((found.conf_int(alpha=0.1) - limits) / np.diff(limits)).max() < 0.06
+    spread = expected.se_obs * stats.t.std(10)
+    assert found.se_mean == pytest.approx(spread, rel=0.12)
+
+
+def test_an_autoregression_matches_its_posterior_on_a_grid():
+    y = ngma.simulate(15, ar=[0.6], dist="normal", seed=3)
+    y[-1] = 3.0
+    phi = np.linspace(-0.999, 0.999, 2000)
+    squares = (1 - phi**2) * y[0] ** 2 + ((y[1:] - np.outer(phi, y[:-1])) ** 2).sum(axis=1)
+    weights = np.sqrt(1 - phi**2) * squares ** (-15 / 2)
+    found = averaged(NGARIMA(y, order=(1, 0, 0), trend="n", dist="normal").fit())
+    expected = [np.average(3 * phi**h, weights=weights) for h in (1, 2, 3)]
+    assert found.predicted_mean == pytest.approx(expected, abs=0.2)
+    levels = [
+        np.average(stats.t.cdf(limit, 15, 3 * phi, np.sqrt(squares / 15)), weights=weights)
+        for limit in found.conf_int()[0]
+    ]
+    assert levels == pytest.approx([0.025, 0.975], abs=0.012)
+
+
+def test_a_long_series_leaves_little_uncertainty():
+    results = ngma.NGMA(ngma.simulate(5000, ma=[2.0], seed=0)).fit()
+    plain = results.get_forecast(3).summary_frame()
+    assert (averaged(results).summary_frame() - plain).abs().max().max() < 0.1 * plain.mean_se[2]
+
+
+@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda y: NGARIMA(y, order=(1, 0, 1), dist="t").fit(),
+        lambda y: NGARIMA(y, order=(2, 0, 0), noncausal=2).fit(),
+        lambda y: NGARIMA(y.cumsum(), order=(0, 1, 1), trend="t").fit(method="conditional"),
+        lambda y: NGARIMA(y, order=(0, 0, 1), volatility="garch").fit(),
+        lambda y: NGARIMA(y, order=(1, 0, 1)).fit_constrained({"ma.L1": 0.4}),
+        lambda y: NGARIMA(y.mask(y.index.month == 3), order=(1, 0, 0)).fit(),
+        lambda y: NGARIMA(y[:-2], order=(1, 0, 0)).fit().append(y[-2:]),
+        lambda y: NGARIMA(y[:-2], order=(1, 0, 0)).fit().extend(y[-2:]),
+    ],
+)
+def test_every_kind_of_fit_has_wider_intervals_in_any_units(make):
+    index = pd.period_range("2000-01", periods=30, freq="M")
+    y = pd.Series(ngma.simulate(30, ar=[0.6], ma=[0.4], seed=1), index)
+    results = make(y)
+    table, plain = averaged(results).summary_frame(), results.get_forecast(3).summary_frame()
+    assert table.index.equals(plain.index)
+    assert 1 < (table.mean_se / plain.mean_se).mean() < 3
+    assert table.equals(pickle.loads(pickle.dumps(averaged(results))).summary_frame())
+    assert (averaged(make(1e4 * y)).summary_frame() / 1e4 - table).abs().max().max() < (
+        0.4 * table.mean_se.max()
+    )
+    assert averaged(results).draws(7).shape == (3, 7)
+
+
+def test_the_baseline_has_no_posterior(y):
+    with pytest.raises(ValueError, match="needs a likelihood"):
+        averaged(ngma.NGMA(y).fit(method="cumulant"))
+
+
+def test_normal_shocks_keep_the_gaussian_model():
+    y = ngma.simulate(300, ar=[0.6], ma=[0.4], dist="normal", seed=0)
+    results = auto_arima(y)
+    table = results.candidates
+    assert (table.dist == "normal").all()
+    [best] = table[table.chosen].itertuples()
+    assert best.aicc == table.aicc[table.note == ""].min()
+    arima = sm.tsa.ARIMA(y, order=best.order, trend=best.trend).fit()
+    assert [results.llf, results.aicc] == pytest.approx([arima.llf, arima.aicc], abs=1e-3)
+
+
+def test_it_leaves_the_gaussian_model_on_evidence():
+    results = auto_arima(ngma.simulate(300, ar=[1.5], dist=T3, seed=0))
+    assert (results.model.order, results.structure.noncausal) == ((1, 0, 0), 1)
+    assert pickle.loads(pickle.dumps(results)).candidates.equals(results.candidates)
+    assert results.candidates.chosen.sum() == 1
+    assert ngma.NGMA(results.model.endog).fit().candidates is None
+
+
+def test_a_changing_scale_is_not_taken_for_another_structure():
+    wild = ngma.GARCH(alpha=0.2, beta=0.75)
+    results = auto_arima(ngma.simulate(600, ma=[0.5], dist="normal", volatility=wild, seed=0))
+    assert results.volatility is not None
+    assert results.structure.noninvertible == results.structure.noncausal == 0
+
+
+def test_the_dates_give_the_season_and_regressors_are_kept():
+    sea = sm.datasets.elnino.load_pandas().data.to_numpy()[:12, 1:].ravel()
+    index = pd.date_range("1950-01-01", periods=147, freq="MS")
+    exog = pd.DataFrame({"x": np.random.default_rng(0).normal(size=147)}, index)
+    results = auto_arima(sea + 2 * exog.x[:144], exog[:144], gaussian=True)
+    assert results.model.seasonal_order[1::2] == (1, 12)
+    assert results.params["x"] == pytest.approx(2, abs=0.1)
+    assert averaged(results, exog=exog[144:]).predicted_mean.index.equals(index[144:])
+
+
+@pytest.mark.parametrize(
+    ("freq", "period"),
+    [("YS", 1), ("QS", 4), ("MS", 12), ("2MS", 6), ("W", 52), ("D", 7), ("B", 5), ("60min", 24)],
+)
+def test_the_period_of_dates(freq, period):
+    index = pd.date_range("2001-01-01", periods=40, freq=freq)
+    assert period_of(Timeline(pd.DatetimeIndex(index.to_numpy()), 40)) == period
+
+
+@pytest.mark.parametrize("d", [0, 1, 2])
+def test_the_number_of_differences(d):
+    y = ngma.simulate(300, ar=[0.3], dist="normal", seed=0)
+    for _ in range(d):
+        y = y.cumsum()
+    assert auto_arima(y).model.order[1] == d
+    assert auto_arima(y, d=1, max_order=0).model.order == (0, 1, 0)
+
+
+AWKWARD = {
+    "one": [4.0],
+    "three": [1.0, 3.0, 2.0],
+    "six": RNG.normal(size=6),
+    "constant": np.full(40, 7.0),
+    "zero": np.zeros(40),
+    "line": np.arange(40.0),
+    "repeating": np.tile([1.0, 5.0, 2.0, 3.0], 10),
+    "intermittent": RNG.poisson(0.2, 80) * RNG.integers(1, 9, 80),
+    "one sale": np.eye(50)[20],
+    "skewed": RNG.lognormal(0, 1.2, 90),
+    "gappy": np.where(RNG.random(90) < 0.3, np.nan, RNG.normal(size=90).cumsum()),
+    "a season missing": np.where(np.arange(61) % 4 == 2, np.nan, RNG.normal(size=61)),
+    "huge": 1e12 + 1e9 * RNG.normal(size=50),
+}
+
+
+@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_series_get_sane_forecasts(name):
+    y = np.asarray(AWKWARD[name], dtype=float)
+    table = averaged(auto_arima(y, period=4), 4).summary_frame()
+    low, high = np.nanmin(y), np.nanmax(y)
+    room = 0.5 * (high - low) + 1e-6
+    assert np.isfinite(table).all().all()
+    assert table["mean"].between(low - room, high + room).all()
+    assert (table.mean_ci_upper - table.mean_ci_lower).max() < 8 * room
+
+
+@pytest.mark.parametrize(
+    "options", [{"period": 0}, {"d": -1}, {"seasonal_d": 1}, {"max_order": 99}]
+)
+def test_bad_options_are_refused(options, y):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        auto_arima(y, **options)
