@@ -1,6 +1,6 @@
 """Maximum likelihood for non-Gaussian ARMA models with roots on either side of the unit circle.
 
-The names in ``__all__`` here and in ``ngma.models`` are the public interface.
+The names in ``__all__`` here, in ``ngma.models`` and in each adapter are the public interface.
 """
 
 try:
@@ -12,7 +12,7 @@ except ImportError as error:
         "another folder."
     ) from error
 
-from . import models
+from . import adapters, models
 from ._version import __version__
 from ._warnings import (
     BoundaryWarning,
@@ -47,6 +47,7 @@ from .results.results import NGMAResults
 from .results.saved import load, restore_part as _restore_part  # noqa: F401
 from .results.sensitivity import Sensitivity
 from .results.structure import Structure
+from .studies.automatic import auto_arima
 from .studies.monte_carlo import MonteCarloResults, monte_carlo
 from .studies.panel import fit_many
 from .studies.selection import Selection, select
@@ -85,7 +86,9 @@ __all__ = [
     "Structure",
     "StudentT",
     "__version__",
+    "adapters",
     "asymptotic_sd",
+    "auto_arima",
     "fit_many",
     "information_matrix",
     "load",

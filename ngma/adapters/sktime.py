@@ -1,0 +1,158 @@
+"""A forecaster for sktime."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+try:
+    from sktime.forecasting.base import BaseForecaster
+except ImportError as error:
+    raise ImportError(
+        "ngma.adapters.sktime needs sktime, which is not installed. Install it, or ngma with "
+        "its 'sktime' extra."
+    ) from error
+
+from .._checks import Array
+from ..data.timeline import Timeline
+from ..models import NGARIMA
+from ..studies.automatic import auto_arima
+from ..studies.differences import period_of
+from ._window import Predicted, Window
+
+__all__ = ["NGARIMAForecaster"]
+
+
+class NGARIMAForecaster(BaseForecaster):
+    """`ngma.NGARIMA`, or `ngma.auto_arima`, as an sktime forecaster.
+
+    ``update`` with ``update_params=True`` fits all the data so far again. After a fit,
+    ``results_`` is the `NGMAResults`.
+
+    Parameters
+    ----------
+    order : tuple or "auto"
+        ``(p, d, q)``. With ``"auto"``, `ngma.auto_arima` chooses the whole model, and only ``sp``
+        and ``parameter_uncertainty`` apply.
+    seasonal_order, trend, dist, volatility, noninvertible, noncausal
+        As in `ngma.NGARIMA`.
+    sp : int, optional
+        The period for ``order="auto"``; by default the dates give it.
+    parameter_uncertainty : bool, optional
+        As in ``get_forecast``. By default it is on for ``order="auto"`` alone.
+    fit_kwargs : dict, optional
+        Arguments of ``fit``.
+
+    Examples
+    --------
+    >>> import ngma, pandas as pd
+    >>> y = pd.Series(ngma.simulate(100, ma=[2.0], seed=0))
+    >>> NGARIMAForecaster(order=(0, 0, 1)).fit(y).predict_interval(fh=[1, 2, 3]).shape
+    (3, 2)
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "ngma",
+        "maintainers": "ngma",
+        "capability:exogenous": True,
+        "capability:categorical_in_X": False,
+        "capability:non_contiguous_X": False,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+        "requires-fh-in-fit": False,
+    }
+
+    def __init__(
+        self,
+        order: Any = (0, 0, 0),
+        seasonal_order: Any = (0, 0, 0, 0),
+        trend: Any = None,
+        dist: Any = "laplace",
+        volatility: Any = None,
+        noninvertible: int | None = None,
+        noncausal: int | None = None,
+        sp: int | None = None,
+        parameter_uncertainty: bool | None = None,
+        fit_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        self.order, self.seasonal_order, self.trend = order, seasonal_order, trend
+        self.dist, self.volatility = dist, volatility
+        self.noninvertible, self.noncausal, self.sp = noninvertible, noncausal, sp
+        self.parameter_uncertainty, self.fit_kwargs = parameter_uncertainty, fit_kwargs
+        super().__init__()
+
+    @property
+    def _automatic(self) -> bool:
+        return isinstance(self.order, str) and self.order == "auto"
+
+    def _results(self, y: Array, X: Array | None) -> Any:
+        if self._automatic:
+            period = self.sp or period_of(Timeline(self._series.index, len(self._series)))
+            return auto_arima(y, X, period, progress=False)
+        names = "dist", "volatility", "noninvertible", "noncausal"
+        options = {name: getattr(self, name) for name in names}
+        model = NGARIMA(y, X, self.order, self.seasonal_order, self.trend, **options)
+        options = {"progress": False, **(self.fit_kwargs or {})}
+        return model.fit(**options)
+
+    def _take(self, y: pd.Series, X: pd.DataFrame | None, make: Any) -> "NGARIMAForecaster":
+        self._series, self._regressors = y.copy(), None if X is None else X.reindex(y.index)
+        self._window = Window(self._series, self._regressors, make)
+        self.results_ = self._window.results
+        return self
+
+    def _fit(self, y: pd.Series, X: Any = None, fh: Any = None) -> "NGARIMAForecaster":
+        return self._take(y, X, self._results)
+
+    def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Any:
+        # The new data may overlap the old, and their end is the new cut-off.
+        y = y.combine_first(self._series).loc[: y.index[-1]].rename(self._series.name)
+        old = self._regressors
+        X = old if X is None or old is None else X.combine_first(old)[old.columns]
+        return self._take(y, X, self._results if update_params else self.results_.apply)
+
+    def _predicted(self, fh: Any, X: Any, probabilities: Any = ()) -> tuple[Predicted, pd.Index]:
+        cutoff = self._series.index.get_loc(self.cutoff[0])
+        window = self._window
+        if cutoff + 1 < window.n:
+            # update_predict winds the cut-off back afterwards.
+            regressors = None if self._regressors is None else self._regressors[: cutoff + 1]
+            window = Window(self._series.iloc[: cutoff + 1], regressors, self.results_.apply)
+        places = cutoff + np.asarray(fh.to_relative(self.cutoff).to_pandas(), dtype=int)
+        if X is not None and self._regressors is not None:
+            X = X.loc[X.index > self.cutoff[0], self._regressors.columns]
+        averaged = (
+            self._automatic if self.parameter_uncertainty is None else self.parameter_uncertainty
+        )
+        start = int(places.min())
+        found = window.predicted(start, int(places.max()) + 1, X, probabilities, averaged)
+        return Predicted(*(part[places - start] for part in found)), fh.to_absolute_index(
+            self.cutoff
+        )
+
+    def _predict(self, fh: Any, X: Any = None) -> pd.Series:
+        found, index = self._predicted(fh, X)
+        return pd.Series(found.mean, index, name=self._series.name)
+
+    def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
+        found, index = self._predicted(fh, X, alpha)
+        return pd.DataFrame(
+            found.quantiles, index, pd.MultiIndex.from_product([self._names, alpha])
+        )
+
+    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
+        found, index = self._predicted(fh, X)
+        return pd.DataFrame(found.variance, index, self._names)
+
+    @property
+    def _names(self) -> list[Any]:
+        return [0 if self._series.name is None else self._series.name]
+
+    def _get_fitted_params(self) -> dict[str, Any]:
+        return dict(zip(self.results_.param_names, self.results_.params, strict=True))
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the settings that sktime's ``check_estimator`` tries."""
+        return [{"order": (0, 0, 1)}, {"order": (1, 1, 0), "dist": "normal"}]

@@ -1,0 +1,202 @@
+"""Models for ``statsforecast.StatsForecast``, which needs only their methods."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from .. import models
+from .._checks import Array
+from ..studies.automatic import auto_arima
+from ._window import Predicted, Window
+
+__all__ = ["NGARIMA", "AutoNGARIMA"]
+
+M = TypeVar("M", bound="_Model")
+Levels = Sequence[float] | None
+
+
+class _Model:
+    """statsforecast's protocol. After ``fit``, ``model_`` is the `NGMAResults`."""
+
+    uses_exog = True
+    alias: str
+    parameter_uncertainty: bool
+
+    def _results(self, y: Array, X: Array | None) -> Any:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.alias
+
+    def new(self: M) -> M:
+        """Return a copy, for another series."""
+        return copy.copy(self)
+
+    def fit(self: M, y: Any, X: Any = None) -> M:
+        """Fit the model to one series."""
+        self._window = Window(y, X, self._results)
+        self.model_ = self._window.results
+        return self
+
+    @property
+    def _fitted(self) -> Window:
+        if "_window" not in vars(self):
+            raise ValueError(f"{self.alias} must be fitted before this. Call fit first.")
+        return self._window
+
+    def predict(self, h: int, X: Any = None, level: Levels = None) -> dict[str, Array]:
+        """Return the next ``h`` means, and the limits at each ``level``, in percent."""
+        return self._forecasts(self._fitted, h, X, level, fitted=False)
+
+    def predict_in_sample(self, level: Levels = None) -> dict[str, Array]:
+        """Return the one-step predictions in the sample."""
+        return _in_sample(self._fitted, level)
+
+    def forecast(
+        self,
+        y: Any,
+        h: int,
+        X: Any = None,
+        X_future: Any = None,
+        level: Levels = None,
+        fitted: bool = False,
+    ) -> dict[str, Array]:
+        """Fit and predict, and keep nothing."""
+        return self._forecasts(Window(y, X, self._results), h, X_future, level, fitted)
+
+    def forward(
+        self,
+        y: Any,
+        h: int,
+        X: Any = None,
+        X_future: Any = None,
+        level: Levels = None,
+        fitted: bool = False,
+    ) -> dict[str, Array]:
+        """Predict another series with the fitted parameters."""
+        return self._forecasts(Window(y, X, self._fitted.results.apply), h, X_future, level, fitted)
+
+    def _forecasts(
+        self, window: Window, h: int, X: Any, level: Levels, fitted: bool
+    ) -> dict[str, Array]:
+        limits = _limits(level)
+        found = window.predicted(
+            window.n, window.n + h, X, [*limits.values()], self.parameter_uncertainty
+        )
+        return _named(found, "mean", limits) | (_in_sample(window, level) if fitted else {})
+
+
+def _limits(level: Levels, prefix: str = "") -> dict[str, float]:
+    levels = sorted(level or ())
+    lower = {f"{prefix}lo-{percent}": 0.5 - percent / 200 for percent in reversed(levels)}
+    return lower | {f"{prefix}hi-{percent}": 0.5 + percent / 200 for percent in levels}
+
+
+def _named(found: Predicted, name: str, limits: dict[str, float]) -> dict[str, Array]:
+    return {name: found.mean} | dict(zip(limits, found.quantiles.T, strict=True))
+
+
+def _in_sample(window: Window, level: Levels) -> dict[str, Array]:
+    limits = _limits(level, "fitted-")
+    return _named(window.predicted(0, window.n, None, [*limits.values()], False), "fitted", limits)
+
+
+class NGARIMA(_Model):
+    """`ngma.NGARIMA` as a statsforecast model.
+
+    Parameters
+    ----------
+    order : tuple
+        ``(p, d, q)``.
+    season_length : int
+    seasonal_order : tuple
+        ``(P, D, Q)``, as statsforecast writes it, or ``(P, D, Q, s)``.
+    trend, dist, volatility, noninvertible, noncausal
+        As in `ngma.NGARIMA`.
+    parameter_uncertainty : bool
+        As in ``get_forecast``.
+    fit_kwargs : dict, optional
+        Arguments of ``fit``.
+    alias : str
+        The name of its columns.
+
+    Examples
+    --------
+    >>> import ngma
+    >>> y = ngma.simulate(100, ma=[2.0], seed=0)
+    >>> list(NGARIMA(order=(0, 0, 1)).forecast(y, 3, level=[90]))
+    ['mean', 'lo-90', 'hi-90']
+    """
+
+    def __init__(
+        self,
+        order: Any = (0, 0, 0),
+        season_length: int = 1,
+        seasonal_order: Any = (0, 0, 0),
+        *,
+        trend: Any = None,
+        dist: Any = "laplace",
+        volatility: Any = None,
+        noninvertible: int | None = None,
+        noncausal: int | None = None,
+        parameter_uncertainty: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+        alias: str = "NGARIMA",
+    ) -> None:
+        self.order, self.season_length, self.seasonal_order = order, season_length, seasonal_order
+        self.trend, self.dist, self.volatility = trend, dist, volatility
+        self.noninvertible, self.noncausal = noninvertible, noncausal
+        self.parameter_uncertainty, self.fit_kwargs = parameter_uncertainty, fit_kwargs
+        self.alias = alias
+
+    def _results(self, y: Array, X: Array | None) -> Any:
+        seasonal = (*self.seasonal_order, self.season_length)[:4]
+        shocks = "dist", "volatility", "noninvertible", "noncausal"
+        options = {name: getattr(self, name) for name in shocks}
+        model = models.NGARIMA(y, X, self.order, seasonal, self.trend, **options)
+        options = {"progress": False, **(self.fit_kwargs or {})}
+        return model.fit(**options)
+
+
+class AutoNGARIMA(_Model):
+    """`ngma.auto_arima` as a statsforecast model.
+
+    Parameters
+    ----------
+    season_length : int
+        The period.
+    d, seasonal_d, max_order, max_seasonal_order, gaussian
+        As in `ngma.auto_arima`.
+    parameter_uncertainty : bool
+        As in ``get_forecast``; here it is the default.
+    alias : str
+        The name of its columns.
+
+    Examples
+    --------
+    >>> import ngma
+    >>> AutoNGARIMA().fit(ngma.simulate(100, ar=[0.5], seed=0)).predict(3)["mean"].shape
+    (3,)
+    """
+
+    def __init__(
+        self,
+        season_length: int = 1,
+        *,
+        d: int | None = None,
+        seasonal_d: int | None = None,
+        max_order: int = 5,
+        max_seasonal_order: int = 2,
+        gaussian: bool = False,
+        parameter_uncertainty: bool = True,
+        alias: str = "AutoNGARIMA",
+    ) -> None:
+        self.season_length, self.d, self.seasonal_d = season_length, d, seasonal_d
+        self.max_order, self.max_seasonal_order = max_order, max_seasonal_order
+        self.gaussian, self.parameter_uncertainty = gaussian, parameter_uncertainty
+        self.alias = alias
+
+    def _results(self, y: Array, X: Array | None) -> Any:
+        names = "d", "seasonal_d", "max_order", "max_seasonal_order", "gaussian"
+        options = {name: getattr(self, name) for name in names}
+        return auto_arima(y, X, self.season_length, progress=False, **options)

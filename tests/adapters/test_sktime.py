@@ -1,0 +1,61 @@
+"""The sktime adapter, with sktime itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.performance_metrics.forecasting import MeanAbsoluteError
+from sktime.split import ExpandingWindowSplitter
+from sktime.utils.estimator_checks import check_estimator
+
+import ngma
+from ngma.adapters.sktime import NGARIMAForecaster
+
+pytestmark = pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+
+
+@pytest.fixture
+def data():
+    index = pd.period_range("2000-01", periods=130, freq="M")
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(130, 2)), index, ["a", "b"])
+    return (5 + X @ [1.0, -2.0] + ngma.simulate(130, ma=[2.0], seed=0)).rename("sales"), X
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_sktimes_own_checks():
+    results = check_estimator(NGARIMAForecaster, verbose=False)
+    assert len(results) > 100
+    assert {name: error for name, error in results.items() if error != "PASSED"} == {}
+
+
+def test_it_predicts_as_the_results_do(data):
+    y, X = data
+    forecaster = NGARIMAForecaster((0, 0, 1)).fit(y[:120], X[:120])
+    results = ngma.NGMA(y[:120], exog=X[:120]).fit()
+    expected, future = results.get_forecast(4, exog=X[120:124]), X[120:124][["b", "a"]]
+    assert forecaster.predict([2, 4], future).equals(expected.predicted_mean[1::2].rename("sales"))
+    limits = forecaster.predict_interval([1, 2, 3, 4], future, coverage=0.95)
+    assert limits.to_numpy() == pytest.approx(expected.conf_int().to_numpy())
+    assert forecaster.predict([-1, 0]).tolist() == pytest.approx(results.fittedvalues[-2:].tolist())
+
+
+@pytest.mark.parametrize("refit", [False, True])
+def test_an_update_that_overlaps(data, refit):
+    y, X = data
+    forecaster = NGARIMAForecaster((0, 0, 1)).fit(y[:100], X[:100])
+    forecaster.update(y[95:120], X[95:120], update_params=refit)
+    first = ngma.NGMA(y[: 120 if refit else 100], exog=X[: 120 if refit else 100]).fit()
+    expected = first.apply(y[:120], X[:120]).forecast(2, exog=X[120:122])
+    assert forecaster.predict([1, 2], X[120:122]).tolist() == pytest.approx(expected.tolist())
+
+
+@pytest.mark.parametrize("strategy", ["refit", "update", "no-update_params"])
+@pytest.mark.parametrize("order", [(0, 0, 1), "auto"])
+def test_a_backtest(data, order, strategy):
+    y, X = data
+    cv = ExpandingWindowSplitter([1, 2], initial_window=100, step_length=10)
+    table = evaluate(
+        NGARIMAForecaster(order), cv, y, X, strategy, MeanAbsoluteError(), error_score="raise"
+    )
+    assert len(table) == 3
+    assert table["test_MeanAbsoluteError"].mean() < y.std()

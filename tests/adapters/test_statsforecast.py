@@ -1,0 +1,59 @@
+"""The statsforecast adapters, with statsforecast itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsforecast import StatsForecast
+
+import ngma
+from ngma.adapters.statsforecast import NGARIMA, AutoNGARIMA
+
+pytestmark = pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+
+
+@pytest.fixture
+def panel():
+    frames, dates = [], pd.date_range("2000-01-01", periods=90, freq="QS")
+    for seed in range(3):
+        x = np.random.default_rng(seed).normal(size=90)
+        y = 10 + 3 * x + ngma.simulate(90, ma=[2.0], seed=seed + 10)
+        frames.append(pd.DataFrame({"unique_id": seed, "ds": dates, "y": y, "x": x}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def engine(n_jobs=1):
+    return StatsForecast([NGARIMA((0, 0, 1)), AutoNGARIMA(4)], freq="QS", n_jobs=n_jobs)
+
+
+@pytest.mark.parametrize("refit", [True, False])
+def test_cross_validation_with_two_workers(panel, refit):
+    options = {"h": 3, "df": panel, "n_windows": 2, "level": [80, 95], "refit": refit}
+    table = engine(2).cross_validation(**options)
+    pd.testing.assert_frame_equal(table, engine(1).cross_validation(**options))
+    for name in "NGARIMA", "AutoNGARIMA":
+        columns = [f"{name}{part}" for part in ("-lo-95", "-lo-80", "", "-hi-80", "-hi-95")]
+        assert (np.diff(table[columns], axis=1) > 0).all()
+        assert (table[name] - table.y).std() < panel.y.std()
+
+
+def test_it_forecasts_as_the_results_do(panel):
+    past, future = panel[panel.ds < "2021"], panel[panel.ds >= "2021"].drop(columns="y")
+    backtest = engine()
+    table = backtest.forecast(6, past, future, level=[95], fitted=True)
+    pd.testing.assert_frame_equal(table, engine(2).fit(past).predict(6, future, level=[95]))
+    y, x = past.y[:84].to_numpy(), panel.x[:90].to_numpy()
+    results = ngma.NGMA(y, exog=x[:84]).fit()
+    expected = results.get_forecast(6, exog=x[84:]).summary_frame().drop(columns="mean_se")
+    found = table[["NGARIMA", "NGARIMA-lo-95", "NGARIMA-hi-95"]][:6]
+    assert found.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-5)
+    fitted = backtest.forecast_fitted_values()["NGARIMA"][:84]
+    assert fitted.to_numpy() == pytest.approx(results.fittedvalues, rel=1e-5)
+
+
+def test_missing_ends_keep_their_times():
+    y, x = ngma.simulate(60, ar=[0.8], seed=0), np.cos(np.arange(65.0))[:, None]
+    padded = np.r_[np.nan, y, np.nan, np.nan]
+    found = NGARIMA((1, 0, 0)).forecast(padded, 2, x[:63], x[63:], fitted=True)
+    expected = ngma.NGARIMA(y, x[1:61], (1, 0, 0)).fit().forecast(4, exog=x[61:])
+    assert np.r_[found["fitted"][-2:], found["mean"]] == pytest.approx(expected, abs=0.02)
+    assert len(found["fitted"]) == 63
