@@ -89,8 +89,7 @@ HEURISTICS = {
     "more draws": ("short high", "climber.PATIENCE", 10**9),
     "filter curvature": ("high", "climber.HIGH_ORDER", 10**9),
     "contenders": ("short gaussian", "polish.CONTENDERS", 1),
-    "brief rivals": ("short", "polish.CLOSE", np.inf),
-    "hopeless": ("short typical", "polish.LISTED", polish.RIVAL),
+    "brief climbs": ("short", "polish.BRIEF_DOUBT", 100.0),
     "hops": ("short", "polish.MOST_HOPS", 0),
     "refine": ("gaps", "polish.REFINED", -1.0),
 }

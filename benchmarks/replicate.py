@@ -1,4 +1,4 @@
-"""Rerun the papers' simulation tables, and rewrite the figures in docs/replication.md.
+"""Rerun the papers' simulation tables, and rewrite the figures in docs/replication-tables.md.
 
     python benchmarks/replicate.py [hb2009] [hb2005] [lr1996] [surface] [zm2006] [optimisers]
 
@@ -23,7 +23,7 @@ import ngma
 from ngma.models import TruncatedModel
 
 HERE = Path(__file__).parent
-PAGE = HERE.parent / "docs" / "replication.md"
+PAGE = HERE.parent / "docs" / "replication-tables.md"
 DISTS = {"laplace": "laplace", "t4": ngma.StudentT(df=4)}
 REPS = 500
 

@@ -12,3 +12,4 @@ default_role = "py:obj"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+autodoc_mock_imports = ["sktime"]
