@@ -77,14 +77,14 @@ def m3():
 
 
 def kept(seed):
-    y = ngma.simulate(300, ar=[0.6], ma=[0.4], dist="normal", seed=[14, seed])
+    y = ngma.simulate(300, ar=[0.6], ma=[0.4], dist="normal", seed=14_000 + seed)
     results = ngma.auto_arima(y)
     return {"Gaussian": results.dist.name == "normal" and results.volatility is None}
 
 
 def found(seed):
     """Choose on 300 values, and predict each of the next 300 from those before it."""
-    y = ngma.simulate(600, ma=[2.0], dist=T3, seed=[14, seed])
+    y = ngma.simulate(600, ma=[2.0], dist=T3, seed=14_000 + seed)
     results, rival = ngma.auto_arima(y[:300]), AutoARIMA().fit(y[:300])
     return {
         "found": results.model.order == (0, 0, 1) and results.structure.noninvertible == 1,

@@ -128,7 +128,7 @@ def bootstrap():
 
 
 def uncertain_hits(seed, ar, ma, dist):
-    y = 3 + ngma.simulate(43, ar=ar, ma=ma, dist=T4 if dist == "t" else dist, seed=[14, seed])
+    y = 3 + ngma.simulate(43, ar=ar, ma=ma, dist=T4 if dist == "t" else dist, seed=14_000 + seed)
     results, rows = ngma.NGARIMA(y[:40], order=(len(ar), 0, len(ma)), dist=dist).fit(), {}
     for name, averaged in ("plain", False), ("averaged", True):
         hits = inside(results.get_forecast(3, parameter_uncertainty=averaged).conf_int(), y[40:])

@@ -16,7 +16,8 @@ from ..likelihoods import identified
 from ..models import NGARIMA
 from ..models.base import formulation_of, results_of
 from . import differences, stepwise
-from .departures import LEADERS, Departure, Departures
+from .departures import Departure, Departures
+from .differences import Differences
 from .stepwise import GAUSSIAN, Orders, Trial
 
 # Each coefficient needs this many values, and each seasonal one this many seasons.
@@ -28,6 +29,9 @@ LONG_PERIOD, LONGEST_PERIOD = 12, 170
 MAX_ORDER = 12
 # An averaged forecast draws on this many of the best Gaussian fits, by their Akaike weights.
 RUNNERS_UP = 8
+# It adds the best fit with one more difference, up to these orders, if its share is over this.
+OTHER_ORDERS = 2, 1
+LEAST_SHARE = 0.15
 
 
 def auto_arima(
@@ -45,9 +49,10 @@ def auto_arima(
     """Choose the differences, the drift, the orders and the shocks, and return the fit.
 
     Seasonal strength and the KPSS test choose the differences, and a stepwise search on the
-    Gaussian AICc chooses the rest. Only if that fit's shocks fail a test are other densities,
-    structures and GARCH tried, and each must lower BIC by 6. A root inside the unit circle must
-    pass ``sensitivity`` too. Forecast with ``parameter_uncertainty=True`` for honest intervals.
+    Gaussian AICc chooses the rest. Other densities, structures and GARCH are then tried on the
+    leaders, and each must lower BIC by 6. A root inside the unit circle needs
+    a weight of 0.8 from ``sensitivity`` too.
+    Forecast with ``parameter_uncertainty=True`` for honest intervals.
 
     Parameters
     ----------
@@ -89,15 +94,15 @@ def auto_arima(
         _checks.integer("max_seasonal_order", max_seasonal_order, 0, MAX_SEASONAL_ORDER // 2),
     )
     _checks.flag("gaussian", gaussian)
-    base = _differenced(base, period, d, seasonal_d)
+    period, found = _tested(base, period, d, seasonal_d)
+    base, other = (_differenced(base, k, found.seasonal_d, period) for k in (found.d, found.d + 1))
     with _parallel.progress_bar(progress, desc="Choosing", unit=" models") as bar:
         trials = stepwise.search(base, _limits(base, *most), bar.update)
-        ranked = sorted((t for t in trials.values() if t.rank < math.inf), key=lambda t: t.rank)
+        ranked = _ranked(trials)
         fit = _finished(ranked[0]) if ranked else _too_short(base, trials.values())
         tried: list[Departure] = []
         if ranked and math.isfinite(ranked[0].llf) and not gaussian:
-            leaders = [*ranked[: LEADERS - 1], min(ranked, key=lambda trial: trial.bic)]
-            others = Departures(fit, [*{id(t): t for t in leaders}.values()], bar.update)
+            others = Departures(fit, sorted(ranked, key=lambda trial: trial.bic), bar.update)
             fit, tried = others.best, others.tried
     rows = [
         _row(t.formulation, t.llf, t.fault, t.formulation.spec == fit.formulation.spec)
@@ -109,13 +114,17 @@ def auto_arima(
     ]
     retvals = fit.retvals | {"candidates": rows}
     if fit.method is GAUSSIAN and ranked and math.isfinite(ranked[0].llf):
-        retvals["runners_up"] = [_runner_up(trial, ranked[0]) for trial in ranked[1:RUNNERS_UP]]
+        retvals["runners_up"] = _runners_up(ranked[:RUNNERS_UP], other, found.share)
     for caution in fit.cautions:
         warn(*caution)
     return results_of(model, dataclasses.replace(fit, retvals=retvals))
 
 
-def _differenced(base: Formulation, period: Any, d: Any, seasonal_d: Any) -> Formulation:
+def _ranked(trials: dict[Orders, Trial]) -> list[Trial]:
+    return sorted((t for t in trials.values() if t.rank < math.inf), key=lambda t: t.rank)
+
+
+def _tested(base: Formulation, period: Any, d: Any, seasonal_d: Any) -> tuple[int, Differences]:
     data = base.data
     if period is None:
         period = differences.period_of(data.timeline)
@@ -131,8 +140,12 @@ def _differenced(base: Formulation, period: Any, d: Any, seasonal_d: Any) -> For
     if seasonal_d is None and not identified(missing, np.r_[1, np.zeros(period - 1), -1]):
         seasonal_d = 0
     filled = differences.smoothed_over(data.y, data.regressors.values[data.rows])
-    found = *differences.differences(filled, period, d, seasonal_d), period
-    return dataclasses.replace(base, spec=dataclasses.replace(base.spec, differences=found))
+    return period, differences.differences(filled, period, d, seasonal_d)
+
+
+def _differenced(base: Formulation, d: int, seasonal_d: int, period: int) -> Formulation:
+    spec = dataclasses.replace(base.spec, differences=(d, seasonal_d, period))
+    return dataclasses.replace(base, spec=spec)
 
 
 def _limits(base: Formulation, plain: int, seasonal: int) -> Orders:
@@ -170,11 +183,27 @@ def _too_short(base: Formulation, trials: Iterable[Trial]) -> Fit:
     return dataclasses.replace(fit, cautions=[Caution(IdentificationWarning, message)])
 
 
-def _runner_up(trial: Trial, best: Trial) -> dict[str, Any]:
-    """Return, as plain values that can be saved, what an averaged forecast needs of a fit."""
-    spec = trial.formulation.spec
-    changes = {"lags": spec.lags, "differences": spec.differences, "powers": spec.powers}
-    return {"spec": changes, "params": trial.params, "behind": (trial.aicc - best.aicc) / 2}
+def _runners_up(ranked: list[Trial], other: Formulation, share: float) -> list[dict[str, Any]]:
+    """Return, as plain values that can be saved, the other fits of an averaged forecast.
+
+    Likelihoods cannot weigh ``other``, which is differenced differently, so it has a ``share``.
+    """
+    weights = np.exp([(ranked[0].aicc - trial.aicc) / 2 for trial in ranked])
+    pairs = list(zip(ranked[1:], weights[1:].tolist(), strict=True))
+    if share > LEAST_SHARE:
+        small = _ranked(stepwise.search(other, _limits(other, *OTHER_ORDERS), lambda: None))
+        pairs += [(trial, float(weights.sum()) * share / (1 - share)) for trial in small[:1]]
+    return [
+        {
+            "spec": {
+                k: getattr(trial.formulation.spec, k) for k in ("lags", "differences", "powers")
+            },
+            "params": trial.params,
+            "behind": -math.log(weight),
+        }
+        for trial, weight in pairs
+        if weight and len(trial.params)
+    ]
 
 
 def _row(

@@ -14,24 +14,30 @@ from ..distributions import Distribution, GeneralizedError, SkewT, StudentT
 from ..fitting import METHODS, Fit, Formulation, fitter, methods
 from ..inference import diagnostics
 from ..inference.sensitivity import work
-from ..results.verdict import AFFORDABLE, SURE, TIED
+from ..results.verdict import AFFORDABLE, TIED
 from ..volatility import GARCH
 from .stepwise import Trial
 
 EXACT = METHODS["exact"]
 OPTIONS = methods.checked_options(EXACT, {})
-# Nothing else is tried unless the shocks fail a test at this level, or on fewer values than this.
+# The level of the tests that call for other shocks. Nothing is tried on fewer values than FEWEST,
+# nor GARCH on fewer than LONG.
 LEVEL = 0.01
-FEWEST, FEWEST_FOR_GARCH = 30, 150
+FEWEST, LONG = 30, 150
 # A departure must lower BIC by this much, which Kass and Raftery (1995) call strong evidence.
 STRONG = 6.0
-# Other structures are searched for this many of the leaders, if a leader has at most so many.
-LEADERS = 3
+# A larger model has more structures to be lucky in, so each term costs this much more among them.
+PER_TERM = 2.0
+# A root inside the circle needs this checked weight as well. It is a bet for forecasts, and so
+# asks for less than a verdict does.
+CONFIRMED = 0.8
+# Other structures are searched for this many of the leaders by BIC, if each has at most so many.
+LEADERS = 4
 MOST_STRUCTURES = 9
 # Above this degree of the whole polynomials, the simulated likelihood takes seconds.
 MOST_LAGS = 60
-# With tails of a lower power than this, a forecast has no variance.
-HEAVIEST = 2.1
+# A forecast needs a variance, so an estimate of df under the first figure is held at the second.
+HEAVIEST, HELD_DF = 2.1, 2.5
 
 
 class Departure(NamedTuple):
@@ -56,12 +62,14 @@ class Departures:
         tied = np.unique(y, return_counts=True)[1].max() > TIED * len(y)
         if len(z) < FEWEST or tied or sum(layout.orders) > MOST_LAGS or not diagnostics.testable(z):
             return
-        shaped = [self._fitted(gaussian.formulation, dist=dist) for dist in _densities(z)]
+        called_for = _densities(z)
+        # A wrong phase can hide heavy tails, so a long series tries them on its first leader.
+        dists = called_for or [StudentT()] * (len(z) >= LONG)
+        shaped = [self._fitted(gaussian.formulation, dist=dist) for dist in dists]
         self._consider(shaped)
-        if fits := [departure.fit for departure in shaped if departure.fit]:
-            # A wrong phase blurs the density, so even one that has not won may yet.
-            self._structures(leaders, min(fits, key=lambda fit: fit.criteria["bic"]).layout.dist)
-        if len(z) >= FEWEST_FOR_GARCH and len(z) == len(y) and _clustered(self.best.shocks):
+        if pairs := [(d.fit.criteria["bic"], i) for i, d in enumerate(shaped) if d.fit]:
+            self._structures(leaders[: LEADERS if called_for else 1], dists[min(pairs)[1]])
+        if len(z) >= LONG and len(z) == len(y) and _clustered(self.best.shocks):
             dists = dict.fromkeys([self.best.layout.dist, StudentT()])
             like = self.best.formulation
             self._consider([self._fitted(like, volatility=GARCH(), dist=dist) for dist in dists])
@@ -76,6 +84,9 @@ class Departures:
         except ValueError as error:
             found = Departure(formulation, None, str(error))
         else:
+            if fit.process.dist.tail < HEAVIEST and spec.dist.named.get("df", HELD_DF) is None:
+                held = changes | {"dist": spec.dist.given({"df": HELD_DF})}
+                return self._fitted(like, inside, **held)
             found = Departure(formulation, fit, _fault(fit))
         self.tried.append(found)
         self.tick()
@@ -90,17 +101,21 @@ class Departures:
         """Leave the causal, invertible structure only if the sensitivity check agrees."""
         few = [t for t in leaders if 1 < len(t.formulation.layout.splits) <= MOST_STRUCTURES]
         found = [self._fitted(trial.formulation, None, dist=dist) for trial in few]
-        best = min(found, key=lambda departure: departure.bic, default=None)
-        if not (best and best.fit and best.bic < self.best.criteria["bic"] - STRONG):
-            return
-        fit, split = best.fit, best.fit.process.split
-        if split.minimum_phase or (
-            work(fit.open_request()) < AFFORDABLE and fit.evidence.weights().get(split, 0) >= SURE
-        ):
-            self.best = fit
-        else:
+        for departure in sorted(found, key=lambda d: d.bic + PER_TERM * d.formulation.layout.size):
+            if not (fit := departure.fit) or departure.bic > self.best.criteria["bic"] - STRONG:
+                continue
+            if _confirmed(fit):
+                self.best = fit
+                break
             fault = "The sensitivity check does not confirm its structure."
-            self.tried[self.tried.index(best)] = best._replace(fault=fault)
+            self.tried = [d._replace(fault=fault) if d is departure else d for d in self.tried]
+
+
+def _confirmed(fit: Fit) -> bool:
+    split = fit.process.split
+    return split.minimum_phase or (
+        work(fit.open_request()) < AFFORDABLE and fit.evidence.weights().get(split, 0) >= CONFIRMED
+    )
 
 
 def _densities(z: Array) -> list[Distribution]:
@@ -110,8 +125,7 @@ def _densities(z: Array) -> list[Distribution]:
         found.append(StudentT() if kurtosis.statistic > 0 else GeneralizedError())
     if stats.skewtest(z).pvalue < LEVEL:
         found.append(SkewT())
-    # A wrong phase can leave shocks that look normal, but whose sizes are correlated.
-    return found or [StudentT()] * (len(z) >= FEWEST_FOR_GARCH and _clustered(z))
+    return found
 
 
 def _clustered(z: Array) -> bool:
@@ -123,6 +137,4 @@ def _fault(fit: Fit) -> str:
     for category, message in fit.cautions:
         if category in (ConvergenceWarning, MonteCarloWarning):
             return message
-    if fit.process.boundaries:
-        return "A root is on the unit circle."
-    return "The shocks' variance is all but infinite." * (fit.process.dist.tail < HEAVIEST)
+    return "A root is on the unit circle." * bool(fit.process.boundaries)

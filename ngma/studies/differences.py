@@ -1,6 +1,7 @@
 """What `auto_arima` settles before it fits anything: the period and the differences."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,9 @@ LENGTHS, CRITICAL = (50, 100, 300), (0.347, 0.463, 0.739)
 # A second difference projects the latest slope for ever, which on real series seldom pays. So it
 # needs this value, whose p-value is about 0.002.
 SECOND_CRITICAL = 1.0
+# The odds of one more difference are even at the critical value, and fall as this power of the
+# statistic.
+DOUBT_FALLS = 1.5
 # With fewer values than this, no test is tried.
 FEWEST = 5
 ROUNDING = 1e-11
@@ -67,7 +71,15 @@ def wandering(y: Array) -> float:
         return float(kpss(y, nlags=int(3 * len(y) ** 0.5 / 13))[0])
 
 
-def differences(y: Array, period: int, d: int | None, seasonal_d: int | None) -> tuple[int, int]:
+class Differences(NamedTuple):
+    """The numbers chosen, and the ``share`` of belief left for one more plain difference."""
+
+    d: int
+    seasonal_d: int
+    share: float = 0.0
+
+
+def differences(y: Array, period: int, d: int | None, seasonal_d: int | None) -> Differences:
     """Return the plain and the seasonal differences of a complete series, where not given."""
     least, size = ROUNDING * np.abs(y).max(), np.ptp(y) or 1.0
     y, least = (y - y.mean()) / size, least / size
@@ -76,10 +88,14 @@ def differences(y: Array, period: int, d: int | None, seasonal_d: int | None) ->
         seasonal_d = int(testable and seasonal_strength(y, period) > STRONG_SEASONS)
     for _ in range(seasonal_d):
         y = y[period:] - y[:-period]
-    if d is None:
-        d = 0
-        for critical in np.interp(len(y), LENGTHS, CRITICAL), SECOND_CRITICAL:
-            if len(y) < FEWEST or np.ptp(y) <= least or wandering(y) <= critical:
-                break
-            y, d = np.diff(y), d + 1
-    return d, seasonal_d
+    if d is not None:
+        return Differences(d, seasonal_d)
+    d, odds = 0, 0.0
+    for critical in np.interp(len(y), LENGTHS, CRITICAL), SECOND_CRITICAL:
+        if len(y) < FEWEST or np.ptp(y) <= least:
+            break
+        if (ratio := wandering(y) / critical) <= 1:
+            odds = ratio**DOUBT_FALLS
+            break
+        y, d = np.diff(y), d + 1
+    return Differences(d, seasonal_d, odds / (1 + odds))
