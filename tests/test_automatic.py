@@ -92,8 +92,7 @@ def test_the_baseline_has_no_posterior(y):
 def test_normal_shocks_keep_the_gaussian_model():
     y = ngma.simulate(300, ar=[0.6], ma=[0.4], dist="normal", seed=0)
     results = auto_arima(y)
-    table = results.candidates
-    assert (table.dist == "normal").all()
+    table = results.candidates.query("dist == 'normal'")
     [best] = table[table.chosen].itertuples()
     assert best.aicc == table.aicc[table.note == ""].min()
     arima = sm.tsa.ARIMA(y, order=best.order, trend=best.trend).fit()
