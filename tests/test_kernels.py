@@ -139,6 +139,17 @@ def test_the_shortest_fits_are_finite_or_refused(seed):
         assert np.isfinite([*results.params, *results.innovations, *results.forecast(3)]).all()
 
 
+@pytest.mark.parametrize(("df", "outlier"), [(1.5, 1e30), (4.0, 1e30), (4.0, 0.0), (150.0, 0.0)])
+def test_a_t_summed_as_a_product_is_the_sum_of_its_rows(df, outlier):
+    """An unskewed `SkewT` is the same density, summed row by row."""
+    y = ngma.simulate(400, ma=[0.99], seed=0)
+    y[5] += outlier
+    t, twin = (ngma.NGMA(y, 1, dist, trend="n") for dist in ("t", ngma.SkewT(skew=0.0)))
+    params = [0.99, 1.2, df]
+    assert t.loglike(params) == pytest.approx(twin.loglike(params), rel=1e-10)
+    assert t.score(params) == pytest.approx(twin.score(params), rel=1e-5, abs=1e-6)
+
+
 def test_the_sobol_points_are_those_of_the_first_release():
     # SciPy scrambles differently under rng= than under seed=, which would move every simulated llf.
     points = draws.sobol().astype("<u2")

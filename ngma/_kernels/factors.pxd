@@ -33,5 +33,6 @@ cdef class Factors(Workspace):
     cdef void gradient(self, const double* x, double* grad) noexcept nogil
     cdef double orientation(self) noexcept nogil
     cdef void _expand(self, int which, const double* x) noexcept nogil
+    cdef double* _unwrapped(self, const double* x) noexcept nogil
     cdef bint _load_edges(self) noexcept nogil
     cdef double _pairing(self, int which, const double* x) noexcept nogil

@@ -7,12 +7,15 @@ angles, which covers the closed cube with no constraint and evens out the curvat
 
 import numpy as np
 
-from libc.math cimport NAN, fabs, log, sin, sqrt
+from libc.math cimport NAN, cos, fabs, log, sin, sqrt
 
 from .loops cimport clear, copy, dot
 
 # An AR filter has no stationary solution on the unit circle itself.
 cdef double AR_RADIUS = 1.0 - 1e-7
+# The steps of central differences. A coefficient may be far nearer its edge than an angle is.
+cdef double ANGLE_STEP = 1e-5
+cdef double STEP = 1e-8
 
 
 cdef void raise_order(double* coef, int order) noexcept nogil:
@@ -122,25 +125,32 @@ cdef class Factors(Workspace):
                                     self.p * self.p + 2 * self.size + self.p + 4)
 
     cdef void _expand(self, int which, const double* x) noexcept nogil:
+        """Set a filter from reflection coefficients or, without ``angles``, from coefficients."""
         cdef Filter* f = &self.filters[which]
         cdef double* plain = self.scratch + self.size
         cdef double* seasonal = plain + f.plain + 1
-        cdef double radius = AR_RADIUS if which < MA_FORWARD else 1.0
+        cdef double radius = AR_RADIUS if which < MA_FORWARD and self.angles else 1.0
         cdef int i, j
         plain[0] = seasonal[0] = 1.0
-        copy(x + f.plain_at, plain + 1, f.plain)
-        copy(x + f.seasonal_at, seasonal + 1, f.seasonal)
+        for i in range(f.plain):
+            plain[i + 1] = radius * x[f.plain_at + i]
+        for j in range(f.seasonal):
+            seasonal[j + 1] = radius * x[f.seasonal_at + j]
         if self.angles:
-            for i in range(1, f.plain + 1):
-                plain[i] = radius * sin(plain[i])
-            for j in range(1, f.seasonal + 1):
-                seasonal[j] = radius * sin(seasonal[j])
             raise_order(plain, f.plain)
             raise_order(seasonal, f.seasonal)
-        clear(f.coef, f.order + 1)
-        for j in range(f.seasonal + 1):
+        for i in range(f.order + 1):
+            f.coef[i] = plain[i] if i <= f.plain else 0.0
+        for j in range(1, f.seasonal + 1):
             for i in range(f.plain + 1):
                 f.coef[i + j * self.period] += plain[i] * seasonal[j]
+
+    cdef double* _unwrapped(self, const double* x) noexcept nogil:
+        """Return the parameters as `_expand` takes them, in the scratch space."""
+        cdef int i
+        for i in range(self.size):
+            self.scratch[i] = sin(x[i]) if self.angles else x[i]
+        return self.scratch
 
     cdef bint _load_edges(self) noexcept nogil:
         """Set the whiteners and the Jacobian; false if an AR filter is unstable."""
@@ -178,6 +188,7 @@ cdef class Factors(Workspace):
 
     cdef bint load(self, const double* x) noexcept nogil:
         cdef int which
+        x = self._unwrapped(x)
         for which in range(4):
             self._expand(which, x)
         return self._load_edges() if self.edges and self.p else True
@@ -213,23 +224,34 @@ cdef class Factors(Workspace):
     cdef void gradient(self, const double* x, double* grad) noexcept nogil:
         """Pull the filters' gradients back to the parameters.
 
-        The map is tiny and smooth, so central differences are cheap and accurate.
+        The map is tiny and smooth, so central differences are cheap and accurate. Without the AR
+        edges it is linear in each entry, and a step of any length is exact.
         """
-        cdef double* moved = self.scratch
-        cdef double step
+        cdef double* moved = self._unwrapped(x)
+        cdef double value, up, down, slope, bend
         cdef int which, i, at
+        cdef bint curved
         cdef Filter* f
-        copy(x, moved, self.size)
         for which in range(4):
-            f = &self.filters[which]
-            # Without the AR edges the map is linear in each coefficient, so any step is exact.
-            step = 1e-5 if self.angles else 1e-8 if self.edges and which < MA_FORWARD else 1.0
+            f, curved = &self.filters[which], self.edges and which < MA_FORWARD
             for i in range(f.plain + f.seasonal):
                 at = f.plain_at + i if i < f.plain else f.seasonal_at + i - f.plain
-                moved[at] = x[at] + step
+                value, slope = moved[at], cos(x[at]) if self.angles else 1.0
+                if not curved:
+                    up, down, slope = value + 1, value - 1, slope / 2
+                elif self.angles:
+                    # The sines of the angle plus and minus the step.
+                    bend = value * (1 - ANGLE_STEP**2 / 2)
+                    up, down = bend + ANGLE_STEP * slope, bend - ANGLE_STEP * slope
+                    slope = 0.5 / ANGLE_STEP
+                else:
+                    up, down, slope = value + STEP, value - STEP, 0.5 / STEP
+                moved[at] = up
                 grad[at] = self._pairing(which, moved)
-                moved[at] = x[at] - step
-                grad[at] = (grad[at] - self._pairing(which, moved)) / (2 * step)
-                moved[at] = x[at]
+                moved[at] = down
+                grad[at] = (grad[at] - self._pairing(which, moved)) * slope
+                moved[at] = value
             if f.order:
-                self._pairing(which, x)
+                self._expand(which, moved)
+        if self.edges and self.p:
+            self._load_edges()

@@ -20,8 +20,17 @@ import numpy as np
 from libc.math cimport NAN, copysign, fabs, log
 from libc.string cimport memset
 
-from .densities cimport CHUNK, LAPLACE, MAX_SHAPES, apply
-from .loops cimport LANES, axpy, clear, combine, copy, dot, exp_shifted, total
+from .densities cimport (
+    CHUNK,
+    LAPLACE,
+    MAX_SHAPES,
+    Tally,
+    add_to_tally,
+    apply,
+    close_tally,
+    open_tally,
+)
+from .loops cimport LANES, axpy, clear, combine, copy, dot, exp_shifted, highest, total
 from .recursions cimport Track
 
 # Seasonal filters leave most entries of a column zero.
@@ -31,9 +40,7 @@ cdef double ZERO = 1e-30
 cdef double normalise(const double* log_weights, double* weights, Py_ssize_t n) noexcept nogil:
     """Set weights that sum to one, and return the log of the mean weight."""
     cdef Py_ssize_t i
-    cdef double top = log_weights[0], mass
-    for i in range(n):
-        top = max(top, log_weights[i])
+    cdef double top = highest(log_weights, n), mass
     exp_shifted(log_weights, top, weights, n)
     mass = total(weights, n)
     for i in range(n):
@@ -111,10 +118,12 @@ cdef class Integral(Objective):
         ``dshape``, if given, gathers shape derivatives in runs of ``CHUNK`` draws.
         """
         cdef double e[CHUNK]
-        cdef double psi[CHUNK]
+        cdef Tally tally
         cdef Py_ssize_t t, at, size, done = 0
         while done < count:
             size = min(<Py_ssize_t>CHUNK, count - done)
+            open_tally(&tally, &self.problem.density.kernel, size, logf + done,
+                       dshape if dshape == NULL else dshape + MAX_SHAPES * done)
             for t in range(start, stop):
                 if self.straight != NULL and self.straight[t]:
                     continue
@@ -122,11 +131,8 @@ cdef class Integral(Objective):
                 combine(self.problem.base.e[t], self.row_value + at, self.row_latent + at,
                         self.row_start[t + 1] - at, self.latents + first + done,
                         self.stride, e, size)
-                if dshape == NULL:
-                    apply(self.problem.kernel_at(t), e, size, logf + done, NULL, NULL)
-                else:
-                    apply(self.problem.kernel_at(t), e, size, logf + done, psi,
-                          dshape + MAX_SHAPES * done)
+                add_to_tally(&tally, self.problem.kernel_at(t), e)
+            close_tally(&tally)
             done += size
 
     cdef double sum_outside(self) noexcept nogil:

@@ -9,24 +9,43 @@ typedef ptrdiff_t ng_int;
 /* Draw counts are multiples of this. */
 #define NG_LANES 32
 
+#if defined(__GNUC__)
+/* An array of lanes would go through memory, which doubles the time of a short product. */
+typedef double ng_four __attribute__((vector_size(32), aligned(8), may_alias));
+#define NG_FOUR(name) ng_four name = {0}
+#define NG_ADD_PRODUCTS(sum, a, b) sum += *(const ng_four *)(a) * *(const ng_four *)(b)
+#define NG_ADD(sum, other) sum += other
+#else
+#define NG_FOUR(name) double name[4] = {0}
+#define NG_ADD_PRODUCTS(sum, a, b) for (int k = 0; k < 4; k++) sum[k] += (a)[k] * (b)[k]
+#define NG_ADD(sum, other) for (int k = 0; k < 4; k++) sum[k] += other[k]
+#endif
+
 NG_INLINE void ng_dot_to_body(const double *a, const double *b, ng_int n, double *out)
 {
-    double lane[16] = {0}, total = 0.0;
+    NG_FOUR(p); NG_FOUR(q); NG_FOUR(r); NG_FOUR(s);
+    double total = 0.0;
     ng_int i = 0;
-    for (; i + 16 <= n; i += 16)
-        for (int k = 0; k < 16; k++) lane[k] += a[i + k] * b[i + k];
-    for (; i + 4 <= n; i += 4)
-        for (int k = 0; k < 4; k++) lane[k] += a[i + k] * b[i + k];
+    for (; i + 16 <= n; i += 16) {
+        NG_ADD_PRODUCTS(p, a + i, b + i);
+        NG_ADD_PRODUCTS(q, a + i + 4, b + i + 4);
+        NG_ADD_PRODUCTS(r, a + i + 8, b + i + 8);
+        NG_ADD_PRODUCTS(s, a + i + 12, b + i + 12);
+    }
+    for (; i + 4 <= n; i += 4) NG_ADD_PRODUCTS(p, a + i, b + i);
     for (; i < n; i++) total += a[i] * b[i];
-    for (int k = 0; k < 4; k++) lane[k] = (lane[k] + lane[k + 4]) + (lane[k + 8] + lane[k + 12]);
-    *out = total + (lane[0] + lane[2]) + (lane[1] + lane[3]);
+    NG_ADD(p, q); NG_ADD(r, s); NG_ADD(p, r);
+    *out = total + (p[0] + p[2]) + (p[1] + p[3]);
 }
 NG_DISPATCH(ng_dot_to, (const double *a, const double *b, ng_int n, double *out), (a, b, n, out))
 
 static inline double ng_dot(const double *a, const double *b, ng_int n)
 {
-    double total;
-    ng_dot_to(a, b, n, &total);
+    double total = 0.0;
+    if (n < 4)
+        for (ng_int i = 0; i < n; i++) total += a[i] * b[i];
+    else
+        ng_dot_to(a, b, n, &total);
     return total;
 }
 
@@ -39,6 +58,18 @@ static inline double ng_sum(const double *a, ng_int n)
     for (; i < n; i++) total += a[i];
     for (int k = 0; k < 8; k++) total += lane[k];
     return total;
+}
+
+/* The largest of n >= 1 values; four running maxima keep the comparisons independent. */
+static inline double ng_highest(const double *a, ng_int n)
+{
+    double lane[4] = {a[0], a[0], a[0], a[0]};
+    ng_int i = 0;
+    for (; i + 4 <= n; i += 4)
+        for (int k = 0; k < 4; k++) lane[k] = a[i + k] > lane[k] ? a[i + k] : lane[k];
+    for (; i < n; i++) lane[0] = a[i] > lane[0] ? a[i] : lane[0];
+    for (int k = 1; k < 4; k++) lane[0] = lane[k] > lane[0] ? lane[k] : lane[0];
+    return lane[0];
 }
 
 /* y += a x */

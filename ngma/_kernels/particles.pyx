@@ -16,7 +16,7 @@ With more leads the next ``m`` is a latent of that draw, and the particles last 
 import numpy as np
 
 from libc.math cimport NAN, fabs, isnan, log
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from .columns cimport Block
@@ -27,6 +27,7 @@ from .recursions cimport Track
 from .workspace cimport Buffer, Workspace
 
 cdef enum:
+    DIGITS = 3
     RADIX_BITS = 8
     BUCKETS = 256
 
@@ -60,33 +61,45 @@ cdef void gather(double* x, const int* places, Py_ssize_t n, double* work) noexc
         x[i] = work[places[i]]
 
 
-cdef void sort(const double* x, double middle, Py_ssize_t n, int* order, int* work) noexcept nogil:
-    """Set the order of ``x - middle`` to five digits, by radix. ``work`` holds ``2 n``."""
-    cdef uint32_t* keys = <uint32_t*>(work + n)
-    cdef int starts[BUCKETS]
-    cdef int* source = order
-    cdef int* target = work
+cdef void sort(
+    const double* x, double middle, Py_ssize_t n, int* order, uint64_t* work,
+) noexcept nogil:
+    """Set the order of ``x - middle`` to five digits, by radix. ``work`` holds ``2 n``.
+
+    An item is a key, the upper bits of a float made to sort as an integer, above its place.
+    """
+    cdef int starts[DIGITS][BUCKETS]
+    cdef uint64_t* source = work
+    cdef uint64_t* target = work + n
     cdef int digit, at, size
     cdef Py_ssize_t i
+    cdef uint32_t key
     cdef float value
+    memset(starts, 0, sizeof(starts))
     for i in range(n):
-        value, order[i] = <float>(x[i] - middle), <int>i
-        memcpy(keys + i, &value, 4)
-        keys[i] = ~keys[i] if keys[i] >> 31 else keys[i] | 0x80000000U
-    for digit in range(1, 4):
-        memset(starts, 0, sizeof(starts))
-        for i in range(n):
-            starts[(keys[i] >> (RADIX_BITS * digit)) % BUCKETS] += 1
+        value = <float>(x[i] - middle)
+        memcpy(&key, &value, 4)
+        key ^= -(key >> 31) | 0x80000000U
+        source[i] = <uint64_t>key << 32 | <uint64_t>i
+    for i in range(n):
+        for digit in range(DIGITS):
+            starts[digit][digit_of(source[i], digit)] += 1
+    for digit in range(DIGITS):
         at = 0
         for i in range(BUCKETS):
-            size, starts[i] = starts[i], at
+            size, starts[digit][i] = starts[digit][i], at
             at += size
         for i in range(n):
-            at = (keys[source[i]] >> (RADIX_BITS * digit)) % BUCKETS
-            target[starts[at]] = source[i]
-            starts[at] += 1
+            at = digit_of(source[i], digit)
+            target[starts[digit][at]] = source[i]
+            starts[digit][at] += 1
         source, target = target, source
-    memcpy(order, source, n * sizeof(int))
+    for i in range(n):
+        order[i] = <int><uint32_t>source[i]
+
+
+cdef inline int digit_of(uint64_t item, int digit) noexcept nogil:
+    return (item >> (64 - RADIX_BITS * (DIGITS - digit))) & (BUCKETS - 1)
 
 
 cdef class Particles(Workspace):
@@ -113,7 +126,9 @@ cdef class Particles(Workspace):
     cdef double* work
     cdef int* index
     cdef int* order
+    cdef uint64_t* items
     cdef Buffer ring_memory, lag_memory, value_memory, row_memory, order_memory, parent_memory
+    cdef Buffer item_memory
 
     def __init__(
         self, const double[::1] ar, const double[::1] leads, const double[::1] ma,
@@ -140,7 +155,8 @@ cdef class Particles(Workspace):
         clear(self.logw, 8 * self.stride)
         self.centres, self.last = self.logw + self.stride, self.logw + 2 * self.stride
         self.drawn, self.work = self.logw + 3 * self.stride, self.logw + 4 * self.stride
-        self.order = self.ints(&self.order_memory, 3 * count)
+        self.order = self.ints(&self.order_memory, count)
+        self.items = <uint64_t*>self.reserve(&self.item_memory, 2 * count * sizeof(uint64_t))
         self.index = self.ints(&self.lag_memory, 4 * size)
         self.to_centre = Terms(0, self.index + size, self.doubles(&self.value_memory, 3 * size))
         self.to_value = Terms(0, self.index + 2 * size, self.to_centre.value + size)
@@ -268,7 +284,7 @@ cdef class Particles(Workspace):
     cdef void choose(self, double shift, int* parents) noexcept nogil:
         """Resample in the order of ``last``, so that neighbours on the lattice are alike."""
         cdef Py_ssize_t i, n = self.count
-        sort(self.last, self.centre, n, self.order, self.order + n)
+        sort(self.last, self.centre, n, self.order, self.items)
         normalise(self.logw, self.work, n)
         gather(self.work, self.order, n, self.work + self.stride)
         resample(self.work, n, shift, parents, n)
@@ -370,7 +386,7 @@ cdef class Particles(Workspace):
                 x = self.row(1 % (self.lost + 1), True)
                 means[t] = x[n]
                 if not lineage:
-                    sort(x, x[n], n, order, order + n)
+                    sort(x, x[n], n, order, self.items)
                 for i in range(n):
                     j = i if lineage else order[i]
                     levels[t, i], weights[t, i] = x[j], w[j]
