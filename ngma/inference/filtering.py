@@ -25,7 +25,7 @@ from ..likelihoods import (
 from ..likelihoods.edges import Shocks, arguments as edge_arguments
 from .averaged import Predictive
 from .forecast import HORIZON, JUDGED, STAGES, Forecast, Propagator, Staged
-from .posterior import TOLERANCE, Posterior, require_density
+from .posterior import TOLERANCE, DrawnSpread, Posterior, require_density
 from .sequential import PARTICLES, LeadForecast, Steps, lead_edge, lead_law, particles
 
 # A one-step prediction looks back at most this far, which binds only near an MA unit root.
@@ -42,7 +42,7 @@ TERM_ERROR = 0.02
 MEAN_ERROR = 0.003
 # If that takes more than CHEAP_WORK, this error serves: in those units, or as a share of the
 # latents' spread.
-CHEAP_WORK = 2e7
+CHEAP_WORK = 1e7
 TOLERABLE = 0.01
 # A forecast's first draws in each replicate, and the slack in their total weight.
 FIRST_DRAWS = 128
@@ -152,17 +152,17 @@ class Predictor:
         start = self._start(origin, self.memory)
         forecast = self._forecast(start, origin, propagator, steps, least=FIRST_DRAWS, slack=SLACK)
         sampler = forecast.posterior.sampler
-        if sampler is None:
+        if sampler is None or not isinstance(spread := forecast.spread, DrawnSpread):
             return forecast
         # In units of the scale of e, of which sigma may be a small part.
         target = MEAN_ERROR * min(max(1 / abs(self.process.gain), 0.3), 1.0)
-        errors = forecast.posterior.mean_errors(forecast.judged)
-        spreads = np.sqrt(forecast.posterior.variance(forecast.judged))
+        errors, spreads = spread.mean_errors()[:JUDGED], np.sqrt(spread.variances()[:JUDGED])
         drawn, price = sampler.draws // draws.REPLICATES, draws.REPLICATES * max(sampler.cost, 1)
 
         def needed(aims: Array | float, work: float) -> float:
             excess = np.max(errors / aims)
-            return min(2 * drawn * excess**2 * (excess > 1), work / price, draws.POINTS)
+            # With the root of two, the count is rounded below to the nearest power of two.
+            return min(2**0.5 * drawn * excess**2 * (excess > 1), work / price, draws.POINTS)
 
         tolerable = np.maximum(TOLERABLE * spreads, TOLERABLE / MEAN_ERROR * target)
         wanted = max(needed(target, CHEAP_WORK), needed(tolerable, draws.MAX_WORK), 1)

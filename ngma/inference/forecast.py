@@ -7,7 +7,7 @@ filter the data already hold news of future shocks, so the nearer of those are l
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.signal import lfilter
@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 from .. import polynomials as poly
 from .._checks import Array, Indices
 from ..likelihoods import Process, draws
-from .posterior import Posterior
+from .posterior import Posterior, Spread
 from .simulation import burn_in
 
 # Steps of a noncausal forecast that come from the posterior itself, and those of any forecast
@@ -113,9 +113,14 @@ class Forecast:
         future = np.hstack([state, recent[:, recent.shape[1] - lost :]]) @ propagator.slopes
         future = np.hstack([recent[:, recent.shape[1] - padding :], future])
         # The accuracy is judged on the same steps whatever the horizon.
-        self.judged, future = future[1:, :JUDGED], future[:, :steps]
+        self._judged, future = future[1:, : max(steps, JUDGED)], future[:, :steps]
         self.slopes = future[1:]
         self.mean = self.process.scale * (future[0] + (posterior.mean - centre) @ self.slopes)
+
+    @cached_property
+    def spread(self) -> Spread:
+        """The part of each step's error that comes from the latents, for ``JUDGED`` at least."""
+        return self.posterior.spread(self._judged)
 
     @property
     def error(self) -> float:
@@ -134,7 +139,7 @@ class Forecast:
     @property
     def variance(self) -> Array:
         fresh = self._delayed(np.zeros(self.padding), self.propagator.variance)
-        return self.process.scale**2 * (self.posterior.variance(self.slopes) + fresh)
+        return self.process.scale**2 * (self.spread.variances()[: self.steps] + fresh)
 
     def paths(self, count: int, rng: np.random.Generator) -> Array:
         """Return independent draws of the future, a row each."""
@@ -169,7 +174,8 @@ class Forecast:
     ) -> Array:
         """Return a row for each step."""
         paths = np.zeros((self.steps, count))
-        paths += self.posterior.deviations(self.slopes, uniforms)
+        for part in self.spread.deviations(self.steps, uniforms):
+            paths += part
         if self.steps > self.propagator.ahead:
             noise = self.propagator.noise(shocks, self.steps)
             paths[self.padding :] += noise[: max(self.steps - self.padding, 0)]

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -84,41 +84,68 @@ class Posterior:
         start = self.problem.rows[1]
         return slice(start, start + len(self.sample.gaps))
 
-    def variance(self, slopes: Array) -> Array:
-        """Return the variance of each linear function; ``slopes`` has a row for each latent."""
+    def spread(self, slopes: Array) -> "Spread":
+        """Return the law of linear functions of the latents; ``slopes`` has a row for each."""
         if self.sampler is None:
-            return self.columns.covariance(np.ascontiguousarray(slopes.T)).diagonal()
-        variance = np.zeros(slopes.shape[1])
-        for values, weights in self._blocks(slopes):
-            variance += values**2 @ weights
-        return variance
-
-    def mean_errors(self, slopes: Array) -> Array:
-        """Return the Monte Carlo errors in the means of the linear functions."""
-        variance = np.zeros(slopes.shape[1])
-        for values, weights in self._blocks(slopes) if self.sampler else ():
-            parts = (values * weights).reshape(len(values), draws.REPLICATES, -1).sum(axis=2)
-            variance += (parts**2).sum(axis=1)
-        return np.sqrt(variance)
-
-    def deviations(self, slopes: Array, uniforms: Iterator[Array]) -> Array | float:
-        """Return draws of the linear functions less their means, a column for each draw."""
-        if self.sampler is None:
-            values, vectors = np.linalg.eigh(self.columns.covariance(slopes.T.copy()))
-            kept = np.flatnonzero(values > 1e-14 * values[-1])[::-1]
-            roots = vectors[:, kept] * np.sqrt(values[kept])
-            return sum((np.outer(root, special.ndtri(next(uniforms))) for root in roots.T), 0.0)
-        total: Array | float = 0.0
-        for values, weights in self._blocks(slopes):
-            # Sorting lets evenly spread uniforms give evenly spread draws.
-            order = np.argsort(values[0])
-            chosen = np.searchsorted(np.cumsum(weights[order])[:-1], next(uniforms))
-            total = total + values.take(order[chosen], axis=1)
-        return total
-
-    def _blocks(self, slopes: Array) -> Iterator[tuple[Array, Array]]:
-        assert self.sampler is not None
+            return NormalSpread(self.columns.covariance(np.ascontiguousarray(slopes.T)))
+        blocks = []
         for first in np.flatnonzero(slopes.any(axis=1))[:1]:
             for start, offsets, weights in self.sampler.blocks(first):
                 values = slopes[start : start + len(offsets)].T @ offsets
-                yield values - (values @ weights)[:, None], weights
+                values -= (values @ weights)[:, None]
+                blocks.append(Block(values, weights))
+        return DrawnSpread(blocks, slopes.shape[1])
+
+
+class NormalSpread(NamedTuple):
+    """Normal variables, less their means."""
+
+    covariance: Array
+
+    def variances(self) -> Array:
+        return self.covariance.diagonal()
+
+    def deviations(self, count: int, uniforms: Iterator[Array]) -> Iterator[Array]:
+        """Yield parts that sum to draws of the first ``count``, a column for each draw."""
+        values, vectors = np.linalg.eigh(self.covariance[:count, :count])
+        kept = np.flatnonzero(values > 1e-14 * values[-1])[::-1]
+        for root in (vectors[:, kept] * np.sqrt(values[kept])).T:
+            yield np.outer(root, special.ndtri(next(uniforms)))
+
+
+class Block(NamedTuple):
+    """Weighted draws of one block's part of each variable, less its mean."""
+
+    values: Array
+    weights: Array
+
+
+class DrawnSpread(NamedTuple):
+    """``size`` variables, less their means, each a sum over independent blocks."""
+
+    blocks: list[Block]
+    size: int
+
+    def variances(self) -> Array:
+        parts = (np.einsum("kn,kn,n->k", values, values, w) for values, w in self.blocks)
+        return sum(parts, np.zeros(self.size))
+
+    def mean_errors(self) -> Array:
+        """Return the Monte Carlo errors in the means."""
+        variance = np.zeros(self.size)
+        for values, weights in self.blocks:
+            runs = values.reshape(self.size, draws.REPLICATES, -1)
+            parts = np.einsum("krn,rn->kr", runs, weights.reshape(draws.REPLICATES, -1))
+            variance += (parts**2).sum(axis=1)
+        return np.sqrt(variance)
+
+    def deviations(self, count: int, uniforms: Iterator[Array]) -> Iterator[Array]:
+        """Yield parts that sum to draws of the first ``count``, a column for each draw."""
+        for values, weights in self.blocks:
+            # Sorting lets evenly spread uniforms give evenly spread draws.
+            order = np.argsort(values[0])
+            chosen = np.searchsorted(np.cumsum(weights[order])[:-1], next(uniforms))
+            yield values[:count].take(order[chosen], axis=1)
+
+
+Spread = NormalSpread | DrawnSpread
