@@ -108,9 +108,9 @@ def cancelling(shortlist: Shortlist, breadth: int) -> Iterator[Peak]:
             # The narrow maxima are missed unless the mean and the scale start right too.
             filters = fits.climber.filters
             mean, lower, scale = np.split(peak.x, [filters.start, filters.stop])
-            for pair in ((ar * z, edge * z) for z in directions for ar in (inner, edge)):
-                angles = starts.cancelling(lower, smaller, pair, n)
-                yield Peak(layout.splits[0], np.r_[mean, angles, scale])
+            pairs = ((ar * z, edge * z) for z in directions for ar in (inner, edge))
+            for angles in starts.cancelling(lower, smaller, pairs, n):
+                yield Peak(layout.splits[0], np.concatenate([mean, angles, scale]))
 
 
 def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Batches:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -83,12 +83,18 @@ def scattered(split: Split, count: int) -> tuple[Array, ...]:
     return points + mirrored(points) if split == split.mirrored else points
 
 
-def cancelling(lower: Array, smaller: Parameters, pair: tuple[complex, complex], n: int) -> Array:
-    """Add an AR and an MA inverse root, with any conjugates, to a smaller model's angles."""
-    ar, ma, *seasonal = cutter(smaller.degrees)(lower)
+def cancelling(
+    lower: Array, smaller: Parameters, pairs: Iterable[tuple[complex, complex]], n: int
+) -> Iterator[list[float]]:
+    """Add each pair of an AR and an MA inverse root, with conjugates, to a smaller fit."""
+    *plain, seasonal_ar, seasonal_ma = cutter(smaller.degrees)(lower)
+    ar, ma = (
+        pulled(poly.inverse_roots(poly.from_reflections(np.sin(part))), reach(n)).tolist()
+        for part in plain
+    )
 
-    def grown(part: Array, root: complex) -> list[float]:
-        roots = pulled(poly.inverse_roots(poly.from_reflections(np.sin(part))), reach(n))
+    def grown(roots: list[complex], root: complex) -> list[float]:
         return root_angles([*roots, root, root.conjugate()] if root.imag else [*roots, root])
 
-    return np.concatenate([*map(grown, (ar, ma), pair), *seasonal])
+    for ar_root, ma_root in pairs:
+        yield [*grown(ar, ar_root), *grown(ma, ma_root), *seasonal_ar, *seasonal_ma]
