@@ -106,6 +106,20 @@ def test_simulations_from_the_end_average_to_the_forecast(dated):
     assert paths.equals(results.simulate(3, anchor="end", repetitions=20_000, rng=0))
 
 
+@pytest.mark.parametrize(
+    ("ar", "ma", "d"), [([2.0, -0.75], [], 0), ([1.5], [0.4], 0), ([1.5], [2.0], 1)], ids=str
+)
+def test_the_draws_of_a_model_with_a_lead_have_the_forecasts_quantiles(ar, ma, d):
+    x = ngma.simulate(60, ar=ar, ma=ma, dist=T3, seed=0)
+    results = at(x.cumsum() if d else x, ar, ma, T3, d)
+    forecast = results.get_forecast(4)
+    low, high = forecast.conf_int(alpha=0.2).T
+    simulated = results.simulate(4, anchor="end", repetitions=10_000, random_state=0)
+    for paths in forecast.draws(10_000), np.reshape(simulated, (4, -1)):
+        assert np.mean(paths < low[:, None], axis=1) == pytest.approx(0.1, abs=0.02)
+        assert np.mean(paths > high[:, None], axis=1) == pytest.approx(0.1, abs=0.02)
+
+
 def test_a_noncausal_model_responds_before_the_shock(y):
     response = at(y, [2.0], [0.5]).impulse_responses(2, leads=20)
     assert response[1:] - 2 * response[:-1] == pytest.approx([0] * 19 + [1, 0.5, 0], abs=1e-9)

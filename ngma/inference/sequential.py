@@ -113,7 +113,8 @@ class LeadForecast:
         return np.array([np.interp(probabilities, KEPT_LEVELS, row) for row in self.table]).T
 
     def paths(self, count: int, rng: np.random.Generator) -> Array:
-        size = min(2 * self.count, MOST_KEPT // self.steps // draws.FEWEST * draws.FEWEST)
+        room = MOST_KEPT // self.steps // draws.FEWEST * draws.FEWEST
+        size = min(2 * self.count, room, draws.POINTS)
         parts = []
         for first in range(0, count, size):
             _, levels, weights, parents = self.start(size).forecast(
