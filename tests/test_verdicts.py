@@ -53,6 +53,13 @@ def test_the_test_warns_of_a_changing_scale(inflation):
         inflation.test_invertibility(3)
 
 
+def test_advice_to_fit_a_volatility_allows_for_gaps():
+    wild = ngma.GARCH(alpha=0.3, beta=0.68)
+    y = ngma.simulate(1000, ma=[0.5], dist="normal", volatility=wild, seed=0)
+    y[500] = np.nan
+    assert "on a stretch without gaps" in ngma.NGMA(y).fit().sensitivity().verdict
+
+
 def test_a_wrong_density_does_not_make_the_test_reject():
     series = (
         ngma.simulate(400, ma=[0.5], dist="normal", volatility=GARCH(alpha=0.15, beta=0.8), seed=s)

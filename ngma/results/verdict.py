@@ -81,7 +81,7 @@ def verdict(fit: Fit) -> Verdict:
         reasons.append(
             f"The check favours another ({in_words(fit.layout, leader)}) with a weight of "
             f"{weights[leader]:.3f}; refit with dist={model.dist.name!r}"
-            f"{'' if model.volatility.constant else ' and ' + _scale(fit, model)}."
+            f"{'' if model.volatility.constant else f' and {_scale(fit, model)}{_gapless(fit)}'}."
         )
     weak = "The evidence is weak, as when a series is short or a root is near the circle or zero."
     return Verdict(False, " ".join(["Not settled:", found, *(reasons or [weak])]))
@@ -93,6 +93,11 @@ def _scale(fit: Fit, model: ShockModel) -> str:
         return f"volatility {model.volatility.label}"
     time = fit.formulation.data.timeline.describe(model.step.place + fit.burn)[0]
     return f"a ScaleRegression that steps at {time}"
+
+
+def _gapless(fit: Fit) -> str:
+    """Return what to add to advice to fit a volatility, which refuses gaps."""
+    return ", on a stretch without gaps" * bool(len(fit.formulation.sample.gaps))
 
 
 def _whiteness(z: Array, lags: int, period: int, fitted: int) -> float:
@@ -122,7 +127,7 @@ def _doubts(fit: Fit, sure: bool) -> Iterator[str]:
     elif sure and (pvalue := _whiteness(fit.shocks, lags, layout.period, 0)) < NOT_WHITE:
         yield (
             f"This fit's residuals are not white (Ljung-Box to lag {lags}, p = {pvalue:.2g}); "
-            "raise the order, or fit the volatility if it changes."
+            f"raise the order, or fit the volatility if it changes{_gapless(fit)}."
         )
     if best.refitter.model.outliers.places and (not sure or evidence.outlier_gain > PLAIN_GAIN):
         places, timeline = best.refitter.model.outliers.places, fit.formulation.data.timeline
