@@ -2,7 +2,8 @@
 
 python benchmarks/automatic.py [m3] [simulated]
 
-The search was tuned on M3's odd-numbered series, and this reports every fifth of the others.
+The search was tuned on M3's odd-numbered series, and the numbers that end in 6 were looked at
+during development. This reports those that end in 2 or 8.
 """
 
 import sys
@@ -21,7 +22,7 @@ from statsforecast.models import AutoARIMA
 
 import ngma
 
-HELD_OUT = range(6, 3004, 10)
+HELD_OUT = [number for number in range(1, 3004) if number % 10 in (2, 8)]
 T3 = ngma.StudentT(df=3)
 
 

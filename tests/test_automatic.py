@@ -114,6 +114,32 @@ def test_a_changing_scale_is_not_taken_for_another_structure():
     assert results.structure.noninvertible == results.structure.noncausal == 0
 
 
+def test_an_exploding_variance_is_not_chosen():
+    rate = sm.datasets.macrodata.load_pandas().data.tbilrate.to_numpy()
+    results = auto_arima(rate)
+    assert results.candidates.note.str.contains("explodes").any()
+    assert averaged(results, 12).se_mean[-1] < np.ptp(rate)
+
+
+@pytest.mark.parametrize("dist", ["normal", T3], ids=str)
+def test_a_doubtful_difference_is_hedged(dist):
+    # KPSS often misses a random walk under noise, whose forecast must not return to the mean.
+    series = (ngma.simulate(160, ma=[-0.8], dist=dist, seed=seed).cumsum() for seed in range(20))
+    results = next(r for r in map(auto_arima, series) if r.model.order[1] == 0)
+    [other] = results.candidates[results.candidates.note.str.contains("differences")].order
+    assert other[1] == 1
+    # Only a differenced model's variance still grows so far ahead.
+    hedged = averaged(results, 400).var_pred_mean
+    given = averaged(auto_arima(results.model.endog, d=0), 400).var_pred_mean
+    assert hedged[-1] - hedged[200] > 10 * (given[-1] - given[200])
+
+
+def test_one_late_sale_is_not_a_new_level():
+    results = auto_arima(np.r_[np.zeros(39), 5.0])
+    assert {order[1] for order in results.candidates.order} == {0}
+    assert abs(averaged(results, 24).predicted_mean[-1]) < 0.5
+
+
 def test_the_dates_give_the_season_and_regressors_are_kept():
     sea = sm.datasets.elnino.load_pandas().data.to_numpy()[:12, 1:].ravel()
     index = pd.date_range("1950-01-01", periods=147, freq="MS")

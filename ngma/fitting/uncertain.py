@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
+from ..distributions import Normal
 from ..estimation.cloud import cloud
 from ..estimation.estimate import estimate
 from ..estimation.request import Rival
@@ -17,11 +18,13 @@ from ..inference.averaged import Averaged, Component
 from ..inference.filtering import Predictor
 from ..inference.volatile import VolatilePredictor
 from ..likelihoods import Process
+from ..volatility import CONSTANT
 from .fit import Fit
 from .formulation import Formulation, Outlook
 from .methods import METHODS
 from .unidentified import hold_unseen
 
+GAUSSIAN = METHODS["gaussian"]
 # The parameters are drawn this many times, and each forecast draws its latents this many.
 DRAWS = 64
 LATENT_DRAWS = 256
@@ -73,24 +76,33 @@ def forecast(fit: Fit, steps: int, outlook: Outlook) -> Averaged:
     return Averaged(components, seed)
 
 
-def _sources(fit: Fit) -> Iterator[Source]:
-    """Yield the fit's structures and, if the model allows it, the Gaussian fit of its orders.
+def _sources(fit: Fit) -> list[Source]:
+    own = list(_same_orders(fit))
+    return own + list(_runners_up(fit, float(special.logsumexp([s.score for s in own]))))
 
-    An automatic fit adds the other orders that came close.
-    """
-    formulation, layout = fit.formulation, fit.layout
+
+def _same_orders(fit: Fit) -> Iterator[Source]:
+    """Yield the fit's structures and, if the model allows it, the Gaussian fit of its orders."""
+    formulation, layout, spec = fit.formulation, fit.layout, fit.formulation.spec
     yield from (Source(formulation, rival, rival.value) for rival in fit.rivals)
-    spec, gaussian = formulation.spec, METHODS["gaussian"]
-    for other in fit.retvals.get("runners_up", ()):
-        close = dataclasses.replace(formulation, spec=dataclasses.replace(spec, **other["spec"]))
-        rival = Rival(close.layout.splits[0], math.nan, other["params"])
-        yield Source(close, rival, fit.llf - other["behind"])
     plain = not (spec.noncausal or spec.noninvertible or fit.held or spec.dist.gaussian)
     if plain and fit.method.likelihood.exact:
-        normal = dataclasses.replace(formulation, spec=spec.under(gaussian), method=gaussian)
-        best = estimate(normal.request(gaussian, {}, _unseen(normal))).rivals[0]
+        normal = dataclasses.replace(formulation, spec=spec.under(GAUSSIAN), method=GAUSSIAN)
+        best = estimate(normal.request(GAUSSIAN, {}, _unseen(normal))).rivals[0]
         # As in Akaike's criterion, each shape that it lacks is worth one.
         yield Source(normal, best, best.value + len(layout.free))
+
+
+def _runners_up(fit: Fit, score: float) -> Iterator[Source]:
+    """Yield the Gaussian fits that `auto_arima` kept, given the chosen model's ``score``."""
+    plain = dataclasses.replace(
+        fit.formulation.spec, dist=Normal(), volatility=CONSTANT, noncausal=None, noninvertible=None
+    )
+    for other in fit.retvals.get("runners_up", ()):
+        spec = dataclasses.replace(plain, **other["spec"])
+        close = dataclasses.replace(fit.formulation, spec=spec, method=GAUSSIAN)
+        rival = Rival(close.layout.splits[0], math.nan, other["params"])
+        yield Source(close, rival, score - other["behind"])
 
 
 def _unseen(formulation: Formulation) -> Array:
@@ -101,7 +113,7 @@ def _posterior(fit: Fit) -> Iterator[Draw]:
     if "sigma" in fit.retvals.get("unidentified", ()):
         yield Draw(fit.formulation, fit.params.copy(), 1.0)
         return
-    sources = list(_sources(fit))
+    sources = _sources(fit)
     weights = special.softmax([source.score for source in sources])
     counts = np.diff(np.round(DRAWS * np.r_[0, np.cumsum(weights)]).astype(int))
     for (formulation, rival, _), count in zip(sources, counts.tolist(), strict=True):

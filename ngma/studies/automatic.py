@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..likelihoods import identified
 from ..models import NGARIMA
 from ..models.base import formulation_of, results_of
 from . import differences, stepwise
-from .departures import Departure, Departures
+from .departures import Departure, Departures, tied
 from .differences import Differences
 from .stepwise import GAUSSIAN, Orders, Trial
 
@@ -27,11 +27,22 @@ SEASONS_FOR_A_LAG = 2
 # none, since each lag is a latent value.
 LONG_PERIOD, LONGEST_PERIOD = 12, 170
 MAX_ORDER = 12
-# An averaged forecast draws on this many of the best Gaussian fits, by their Akaike weights.
-RUNNERS_UP = 8
-# It adds the best fit with one more difference, up to these orders, if its share is over this.
+# An averaged forecast draws on this many of the best Gaussian fits. A search flatters its winner,
+# so their Akaike weights are raised to this power.
+RUNNERS_UP = 10
+TEMPERING = 1 / 3
+# It adds the best fit up to these orders for other differences, if their odds are over this.
 OTHER_ORDERS = 2, 1
-LEAST_SHARE = 0.15
+LEAST_ODDS = 0.1
+HEDGED = "Its differences are not those chosen; only parameter_uncertainty=True uses it."
+STAY_GAUSSIAN = " To keep the Gaussian model, pass gaussian=True."
+
+
+class Hedge(NamedTuple):
+    """The best small fit with other differences, and their odds against those chosen."""
+
+    trial: Trial
+    odds: float
 
 
 def auto_arima(
@@ -94,16 +105,20 @@ def auto_arima(
         _checks.integer("max_seasonal_order", max_seasonal_order, 0, MAX_SEASONAL_ORDER // 2),
     )
     _checks.flag("gaussian", gaussian)
-    period, found = _tested(base, period, d, seasonal_d)
-    base, other = (_differenced(base, k, found.seasonal_d, period) for k in (found.d, found.d + 1))
+    period, (found, *doubts) = _tested(base, period, d, seasonal_d)
+    base = _differenced(base, found, period)
     with _parallel.progress_bar(progress, desc="Choosing", unit=" models") as bar:
         trials = stepwise.search(base, _limits(base, *most), bar.update)
         ranked = _ranked(trials)
         fit = _finished(ranked[0]) if ranked else _too_short(base, trials.values())
         tried: list[Departure] = []
-        if ranked and math.isfinite(ranked[0].llf) and not gaussian:
-            others = Departures(fit, sorted(ranked, key=lambda trial: trial.bic), bar.update)
-            fit, tried = others.best, others.tried
+        hedges: list[Hedge] = []
+        if ranked and math.isfinite(ranked[0].llf):
+            # KPSS takes one late sale for a new level.
+            hedges = [] if tied(base.data.y) else _hedges(base, doubts, bar.update)
+            if not gaussian:
+                others = Departures(fit, sorted(ranked, key=lambda trial: trial.bic), bar.update)
+                fit, tried = others.best, others.tried
     rows = [
         _row(t.formulation, t.llf, t.fault, t.formulation.spec == fit.formulation.spec)
         for t in trials.values()
@@ -112,11 +127,11 @@ def auto_arima(
         _row(t.formulation, t.fit.llf if t.fit else math.nan, t.fault, t.fit is fit, t.fit)
         for t in tried
     ]
-    retvals = fit.retvals | {"candidates": rows}
-    if fit.method is GAUSSIAN and ranked and math.isfinite(ranked[0].llf):
-        retvals["runners_up"] = _runners_up(ranked[:RUNNERS_UP], other, found.share)
-    for caution in fit.cautions:
-        warn(*caution)
+    rows += [_row(hedge.trial.formulation, math.nan, HEDGED, False) for hedge in hedges]
+    close = ranked[:RUNNERS_UP] if fit.method is GAUSSIAN else []
+    retvals = fit.retvals | {"candidates": rows, "runners_up": _runners_up(close, hedges)}
+    for category, message in fit.cautions:
+        warn(category, message + ("" if fit.method is GAUSSIAN else STAY_GAUSSIAN))
     return results_of(model, dataclasses.replace(fit, retvals=retvals))
 
 
@@ -124,7 +139,9 @@ def _ranked(trials: dict[Orders, Trial]) -> list[Trial]:
     return sorted((t for t in trials.values() if t.rank < math.inf), key=lambda t: t.rank)
 
 
-def _tested(base: Formulation, period: Any, d: Any, seasonal_d: Any) -> tuple[int, Differences]:
+def _tested(
+    base: Formulation, period: Any, d: Any, seasonal_d: Any
+) -> tuple[int, list[Differences]]:
     data = base.data
     if period is None:
         period = differences.period_of(data.timeline)
@@ -143,8 +160,8 @@ def _tested(base: Formulation, period: Any, d: Any, seasonal_d: Any) -> tuple[in
     return period, differences.differences(filled, period, d, seasonal_d)
 
 
-def _differenced(base: Formulation, d: int, seasonal_d: int, period: int) -> Formulation:
-    spec = dataclasses.replace(base.spec, differences=(d, seasonal_d, period))
+def _differenced(base: Formulation, found: Differences, period: int) -> Formulation:
+    spec = dataclasses.replace(base.spec, differences=(found.d, found.seasonal_d, period))
     return dataclasses.replace(base, spec=spec)
 
 
@@ -183,16 +200,26 @@ def _too_short(base: Formulation, trials: Iterable[Trial]) -> Fit:
     return dataclasses.replace(fit, cautions=[Caution(IdentificationWarning, message)])
 
 
-def _runners_up(ranked: list[Trial], other: Formulation, share: float) -> list[dict[str, Any]]:
+def _hedges(
+    base: Formulation, doubts: list[Differences], tick: Callable[[], object]
+) -> list[Hedge]:
+    found = []
+    for doubt in (doubt for doubt in doubts if doubt.odds > LEAST_ODDS):
+        other = _differenced(base, doubt, base.spec.differences[2])
+        small = _ranked(stepwise.search(other, _limits(other, *OTHER_ORDERS), tick))
+        found += [Hedge(trial, doubt.odds) for trial in small[:1] if trial.llf < math.inf]
+    return found
+
+
+def _runners_up(close: list[Trial], hedges: list[Hedge]) -> list[dict[str, Any]]:
     """Return, as plain values that can be saved, the other fits of an averaged forecast.
 
-    Likelihoods cannot weigh ``other``, which is differenced differently, so it has a ``share``.
+    The first of ``close``, if there are any, is the fit chosen. Likelihoods cannot weigh fits that
+    are differenced differently, so the tests' odds do.
     """
-    weights = np.exp([(ranked[0].aicc - trial.aicc) / 2 for trial in ranked])
-    pairs = list(zip(ranked[1:], weights[1:].tolist(), strict=True))
-    if share > LEAST_SHARE:
-        small = _ranked(stepwise.search(other, _limits(other, *OTHER_ORDERS), lambda: None))
-        pairs += [(trial, float(weights.sum()) * share / (1 - share)) for trial in small[:1]]
+    pairs = [(t, math.exp(TEMPERING * (close[0].aicc - t.aicc) / 2)) for t in close[1:]]
+    total = 1 + sum(weight for _, weight in pairs)
+    pairs += [(hedge.trial, total * hedge.odds) for hedge in hedges]
     return [
         {
             "spec": {

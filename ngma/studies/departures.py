@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from .._checks import Array
-from .._warnings import ConvergenceWarning, MonteCarloWarning
+from .._warnings import ConvergenceWarning, MonteCarloWarning, StandardErrorWarning
 from ..distributions import Distribution, GeneralizedError, SkewT, StudentT
 from ..fitting import METHODS, Fit, Formulation, fitter, methods
 from ..inference import diagnostics
@@ -38,6 +38,8 @@ MOST_STRUCTURES = 9
 MOST_LAGS = 60
 # A forecast needs a variance, so an estimate of df under the first figure is held at the second.
 HEAVIEST, HELD_DF = 2.1, 2.5
+# Beyond this persistence a GARCH forecast's variance doubles within 15 steps, and goes on doubling.
+EXPLOSIVE = 1.05
 
 
 class Departure(NamedTuple):
@@ -59,8 +61,8 @@ class Departures:
         self.tick, self.tried = tick, list[Departure]()
         self.best, z = gaussian, gaussian.shocks
         y, layout = gaussian.formulation.sample.y, gaussian.layout
-        tied = np.unique(y, return_counts=True)[1].max() > TIED * len(y)
-        if len(z) < FEWEST or tied or sum(layout.orders) > MOST_LAGS or not diagnostics.testable(z):
+        unsuited = len(z) < FEWEST or tied(y) or sum(layout.orders) > MOST_LAGS
+        if unsuited or not diagnostics.testable(z):
             return
         called_for = _densities(z)
         # A wrong phase can hide heavy tails, so a long series tries them on its first leader.
@@ -111,6 +113,11 @@ class Departures:
             self.tried = [d._replace(fault=fault) if d is departure else d for d in self.tried]
 
 
+def tied(y: Array) -> bool:
+    """Test whether one value recurs as the zeros of intermittent demand do."""
+    return bool(np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(TIED * len(y), 1))
+
+
 def _confirmed(fit: Fit) -> bool:
     split = fit.process.split
     return split.minimum_phase or (
@@ -135,6 +142,8 @@ def _clustered(z: Array) -> bool:
 
 def _fault(fit: Fit) -> str:
     for category, message in fit.cautions:
-        if category in (ConvergenceWarning, MonteCarloWarning):
+        if category in (ConvergenceWarning, MonteCarloWarning, StandardErrorWarning):
             return message
+    if isinstance(scale := fit.process.volatility, GARCH) and scale.persistence > EXPLOSIVE:
+        return f"The variance explodes: its persistence is {scale.persistence:.2f}."
     return "A root is on the unit circle." * bool(fit.process.boundaries)

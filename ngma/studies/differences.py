@@ -1,5 +1,6 @@
 """What `auto_arima` settles before it fits anything: the period and the differences."""
 
+import math
 import warnings
 from typing import NamedTuple
 
@@ -8,8 +9,10 @@ import pandas as pd
 from statsmodels.tsa.seasonal import STL
 from statsmodels.tsa.stattools import kpss
 
+from .. import polynomials as poly
 from .._checks import Array
 from ..data.timeline import Timeline
+from ..likelihoods import difference
 
 # A day, a week and a year, in days. Steps must divide one to within this share.
 CYCLES = 1.0, 7.0, 365.25
@@ -25,8 +28,11 @@ LENGTHS, CRITICAL = (50, 100, 300), (0.347, 0.463, 0.739)
 # needs this value, whose p-value is about 0.002.
 SECOND_CRITICAL = 1.0
 # The odds of one more difference are even at the critical value, and fall as this power of the
-# statistic.
+# statistic. For a series that is already differenced they are only this share of that.
 DOUBT_FALLS = 1.5
+FURTHER = 0.25
+# The odds that the seasonal choice is wrong fall by a factor of e over this much strength.
+SEASONAL_DOUBT = 0.15
 # With fewer values than this, no test is tried.
 FEWEST = 5
 ROUNDING = 1e-11
@@ -72,30 +78,38 @@ def wandering(y: Array) -> float:
 
 
 class Differences(NamedTuple):
-    """The numbers chosen, and the ``share`` of belief left for one more plain difference."""
+    """Numbers of plain and seasonal differences, and their ``odds`` against those chosen."""
 
     d: int
     seasonal_d: int
-    share: float = 0.0
+    odds: float = 1.0
 
 
-def differences(y: Array, period: int, d: int | None, seasonal_d: int | None) -> Differences:
-    """Return the plain and the seasonal differences of a complete series, where not given."""
+def differences(y: Array, period: int, d: int | None, seasonal_d: int | None) -> list[Differences]:
+    """Return the choice for a complete series, where not given, and then the doubtful others."""
     least, size = ROUNDING * np.abs(y).max(), np.ptp(y) or 1.0
     y, least = (y - y.mean()) / size, least / size
-    if seasonal_d is None:
-        testable = period > 1 and len(y) > 2 * period + 1 and np.ptp(y) > least
-        seasonal_d = int(testable and seasonal_strength(y, period) > STRONG_SEASONS)
-    for _ in range(seasonal_d):
-        y = y[period:] - y[:-period]
-    if d is not None:
-        return Differences(d, seasonal_d)
-    d, odds = 0, 0.0
-    for critical in np.interp(len(y), LENGTHS, CRITICAL), SECOND_CRITICAL:
+
+    def plain(seasons: int) -> list[Differences]:
+        x = difference(y, poly.differencing(0, seasons, period))
+        return _plain(x, least, seasons) if d is None else [Differences(d, seasons)]
+
+    testable = period > 1 and len(y) > 2 * period + 1 and np.ptp(y) > least
+    if seasonal_d is not None or not testable:
+        return plain(seasonal_d or 0)
+    excess = seasonal_strength(y, period) - STRONG_SEASONS
+    other = plain(int(excess <= 0))[0]._replace(odds=math.exp(-abs(excess) / SEASONAL_DOUBT))
+    return [*plain(int(excess > 0)), other]
+
+
+def _plain(y: Array, least: float, seasonal_d: int) -> list[Differences]:
+    """Return `differences` for a series that has had its seasonal ones; ``least`` is rounding."""
+    for d, critical in enumerate([np.interp(len(y), LENGTHS, CRITICAL), SECOND_CRITICAL]):
         if len(y) < FEWEST or np.ptp(y) <= least:
-            break
+            return [Differences(d, seasonal_d)]
         if (ratio := wandering(y) / critical) <= 1:
-            odds = ratio**DOUBT_FALLS
-            break
-        y, d = np.diff(y), d + 1
-    return Differences(d, seasonal_d, odds / (1 + odds))
+            odds = ratio**DOUBT_FALLS * (FURTHER if d + seasonal_d else 1.0)
+            return [Differences(d, seasonal_d), Differences(d + 1, seasonal_d, odds)]
+        y = np.diff(y)
+    # A slope that changed may also change back, so a steady drift keeps even odds.
+    return [Differences(2, seasonal_d), Differences(1, seasonal_d)]
