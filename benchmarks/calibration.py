@@ -137,10 +137,10 @@ def uncertain_hits(seed, ar, ma, dist):
 
 
 def uncertainty():
-    """Coverage of 95% prediction intervals from 400 fits to 40 values, at steps 1 and 3."""
+    """Coverage of 95% prediction intervals from 2000 fits to 40 values, at steps 1 and 3."""
     cases = [([], [0.5], "laplace"), ([], [2.0], "t"), ([0.6], [0.4], "laplace")]
     cases += [([], [0.5], "normal"), ([0.6], [0.4], "normal")]
-    return {str(case): average(uncertain_hits, 400, *case) for case in cases}
+    return {str(case): average(uncertain_hits, 2000, *case) for case in cases}
 
 
 def polynomial(rng, order, both_sides):
