@@ -46,6 +46,7 @@ class NGARIMAForecaster(BaseForecaster):
     Examples
     --------
     >>> import ngma, pandas as pd
+    >>> from ngma.adapters.sktime import NGARIMAForecaster
     >>> y = pd.Series(ngma.simulate(100, ma=[2.0], seed=0))
     >>> NGARIMAForecaster(order=(0, 0, 1)).fit(y).predict_interval(fh=[1, 2, 3]).shape
     (3, 2)
