@@ -50,6 +50,25 @@ def test_gradients_are_the_slopes(kind, seed, monkeypatch):
         assert objective.evaluate(near, 0.2)[1] == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
+@pytest.mark.parametrize("name", ["laplace", "t"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_leeway_bounds_what_reweighting_adds(name, seed):
+    rng, split, dist = np.random.default_rng(seed), Split(0, 0, 2, 2, 0, 0, 0, 0), resolve(name)
+    sample = Sample.from_levels(rng.standard_t(5, size=60), np.ones((60, 1)), np.ones(1))
+    x = np.r_[0.1, rng.uniform(-0.9, 0.9, 4), 0.0, [0.2] * len(dist.free)]
+    near, values = x + 0.1 * rng.normal(size=len(x)), {}
+    sampler = Exact(sample, dist, 1, Settings(), dist.free, angles=True).sampler(split, x)
+    for leeway in np.inf, 0.0, 0.3:
+        start = sampler.draw(x, 0, 1, 128)[0]
+        sampler.freeze(0, leeway)
+        assert sampler.evaluate(x)[0] == pytest.approx(start)
+        values[leeway], gradient = sampler.evaluate(near, 0.2)
+        slopes = oracles.numerical_gradient(lambda v: sampler.evaluate(v, 0.2)[0], near)
+        assert gradient == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+    assert values[0.0] < values[0.3] < values[np.inf]
+    assert values[0.3] <= values[0.0] + 0.3 + 1e-9
+
+
 @pytest.mark.parametrize("kind", [Projected, Conditional, Joint, Truncated])
 @pytest.mark.parametrize("seed", range(24))
 def test_gradients_with_a_volatility_are_the_slopes(kind, seed):

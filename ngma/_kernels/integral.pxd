@@ -10,7 +10,7 @@ cdef class Integral(Objective):
     cdef double* latents  # by latent and draw: offsets from the columns' centre
     cdef double* log_weights  # by block and draw
     cdef double* offsets  # log weight less log density, where the draws were made
-    cdef bint expectation
+    cdef double leeway  # the most that reweighting may add to a block's value
     # Once frozen: each latent's largest offset, and the rows that are linear in the draws.
     cdef double* extent
     cdef char* straight

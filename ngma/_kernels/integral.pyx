@@ -13,11 +13,20 @@ With ``w`` the normalised weights and ``psi = d log f / d e``, its derivatives a
 which is Fisher's identity. These start the adjoints of the data's track and of column j's,
 so the gradient costs one adjoint pass for each, whatever the number of draws. Draws lie
 along the fastest axis, to vectorise.
+
+With ``v`` the weights where the draws were made, ``value = Q + K``. Q is EM's objective, the
+mean under ``v`` of each draw's change in log density plus the first value, and
+``K = sum_i v[i] log(v[i] / w[i])`` is what reweighting adds. A climb in many dimensions can
+inflate K by fitting one draw, so a finite ``leeway`` L gives
+
+    value = Q + L tanh(K / L),
+
+whose derivatives use ``w + (v - w) tanh(K / L) ** 2`` for ``w``. At L = 0 this is Q.
 """
 
 import numpy as np
 
-from libc.math cimport NAN, copysign, fabs, log
+from libc.math cimport INFINITY, NAN, copysign, fabs, log, tanh
 from libc.string cimport memset
 
 from .densities cimport (
@@ -46,6 +55,25 @@ cdef double normalise(const double* log_weights, double* weights, Py_ssize_t n) 
     for i in range(n):
         weights[i] *= 1.0 / mass
     return top + log(mass / n)
+
+
+cdef double normalise_within(
+    double leeway, const double* first, const double* log_weights, double* weights,
+    double* work, Py_ssize_t n,
+) noexcept nogil:
+    """As ``normalise``, but moving from the log weights ``first`` adds at most ``leeway``."""
+    cdef Py_ssize_t i
+    cdef double value = normalise(log_weights, weights, n), expected, used
+    if leeway == INFINITY:
+        return value
+    expected = normalise(first, work, n)
+    for i in range(n):
+        if work[i] > 0.0:
+            expected += work[i] * (log_weights[i] - first[i])
+    used = tanh((value - expected) / leeway) if leeway else 1.0
+    for i in range(n):
+        weights[i] += (work[i] - weights[i]) * used * used
+    return expected + leeway * used
 
 
 cdef void resample(
@@ -293,9 +321,9 @@ cdef class Integral(Objective):
         self, const double* x, double smoothing, double* value, double* grad,
     ) except -1 nogil:
         cdef Py_ssize_t b, k, chunk, n = self.draws, chunks = (n + CHUNK - 1) // CHUNK
-        cdef double* logf = self.doubles(&self.work_memory, 2 * n + chunks * CHUNK * MAX_SHAPES)
+        cdef double* logf = self.doubles(&self.work_memory, 3 * n + chunks * CHUNK * MAX_SHAPES)
         cdef double* weights = logf + n
-        cdef double* dshape = logf + 2 * n if self.problem.density.k_free else NULL
+        cdef double* dshape = logf + 3 * n if self.problem.density.k_free else NULL
         cdef double* shape_grad = self.problem.dshape
         cdef Block* block
         if self.offsets == NULL:
@@ -312,12 +340,9 @@ cdef class Integral(Objective):
             if self.straight != NULL:
                 self._add_straight(block, logf)
             self.add_rows(block.lo, block.hi, 0, n, logf, dshape)
-            if self.expectation:
-                normalise(self.log_weights + b * self.stride, weights, n)
-                value[0] += dot(weights, logf, n)
-            else:
-                axpy(1.0, self.offsets + b * self.stride, logf, n)
-                value[0] += normalise(logf, weights, n)
+            axpy(1.0, self.offsets + b * self.stride, logf, n)
+            value[0] += normalise_within(
+                self.leeway, self.log_weights + b * self.stride, logf, weights, logf + 2 * n, n)
             for chunk in range(chunks if dshape != NULL else 0):
                 for k in range(self.problem.density.k_shapes):
                     shape_grad[k] += dot(
@@ -331,11 +356,11 @@ cdef class Integral(Objective):
         return self.problem.poll(self.problem.grid.rows * (10.0 + self.size)
                                  + <double>n * self.columns.entries)
 
-    def freeze(self, Py_ssize_t keep=0, bint expectation=False):
+    def freeze(self, Py_ssize_t keep=0, double leeway=INFINITY):
         """Make the draws an objective, after thinning them to ``keep`` if given.
 
-        With ``expectation`` the weights stay fixed too, which gives EM's Q. The parameters
-        must still be those of the draws.
+        Reweighting may add at most ``leeway`` to a block's value. The parameters must still
+        be those of the draws.
         """
         cdef Py_ssize_t b, j, i, n = self.draws
         cdef double level
@@ -345,7 +370,7 @@ cdef class Integral(Objective):
         cdef Block* block
         if keep % LANES or not 0 <= keep <= n or n == 0:
             raise ValueError(f"cannot keep {keep} of {n} draws")
-        self.expectation, self.straight, self.anchor = expectation, NULL, NULL
+        self.leeway, self.straight, self.anchor = leeway, NULL, NULL
         self.extent = self.doubles(&self.extent_memory, self.columns.count)
         self.draws = keep or n
         self.offsets = self.doubles(&self.offset_memory, self.columns.k_blocks * self.stride)

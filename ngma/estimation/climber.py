@@ -69,11 +69,19 @@ class Precision(NamedTuple):
     slack: float
     # Whether to put near-boundary estimates on the boundary.
     snaps: bool = False
+    # Multiplies `settled` at high order, where a round's draws allow only a short move.
+    high_order_share: float = 1.0
 
 
 # Rounding less and less, the climb passes Laplace's many small maxima and ends on the highest.
 FINAL = Precision(
-    1e-6, ((0.1,), (0.02, 0.0), (0.0,)), rounds=30, settled=0.2, slack=RANKED, snaps=True
+    1e-6,
+    ((0.1,), (0.02, 0.0), (0.0,)),
+    rounds=30,
+    settled=0.2,
+    slack=RANKED,
+    snaps=True,
+    high_order_share=0.25,
 )
 
 
@@ -178,8 +186,7 @@ class Climber:
         """Climb the likelihood itself from a rough peak."""
         likelihood, peak, heights = self.likelihood, rough.restart(), []
         self.release(peak)
-        # Many coefficients fit more of the draws' noise.
-        settled = max(precision.settled, FINAL.settled * sum(peak.split) / HIGH_ORDER)
+        settled = precision.settled * (precision.high_order_share if self.high_order else 1.0)
         for round_ in range(precision.rounds):
             patient, kinked = round_ < PATIENCE, likelihood.dist.kinked
             stages = (

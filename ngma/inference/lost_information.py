@@ -50,8 +50,8 @@ def _lost(point: Point, source: Exact) -> tuple[Array, bool]:
     """
     sampler, steps, gradients = source.sampler(point.process.split, point.x), point.steps(), []
     error = sampler.draw(point.x, source.settings.seed, 8, 32)[1]
-    for expectation in False, True:
-        sampler.freeze(0, expectation)
+    for leeway in np.inf, 0.0:
+        sampler.freeze(0, leeway)
         moved = np.array([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
         gradients.append(moved - sampler.evaluate(point.x)[1])
     result = np.subtract(gradients[0], gradients[1]) / steps[:, None]

@@ -21,6 +21,10 @@ BRIEF, CAREFUL = 0.25, 4.0
 AMPLE, FEW_ROWS = 128, 300
 # A Hessian takes many gradients, so its draws are thinned to this many.
 MOST_DIFFERENCED = 4096
+# With more coefficients than this, the draws move with the parameters. A climb could also gain
+# several units by fitting one draw, so reweighting may add no more than LEEWAY.
+FEW_COEFFICIENTS = 8
+LEEWAY = 0.5
 
 
 class Exact(Likelihood):
@@ -42,23 +46,26 @@ class Exact(Likelihood):
         return draws.sampler(self.problem(split, **ends), dist, *effort)
 
     def objective(self, split: Split, x: Array) -> Objective:
-        return self._frozen(self.sampler(split, x), x, carried=sum(split) > 8)
+        return self._frozen(
+            self.sampler(split, x), x, _leeway(split), sum(split) > FEW_COEFFICIENTS
+        )
 
     def brief(self, split: Split, x: Array) -> Objective:
-        return self._frozen(self.sampler(split, x, brief=True), x, carried=True, effort=BRIEF)
+        source = self.sampler(split, x, brief=True)
+        return self._frozen(source, x, _leeway(split), carried=True, effort=BRIEF)
 
     def careful(self, split: Split, x: Array) -> Objective:
-        return self._frozen(self.sampler(split, x), x, carried=True, effort=CAREFUL)
+        return self._frozen(self.sampler(split, x), x, _leeway(split), carried=True, effort=CAREFUL)
 
     def expectation(self, split: Split, x: Array) -> Objective:
         """Return EM's Q, for draws made at ``x``."""
-        return self._frozen(self.sampler(split, x), x, expectation=True)
+        return self._frozen(self.sampler(split, x), x, leeway=0.0)
 
     def _frozen(
         self,
         source: Sampler,
         x: Array,
-        expectation: bool = False,
+        leeway: float,
         carried: bool = False,
         effort: float = 1.0,
     ) -> Objective:
@@ -71,9 +78,9 @@ class Exact(Likelihood):
             effective, work = source.moments()[2], drawn * source.cost / min(effort, 1) ** 2
             dear = drawn >= draws.POINTS * min(effort, 1) ** 2 or work > draws.MAX_WORK / 16
             if effective >= 0.5 * count or dear:
-                source.freeze(count if drawn > count else 0, expectation)
+                source.freeze(count if drawn > count else 0, leeway)
                 far_reaching = source.reach > 0.6 * len(self.sample.y)
-                if latents and not expectation and (carried or far_reaching):
+                if latents and leeway and (carried or far_reaching):
                     source.carry(x)
                 return source
             drawn = min(drawn * (4 if effective > count / 8 or effort < 1 else 16), draws.POINTS)
@@ -91,3 +98,7 @@ class Exact(Likelihood):
         source = self.sampler(split, x)
         count = AMPLE if slack == 1 and source.price(x) <= FEW_ROWS else draws.FEWEST
         return source, Value(*draws.estimate(source, x, self.settings.seed, count, slack))
+
+
+def _leeway(split: Split) -> float:
+    return LEEWAY if sum(split) > FEW_COEFFICIENTS else math.inf
