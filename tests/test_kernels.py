@@ -158,6 +158,8 @@ def test_the_shortest_fits_are_finite_or_refused(seed):
         assert np.isfinite([*results.params, *results.innovations, *results.forecast(3)]).all()
 
 
+# Rounding beside the outlier can spoil the draws, but both densities share them.
+@pytest.mark.filterwarnings("ignore::ngma.MonteCarloWarning")
 @pytest.mark.parametrize(("df", "outlier"), [(1.5, 1e30), (4.0, 1e30), (4.0, 0.0), (150.0, 0.0)])
 def test_a_t_summed_as_a_product_is_the_sum_of_its_rows(df, outlier):
     """An unskewed `SkewT` is the same density, summed row by row."""
