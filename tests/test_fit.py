@@ -13,6 +13,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import ngma
 from ngma import models
+from ngma.estimation.reduced import Reduced
 
 METHODS = {
     "exact": models.ExactModel,
@@ -284,3 +285,15 @@ def test_an_ordinary_fit_is_silent(y, capfd, recwarn):
     ngma.NGMA(y, 2).fit().summary()
     assert capfd.readouterr() == ("", "")
     assert not recwarn
+
+
+def test_a_rough_climb_that_cannot_catch_up_is_given_up(monkeypatch):
+    monkeypatch.setattr("ngma.estimation.climber.LEG", 2)
+    request = ngma.NGMA(ngma.simulate(300, ma=[1.2, 0.6, 0.3], seed=0), 3).fit()._fit.request()
+    climber = Reduced(request).climber(request.settings)
+    start = climber.start(request.allowed[0], np.zeros(3), np.zeros(1))
+    whole = climber.rough(start)
+    assert whole.converged
+    assert whole.iterations > 4
+    assert climber.rough(start, pack=whole.value - 1).value == whole.value
+    assert climber.rough(start, pack=whole.value + 1e4).iterations == 4

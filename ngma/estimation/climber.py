@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,10 @@ from .curvature import filter_inverse, shock_curvature
 ROUGH_SMOOTHING = 0.3
 # Rough peaks only need ranking, and differences under DOUBT in `polish.py` are not trusted.
 ROUGH_TOLERANCE = 3e-3
+# Near the limit of precision a rough climb can creep for thousands of dear steps. It is given up
+# once LEG of them make up less than PACE of its distance from the pack.
+LEG = 50
+PACE = 0.1
 # A brief climb, which only picks the contenders, has this tolerance and rounding.
 BRIEF_TOLERANCE = 0.1
 BRIEF_SMOOTHING = 0.1
@@ -162,13 +167,20 @@ class Climber:
         peak.value = self.likelihood.rough(peak.split, x).evaluate(x, ROUGH_SMOOTHING)[0]
         return peak
 
-    def rough(self, start: Peak, bar: float = -math.inf) -> Peak:
-        """Climb the rough objective, with less care the further it stays under ``bar``."""
+    def rough(self, start: Peak, bar: float = -math.inf, pack: float = -math.inf) -> Peak:
+        """Climb the rough objective, with less care the further it stays under ``bar``.
+
+        A long climb must also keep closing on ``pack``, the least value that could matter.
+        """
         peak = Peak(start.split, self.complete(start))
         objective = self.objective(peak, self.likelihood.rough)
         peak.inverse = self.inverse(peak, objective.problem)
-        self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING, bar)
-        return peak
+        while True:
+            before = peak.value
+            self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING, bar, LEG)
+            closing = peak.value - before > PACE * (pack - peak.value)
+            if peak.converged or peak.iterations >= self.maxiter or not closing:
+                return peak
 
     def judge(self, rough: Peak) -> Peak:
         """Climb briefly from a rough peak. The value compares only with others from here."""
@@ -284,8 +296,9 @@ class Climber:
         tolerance: float,
         smoothing: float = 0,
         bar: float = -math.inf,
+        steps: int = sys.maxsize,
     ) -> None:
-        left = max(self.maxiter - peak.iterations, 0)
+        left = min(max(self.maxiter - peak.iterations, 0), steps)
         peak.value, used, peak.converged = objective.maximize(
             peak.x, inverse, self.max_step(peak), tolerance, left, smoothing, bar
         )

@@ -12,7 +12,7 @@ from .._checks import Array
 from ..likelihoods import Split
 from . import gaps, starts
 from .climber import FINAL, RANKED, SPLIT, Climber, Peak, Precision
-from .screen import Shortlist
+from .screen import HOPELESS, Shortlist
 
 Plan = dict[Peak, Precision]
 
@@ -25,9 +25,8 @@ DOUBT_FOR_A_LAG = 0.02
 CONTENDERS = 3
 # Only a peak this close to the best is climbed to its last digits.
 CLOSE = 0.3
-# A structure is only climbed well enough to be listed if it is this far behind, or outside the
-# leaders and behind by four times DOUBT. Gaps make climbs dear.
-HOPELESS = 40.0
+# A structure is only climbed well enough to be listed if it is hopeless, or outside the leaders
+# and behind by four times DOUBT. Gaps make climbs dear.
 HOPELESS_WITH_GAPS = 10.0
 LEADERS = 8
 # Peaks this close to the best are refined when there are many gaps.

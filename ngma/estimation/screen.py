@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 from ..likelihoods import Split
 from .climber import ROUGH_TOLERANCE, Climber, Peak
@@ -10,6 +11,8 @@ from .threads import Threads
 # Rough climbs end on the same peak if their values and reflection coefficients are this close.
 SAME_VALUE = 0.05
 SAME_PLACE = 0.1
+# A peak this far behind the best cannot win.
+HOPELESS = 40.0
 
 
 class Shortlist:
@@ -22,15 +25,17 @@ class Shortlist:
     def screen(self, batches: Iterable[Iterable[Peak]]) -> "Shortlist":
         """Climb each batch of starts in turn, so that the next can build on its peaks."""
         for starts in batches:
-            for peak in self.threads.map(self._climbed, starts):
+            best = max((known[0].value for known in self.peaks.values()), default=-math.inf)
+            for peak in self.threads.map(partial(self._climbed, pack=best - HOPELESS), starts):
                 if peak.value > -math.inf:
                     self._add(peak)
         return self
 
-    def _climbed(self, start: Peak) -> Peak:
+    def _climbed(self, start: Peak, pack: float) -> Peak:
         """Climb a start; its batch has not yet changed the peaks, so its order does not matter."""
         known = self.peaks.get(start.split)
-        return self.climber.rough(start, known[0].value if known and self.hasty else -math.inf)
+        bar = known[0].value if known and self.hasty else -math.inf
+        return self.climber.rough(start, bar, pack)
 
     def _add(self, peak: Peak) -> None:
         known = self.peaks.setdefault(peak.split, [])
