@@ -13,7 +13,7 @@ from .._checks import Array, Mask
 from .._kernels.columns import Columns
 from .._kernels.optimizer import Objective
 from .._kernels.problem import Problem
-from ..likelihoods import ROLES, Likelihood, Parameters, Split
+from ..likelihoods import HIGH_ORDER, ROLES, Likelihood, Parameters, Split
 from . import starts
 from .curvature import filter_inverse, shock_curvature
 
@@ -42,8 +42,6 @@ RIDGE_TOLERANCE = 1e-4
 FEW_RIDGES = 3
 # After this many rounds without settling, more draws are used.
 PATIENCE = 3
-# Above this many coefficients, a diagonal guess of the curvature no longer serves.
-HIGH_ORDER = 8
 # One step's limit in an angle and in the log scale: more would jump between basins.
 ANGLE_STEP = 0.4
 SCALE_STEP = 1.5

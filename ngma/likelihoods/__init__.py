@@ -12,5 +12,5 @@ from .point import Point
 from .process import Process, factors_from_angles
 from .projected import Projected
 from .sample import NO_DESIGN, Sample, difference, fill, identified
-from .split import MA, ROLES, TERMS, Role, Split, Term, cutter, swap_sides
+from .split import HIGH_ORDER, MA, ROLES, TERMS, Role, Split, Term, cutter, swap_sides
 from .truncated import Truncated

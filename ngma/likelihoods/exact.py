@@ -8,7 +8,7 @@ from .._kernels.optimizer import Callback, Objective
 from .._kernels.sampler import Sampler
 from . import draws, edges
 from .base import Likelihood, Value
-from .split import Split
+from .split import HIGH_ORDER, Split
 
 # A latent is ignored where its effect is under this, which is far below the Monte Carlo error.
 CUTOFF = 1e-5
@@ -21,9 +21,8 @@ BRIEF, CAREFUL = 0.25, 4.0
 AMPLE, FEW_ROWS = 128, 300
 # A Hessian takes many gradients, so its draws are thinned to this many.
 MOST_DIFFERENCED = 4096
-# With more coefficients than this, the draws move with the parameters. A climb could also gain
-# several units by fitting one draw, so reweighting may add no more than LEEWAY.
-FEW_COEFFICIENTS = 8
+# At high order a climb could gain several units by fitting one draw, so reweighting may add no
+# more than this.
 LEEWAY = 0.5
 
 
@@ -46,9 +45,8 @@ class Exact(Likelihood):
         return draws.sampler(self.problem(split, **ends), dist, *effort)
 
     def objective(self, split: Split, x: Array) -> Objective:
-        return self._frozen(
-            self.sampler(split, x), x, _leeway(split), sum(split) > FEW_COEFFICIENTS
-        )
+        source = self.sampler(split, x)
+        return self._frozen(source, x, _leeway(split), carried=sum(split) > HIGH_ORDER)
 
     def brief(self, split: Split, x: Array) -> Objective:
         source = self.sampler(split, x, brief=True)
@@ -101,4 +99,4 @@ class Exact(Likelihood):
 
 
 def _leeway(split: Split) -> float:
-    return LEEWAY if sum(split) > FEW_COEFFICIENTS else math.inf
+    return LEEWAY if sum(split) > HIGH_ORDER else math.inf

@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Above this many coefficients, a diagonal guess of the curvature no longer serves, and draws of
+# the latents serve only close to where they were made.
+HIGH_ORDER = 8
+
 
 class Term(NamedTuple):
     """One of the four polynomials; ``prefix`` begins the names of its parameters."""
