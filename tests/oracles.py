@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 from scipy import integrate, linalg, special, stats
 
-DATA = Path(__file__).parent / "data"
 # From separate brute-force code. "t" has 4 degrees of freedom, and null is a missing value.
-REFERENCE = json.loads((DATA / "reference.json").read_text())
+REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 
 
 def theta_matrix(n, ma):

@@ -1,6 +1,6 @@
 """Save results under one set of dependencies, and check them under another.
 
-python tests/across_releases.py save FOLDER; python tests/across_releases.py load FOLDER
+python tests/releases/across_dependencies.py save FOLDER, and then the same with load.
 """
 
 import json

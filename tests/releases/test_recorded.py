@@ -1,20 +1,28 @@
 """Right results do not change from one release to the next."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 import recorded
-from oracles import DATA
 
-EXPECTED = json.loads((DATA / "recorded.json").read_text())
-CASES = {name: case for name, *case in recorded.cases()}
+RECORDS = {
+    (release, name): figures
+    for release in recorded.CASES
+    for name, figures in json.loads(
+        (Path(__file__).parent / release / "recorded.json").read_text()
+    ).items()
+}
+CASES = {
+    (release, name): case for release, cases in recorded.CASES.items() for name, *case in cases()
+}
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_a_fit_agrees_with_the_record(name):
-    found = recorded.figures(*CASES[name])
-    expected = {key: np.array(value) for key, value in EXPECTED[name].items()}
+@pytest.mark.parametrize("key", RECORDS, ids="-".join)
+def test_a_fit_agrees_with_the_record(key):
+    found = recorded.figures(*CASES[key], one_step="pit" in RECORDS[key])
+    expected = {name: np.array(value) for name, value in RECORDS[key].items()}
     spread = expected["spread"][0], *np.nan_to_num(expected["spread"][1:]).reshape(2, -1)
     # Four Monte Carlo errors of the difference, and the optimiser's own tolerance.
     noise = 4 * max(np.hypot(found["llf_error"], expected["llf_error"]), spread[0]) + 1e-3
@@ -31,3 +39,9 @@ def test_a_fit_agrees_with_the_record(name):
     width = np.ptp(expected["limits"], axis=1)
     assert (np.abs(found["forecast"] - expected["forecast"]) < 0.01 * width).all()
     assert (np.abs(found["limits"] - expected["limits"]) < 0.02 * width[:, None]).all()
+    if "pit" in expected:
+        # 0.2.0 gave these to about 0.02 with a root inside the circle, and 0.05 with two leads.
+        error = 0.06 if expected["inside"][0] > 1 else 0.03
+        assert found["pit"] == pytest.approx(expected["pit"], abs=error)
+        middle = np.ptp(expected["quartiles"], axis=1, keepdims=True)
+        assert np.median(np.abs(found["quartiles"] - expected["quartiles"]) / middle) < error

@@ -1,13 +1,11 @@
 import copy
 import io
-import json
 import os
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import DATA
 from scipy import stats
 
 import ngma
@@ -65,28 +63,6 @@ def test_a_file_names_one_function(frame):
     results = ngma.NGMA.from_formula("sales ~ x + C(quarter)", frame, order=2).fit()
     Recorder(io.BytesIO(pickle.dumps(results))).load()
     assert names == {("ngma", "_restore")}
-
-
-def test_format_one_still_opens():
-    results = ngma.load(DATA / "format1.pickle")
-    expected = pd.read_json(DATA / "format1.json", typ="series")
-    assert results.params.tolist() == pytest.approx(expected["params"])
-    assert results.bse.tolist() == pytest.approx(expected["bse"])
-    assert results.llf == pytest.approx(expected["llf"])
-    forecast = results.forecast(2, exog={"x": [0.1, 0.2], "quarter": [3, 4]})
-    assert forecast.tolist() == pytest.approx(expected["forecast"], abs=0.02)
-    assert forecast.index[0] == pd.Timestamp("2016-09-01")
-    assert "C(quarter)[T.2]" in str(results.summary())
-
-
-def test_format_one_opens_without_its_data_and_after_extend():
-    light, extended = pickle.loads((DATA / "format1_derived.pickle").read_bytes())
-    text = light.summary().as_text()
-    assert "Not checked" in text and "weight (unchecked)" in text and "(L1) (Q2)" in text
-    y = ngma.simulate(120, ma=[2.0], seed=0)
-    whole = ngma.NGMA(y).filter(light.params)
-    assert extended.forecast(2) == pytest.approx(whole.forecast(2), abs=0.01)
-    assert light.llf + extended.llf == pytest.approx(whole.llf, abs=0.02)
 
 
 def test_a_failed_save_leaves_the_file_whole(y, tmp_path, monkeypatch):
@@ -155,17 +131,3 @@ def test_periods_saved_under_the_old_names_of_frequencies(old, new):
     index = pd.period_range("2001-01-01", periods=5, freq=new)
     assert encoding.decode((*encoding.encode(index)[:-1], old)).equals(index)
     assert encoding.decode(("period", index[0].ordinal, old)) == index[0]
-
-
-def test_format_two_still_opens():
-    expected = json.loads((DATA / "format2.json").read_text())
-    fits = pickle.loads((DATA / "format2.pickle").read_bytes())
-    assert list(fits) == list(expected) == ["garch", "stable", "formula"]
-    for name, results in fits.items():
-        assert results.params.to_dict() == pytest.approx(expected[name]["params"])
-        assert results.bse.tolist() == pytest.approx(expected[name]["bse"])
-        assert results.llf == pytest.approx(expected[name]["llf"])
-        assert results.model.loglike(results.params) == pytest.approx(results.llf, abs=0.05)
-        forecast = results.get_forecast(1, exog={"x": [0.5]} if name == "formula" else None)
-        assert str(forecast.median.index[0]) == expected[name]["next"]
-        assert "Structures" in str(results.summary())

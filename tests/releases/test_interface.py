@@ -1,17 +1,20 @@
-"""The public names and arguments of release 0.1.0, which later releases may only add to.
+"""The public names and arguments of each release, which later releases may only add to.
 
-``python tests/test_interface.py`` prints the installed release's, as data/interface.json has them.
+``python tests/releases/test_interface.py`` prints the installed release's, as each folder's
+interface.json has them.
 """
 
 import dataclasses
 import inspect
 import json
+from pathlib import Path
 
 import pytest
-from oracles import DATA
 
 import ngma
 
+RECORDS = sorted(Path(__file__).parent.glob("*/interface.json"))
+MADE_BY_USERS = ngma.Distribution, ngma.GARCH, ngma.ScaleRegression
 DENSITY_METHODS = "logpdf", "pdf", "cdf", "ppf", "var", "rvs"
 
 
@@ -46,12 +49,14 @@ def interface():
         "NGMAResults": results._results,
         "PredictionResults": results.get_forecast(),
         "Structure": results.structure,
+        "Sensitivity": results.sensitivity(),
+        "Profile": results.profile("ma.L1", reps=0),
     }
     found = members(model, "model")
     for module in ngma, ngma.models:
         for name in module.__all__:
             item, key = getattr(module, name), f"{module.__name__}.{name}"
-            record = dataclasses.is_dataclass(item) and not issubclass(item, ngma.Distribution)
+            record = dataclasses.is_dataclass(item) and not issubclass(item, MADE_BY_USERS)
             found[key] = None if record or name in made_by_us else arguments(item)
             if record:
                 found |= members(item, key) | {
@@ -74,8 +79,9 @@ def breaks(old, new):
     return None
 
 
-def test_the_released_interface_still_stands():
-    released, today = json.loads((DATA / "interface.json").read_text()), interface()
+@pytest.mark.parametrize("record", RECORDS, ids=lambda path: path.parent.name)
+def test_the_released_interface_still_stands(record):
+    released, today = json.loads(record.read_text()), interface()
     assert not released.keys() - today.keys()
     faults = {key: breaks(old, today[key]) for key, old in released.items() if old is not None}
     assert not {key: fault for key, fault in faults.items() if fault}

@@ -1,16 +1,18 @@
-"""Varied fits whose figures were recorded with release 0.1.0, in data/recorded.json.
+"""Varied fits whose figures each release recorded, in its folder's recorded.json.
 
-``python tests/recorded.py`` prints the installed release's figures in that form. Record again
-only to correct a wrong result.
+``PYTHONPATH=tests python tests/releases/recorded.py 0.2.0`` prints the installed package's figures
+for that release's cases. Record again only to correct a wrong result.
 """
 
 import itertools
 import json
+import sys
 import warnings
 
 import numpy as np
 import oracles
 import statsmodels.api as sm
+from arch.data import sp500
 from scipy import stats
 
 import ngma
@@ -33,7 +35,7 @@ def simulated(seed, n, p, q, dist="laplace", missing=0):
     return y
 
 
-def cases():
+def first_cases():
     """Yield each case's name, series, model arguments and fit arguments."""
     orders = (0, 1), (0, 2), (1, 0), (1, 1), (2, 0)
     for dist, (p, q), n in itertools.product(TRUE_DENSITIES, orders, (120, 600)):
@@ -73,13 +75,50 @@ def cases():
         yield f"{name}-{dist}", np.asarray(series), model | {"dist": dist}, {}
 
 
-def figures(y, model, options):
+def second_cases():
+    """Yield cases of what 0.2.0 added: volatilities, leads, stable shocks and one-step laws."""
+    t6, garch = ngma.StudentT(df=6), ngma.GARCH(alpha=0.12, beta=0.8)
+    filters = {
+        "ma": ({"ma": [0.5]}, (0, 0, 1)),
+        "ma-inside": ({"ma": [-2.0]}, (0, 0, 1)),
+        "lead": ({"leads": [0.6]}, (1, 0, 0)),
+        "lag-lead": ({"lags": [0.3], "leads": [0.7]}, (2, 0, 0)),
+        "two-leads": ({"leads": [0.5, 0.2]}, (2, 0, 0)),
+    }
+    shocks = {
+        "laplace": ({"dist": "laplace"}, {"dist": "laplace"}),
+        "t": ({"dist": ngma.StudentT(df=4)}, {"dist": "t"}),
+        "stable": ({"dist": ngma.Stable(1.6, 0.3)}, {"dist": "stable"}),
+        "garch": ({"dist": t6, "volatility": garch}, {"dist": "t", "volatility": "garch"}),
+    }
+    for (name, (terms, order)), (kind, (truth, model)) in itertools.product(
+        filters.items(), shocks.items()
+    ):
+        y = 2 + ngma.simulate(400, **terms, **truth, seed=1)
+        yield f"{kind}-{name}", y, {"order": order, **model}, {}
+    y = simulated(6, 300, 1, 1, "t")
+    yield "projected", y, {"order": (1, 0, 1), "dist": "t"}, {"method": "projected"}
+    returns = 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))[-1000:]
+    for volatility in "garch", "gjr":
+        model = {"order": (1, 0, 0), "dist": "t", "volatility": volatility, "noncausal": 0}
+        yield f"returns-{volatility}", returns, model, {}
+
+
+CASES = {"0.1.0": first_cases, "0.2.0": second_cases}
+# The last values' one-step predictions are recorded, from 0.2.0 on.
+LAST = 20
+
+
+def figures(y, model, options, one_step=True):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ngma.NGMAWarning)
         results = ngma.NGARIMA(y, **model).fit(**options)
         forecast = results.get_forecast(3)
         found = {name: getattr(results, name) for name in ("params", "bse", "llf", "llf_error")}
         found |= {"forecast": forecast.predicted_mean, "limits": forecast.conf_int()}
+        if one_step:
+            found["quartiles"] = results.get_prediction(len(y) - LAST).conf_int(alpha=0.5)
+            found["pit"] = results.pit[-LAST:]
     found["inside"] = [results.structure.noncausal, results.structure.noninvertible]
     return {name: np.asarray(value, dtype=float) for name, value in found.items()}
 
@@ -95,7 +134,7 @@ def spread(y, model, options):
 if __name__ == "__main__":
     rounded = np.vectorize(lambda value: float(f"{value:.9g}"))
     rows = []
-    for name, *case in cases():
+    for name, *case in CASES[sys.argv[1]]():
         found = {key: rounded(value).tolist() for key, value in figures(*case).items()}
         found["spread"] = rounded(spread(*case)).tolist() if found["llf_error"] else [0.0] * 3
         rows.append(f"{json.dumps(name)}: {json.dumps(found)}")

@@ -149,7 +149,7 @@ def test_stl_forecast(dated):
 
 
 def test_every_member_of_arima_is_present_or_listed_as_absent(dated):
-    page = (Path(__file__).parent.parent / "docs" / "from-arima.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "from-arima.md").read_text("utf-8")
     absent = re.findall(r"`([\w*]+)`", page.partition("## What is absent")[2].partition("\n## ")[0])
     theirs, ours = (kind(dated, order=(1, 0, 1)).fit() for kind in (ARIMA, ngma.NGARIMA))
     for part in lambda r: r, lambda r: r.model, lambda r: r.get_forecast():

@@ -1,0 +1,88 @@
+"""Files that past releases saved. Never write one again with a later release."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ngma
+
+FIRST, SECOND = (Path(__file__).with_name(release) for release in ("0.1.0", "0.2.0"))
+
+
+def test_format_one_still_opens():
+    results = ngma.load(FIRST / "format1.pickle")
+    expected = pd.read_json(FIRST / "format1.json", typ="series")
+    assert results.params.tolist() == pytest.approx(expected["params"])
+    assert results.bse.tolist() == pytest.approx(expected["bse"])
+    assert results.llf == pytest.approx(expected["llf"])
+    forecast = results.forecast(2, exog={"x": [0.1, 0.2], "quarter": [3, 4]})
+    assert forecast.tolist() == pytest.approx(expected["forecast"], abs=0.02)
+    assert forecast.index[0] == pd.Timestamp("2016-09-01")
+    assert "C(quarter)[T.2]" in str(results.summary())
+
+
+def test_format_one_opens_without_its_data_and_after_extend():
+    light, extended = pickle.loads((FIRST / "format1_derived.pickle").read_bytes())
+    text = light.summary().as_text()
+    assert "Not checked" in text and "weight (unchecked)" in text and "(L1) (Q2)" in text
+    y = ngma.simulate(120, ma=[2.0], seed=0)
+    whole = ngma.NGMA(y).filter(light.params)
+    assert extended.forecast(2) == pytest.approx(whole.forecast(2), abs=0.01)
+    assert light.llf + extended.llf == pytest.approx(whole.llf, abs=0.02)
+
+
+def test_format_two_still_opens():
+    expected = json.loads((SECOND / "format2.json").read_text())
+    fits = pickle.loads((SECOND / "format2.pickle").read_bytes())
+    assert list(fits) == list(expected) == ["garch", "stable", "formula"]
+    for name, results in fits.items():
+        assert results.params.to_dict() == pytest.approx(expected[name]["params"])
+        assert results.bse.tolist() == pytest.approx(expected[name]["bse"])
+        assert results.llf == pytest.approx(expected[name]["llf"])
+        assert results.model.loglike(results.params) == pytest.approx(results.llf, abs=0.05)
+        forecast = results.get_forecast(1, exog={"x": [0.5]} if name == "formula" else None)
+        assert str(forecast.median.index[0]) == expected[name]["next"]
+        assert "Structures" in str(results.summary())
+
+
+@pytest.fixture(scope="module")
+def derived():
+    """What 0.2.0/save.py saved, and the figures that it gave."""
+    saved = pickle.loads((SECOND / "derived.pickle").read_bytes())
+    return saved, json.loads((SECOND / "derived.json").read_text())
+
+
+def test_format_two_forecasts_as_it_did(derived):
+    saved, expected = derived
+    found = {
+        "extended": saved["extended"].get_forecast(2, exog=[1, 1]),
+        "forecast": saved["forecast"],
+        "averaged": saved["averaged"],
+    }
+    for name, forecast in found.items():
+        table = np.array(expected[name])
+        # Averaged limits are good to a few percent of their distance apart.
+        allowed = (0.15 if name == "averaged" else 0.05) * table[0, 1]
+        assert forecast.summary_frame().to_numpy() == pytest.approx(table, abs=allowed)
+    again = saved["automatic"].get_forecast(3, parameter_uncertainty=True)
+    assert again.summary_frame().equals(saved["averaged"].summary_frame())
+
+
+def test_format_two_keeps_what_a_fit_knew(derived):
+    saved, expected = derived
+    assert len(saved["automatic"].candidates) == expected["candidates"]
+    assert saved["light"].summary().extra_txt == expected["notes"]
+    assert saved["held"].mle_retvals["unidentified"] == ["x1"]
+    assert saved["held"].append([0.3], [1.0], refit=True).fixed_params == []
+    assert saved["check"].structures.noninvertible[0] == 1
+    for results in saved["extended"], saved["appended"]:
+        assert results.mle_retvals["carried"]
+        plain, averaged = (
+            results.get_forecast(2, exog=[1, 1], parameter_uncertainty=flag).se_mean
+            for flag in (False, True)
+        )
+        assert averaged == pytest.approx(plain, rel=0.2)
