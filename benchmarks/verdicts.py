@@ -3,7 +3,9 @@
 python benchmarks/verdicts.py [studies...]
 """
 
+import itertools
 import sys
+import time
 
 import timing
 
@@ -16,6 +18,7 @@ from scipy import signal
 from statsmodels.datasets import macrodata
 
 import ngma
+from ngma.inference.sensitivity import work
 
 
 def garch(z, alpha=0.15, beta=0.8):
@@ -200,9 +203,21 @@ def real():
     return rows
 
 
+def cost():
+    """The check's seconds, and those that `work` foresees."""
+    rows = {}
+    for model, n in itertools.product(("1 + 2B", "AR 0.5", "ARMA(1,1)", "MA(2)"), (200, 20_000)):
+        results = fitted(series(0, model, "t(6) GARCH", n), model)
+        foreseen, start = work(results._fit.open_request()), time.perf_counter()
+        results.sensitivity()
+        rows[model, n] = {"taken": time.perf_counter() - start, "foreseen": foreseen}
+    return rows
+
+
 if __name__ == "__main__":
     studies = {
-        f.__name__: f for f in (weights, designs, misrecorded, size, forecasts, profiles, real)
+        f.__name__: f
+        for f in (weights, designs, misrecorded, size, forecasts, profiles, real, cost)
     }
     for name in sys.argv[1:] or studies:
         timing.show(studies[name].__doc__, pd.DataFrame(studies[name]()).T)

@@ -13,8 +13,8 @@ import pytest
 import ngma
 
 ROOT, PACKAGE = Path(__file__).parent.parent, Path(ngma.__file__).parent
-LAYERS = """_kernels polynomials distributions volatility likelihoods estimation inference data
-fitting results models studies adapters"""
+LAYERS = """_kernels polynomials distributions volatility likelihoods estimation inference
+prediction data fitting results models studies adapters"""
 PAGES = [
     p for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if "```python" in p.read_text("utf-8")
 ]
@@ -63,7 +63,7 @@ def defined(source):
 def test_no_package_reads_the_underscore_members_of_another(layer):
     sources = [path.read_text("utf-8") for path in (PACKAGE / layer).glob("*.py")]
     # A named tuple's methods are public, despite their names, and _filename is dateutil's.
-    own = {"_replace", "_asdict", "_filename"}.union(*map(defined, sources))
+    own = {"_replace", "_asdict", "_fields", "_filename"}.union(*map(defined, sources))
     assert not set().union(*(private_reads(source, own) for source in sources))
     assert private_reads("fit.process.dist._cdf_table", own)
 

@@ -267,20 +267,29 @@ cdef class Columns(Workspace):
         self.problem.run(x, self.centre)
         return self.unsolved
 
-    def tail(self, Py_ssize_t start):
-        """Return the centre, and ``v`` from row ``start`` on with its slope in each latent."""
-        cdef Py_ssize_t j, t, rows = self.problem.grid.rows
-        if not 0 <= start <= rows:
-            raise ValueError(f"row {start} is outside the residuals")
-        result = np.zeros((self.count + 1, rows - start))
+    def tail(self, Py_ssize_t count, const double[::1] levels):
+        """Return the last ``count`` values of ``v``, followed by the last ``levels``.
+
+        The first row has them at the centre, and each later one their slopes in a latent.
+        ``levels`` have their gaps filled.
+        """
+        cdef Py_ssize_t j, t, stop = self.problem.grid.last, start = stop - count
+        cdef Py_ssize_t gaps = self.problem.grid.data, end = count + levels.shape[0]
+        if not 0 <= start <= stop:
+            raise ValueError(f"there are not {count} residuals")
+        result = np.zeros((self.count + 1, end))
         cdef double[:, ::1] out = result
-        for t in range(start, rows):
-            out[0, t - start] = self.problem.base.v[t]
+        for t in range(end):
+            out[0, t] = self.problem.base.v[start + t] if t < count else levels[t - count]
         for j in range(self.count):
-            for t in range(max(start, self.tracks[j].lo), self.tracks[j].hi):
+            for t in range(max(start, self.tracks[j].lo), min(stop, self.tracks[j].hi)):
                 out[j + 1, t - start] = self.tracks[j].v[t]
-        centre = np.array([self.centre[j] for j in range(self.count)])
-        return centre, result[0], result[1:]
+        for j in range(self.problem.gaps.shape[0]):
+            t = end + self.problem.gaps[j] - self.problem.y.shape[0]
+            if t >= count:
+                out[0, t] += self.centre[gaps + j]
+                out[1 + gaps + j, t] = 1.0
+        return result
 
     def least_squares(self, const double[::1] x):
         """Move to ``x`` and return the least-squares latents and their variances.

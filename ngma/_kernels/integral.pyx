@@ -418,18 +418,27 @@ cdef class Integral(Objective):
                     out[1, j] += weights[i] * (row[i] - mean) ** 2
         return result[0], result[1], effective
 
-    def blocks(self, Py_ssize_t first):
-        """Return ``(start, offsets, weights)`` of each block with latents from ``first``."""
-        cdef Py_ssize_t b, n = self.draws
-        cdef double[::1] weights
-        cdef Block* block
-        result = []
+    def offsets_from(self, Py_ssize_t first):
+        """Return a row of ones and the offsets of the latents from ``first`` on, and their weights.
+
+        The weights are logs, and average 1. They join those of every block that has such a latent.
+        Last comes their effective number.
+        """
+        cdef Py_ssize_t b, i, j, n = self.draws, count = self.columns.count
+        cdef double level, effective
+        if not (0 <= first <= count and n):
+            raise ValueError(f"there are no draws of latent {first}")
+        result = np.empty((2 + count - first, n))
+        cdef double[:, ::1] out = result
+        cdef double* logs = &out[1 + count - first, 0]
+        clear(logs, n)
         for b in range(self.columns.k_blocks):
-            block = self.columns.blocks + b
-            if block.stop > first:
-                weights = np.empty(n)
-                normalise(self.log_weights + b * self.stride, &weights[0], n)
-                offsets = np.asarray(<double[:block.stop - block.start, :self.stride]>(
-                    self.latents + block.start * self.stride))
-                result.append((block.start, offsets[:, :n].copy(), weights.base))
-        return result
+            if self.columns.blocks[b].stop > first:
+                axpy(1.0, self.log_weights + b * self.stride, logs, n)
+        level = normalise(logs, &out[0, 0], n)
+        effective = 1 / dot(&out[0, 0], &out[0, 0], n)
+        for i in range(n):
+            out[0, i], logs[i] = 1.0, logs[i] - level
+        for j in range(first, count):
+            copy(self.latents + j * self.stride, &out[1 + j - first, 0], n)
+        return result[:1 + count - first], result[1 + count - first], effective

@@ -1,31 +1,29 @@
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
-from .._checks import Array
+from .._checks import Array, Indices
 from .densities import Density
-from .integral import Integral
+from .volatility import Scales
 from .workspace import Workspace
 
-class Particles(Workspace):
-    count: int
+class Transition(Workspace):
+    k_chain: int
     def __init__(
-        self,
-        ar: Array,
-        leads: Array,
-        ma: Array,
-        pattern: Array,
-        density: Density,
-        sign: float,
-        quantiles: Array,
-        count: int,
-        law: Density | None = ...,
-        centre: float = ...,
-        spread: float = ...,
-        ratio: float = ...,
-        mode: float = ...,
+        self, dynamics: Any, density: Density, sign: float, volatility: Scales, stand_in: Any = ...
     ) -> None: ...
-    def load(self, source: Integral, levels: Array) -> None: ...
-    def filter(self, levels: Array, values: Array, weights: Array, logs: Array) -> int: ...
-    def forecast(
-        self, shifts: Array, lineage: bool
-    ) -> tuple[Array, Array, Array, NDArray[np.intc]]: ...
+    def weigh(self, rows: Array, typical: float) -> None: ...
+    def simulate(
+        self, rows: Array, weights: Array, known: float, typical: float, start: float, shift: float
+    ) -> Indices: ...
+    def filter(
+        self,
+        rows: Array,
+        log_weights: Array,
+        levels: Array,
+        known: Array,
+        typical: Array,
+        shifts: Array,
+        least: float,
+        steps: Any,
+    ) -> tuple[int, bool]: ...
+
+def ascending(x: Array) -> Indices: ...

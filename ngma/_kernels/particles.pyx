@@ -1,48 +1,46 @@
-"""Weighted particles that carry a posterior forwards in time.
+"""One step in time for weighted particles, in units of the scale.
 
-With ``a(B) v = m``, the differenced series is ``ma(B) v``. A particle is the last values of ``v``
-and of the levels, so the next level is a ``centre`` that it fixes, plus ``ma[0]`` times the next
-``m``. Without a lead, ``m`` is the shock ``e``. With one, ``m[t] + lead * m[t+1] = e[t]``, and
+With ``a(B) v = m``, the differenced series is ``ma(B) v``, and ``b(F) m = e``. A particle fixes a
+``centre``, and the next level is that plus ``first`` times the next ``m``. Without leads that ``m``
+is the shock. With s leads, let M be the last s values of ``m`` and L their stationary density.
+The next ``m`` completes one more shock ``e`` and makes M', with the density
 
-    p(m[t+1] | m[t]) = f(e[t]) law(m[t+1]) / law(m[t]),
+    p(m | M) = f(e / scale) / scale * L(M') / L(M).
 
-where ``law`` is the stationary density. An observed level gives each particle its ``m``, and so a
-new weight. A root inside the circle spreads the particles apart, so they last only a few steps;
-then the caller draws them afresh from a window of the past.
+In place of L stands a product of one ``law`` over the whitened values, at the local scale:
 
-With more leads the next ``m`` is a latent of that draw, and the particles last one step.
+    L(M) = prod_i law((W M)[i] / width) / width.
+
+``rows`` has a column for each particle, and these rows, each group from its oldest value on:
+
+    the volatility's state | log L | M | the last values of v | the last levels
+
+Without the last two groups, particles follow ``m`` alone. In each method ``known`` is the
+regressors' part of the next shock's scale, and ``typical`` their part of the width after the step.
 """
 
 import numpy as np
 
 from libc.math cimport NAN, fabs, isnan, log
 from libc.stdint cimport uint32_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
-from .columns cimport Block
 from .densities cimport CHUNK, Density, Kernel, apply
-from .integral cimport Integral, normalise, resample
-from .loops cimport LANES, axpy, clear, combine, copy, dot, exp_shifted, subtract_logs
-from .recursions cimport Track
+from .integral cimport normalise, resample
+from .loops cimport LANES, axpy, clear, copy, dot, exp_shifted, subtract_logs, total
+from .volatility cimport Scales
 from .workspace cimport Buffer, Workspace
 
 cdef enum:
     DIGITS = 3
     RADIX_BITS = 8
     BUCKETS = 256
+    WAYS = 3
+    SCRATCH_ROWS = 8
 
-# Particles are spent once their effective number falls to this share of what it was.
-cdef double SPENT = 0.35
-# One step's log density is not trusted if it leaves less than this share.
+# A step's log density is not trusted if it leaves less than this share of the effective particles.
 cdef double COLLAPSED = 0.1
 cdef double GOLDEN = 0.6180339887498949
-
-
-cdef struct Terms:
-    # A sparse sum of a particle's past values; the lags of levels are negative.
-    Py_ssize_t count
-    int* lag
-    double* value
 
 
 cdef void add_logs(
@@ -75,6 +73,13 @@ cdef void sort(
     cdef Py_ssize_t i
     cdef uint32_t key
     cdef float value
+    for i in range(n):
+        order[i] = i
+        if x[i] != x[0]:
+            break
+    else:
+        # The particles of a state that is known are all alike.
+        return
     memset(starts, 0, sizeof(starts))
     for i in range(n):
         value = <float>(x[i] - middle)
@@ -102,299 +107,313 @@ cdef inline int digit_of(uint64_t item, int digit) noexcept nogil:
     return (item >> (64 - RADIX_BITS * (DIGITS - digit))) & (BUCKETS - 1)
 
 
-cdef class Particles(Workspace):
-    """``count`` particles, in units of the scale.
+cdef void add_up(
+    const double* weights, Py_ssize_t count, const double* rows, Py_ssize_t n, double* out,
+) noexcept nogil:
+    """Set a weighted sum of rows; seasonal filters leave most weights zero."""
+    cdef Py_ssize_t j
+    clear(out, n)
+    for j in range(count):
+        if weights[j]:
+            axpy(weights[j], rows + j * n, out, n)
 
-    ``e`` is ``sign`` times a draw from ``density``. ``quantiles`` are its equally likely values,
-    and ``mode`` is its mode. ``leads`` is the backward AR polynomial. If that has one lead, ``law``
-    is the density of ``(m - centre) / spread``, whose width is ``ratio`` times that of ``e``.
+
+cdef void push(double* rows, Py_ssize_t count, const double* newest, Py_ssize_t n) noexcept nogil:
+    """Drop the oldest of some rows, and add one."""
+    if count:
+        memmove(rows, rows + n, (count - 1) * n * sizeof(double))
+        copy(newest, rows + (count - 1) * n, n)
+
+
+cdef class Transition(Workspace):
+    """The steps of one process.
+
+    ``dynamics`` is a `prediction.dynamics.Dynamics`, and ``stand_in`` a `prediction.leads.StandIn`.
+    ``e`` is ``sign`` times its scale times a draw from ``density``.
     """
 
     cdef Density density, law
     cdef Kernel shock, stationary
-    cdef const double[::1] quantiles
-    cdef Terms to_centre, to_value, to_last
-    cdef readonly Py_ssize_t count
-    cdef Py_ssize_t stride, depth, lost, k_leads, clock
-    cdef double first, lead, mode, centre, ratio, effective
-    # Rings of the last values of v and of the levels. The lane after the particles holds means.
-    cdef double* rings
-    cdef double* logw
+    cdef Scales volatility
+    cdef const double[::1] leads, to_centre, to_value, quantiles
+    cdef const double[:, ::1] whitener
+    cdef Py_ssize_t n, k_leads, depth, k_levels
+    cdef readonly Py_ssize_t k_chain  # the rows that follow m alone
+    cdef double first, sign, mode, middle, ratio
+    cdef double[WAYS] shares
+    # Scratch rows: the next m, its shock's scale, the centre, the log weights, and four more.
+    cdef double* drawn
+    cdef double* scales
     cdef double* centres
-    cdef double* last  # m at the last time
-    cdef double* drawn  # m at the next
+    cdef double* logs
     cdef double* work
-    cdef int* index
-    cdef int* order
+    cdef int* parents
     cdef uint64_t* items
-    cdef Buffer ring_memory, lag_memory, value_memory, row_memory, order_memory, parent_memory
-    cdef Buffer item_memory
+    cdef Buffer row_memory, parent_memory, item_memory, copy_memory
 
-    def __init__(
-        self, const double[::1] ar, const double[::1] leads, const double[::1] ma,
-        const double[::1] pattern, Density density, double sign, const double[::1] quantiles,
-        Py_ssize_t count, Density law=None, double centre=0.0, double spread=1.0,
-        double ratio=1.0, double mode=0.0,
-    ):
-        cdef Py_ssize_t j, p = len(ar) - 1, q = len(ma) - 1, size
-        self.k_leads, self.lost = len(leads) - 1, len(pattern) - 1
-        if count % LANES or count < 1 or not len(quantiles) or (self.k_leads == 1) == (law is None):
-            raise ValueError(f"cannot make {count} particles for {self.k_leads} leads")
-        self.count, self.stride, self.depth = count, count + LANES, max(p + (self.k_leads == 1), q)
-        self.density, self.law, self.quantiles, self.first = density, law, quantiles, ma[0]
-        self.shock = density.kernel
-        self.shock.gain = sign
-        if law is not None:
-            self.stationary, self.lead, self.mode = law.kernel, leads[1], mode
-            self.stationary.gain, self.stationary.shift = 1 / spread, -centre / spread
-            self.centre, self.ratio = centre, ratio
-        size = self.depth + self.lost + 2
-        self.rings = self.doubles(&self.ring_memory, size * self.stride)
-        self.logw = self.doubles(&self.row_memory, 8 * self.stride)
-        clear(self.rings, size * self.stride)
-        clear(self.logw, 8 * self.stride)
-        self.centres, self.last = self.logw + self.stride, self.logw + 2 * self.stride
-        self.drawn, self.work = self.logw + 3 * self.stride, self.logw + 4 * self.stride
-        self.order = self.ints(&self.order_memory, count)
-        self.items = <uint64_t*>self.reserve(&self.item_memory, 2 * count * sizeof(uint64_t))
-        self.index = self.ints(&self.lag_memory, 4 * size)
-        self.to_centre = Terms(0, self.index + size, self.doubles(&self.value_memory, 3 * size))
-        self.to_value = Terms(0, self.index + 2 * size, self.to_centre.value + size)
-        self.to_last = Terms(0, self.index + 3 * size, self.to_centre.value + 2 * size)
-        for j in range(1, self.depth + 1):
-            append(&self.to_centre, j, (ma[j] if j <= q else 0) - (ma[0] * ar[j] if j <= p else 0))
-            append(&self.to_value, j, -ar[j] if j <= p else 0)
-            append(&self.to_last, j, ar[j - 1] if j <= p + 1 else 0)
-        for j in range(1, self.lost + 1):
-            append(&self.to_centre, -j, -pattern[j])
+    def __init__(self, dynamics, Density density, double sign, Scales volatility, stand_in=None):
+        self.leads, self.first, self.depth = dynamics.leads, dynamics.first, dynamics.depth
+        self.to_centre, self.to_value = dynamics.to_centre, dynamics.to_value
+        self.k_leads = len(self.leads) - 1
+        self.k_levels = len(self.to_centre) - self.k_leads - self.depth
+        if self.k_levels < 1 or len(self.to_value) != len(self.to_centre) or (
+                (stand_in is None) != (self.k_leads == 0)):
+            raise ValueError("the dynamics and the stand-in do not agree")
+        self.density, self.shock, self.sign = density, density.kernel, sign
+        self.shock.gain, self.volatility = sign, volatility
+        volatility.variance = self.shock.variance
+        self.k_chain = volatility.k_state + 1 + self.k_leads
+        if stand_in is not None:
+            self.law, self.whitener = stand_in.edge.density, stand_in.whitener
+            self.stationary = self.law.kernel
+            self.stationary.gain = 1 / stand_in.edge.width
+            self.stationary.shift = -stand_in.edge.centre / stand_in.edge.width
+            self.quantiles, self.mode = stand_in.quantiles, stand_in.mode
+            self.middle, self.ratio, self.shares = stand_in.middle, stand_in.ratio, stand_in.shares
 
-    cdef inline int slot(self, Py_ssize_t lag, bint level) noexcept nogil:
-        if level:
-            return self.depth + 1 + (self.clock + self.lost + 1 - lag) % (self.lost + 1)
-        return (self.clock + self.depth + 1 - lag) % (self.depth + 1)
+    cdef int make_room(self, Py_ssize_t rows, Py_ssize_t n, Py_ssize_t other, bint whole) except -1:
+        """Check the sizes of the rows and of another array, and lay out the scratch rows."""
+        cdef Py_ssize_t full = self.k_chain + self.depth + self.k_levels
+        if n < 1 or n % LANES or other != n or rows not in (full, full if whole else self.k_chain):
+            raise ValueError(f"{rows} rows of {n} particles do not suit this process")
+        self.n, self.drawn = n, self.doubles(&self.row_memory, SCRATCH_ROWS * n)
+        self.scales, self.centres = self.drawn + n, self.drawn + 2 * n
+        self.logs, self.work = self.drawn + 3 * n, self.drawn + 4 * n
+        self.parents = self.ints(&self.parent_memory, 2 * n)
+        self.items = <uint64_t*>self.reserve(&self.item_memory, 2 * n * sizeof(uint64_t))
+        return 0
 
-    cdef inline double* row(self, Py_ssize_t lag, bint level) noexcept nogil:
-        return self.rings + self.slot(lag, level) * self.stride
+    cdef inline double* chain(self, double* rows) noexcept nogil:
+        """The first row of M."""
+        return rows + (self.volatility.k_state + 1) * self.n
 
-    cdef void add_up(self, const Terms* terms, double* out) noexcept nogil:
-        cdef Py_ssize_t j
-        for j in range(terms.count):
-            self.index[j] = self.slot(abs(terms.lag[j]), terms.lag[j] < 0)
-        combine(0.0, terms.value, self.index, terms.count, self.rings, self.stride, out,
-                self.stride)
+    cdef void set_centres(self, double* rows) noexcept nogil:
+        add_up(&self.to_centre[0], self.to_centre.shape[0], self.chain(rows), self.n, self.centres)
 
-    cdef void read(self, Integral source, Py_ssize_t t, double* out) noexcept nogil:
-        """Set each draw's value of ``v`` on one of the source's rows."""
-        cdef Py_ssize_t i, j
-        cdef Track* track
-        for i in range(self.count):
-            out[i] = source.problem.base.v[t]
-        for j in range(source.columns.count):
-            track = source.columns.tracks + j
-            if track.lo <= t < track.hi and fabs(track.v[t]) > 1e-30:
-                axpy(track.v[t], source.latents + j * source.stride, out, self.count)
+    cdef void add_scaled_logs(
+        self, Kernel kernel, double* x, double factor, double* logs,
+    ) noexcept nogil:
+        """Add the kernel at ``x`` over ``factor * scales``, spoiling ``x``."""
+        cdef Py_ssize_t i
+        cdef double* scales = self.scales
+        for i in range(self.n if self.volatility.k_state else 0):
+            x[i] /= scales[i]
+        kernel.gain /= factor
+        add_logs(&kernel, x, self.n, logs)
 
-    def load(self, Integral source, const double[::1] levels):
-        """Take the draws of a window's latents; ``levels`` are its values, with gaps filled."""
-        cdef Py_ssize_t i, j, lag, end = source.problem.grid.last, n = self.count
-        cdef Py_ssize_t length = levels.shape[0], gaps = source.problem.grid.data
-        cdef Block* block
-        if (source.draws != n or end < self.depth or length != len(source.problem.y) + self.lost
-                or (self.k_leads > 1) != (source.problem.grid.rows > end)):
-            raise ValueError("the draws do not suit these particles")
-        self.clock = 0
-        clear(self.logw, n)
-        for j in range(source.columns.k_blocks):
-            block = source.columns.blocks + j
-            if block.hi > end - self.depth - self.lost - self.k_leads:
-                axpy(1.0, source.log_weights + j * source.stride, self.logw, n)
-        for lag in range(1, self.depth + 1):
-            self.read(source, end - lag, self.row(lag, False))
-        if self.k_leads > 1:
-            self.read(source, end, self.drawn)
-        for lag in range(1, self.lost + 1):
+    cdef void subtract_log_scales(self, double factor, int count, double* logs) noexcept nogil:
+        """Subtract ``count`` times the log of ``factor * scales``."""
+        cdef Py_ssize_t i
+        cdef double constant = count * log(factor)
+        for i in range(self.n if constant else 0):
+            logs[i] -= constant
+        for i in range(count if self.volatility.k_state else 0):
+            subtract_logs(self.scales, logs, self.n)
+
+    cdef void set_stand_in(self, double* rows, double typical) noexcept nogil:
+        cdef Py_ssize_t j, n = self.n
+        cdef double* logs = self.chain(rows) - n
+        self.volatility.next_scales(rows, n, self.scales)
+        clear(logs, n)
+        for j in range(self.k_leads):
+            add_up(&self.whitener[j, 0], self.k_leads, logs + n, n, self.work)
+            self.add_scaled_logs(self.stationary, self.work, typical, logs)
+        self.subtract_log_scales(typical, self.k_leads, logs)
+
+    cdef void move(
+        self, double* rows, bint whole, double known, double typical, double* logs,
+    ) noexcept nogil:
+        """Take ``drawn`` as the next m, and add its log density, less the shocks' constant."""
+        cdef Py_ssize_t i, n = self.n, s = self.k_leads
+        cdef double* chain = self.chain(rows)
+        cdef double* e = self.work
+        cdef double* u = self.work + n
+        cdef double turn = self.sign / known
+        add_up(&self.leads[0], s, chain, n, e)
+        axpy(self.leads[s], self.drawn, e, n)
+        if self.volatility.k_state:
             for i in range(n):
-                self.row(lag, True)[i] = levels[length - lag]
-        for j in range(gaps, gaps + source.problem.gaps.shape[0]):
-            lag = length - self.lost - source.problem.gaps[j - gaps]
-            for i in range(n if lag <= self.lost else 0):
-                self.row(lag, True)[i] += (source.columns.centre[j]
-                                           + source.latents[j * source.stride + i])
-        normalise(self.logw, self.work, n)
-        self.effective = 1 / dot(self.work, self.work, n)
-        for j in range(self.depth + self.lost + 2):
-            self.rings[j * self.stride + n] = dot(self.work, self.rings + j * self.stride, n)
+                u[i] = turn * e[i]
+            self.volatility.feed(rows, u, self.scales, n)
+        self.add_scaled_logs(self.shock, e, known, logs)
+        self.subtract_log_scales(known, 1, logs)
+        if whole:
+            add_up(&self.to_value[0], self.to_value.shape[0], chain, n, self.work)
+            axpy(1.0, self.drawn, self.work, n)
+            push(chain + s * n, self.depth, self.work, n)
+            axpy(self.first, self.drawn, self.centres, n)
+            push(chain + (s + self.depth) * n, self.k_levels, self.centres, n)
+        if s:
+            push(chain, s, self.drawn, n)
+            axpy(-1.0, chain - n, logs, n)
+            self.set_stand_in(rows, typical)
+            axpy(1.0, chain - n, logs, n)
 
-    cdef void add_ratio(self, double* logs) noexcept nogil:
-        """Add the log of ``law(drawn) / law(last)``."""
-        cdef double* x = self.work + 3 * self.stride
-        clear(x, self.stride)
-        add_logs(&self.stationary, self.last, self.count, x)
-        axpy(-1.0, x, logs, self.count)
-        add_logs(&self.stationary, self.drawn, self.count, logs)
+    cdef void set_linear(self, double* rows, double* out) noexcept nogil:
+        """Set the linear forecast of m, as if it were centred on its mode."""
+        cdef Py_ssize_t i, j, n = self.n, s = self.k_leads
+        cdef double level = self.middle * total(&self.leads[0], s + 1)
+        for i in range(n):
+            out[i] = level
+        for j in range(s):
+            if self.leads[s - j]:
+                axpy(-self.leads[s - j], self.chain(rows) + j * n, out, n)
 
-    cdef void add_transition(self, double* logs) noexcept nogil:
-        """Add the log density of ``drawn``, given the past, less a constant."""
-        cdef double* e = self.drawn
-        if self.law is not None:
-            self.add_ratio(logs)
-            e = self.work + 3 * self.stride
-            copy(self.last, e, self.count)
-            axpy(self.lead, self.drawn, e, self.count)
-        add_logs(&self.shock, e, self.count, logs)
+    cdef void propose(self, double* rows, double known, double shift, double* logs) noexcept nogil:
+        """Draw the next m on a lattice, and set minus its log density, less the same constant.
 
-    cdef void propose(self, double shift, double* logs) noexcept nogil:
-        """Draw the next ``m`` on a lattice, and add the log weights.
-
-        A third of the draws come from each of: an ordinary shock, with which a bubble goes
-        on; the linear forecast; and the stationary law, to which a bubble falls.
+        The draws are shared among three ways: an ordinary shock, with which a bubble goes on;
+        the linear forecast; and the stationary law, to which a bubble falls. In each way
+        ``slope * m + offset`` is the scale times a shock less the way's ``mode``.
         """
-        cdef Py_ssize_t i, n = self.count, levels = self.quantiles.shape[0]
+        cdef Py_ssize_t i, n = self.n, levels = self.quantiles.shape[0]
+        cdef double[WAYS] slopes = [self.leads[self.k_leads], 1.0, 1 / self.ratio]
+        cdef double[WAYS] reciprocals = [1 / slopes[0], 1.0, self.ratio]
+        cdef double[WAYS] modes = [0.0, self.mode, self.mode]
+        cdef double* shares = self.shares
+        cdef double[WAYS] starts = [0.0, shares[0], shares[0] + shares[1]]
+        cdef double[WAYS] stretches = [levels / shares[0], levels / shares[1], levels / shares[2]]
+        cdef double* offsets = self.work
+        cdef double* x
+        cdef double* part = self.work + WAYS * n
+        cdef double u, fall = -self.middle / self.ratio
         cdef int way
-        cdef double u, e, slope, pull
-        cdef double* x = self.work + self.stride
-        cdef double* part = x + self.stride
-        cdef double* mass = part + self.stride
-        cdef double lead = self.lead, centre = self.centre, ratio = self.ratio, mode = self.mode
+        add_up(&self.leads[0], self.k_leads, self.chain(rows), n, offsets)
+        self.set_linear(rows, offsets + n)
+        for i in range(n):
+            offsets[n + i], offsets[2 * n + i] = -offsets[n + i], fall
         for i in range(n):
             u = i * GOLDEN + shift
-            u = 3 * (u - <Py_ssize_t>u)
-            way = <int>u
-            e = self.quantiles[<Py_ssize_t>(levels * (u - way))]
-            self.drawn[i] = (
-                (e - self.last[i]) / lead if way == 0
-                else centre - lead * (self.last[i] - centre) + e - mode if way == 1
-                else centre + ratio * (e - mode))
-        self.add_ratio(logs)
-        clear(mass, n)
-        for way in range(3):
-            slope = lead if way == 0 else 1.0 if way == 1 else 1 / ratio
-            pull = 1.0 if way == 0 else lead if way == 1 else 0.0
-            for i in range(n):
-                x[i] = slope * self.drawn[i] + pull * self.last[i] + (way > 0) * (
-                    mode - (slope + pull) * centre)
+            u -= <Py_ssize_t>u
+            way = (u >= starts[1]) + (u >= starts[2])
+            u = (u - starts[way]) * stretches[way]
+            u = self.quantiles[min(<Py_ssize_t>u, levels - 1)] - modes[way]
+            self.drawn[i] = (known * self.scales[i] * u - offsets[way * n + i]) * reciprocals[way]
+        for way in range(WAYS):
+            x = offsets + way * n
+            axpy(slopes[way], self.drawn, x, n)
+            axpy(known * modes[way], self.scales, x, n)
             clear(part, n)
-            add_logs(&self.shock, x, n, part)
-            exp_shifted(part, 0.0, x, n)
-            axpy(fabs(slope), x, mass, n)
-            # The first way's density is the shock's own.
-            axpy(way == 0, part, logs, n)
-        subtract_logs(mass, logs, n)
+            self.add_scaled_logs(self.shock, x, known, part)
+            exp_shifted(part, -log(fabs(slopes[way]) * shares[way]), x, n)
+            if way:
+                axpy(1.0, x, offsets, n)
+        clear(logs, n)
+        subtract_logs(offsets, logs, n)
+        clear(part, n)
+        self.subtract_log_scales(known, 1, part)
+        axpy(-1.0, part, logs, n)
 
-    cdef void choose(self, double shift, int* parents) noexcept nogil:
-        """Resample in the order of ``last``, so that neighbours on the lattice are alike."""
-        cdef Py_ssize_t i, n = self.count
-        sort(self.last, self.centre, n, self.order, self.items)
-        normalise(self.logw, self.work, n)
-        gather(self.work, self.order, n, self.work + self.stride)
-        resample(self.work, n, shift, parents, n)
+    def weigh(self, double[:, ::1] rows, double typical):
+        """Set the row of log L."""
+        self.make_room(rows.shape[0], rows.shape[1], rows.shape[1], False)
+        self.set_stand_in(&rows[0, 0], typical)
+
+    cdef double step(
+        self, double* rows, Py_ssize_t count, bint whole, double* weights, double known,
+        double typical, double start, double shift,
+    ) noexcept nogil:
+        """Resample ``count`` rows, and move on by a drawn m; return the log of the mean weight.
+
+        ``start`` and ``shift`` are uniform numbers. Resampling goes in the order of the linear
+        forecast, so that neighbours on the lattice are alike.
+        """
+        cdef Py_ssize_t i, j, n = self.n
+        cdef int* order = self.parents + n
+        self.set_linear(rows, self.work)
+        sort(self.work, self.middle, n, order, self.items)
         for i in range(n):
-            parents[i] = self.order[parents[i]]
+            self.work[i] = weights[order[i]]
+        resample(self.work, n, start, self.parents, n)
+        for i in range(n):
+            self.parents[i] = order[self.parents[i]]
+        for j in range(count):
+            gather(rows + j * n, self.parents, n, self.work)
+        if whole:
+            self.set_centres(rows)
+        self.volatility.next_scales(rows, n, self.scales)
+        self.propose(rows, known, shift, self.logs)
+        self.move(rows, whole, known, typical, self.logs)
+        return normalise(self.logs, weights, n)
 
-    cdef void prepare(self) noexcept nogil:
-        self.add_up(&self.to_centre, self.centres)
-        if self.law is not None:
-            self.add_up(&self.to_last, self.last)
-
-    cdef void finish(self) noexcept nogil:
-        """Move on one step, with ``drawn`` as the next ``m``."""
-        self.add_up(&self.to_value, self.work)
-        axpy(1.0, self.drawn, self.work, self.stride)
-        copy(self.work, self.row(0, False), self.stride)
-        copy(self.centres, self.row(0, True), self.stride)
-        axpy(self.first, self.drawn, self.row(0, True), self.stride)
-        self.clock += 1
+    def simulate(
+        self, double[:, ::1] rows, double[::1] weights, double known, double typical, double start,
+        double shift,
+    ):
+        """Take one `step` in place, and return each particle's parent."""
+        cdef Py_ssize_t count = rows.shape[0], n = rows.shape[1]
+        if not self.k_leads:
+            raise ValueError("without leads, the next m is a plain shock")
+        self.make_room(count, n, weights.shape[0], False)
+        with nogil:
+            self.step(&rows[0, 0], count, count > self.k_chain, &weights[0], known, typical, start,
+                      shift)
+        return np.array(<int[:n]>self.parents, np.intp)
 
     def filter(
-        self, const double[::1] levels, double[:, ::1] values, double[:, ::1] weights,
-        double[::1] logs,
+        self, double[:, ::1] rows, double[::1] log_weights, const double[::1] levels,
+        const double[::1] known, const double[::1] typical, const double[:, ::1] shifts,
+        double least, steps,
     ):
-        """Predict and then observe the next levels, until the particles are spent; say how many.
+        """Predict and then observe the next levels, into the rows of a `Steps`; say how many.
 
-        A gap is NaN, and spends them. Each time gets a row of weighted ``values``: draws of the
-        level if there are leads, and otherwise of its centre. ``logs`` gets the observed level's
-        log density, or NaN if that is unreliable.
+        It stops after a gap, which is NaN, or once under ``least`` particles are effective. The
+        weights must average 1, and still do afterwards. With ``shifts``, a pair for each `step`,
+        a copy of the particles draws the level and then runs on to weigh it. A log density is NaN
+        if its level left too few particles to trust it.
         """
-        cdef Py_ssize_t i, t = 0, n = self.count, steps = levels.shape[0]
-        cdef int* parents = self.ints(&self.parent_memory, n)
-        cdef double level, before, spread, effective = self.effective
-        if not (steps <= min(len(values), len(weights), len(logs))
-                and values.shape[1] == weights.shape[1] == n):
-            raise ValueError(f"expected {steps} rows of {n} values")
+        cdef double[:, ::1] values = steps.values, spreads = steps.spreads, weights = steps.weights
+        cdef double[::1] logs = steps.logs, corrections = steps.corrections
+        cdef Py_ssize_t i, j, t = 0, n = rows.shape[1], count = levels.shape[0]
+        cdef Py_ssize_t ahead = shifts.shape[0], k = self.k_chain
+        cdef double* copied = self.doubles(&self.copy_memory, (k + 1) * n)
+        cdef double gain, before, effective = least
+        self.make_room(rows.shape[0], n, log_weights.shape[0], True)
+        if (count > min(len(values), len(spreads), len(weights), len(logs), len(corrections))
+                or count + ahead > min(len(known), len(typical)) or spreads.shape[1] > n
+                or not values.shape[1] == weights.shape[1] == n or shifts.shape[1] != 2
+                or ahead and not self.k_leads):
+            raise ValueError(f"expected room for {count} steps of {n} particles")
         with nogil:
-            while t < steps and effective >= SPENT * self.effective:
-                self.prepare()
-                copy(self.centres, &values[t, 0], n)
-                copy(self.logw, self.work, n)
-                if self.law is not None:
-                    self.choose(0.5, parents)
-                    gather(self.last, parents, n, self.work)
-                    gather(&values[t, 0], parents, n, self.work)
-                    clear(self.work, n)
-                    self.propose(0.5 / n, self.work)
-                    self.add_up(&self.to_last, self.last)
-                if self.k_leads:
-                    axpy(self.first, self.drawn, &values[t, 0], n)
-                before, logs[t] = normalise(self.work, &weights[t, 0], n), NAN
-                level, t = levels[t], t + 1
-                if self.k_leads > 1 or isnan(level):
+            normalise(&log_weights[0], self.logs, n)
+            while t < count and effective >= least:
+                copy(self.logs, &weights[t, 0], n)
+                before, corrections[t], logs[t] = 1 / dot(self.logs, self.logs, n), 0.0, NAN
+                self.set_centres(&rows[0, 0])
+                copy(self.centres, copied + k * n if ahead else &values[t, 0], n)
+                copy(&rows[0, 0], copied, k * n if ahead else 0)
+                for j in range(ahead):
+                    gain = self.step(copied, k + 1, False, &weights[t, 0], known[t + j],
+                                     typical[t + j], shifts[j, 0], shifts[j, 1])
+                    # An exact law, which takes one step, needs no correction.
+                    corrections[t] += gain * (ahead > 1)
+                    axpy(self.first * (j == 0), self.drawn, copied + k * n, n)
+                copy(copied + k * n, &values[t, 0], n if ahead else 0)
+                self.volatility.next_scales(&rows[0, 0], n, self.scales)
+                for i in range(spreads.shape[1]):
+                    spreads[t, i] = self.sign * self.first * known[t] * self.scales[i]
+                t += 1
+                if isnan(levels[t - 1]):
                     break
                 for i in range(n):
-                    self.drawn[i] = (level - self.centres[i]) * (1 / self.first)
-                if self.k_leads:
-                    before = normalise(self.logw, self.work, n)
-                self.add_transition(self.logw)
-                before -= normalise(self.logw, self.work, n)
-                spread = dot(self.work, self.work, n)
-                if spread * COLLAPSED * effective < 1:
-                    logs[t - 1] = self.shock.log_norm - log(fabs(self.first)) - before
-                effective = 1 / spread
-                self.finish()
-            self.poll(<double>t * n * 50)
-        return t
-
-    def forecast(self, const double[::1] shifts, bint lineage):
-        """Simulate a step for each pair of ``shifts``, which are uniform numbers.
-
-        Returns the levels' means, and a row for each step of levels, weights and parents. With
-        ``lineage`` a parent is a place in the row before. Otherwise each row is sorted.
-        The means are linear in those of ``m``, which sorting by ``m`` makes far more accurate
-        than the levels' own.
-        """
-        cdef Py_ssize_t i, j, t, n = self.count, steps = shifts.shape[0] // 2
-        cdef int* order = self.order
-        cdef double* w = self.work + self.stride
-        cdef double* x
-        if self.law is None:
-            raise ValueError("particles forecast only a process with one lead")
-        result = (np.empty(steps), *np.empty((2, steps, n)), np.empty((steps, n), np.intc))
-        cdef double[::1] means = result[0]
-        cdef double[:, ::1] levels = result[1], weights = result[2]
-        cdef int[:, ::1] parents = result[3]
-        with nogil:
-            for t in range(steps):
-                self.add_up(&self.to_last, self.last)
-                self.choose(shifts[2 * t], &parents[t, 0])
-                for j in range(self.depth + self.lost + 2):
-                    gather(self.rings + j * self.stride, &parents[t, 0], n, w)
-                self.prepare()
-                clear(self.logw, n)
-                self.propose(shifts[2 * t + 1], self.logw)
-                normalise(self.logw, w, n)
-                self.drawn[n] = dot(w, self.drawn, n)
-                self.finish()
-                x = self.row(1 % (self.lost + 1), True)
-                means[t] = x[n]
-                if not lineage:
-                    sort(x, x[n], n, order, self.items)
+                    self.drawn[i] = (levels[t - 1] - self.centres[i]) * (1 / self.first)
+                self.move(&rows[0, 0], True, known[t - 1], typical[t - 1], &log_weights[0])
+                gain = normalise(&log_weights[0], self.logs, n)
                 for i in range(n):
-                    j = i if lineage else order[i]
-                    levels[t, i], weights[t, i] = x[j], w[j]
-                self.poll(n * 200.0)
-        return result
+                    log_weights[i] -= gain
+                effective = 1 / dot(self.logs, self.logs, n)
+                if effective > COLLAPSED * before:
+                    logs[t - 1] = gain + self.shock.log_norm - log(fabs(self.first))
+            self.poll(50.0 * t * n * (ahead + 1))
+        return t, effective >= least and not isnan(levels[t - 1])
 
 
-cdef void append(Terms* terms, int lag, double value) noexcept nogil:
-    if value:
-        terms.lag[terms.count], terms.value[terms.count] = lag, value
-        terms.count += 1
+def ascending(const double[::1] x):
+    """Return the order of some values, to five digits of their distance from one of them."""
+    cdef Py_ssize_t n = x.shape[0]
+    result = np.empty(n, np.intc)
+    cdef int[::1] order = result
+    cdef uint64_t[::1] work = np.empty(2 * n, np.uint64)
+    if n:
+        sort(&x[0], x[n // 2], n, &order[0], &work[0])
+    return result.astype(np.intp)

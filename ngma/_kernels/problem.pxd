@@ -21,6 +21,7 @@ cdef class Problem(Workspace):
     cdef const double[:, ::1] design
     cdef const Py_ssize_t[::1] gaps
     cdef const double[::1] gap_pattern
+    cdef const double[::1] shrink
     cdef Density density
     cdef Factors factors
     cdef readonly Scales scales

@@ -32,6 +32,7 @@ class Problem(Workspace):
         after: int = ...,
         edges: Sequence[Any] = ...,
         scales: Scales | None = ...,
+        shrink: Array | None = ...,
     ) -> None: ...
     @property
     def rows(self) -> tuple[int, int, int, int, int]: ...

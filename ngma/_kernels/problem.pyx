@@ -47,7 +47,8 @@ cdef class Problem(Workspace):
     ``edges`` gives a `likelihoods.edges.Edge` for each end.
 
     ``scales`` is a changing volatility. It couples all the rows, so an objective must sum them
-    in one call, which the integral over the latents does not.
+    in one call, which the integral over the latents does not. That can take scales that are held
+    fixed: ``shrink`` multiplies each row's residual, and its Jacobian is left to the caller.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ cdef class Problem(Workspace):
         const Py_ssize_t[::1] gaps, const double[::1] gap_pattern, Density density,
         orders, int period, *, double floor=0.0, bint oriented=True, bint angles=False,
         bint conditioned=False, Py_ssize_t before=0, Py_ssize_t after=0,
-        edges=(), Scales scales=None,
+        edges=(), Scales scales=None, const double[::1] shrink=None,
     ):
         cdef Grid* grid = &self.grid
         cdef Edge* edge
@@ -77,13 +78,18 @@ cdef class Problem(Workspace):
         if conditioned and (before or after or self.gaps.shape[0]):
             raise ValueError("a conditioned problem has no gaps or AR extension")
         grid.filters = self.factors.filters
-        grid.ar_stage = p > 0 and not conditioned
+        # That stage also keeps the residuals apart from the values that they are shrunk from.
+        grid.ar_stage = (p > 0 or shrink is not None) and not conditioned
         grid.pad = max(p, q)
         grid.first = before
         grid.data = before + grid.filters[MA_FORWARD].order
         grid.data_end = grid.data + n - (p if conditioned else 0)
         grid.last = grid.data_end + grid.filters[MA_BACKWARD].order
         grid.rows = grid.last + after
+        if shrink is not None:
+            if conditioned or shrink.shape[0] != grid.rows:
+                raise ValueError(f"shrink needs {grid.rows} rows, none of them conditioned on")
+            self.shrink, grid.shrink = shrink, &shrink[0]
         self.edges[1].start = self.edges[1].stop = grid.rows
         self.edge_densities = [given.density for given in edges if grid.ar_stage]
         for j in range(min(len(self.edge_densities), 2)):

@@ -8,6 +8,7 @@ cdef struct Grid:
     Py_ssize_t pad
     bint ar_stage
     Filter* filters
+    const double* shrink  # multiplies each row's residual, unless it is NULL
 
 
 cdef struct Track:

@@ -117,6 +117,12 @@ cdef void whiten(
                 f.whitener_grad[k * f.order + j] += track.adjoint[row] * track.mid[source]
 
 
+cdef void shrink(const Grid* grid, double* x, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(start, start if grid.shrink == NULL else stop):
+        x[t] *= grid.shrink[t]
+
+
 cdef void push_forward(const Grid* grid, Track* track) noexcept nogil:
     """Fill the track from the input in ``w``."""
     cdef Filter* a = grid.filters + AR_FORWARD
@@ -136,6 +142,7 @@ cdef void push_forward(const Grid* grid, Track* track) noexcept nogil:
     convolve(b, -1, track.mid, track.e, max(lo, turn), min(hi, grid.rows - b.order))
     whiten(a, 0, 1, track, NULL)
     whiten(b, grid.rows - 1, -1, track, NULL)
+    shrink(grid, track.e, lo, hi)
 
 
 cdef void pull_back(const Grid* grid, Track* track, double* scratch) noexcept nogil:
@@ -151,6 +158,7 @@ cdef void pull_back(const Grid* grid, Track* track, double* scratch) noexcept no
     cdef double* g = track.adjoint
     cdef double* dmid = scratch + grid.pad
     if grid.ar_stage:
+        shrink(grid, g, lo, hi)
         clear(dmid + lo - grid.pad, hi - lo + 2 * grid.pad)
         convolve_adjoint(a, 1, track.mid, g, dmid, max(lo, a.order), min(hi, turn))
         convolve_adjoint(b, -1, track.mid, g, dmid, max(lo, turn),

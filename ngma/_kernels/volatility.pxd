@@ -29,3 +29,6 @@ cdef class Scales(Workspace):
     cdef double standardise(self, const double* e) noexcept nogil
     cdef void standardise_adjoint(self, const double* e, double* psi) noexcept nogil
     cdef void gradient(self, double* grad) noexcept nogil
+    cdef void next_scales(self, const double* states, Py_ssize_t n, double* out) noexcept nogil
+    cdef void feed(
+        self, double* states, const double* u, const double* scales, Py_ssize_t n) noexcept nogil

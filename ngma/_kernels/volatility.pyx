@@ -7,13 +7,17 @@ grows with the local scale, which cancels the term of its own row.
 A process is a subclass with two passes. ``fill`` sets ``g`` from the residuals. ``pull_back``
 takes ``dg``, the gradient in ``g``, and sets ``dterm`` and ``dvariance`` and adds to the
 gradient in the residuals.
+
+One that follows the past shocks also has ``k_state`` numbers that sum them up, from which
+simulations and forecasts run on with ``next_scales`` and ``feed``. ``states`` has a row for each
+of those numbers, and a column for each of n paths.
 """
 
 import numpy as np
 
 from libc.math cimport cos, exp, isfinite, sin, sqrt
 
-from .loops cimport axpy, clear, dot, recurse, total
+from .loops cimport axpy, clear, copy, dot, recurse, total
 
 
 cdef extern from "volatility.h" nogil:
@@ -113,6 +117,45 @@ cdef class Scales(Workspace):
         for j in range(self.k_free):
             grad[j] = self.chain[j] * self.dterm[self.free[j]]
 
+    cdef void next_scales(self, const double* states, Py_ssize_t n, double* out) noexcept nogil:
+        """Set the part of each path's next scale that follows its past shocks."""
+        cdef Py_ssize_t i
+        for i in range(n):
+            out[i] = 1.0
+
+    cdef void feed(
+        self, double* states, const double* u, const double* scales, Py_ssize_t n,
+    ) noexcept nogil:
+        """Move each state on by a shock over sigma, ``u``, whose scale was ``scales``."""
+
+    def rest(self, double level, double variance):
+        """Return the state after squares that were always ``level``."""
+        return np.zeros(self.k_state)
+
+    def advance(
+        self, double[:, ::1] states, const double[:, ::1] shocks, double variance,
+        bint standardised,
+    ):
+        """Feed the states a row of shocks for each step, and return the shocks' scales.
+
+        ``shocks`` holds u or, if ``standardised``, u over its scale.
+        """
+        cdef Py_ssize_t t, i, n = shocks.shape[1]
+        if states.shape[0] != self.k_state or states.shape[1] != n or n == 0:
+            raise ValueError(f"expected a state of {self.k_state} values for each path")
+        result = np.empty((shocks.shape[0], n))
+        cdef double[:, ::1] scales = result
+        cdef double[::1] u = np.empty(n)
+        cdef double* state = &states[0, 0] if self.k_state else NULL
+        self.variance = variance
+        with nogil:
+            for t in range(shocks.shape[0]):
+                self.next_scales(state, n, &scales[t, 0])
+                for i in range(n):
+                    u[i] = shocks[t, i] * (scales[t, i] if standardised else 1.0)
+                self.feed(state, &u[0], &scales[t, 0], n)
+        return result
+
 
 cdef class LogLinear(Scales):
     """``g[t] = exp(2 design[:, t] . terms)``; shocks beyond the data take the nearest column."""
@@ -165,6 +208,9 @@ cdef class Garch(Scales):
 
     The adjoint solves ``slope[t] = dg[t] + sum_j beta[j] slope[t+j]`` backwards. Each term's
     gradient is then the product of ``slope`` with what the term multiplies.
+
+    Entry i of a state is what the past adds to g at i steps ahead, so the next g is ``calm`` plus
+    its first entry.
     """
 
     cdef Py_ssize_t p, q, pad, first_beta
@@ -287,37 +333,31 @@ cdef class Garch(Scales):
             de[self.data + t] += 2 * dlevel * self.weights[t] * self.gain**2 * e[self.data + t]
 
     def rest(self, double level, double variance):
-        """Return the state, as in `advance`, after squares that were always ``level``."""
         cdef Py_ssize_t i
         g = self.at_rest(level, variance)
         parts = [(self.alpha(i) + 0.5 * self.gamma(i)) * level / variance + self.beta(i) * g
                  for i in range(self.k_state)]
         return np.cumsum(parts[::-1])[::-1].copy()
 
-    def advance(
-        self, double[:, ::1] states, const double[:, ::1] shocks, double variance,
-        bint standardised,
-    ):
-        """Feed each state its row of shocks, and return their scales, ``sqrt(g)``.
+    cdef void next_scales(self, const double* states, Py_ssize_t n, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double calm = self.calm
+        for i in range(n):
+            out[i] = sqrt(calm + states[i])
 
-        ``shocks`` holds u or, if ``standardised``, ``u / sqrt(g)``. Entry i of a state is what
-        the past adds to g at i steps ahead, so the next g is ``calm`` plus its first entry.
-        """
-        cdef Py_ssize_t path, t, i, k = self.k_state
-        cdef double g, u, square
-        if states.shape[0] != shocks.shape[0] or states.shape[1] != k:
-            raise ValueError(f"expected a state of {k} values for each row of shocks")
-        result = np.empty((shocks.shape[0], shocks.shape[1]))
-        cdef double[:, ::1] scales = result
-        with nogil:
-            for path in range(shocks.shape[0]):
-                for t in range(shocks.shape[1]):
-                    g = self.calm + states[path, 0]
-                    scales[path, t] = sqrt(g)
-                    u = shocks[path, t]
-                    square = u * u * (g if standardised else 1.0) / variance
-                    for i in range(k):
-                        states[path, i] = (
-                            (states[path, i + 1] if i + 1 < k else 0.0) + self.beta(i) * g
-                            + (self.alpha(i) + (u < 0) * self.gamma(i)) * square)
-        return result
+    cdef void feed(
+        self, double* states, const double* u, const double* scales, Py_ssize_t n,
+    ) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef double rise, fall, beta
+        cdef double* state
+        for j in range(self.k_state):
+            state, beta, rise = states + j * n, self.beta(j), self.alpha(j) / self.variance
+            fall = rise + self.gamma(j) / self.variance
+            if j + 1 < self.k_state:
+                copy(state + n, state, n)
+            else:
+                clear(state, n)
+            for i in range(n):
+                state[i] += (beta * scales[i] * scales[i]
+                             + (fall if u[i] < 0 else rise) * u[i] * u[i])

@@ -10,17 +10,22 @@ from .._checks import Array
 from .dataset import Dataset, trimmed, untrimmed
 from .inputs import aligned, as_pandas
 from .labels import DATED, Reader, parse
-from .regressors import Exog
+from .regressors import Exog, Regressors
 from .spacing import check_order
 from .timeline import Timeline
 
 
-def future_regressors(data: Dataset, exog: Exog, count: int) -> list[Array]:
-    """Return the mean's and the scale's regressors for the ``count`` times after the sample."""
+def future_regressors(data: Dataset, exog: Exog, count: int, spare: int = 0) -> list[Array]:
+    """Return the mean's and the scale's regressors for the ``count`` times after the sample.
+
+    If the model can use ``spare`` later rows of the scale's, any that are given are returned too.
+    """
     found, unused = [], len(data.all_y) - data.rows.stop
     for side, given in data.sides(exog):
-        given = _future_rows(data.timeline, as_pandas(given), count)
-        future = side.rows(given, count, "forecasting", unused)
+        given = as_pandas(given)
+        rows = _rows_given(data.timeline, side, given, count) if spare else count
+        future = side.rows(_future_rows(data.timeline, given, rows), rows, "forecasting", unused)
+        future = future if side is data.scale else future[:count]
         for row, column in np.argwhere(np.isnan(future))[:1]:
             name = (side.columns or range(future.shape[1]))[column]
             raise ValueError(
@@ -29,6 +34,19 @@ def future_regressors(data: Dataset, exog: Exog, count: int) -> list[Array]:
             )
         found.append(future)
     return found
+
+
+def _rows_given(timeline: Timeline, side: Regressors, exog: Any, least: int) -> int:
+    """Return for how many of the next times there are regressors, and no fewer than ``least``."""
+    if isinstance(exog, dict):
+        return max([least, *map(np.size, exog.values())])
+    if not np.ndim(exog) or (np.ndim(exog) == 1 and side.values.shape[1] > 1):
+        return least
+    if isinstance(exog, pd.Series | pd.DataFrame) and timeline.step is not None:
+        given, wanted = timeline.read(exog.index), timeline.following(len(exog))[1:]
+        if isinstance(given, DATED) and type(given) is type(wanted):
+            return max(int(np.cumprod(wanted.isin(given)).sum()), least)
+    return max(len(exog), least)
 
 
 def _future_rows(timeline: Timeline, exog: Any, count: int) -> Any:

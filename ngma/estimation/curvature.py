@@ -56,16 +56,15 @@ def _log_scale_slopes(layout: Parameters, dist: Distribution, values: dict[str, 
 
     Any regressors are taken to be independent and of unit size.
     """
-    if layout.volatility.constant:
+    if not layout.volatility.terms:
         return np.ones((1, 1))
     rng, variance, times = np.random.default_rng(0), dist.var(), np.arange(PATH)
     design, z = rng.standard_normal((len(layout.volatility.terms), PATH)), dist.rvs((1, PATH), rng)
 
     def scales(volatility: Volatility, shocks: Array, standardised: bool = False) -> Array:
-        state = volatility.rest(variance, variance)[None]
-        return volatility.known(design, times) * volatility.advance(
-            state, shocks, variance, standardised
-        )
+        state = volatility.rest(variance, variance)
+        recursive = volatility.advance(state, shocks.T, variance, standardised).T
+        return volatility.known(design, times) * recursive
 
     # Terms that are given might make a path explode, so it comes from the plain start.
     tame = layout.volatility.unknown()

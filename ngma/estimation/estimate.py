@@ -18,7 +18,7 @@ from .threads import ALONE, Threads
 
 # Peaks tie within two Monte Carlo errors, but always within the first figure and never beyond
 # the second.
-TIE = 1e-3, 1e-2
+LLF_TOLERANCE = 1e-3, 1e-2
 # The printed objective has run away once the ratio of e to the shock grows this many times.
 RUNAWAY = 100.0
 # A scale under this multiple of its floor has stopped there.
@@ -46,12 +46,14 @@ def estimate(request: Request, threads: Threads = ALONE) -> Estimate:
     if not request.settings.normalize:
         climber = reduced.climber(request.settings)
         best, cautions = _printed(climber, best)
-        return reduced.report(climber, best, list, cautions or [*_doubts(reduced, climber, best)])
+        return reduced.report(
+            climber, best, list, cautions or [*_convergence_cautions(reduced, climber, best)]
+        )
 
     def others() -> list[Peak]:
         return [peak for peak in polished.everything() if peak.split != best.split]
 
-    return reduced.report(climber, best, others, [*_doubts(reduced, climber, best)])
+    return reduced.report(climber, best, others, [*_convergence_cautions(reduced, climber, best)])
 
 
 def chosen(peaks: list[Peak], period: int) -> Peak:
@@ -64,7 +66,9 @@ def chosen(peaks: list[Peak], period: int) -> Peak:
         )
     top, *_ = peaks = sorted(peaks, key=lambda peak: -peak.value)
     tied = [
-        p for p in peaks if top.value - p.value <= np.clip(2 * math.hypot(top.error, p.error), *TIE)
+        p
+        for p in peaks
+        if top.value - p.value <= np.clip(2 * math.hypot(top.error, p.error), *LLF_TOLERANCE)
     ]
     return min(tied, key=lambda peak: sum(peak.split.inside(period)))
 
@@ -83,7 +87,7 @@ def _printed(climber: Climber, start: Peak) -> tuple[Peak, list[Caution]]:
     return peak, [Caution(ConvergenceWarning, message)]
 
 
-def _doubts(reduced: Reduced, climber: Climber, best: Peak) -> Iterator[Caution]:
+def _convergence_cautions(reduced: Reduced, climber: Climber, best: Peak) -> Iterator[Caution]:
     if not best.converged:
         yield Caution(
             ConvergenceWarning,

@@ -46,7 +46,7 @@ MOST_HOPS = 24
 HOPPED = 4
 HOP_LENGTH = 2.0
 # Peaks within this many Monte Carlo errors of the best are measured again.
-TIED = 3.0
+REMEASURED_WITHIN = 3.0
 
 
 class Polished(NamedTuple):
@@ -73,7 +73,11 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Poli
         around = _around(climber, best, hops)
         better = threads.map(lambda peak: climber.hop(peak, around[peak]), around)
         best = _leaders(best + threads.map(resume, filter(None, better)))
-    tied = [p for p in best if best[0].value - p.value < TIED * math.hypot(p.error, best[0].error)]
+    tied = [
+        p
+        for p in best
+        if best[0].value - p.value < REMEASURED_WITHIN * math.hypot(p.error, best[0].error)
+    ]
     if len(tied) > 1:
         threads.map(partial(climber.measure, slack=SPLIT), tied)
         best = _leaders(best)
@@ -129,7 +133,7 @@ def hop_count(climber: Climber, breadth: int) -> int:
     layout = climber.layout
     # With AR terms, every draw for a heavy-tailed density needs a long search for modes.
     dear = climber.high_order or (layout.orders[0] and not layout.dist.log_concave)
-    if dear or not climber.hops or (layout.dist.gaussian and layout.volatility.constant):
+    if dear or not climber.hops or layout.gaussian:
         return 0
     crowding = breadth * len(climber.moving) ** 2 / climber.n
     return min(max(int(HOPS_RATE * (crowding - HOPS_FROM) + 1e-9), 0), MOST_HOPS * breadth)

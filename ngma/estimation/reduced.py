@@ -13,7 +13,7 @@ from ..likelihoods import Settings
 from .climber import Climber, Peak
 from .constrained import ConstrainedClimber
 from .pinned import PinnedClimber, sole_coefficients
-from .request import Estimate, Request, Rival, Rivals
+from .request import Deferred, Estimate, Request, Rival
 from .standardize import ScaleUnits, standardize
 
 # The kernels hold scales within a factor of exp(this) of sigma.
@@ -95,9 +95,8 @@ class Reduced:
         """Return the mean's coefficients under an uncentred density, less the users'."""
         result = np.zeros(self.layout.k_mean)
         if self.level is not None:
-            process, (j, size) = self.centred.process(params), self.level
-            ar, ma = process.polynomials
-            result[j] = process.dist.anchor[0] * process.sigma * ma.sum() / ar.sum() / size
+            j, size = self.level
+            result[j] = self.centred.process(params).mode_shift / size
         return result
 
     @property
@@ -152,4 +151,4 @@ class Reduced:
             params = self.outward(climber.params(peak))
             return Rival(peak.split, in_units(peak.split, peak.value, unit), params)
 
-        return Estimate(Rivals(rival(best), lambda: [*map(rival, others())]), retvals, cautions)
+        return Estimate(Deferred([rival(best)], lambda: [*map(rival, others())]), retvals, cautions)

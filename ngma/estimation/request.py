@@ -3,12 +3,14 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from .._checks import Array
 from .._warnings import Caution
 from ..likelihoods import Likelihood, Parameters, Sample, Settings, Split
 from .climber import Climber
+
+T = TypeVar("T")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,18 +37,18 @@ class Rival(NamedTuple):
     params: Array
 
 
-class Rivals(Sequence[Rival]):
-    """The chosen fit and then the others, which are climbed only once they are read."""
+class Deferred(Sequence[T]):
+    """Some items, and then others that are worked out only once they are read."""
 
-    def __init__(self, chosen: Rival, others: Callable[[], Sequence[Rival]] = list) -> None:
-        self._chosen, self._others = chosen, others
+    def __init__(self, ready: Sequence[T], others: Callable[[], Sequence[T]]) -> None:
+        self._ready, self._others = ready, others
 
     @cached_property
-    def _all(self) -> list[Rival]:
-        return [self._chosen, *self._others()]
+    def _all(self) -> list[T]:
+        return [*self._ready, *self._others()]
 
     def __getitem__(self, index: Any) -> Any:
-        return self._chosen if index == 0 else self._all[index]
+        return self._ready[index] if index in range(len(self._ready)) else self._all[index]
 
     def __len__(self) -> int:
         return len(self._all)
@@ -56,7 +58,7 @@ class Rivals(Sequence[Rival]):
 
 
 class Estimate(NamedTuple):
-    """The chosen fit is the first of the rivals."""
+    """The chosen fit is the first of the rivals; the others may be climbed when first read."""
 
     rivals: Sequence[Rival]
     retvals: dict[str, Any]

@@ -18,7 +18,7 @@ EXACT = 1e-14
 LEAST_FLOOR = 1e-9
 # Ties are looked for among this many values, and matter once this share of them repeat.
 SEARCHED = 20_000
-TIED = 0.05
+REPEATED_SHARE = 0.05
 # The floor is this part of the smallest step between values.
 STEP_SHARE = 0.1
 # If one value holds this share of the data, the floor is also a part of the distance from it to
@@ -128,7 +128,7 @@ def resolution(y: Array) -> float:
     head = y[:SEARCHED]
     grid = 1e-12 * np.abs(head).max()
     values, counts = np.unique(np.round(head / grid), return_counts=True)
-    if len(values) < 2 or len(values) > (1 - TIED) * len(head):
+    if len(values) < 2 or len(values) > (1 - REPEATED_SHARE) * len(head):
         return 0.0
     steps = np.diff(values)
     least = STEP_SHARE * grid * steps[steps > 2].min(initial=steps.max())

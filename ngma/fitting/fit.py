@@ -1,8 +1,9 @@
 """What a fit produced, and what follows from it, before anything is labelled."""
 
 import dataclasses
+import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,16 +16,25 @@ from .._warnings import Caution
 from ..estimation.climber import Climber
 from ..estimation.request import Request, Rival
 from ..inference.covariance import covariance
-from ..inference.filtering import Predictor, forgotten
 from ..inference.sensitivity import Evidence
-from ..inference.volatile import VolatilePredictor
-from ..likelihoods import Parameters, Process, Projected
+from ..likelihoods import Parameters, Process, Projected, Value
+from ..prediction import Engine, Series, engine_for
+from ..prediction.changing_scale import posterior_of
+from ..prediction.posterior import Posterior
+from . import parameter_draws
 from .formulation import Formulation, Record
 from .methods import Method
+from .parameter_draws import Alternative, Draws
 
 CRITERIA = "aic", "aicc", "bic", "hqic"
-# With tails under this power, a noncausal series has bubbles that need a particle filter.
-BUBBLY = 2.5
+
+
+class Provenance(enum.Enum):
+    """Where a fit's parameters come from."""
+
+    ESTIMATED = "estimated"  # on its own data
+    GIVEN = "given"
+    CARRIED = "carried"  # from a fit to an earlier sample
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,6 +45,11 @@ class Fit:
     estimated. After ``extend``, ``history`` holds the record of what came before the
     data. After ``remove_data``, ``kept`` holds the figures that the summary can no longer compute.
     Positions count from the data's first observation.
+
+    ``retvals`` is the search's report, for users alone. ``unidentified`` names the parameters that
+    were held because the data say nothing of them. `auto_arima` adds the rows of its table of
+    ``candidates``, and the ``alternatives`` that an averaged forecast draws on. A carried fit has
+    the ``earlier_draws`` of the parameters, unless their sample had been removed.
     """
 
     formulation: Formulation
@@ -50,6 +65,16 @@ class Fit:
     cautions: list[Caution]
     history: Record = dataclasses.field(default_factory=Record.blank)
     kept: dict[str, Any] = dataclasses.field(default_factory=dict)
+    provenance: Provenance = Provenance.ESTIMATED
+    unidentified: tuple[str, ...] = ()
+    candidates: tuple[dict[str, Any], ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
+    earlier_draws: Sequence[Draws] | None = None
+
+    @property
+    def maximised(self) -> bool:
+        """Whether the estimates maximise a likelihood of these data."""
+        return self.provenance is Provenance.ESTIMATED and not self.method.likelihood.criterion
 
     @property
     def params(self) -> Array:
@@ -106,9 +131,11 @@ class Fit:
     @property
     def innovation_variance(self) -> float:
         """The shocks' variance or, if that changes, its mean over the sample."""
-        if self.layout.volatility.constant:
-            return float(self.params[self.layout.sigma_at]) ** 2 * self.process.dist.var()
-        return self.kept.get("variance") or float(np.mean(self.volatility[self.tested] ** 2))
+        if kept := self.kept.get("variance"):
+            return kept
+        times, sigma = self.offset + self.tested, float(self.params[self.layout.sigma_at])
+        changes = self.process.volatility.mean_square(lambda: self.posterior.scales(times))
+        return sigma**2 * self.process.dist.var() * changes
 
     def covariance(self, cov_type: str) -> Array:
         if cov_type == self.cov_type or self.method.likelihood.criterion:
@@ -142,44 +169,42 @@ class Fit:
     @cached_property
     def recent(self) -> Record:
         """The part of the `record` that later predictions need."""
-        errors, design = self.record
-        start = forgotten(np.isnan(errors), self.formulation.spec.pattern, self.process)
-        return Record(errors[start:].copy(), design[:, start:].copy())
+        return self.record.during(self.series.forgotten)
 
     @cached_property
-    def predictor(self) -> Predictor | VolatilePredictor:
-        pattern, seed = self.formulation.spec.pattern, self.formulation.settings.seed
-        if self.layout.volatility.constant:
-            return Predictor(self.record.errors, pattern, self.process, seed)
-        return VolatilePredictor(*self.record, pattern, self.process, seed)
+    def series(self) -> Series:
+        return self.formulation.series(self.process, self.record)
 
     @cached_property
-    def forecaster(self) -> Predictor | VolatilePredictor:
-        """What predicts. With several leads, the integral misjudges a large bubble's crash."""
-        predictor, process = self.predictor, self.process
-        bubbles = process.dist.tail < BUBBLY and len(process.filters[1]) > 2
-        if isinstance(predictor, Predictor) and bubbles and not predictor.gappy:
-            return VolatilePredictor(*self.record, predictor.pattern, process, predictor.seed)
-        return predictor
+    def engine(self) -> Engine:
+        return engine_for(self.series)
 
     @cached_property
+    def posterior(self) -> Posterior:
+        return posterior_of(self.series)
+
+    @cached_property
+    def parameter_draws(self) -> Sequence[Draws]:
+        return parameter_draws.drawn(self) if self.earlier_draws is None else self.earlier_draws
+
+    @property
+    def times(self) -> range:
+        """The data's times in the `record`."""
+        return range(self.offset, self.offset + self.nobs)
+
+    @property
     def innovations(self) -> Array:
-        return self.predictor.innovations()[self.offset :]
+        return self.posterior.innovations[self.offset :]
 
     @cached_property
     def scales(self) -> Array:
         """The innovations' scales, which are sigma unless there is a volatility."""
-        return self.process.sigma * self.predictor.scales()[self.offset :]
+        return self.process.sigma * self.posterior.scales(self.offset + np.arange(self.nobs))
 
     @property
     def volatility(self) -> Array:
         """The innovations' conditional standard deviations."""
         return self.scales * math.sqrt(self.process.dist.var())
-
-    @property
-    def level(self) -> float | None:
-        """Where any volatility set out, as `stationary` takes it."""
-        return self.predictor.rows.level if isinstance(self.predictor, VolatilePredictor) else None
 
     @cached_property
     def tested(self) -> Indices:
@@ -195,14 +220,12 @@ class Fit:
     @property
     def first(self) -> int:
         """The first position whose level the earlier data determine."""
-        return max(self.predictor.burn - self.offset, 0)
+        return max(self.series.burn - self.offset, 0)
 
     def one_step(self, start: int, stop: int) -> Array:
         """Return a row of the regression errors' one-step means, and a row of variances."""
-        if "all_steps" in vars(self):
-            return self.all_steps[:, start:stop]
         first, offset = min(max(start, self.first), stop), self.offset
-        steps = np.array(self.forecaster.one_step(range(first + offset, stop + offset)))
+        steps = self.engine.moments(self.times[first:stop]) if first < stop else np.empty((2, 0))
         if start == first:
             return steps
         differences = self.formulation.spec.differences
@@ -214,3 +237,30 @@ class Fit:
     @cached_property
     def all_steps(self) -> Array:
         return self.one_step(0, self.nobs)
+
+    @cached_property
+    def pit(self) -> Array:
+        return self._predictable(self.engine.pit)
+
+    @cached_property
+    def log_scores(self) -> Array:
+        """The one-step log densities, which an exact likelihood's terms are."""
+        if not self.method.likelihood.exact:
+            return self._predictable(self.engine.log_densities)
+        terms = np.where(np.isnan(self.formulation.data.y), np.nan, self.terms)
+        return self._predictable(lambda times: terms[self.first :])
+
+    @cached_property
+    def terms(self) -> Array:
+        """Each value's term of the log-likelihood."""
+        if self.method.likelihood.criterion:
+            return np.full(self.nobs, np.nan)
+        total = Value(self.llf, self.llf_error)
+        return self.formulation.contributions(self.params, self.record, self.offset, total)
+
+    def _predictable(self, figures: Callable[[range], Array]) -> Array:
+        """Return a figure for each value, with NaN until the data have set the level."""
+        result = np.full(self.nobs, np.nan)
+        if times := self.times[self.first :]:
+            result[self.first :] = figures(times)
+        return result

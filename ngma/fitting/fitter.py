@@ -1,6 +1,7 @@
 """The three ways to make a `Fit`: estimate, evaluate at given parameters, or carry one over."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -11,12 +12,12 @@ from .. import _checks
 from .._checks import Array
 from .._warnings import Caution, ConvergenceWarning, MonteCarloWarning
 from ..estimation.estimate import estimate
-from ..estimation.request import Estimate, Request, Rival, Rivals
+from ..estimation.request import Deferred, Estimate, Request, Rival
 from ..estimation.standardize import NoVariation
 from ..estimation.threads import ALONE, Threads
 from ..inference.covariance import covariance
 from ..likelihoods import Point, Value, draws
-from .fit import Fit
+from .fit import Fit, Provenance
 from .formulation import Formulation, Record
 from .methods import Method
 from .unidentified import exact_fit, hold_unseen
@@ -51,35 +52,44 @@ def estimated(
         fit = dataclasses.replace(fit, cov_type=cov_type)
     if not (added := np.isnan(asked) & ~np.isnan(fixed)).any():
         return fit
-    retvals = fit.retvals | {"unidentified": np.array(fit.layout.names)[added].tolist()}
-    return dataclasses.replace(fit, retvals=retvals, cautions=cautions + fit.cautions)
+    names = tuple(itertools.compress(fit.layout.names, added))
+    return dataclasses.replace(fit, unidentified=names, cautions=cautions + fit.cautions)
 
 
 def evaluated(formulation: Formulation, params: Array, cov_type: str) -> Fit:
     split = formulation.layout.process(params).require_stationary().split
     found = Estimate([Rival(split, math.nan, params)], {}, [])
     method = formulation.method
-    method = method if formulation.spec.volatility.constant else formulation.resolved(method)
-    return _completed(formulation, method, found, params * np.nan, cov_type, {})
+    method = method if formulation.layout.gaussian else formulation.resolved(method)
+    fit = _completed(formulation, method, found, params * np.nan, cov_type, {})
+    return dataclasses.replace(fit, provenance=Provenance.GIVEN)
 
 
 def carried(fit: Fit, formulation: Formulation, history: Record) -> Fit:
-    """Return a fit's estimates and covariance on other data, which follow ``history``."""
+    """Return a fit's estimates, covariance and draws on other data, which follow ``history``."""
     llf, error, rival = math.nan, 0.0, fit.rivals[0]
     if not fit.method.likelihood.criterion:
         llf, error = formulation.point(
             fit.params, history.then(formulation.record(fit.params))
         ).value()
         for last in np.flatnonzero(~np.isnan(history.errors))[-1:]:
-            before = formulation.point(fit.params, history.until(last + 1)).value()
+            before = formulation.point(fit.params, history.during(0, last + 1)).value()
             llf, error = llf - before.llf, math.hypot(error, before.error)
         rival = rival._replace(value=llf)
-    retvals = {key: item for key, item in fit.retvals.items() if key != "latent"} | {
-        "carried": True
-    }
-    changes: dict[str, Any] = {"llf": llf, "llf_error": error, "history": history, "kept": {}}
+    draws = fit.earlier_draws
+    if fit.maximised and not fit.kept:
+        draws = Deferred([], lambda: fit.parameter_draws)
     return dataclasses.replace(
-        fit, formulation=formulation, rivals=[rival], retvals=retvals, **changes
+        fit,
+        formulation=formulation,
+        rivals=[rival],
+        llf=llf,
+        llf_error=error,
+        retvals={key: item for key, item in fit.retvals.items() if key != "latent"},
+        history=history,
+        kept={},
+        provenance=Provenance.CARRIED,
+        earlier_draws=draws,
     )
 
 
@@ -121,13 +131,13 @@ def _completed(
         cov, undefined = covariance(point, cov_type, fixed)
         best, cautions = (
             best._replace(value=value.llf),
-            [*cautions, *undefined, *doubts(point, value)],
+            [*cautions, *undefined, *likelihood_cautions(point, value)],
         )
         retvals = retvals | point.likelihood.report(point.process, point.x)
     return Fit(
         formulation,
         method,
-        Rivals(best, lambda: rivals[1:]),
+        Deferred([best], lambda: rivals[1:]),
         *value,
         fixed,
         cov,
@@ -138,7 +148,7 @@ def _completed(
     )
 
 
-def doubts(point: Point, value: Value) -> Iterator[Caution]:
+def likelihood_cautions(point: Point, value: Value) -> Iterator[Caution]:
     """Yield the reasons to distrust a log-likelihood."""
     process = point.process
     if value.error > draws.POOR_ERROR and math.isfinite(value.llf):

@@ -1,6 +1,7 @@
 """A model, as plain data: the series, the specification and the likelihood."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,11 +16,15 @@ from ..data.new_rows import future_regressors
 from ..data.regressors import Exog
 from ..estimation.climber import Climber
 from ..estimation.request import Request
-from ..inference.filtering import Predictor
-from ..likelihoods import Parameters, Point, Sample, Settings
+from ..likelihoods import Parameters, Point, Process, Sample, Settings, Value
+from ..prediction import Series, engine_for
 from . import limits
 from .methods import METHODS, Method
 from .specification import Specification
+
+# With leads a value depends on later shocks. Their scales matter down to this effect, and up to
+# this many.
+LATER_EFFECT, MAX_LATER = 0.05, 250
 
 
 class Outlook(NamedTuple):
@@ -34,24 +39,25 @@ class Outlook(NamedTuple):
 
 
 class Record(NamedTuple):
-    """Regression errors, and the scale's design at the same times."""
+    """Regression errors, with the scale's design and the mean's regressors, a column a time."""
 
     errors: Array
     scale_design: Array
+    regressors: Array
 
     def then(self, later: "Record") -> "Record":
         if not len(self.errors):
             return later
-        return Record(
-            np.r_[self.errors, later.errors], np.hstack([self.scale_design, later.scale_design])
-        )
+        return Record(*(np.hstack(pair) for pair in zip(self, later, strict=True)))
 
-    def until(self, stop: int) -> "Record":
-        return Record(self.errors[:stop], self.scale_design[:, :stop])
+    def during(self, start: int, stop: int | None = None) -> "Record":
+        return Record(*(part[..., start:stop].copy() for part in self))
 
     @classmethod
-    def blank(cls, count: int = 0, regressors: int = 0) -> "Record":
-        return cls(np.full(count, np.nan), np.zeros((regressors, count)))
+    def blank(cls, count: int = 0, data: Dataset | None = None) -> "Record":
+        """Return that many missing values, with zeros for the data's regressors."""
+        sizes = (data.scale.values.shape[1], data.regressors.values.shape[1]) if data else (0, 0)
+        return cls(np.full(count, np.nan), *(np.zeros((size, count)) for size in sizes))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -104,9 +110,7 @@ class Formulation:
         """
         if not method.likelihood.exact or method.guest:
             return method
-        if not self.spec.volatility.constant:
-            return METHODS["projected"]
-        return METHODS["gaussian"] if self.spec.dist.gaussian else method
+        return METHODS["gaussian" if self.layout.gaussian else self.spec.volatility.method]
 
     def fitted_by(self, method: Method, options: dict[str, Any]) -> "Formulation":
         """Return the formulation that a method fits: this one, or a sibling."""
@@ -118,13 +122,22 @@ class Formulation:
         return Formulation(self.data, spec, host, settings)
 
     def record(self, params: Array) -> Record:
-        return Record(self.data.y - self.mean(params), self.scale_design)
+        regressors = self.data.regressors.values[self.data.rows].T
+        return Record(self.data.y - self.mean(params), self.scale_design, regressors)
+
+    def series(self, process: Process, record: Record) -> Series:
+        arrays = record.errors, record.scale_design, self.spec.pattern
+        return Series(*arrays, process, self.settings.seed)
 
     def outlook(self, params: Array, start: int, stop: int, exog: Exog) -> Outlook:
-        """Return the mean from ``start`` to ``stop``, with ``exog`` for times after the sample."""
+        """Return the mean from ``start`` to ``stop``, with ``exog`` for times after the sample.
+
+        The scale's design runs on beyond ``stop``, if that matters and ``exog`` does.
+        """
         design, n, scale = self.design[start:stop], len(self.design), None
         if stop > n:
-            regressors, scale = future_regressors(self.data, exog, stop - n)
+            spare = self.rows_beyond(self.layout.process(params))
+            regressors, scale = future_regressors(self.data, exog, stop - n, spare)
             future = np.hstack([self.spec.trend_columns(n, stop), regressors])
             design = np.vstack([design, future[max(start - n, 0) :]])
         elif any(part is not None for part in exog):
@@ -134,6 +147,11 @@ class Formulation:
             )
         mean = design @ params[: self.layout.k_mean]
         return Outlook(mean, None if scale is None else scale.T, design)
+
+    def rows_beyond(self, process: Process) -> int:
+        """Return how many of the scale's regressors after a time bear on its value."""
+        later = math.ceil(min(process.memories(LATER_EFFECT)[1], MAX_LATER))
+        return later if self.data.scale.values.shape[1] else 0
 
     def mean(self, params: Array) -> Array:
         """Return the trend plus the regression, in the sample."""
@@ -153,7 +171,7 @@ class Formulation:
                 "as a scale."
             )
         _checks.real("sigma", values[self.layout.sigma_at], 0.0)
-        if not self.layout.volatility.constant:
+        if self.layout.volatility.terms:
             process = self.layout.process(values)
             process.volatility.suiting(process.dist).complete()
         return values
@@ -173,14 +191,19 @@ class Formulation:
             limits.check_length(0, sample.observed, terms)
         return point
 
-    def contributions(self, params: Array, record: Record) -> Array:
-        """Return each error's term of the log-likelihood."""
-        point, pattern = self.point(params, record), self.spec.pattern
-        if not point.likelihood.exact:
-            return np.r_[np.zeros(len(pattern) - 1), point.contributions()]
-        return Predictor(record.errors, pattern, point.process, self.settings.seed).terms_of(
-            point.value()
-        )
+    def contributions(
+        self, params: Array, record: Record, start: int = 0, total: Value | None = None
+    ) -> Array:
+        """Return the terms of ``total``, the log-likelihood of a record from ``start`` on."""
+        point = self.point(params, record)
+        total = total or point.value()
+        if point.likelihood.exact:
+            return engine_for(self.series(point.process, record)).terms(start, total)
+        terms = np.r_[np.zeros(self.spec.burn), point.contributions()][start:]
+        if start:
+            # New values revise the shocks before them, and the first takes that change.
+            terms[max(self.spec.burn - start, 0)] += total.llf - terms.sum()
+        return terms
 
     def request(self, method: Method, options: dict[str, Any], fixed: Array) -> Request:
         """Return the estimation problem, or say why it cannot be solved."""

@@ -19,10 +19,10 @@ from .._kernels.columns import Columns
 from .._warnings import BoundaryWarning, Caution, StandardErrorWarning
 from ..distributions import Distribution, Normal
 from ..distributions.moments import iid_scores, moments
-from ..likelihoods import TERMS, Point, Process, Sample
+from ..likelihoods import TERMS, Point, Process, Sample, edges
 from .information import assemble, fisher, invert, orthonormal_responses, response_products
+from .latents import latent_moments
 from .lost_information import remaining_information
-from .posterior import Posterior
 
 # Ten times a step of differencing.
 INSIDE = 1e-4
@@ -143,7 +143,7 @@ def _interior(point: Point, free: Mask) -> Interior:
         start += degree
     sums = np.zeros((0, len(free)))
     places = {name: at for at, name in enumerate(layout.names[layout.sigma_at :], start)}
-    for edge in () if process.volatility.constant else process.volatility.edges(point.shocks()[1]):
+    for edge in process.volatility.edges(lambda: point.shocks()[1]):
         affected = [places[name] for name in edge.names if name in places]
         if (free & interior)[affected].any():
             interior[affected] = edge.summed
@@ -214,9 +214,13 @@ def whitened(point: Point) -> Array:
 def _empirical(point: Point) -> tuple[Array, Array]:
     """Return the variance of the score and its negative slope, from the estimated shocks."""
     sample, process, free = point.likelihood.sample, point.process, point.layout.dist.free
-    posterior = Posterior(sample, process, point.likelihood.settings.seed)
-    first, _, _, last, _ = posterior.problem.rows
-    z = math.copysign(1.0, process.gain) * posterior.residuals()[first:last]
+    problem = sample.problem(
+        process.dist.kernel(), process.split, process.period, **edges.arguments(process)
+    )
+    x, seed = point.x[: problem.k_params], point.likelihood.settings.seed
+    latents = latent_moments(problem, process, x, seed, gaps=False)[0]
+    first, _, _, last, _ = problem.rows
+    z = math.copysign(1.0, process.gain) * problem.residuals(x, latents)[first:last]
     rows = list(whitened(point))
     for (term, backward), factor in process.present:
         lag, step = term.lag(process.period), -1 if backward else 1

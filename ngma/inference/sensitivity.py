@@ -19,6 +19,18 @@ EPISODE_SHARE = 0.025
 SHORTEST_EPISODE = 5
 # The odds of a weight of 0.95.
 SURE_ODDS = 19.0
+# The check's time is a rough fit to timings, which `benchmarks/verdicts.py cost` repeats. All its
+# climbs in one structure take this long for each row and coefficient, of which the scale and the
+# shapes count as so many.
+SECONDS_A_ROW, SHAPE_COEFFICIENTS = 8e-7, 5
+# Python's share of a climb is that of this many more rows, and of far more with constraints.
+OVERHEAD_ROWS, CONSTRAINED_ROWS = 200, 20_000
+# Each latent and regressor adds part of a pass over the rows, and a gap reaches only a few of them.
+PASSES_A_LATENT, PASSES_A_REGRESSOR, GAP_AS_LATENT = 0.25, 0.1, 0.1
+# The latents' least squares.
+ROWS_A_PAIR_OF_LATENTS = 10
+# With both AR and MA terms, roots can cancel near the circle, where climbs are this much longer.
+CANCELLING = 3
 
 
 class Candidate(NamedTuple):
@@ -42,17 +54,13 @@ class Episode(NamedTuple):
 def work(request: Request) -> float:
     """Return about how many seconds the check takes, without looking at a clock."""
     layout, sample = request.layout, request.sample
-    # Each latent costs about a pass over the rows, and Python's share of a constrained climb
-    # is that of this many more rows.
-    latents = layout.orders[1] + len(sample.gaps) / 10
-    rows = (
-        (len(sample.y) + 200) * (1 + latents / 4 + layout.k_mean / 10)
-        + latents**2 * 10
-        + 20_000 * constrained(layout, request.fixed)
-    )
-    # With both kinds of term, roots can cancel near the circle, where climbs are long.
-    rows *= 3 if all(layout.orders) else 1
-    return 8e-7 * len(request.allowed) * rows * (5 + sum(layout.degrees) + layout.k_mean)
+    latents = layout.orders[1] + GAP_AS_LATENT * len(sample.gaps)
+    passes = 1 + PASSES_A_LATENT * latents + PASSES_A_REGRESSOR * layout.k_mean
+    rows = (len(sample.y) + OVERHEAD_ROWS) * passes + ROWS_A_PAIR_OF_LATENTS * latents**2
+    rows += CONSTRAINED_ROWS * constrained(layout, request.fixed)
+    coefficients = SHAPE_COEFFICIENTS + sum(layout.degrees) + layout.k_mean
+    longer = CANCELLING if all(layout.orders) else 1
+    return SECONDS_A_ROW * rows * coefficients * longer * len(request.allowed)
 
 
 class Evidence:

@@ -18,8 +18,6 @@ from .information import specified
 
 MAX_BURN = 20_000_000
 MAX_NOBS = 10**9
-# Steps in which a volatility forgets its start: all but 1% of it at a persistence of 0.9977.
-VOLATILITY_BURN = 2000
 EXPLODED = 1e60
 
 
@@ -55,19 +53,17 @@ def stationary(
     a, b, c, d = process.filters
     (before, after), q = burn_in(process), len(c) + len(d) - 2
     count, volatility = before + q + nobs + after, process.volatility
-    extra = VOLATILITY_BURN if level is None and not volatility.constant else 0
-    z = shocks(extra + count)
-    if not volatility.constant:
-        variance = process.dist.var()
-        state = volatility.rest(variance if level is None else level, variance)[None]
-        scales = volatility.advance(state, z[None] / process.sigma, variance, True)[0]
-        if not scales.max() < EXPLODED:
-            raise ValueError(
-                f"the volatility must not explode; {volatility!r} does within {len(z)} steps. "
-                "Lower its coefficients."
-            )
-        times = np.arange(count) - before - q + len(b) - 1
-        z = (z * scales)[extra:] * volatility.known(scale_design, times)
+    extra = volatility.burn if level is None else 0
+    z, variance = shocks(extra + count), process.dist.var()
+    state = volatility.rest(variance if level is None else level, variance)
+    scales = volatility.advance(state, z[:, None] / process.sigma, variance, True)[:, 0]
+    if not scales.max() < EXPLODED:
+        raise ValueError(
+            f"the volatility must not explode; {volatility!r} does within {len(z)} steps. "
+            "Lower its coefficients."
+        )
+    times = np.arange(count) - before - q + len(b) - 1
+    z = (z * scales)[extra:] * volatility.known(scale_design, times)
     v = lfilter([process.gain], a, z)
     v = lfilter([1.0], b, v[::-1])[::-1][before : before + q + nobs]
     return np.convolve(v, np.convolve(c, d[::-1]), "valid")

@@ -75,7 +75,7 @@ class Likelihood:
     @classmethod
     def blind(cls, layout: Parameters) -> bool:
         """Test whether it cannot tell a root from its reciprocal."""
-        return layout.dist.gaussian and layout.volatility.constant and not cls.criterion
+        return layout.gaussian and not cls.criterion
 
     @classmethod
     def searching(cls, sample: Sample, layout: Parameters, settings: Settings) -> "Likelihood":

@@ -109,6 +109,13 @@ def arguments(
     }
 
 
+def slowest(plain: Array, seasonal: Array, period: int) -> tuple[complex, int]:
+    """Return the inverse root that a filter remembers longest, and its lag."""
+    roots = [(root, 1) for root in poly.inverse_roots(plain).tolist()]
+    roots += [(root, period) for root in poly.inverse_roots(seasonal).tolist()]
+    return max(roots, key=lambda pair: abs(pair[0]) ** (1 / pair[1]))
+
+
 def _end(plain: Array, seasonal: Array, period: int, shocks: Shocks, brief: bool) -> End:
     dist, order = shocks.dist, len(plain) + period * len(seasonal)
     if not order:
@@ -117,18 +124,16 @@ def _end(plain: Array, seasonal: Array, period: int, shocks: Shocks, brief: bool
     normal = Edge(NORMAL, math.sqrt(summary.clipped_variance))
     if dist.gaussian:
         return End(0, normal)
-    roots = [(root, 1) for root in poly.inverse_roots(plain).tolist()]
-    roots += [(root, period) for root in poly.inverse_roots(seasonal).tolist()]
-    root, lag = max(roots, key=lambda pair: abs(pair[0]) ** (1 / pair[1]))
+    (root, lag), single = slowest(plain, seasonal, period), len(plain) + len(seasonal) == 1
     ar = poly.multiply(plain, seasonal, period)
     # A quick filter's few latents are cheaper than a table, and exact in the gradient too.
     decay = power * math.log(abs(root) + 1e-99) / lag
     quick = dist.tail > 2 and decay * CHEAP < math.log(REMAINDER)
-    if quick and (brief or len(roots) == 1):
+    if quick and (brief or single):
         # On the steep shoulder of a light-tailed density, even a small normal part shows.
         count = math.log(REMAINDER) / decay * (2 if summary.clipped_kurtosis < 0 else 1)
         return End(max(math.ceil(count), order), normal)
-    if brief or len(roots) == 1:
+    if brief or single:
         return End(0, _tabulated(shocks, root, ar))
     length = 4 * max(MAX_EXTENSION, order)
     response = poly.impulse_response(np.ones(1), ar, length)

@@ -24,6 +24,19 @@ MOST_DIFFERENCED = 4096
 # At high order a climb could gain several units by fitting one draw, so reweighting may add no
 # more than this.
 LEEWAY = 0.5
+# The draws that a climb keeps: for one latent, for two, and for more. With over MANY_GAPS, the
+# blocks' errors average out and the middle figure serves.
+KEPT_FOR_ONE, KEPT_FOR_TWO, KEPT, MANY_GAPS = 32, 64, 128, 12
+# With more latents than FEW_LATENTS, few draws are effective, so SPARE times as many are made.
+FEW_LATENTS, SPARE = 4, 4
+# Draws are added until this share of those kept is effective, or the work is this share of a
+# final value's.
+EFFECTIVE_SHARE, CLIMB_WORK = 0.5, 1 / 16
+# Their number grows by GROWTH each time, or by its square if under this share are effective.
+GROWTH, STARVED = 4, 1 / 8
+# A latent that reaches this share of the series sits near a unit root, where its posterior moves
+# fast with the parameters, and the draws must move with it.
+FAR_REACHING = 0.6
 
 
 class Exact(Likelihood):
@@ -67,21 +80,23 @@ class Exact(Likelihood):
         carried: bool = False,
         effort: float = 1.0,
     ) -> Objective:
-        """Draw until half of ``count`` are effective, and keep ``count`` of them."""
-        latents = source.k_latent
-        usual = 32 if latents <= 1 else 64 if latents <= 2 or len(self.sample.gaps) > 12 else 128
+        """Draw until enough are effective, and keep the usual number times ``effort``."""
+        latents, thrift = source.k_latent, min(effort, 1) ** 2
+        few = latents <= 2 or len(self.sample.gaps) > MANY_GAPS
+        usual = KEPT_FOR_ONE if latents <= 1 else KEPT_FOR_TWO if few else KEPT
         count = max(int(effort * usual), draws.FEWEST)
-        drawn = count if latents <= 4 else 4 * count
+        drawn = count if latents <= FEW_LATENTS else SPARE * count
         while source.draw(x, self.settings.seed, 1, drawn)[0] > -math.inf:
-            effective, work = source.moments()[2], drawn * source.cost / min(effort, 1) ** 2
-            dear = drawn >= draws.POINTS * min(effort, 1) ** 2 or work > draws.MAX_WORK / 16
-            if effective >= 0.5 * count or dear:
+            effective, work = source.moments()[2], drawn * source.cost
+            dear = drawn >= thrift * draws.POINTS or work > thrift * CLIMB_WORK * draws.MAX_WORK
+            if effective >= EFFECTIVE_SHARE * count or dear:
                 source.freeze(count if drawn > count else 0, leeway)
-                far_reaching = source.reach > 0.6 * len(self.sample.y)
+                far_reaching = source.reach > FAR_REACHING * len(self.sample.y)
                 if latents and leeway and (carried or far_reaching):
                     source.carry(x)
                 return source
-            drawn = min(drawn * (4 if effective > count / 8 or effort < 1 else 16), draws.POINTS)
+            starved = effective <= STARVED * count and effort >= 1
+            drawn = min(drawn * GROWTH ** (1 + starved), draws.POINTS)
         return Callback(lambda x, smoothing: (math.nan, x), len(x))
 
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:

@@ -56,7 +56,7 @@ class Joint(Conditional):
             return x
         centre, variances = Columns(problem, 1e-6).least_squares(x)
         starts = [centre]
-        if not self.dist.log_concave and self.volatility.constant:
+        if not self.dist.log_concave and problem.scales is None:
             source = draws.sampler(problem, self.dist, 1e-6)
             source.draw(x, self.settings.seed, 1, 512)
             starts.append(source.moments()[0])

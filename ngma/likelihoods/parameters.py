@@ -39,6 +39,10 @@ class Parameters:
         shapes = (shape.with_variance() if narrowed else shape for shape in self.dist.free)
         return *shapes, *self.volatility.free
 
+    @property
+    def gaussian(self) -> bool:
+        return self.volatility.gaussian(self.dist)
+
     @cached_property
     def degrees(self) -> tuple[int, ...]:
         return tuple(max(lags, default=0) for lags in self.lags)

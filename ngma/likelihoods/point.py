@@ -47,8 +47,7 @@ class Point:
         steps = 1e-5 * np.maximum(np.abs(self.x), 1.0)
         design = self.likelihood.sample.design
         steps[: len(design)] = 1e-5 / np.maximum(np.abs(design).max(axis=1, initial=0.0), 1e-300)
-        if not self.process.volatility.constant:
-            steps[: len(design)] *= np.median(self.shocks()[1])
+        steps[: len(design)] *= self.process.volatility.typical(lambda: self.shocks()[1])
         # The scale's regressors come last, and may be in any units too.
         for j, row in enumerate(self.likelihood.sample.scale_design):
             if (name := self.process.volatility.terms[j].name) in self.layout.names:

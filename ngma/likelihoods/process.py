@@ -87,6 +87,17 @@ class Process:
         return [poly.memory(*factors, self.period, tolerance) for factors in self.by_filter]
 
     @property
+    def gaussian(self) -> bool:
+        """Whether the series is jointly normal, with shocks of constant scale."""
+        return self.volatility.gaussian(self.dist)
+
+    @property
+    def mode_shift(self) -> float:
+        """How far the series moves if its shocks are centred on their mode."""
+        ar, ma = self.polynomials
+        return self.dist.anchor[0] * self.sigma * ma.sum() / ar.sum()
+
+    @property
     def gain(self) -> float:
         """The ratio of ``e`` to the shock."""
         return gain(self.factors)

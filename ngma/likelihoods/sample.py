@@ -108,9 +108,10 @@ def fill(rows: Array, missing: Mask, pattern: Array) -> Array:
 def identified(missing: Mask, pattern: Array) -> bool:
     """Test whether the observed levels pin down everything that differencing removes."""
     lost = len(pattern) - 1
-    if len(missing) - missing.sum() < lost:
-        return False
-    edges = np.flatnonzero(np.r_[True, missing, True])
+    observed = len(missing) - int(np.count_nonzero(missing))
+    if observed < lost or lost <= 1:
+        return observed >= lost
+    edges = np.flatnonzero(np.concatenate([[True], missing, [True]]))
     if np.diff(edges).max() > lost:
         return True
     # Each column of the basis is a sequence that differences to zero.

@@ -99,7 +99,7 @@ class Model(GenericLikelihoodModel):
             spec.noncausal,
             spec.noninvertible,
         )
-        self.volatility = None if spec.volatility.constant else spec.volatility
+        self.volatility = spec.volatility.reported
         self.k_diff, self.k_seasonal_diff, self.seasonal_periods = spec.differences
         self.k_ar, self.k_ma, seasonal_ar, seasonal_ma = layout.degrees
         self.k_seasonal_ar, self.k_seasonal_ma = (
@@ -344,7 +344,7 @@ class Model(GenericLikelihoodModel):
         It is minus infinity if an AR root lies on the unit circle.
         """
         point = self._formulation.point(self._formulation.vector("params", params))
-        for caution in fitter.doubts(point, value := point.value()):
+        for caution in fitter.likelihood_cautions(point, value := point.value()):
             warn(*caution)
         return value.llf
 

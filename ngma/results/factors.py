@@ -23,7 +23,7 @@ def table(fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
 def shocks(fit: Fit) -> Array:
     """Return ``e``: the shocks rescaled, and moved by the number of leads."""
     _, b, _, d = fit.process.split.filter_orders(fit.layout.period)
-    z, times = fit.predictor.innovations(), np.arange(fit.offset, fit.offset + fit.nobs) + b - d
+    z, times = fit.posterior.innovations, np.arange(fit.offset, fit.offset + fit.nobs) + b - d
     known = (times >= 0) & (times < len(z))
     return np.where(known, fit.process.gain * z.take(times, mode="clip"), np.nan)
 

@@ -18,7 +18,7 @@ from ..likelihoods import difference, innovations_algorithm
 OFF_CENTRE, PLAINLY = 2.4, 4.0
 SKEWED = 0.3
 LONG_TAIL, OFF_TAIL = 1.5, 1.7
-TIED, OFF_TIES = 0.3, 1.4
+TIED_AT_CENTRE, OFF_TIES = 0.3, 1.4
 # Less than this share of a standard deviation is not worth a warning.
 MATERIAL = 0.1
 # A series ends on a rise if its record is in this last share of it, and it is still half as high.
@@ -27,7 +27,7 @@ RECENT = 0.1
 COLLAPSE = 0.15
 
 
-def doubts(fit: Fit, next_error: float | None) -> Iterator[str]:
+def forecast_warnings(fit: Fit, next_error: float | None) -> Iterator[str]:
     """Yield the messages; ``next_error`` is the forecast of the next regression error, if any."""
     dist, noncausal = fit.process.dist, fit.process.split.inside(1).noncausal
     if dist.tail <= 1:
@@ -50,12 +50,11 @@ def doubts(fit: Fit, next_error: float | None) -> Iterator[str]:
 
 def _bias(fit: Fit) -> float:
     """Return by how much the density's centre misses the one-step mean, or 0 if that is unclear."""
-    predictor, dist = fit.predictor, fit.process.dist
+    dist = fit.process.dist
     # After extend, the history still decides the forecasts.
     used = np.flatnonzero(~np.isnan(fit.record.errors))[fit.formulation.spec.burn :]
-    if not diagnostics.testable(
-        z := (predictor.innovations() / predictor.scales())[used] / fit.process.sigma
-    ):
+    scales = fit.posterior.scales(used)
+    if not diagnostics.testable(z := fit.posterior.innovations[used] / scales / fit.process.sigma):
         return 0.0
     error, (ar, ma) = z.std() / math.sqrt(len(z)), fit.process.polynomials
     # The sign of the series' response to a lasting shift in the shocks.
@@ -66,9 +65,9 @@ def _bias(fit: Fit) -> float:
     span = tuple(np.quantile(z, [0.05, 0.95]) + np.array([-1e-9, 1e-9]))
     centre = optimize.minimize_scalar(lambda c: -dist.logpdf(z - c).sum(), bounds=span).x
     miss = min(z.mean(), z.mean() - centre, key=abs)
-    tied = np.mean(np.abs(z - np.median(z)) < 0.01 * z.std()) > TIED
+    tied = np.mean(np.abs(z - np.median(z)) < 0.01 * z.std()) > TIED_AT_CENTRE
     # A wrong phase can hide in the shocks a skewness that the series shows.
-    series = sign * difference(predictor.levels, predictor.pattern)
+    series = sign * fit.series.changes
     skew = max(stats.skew(values) * np.sign(miss) for values in (z, series) if np.ptp(values))
     needed = (
         PLAINLY
@@ -81,11 +80,11 @@ def _bias(fit: Fit) -> float:
     )
     if abs(miss) < max(needed * error, MATERIAL * z.std()):
         return 0.0
-    return sign * miss * fit.process.scale * np.mean(predictor.scales())
+    return sign * miss * fit.process.scale * np.mean(scales)
 
 
 def _collapse(fit: Fit, next_error: float) -> Iterator[str]:
-    levels = fit.process.scale * fit.predictor.levels
+    levels = fit.process.scale * fit.series.levels
     values: Array = difference(np.r_[levels, next_error], fit.formulation.spec.pattern)
     if len(values) < 4:
         return

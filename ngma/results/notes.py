@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import polynomials as poly
-from ..fitting import Fit
+from ..fitting import Fit, Provenance
 from ..inference.covariance import DESCRIPTIONS, source
 from ..likelihoods import Process
 
@@ -37,17 +37,8 @@ def _basics(fit: Fit) -> Iterator[str]:
             "With tails this heavy they are too small in all but very long series; "
             "compare cov_type='oim' or bootstrap()."
         )
-    if volatility.constant:
-        flipped = not fit.process.split.minimum_phase
-        yield (
-            "sigma is the scale in f(z / sigma) / sigma. The shocks' variance"
-            f"{'' if flipped else ', which ARIMA calls sigma2,'} is {fit.innovation_variance:.5g}. "
-            "The tests use the estimated shocks."
-        )
-    else:
-        described = volatility.describe(fit.process.sigma, dist.var())
-        yield f"{described} The tests use the estimated shocks over their scales."
-    if fit.retvals.get("carried"):
+    yield volatility.describe(fit.process.sigma, dist.var(), fit.process.split.minimum_phase)
+    if fit.provenance is Provenance.CARRIED:
         yield "The estimates and their standard errors come from an earlier sample."
     if fit.held:
         yield f"Held fixed: {', '.join(fit.held)}."

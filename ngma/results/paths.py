@@ -11,11 +11,9 @@ from .. import _checks, polynomials as poly
 from .._checks import Array
 from ..data.regressors import Exog
 from ..fitting import Fit
-from ..inference.forecast import continued
 from ..inference.simulation import burn_in, stationary
-from .prediction import forecast
-
-MAX_SIMULATED = 10**8
+from ..prediction.dynamics import continued
+from .prediction import MAX_SIMULATED, forecast
 
 
 def simulate(
@@ -47,10 +45,10 @@ def simulate(
 def _simulated_errors(
     fit: Fit, start: int, steps: int, future: Array | None, count: int, rng: Any
 ) -> Array:
-    process, predictor = fit.process, fit.predictor
-    known = process.scale * predictor.levels[: predictor.burn]
+    process, series = fit.process, fit.series
+    known = process.scale * series.levels[: series.burn]
     if start + fit.offset > len(known):
-        return forecast(fit, start, steps, future).paths(count, rng)
+        return forecast(fit, start, steps, future).paths(count, rng).T
     design = fit.record.scale_design
     design = (design if future is None else np.hstack([design, future]))[:, len(known) :]
     fresh = [
@@ -59,12 +57,12 @@ def _simulated_errors(
             steps,
             lambda size: process.sigma * fit.process.dist.rvs(size, rng),
             design,
-            fit.level,
+            fit.posterior.level,
         )
         for _ in range(count)
     ]
     past = np.tile(known, (count, 1))
-    paths = np.hstack([past, continued(predictor.pattern, past, np.array(fresh))])
+    paths = np.hstack([past, continued(series.pattern, past, np.array(fresh))])
     return paths[:, start + fit.offset :][:, :steps]
 
 

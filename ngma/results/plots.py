@@ -103,11 +103,12 @@ def components(fit: Fit, parts: pd.DataFrame, fig: Any, figsize: Any) -> Any:
     return fig
 
 
-def densities(name: str, curves: dict[str, tuple[Array, Array]], ax: Any, figsize: Any) -> Any:
+def densities(name: str, x: Array, curves: dict[str, Array], ax: Any, figsize: Any) -> Any:
     ax = _axes(ax, figsize or (7, 4.2))
-    for label, (x, heights) in curves.items():
+    for label, heights in curves.items():
         ax.plot(x, heights, label=label)
     ax.set(title=f"Predictive density of {_text(name)}", xlabel=_text(name), ylim=(0, None))
+    ax.margins(x=0)
     ax.legend()
     return ax.figure
 

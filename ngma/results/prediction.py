@@ -1,8 +1,9 @@
 """Predictions in and beyond the sample, and the object that holds them."""
 
 import numbers
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,20 +14,22 @@ from .._checks import Array
 from .._warnings import ForecastWarning, MonteCarloWarning, warn
 from ..data.regressors import Exog
 from ..distributions import Normal
-from ..fitting import Fit, uncertain
+from ..fitting import Fit, parameter_draws
 from ..fitting.formulation import Outlook
-from ..inference.averaged import Averaged, Predictive
-from ..inference.filtering import ONE_STEP_DRAWS, Predictor
-from ..inference.laws import PROBABILITIES, Laws
-from ..likelihoods import POOR_ERROR
+from ..prediction import Predictive
+from ..prediction.density import PROBABILITIES, Densities
+from ..prediction.particles import ONE_STEP_DRAWS
+from ..prediction.predictive import Mixture
 from . import plots, saved
-from .misleading import doubts
+from .misleading import forecast_warnings
 
 MAX_STEPS = 10_000
+# Paths may hold this many values, from their origin on: 0.8 GB, and a few times that on the way.
+MAX_SIMULATED = 10**8
 # Simulated quantiles rest on 16,384 paths, too few for tails rarer than this.
 RAREST = 5e-4
-# Each time scored holds some 750 quantiles.
-SCORED_AT_ONCE = 2000
+# With fewer effective draws than this, a forecast's mean is uncertain by a tenth of its spread.
+FEWEST_DRAWS = 100
 
 
 class PredictionResults:
@@ -69,7 +72,9 @@ class PredictionResults:
         self._fit, self._start, self._origin, self._level = fit, start, origin, level
         self._forecast: Predictive | None = None
         if design is not None:
-            self._forecast = uncertain.forecast(fit, len(times), Outlook(level, future, design))
+            self._forecast = parameter_draws.forecast(
+                fit, len(times), Outlook(level, future, design)
+            )
         elif origin < stop:
             self._forecast = forecast(fit, origin, stop - origin, future)
         parts = [fit.one_step(start, origin)] if start < origin else []
@@ -87,7 +92,7 @@ class PredictionResults:
     def _announced_mean(self) -> Array:
         """The means, with any warnings the first time that they are read."""
         at_end = self._origin == self._fit.nobs
-        for message in doubts(
+        for message in forecast_warnings(
             self._fit, self._forecast.mean[0] if self._forecast and at_end else None
         ):
             warn(ForecastWarning, message)
@@ -100,7 +105,7 @@ class PredictionResults:
         spread = np.outer(Normal().ppf(probabilities), self._variance[:early] ** 0.5)
         parts = [(self._mean - self._level)[:early] + spread]
         if times := range(self._start + early + offset, self._origin + offset):
-            parts.append(fit.forecaster.one_step_quantiles(times, probabilities))
+            parts.append(fit.engine.quantiles(times, probabilities))
         parts += [self._forecast.quantiles(probabilities)] if self._forecast else []
         return self._level + np.hstack(parts)[:, -len(self._level) :]
 
@@ -131,12 +136,13 @@ class PredictionResults:
         return self._series(self._mean / np.sqrt(self._variance), "tvalues")
 
     @cached_property
-    def _laws(self) -> Laws:
+    def _densities(self) -> Densities:
         one_step = self._start < self._origin
         effective = ONE_STEP_DRAWS if one_step or not self._forecast else self._forecast.effective
-        return Laws(self._quantiles(PROBABILITIES), self._fit.process.dist, effective)
+        return Densities(self._quantiles(PROBABILITIES), self._fit.process.dist, effective)
 
-    def _points(self, x: ArrayLike) -> Array:
+    def _at(self, x: ArrayLike, name: str, figure: Callable[[Array], Array]) -> Any:
+        """Return a figure for each time, or a row of them for each row of ``x``."""
         if isinstance(x, pd.Series) and self._labelled:
             if len(absent := self.row_labels.difference(x.index)):
                 raise ValueError(
@@ -144,15 +150,20 @@ class PredictionResults:
                     "by position, pass x.to_numpy()."
                 )
             x = x.reindex(self.row_labels)
-        points = np.asarray(x, dtype=float)
-        if points.shape not in ((), self._level.shape):
+        points, count = np.asarray(x, dtype=float), len(self._level)
+        grid = points.ndim == 2 and points.shape[1] in (1, count)
+        if not grid and points.shape not in ((), (count,)):
             raise ValueError(
-                f"x must be one number, or one for each of the {len(self._level)} times; got "
-                f"{x!r}. For many values, call this once for each."
+                f"x must be one number, one for each of the {count} times, or rows of either; got "
+                f"the shape {points.shape}. For a grid of values, pass a column: x[:, None]."
             )
         if np.isnan(points).any():
             raise ValueError(f"x must have no NaN; got {x!r}. Fill the gaps with any number.")
-        return points
+        if not grid:
+            return self._series(figure(points), name)
+        table = np.reshape([figure(row) for row in points], (len(points), count))
+        index = points[:, 0] if points.shape[1] == 1 else None
+        return pd.DataFrame(table, index, self.row_labels) if self._labelled else table
 
     @property
     def median(self) -> Any:
@@ -162,15 +173,49 @@ class PredictionResults:
     def cdf(self, x: ArrayLike) -> Any:
         """Return each time's probability of a level at or below ``x``: the odds of a fall.
 
-        ``x`` is one number, or one for each time; a Series is matched by its labels. The result is
-        smooth in ``x`` and the same on every call. Where it is simulated it is good to about
-        0.005, so not for rarer events; with several leads and very heavy tails, to about 0.05.
+        The result is smooth in ``x``, and the same on every call. Where it is simulated it is good
+        to about 0.005, or 0.015 with several leads, so not for rarer events.
+
+        Parameters
+        ----------
+        x : float or array_like
+            One number, or one for each time; a Series is matched by its labels. A column of
+            values, ``grid[:, None]``, gives a row for each value and a column for each time.
+
+        Examples
+        --------
+        >>> import ngma, numpy as np
+        >>> forecast = ngma.NGMA(ngma.simulate(200, ma=[2.0], seed=0)).fit().get_forecast(3)
+        >>> forecast.cdf(0.0).shape, forecast.cdf(np.linspace(-5, 5, 11)[:, None]).shape
+        ((3,), (11, 3))
         """
-        return self._series(self._laws.cdf(self._points(x)), "cdf")
+        return self._at(x, "cdf", self._densities.cdf)
 
     def pdf(self, x: ArrayLike) -> Any:
-        """Return each time's density at ``x``, which is the slope of `cdf`."""
-        return self._series(np.exp(self._laws.logpdf(self._points(x))), "pdf")
+        """Return each time's density at ``x``, which is the slope of `cdf`; ``x`` is as there."""
+        return self._at(x, "pdf", lambda row: np.exp(self._densities.logpdf(row)))
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """Return the log of `pdf`, which at the outcome is the log score.
+
+        Where it is simulated, its tails beyond a probability of 0.001 are an extrapolation.
+        """
+        return self._at(x, "logpdf", self._densities.logpdf)
+
+    def crps(self, x: ArrayLike) -> Any:
+        """Return each time's continuous ranked probability score for the outcome ``x``.
+
+        It is the integral of ``(cdf(y) - [x <= y]) ** 2`` over ``y``, in the data's units, and
+        lower is better. ``x`` is as in `cdf`.
+
+        Examples
+        --------
+        >>> import ngma
+        >>> y = ngma.simulate(203, ma=[2.0], seed=0)
+        >>> ngma.NGMA(y[:200]).fit().get_forecast(3).crps(y[200:]).shape
+        (3,)
+        """
+        return self._at(x, "crps", self._densities.crps)
 
     def plot_density(self, steps: Any = None, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the density at some steps, counted from 1, and return the matplotlib figure.
@@ -179,14 +224,10 @@ class PredictionResults:
         """
         count = len(self._level)
         steps = sorted({1, (count + 1) // 2, count}) if steps is None else np.atleast_1d(steps)
-        curves = {}
-        for step in (_checks.integer("steps", step, 1, count) for step in steps):
-            quantiles = self._laws.quantiles[:, step - 1]
-            body = quantiles[np.abs(PROBABILITIES - 0.5) < 0.48]
-            x = np.union1d(body, np.linspace(body[0], body[-1], 400))
-            law = Laws(quantiles[:, None], self._laws.dist, self._laws.effective)
-            curves[f"step {step}"] = x, np.exp([law.logpdf(point)[0] for point in x])
-        return plots.densities(self._name, curves, ax, figsize)
+        columns = [_checks.integer("steps", step, 1, count) - 1 for step in steps]
+        x, heights = self._densities.curves(columns)
+        curves = {f"step {step}": row for step, row in zip(steps, heights, strict=True)}
+        return plots.densities(self._name, x, curves, ax, figsize)
 
     def t_test(self, value: ArrayLike = 0, alternative: str = "two-sided") -> tuple[Any, Any]:
         """Return ARIMA's z statistics against ``value``, and their normal p-values."""
@@ -204,8 +245,7 @@ class PredictionResults:
         """Return predictive quantiles, a row for each time and a column for each probability."""
         levels = _checks.vector("probabilities", probabilities)
         rarest = min(min(_checks.real("probabilities", p, 0, 1), 1 - p) for p in levels)
-        exact = self._fit.process.dist.gaussian and self._fit.layout.volatility.constant
-        exact = exact and not isinstance(self._forecast, Averaged)
+        exact = self._fit.process.gaussian and not isinstance(self._forecast, Mixture)
         if not exact and rarest < RAREST * (1 - 1e-9):
             warn(
                 MonteCarloWarning,
@@ -252,9 +292,15 @@ class PredictionResults:
                 "draws need predictions from one origin; these include one-step predictions. "
                 "Use get_forecast, or pass dynamic=True."
             )
-        size = _checks.integer("size", size, 1, max(10**8 // len(self._mean), 1))
-        paths = self._forecast.paths(size, _checks.generator(seed))[:, -len(self._level) :]
-        return self._frame((self._level + paths).T, None)
+        size, steps = _checks.integer("size", size, 1), len(self._forecast.mean)
+        if size * steps > MAX_SIMULATED:
+            raise ValueError(
+                f"paths may hold {MAX_SIMULATED:.0e} values in all, counted from the forecast's "
+                f"origin; got size={size} for {steps} steps. Draw at most "
+                f"{MAX_SIMULATED // steps} at a time, each time with another seed."
+            )
+        paths = self._forecast.paths(size, _checks.generator(seed))[-len(self._level) :]
+        return self._frame(self._level[:, None] + paths, None)
 
 
 saved.PARTS["prediction"] = PredictionResults
@@ -271,20 +317,32 @@ def _predicted(
         )
     _checks.integer("the number of steps forecast", max(times.stop - origin, 1), 1, MAX_STEPS)
     mean, future, design = fit.formulation.outlook(fit.params, times.start, times.stop, exog)
+    _check_later_rows(fit, times.stop - fit.nobs, future)
     if labels is None and data.all_labels is not None:
         labels = data.timeline.span(times.start, times.stop)
     labelled, design_if_used = data.labelled or index is not None, design if averaged else None
     return PredictionResults(fit, times, origin, labels, labelled, mean, future, design_if_used)
 
 
+def _check_later_rows(fit: Fit, steps: int, future: Array | None) -> None:
+    needed = steps + fit.formulation.rows_beyond(fit.process)
+    if future is not None and future.shape[1] < needed:
+        warn(
+            ForecastWarning,
+            "With leads, a forecast depends on the scales of later shocks, so it needs the "
+            f"scale's regressors for {needed} times; got {future.shape[1]}. The last row was "
+            "repeated, which can make the last intervals far too wide or narrow. Pass those rows.",
+        )
+
+
 def forecast(fit: Fit, origin: int, steps: int, future: Array | None) -> Predictive:
     _checks.integer("the number of steps forecast", steps, 1, MAX_STEPS)
-    found = fit.forecaster.forecast(origin + fit.offset, steps, future)
-    if found.error > POOR_ERROR:
+    found = fit.engine.forecast(origin + fit.offset, steps, future)
+    if found.effective < FEWEST_DRAWS:
         warn(
             MonteCarloWarning,
-            "The forecast rests on few effective draws (log-likelihood error "
-            f"{found.error:.2f}). Refit with another seed to see it move.",
+            f"The forecast rests on only {found.effective:.0f} effective draws. Refit with another "
+            "seed to see it move.",
         )
     return found
 
@@ -321,30 +379,8 @@ def interpolation(fit: Fit) -> pd.DataFrame:
     series = fit.formulation.data
     gaps = np.flatnonzero(np.isnan(series.y))
     mean = se = np.empty(0)
-    if len(gaps) and isinstance(fit.predictor, Predictor):
-        mean, se = (part[-len(gaps) :] for part in fit.predictor.interpolation())
+    if len(gaps):
+        mean, se = (part[-len(gaps) :] for part in fit.posterior.interpolation())
         mean = mean + fit.formulation.mean(fit.params)[gaps]
     labels = series.timeline.span(0, fit.nobs)[gaps]
     return pd.DataFrame({"mean": mean, "mean_se": se}, labels)
-
-
-class Scores(NamedTuple):
-    """Each value's one-step probability integral transform and log density."""
-
-    pit: Array
-    logs: Array
-
-
-def scores(fit: Fit) -> Scores:
-    """Return them, with NaN at gaps and until the data have set the level."""
-    result, errors = Scores(*np.full((2, fit.nobs), np.nan)), fit.record.errors
-    for start in range(fit.first, fit.nobs, SCORED_AT_ONCE):
-        times = range(start + fit.offset, min(start + SCORED_AT_ONCE, fit.nobs) + fit.offset)
-        laws = Laws(
-            fit.forecaster.one_step_quantiles(times, PROBABILITIES),
-            fit.process.dist,
-            ONE_STEP_DRAWS,
-        )
-        observed, part = errors[times.start : times.stop], slice(start, start + len(times))
-        result.pit[part], result.logs[part] = laws.cdf(observed), laws.logpdf(observed)
-    return result

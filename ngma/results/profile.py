@@ -90,7 +90,7 @@ def profile(
 ) -> Profile:
     names = fit.layout.names
     at = names.index(_checks.choice("name", name, [n for n in names if n not in fit.held]))
-    if fit.method.likelihood.criterion or not fit.options or fit.retvals.get("carried"):
+    if not fit.maximised:
         raise ValueError(
             "a profile needs a likelihood that was maximised on these data; these results "
             "come from filter, from other data or from the kurtosis baseline. Call fit first."

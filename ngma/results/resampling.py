@@ -127,7 +127,12 @@ def replicator_of(source: Fit, request: Request, shocks: str, seed: int) -> Repl
         if source.process.dist.tail > 1 and not source.formulation.spec.powers:
             pool = pool - pool.mean()
     return Replicator(
-        request, source.layout, source.params, pool, _checks.integer("seed", seed), source.level
+        request,
+        source.layout,
+        source.params,
+        pool,
+        _checks.integer("seed", seed),
+        source.posterior.level,
     )
 
 

@@ -17,7 +17,7 @@ from .._warnings import ForecastWarning, warn
 from ..data import new_rows
 from ..data.regressors import Exog
 from ..distributions import Distribution
-from ..fitting import CRITERIA, Fit, Formulation, Record, fitter
+from ..fitting import CRITERIA, Fit, Formulation, Provenance, Record, fitter
 from ..inference import diagnostics
 from ..inference.covariance import DESCRIPTIONS
 from ..likelihoods import TERMS
@@ -100,7 +100,12 @@ class NGMAResults(LikelihoodModelResults):
         # Only the layer above can make a model like this one, so it hands down model_for.
         super().__init__(model, fit.params.copy(), fit.cov.copy())
         self._fit, self._model_for = fit, model_for
-        self.method, self.llf_error, self.mle_retvals = fit.method.name, fit.llf_error, fit.retvals
+        self.method, self.llf_error = fit.method.name, fit.llf_error
+        flags = {
+            "carried": fit.provenance is Provenance.CARRIED,
+            "unidentified": [*fit.unidentified],
+        }
+        self.mle_retvals = fit.retvals | {key: value for key, value in flags.items() if value}
         self.mle_settings = {"optimizer": "bfgs", "method": self.method, **fit.options}
         self.cov_type, self.cov_params_default = fit.cov_type, fit.cov.copy()
         self.cov_kwds = {"description": DESCRIPTIONS[fit.cov_type]}
@@ -194,8 +199,7 @@ class NGMAResults(LikelihoodModelResults):
     @property
     def volatility(self) -> Any:
         """The `GARCH` or `ScaleRegression` with its estimated terms; None for a constant scale."""
-        volatility = self._fit.process.volatility
-        return None if volatility.constant else volatility
+        return self._fit.process.volatility.reported
 
     @property
     def innovation_variance(self) -> float:
@@ -278,8 +282,7 @@ class NGMAResults(LikelihoodModelResults):
 
         One row is ``chosen``. A ``note`` says why a model was ruled out, whatever its criteria.
         """
-        rows = self._fit.retvals.get("candidates")
-        return rows and pd.DataFrame(rows)
+        return pd.DataFrame(list(rows)) if (rows := self._fit.candidates) else None
 
     @property
     def factors(self) -> pd.DataFrame:
@@ -411,7 +414,7 @@ class NGMAResults(LikelihoodModelResults):
     @property
     def fittedvalues(self) -> Array:
         """The best mean-square prediction of each value from those before it."""
-        for message in misleading.doubts(self._fit, None):
+        for message in misleading.forecast_warnings(self._fit, None):
             warn(ForecastWarning, message)
         return self._fit.all_steps[0] + self._fit.formulation.mean(self._fit.params)
 
@@ -450,17 +453,10 @@ class NGMAResults(LikelihoodModelResults):
         """The mean absolute one-step error."""
         return float(np.nanmean(np.abs(self.resid)))
 
-    @cached_property
+    @property
     def llf_obs(self) -> Array:
         """Each observation's term of `llf`; zero at gaps and where differencing starts."""
-        fit = self._fit
-        if fit.method.likelihood.criterion:
-            return np.full(self.nobs, np.nan)
-        return fit.formulation.contributions(fit.params, fit.record)[fit.offset :]
-
-    @cached_property
-    def _scores(self) -> prediction.Scores:
-        return prediction.scores(self._fit)
+        return self._fit.terms.copy()
 
     @property
     def pit(self) -> Array:
@@ -468,7 +464,7 @@ class NGMAResults(LikelihoodModelResults):
 
         It is NaN at gaps and where differencing starts.
         """
-        return self._scores.pit.copy()
+        return self._fit.pit.copy()
 
     @property
     def log_scores(self) -> Array:
@@ -476,14 +472,7 @@ class NGMAResults(LikelihoodModelResults):
 
         Unlike `llf_obs`, it means the same for every method and volatility.
         """
-        fit = self._fit
-        if fit.method.likelihood.exact:
-            return np.where(
-                np.isnan(fit.formulation.data.y) | (np.arange(fit.nobs) < fit.first),
-                np.nan,
-                self.llf_obs,
-            )
-        return self._scores.logs.copy()
+        return self._fit.log_scores.copy()
 
     def get_prediction(
         self,
@@ -511,6 +500,7 @@ class NGMAResults(LikelihoodModelResults):
             a formula model takes the variables that its formula uses.
         scale_exog : array_like, optional
             The same for a `ScaleRegression`. A formula for the scale can read ``exog`` instead.
+            With leads, later shocks matter too, so add rows beyond the last time predicted.
 
         Returns
         -------
@@ -538,8 +528,8 @@ class NGMAResults(LikelihoodModelResults):
         parameter_uncertainty : bool
             Average over the posterior of the parameters, over the `structures`, and over the
             Gaussian fit of the same orders, each by its likelihood. On short series the intervals
-            are then wider and cover as they should, and the means are safer. After ``append``,
-            ``extend`` or ``apply`` without a refit, the draws follow ``cov_params``.
+            are then wider and cover as they should, and the means are safer. ``append``, ``extend``
+            and ``apply`` keep the same draws. After ``filter`` they follow ``cov_params``.
 
         Returns
         -------
@@ -695,7 +685,7 @@ class NGMAResults(LikelihoodModelResults):
             old.spec, trend_offset=old.spec.trend_offset + self.nobs + between
         )
         return self._moved(
-            self._fit.recent.then(Record.blank(between, len(old.scale_design))),
+            self._fit.recent.then(Record.blank(between, old.data)),
             False,
             None,
             data=data,
@@ -712,7 +702,7 @@ class NGMAResults(LikelihoodModelResults):
             return NGMAResultsWrapper(NGMAResults(model, carried, self._model_for))
         options = {**fit.options, "method": self.method, "cov_type": self.cov_type}
         # New data may identify what the old did not.
-        held = {k: v for k, v in fit.held.items() if k not in fit.retvals.get("unidentified", ())}
+        held = {k: v for k, v in fit.held.items() if k not in fit.unidentified}
         return model.fit_constrained(
             held, **options | {"start_params": fit.params, **(fit_kwargs or {})}
         )
@@ -876,11 +866,11 @@ class NGMAResults(LikelihoodModelResults):
         kept = fit.kept or {"asd": self.asd, **summary.from_the_data(fit)}
         formulation = dataclasses.replace(old, data=old.data.emptied())
         # Only the history's effect on the number of observations is still needed.
-        history = Record.blank(min(fit.offset, old.spec.burn), old.data.scale.values.shape[1])
-        self._fit = dataclasses.replace(fit, formulation=formulation, kept=kept, history=history)
+        history = Record.blank(min(fit.offset, old.spec.burn), old.data)
+        self._fit = dataclasses.replace(
+            fit, formulation=formulation, kept=kept, history=history, earlier_draws=None
+        )
         self.model = self._model_for(self.model, formulation)
-        for name in "llf_obs", "_scores":
-            self.__dict__.pop(name, None)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save the results to a path or a binary file, for `load`.

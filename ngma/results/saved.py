@@ -20,18 +20,30 @@ from ..data.formula import Formula, restored_names
 from ..data.regressors import Regressors
 from ..distributions import FAMILIES, Distribution, Frozen
 from ..estimation.request import Rival
-from ..fitting import METHODS, Fit, Formulation, Method, Record, Specification
+from ..fitting import METHODS, Fit, Formulation, Method, Provenance, Record, Specification
+from ..fitting.parameter_draws import Alternative, Draws, GaussianOrders
 from ..likelihoods import Settings
 from ..volatility import KINDS, Volatility
 from .encoding import decode, encode
 from .verdict import unchecked
 
-FORMAT = 2
+FORMAT = 3
 # Each thing that is saved with its fit adds its maker.
 PARTS: dict[str, Callable[..., Any]] = {}
 # The fields of a Formula and of a Fit that are saved as they are.
 _FORMULA = "text", "frame", "intercept", "totals", "history", "terms"
-_FIT = "fixed", "cov", "cov_type", "llf", "llf_error", "retvals", "options", "kept"
+_FIT = (
+    "fixed",
+    "cov",
+    "cov_type",
+    "llf",
+    "llf_error",
+    "retvals",
+    "options",
+    "kept",
+    "unidentified",
+    "candidates",
+)
 
 
 def _dist_state(dist: Distribution) -> dict[str, Any]:
@@ -104,10 +116,12 @@ def model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
 
 def fit_state(fit: Fit) -> dict[str, Any]:
     """Return what results add to their model's saved form."""
-    described = {name: getattr(fit, name) for name in ("params", *_FIT)} | {
+    described: dict[str, Any] = {name: getattr(fit, name) for name in ("params", *_FIT)} | {
         "method": fit.method.name,
-        "history": fit.history.errors,
-        "scale_history": fit.history.scale_design,
+        "history": list(fit.history),
+        "provenance": fit.provenance.value,
+        "alternatives": [[list(orders), *rest] for orders, *rest in fit.alternatives],
+        "earlier_draws": [[o and list(o), *rest] for o, *rest in fit.earlier_draws or ()],
         "structures": [[*r.split.inside(fit.layout.period), r.value, r.params] for r in fit.rivals],
         "cautions": [[caution.category.__name__, caution.message] for caution in fit.cautions],
     }
@@ -124,6 +138,8 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     state = state | {part: decode(state[part]) for part in ("model", "results")}
     if state["format"] < 2:
         _add_volatility(state["model"], state["results"])
+    if state["format"] < 3 and state["results"] is not None:
+        _add_provenance(state["model"], state["results"])
     return state
 
 
@@ -139,6 +155,24 @@ def _add_volatility(model: dict[str, Any], results: dict[str, Any] | None) -> No
         kept |= {"lags": 1, "first_lag": kept["tests"][:2], "weights": None, "verdict": None}
         if len(results["structures"]) > 1:
             kept["verdict"] = unchecked("The data were removed: refit, and call sensitivity().")
+
+
+def _add_provenance(model: dict[str, Any], results: dict[str, Any]) -> None:
+    """Format 2 kept these among the search's report, and had no draws or past regressors.
+
+    With those regressors at zero, their coefficients' draws move only the later values.
+    """
+    report, errors = results["retvals"], results["history"]
+    own = Provenance.ESTIMATED if "converged" in report else Provenance.GIVEN
+    results["provenance"] = (Provenance.CARRIED if report.pop("carried", False) else own).value
+    results["unidentified"] = tuple(report.pop("unidentified", ()))
+    results["candidates"] = tuple(report.pop("candidates", ()))
+    results["alternatives"] = [
+        [[other["spec"][name] for name in GaussianOrders._fields], other["params"], other["behind"]]
+        for other in report.pop("runners_up", ())
+    ]
+    regressors = np.zeros((model["exog"].shape[1], len(errors)))
+    results |= {"history": [errors, results["scale_history"], regressors], "earlier_draws": []}
 
 
 def formulation(state: dict[str, Any], method: Method) -> Formulation:
@@ -172,7 +206,17 @@ def fit(state: dict[str, Any], model: Formulation) -> Fit:
         _warnings.Caution(getattr(_warnings, name), text) for name, text in saved["cautions"]
     ]
     fields = {name: saved[name] for name in _FIT}
-    fields["history"] = Record(saved["history"], saved["scale_history"])
+    fields |= {
+        "history": Record(*saved["history"]),
+        "provenance": Provenance(saved["provenance"]),
+        "alternatives": tuple(
+            Alternative(GaussianOrders(*orders), *rest) for orders, *rest in saved["alternatives"]
+        ),
+        "earlier_draws": [
+            Draws(o and GaussianOrders(*o), *rest) for o, *rest in saved["earlier_draws"]
+        ]
+        or None,
+    }
     return Fit(model, METHODS[saved["method"]], rivals, cautions=cautions, **fields)
 
 

@@ -96,7 +96,7 @@ def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:
         ("", f"to {last}"),
         ("Covariance Type:", source(fit.cov_type, fit.process)),
         ("Density:", layout.dist.label),
-        *[("Volatility:", layout.volatility.label)] * (not layout.volatility.constant),
+        *[("Volatility:", layout.volatility.label)] * bool(layout.volatility.reported),
         ("Method:", fit.method.name),
     ]
     right = [

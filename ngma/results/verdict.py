@@ -28,7 +28,7 @@ PLAIN_GAIN = 4.6
 ONE_EPISODE = 2 / 3
 MOST_LISTED = 5
 # Data are not continuous if one value holds this share of them.
-TIED = 0.2
+DISCRETE_SHARE = 0.2
 # A summary runs the check if it should take under this many seconds.
 AFFORDABLE = 3.0
 
@@ -42,7 +42,7 @@ def checked(fit: Fit) -> dict[str, Any]:
     """Return the summary's ``verdict`` and checked ``weights``, either of which may be None."""
     if len(fit.rivals) < 2 or fit.method.likelihood.criterion:
         return {"verdict": None, "weights": None}
-    if "evidence" not in vars(fit) and work(fit.open_request()) > AFFORDABLE:
+    if work(fit.open_request()) > AFFORDABLE:
         return {
             "verdict": unchecked(
                 "The check would take more than a few seconds: call sensitivity()."
@@ -70,12 +70,12 @@ def verdict(fit: Fit) -> Verdict:
     leader, name = next(iter(weights)), in_words(fit.layout, own)
     averaged = "averaged over heavy, light and skewed densities with constant and changing scale"
     found = f"{averaged}, this structure ({name}) has a weight of {weights.get(own, 0.0):.3f}."
-    doubts = list(_doubts(fit, weights[leader] >= SURE))
+    caveats = list(_caveats(fit, weights[leader] >= SURE))
     if weights.get(own, 0.0) >= SURE:
         return Verdict(
-            not doubts, " ".join(["Not settled:" if doubts else "Settled:", found, *doubts])
+            not caveats, " ".join(["Not settled:" if caveats else "Settled:", found, *caveats])
         )
-    reasons = doubts + list(_reasons(fit))
+    reasons = caveats + list(_reasons(fit))
     if leader != own and weights[leader] >= SURE:
         model = fit.evidence.best(leader).refitter.model
         reasons.append(
@@ -107,12 +107,12 @@ def _whiteness(z: Array, lags: int, period: int, fitted: int) -> float:
     return float(diagnostics.serial_correlation(z, lags, period, fitted=fitted)[1, -1])
 
 
-def _doubts(fit: Fit, sure: bool) -> Iterator[str]:
+def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
     """Yield what would undermine even a large weight."""
     evidence, layout = fit.evidence, fit.layout
     z, fitted, best = evidence.shocks, layout.sigma_at - layout.k_mean, evidence.candidates[0]
     y = fit.formulation.sample.y
-    if (tied := np.unique(y, return_counts=True)[1].max()) > max(TIED * len(y), 5):
+    if (tied := np.unique(y, return_counts=True)[1].max()) > max(DISCRETE_SHARE * len(y), 5):
         yield (
             f"{tied} of the {len(y)} values are equal, which no continuous density describes, so "
             "the weights mean little."

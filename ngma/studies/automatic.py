@@ -10,14 +10,15 @@ import numpy as np
 from .. import _checks, _parallel
 from .._warnings import Caution, IdentificationWarning, warn
 from ..fitting import Fit, Formulation, fitter, methods
+from ..fitting.parameter_draws import Alternative, GaussianOrders
 from ..fitting.specification import MAX_DEGREE, MAX_DIFFERENCES, MAX_SEASONAL_ORDER
 from ..fitting.unidentified import NOMINAL_SIGMA
 from ..likelihoods import identified
 from ..models import NGARIMA
 from ..models.base import formulation_of, results_of
 from . import differences, stepwise
-from .departures import Departure, Departures, tied
 from .differences import Differences
+from .non_gaussian import Attempt, NonGaussianSearch, tied
 from .stepwise import GAUSSIAN, Orders, Trial
 
 # Each coefficient needs this many values, and each seasonal one this many seasons.
@@ -105,19 +106,21 @@ def auto_arima(
         _checks.integer("max_seasonal_order", max_seasonal_order, 0, MAX_SEASONAL_ORDER // 2),
     )
     _checks.flag("gaussian", gaussian)
-    period, (found, *doubts) = _tested(base, period, d, seasonal_d)
+    period, (found, *rejected) = _tested(base, period, d, seasonal_d)
     base = _differenced(base, found, period)
     with _parallel.progress_bar(progress, desc="Choosing", unit=" models") as bar:
         trials = stepwise.search(base, _limits(base, *most), bar.update)
         ranked = _ranked(trials)
         fit = _finished(ranked[0]) if ranked else _too_short(base, trials.values())
-        tried: list[Departure] = []
+        tried: list[Attempt] = []
         hedges: list[Hedge] = []
         if ranked and math.isfinite(ranked[0].llf):
             # KPSS takes one late sale for a new level.
-            hedges = [] if tied(base.data.y) else _hedges(base, doubts, bar.update)
+            hedges = [] if tied(base.data.y) else _hedges(base, rejected, bar.update)
             if not gaussian:
-                others = Departures(fit, sorted(ranked, key=lambda trial: trial.bic), bar.update)
+                others = NonGaussianSearch(
+                    fit, sorted(ranked, key=lambda trial: trial.bic), bar.update
+                )
                 fit, tried = others.best, others.tried
     rows = [
         _row(t.formulation, t.llf, t.fault, t.formulation.spec == fit.formulation.spec)
@@ -129,10 +132,10 @@ def auto_arima(
     ]
     rows += [_row(hedge.trial.formulation, math.nan, HEDGED, False) for hedge in hedges]
     close = ranked[:RUNNERS_UP] if fit.method is GAUSSIAN else []
-    retvals = fit.retvals | {"candidates": rows, "runners_up": _runners_up(close, hedges)}
+    fit = dataclasses.replace(fit, candidates=(*rows,), alternatives=_alternatives(close, hedges))
     for category, message in fit.cautions:
         warn(category, message + ("" if fit.method is GAUSSIAN else STAY_GAUSSIAN))
-    return results_of(model, dataclasses.replace(fit, retvals=retvals))
+    return results_of(model, fit)
 
 
 def _ranked(trials: dict[Orders, Trial]) -> list[Trial]:
@@ -201,18 +204,18 @@ def _too_short(base: Formulation, trials: Iterable[Trial]) -> Fit:
 
 
 def _hedges(
-    base: Formulation, doubts: list[Differences], tick: Callable[[], object]
+    base: Formulation, rejected: list[Differences], tick: Callable[[], object]
 ) -> list[Hedge]:
     found = []
-    for doubt in (doubt for doubt in doubts if doubt.odds > LEAST_ODDS):
-        other = _differenced(base, doubt, base.spec.differences[2])
+    for tested in (each for each in rejected if each.odds > LEAST_ODDS):
+        other = _differenced(base, tested, base.spec.differences[2])
         small = _ranked(stepwise.search(other, _limits(other, *OTHER_ORDERS), tick))
-        found += [Hedge(trial, doubt.odds) for trial in small[:1] if trial.llf < math.inf]
+        found += [Hedge(trial, tested.odds) for trial in small[:1] if trial.llf < math.inf]
     return found
 
 
-def _runners_up(close: list[Trial], hedges: list[Hedge]) -> list[dict[str, Any]]:
-    """Return, as plain values that can be saved, the other fits of an averaged forecast.
+def _alternatives(close: list[Trial], hedges: list[Hedge]) -> tuple[Alternative, ...]:
+    """Return the other fits of an averaged forecast.
 
     The first of ``close``, if there are any, is the fit chosen. Likelihoods cannot weigh fits that
     are differenced differently, so the tests' odds do.
@@ -220,17 +223,11 @@ def _runners_up(close: list[Trial], hedges: list[Hedge]) -> list[dict[str, Any]]
     pairs = [(t, math.exp(TEMPERING * (close[0].aicc - t.aicc) / 2)) for t in close[1:]]
     total = 1 + sum(weight for _, weight in pairs)
     pairs += [(hedge.trial, total * hedge.odds) for hedge in hedges]
-    return [
-        {
-            "spec": {
-                k: getattr(trial.formulation.spec, k) for k in ("lags", "differences", "powers")
-            },
-            "params": trial.params,
-            "behind": -math.log(weight),
-        }
+    return tuple(
+        Alternative(GaussianOrders.of(trial.formulation), trial.params, -math.log(weight))
         for trial, weight in pairs
         if weight and len(trial.params)
-    ]
+    )
 
 
 def _row(

@@ -184,7 +184,7 @@ def _tabulate(study: _Study, layouts: list[Parameters], replicates: pd.DataFrame
         fits = replicates[replicates["method"] == recipe.method.name]
         right = (fits["noncausal"] == counts[0]) & (fits["noninvertible"] == counts[1])
         values, deviations = _true_values(study.truth, fitted)
-        if not (study.volatility.constant and fitted.volatility.constant):
+        if study.volatility.reported or fitted.volatility.reported:
             changing = given_volatility(study.volatility, study.truth["dist"], study.nobs)[0]
             values, deviations = values | changing.named, {}
             if not set(changing.named) <= set(fitted.volatility.named):
@@ -301,7 +301,7 @@ def monte_carlo(
     model_kwargs: dict[str, Any] = {"order": (int(orders[0]), 0, int(orders[1])), "trend": trend}
     model_kwargs["dist"] = resolve(truth["dist"] if fit_dist is None else fit_dist)
     volatility = resolve_volatility(volatility)
-    if fit_volatility is not None or not volatility.constant:
+    if fit_volatility is not None or volatility.reported:
         model_kwargs["volatility"] = resolve_volatility(fit_volatility or volatility.unknown())
     recipes = _recipes([methods] if isinstance(methods, str) else list(methods), fit_kwargs or {})
     model, layouts = (
@@ -375,7 +375,7 @@ def _run(
     described |= {"fits": {recipe.method.name: recipe.options for recipe in study.recipes}}
     described |= {"series": {"nobs": study.nobs, "seed": study.seed}, "order": {"methods": methods}}
     described["truth"] |= {"factored": True} if study.factors else {}
-    if not study.volatility.constant:
+    if study.volatility.reported:
         described["truth"]["volatility"] = study.volatility.identity
     with open_checkpoint(path, described, store) as save:
         left = range(done, reps)

@@ -233,7 +233,7 @@ def select(
             resolve_volatility, volatility if isinstance(volatility, list | tuple) else [volatility]
         )
     ]
-    method = "exact" if all(scale.constant for scale in scales) else "projected"
+    method = "projected" if any(scale.method == "projected" for scale in scales) else "exact"
     orders, recipe = list(orders), Recipe.checked(method, fit_kwargs, "fisher")
     from_residuals = isinstance(dists, str) and dists == "residuals"
     if isinstance(dists, str) or not isinstance(dists, Iterable):

@@ -1,7 +1,7 @@
 """What every volatility provides; the base class itself is the constant one."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -43,6 +43,27 @@ class Volatility:
     constant: ClassVar[bool] = True
     # Whether it is defined only for a density with a variance.
     needs_variance: ClassVar[bool] = False
+    # The method that ``"exact"`` means with it.
+    method: ClassVar[str] = "exact"
+    # The steps in which a simulation forgets its start.
+    burn: ClassVar[int] = 0
+
+    @property
+    def reported(self) -> "Volatility | None":
+        """What users see as the volatility."""
+        return None
+
+    def gaussian(self, dist: Distribution) -> bool:
+        """Test whether shocks of a density are then independent, normal and alike."""
+        return dist.gaussian
+
+    def mean_square(self, scales: Callable[[], Array]) -> float:
+        """Return that of a fit's scales over sigma, which ``scales`` returns."""
+        return 1.0
+
+    def typical(self, scales: Callable[[], Array]) -> float:
+        """Return their median."""
+        return 1.0
 
     @property
     def terms(self) -> tuple[Shape, ...]:
@@ -121,10 +142,10 @@ class Volatility:
         moving = [(i, *term.searched) for i, term in enumerate(self.terms) if term in free]
         return [value or 0.0 for value in self.values], moving
 
-    def edges(self, scales: Array) -> Iterator[Edge]:
+    def edges(self, scales: Callable[[], Array]) -> Iterator[Edge]:
         """Yield what has no standard error, beyond the terms at the ends of their own ranges.
 
-        ``scales`` are the fit's, over sigma.
+        ``scales`` returns the fit's, over sigma.
         """
         yield from ()
 
@@ -137,20 +158,77 @@ class Volatility:
         """The steps after which a shock has no effect on the scale, to ten digits."""
         return 0.0
 
-    def rest(self, level: float, variance: float) -> Array:
-        """Return the state after shocks over sigma whose squares were always ``level``."""
-        return np.zeros(0)
+    @property
+    def persistence(self) -> float:
+        """The share of a rise in the variance that is expected to remain a step later."""
+        return 0.0
+
+    def responding(self, factor: float) -> "Volatility":
+        """Return it with its response to the shocks multiplied."""
+        return self
+
+    def recursion(self) -> Scales:
+        """Return a new compiled process for the part of the scale that follows the shocks."""
+        return Scales((), ())
+
+    def next_scales(self, states: Array) -> Array:
+        """Return that part of the next scale for each state, which is a column."""
+        none = np.zeros((1, states.shape[1]))
+        return self.advance(states.copy(), none, 1.0, False)[0]
+
+    def rest(self, level: float, variance: float, paths: int = 1) -> Array:
+        """Return a column for each path: the state after squared shocks over sigma of ``level``."""
+        return np.repeat(self.recursion().rest(level, variance)[:, None], paths, axis=1)
 
     def advance(self, states: Array, shocks: Array, variance: float, standardised: bool) -> Array:
-        """Feed each state its row of shocks over sigma, in place, and return their scales.
+        """Feed each state its column of shocks over sigma, in place, and return their scales.
 
         ``standardised`` shocks are ``z``. ``variance`` is the density's.
         """
-        return np.ones(shocks.shape)
+        if not len(states):
+            return np.ones((len(shocks), 1))
+        shocks = np.ascontiguousarray(shocks)
+        return self.recursion().advance(states, shocks, variance, standardised)
 
-    def describe(self, sigma: float, variance: float) -> str:
-        """Return a sentence for the summary that defines the parameters."""
-        return ""
+    def describe(self, sigma: float, variance: float, minimum_phase: bool) -> str:
+        """Return a note for the summary that defines the parameters."""
+        named = ", which ARIMA calls sigma2," * minimum_phase
+        return (
+            f"sigma is the scale in f(z / sigma) / sigma. The shocks' variance{named} is "
+            f"{sigma**2 * variance:.5g}. The tests use the estimated shocks."
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class ChangingVolatility(Volatility):
+    """What all but the constant one share."""
+
+    constant = False
+    # The latents of a changing scale have no integral.
+    method = "projected"
+    # That leaves 1% of the start at a persistence of 0.9977.
+    burn = 2000
+
+    @property
+    def reported(self) -> Volatility:
+        return self
+
+    def gaussian(self, dist: Distribution) -> bool:
+        return False
+
+    def mean_square(self, scales: Callable[[], Array]) -> float:
+        return float(np.mean(scales() ** 2))
+
+    def typical(self, scales: Callable[[], Array]) -> float:
+        return float(np.median(scales()))
+
+    def describe(self, sigma: float, variance: float, minimum_phase: bool) -> str:
+        defined = self.define(sigma, variance)
+        return f"{defined} The tests use the estimated shocks over their scales."
+
+    def define(self, sigma: float, variance: float) -> str:
+        """Return what the parameters mean."""
+        raise NotImplementedError
 
 
 CONSTANT = Volatility()

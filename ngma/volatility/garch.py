@@ -2,17 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from .. import _checks
 from .._checks import Array
 from .._kernels.volatility import Garch
 from ..distributions.base import Shape
-from .base import Edge, Start, Volatility
+from .base import ChangingVolatility, Edge, Start
 
 MAX_LAGS = 30
 # With tails near the limit of a finite variance, an alpha well over 1 is still stationary.
@@ -34,7 +32,7 @@ RANGES = {
 
 
 @dataclasses.dataclass(frozen=True)
-class GARCH(Volatility):
+class GARCH(ChangingVolatility):
     """Shocks whose variance follows their own past, ``volatility="garch"`` or ``"gjr"``.
 
     The conditional variance of the shock ``Z[t]`` is::
@@ -80,7 +78,6 @@ class GARCH(Volatility):
     gamma: Any = None
 
     name = "garch"
-    constant = False
     needs_variance = True
 
     def __post_init__(self) -> None:
@@ -153,8 +150,8 @@ class GARCH(Volatility):
     def kernel(self, free: tuple[Shape, ...] = (), design: Any = None) -> Garch:
         return Garch(*self._arguments(free), self.p, self.asymmetric)
 
-    def edges(self, scales: Array) -> Iterator[Edge]:
-        if scales.min() > NEVER_CALM:
+    def edges(self, scales: Callable[[], Array]) -> Iterator[Edge]:
+        if scales().min() > NEVER_CALM:
             yield Edge(
                 ("sigma",),
                 "The variance equation's intercept is on its bound of zero, so sigma has no "
@@ -180,13 +177,13 @@ class GARCH(Volatility):
     def memory(self) -> float:
         return self.p + self.q * math.log(1e-10) / math.log(max(sum(self.beta), 1e-10))
 
-    def rest(self, level: float, variance: float) -> Array:
-        return self.kernel().rest(level, variance)
+    def responding(self, factor: float) -> "GARCH":
+        return self.with_values((*(factor * term for term in self.alpha + self.gamma), *self.beta))
 
-    def advance(self, states: Array, shocks: Array, variance: float, standardised: bool) -> Array:
-        return self.kernel().advance(states, np.ascontiguousarray(shocks), variance, standardised)
+    def recursion(self) -> Garch:
+        return self.kernel()
 
-    def describe(self, sigma: float, variance: float) -> str:
+    def define(self, sigma: float, variance: float) -> str:
         omega = sigma**2 * variance * (1 - sum(self.beta))
         return (
             "sigma is the scale after a long calm; it gives the variance equation the intercept "

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from .. import _checks
 from .._checks import Array
 from .._kernels.volatility import LogLinear
 from ..distributions.base import Shape
-from .base import Edge, Volatility
+from .base import ChangingVolatility, Edge
 
 EVERYTHING = -math.inf, math.inf
 # Scales that differ by this factor are taken to have run away.
@@ -21,7 +21,7 @@ COLLAPSED = 1e7
 
 
 @dataclasses.dataclass(frozen=True)
-class ScaleRegression(Volatility):
+class ScaleRegression(ChangingVolatility):
     """Shocks whose scale at time t is ``sigma * exp(exog[t] @ coefficients)``.
 
     With ``from_formula``, write ``volatility="~ C(regime)"`` instead. The parameters are named
@@ -53,7 +53,6 @@ class ScaleRegression(Volatility):
     names: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
 
     name = "regression"
-    constant = False
     label = "regression"
 
     def __post_init__(self) -> None:
@@ -99,8 +98,8 @@ class ScaleRegression(Volatility):
     def kernel(self, free: tuple[Shape, ...], design: Array) -> LogLinear:
         return LogLinear(*self._arguments(free), np.ascontiguousarray(design))
 
-    def edges(self, scales: Array) -> Iterator[Edge]:
-        if scales.max() > COLLAPSED * scales.min():
+    def edges(self, scales: Callable[[], Array]) -> Iterator[Edge]:
+        if (found := scales()).max() > COLLAPSED * found.min():
             yield Edge(
                 ("sigma", *self.named),
                 "The scale has collapsed at some times, where the model fits exactly, so the "
@@ -110,5 +109,5 @@ class ScaleRegression(Volatility):
     def known(self, design: Array, times: np.ndarray) -> Array:
         return np.exp(np.einsum("k,kn->n", self.coefficients, design.take(times, 1, mode="clip")))
 
-    def describe(self, sigma: float, variance: float) -> str:
+    def define(self, sigma: float, variance: float) -> str:
         return "The scale is sigma times the exponential of the scale.* terms."

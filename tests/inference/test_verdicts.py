@@ -209,8 +209,9 @@ def test_a_dear_check_is_left_to_the_user(monkeypatch):
     results = NGMA(ngma.simulate(200, ma=[2.0], seed=0)).fit()
     assert "Not checked" in first_note(results) and "sensitivity()" in first_note(results)
     assert "weight (unchecked)" in results.summary().as_text()
-    verdict = results.sensitivity().verdict
-    assert first_note(results) == verdict
+    before = first_note(results)
+    assert "Not checked" not in results.sensitivity().verdict
+    assert first_note(results) == before
 
 
 @pytest.mark.parametrize(

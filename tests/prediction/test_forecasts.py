@@ -1,9 +1,12 @@
 """Non-Gaussian predictions against brute force."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import oracles
 import pytest
 from scipy import stats
+from statsmodels.tsa.arima.model import ARIMA
 
 import ngma
 
@@ -156,14 +159,36 @@ def test_extend_forgets_only_what_does_not_matter(ar, ma, volatility):
     [([], [-0.99]), ([], [-1.75, 0.625]), ([-1.5], []), ([1.25], [-2.0]), ([3.25, -2.5], [0.5])],
     ids=str,
 )
-def test_the_filter_agrees_with_an_integral_for_each_value(ar, ma, dist):
+def test_the_filter_agrees_with_a_forecast_from_each_value(ar, ma, dist):
     x = ngma.simulate(70, ar=ar, ma=ma, dist=dist, seed=1).cumsum()
     x[[30, 31, 50]] = np.nan
     results = at(x, ar, ma, dist, d=1)
-    predictor, times = results._fit.predictor, [5, 31, 32, 33, 49, 51, 52, 69]
-    integrals = [predictor._stage(t, 1, 1) for t in times]
-    means, spreads = np.array([[f.mean[0], f.variance[0] ** 0.5] for f in integrals]).T
+    times = [5, 31, 32, 33, 49, 51, 52, 69]
+    integrals = [results.get_prediction(t, t, dynamic=True) for t in times]
+    means, spreads = np.array([[f.predicted_mean[0], f.se_mean[0]] for f in integrals]).T
     found = results.get_prediction()
     assert np.abs((found.predicted_mean[times] - means) / spreads).max() < 0.06
     assert found.se_mean[times] == pytest.approx(spreads, rel=0.08)
     assert results.predict(40, 45) == pytest.approx(found.predicted_mean[40:46], abs=1e-12)
+
+
+def test_threads_can_share_results():
+    results = at(ngma.simulate(200, ar=[1.5], ma=[2.0], seed=0), [1.5], [2.0])
+
+    def figures(_):
+        return np.r_[results.predict(), results.get_forecast(20).median]
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(np.array_equal(found, figures(0)) for found in pool.map(figures, range(8)))
+
+
+def test_normal_shocks_with_gaps_are_statsmodels(y):
+    y = np.where(np.isin(np.arange(200), [2, 40, 41, 120, 198]), np.nan, y.cumsum())
+    orders = {"order": (1, 1, 1), "seasonal_order": (0, 1, 1, 4)}
+    ours = ngma.NGARIMA(y, **orders, dist="normal").filter([0.5, -0.3, -0.9, 2.0])
+    theirs = ARIMA(y, **orders).filter([0.5, -0.3, -0.9, 4.0])
+    for name in "predicted_mean", "se_mean":
+        found, expected = (getattr(r.get_prediction(20, 210), name) for r in (ours, theirs))
+        assert found == pytest.approx(expected, rel=1e-4)
+    assert ours.llf_obs[20:] == pytest.approx(theirs.llf_obs[20:], abs=1e-3)
+    assert ours.llf_obs.sum() == pytest.approx(ours.llf)

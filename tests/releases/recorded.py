@@ -117,7 +117,6 @@ def figures(y, model, options, one_step=True):
         found = {name: getattr(results, name) for name in ("params", "bse", "llf", "llf_error")}
         found |= {"forecast": forecast.predicted_mean, "limits": forecast.conf_int()}
         if one_step:
-            found["quartiles"] = results.get_prediction(len(y) - LAST).conf_int(alpha=0.5)
             found["pit"] = results.pit[-LAST:]
     found["inside"] = [results.structure.noncausal, results.structure.noninvertible]
     return {name: np.asarray(value, dtype=float) for name, value in found.items()}
@@ -131,11 +130,19 @@ def spread(y, model, options):
     return np.std([[fit.llf, *fit.params, *fit.bse] for fit in fits], axis=0, ddof=1)
 
 
+def noise(y, model, options):
+    """Return the standard deviations over seeds of the forecasts with their limits, and of pit."""
+    runs = [figures(y, model, options | {"seed": seed}) for seed in range(6)]
+    forecasts = [np.column_stack([run["forecast"], run["limits"]]) for run in runs]
+    return np.std(forecasts, axis=0, ddof=1), np.std([run["pit"] for run in runs], axis=0, ddof=1)
+
+
 if __name__ == "__main__":
     rounded = np.vectorize(lambda value: float(f"{value:.9g}"))
     rows = []
     for name, *case in CASES[sys.argv[1]]():
         found = {key: rounded(value).tolist() for key, value in figures(*case).items()}
         found["spread"] = rounded(spread(*case)).tolist() if found["llf_error"] else [0.0] * 3
+        found["noise"], found["pit noise"] = (rounded(part).tolist() for part in noise(*case))
         rows.append(f"{json.dumps(name)}: {json.dumps(found)}")
     print("{", ",\n".join(rows), "}", sep="\n")

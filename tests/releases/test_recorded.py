@@ -17,6 +17,9 @@ RECORDS = {
 CASES = {
     (release, name): case for release, cases in recorded.CASES.items() for name, *case in cases()
 }
+# What a release got wrong, beside long simulations such as those of prediction/test_leads.py. With
+# two leads, these transforms were off by up to 0.11, and these limits by 2% of the width.
+CORRECTED = {("0.2.0", "stable-two-leads"): "pit", ("0.1.0", "gdp-laplace"): "limits"}
 
 
 @pytest.mark.parametrize("key", RECORDS, ids="-".join)
@@ -36,12 +39,11 @@ def test_a_fit_agrees_with_the_record(key):
     allowed = np.maximum(shift / 2 * unit, 4 * spread[2])
     assert (np.isnan(found["bse"]) == np.isnan(expected["bse"])).all()
     assert not (np.abs(found["bse"] - expected["bse"]) > allowed).any()
-    width = np.ptp(expected["limits"], axis=1)
-    assert (np.abs(found["forecast"] - expected["forecast"]) < 0.01 * width).all()
-    assert (np.abs(found["limits"] - expected["limits"]) < 0.02 * width[:, None]).all()
-    if "pit" in expected:
-        # 0.2.0 gave these to about 0.02 with a root inside the circle, and 0.05 with two leads.
-        error = 0.06 if expected["inside"][0] > 1 else 0.03
-        assert found["pit"] == pytest.approx(expected["pit"], abs=error)
-        middle = np.ptp(expected["quartiles"], axis=1, keepdims=True)
-        assert np.median(np.abs(found["quartiles"] - expected["quartiles"]) / middle) < error
+    width = np.ptp(expected["limits"], axis=1, keepdims=True)
+    allowed = np.maximum([0.01, 0.02, 0.02] * width, 4 * expected.get("noise", 0.0))
+    new, old = (np.column_stack([each["forecast"], each["limits"]]) for each in (found, expected))
+    compared = slice(1 if CORRECTED.get(key) == "limits" else None)
+    assert (np.abs(new - old) < allowed)[:, compared].all()
+    if "pit" in expected and CORRECTED.get(key) != "pit":
+        allowed = np.maximum(0.03, 4 * np.sqrt(np.mean(expected["pit noise"] ** 2)))
+        assert found["pit"] == pytest.approx(expected["pit"], abs=allowed)

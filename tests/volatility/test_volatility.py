@@ -416,3 +416,26 @@ def test_studies_take_a_volatility(wild, tmp_path):
 def test_refusals(wild, call, message):
     with pytest.raises(ValueError, match=message):
         call(wild)
+
+
+@pytest.mark.parametrize("form", ["array", "dated", "formula"])
+def test_a_lead_needs_the_scales_regressors_beyond_the_horizon(form):
+    index = pd.period_range("2000-01", periods=330, freq="M")
+    frame = pd.DataFrame({"event": (np.arange(330) % 7 == 5) * 1.0}, index)
+    frame["y"] = ngma.simulate(330, ar=[2.0], volatility=ScaleRegression(frame.event, 1.5), seed=4)
+    past, options = frame[:300], {"order": (1, 0, 0), "noncausal": 1}
+    if form == "formula":
+        results = NGARIMA.from_formula("y ~ 1", past, volatility="~ event", **options).fit()
+    else:
+        results = NGARIMA(past.y, volatility=ScaleRegression(past.event), **options).fit()
+
+    def forecast(steps, rows):
+        later = frame[300 : 300 + rows]
+        given = {"array": later.event.to_numpy(), "dated": frame.event[: 300 + rows]}
+        return results.get_forecast(
+            steps, **{"exog": later} if form == "formula" else {"scale_exog": given[form]}
+        ).conf_int()
+
+    with pytest.warns(ngma.ForecastWarning, match="regressors for 12 times; got 6"):
+        forecast(6, 6)
+    assert forecast(6, 12).to_numpy() == pytest.approx(forecast(12, 30)[:6].to_numpy(), rel=0.05)

@@ -14,13 +14,17 @@ PROBABILITIES = _EDGES[:-1] + MASSES / 2
 NEIGHBOUR = 12
 # That suits this many effective draws. With fewer it grows, up to a limit.
 DRAWS, FARTHEST = 10_000, 72
+# With tails of this power or heavier, the ranked probability score is infinite.
+NO_SCORE = 0.5
+# A plot runs until each curve is under this share of its peak, and has this many even points.
+VISIBLE, EVEN_POINTS = 0.005, 400
 
 
-class Laws:
+class Densities:
     """A distribution for each column of quantiles at ``PROBABILITIES``.
 
     One that is ``dist`` shifted and scaled is used as it is. Any other is a mixture with a t(2)
-    kernel for each bin.
+    kernel for each bin. Each method takes a row of points, one for each column.
     """
 
     def __init__(self, quantiles: Array, dist: Distribution, effective: float = DRAWS) -> None:
@@ -41,7 +45,6 @@ class Laws:
         )
 
     def cdf(self, x: Array) -> Array:
-        """Return each column's probability at or below its own ``x``."""
         z = np.clip((x - self.quantiles) / self.widths, -1e100, 1e100)
         mixed = np.einsum("k,kt->t", MASSES, 0.5 + 0.5 * z / np.sqrt(2 + z * z))
         return np.where(self.exact, self.dist.cdf((x - self.shift) / self.scale), mixed)
@@ -50,4 +53,21 @@ class Laws:
         z = np.clip((x - self.quantiles) / self.widths, -1e50, 1e50)
         mixed = np.log(np.einsum("k,kt->t", MASSES, (2 + z * z) ** -1.5 / self.widths))
         exact = self.dist.logpdf((x - self.shift) / self.scale) - np.log(self.scale)
-        return np.where(self.exact, exact, mixed)
+        return np.where(np.isinf(x), -np.inf, np.where(self.exact, exact, mixed))
+
+    def crps(self, x: Array) -> Array:
+        """The score is twice the quantile loss, integrated over the probabilities."""
+        misses = x - self.quantiles
+        losses = misses * (PROBABILITIES[:, None] - (misses < 0))
+        return np.where(self.dist.tail > NO_SCORE, 2 * np.einsum("k,kt->t", MASSES, losses), np.inf)
+
+    def curves(self, columns: list[int]) -> tuple[Array, Array]:
+        """Return points that show the whole of some columns' densities, and a row for each."""
+        chosen = Densities(self.quantiles[:, columns], self.dist, self.effective)
+        # Points at the quantiles resolve narrow modes.
+        own = chosen.quantiles[:: NEIGHBOUR // 3]
+        logs = np.array([chosen.logpdf(row) for row in own])
+        shown = own[logs > logs.max(axis=0) + np.log(VISIBLE)]
+        margin = 0.1 * np.ptp(shown)
+        x = np.union1d(shown, np.linspace(shown.min() - margin, shown.max() + margin, EVEN_POINTS))
+        return x, np.exp([chosen.logpdf(point) for point in x]).T

@@ -1,9 +1,12 @@
-"""Draws of the parameters from their posterior, by importance sampling around each peak.
+"""Draws of the parameters, in coordinates where their posterior is near normal.
 
-The prior is flat in the mean, the log scale, the reflection coefficients and the shapes as they are
-searched. The likelihood is the search's rough one, which is exact for normal shocks.
+Those are the mean, the stable factors, the log scale and the shapes as they are searched. With the
+data at hand the draws are an importance sample around a peak, under a prior that is flat in the
+reflection coefficients and the rest. The likelihood is the search's rough one, which is exact for
+normal shocks. Without the data they follow the estimates' covariance.
 """
 
+import contextlib
 import dataclasses
 import math
 
@@ -11,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from .._checks import Array
-from ..likelihoods import draws
+from ..likelihoods import Parameters, Process, draws
 from .climber import Climber, Peak
 from .reduced import Reduced
 from .request import Request, Rival
@@ -27,9 +30,11 @@ WIDEST_ANGLE = 0.6
 POINTS_FOR_A_VARIANCE = 3
 # Rounding a kink this little leaves the posterior alone.
 SMOOTHING = 0.05
+# Coordinates are differenced over this share of a standard error.
+STEP = 1e-4
 
 
-def cloud(request: Request, rival: Rival, count: int) -> list[Array]:
+def posterior_draws(request: Request, rival: Rival, count: int) -> list[Array]:
     """Return ``count`` equally likely vectors of the users' parameters in a rival's structure."""
     reduced = Reduced(request)
     climber = reduced.climber(dataclasses.replace(request.settings, normalize=True))
@@ -47,6 +52,48 @@ def cloud(request: Request, rival: Rival, count: int) -> list[Array]:
     chosen = points[kept]
     chosen[:, free] = _matched(chosen[:, free], points[:, free], weights)
     return [reduced.outward(climber.params(Peak(peak.split, x))) for x in chosen]
+
+
+def normal_draws(
+    layout: Parameters, params: Array, cov: Array, level: Array, count: int, seed: int
+) -> list[Array]:
+    """Return opposite pairs of the users' vector, in its structure, by the delta method.
+
+    ``level`` is the change in the mean's coefficients that raises the differenced series by 1.
+    Where the density's shapes would bend the others' ridge, they are taken out of them: the mean
+    is that for shocks centred on their mode, and a volatility responds to shocks over sigma.
+    """
+    process, k = layout.process(params), layout.k_mean
+    level, at = level * (layout.dist.uncentred is not None), k + sum(process.split)
+    powers = np.array([-1.0 if shape.reciprocal else 1.0 for shape in layout.free])
+
+    def responding(process: Process, power: int) -> Process:
+        volatility = process.volatility.responding(process.dist.var() ** power)
+        return dataclasses.replace(process, volatility=volatility)
+
+    def inward(params: Array) -> Array:
+        moved = responding(layout.process(params, process.split), -1)
+        x = layout.canonical(params[:k] + level * moved.mode_shift, moved)
+        return np.r_[x[: at + 1], x[at + 1 :] ** powers]
+
+    def outward(x: Array) -> Array:
+        shapes = dict(zip((s.name for s in layout.free), x[at + 1 :] ** powers, strict=True))
+        shocks = math.exp(x[at]), layout.dist.given(shapes), layout.volatility.given(shapes)
+        moved = responding(Process(process.split.cut(x[k:]), layout.period, *shocks), 1)
+        return layout.params(x[:k] - level * moved.mode_shift, moved)
+
+    cov, centre = np.nan_to_num(cov), inward(params)
+    sizes = np.sqrt(cov.diagonal()) + (still := cov.diagonal() == 0)
+    values, vectors = np.linalg.eigh(cov / np.outer(sizes, sizes))
+    roots = (vectors * np.sqrt(np.maximum(values, 0.0))).T * sizes * ~still
+    slopes = np.array([inward(params + STEP * root) - centre for root in roots]) / STEP
+    moves = np.random.default_rng(seed).standard_normal((count // 2, len(cov))) @ slopes
+    rows = []
+    for x in centre + np.vstack([moves, -moves]):
+        # A draw whose shapes are out of range is left out.
+        with contextlib.suppress(ValueError, ZeroDivisionError):
+            rows.append(np.where(still, params, outward(x)))
+    return rows
 
 
 def _matched(few: Array, points: Array, weights: Array) -> Array:

@@ -14,7 +14,7 @@ from ..distributions import Distribution, GeneralizedError, SkewT, StudentT
 from ..fitting import METHODS, Fit, Formulation, fitter, methods
 from ..inference import diagnostics
 from ..inference.sensitivity import work
-from ..results.verdict import AFFORDABLE, TIED
+from ..results.verdict import AFFORDABLE, DISCRETE_SHARE
 from ..volatility import GARCH
 from .stepwise import Trial
 
@@ -24,7 +24,7 @@ OPTIONS = methods.checked_options(EXACT, {})
 # nor GARCH on fewer than LONG.
 LEVEL = 0.01
 FEWEST, LONG = 30, 150
-# A departure must lower BIC by this much, which Kass and Raftery (1995) call strong evidence.
+# Another model must lower BIC by this much, which Kass and Raftery (1995) call strong evidence.
 STRONG = 6.0
 # A larger model has more structures to be lucky in, so each term costs this much more among them.
 PER_TERM = 2.0
@@ -42,7 +42,7 @@ HEAVIEST, HELD_DF = 2.1, 2.5
 EXPLOSIVE = 1.05
 
 
-class Departure(NamedTuple):
+class Attempt(NamedTuple):
     """A fit, if there is one; a ``fault`` says why it was not chosen."""
 
     formulation: Formulation
@@ -54,11 +54,11 @@ class Departure(NamedTuple):
         return self.fit.criteria["bic"] if self.fit and not self.fault else math.inf
 
 
-class Departures:
+class NonGaussianSearch:
     """Tries them in turn, each only where a test calls for it, and keeps all that it ``tried``."""
 
     def __init__(self, gaussian: Fit, leaders: Sequence[Trial], tick: Callable[[], object]) -> None:
-        self.tick, self.tried = tick, list[Departure]()
+        self.tick, self.tried = tick, list[Attempt]()
         self.best, z = gaussian, gaussian.shocks
         y, layout = gaussian.formulation.sample.y, gaussian.layout
         unsuited = len(z) < FEWEST or tied(y) or sum(layout.orders) > MOST_LAGS
@@ -76,7 +76,7 @@ class Departures:
             like = self.best.formulation
             self._consider([self._fitted(like, volatility=GARCH(), dist=dist) for dist in dists])
 
-    def _fitted(self, like: Formulation, inside: int | None = 0, **changes: object) -> Departure:
+    def _fitted(self, like: Formulation, inside: int | None = 0, **changes: object) -> Attempt:
         """Fit other shocks; ``inside`` is 0 for the causal, invertible structure alone."""
         counts = {"noncausal": inside, "noninvertible": inside}
         spec = dataclasses.replace(like.spec, **counts, **changes)  # type: ignore[arg-type]
@@ -84,18 +84,18 @@ class Departures:
         try:
             fit = fitter.estimated(formulation, EXACT, "fisher", OPTIONS)
         except ValueError as error:
-            found = Departure(formulation, None, str(error))
+            found = Attempt(formulation, None, str(error))
         else:
             if fit.process.dist.tail < HEAVIEST and spec.dist.named.get("df", HELD_DF) is None:
                 held = changes | {"dist": spec.dist.given({"df": HELD_DF})}
                 return self._fitted(like, inside, **held)
-            found = Departure(formulation, fit, _fault(fit))
+            found = Attempt(formulation, fit, _fault(fit))
         self.tried.append(found)
         self.tick()
         return found
 
-    def _consider(self, found: Sequence[Departure]) -> None:
-        best = min(found, key=lambda departure: departure.bic, default=None)
+    def _consider(self, found: Sequence[Attempt]) -> None:
+        best = min(found, key=lambda attempt: attempt.bic, default=None)
         if best and best.fit and best.bic < self.best.criteria["bic"] - STRONG:
             self.best = best.fit
 
@@ -103,19 +103,21 @@ class Departures:
         """Leave the causal, invertible structure only if the sensitivity check agrees."""
         few = [t for t in leaders if 1 < len(t.formulation.layout.splits) <= MOST_STRUCTURES]
         found = [self._fitted(trial.formulation, None, dist=dist) for trial in few]
-        for departure in sorted(found, key=lambda d: d.bic + PER_TERM * d.formulation.layout.size):
-            if not (fit := departure.fit) or departure.bic > self.best.criteria["bic"] - STRONG:
+        for attempt in sorted(found, key=lambda d: d.bic + PER_TERM * d.formulation.layout.size):
+            if not (fit := attempt.fit) or attempt.bic > self.best.criteria["bic"] - STRONG:
                 continue
             if _confirmed(fit):
                 self.best = fit
                 break
             fault = "The sensitivity check does not confirm its structure."
-            self.tried = [d._replace(fault=fault) if d is departure else d for d in self.tried]
+            self.tried = [d._replace(fault=fault) if d is attempt else d for d in self.tried]
 
 
 def tied(y: Array) -> bool:
     """Test whether one value recurs as the zeros of intermittent demand do."""
-    return bool(np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(TIED * len(y), 1))
+    return bool(
+        np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(DISCRETE_SHARE * len(y), 1)
+    )
 
 
 def _confirmed(fit: Fit) -> bool:

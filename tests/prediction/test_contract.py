@@ -1,0 +1,193 @@
+"""What every prediction promises, for every pair of features."""
+
+import dataclasses
+import functools
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import ngma
+
+pytestmark = pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
+N, NEW, STEPS, SPARE = 200, 6, 5, 30
+VOLATILITIES = "garch", "gjr", "scale"
+FEATURES = (
+    *("lead", "leads", "noninvertible", "differences", "seasons", "regressors", "gaps"),
+    *(*VOLATILITIES, "stable", "uncertainty"),
+)
+REFUSED = {("gaps", name): "without gaps" for name in VOLATILITIES}
+REFUSED |= {(name, "stable"): "must have one" for name in VOLATILITIES[:2]}
+EXCLUSIVE = {("lead", "leads"), *itertools.combinations(VOLATILITIES, 2)}
+LEVELS = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
+
+
+def marked(pair):
+    """Stable shocks and averaged forecasts are dear, so most of their pairs count as slow."""
+    slow = {"stable", "uncertainty"} & set(pair) and pair[0] not in ("lead", "regressors")
+    return pytest.param(pair, id="-".join(pair), marks=[pytest.mark.slow] * bool(slow))
+
+
+PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if pair not in EXCLUSIVE]
+SUPPORTED = [marked(pair) for pair in PAIRS if pair not in REFUSED]
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """A series with some features, and the model that has them."""
+
+    features: tuple
+
+    def __contains__(self, feature):
+        return feature in self.features
+
+    @functools.cached_property
+    def regressors(self):
+        times = np.arange(N + 2 * STEPS + SPARE)
+        return np.random.default_rng(0).normal(size=len(times)), (times % 7 == 5) * 1.0
+
+    @functools.cached_property
+    def y(self):
+        x, event = (column[:N] for column in self.regressors)
+        volatilities = {
+            "garch": ngma.GARCH(alpha=0.2, beta=0.7),
+            "gjr": ngma.GARCH(asymmetric=True, alpha=0.1, gamma=0.2, beta=0.7),
+            "scale": ngma.ScaleRegression(event, [1.0]),
+        }
+        y = ngma.simulate(
+            N,
+            leads=[0.6] * ("lead" in self) + [0.5, 0.2] * ("leads" in self),
+            lags=[0, 0, 0, 0.5] * ("seasons" in self),
+            ma_leads=[0.5] * ("noninvertible" in self),
+            dist=ngma.Stable(1.6, 0.3) if "stable" in self else ngma.StudentT(df=4),
+            volatility=next((v for name, v in volatilities.items() if name in self), None),
+            seed=0,
+        )
+        y = signal.lfilter([1], [1, -("differences" in self)], y + 0.3)
+        y += 2 * x * ("regressors" in self)
+        if "gaps" in self:
+            y[[60, 61, N - NEW - 2, N - 3]] = np.nan
+        return y
+
+    def rows(self, start, stop, spare=0):
+        x, event = self.regressors
+        given = {"exog": x[start:stop]} if "regressors" in self else {}
+        return given | ({"scale_exog": event[start : stop + spare]} if "scale" in self else {})
+
+    def model(self, y):
+        rows, leads, d = self.rows(0, len(y)), ("lead" in self) + 2 * ("leads" in self), 0
+        d += "differences" in self
+        named = next((name for name in VOLATILITIES[:2] if name in self), None)
+        return ngma.NGARIMA(
+            y,
+            rows.get("exog"),
+            (leads, d, int("noninvertible" in self)),
+            (int("seasons" in self), 0, 0, 4),
+            "t" if d else "c",
+            dist="stable" if "stable" in self else "t",
+            volatility=ngma.ScaleRegression(rows["scale_exog"]) if "scale" in self else named,
+            noncausal=leads,
+            noninvertible=int("noninvertible" in self),
+        )
+
+    @functools.cached_property
+    def earlier(self):
+        return self.model(self.y[:-NEW]).fit()
+
+    def moved(self, how):
+        return getattr(self.earlier, how)(self.y[-NEW:], **self.rows(N - NEW, N))
+
+    def forecast(self, results, steps=STEPS, origin=N):
+        rows = self.rows(origin, origin + steps, SPARE * bool({"lead", "leads"} & {*self.features}))
+        return results.get_forecast(steps, parameter_uncertainty="uncertainty" in self, **rows)
+
+    @functools.cached_property
+    def appended(self):
+        return self.forecast(self.moved("append"))
+
+
+case_of = functools.cache(Case)
+
+
+def distance(one, other):
+    """Return the largest gap in probability between two forecasts, over the other's steps."""
+    quantiles = other.quantile(LEVELS).T
+    padded = np.pad(quantiles, ((0, 0), (0, len(one.median) - len(other.median))))
+    return np.abs(one.cdf(padded)[:, : len(other.median)] - other.cdf(quantiles)).max()
+
+
+@pytest.mark.parametrize("pair", REFUSED, ids="-".join)
+def test_a_pair_that_is_not_supported_is_refused(pair):
+    case = Case(pair)
+    with pytest.raises(ValueError, match=REFUSED[pair]):
+        case.model(Case(pair[:1]).y).fit()
+
+
+@pytest.mark.parametrize("pair", SUPPORTED)
+def test_cdf_inverts_quantile(pair):
+    forecast = case_of(pair).appended
+    assert np.abs(forecast.cdf(forecast.quantile(LEVELS).T).T - LEVELS).max() < 0.005
+
+
+@pytest.mark.parametrize("pair", SUPPORTED)
+def test_draws_follow_the_cdf(pair):
+    forecast = case_of(pair).appended
+    quantiles = np.quantile(forecast.draws(40_000), LEVELS, axis=1)
+    # Four standard errors of 40,000 draws are 0.01, and the cdf is good to as much again.
+    assert np.abs(forecast.cdf(quantiles).T - LEVELS).max() < 0.02
+
+
+@pytest.mark.parametrize("pair", SUPPORTED)
+def test_a_step_does_not_depend_on_the_horizon(pair):
+    case = case_of(pair)
+    short, long = (case.forecast(case.earlier, steps, N - NEW) for steps in (2, 14))
+    assert short.quantile(LEVELS) == pytest.approx(long.quantile(LEVELS)[:2], rel=1e-9)
+    assert short.tvalues == pytest.approx(long.tvalues[:2], rel=1e-9)
+
+
+@pytest.mark.parametrize("pair", [p for p in SUPPORTED if not {*VOLATILITIES} & {*p.values[0]}])
+def test_an_old_gap_changes_nothing(pair):
+    case = case_of(pair)
+    holed = case.earlier.apply(np.where(np.arange(N) == 5, np.nan, case.y), **case.rows(0, N))
+    assert distance(case.forecast(holed), case.appended) < 1e-6
+
+
+@pytest.mark.parametrize("pair", SUPPORTED)
+def test_append_extend_and_smooth_agree(pair):
+    case = case_of(pair)
+    appended, extended = case.moved("append"), case.moved("extend")
+    fresh = case.model(case.y).smooth(case.earlier.params)
+    assert distance(case.forecast(extended), case.appended) < 1e-6
+    # Given parameters have no posterior, so their draws follow the covariance.
+    assert distance(case.forecast(fresh), case.appended) < (0.05 if "uncertainty" in case else 1e-6)
+    for name in "resid", "pit":
+        expected = pytest.approx(getattr(appended, name)[-NEW:], abs=1e-6, nan_ok=True)
+        assert getattr(extended, name) == expected
+        assert getattr(fresh, name)[-NEW:] == expected
+    noise = 4 * np.hypot(extended.llf_error, appended.llf_error) + 1e-6
+    assert fresh.llf == pytest.approx(appended.llf, abs=1e-9)
+    assert case.earlier.llf + extended.llf == pytest.approx(appended.llf, abs=noise)
+
+
+@pytest.mark.parametrize("pair", [p for p in SUPPORTED if "uncertainty" not in p.values[0]])
+def test_terms_sum_to_the_likelihood(pair):
+    case = case_of(pair)
+    for results in case.earlier, case.moved("extend"):
+        assert results.llf_obs.sum() == pytest.approx(results.llf, abs=1e-8)
+    # That sum is evened out, so the engine's own densities are compared with the likelihood too.
+    # The projected one treats each end differently, by up to about 1 for each root.
+    fit = case.moved("extend")._fit
+    logs = np.nansum(fit.engine.log_densities(fit.times))
+    allowed = 0.1 if fit.method.likelihood.exact else 0.01 + sum(fit.process.split.inside(4))
+    assert logs == pytest.approx(fit.llf, abs=allowed)
+
+
+@pytest.mark.parametrize("pair", SUPPORTED)
+def test_a_saved_fit_predicts_the_same(pair):
+    case = case_of(pair)
+    extended = case.moved("extend")
+    twin = pickle.loads(pickle.dumps(extended))
+    assert np.array_equal(case.forecast(twin).conf_int(), case.forecast(extended).conf_int())
+    assert np.array_equal(twin.pit, extended.pit, equal_nan=True)
