@@ -114,7 +114,7 @@ cdef void add_up(
     cdef Py_ssize_t j
     clear(out, n)
     for j in range(count):
-        if weights[j]:
+        if fabs(weights[j]) > 1e-30:
             axpy(weights[j], rows + j * n, out, n)
 
 
@@ -406,6 +406,15 @@ cdef class Transition(Workspace):
                     logs[t - 1] = gain + self.shock.log_norm - log(fabs(self.first))
             self.poll(50.0 * t * n * (ahead + 1))
         return t, effective >= least and not isnan(levels[t - 1])
+
+
+def mix(const double[:, ::1] weights, const double[:, ::1] rows, double[:, ::1] out):
+    """Set ``out = weights @ rows``, for weights that are mostly zero."""
+    cdef Py_ssize_t j, k = rows.shape[0], n = rows.shape[1]
+    if (weights.shape[1], weights.shape[0], n) != (k, out.shape[0], out.shape[1]) or not k * n:
+        raise ValueError("the shapes do not agree")
+    for j in range(weights.shape[0]):
+        add_up(&weights[j, 0], k, &rows[0, 0], n, &out[j, 0])
 
 
 def ascending(const double[::1] x):

@@ -41,10 +41,10 @@ BUBBLY, WIDEST = 3.5, 30.0
 # Shocks are drawn until their effect is under this.
 EFFECT = 1e-3
 # A forecast has this many draws for each particle, and this many shocks in all at most.
-DRAWS_A_PARTICLE, MOST_VALUES = 4, 2**22
+DRAWS_A_PARTICLE, MOST_VALUES = 4, 2**21
 # They are drawn again until this share of their number is effective, or twice that for
-# bubbles, at most so many times.
-EFFECTIVE, ROUNDS = 0.5, 16
+# bubbles, within this many rounds and shocks.
+EFFECTIVE, MOST_ROUNDS, MOST_DRAWN = 0.5, 16, 2**24
 # Each time, this many sets of pivots are shared among them, chosen from this many shocks in all.
 SETS, MOST_CANDIDATES = 2048, 2**17
 ONE_STEP_DRAWS = 8192
@@ -149,7 +149,7 @@ class PivotFilter(LeadFilter):
         """Draw in rounds, each of which replaces its share of the draws that are kept."""
         parents, total, squares = self._parents(state, count), 0.0, 0.0
         shocks, kept = np.empty((len(self.response), count)), parents.copy()
-        for _ in range(ROUNDS):
+        for _ in range(min(MOST_DRAWN // shocks.size, MOST_ROUNDS)):
             pivots = self._pivots(bank := self._bank(count, rng), rng)
             values, weights = self._solved(state, parents, pivots)
             np.put_along_axis(bank.shocks, pivots.places, values, axis=0)
