@@ -58,13 +58,18 @@ def wald_table(results: Any, constraints: list[tuple[str, Any]], scalar: bool) -
     return WaldTestResults(None, "chi2", None, table=table)
 
 
-def diffuse_start(errors: Array, d: int, seasonal_d: int, period: int) -> tuple[Array, Array]:
-    """Return ARIMA's predictions and variances for the values that differencing uses up."""
+def diffuse_start(
+    errors: Array, differences: tuple[int, int, int], ar: Array, ma: Array, variance: float
+) -> tuple[Array, Array]:
+    """Return ARIMA's predictions and variances for values from before the level is known.
+
+    ``ar`` and ``ma`` are causal and invertible polynomials, from their leading 1.
+    """
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-    seasons = (0, seasonal_d, 0, period if seasonal_d else 0)
+    d, seasonal_d, period = differences
+    orders = (len(ar) - 1, d, len(ma) - 1), (0, seasonal_d, 0, period if seasonal_d else 0)
     padded = np.r_[errors, np.zeros(d + seasonal_d * period + 2)]
-    filtered = SARIMAX(padded, order=(0, d, 0), seasonal_order=seasons).filter(
-        [1.0], cov_type="none"
-    )
+    model = SARIMAX(padded, order=orders[0], seasonal_order=orders[1], enforce_invertibility=False)
+    filtered = model.filter(np.r_[-ar[1:], ma[1:], variance], cov_type="none")
     return filtered.forecasts[0, : len(errors)], filtered.forecasts_error_cov[0, 0, : len(errors)]

@@ -1,3 +1,5 @@
+from libc.stdint cimport uint64_t
+
 from .columns cimport Block, Columns
 from .optimizer cimport Objective
 from .workspace cimport Buffer
@@ -38,6 +40,7 @@ cdef class Integral(Objective):
     cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil
 
 
+cdef uint64_t mix(uint64_t seed, uint64_t counter) noexcept nogil
 cdef double normalise(const double* log_weights, double* weights, Py_ssize_t n) noexcept nogil
 cdef void resample(
     const double* weights, Py_ssize_t n, double start, int* chosen, Py_ssize_t count

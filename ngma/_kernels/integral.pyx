@@ -46,6 +46,14 @@ from .recursions cimport Track
 cdef double ZERO = 1e-30
 
 
+cdef uint64_t mix(uint64_t seed, uint64_t counter) noexcept nogil:
+    """Hash a counter to 64 random bits (the SplitMix64 generator's output)."""
+    cdef uint64_t z = seed + (counter + 1) * 0x9E3779B97F4A7C15ULL
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
+    return z ^ (z >> 31)
+
+
 cdef double normalise(const double* log_weights, double* weights, Py_ssize_t n) noexcept nogil:
     """Set weights that sum to one, and return the log of the mean weight."""
     cdef Py_ssize_t i

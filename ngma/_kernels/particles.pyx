@@ -26,7 +26,7 @@ from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from .densities cimport CHUNK, Density, Kernel, apply
-from .integral cimport normalise, resample
+from .integral cimport mix, normalise, resample
 from .loops cimport LANES, axpy, clear, copy, dot, exp_shifted, subtract_logs, total
 from .volatility cimport Scales
 from .workspace cimport Buffer, Workspace
@@ -73,13 +73,6 @@ cdef void sort(
     cdef Py_ssize_t i
     cdef uint32_t key
     cdef float value
-    for i in range(n):
-        order[i] = i
-        if x[i] != x[0]:
-            break
-    else:
-        # The particles of a state that is known are all alike.
-        return
     memset(starts, 0, sizeof(starts))
     for i in range(n):
         value = <float>(x[i] - middle)
@@ -101,6 +94,14 @@ cdef void sort(
         source, target = target, source
     for i in range(n):
         order[i] = <int><uint32_t>source[i]
+
+
+cdef bint all_equal(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        if x[i] != x[0]:
+            return False
+    return True
 
 
 cdef inline int digit_of(uint64_t item, int digit) noexcept nogil:
@@ -207,7 +208,7 @@ cdef class Transition(Workspace):
         cdef double constant = count * log(factor)
         for i in range(self.n if constant else 0):
             logs[i] -= constant
-        for i in range(count if self.volatility.k_state else 0):
+        for _ in range(count if self.volatility.k_state else 0):
             subtract_logs(self.scales, logs, self.n)
 
     cdef void set_stand_in(self, double* rows, double typical) noexcept nogil:
@@ -321,7 +322,14 @@ cdef class Transition(Workspace):
         cdef Py_ssize_t i, j, n = self.n
         cdef int* order = self.parents + n
         self.set_linear(rows, self.work)
-        sort(self.work, self.middle, n, order, self.items)
+        if not all_equal(self.work, n):
+            sort(self.work, self.middle, n, order, self.items)
+        else:
+            # Left in order, the seasons of a seasonal lead would all be drawn alike.
+            for i in range(n):
+                j = mix(<uint64_t>(shift * 1e15), i) % (i + 1) if self.k_leads > 1 else i
+                order[i] = order[j] if j < i else i
+                order[j] = i
         for i in range(n):
             self.work[i] = weights[order[i]]
         resample(self.work, n, start, self.parents, n)
@@ -408,7 +416,7 @@ cdef class Transition(Workspace):
         return t, effective >= least and not isnan(levels[t - 1])
 
 
-def mix(const double[:, ::1] weights, const double[:, ::1] rows, double[:, ::1] out):
+def combine_rows(const double[:, ::1] weights, const double[:, ::1] rows, double[:, ::1] out):
     """Set ``out = weights @ rows``, for weights that are mostly zero."""
     cdef Py_ssize_t j, k = rows.shape[0], n = rows.shape[1]
     if (weights.shape[1], weights.shape[0], n) != (k, out.shape[0], out.shape[1]) or not k * n:

@@ -19,7 +19,7 @@ from libc.stdint cimport uint16_t, uint64_t
 
 from .columns cimport Block, Columns, band_row
 from .densities cimport CHUNK, STUDENT, Kernel, apply, prepare
-from .integral cimport Integral, normalise, resample
+from .integral cimport Integral, mix, normalise, resample
 from .loops cimport LANES, axpy, clear, combine, copy, dot
 from .problem cimport Problem
 from .proposal cimport MAX_MODES, Proposal
@@ -34,14 +34,6 @@ cdef enum:
 cdef double UNEVEN = 1.5
 # The evidence of a mode is rough, so this share of the draws is spread evenly over the modes.
 cdef double EVEN_SHARE = 0.2
-
-
-cdef uint64_t mix(uint64_t seed, uint64_t counter) noexcept nogil:
-    """Hash a counter to 64 random bits (the SplitMix64 generator's output)."""
-    cdef uint64_t z = seed + (counter + 1) * 0x9E3779B97F4A7C15ULL
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
-    return z ^ (z >> 31)
 
 
 cdef class Sampler(Integral):

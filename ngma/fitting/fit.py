@@ -13,6 +13,7 @@ from statsmodels.tools import eval_measures
 from .. import _statsmodels
 from .._checks import Array, Indices
 from .._warnings import Caution
+from ..distributions.moments import moments
 from ..estimation.climber import Climber
 from ..estimation.request import Request, Rival
 from ..inference.covariance import covariance
@@ -228,10 +229,16 @@ class Fit:
         steps = self.engine.moments(self.times[first:stop]) if first < stop else np.empty((2, 0))
         if start == first:
             return steps
-        differences = self.formulation.spec.differences
-        early = np.array(
-            _statsmodels.diffuse_start(self.record.errors[: first + offset], *differences)
+        errors, differences = (
+            self.record.errors[: first + offset],
+            self.formulation.spec.differences,
         )
+        # Until differencing has started, the diffuse prior swamps the rest of the model.
+        ar, ma, variance = np.ones(1), np.ones(1), 1.0
+        if len(errors) > self.series.lost:
+            ar, _, ma, _ = self.process.minimum_phase().filters
+            variance = self.process.scale**2 * moments(self.process.dist).clipped_variance
+        early = np.array(_statsmodels.diffuse_start(errors, differences, ar, ma, variance))
         return np.hstack([early[:, start + offset :], steps])
 
     @cached_property

@@ -18,6 +18,8 @@ DRAWS, FARTHEST = 10_000, 72
 NO_SCORE = 0.5
 # A plot runs until each curve is under this share of its peak, and has this many even points.
 VISIBLE, EVEN_POINTS = 0.005, 400
+# The eye takes ripples for modes, so a plot is smoothed as if it had this many times fewer draws.
+EYE = 16
 
 
 class Densities:
@@ -63,7 +65,7 @@ class Densities:
 
     def curves(self, columns: list[int]) -> tuple[Array, Array]:
         """Return points that show the whole of some columns' densities, and a row for each."""
-        chosen = Densities(self.quantiles[:, columns], self.dist, self.effective)
+        chosen = Densities(self.quantiles[:, columns], self.dist, self.effective / EYE)
         # Points at the quantiles resolve narrow modes.
         own = chosen.quantiles[:: NEIGHBOUR // 3]
         logs = np.array([chosen.logpdf(row) for row in own])

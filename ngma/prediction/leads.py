@@ -42,6 +42,9 @@ WIDTH_EFFECT, WIDEST = 0.02, 200
 KEPT_LEVELS = (np.arange(2048) + 0.5) / 2048
 # Paths keep at most this many values of their particles.
 MOST_KEPT = 3 * 10**7
+# Lines of descent die out, about half of them in this many steps. So a longer run gives fewer
+# paths, down to one for so many particles.
+HALVING_STEPS, THINNEST = 6, 16
 
 
 class StandIn(NamedTuple):
@@ -208,8 +211,11 @@ class LeadForecast:
         return np.array([np.interp(probabilities, KEPT_LEVELS, row) for row in self.table]).T
 
     def paths(self, count: int, rng: np.random.Generator) -> Array:
-        state = self.start(min(max(self.count, PARTICLES), MOST_KEPT // self.steps))
-        paths, size = np.empty((self.steps, count)), state.rows.shape[1]
+        state, paths = (
+            self.start(min(self.count, MOST_KEPT // self.steps)),
+            np.empty((self.steps, count)),
+        )
+        size = state.rows.shape[1] // min(1 + self.steps // HALVING_STEPS, THINNEST)
         for part in np.split(paths, range(size, count, size), axis=1):
             steps = list(self.engine.future(state, self.steps, self.schedule, rng))
             places = resampled(steps[-1].weights, rng.random(len(part.T)))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array, Indices
-from .._kernels.particles import Transition, mix
+from .._kernels.particles import Transition, combine_rows
 from ..likelihoods import draws
 from ..likelihoods.edges import NORMAL, Edge
 from .causal import CausalForecast
@@ -136,7 +136,7 @@ class ParticleFilter(Engine[Particles]):
         rows = old.rows if old else np.empty((k + 1 + self.dynamics.size, len(found.log_weights)))
         transition = old.transition if old else self._transition()
         rows[:k], rows[k] = found.volatility, 0.0
-        mix(found.linear.T.copy(), found.latents, rows[k + 1 :])
+        combine_rows(found.linear.T.copy(), found.latents, rows[k + 1 :])
         state = Particles(
             stop, transition, rows, found.log_weights, SPENT * found.effective, found.llf
         )

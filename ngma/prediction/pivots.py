@@ -43,10 +43,10 @@ EFFECT = 1e-3
 # A forecast has this many draws for each particle, and this many shocks in all at most.
 DRAWS_A_PARTICLE, MOST_VALUES = 4, 2**21
 # They are drawn again until this share of their number is effective, or twice that for
-# bubbles, within this many rounds and shocks.
-EFFECTIVE, MOST_ROUNDS, MOST_DRAWN = 0.5, 16, 2**24
-# Each time, this many sets of pivots are shared among them, chosen from this many shocks in all.
-SETS, MOST_CANDIDATES = 2048, 2**17
+# bubbles, within this many rounds, and this many shocks for each particle.
+EFFECTIVE, MOST_ROUNDS, MOST_DRAWN = 0.5, 16, 2048
+# Each set of pivots serves this many draws, and the sets are chosen from this many shocks in all.
+SHARED_BY, MOST_CANDIDATES = 8, 2**17
 ONE_STEP_DRAWS = 8192
 # The future is summed for this many steps at a time.
 BLOCK = 64
@@ -149,7 +149,7 @@ class PivotFilter(LeadFilter):
         """Draw in rounds, each of which replaces its share of the draws that are kept."""
         parents, total, squares = self._parents(state, count), 0.0, 0.0
         shocks, kept = np.empty((len(self.response), count)), parents.copy()
-        for _ in range(min(MOST_DRAWN // shocks.size, MOST_ROUNDS)):
+        for _ in range(np.clip(MOST_DRAWN * state.rows.shape[1] // shocks.size, 1, MOST_ROUNDS)):
             pivots = self._pivots(bank := self._bank(count, rng), rng)
             values, weights = self._solved(state, parents, pivots)
             np.put_along_axis(bank.shocks, pivots.places, values, axis=0)
@@ -194,7 +194,7 @@ class PivotFilter(LeadFilter):
 
     def _pivots(self, bank: Bank, rng: np.random.Generator) -> Pivots:
         count = bank.shocks.shape[1]
-        sets, places = np.arange(min(SETS, count, MOST_CANDIDATES // len(self.priors))), []
+        sets, places = np.arange(min(count // SHARED_BY, MOST_CANDIDATES // len(self.priors))), []
         left = np.repeat(self.effects[:, :, None], len(sets), axis=2)
         numerators = np.full(len(sets), 1 / math.factorial(self.k_leads))
         for _ in range(self.k_leads):

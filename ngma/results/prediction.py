@@ -143,6 +143,8 @@ class PredictionResults:
 
     def _at(self, x: ArrayLike, name: str, figure: Callable[[Array], Array]) -> Any:
         """Return a figure for each time, or a row of them for each row of ``x``."""
+        if isinstance(x, pd.DataFrame) and x.shape[1] == 1 and x.index.equals(self.row_labels):
+            x = x.iloc[:, 0]
         if isinstance(x, pd.Series) and self._labelled:
             if len(absent := self.row_labels.difference(x.index)):
                 raise ValueError(
@@ -224,6 +226,7 @@ class PredictionResults:
         """
         count = len(self._level)
         steps = sorted({1, (count + 1) // 2, count}) if steps is None else np.atleast_1d(steps)
+        _checks.integer("the number of steps plotted", len(steps), 1)
         columns = [_checks.integer("steps", step, 1, count) - 1 for step in steps]
         x, heights = self._densities.curves(columns)
         curves = {f"step {step}": row for step, row in zip(steps, heights, strict=True)}

@@ -192,3 +192,29 @@ def test_normal_shocks_with_gaps_are_statsmodels(y):
         assert found == pytest.approx(expected, rel=1e-4)
     assert ours.llf_obs[20:] == pytest.approx(theirs.llf_obs[20:], abs=1e-3)
     assert ours.llf_obs.sum() == pytest.approx(ours.llf)
+
+
+def test_a_gap_in_the_first_season_spoils_only_its_own(y):
+    y = np.where(np.arange(200) == 3, np.nan, 10 * y.cumsum())
+    orders = {"order": (0, 1, 1), "seasonal_order": (0, 1, 1, 4)}
+    ours = ngma.NGARIMA(y, **orders, dist="normal").filter([-0.3, -0.5, 20.0]).get_prediction(5, 12)
+    theirs = ARIMA(y, **orders).filter([-0.3, -0.5, 400.0]).get_prediction(5, 12)
+    assert ours.se_mean == pytest.approx(theirs.se_mean, rel=0.01)
+    assert ours.predicted_mean == pytest.approx(theirs.predicted_mean, abs=0.2)
+
+
+@pytest.mark.parametrize("period", [4, 12])
+def test_each_season_of_a_seasonal_lead_is_a_lead_of_its_own(period):
+    y = ngma.simulate(10 * period, ar=[0] * (period - 1) + [1.25], dist=T3, seed=0)
+    model = ngma.NGARIMA(y, seasonal_order=(1, 0, 0, period), trend="n", dist=T3)
+    levels, whole = [0.05, 0.25, 0.5, 0.9], model.filter([1.25, 1.0]).get_forecast(2 * period)
+    seasons = [at(y[s::period], [1.25], dist=T3).get_forecast(2) for s in range(period)]
+    quantiles = np.transpose([season.quantile(levels) for season in seasons]).reshape(4, -1)
+    assert np.abs(whole.cdf(quantiles).T - levels).max() < 0.02
+
+
+def test_long_paths_with_a_lead_keep_the_first_steps_law():
+    forecast = at(ngma.simulate(60, ar=[1.5], seed=0), [1.5]).get_forecast(60)
+    first = forecast.draws(20_000)[0]
+    assert np.mean(first < forecast.median[0]) == pytest.approx(0.5, abs=0.02)
+    assert len(np.unique(first)) > 4000

@@ -61,6 +61,10 @@ def test_a_grid_gives_a_row_for_each_value(dated):
             table.loc[2.5], getattr(forecast, name)(2.5), check_names=False
         )
     assert np.allclose(np.log(forecast.pdf(GRID[:, None])), forecast.logpdf(GRID[:, None]))
+    outcomes = pd.Series([1.0, 2.0, 3.0], forecast.row_labels)
+    assert forecast.crps(outcomes.to_frame()).equals(forecast.crps(outcomes))
+    with pytest.raises(ValueError, match="number of steps"):
+        forecast.plot_density([])
     with pytest.raises(ValueError, match=r"x\[:, None\]"):
         forecast.pdf(GRID)
 
