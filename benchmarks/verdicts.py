@@ -1,11 +1,15 @@
 """Whether the checked weights, the test, the profile sets and GARCH forecasts can be trusted.
 
 python benchmarks/verdicts.py [studies...]
+
+The study `real` also reads nickel.csv and soi.csv, if NGMA_DATA names a folder that has them.
 """
 
 import itertools
+import os
 import sys
 import time
+from pathlib import Path
 
 import timing
 
@@ -13,9 +17,11 @@ import timing
 import joblib
 import numpy as np
 import pandas as pd
+from arch.data import crude, vix
 from calibration import average
 from scipy import signal
-from statsmodels.datasets import macrodata
+from statsmodels.datasets import macrodata, sunspots
+from statsmodels.tsa.filters.hp_filter import hpfilter
 
 import ngma
 from ngma.inference.sensitivity import work
@@ -33,6 +39,12 @@ def wandering(rng, n):
     return rng.normal(size=n) * np.exp(signal.lfilter([0.15], [1, -0.95], rng.normal(size=n)))
 
 
+def leveraged(rng, n):
+    """The log scale's next change has a correlation of -0.6 with the shock."""
+    z = rng.normal(size=n)
+    return z * np.exp(signal.lfilter([0, 0.15], [1, -0.95], 0.8 * rng.normal(size=n) - 0.6 * z))
+
+
 # Each gives n shocks, of which BURN are dropped at each end.
 BURN = 300
 SHOCKS = {
@@ -44,6 +56,9 @@ SHOCKS = {
     "t(6) GARCH": lambda rng, n: garch(rng.standard_t(6, n) / 1.5**0.5),
     "falling scale": lambda rng, n: rng.normal(size=n) * np.where(np.arange(n) < n / 2, 3, 1),
     "wandering scale": wandering,
+    "ARCH(1)": lambda rng, n: garch(rng.normal(size=n), 0.4, 0.0),
+    "wandering, with leverage": leveraged,
+    "gamma(4)": lambda rng, n: rng.gamma(4, size=n) - 4,
     "exponential": lambda rng, n: rng.exponential(size=n) - 1,
     "outlying shocks": lambda rng, n: rng.normal(size=n) * np.where(rng.random(n) < 0.01, 8, 1),
 }
@@ -84,12 +99,12 @@ def weighed(seed, model, shocks, n, errors=0):
         table.groupby(["noncausal", "noninvertible"]).weight.sum().get(true, 0.0)
         for table in (results.structures, check.structures)
     )
-    wrong = (results.structure.noncausal, results.structure.noninvertible) != true
     return {
         "own < 0.05": own < 0.05,
         "checked < 0.05": checked < 0.05,
         "checked > 0.95": checked > 0.95,
-        "settled and wrong": check.settled and wrong,
+        "settled and right": check.settled and checked > 0.5,
+        "settled and wrong": check.settled and checked < 0.5,
     }
 
 
@@ -183,23 +198,33 @@ def profiles():
     }
 
 
+def real_series():
+    """Yield each series' name, its values, and the orders that are usual for it."""
+    macro, folder = macrodata.load_pandas().data.iloc[1:], os.environ.get("NGMA_DATA")
+    for name, order in (("nickel", (2, 0, 0)), ("soi", (2, 0, 0))) if folder else ():
+        yield name, pd.read_csv(Path(folder, f"{name}.csv")).iloc[:, 1], order
+    yield "oil price cycle", hpfilter(crude.load()["Brent"].to_numpy(), 129_600)[0], (2, 0, 0)
+    yield "log VIX", np.log(vix.load()["vix"].dropna().to_numpy()), (1, 0, 1)
+    yield "sunspots", sunspots.load_pandas().data["SUNACTIVITY"], (2, 0, 0)
+    yield "inflation", macro["infl"], (0, 1, 2)
+    yield "bill rate", macro["tbilrate"], (0, 1, 1)
+    yield "unemployment", macro["unemp"], (1, 1, 0)
+    yield "growth of GDP", 100 * np.log(macro["realgdp"]).diff().dropna(), (2, 0, 0)
+    yield "growth of M1", 100 * np.log(macro["m1"]).diff().dropna(), (2, 0, 0)
+
+
 def real():
-    """Laplace fits of first order to the changes in macrodata's series, or in their logs."""
-    data, rows = macrodata.load_pandas().data.iloc[1:, 2:], {}
-    for name, values in data.items():
-        rate = name in ("tbilrate", "unemp", "infl", "realint")
-        for kind, order in ("AR", (1, 0, 0)), ("MA", (0, 0, 1)):
-            y = (values if rate else np.log(values)).diff().dropna()
-            results = ngma.NGARIMA(y, order=order).fit()
-            own, check = results.structures, results.sensitivity()
-            inside = [
-                t.weight[t.noncausal + t.noninvertible > 0].sum() for t in (own, check.structures)
-            ]
-            rows[name, kind] = {
-                "weight inside": inside[0],
-                "checked": inside[1],
-                "settled": check.settled,
-            }
+    """Each question's weight in t fits to real series, and the model that the check prefers."""
+    rows = {}
+    for name, y, order in real_series():
+        check = ngma.NGARIMA(np.asarray(y), order=order, dist="t").fit().sensitivity()
+        answers = {q: f"{w:.3f}" + " settled" * sure for q, w, sure in check.questions.itertuples()}
+        best = check.best.model
+        rows[name, str(order)] = answers | {
+            "white": "not white" not in check.verdict,
+            "dist": best.dist.label,
+            "volatility": best.volatility and best.volatility.label,
+        }
     return rows
 
 

@@ -16,7 +16,11 @@ class Scales(Workspace):
 
 class LogLinear(Scales):
     def __init__(
-        self, terms: Sequence[float], free: Sequence[tuple[int, float, float]], design: Array
+        self,
+        terms: Sequence[float],
+        free: Sequence[tuple[int, float, float]],
+        design: Array,
+        by_value: bool = ...,
     ) -> None: ...
 
 class Garch(Scales):

@@ -158,19 +158,24 @@ cdef class Scales(Workspace):
 
 
 cdef class LogLinear(Scales):
-    """``g[t] = exp(2 design[:, t] . terms)``; shocks beyond the data take the nearest column."""
+    """``g[t] = exp(2 design[:, t] . terms)``; shocks beyond the data take the nearest column.
+
+    A column belongs to the shock of its time or, if ``by_value``, to the residual that its value
+    mostly gives. Those differ by the roots inside the circle.
+    """
 
     cdef const double[:, ::1] design
     cdef Py_ssize_t offset
+    cdef bint by_value
 
-    def __init__(self, terms, free, const double[:, ::1] design):
+    def __init__(self, terms, free, const double[:, ::1] design, bint by_value=False):
         Scales.__init__(self, terms, free)
         if design.shape[0] != self.k_terms or design.shape[1] == 0:
             raise ValueError("the design must have a row for each term")
-        self.design = design
+        self.design, self.by_value = design, by_value
 
     cdef int attach(self, const Grid* grid, Py_ssize_t lag) except -1:
-        self.offset = lag - grid.data
+        self.offset = (0 if self.by_value else lag) - grid.data
         return Scales.attach(self, grid, lag)
 
     cdef inline Py_ssize_t time(self, Py_ssize_t row) noexcept nogil:

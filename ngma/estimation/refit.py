@@ -16,6 +16,7 @@ from .._checks import Array
 from ..distributions import Distribution, GeneralizedError, Normal, SkewT, StudentT
 from ..likelihoods import NO_DESIGN, Point, Projected, Settings, Split
 from ..volatility import CONSTANT, GARCH, ScaleRegression, Volatility
+from ..volatility.shared import SHARED, local_log_scale
 from .breaks import Break, likeliest
 from .climber import Climber, Peak
 from .estimate import estimate
@@ -27,6 +28,7 @@ from .request import Request, Rival
 
 # Heavy tails, any weight of tails, skewness, and none of these.
 HEAVY, LIGHT, SKEWED, NORMAL = StudentT(), GeneralizedError(), SkewT(), Normal()
+GJR = GARCH(asymmetric=True)
 STEP = ScaleRegression(None, names=("break",))
 # A weight is good to about this share, and a kink rounded this little costs less.
 TOLERANCE = 0.01
@@ -38,6 +40,10 @@ DISTINCT = 0.2
 SHAPE_COST = 1.5
 # A model that leads the fit's own by this much is given a search of its own.
 FAR_AHEAD = 3.0
+# A log scale that varies less than this is constant, as the shared one is in a very short series.
+FLAT = 1e-6
+# At most this many exchanges of roots are followed up.
+SWAPS = 2
 
 
 class ShockModel(NamedTuple):
@@ -61,9 +67,12 @@ class ShockModel(NamedTuple):
 
 
 class Refitter:
-    """Holds the ``distinct`` peaks under one model of the shocks, and each structure's best."""
+    """Holds the ``distinct`` peaks under one model of the shocks, and each structure's best.
 
-    def __init__(self, request: Request, model: ShockModel) -> None:
+    ``design`` has the regressors of a scale that is not the request's.
+    """
+
+    def __init__(self, request: Request, model: ShockModel, design: Array = NO_DESIGN) -> None:
         old, sample = request.layout, request.sample
         self.layout = dataclasses.replace(old, dist=model.dist, volatility=model.volatility)
         # Only the mean and the filters mean the same under every model, so only they stay fixed.
@@ -72,7 +81,7 @@ class Refitter:
             late = np.arange(len(sample.y)) >= model.step.place
             sample = dataclasses.replace(sample, scale_design=late[None].astype(float))
         elif model.volatility != old.volatility:
-            sample = dataclasses.replace(sample, scale_design=NO_DESIGN)
+            sample = dataclasses.replace(sample, scale_design=design)
         if places := model.outliers.places:
             sample = dataclasses.replace(sample, gaps=np.union1d(sample.gaps, places))
         self.request = Request(
@@ -100,10 +109,10 @@ class Refitter:
         self.peaks = {peak.split: peak for peak in sorted(self.distinct, key=lambda p: p.value)}
         return self
 
-    def is_new(self, peak: Peak, known: Sequence[Peak]) -> bool:
+    def is_new(self, peak: Peak, known: Sequence[Peak], distinct: float = DISTINCT) -> bool:
         filters = self.climber.filters
         others = (np.sin(other.x[filters]) for other in known if other.split == peak.split)
-        return all(np.abs(x - np.sin(peak.x[filters])).max(initial=0) > DISTINCT for x in others)
+        return all(np.abs(x - np.sin(peak.x[filters])).max(initial=0) > distinct for x in others)
 
     def fresh(self, peak: Peak) -> Peak:
         """Return a start with another model's mean and filters."""
@@ -169,7 +178,14 @@ class Refitter:
         return Point(Projected, self.request.sample, self.layout, self.params(split), Settings())
 
 
-def refit(request: Request, rivals: Sequence[Rival]) -> list[Refitter]:
+class Refits(NamedTuple):
+    """The models whose likelihoods compare, and t shocks under the scale that structures share."""
+
+    models: list[Refitter]
+    shared: Refitter | None
+
+
+def refit(request: Request, rivals: Sequence[Rival]) -> Refits:
     """Return the peaks under each model of the shocks, starting with the request's own."""
     models, layout = Models(request), request.layout
     own = source = models[ShockModel(layout.dist, layout.volatility)]
@@ -193,7 +209,26 @@ def refit(request: Request, rivals: Sequence[Rival]) -> list[Refitter]:
                 each.grown(leader, peak) if each.nests(leader) else each.fresh(peak)
                 for peak in found
             )
-    return [each for each in models.values() if each.peaks]
+    heavy = models[ShockModel(HEAVY, CONSTANT)]
+    return Refits([each for each in models.values() if each.peaks], _shared(request, heavy))
+
+
+def _shared(request: Request, heavy: Refitter) -> Refitter | None:
+    points = [heavy.point(split) for split in heavy.peaks]
+    residuals = np.array([point.shocks()[0] * point.process.scale for point in points])
+    if len(points) < 2 or np.ptp(design := local_log_scale(residuals / residuals.std())) < FLAT:
+        return None
+    shared = Refitter(request, ShockModel(HEAVY, SHARED), design[None])
+    return shared.climb([shared.grown(heavy, peak) for peak in heavy.distinct])
+
+
+def swapped(request: Request, rival: Rival, margin: float) -> list[Array]:
+    """Return rough peaks near a rival's height, from exchanging its roots between the sides."""
+    own = Refitter(request, ShockModel(request.layout.dist, request.layout.volatility))
+    first, *others = _starts(own, [rival], DISTINCT / 2)
+    peaks = sorted(map(own.climber.rough, others), key=lambda peak: -peak.value)
+    least = own.climber.rough(first).value - margin if peaks else 0.0
+    return [own.reduced.outward(own.climber.params(p)) for p in peaks[:SWAPS] if p.value > least]
 
 
 class Models(dict[ShockModel, Refitter]):
@@ -230,12 +265,10 @@ class Models(dict[ShockModel, Refitter]):
         normal = self[ShockModel(NORMAL, CONSTANT)]
         normal.climb(map(normal.fresh, heavy.peaks.values()))
         self._add_breaks(heavy, light)
-        if (leader := self.leader()) and leader.model.recursive:
-            # A variance that responds more to falls passes for a root inside the circle too.
-            for dist in HEAVY, LIGHT, SKEWED:
-                self._grow(
-                    ShockModel(dist, GARCH(asymmetric=True)), self[ShockModel(dist, GARCH())]
-                )
+        # A variance that responds more to falls passes for a root inside the circle too.
+        changing = (leader := self.leader()) and leader.model.recursive
+        for dist in (HEAVY, LIGHT, SKEWED) if changing else (HEAVY,):
+            self._grow(ShockModel(dist, GJR), self[ShockModel(dist, GARCH())])
 
     def _add_breaks(self, heavy: Refitter, light: Refitter) -> None:
         """Let each structure's scale step where its own shocks say, so that none is favoured."""
@@ -254,7 +287,7 @@ class Models(dict[ShockModel, Refitter]):
         )
 
 
-def _starts(source: Refitter, rivals: Sequence[Rival]) -> list[Peak]:
+def _starts(source: Refitter, rivals: Sequence[Rival], distinct: float = DISTINCT) -> list[Peak]:
     """Return the rivals, and flips of the winner: a wrong density can lead a rival astray."""
     climber = source.climber
     starts = [climber.start_at(source.reduced.inward(rival.params)) for rival in rivals]
@@ -263,7 +296,7 @@ def _starts(source: Refitter, rivals: Sequence[Rival]) -> list[Peak]:
     flips = Flips(starts[0], climber)
     few = math.prod(map(len, flips.choices)) <= ALL_FLIPS
     for flip in map(flips.start, itertools.product(*flips.choices) if few else ()):
-        if flip.split in source.request.allowed and source.is_new(flip, starts):
+        if flip.split in source.request.allowed and source.is_new(flip, starts, distinct):
             starts.append(flip)
     return starts
 

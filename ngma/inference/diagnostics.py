@@ -93,3 +93,16 @@ def every_test(z: Array, dist: Distribution, lags: Any, period: int) -> dict[str
         "jarque_bera": normality(z),
         "density": density_fit(z, dist),
     }
+
+
+def robust_whiteness(z: Array, lags: int) -> float:
+    """Return a portmanteau p-value that a changing scale does not inflate; NaN if too short.
+
+    Each autocovariance is divided by its own standard error, taken from the same products.
+    """
+    if not testable(z) or lags >= len(z):
+        return np.nan
+    z = z - z.mean()
+    products = [z[lag:] * z[:-lag] for lag in range(1, lags + 1)]
+    statistic = sum(p.sum() ** 2 / squares for p in products if (squares := np.sum(p * p)))
+    return float(stats.chi2.sf(statistic, lags))

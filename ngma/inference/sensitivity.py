@@ -1,7 +1,15 @@
-"""The evidence for each structure, once the model of the shocks is in doubt too."""
+"""The evidence for each structure, once the model of the shocks is in doubt too.
 
+The shocks have three *readings*, each as probable as its best models fit. Under each, a structure
+is judged only on evidence that such shocks cannot fake. With a steady scale, every shape of the
+density counts. With a changing one, only symmetric densities do. If there is leverage or skewness
+as well, a scale that runs forwards can itself be fooled, so it is pooled with one that all the
+structures share.
+"""
+
+import enum
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,15 +18,22 @@ from scipy import special
 
 from .._checks import Array
 from ..estimation.pinned import constrained
-from ..estimation.refit import Refitter, ShockModel, refit
+from ..estimation.refit import GJR, HEAVY, Refitter, ShockModel, refit
 from ..estimation.request import Request, Rival
 from ..likelihoods import Split
+from ..likelihoods.split import Inside
 
-# An episode is this share of the series, and at least this many values.
-EPISODE_SHARE = 0.025
-SHORTEST_EPISODE = 5
-# The odds of a weight of 0.95.
-SURE_ODDS = 19.0
+# The weight that settles a question, and its odds.
+SURE, SURE_ODDS = 0.95, 19.0
+# Many structures can share a large weight by number alone. So the best of them must also have these
+# odds against the best of the rest, as it does in any case among three structures.
+LEADING_ODDS = 9.0
+# These were set on half of the stretches of `benchmarks/real_shocks.py`. With leverage, the powers
+# of the likelihoods under a GJR scale and under the shared one; they err on different series.
+FORWARD_POWER, SHARED_POWER = 0.4, 0.8
+# A changing scale is read as lopsided only once that gains this much more log-likelihood.
+LOPSIDED_COST = 2.0
+FORWARD = ShockModel(HEAVY, GJR)
 # The check's time is a rough fit to timings, which `benchmarks/verdicts.py cost` repeats. All its
 # climbs in one structure take this long for each row and coefficient, of which the scale and the
 # shapes count as so many.
@@ -33,6 +48,12 @@ ROWS_A_PAIR_OF_LATENTS = 10
 CANCELLING = 3
 
 
+class Reading(enum.Enum):
+    STEADY = "steady scale"
+    SYMMETRIC = "changing scale"
+    LOPSIDED = "leverage or skewness"
+
+
 class Candidate(NamedTuple):
     """One structure under one model. ``score`` is ``llf`` less the cost of the model's shapes."""
 
@@ -41,14 +62,27 @@ class Candidate(NamedTuple):
     llf: float
     score: float
 
+    @property
+    def reading(self) -> Reading:
+        dist, volatility, _, _ = self.refitter.model
+        if volatility.constant:
+            return Reading.STEADY
+        lopsided = not dist.symmetric or getattr(volatility, "asymmetric", False)
+        return Reading.LOPSIDED if lopsided else Reading.SYMMETRIC
 
-class Episode(NamedTuple):
-    """The stretch that favours a structure most, its evidence, and that of the whole series."""
 
-    start: int
-    stop: int
-    evidence: float
-    total: float
+class Judgement(NamedTuple):
+    """A reading's probability, and each structure's weight under it."""
+
+    probability: float
+    weights: dict[Split, float]
+
+
+class Question(NamedTuple):
+    """The weight of a root inside the circle, and whether either answer is settled."""
+
+    weight: float
+    settled: bool
 
 
 def work(request: Request) -> float:
@@ -64,57 +98,111 @@ def work(request: Request) -> float:
 
 
 class Evidence:
-    """A structure's weight is proportional to a power of its sum of ``exp(score)``.
-
-    A rival's likelihood beats the truth's by a factor of 19 at most once in 19 series (Markov's
-    inequality), but each of k rivals has that chance. So the power turns a factor of 19 k into
-    odds of 19. It is 1 when there are two structures.
-    """
+    """Every structure refitted under every model of the shocks, and the weights that follow."""
 
     def __init__(self, request: Request, rivals: Sequence[Rival]) -> None:
+        models, self.shared = refit(request, rivals)
         found = [
             Candidate(split, each, llf := each.value(split), llf - each.cost)
-            for each in refit(request, rivals)
+            for each in models
             for split in each.peaks
         ]
         if not found:
             raise ValueError("no structure could be refitted. Check that the fit converged.")
         self.candidates = sorted(found, key=lambda candidate: -candidate.score)
+        self.splits = list(dict.fromkeys(candidate.split for candidate in self.candidates))
+        self.forward = next((each for each in models if each.model == FORWARD), None)
 
-    def weights(
-        self, among: Callable[[ShockModel], bool] = lambda model: True
-    ) -> dict[Split, float]:
-        """Return each structure's weight under some of the models, the largest first."""
-        sums = self._log_sums(among)
-        power = math.log(SURE_ODDS) / math.log(SURE_ODDS * max(len(sums) - 1, 1))
-        ranked = sorted(sums, key=lambda split: -sums[split])
-        shares = special.softmax([power * sums[split] for split in ranked]) if sums else ()
-        return dict(zip(ranked, map(float, shares), strict=True))
+    @cached_property
+    def readings(self) -> dict[Reading, Judgement]:
+        sums = {reading: self._log_sums(reading) for reading in Reading}
+        steady, symmetric, lopsided = (np.logaddexp.reduce(logs) for logs in sums.values())
+        changing = special.expit(np.logaddexp(symmetric, lopsided) - steady)
+        tilted = special.expit(lopsided - symmetric - LOPSIDED_COST) if changing else 0.0
+        probabilities = 1 - changing, changing * (1 - tilted), changing * tilted
+        pooled = FORWARD_POWER * self._values(self.forward) + SHARED_POWER * self._values(
+            self.shared
+        )
+        logs = sums | {Reading.LOPSIDED: pooled}
+        return {
+            reading: Judgement(float(probability), self._tempered(logs[reading]))
+            for reading, probability in zip(Reading, probabilities, strict=True)
+        }
 
-    def _log_sums(self, among: Callable[[ShockModel], bool]) -> dict[Split, float]:
-        sums: dict[Split, float] = {}
-        for split, refitter, _, score in self.candidates:
-            if among(refitter.model):
-                sums[split] = np.logaddexp(sums.get(split, -math.inf), score)
-        return sums
+    @cached_property
+    def weights(self) -> dict[Split, float]:
+        """Each structure's weight, the largest first."""
+        parts = self.readings.values()
+        found = {split: sum(p * weights[split] for p, weights in parts) for split in self.splits}
+        return dict(sorted(found.items(), key=lambda item: -item[1]))
+
+    @cached_property
+    def questions(self) -> dict[str, Question]:
+        """Whether any AR root, and whether any MA root, is inside; those that are open to ask."""
+        found = {}
+        for name in Inside._fields:
+            yes = [split for split in self.splits if getattr(split.inside(1), name)]
+            if yes and (no := [split for split in self.splits if split not in yes]):
+                weight = min(sum(self.weights[split] for split in yes), 1.0)
+                found[name] = Question(weight, self.supports(yes) or self.supports(no))
+        return found
+
+    def supports(self, splits: Sequence[Split]) -> bool:
+        """Test whether the truth is surely among some structures.
+
+        If the scale changes, the lopsided reading must lean that way too, however improbable it is.
+        """
+        own = [self.weights[split] for split in splits]
+        rival = max((w for split, w in self.weights.items() if split not in splits), default=0.0)
+        steady, _, lopsided = self.readings.values()
+        agreed = steady.probability > 0.5 or sum(lopsided.weights[split] for split in splits) > 0.5
+        return sum(own) >= SURE and max(own) >= LEADING_ODDS * rival and agreed
 
     @property
     def shares(self) -> Array:
         """Each candidate's part of its structure's weight."""
-        weights, sums = self.weights(), self._log_sums(lambda model: True)
-        return np.array(
-            [weights[c.split] * np.exp(c.score - sums[c.split]) for c in self.candidates]
-        )
+        sums = {r: dict(zip(self.splits, self._log_sums(r), strict=True)) for r in Reading}
+        shares = []
+        for c in self.candidates:
+            probability, weights = self.readings[c.reading]
+            within = math.exp(c.score - sums[c.reading][c.split])
+            shares.append(probability * weights[c.split] * within)
+        return np.array(shares)
 
-    def best(self, split: Split) -> Candidate:
-        return next(candidate for candidate in self.candidates if candidate.split == split)
+    def score(self, model: ShockModel, split: Split) -> float:
+        own = (c.score for c in self.candidates if (c.refitter.model, c.split) == (model, split))
+        return next(own, -math.inf)
+
+    def _log_sums(self, reading: Reading) -> Array:
+        """Return the log of each structure's sum of ``exp(score)`` under a reading's models."""
+        sums = dict.fromkeys(self.splits, -math.inf)
+        for candidate in self.candidates:
+            if candidate.reading is reading:
+                sums[candidate.split] = np.logaddexp(sums[candidate.split], candidate.score)
+        return np.array([*sums.values()])
+
+    def _values(self, model: Refitter | None) -> Array:
+        if not (model and model.peaks):
+            return np.zeros(len(self.splits))
+        return np.array([model.value(s) if s in model.peaks else -np.inf for s in self.splits])
+
+    def _tempered(self, logs: Array) -> dict[Split, float]:
+        """Return weights in proportion to a power of some likelihoods.
+
+        A rival's likelihood beats the truth's by a factor of 19 at most once in 19 series (Markov's
+        inequality), but each of k rivals has that chance. So the power turns a factor of 19 k into
+        odds of 19. It is 1 when there are two structures.
+        """
+        power = math.log(SURE_ODDS) / math.log(SURE_ODDS * max(len(logs) - 1, 1))
+        logs = logs if np.isfinite(logs).any() else np.zeros(len(logs))
+        return dict(zip(self.splits, special.softmax(power * logs).tolist(), strict=True))
 
     @property
     def volatility_gain(self) -> float:
         """The best log-likelihood with a changing scale, less the best with a constant one."""
         constant, changing = (
             max(
-                (c.llf for c in self.candidates if c.refitter.model.volatility.constant == kind),
+                (c.llf for c in self.candidates if (c.reading is Reading.STEADY) == kind),
                 default=-math.inf,
             )
             for kind in (True, False)
@@ -135,15 +223,14 @@ class Evidence:
             refitter.point(split).shocks()[0], np.maximum(refitter.request.sample.gaps, 0)
         )
 
-    def terms(self, first: Candidate, second: Candidate) -> Array:
-        """Return each value's part in the log-likelihood ratio of two candidates."""
-        one, other = (c.refitter.contributions(c.split) for c in (first, second))
-        return one - other
-
-    def episode(self) -> Episode:
-        """Compare the two leading structures, each under its own best model."""
-        terms = self.terms(*map(self.best, list(self.weights())[:2]))
-        width = min(max(round(EPISODE_SHARE * len(terms)), SHORTEST_EPISODE), len(terms))
-        totals = np.r_[0.0, np.cumsum(terms)]
-        start = int(np.argmax(sums := totals[width:] - totals[:-width]))
-        return Episode(start, start + width, float(sums[start]), float(totals[-1]))
+    def judges(self, splits: Sequence[Split]) -> dict[str, Refitter]:
+        """Return, by name, the models that do most to weigh some structures."""
+        found: dict[str, Refitter | None] = {}
+        for candidate in self.candidates:
+            if candidate.reading is not Reading.LOPSIDED and {*splits} <= {
+                *candidate.refitter.peaks
+            }:
+                found.setdefault(candidate.reading.value, candidate.refitter)
+        found = dict(sorted(found.items(), reverse=True))
+        found |= {"leverage": self.forward, "two-sided scale": self.shared}
+        return {name: each for name, each in found.items() if each and {*splits} <= {*each.peaks}}

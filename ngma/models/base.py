@@ -476,6 +476,14 @@ def results_of(model: Model, fit: Fit) -> Any:
     return NGMAResultsWrapper(NGMAResults(model_for(model, fit.formulation), fit, model_for))
 
 
+def _new_results(fit: Fit) -> Any:
+    kind = next(kind for kind in CLASSES.values() if kind._method == fit.formulation.method)
+    return results_of(_build(kind, fit.formulation), fit)
+
+
+saved.PARTS["results"] = _new_results
+
+
 def restore(state: dict[str, Any]) -> Any:
     """Return the model or the results in a saved state. Files name it as ``ngma._restore``."""
     state = saved.upgraded(state)

@@ -8,8 +8,9 @@ import numpy as np
 
 from .. import polynomials as poly
 from ..fitting import Fit, Provenance
+from ..fitting.preferred import second_maximum
 from ..inference.covariance import DESCRIPTIONS, source
-from ..likelihoods import Process
+from ..likelihoods import Process, factored
 
 # A likelihood ratio under about 7 is weak evidence.
 CLOSE = 2.0
@@ -67,6 +68,21 @@ def _rivals(fit: Fit) -> Iterator[str]:
             "does not settle on which side of the unit circle the roots lie. That happens when the "
             "shocks look Gaussian, the series is short, or a root is near the circle or zero."
         )
+
+
+def second_maximum_note(fit: Fit) -> str | None:
+    if (other := second_maximum(fit, CLOSE)) is None:
+        return None
+    layout = fit.layout
+    pairs = zip(
+        factored.names(layout, other.split), factored.values(layout, other.params), strict=True
+    )
+    terms = [f"{name} = {value:.3f}" for name, value in pairs][layout.k_mean :][: sum(other.split)]
+    return (
+        f"A second maximum in the same structure is within {abs(fit.llf - other.value):.2f} of "
+        "this log-likelihood, with roots exchanged between the lags and the leads: "
+        f"{', '.join(terms)}. The standard errors do not allow for it."
+    )
 
 
 def _tiny_roots(process: Process, n: int) -> Iterator[str]:

@@ -14,7 +14,10 @@ from .._checks import Array
 from ..fitting import Fit
 from ..inference.diagnostics import checked
 from ..inference.profile import Curve, folded, held_at
-from .structure import counts_table
+from .structure import in_words
+from .verdict import checked_weights
+
+MOST_BARS = 8
 
 
 def _pyplot() -> Any:
@@ -149,27 +152,33 @@ def roots(named: dict[str, Array], ax: Any, figsize: Any) -> Any:
 
 
 def structures(fit: Fit, ax: Any, figsize: Any) -> Any:
-    ax = _axes(ax, figsize or (7, 4.2))
-    free = np.isnan(fit.fixed).all() and not fit.offset
-    if fit.layout.orders == (0, 1) and not fit.method.likelihood.criterion and free:
-        peak = fit.params[fit.layout.k_mean], fit.llf
-        return profile(
-            fit.layout.names[fit.layout.k_mean], _whole_profile(fit), peak, None, True, ax, None
-        )
-    rivals = fit.rivals[:12]
-    values = np.array([rival.value for rival in rivals])
-    labels = (
-        counts_table(fit.layout, [rival.split for rival in rivals])
-        .astype(str)
-        .agg(", ".join, axis=1)
-    )
-    kurtosis = fit.method.likelihood.criterion
-    bars = ax.barh(labels, values if kurtosis else values.max() - values, color="steelblue")
-    ax.bar_label(bars, fmt="%.2f", padding=3)
+    ax, kurtosis = _axes(ax, figsize or (7, 5)), fit.method.likelihood.criterion
+    whole = not (kurtosis or fit.offset)
+    weights = checked_weights(fit) if whole and len(fit.rivals) > 1 else None
+    if fit.layout.orders == (0, 1) and whole and np.isnan(fit.fixed).all():
+        peak, name = (fit.params[fit.layout.k_mean], fit.llf), fit.layout.names[fit.layout.k_mean]
+        profile(name, _whole_profile(fit), peak, None, True, ax, None)
+        for rival, own, weight in zip(fit.rivals, fit.weights, weights or (), strict=False):
+            label = f"{in_words(fit.layout, rival.split)}: weight {own:.2f}, checked {weight:.2f}"
+            ax.plot([], [], " ", label=label)
+        _legend_below(ax)
+        return ax.figure
+    bars = {"this fit's model of the shocks": fit.weights, "checked": weights}
+    if kurtosis:
+        bars = {"absolute excess kurtosis": np.array([rival.value for rival in fit.rivals])}
+    shown = {label: np.array(values) for label, values in bars.items() if values is not None}
+    rows = np.argsort(-np.max([*shown.values()], axis=0), kind="stable")[:MOST_BARS]
+    for i, (label, values) in enumerate(shown.items()):
+        places, height = np.arange(len(rows)), 0.8 / len(shown)
+        style = {"color": ("lightsteelblue", "C0")[i], "label": label, "align": "edge"}
+        drawn = ax.barh(places - 0.4 + i * height, values[rows], height, **style)
+        ax.bar_label(drawn, fmt="%.2f", padding=3)
+    names = [in_words(fit.layout, fit.rivals[row].split).replace(", ", ",\n") for row in rows]
+    ax.set_yticks(places, names)
     ax.invert_yaxis()
-    ax.margins(x=0.12)
-    ax.set(title="Rival structures", ylabel="Roots inside the circle (AR, MA)")
-    ax.set_xlabel("Absolute excess kurtosis" if kurtosis else "Log-likelihood below the best")
+    ax.margins(x=0.15)
+    ax.set(title="Rival structures", xlabel="" if kurtosis else "Weight")
+    _legend_below(ax)
     return ax.figure
 
 
@@ -211,20 +220,19 @@ def profile(
     return ax.figure
 
 
-def evidence(
-    fit: Fit, best: Array, lines: dict[str, Array], names: list[str], ax: Any, figsize: Any
-) -> Any:
+def evidence(fit: Fit, lines: dict[str, Array], names: list[str], ax: Any, figsize: Any) -> Any:
     ax, times = _axes(ax, figsize or (8, 4.8)), _times(fit, fit.burn, fit.nobs)
-    for label, terms in sorted(lines.items()):
-        style = "-" if label.endswith("constant") else "--"
-        ax.plot(times, np.cumsum(terms[: len(times)]), style, linewidth=0.9, label=label)
-    ax.plot(
-        times, np.cumsum(best[: len(times)]), color="black", linewidth=1.8, label="best for each"
-    )
+    # The styles tell the lines apart in black and white too.
+    for (label, terms), style in zip(lines.items(), (":", "--", "-.", "-"), strict=False):
+        ax.plot(times, np.cumsum(terms[: len(times)]), style, linewidth=1.3, label=label)
     ax.axhline(0, color="grey", linewidth=0.8)
-    ax.set(title=f"Evidence for {names[0]} over {names[1]}", ylabel="Running log-likelihood ratio")
-    ax.legend(ncols=2, fontsize="small")
+    ax.set(title=f"Evidence for {names[0]}\nover {names[1]}", ylabel="Running log-likelihood ratio")
+    _legend_below(ax)
     return ax.figure
+
+
+def _legend_below(ax: Any) -> None:
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
 
 
 def fan_chart(

@@ -831,7 +831,10 @@ class NGMAResults(LikelihoodModelResults):
         return plots.roots({"AR": self.arroots, "MA": self.maroots}, ax, figsize)
 
     def plot_structures(self, ax: Any = None, figsize: Any = None) -> Any:
-        """Plot an MA(1)'s profile likelihood across the unit circle, or else the rivals."""
+        """Plot an MA(1)'s profile likelihood across the unit circle, or else the rivals' weights.
+
+        Either shows the checked weights beside the fit's own, as the summary does.
+        """
         return plots.structures(self._fit, ax, figsize)
 
     def plot_forecast(

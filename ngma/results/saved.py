@@ -28,7 +28,7 @@ from .encoding import decode, encode
 from .verdict import unchecked
 
 FORMAT = 3
-# Each thing that is saved with its fit adds its maker.
+# Each thing that is made from a fit, and saved with it, adds its maker.
 PARTS: dict[str, Callable[..., Any]] = {}
 # The fields of a Formula and of a Fit that are saved as they are.
 _FORMULA = "text", "frame", "intercept", "totals", "history", "terms"

@@ -14,7 +14,7 @@ from ..fitting import Fit
 from ..inference import diagnostics
 from ..inference.covariance import source
 from ..likelihoods import factored
-from .notes import notes
+from .notes import notes, second_maximum_note
 from .structure import counts_table
 from .tables import Report, Table
 from .verdict import checked
@@ -63,7 +63,9 @@ def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
     tables += [_rivals(fit, figures["weights"])] if len(fit.rivals) > 1 else []
     return Report(
         tables,
-        [figures["verdict"]] * bool(figures["verdict"]) + [FACTORED] * in_factors + notes(fit),
+        [note for note in (figures["verdict"], figures.get("second")) if note]
+        + [FACTORED] * in_factors
+        + notes(fit),
     )
 
 
@@ -82,6 +84,7 @@ def from_the_data(fit: Fit) -> dict[str, Any]:
         "first_lag": first,
         "variance": fit.innovation_variance,
     }
+    figures["second"] = second_maximum_note(fit)
     return figures | {"sample": fit.formulation.data.timeline.describe(), **checked(fit)}
 
 

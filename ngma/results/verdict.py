@@ -10,30 +10,50 @@ from .._checks import Array
 from ..estimation.outliers import Outliers
 from ..estimation.refit import ShockModel
 from ..fitting import Fit
+from ..fitting.preferred import preferred
 from ..inference import diagnostics
-from ..inference.sensitivity import work
+from ..inference.sensitivity import SURE, Question, Reading, work
 from ..volatility import CONSTANT
 from .notes import ALL_PASS, paired_roots
 from .structure import in_words
 
-# The weight that settles a structure, and the same as a log-likelihood ratio.
-SURE = 0.95
-SURE_RATIO = math.log(SURE / (1 - SURE))
 # The p-values under which shocks are not white, and over which they look Gaussian.
 NOT_WHITE = 0.01
 GAUSSIAN = 0.05
 # A GARCH(1, 1) scale gains this much by chance in well under 1% of series.
 PLAIN_GAIN = 4.6
-# A verdict rests on an episode that holds this share of the evidence, if the rest is not enough.
-ONE_EPISODE = 2 / 3
 MOST_LISTED = 5
 # Data are not continuous if one value holds this share of them.
 DISCRETE_SHARE = 0.2
 # A summary runs the check if it should take under this many seconds.
 AFFORDABLE = 3.0
+WEAK = "The evidence is weak, as when a series is short or a root is near the circle or zero."
+
+
+class Wording(NamedTuple):
+    yes: str
+    no: str
+    asked: str
+
+
+WORDS = {
+    "noncausal": Wording(
+        "there is a lead, an AR root inside the unit circle",
+        "there is no lead",
+        "whether there is a lead",
+    ),
+    "noninvertible": Wording(
+        "an MA root is inside the unit circle",
+        "no MA root is inside the unit circle",
+        "whether an MA root is inside the unit circle",
+    ),
+}
 
 
 class Verdict(NamedTuple):
+    """``settled`` is for the check's leading structure as a whole."""
+
+    questions: dict[str, Question]
     settled: bool
     text: str
 
@@ -42,18 +62,17 @@ def checked(fit: Fit) -> dict[str, Any]:
     """Return the summary's ``verdict`` and checked ``weights``, either of which may be None."""
     if len(fit.rivals) < 2 or fit.method.likelihood.criterion:
         return {"verdict": None, "weights": None}
+    if (weights := checked_weights(fit)) is None:
+        remedy = "The check would take more than a few seconds: call res.sensitivity()."
+        return {"verdict": unchecked(remedy), "weights": None}
+    return {"verdict": verdict(fit).text, "weights": weights}
+
+
+def checked_weights(fit: Fit) -> list[float] | None:
+    """Return each rival's, unless the check is too slow to run unasked."""
     if work(fit.open_request()) > AFFORDABLE:
-        return {
-            "verdict": unchecked(
-                "The check would take more than a few seconds: call sensitivity()."
-            ),
-            "weights": None,
-        }
-    weights = fit.evidence.weights()
-    return {
-        "verdict": verdict(fit).text,
-        "weights": [weights.get(r.split, 0.0) for r in fit.rivals],
-    }
+        return None
+    return [fit.evidence.weights.get(rival.split, 0.0) for rival in fit.rivals]
 
 
 def unchecked(remedy: str) -> str:
@@ -64,40 +83,74 @@ def unchecked(remedy: str) -> str:
 
 
 def verdict(fit: Fit) -> Verdict:
-    weights, own = fit.evidence.weights(), fit.process.split
-    if len(weights) < 2:
-        return Verdict(False, "Not tested: the model allows only one structure.")
-    leader, name = next(iter(weights)), in_words(fit.layout, own)
-    averaged = "averaged over heavy, light and skewed densities with constant and changing scale"
-    found = f"{averaged}, this structure ({name}) has a weight of {weights.get(own, 0.0):.3f}."
-    caveats = list(_caveats(fit, weights[leader] >= SURE))
-    if weights.get(own, 0.0) >= SURE:
-        return Verdict(
-            not caveats, " ".join(["Not settled:" if caveats else "Settled:", found, *caveats])
+    evidence, own = fit.evidence, fit.process.split
+    if len(weights := evidence.weights) < 2:
+        return Verdict({}, False, "Not tested: the model allows only one structure.")
+    questions, leader = evidence.questions, next(iter(weights))
+    clear = evidence.supports([leader])
+    caveats = list(_caveats(fit, clear or any(q.settled for q in questions.values())))
+    if caveats:
+        questions = {name: q._replace(settled=False) for name, q in questions.items()}
+    settled = clear and not caveats and all(q.settled for q in questions.values())
+    parts = [
+        *_answers(fit, questions, settled),
+        "Averaged over models of the density and the scale, this fit's structure "
+        f"({in_words(fit.layout, own)}) has a weight of {_shown(weights.get(own, 0.0))}.",
+        *caveats,
+    ]
+    if not settled or leader != own:
+        parts += _reasons(fit)
+    if not settled and not caveats and not any(q.settled for q in questions.values()):
+        parts += [] if weights[leader] >= SURE else [WEAK]
+    return Verdict(questions, settled, " ".join([*parts, *_advice(fit)]))
+
+
+def _shown(weight: float) -> str:
+    return "over 0.999" if weight > 0.999 else "under 0.001" if weight < 0.001 else f"{weight:.3f}"
+
+
+def _answers(fit: Fit, questions: dict[str, Question], settled: bool) -> Iterator[str]:
+    """Yield what is settled, and then what is open."""
+    known, unknown = [], []
+    for name, (weight, sure) in questions.items():
+        yes, no, asked = WORDS[name]
+        if sure:
+            known.append(
+                f"{yes if weight > 0.5 else no} (weight {_shown(max(weight, 1 - weight))})"
+            )
+        else:
+            unknown.append(f"{asked} (weight {_shown(weight)})")
+    if settled and len(fit.evidence.weights) > 2 ** len(questions):
+        known.append(
+            f"the whole structure ({in_words(fit.layout, next(iter(fit.evidence.weights)))})"
         )
-    reasons = caveats + list(_reasons(fit))
-    if leader != own and weights[leader] >= SURE:
-        model = fit.evidence.best(leader).refitter.model
-        reasons.append(
-            f"The check favours another ({in_words(fit.layout, leader)}) with a weight of "
-            f"{weights[leader]:.3f}; refit with dist={model.dist.name!r}"
-            f"{'' if model.volatility.constant else f' and {_scale(fit, model)}{_gapless(fit)}'}."
+    if not settled and not unknown:
+        unknown.append("how many roots are on each side")
+    if known:
+        yield f"Settled: {'; '.join(known)}."
+    if unknown:
+        yield f"{'Open' if known else 'Not settled'}: {'; '.join(unknown)}."
+
+
+def _advice(fit: Fit) -> Iterator[str]:
+    """Yield the one call to make, if the check plainly prefers another fit."""
+    best, evidence = preferred(fit), fit.evidence
+    own = evidence.score(ShockModel(fit.layout.dist, fit.layout.volatility), best.split)
+    elsewhere = best.split != fit.process.split and evidence.weights[best.split] >= SURE
+    if elsewhere or best.score > own + PLAIN_GAIN:
+        dist, volatility = best.refitter.model[:2]
+        scale = f" and a {volatility.label} scale" * bool(volatility.reported)
+        yield (
+            f"The check prefers {dist.label} shocks{scale} ({in_words(fit.layout, best.split)}). "
+            "For that fit, call res.sensitivity().best"
         )
-    weak = "The evidence is weak, as when a series is short or a root is near the circle or zero."
-    return Verdict(False, " ".join(["Not settled:", found, *(reasons or [weak])]))
 
 
 def _scale(fit: Fit, model: ShockModel) -> str:
     """Return a changing scale in words."""
     if not model.step:
-        return f"volatility {model.volatility.label}"
-    time = fit.formulation.data.timeline.describe(model.step.place + fit.burn)[0]
-    return f"a ScaleRegression that steps at {time}"
-
-
-def _gapless(fit: Fit) -> str:
-    """Return what to add to advice to fit a volatility, which refuses gaps."""
-    return ", on a stretch without gaps" * bool(len(fit.formulation.sample.gaps))
+        return model.volatility.label
+    return f"a step at {fit.formulation.data.timeline.describe(model.step.place + fit.burn)[0]}"
 
 
 def _whiteness(z: Array, lags: int, period: int, fitted: int) -> float:
@@ -108,7 +161,7 @@ def _whiteness(z: Array, lags: int, period: int, fitted: int) -> float:
 
 
 def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
-    """Yield what would undermine even a large weight."""
+    """Yield how the data lie outside every model of the check, whatever the weights."""
     evidence, layout = fit.evidence, fit.layout
     z, fitted, best = evidence.shocks, layout.sigma_at - layout.k_mean, evidence.candidates[0]
     y = fit.formulation.sample.y
@@ -118,57 +171,46 @@ def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
             "the weights mean little."
         )
     lags = max(diagnostics.default_lags(len(z), layout.period), fitted + 3)
-    if (pvalue := _whiteness(z, lags, layout.period, fitted)) < NOT_WHITE:
+    # Dividing by a fitted volatility can hide correlation, so the plain shocks are tested too.
+    pvalue = min(
+        _whiteness(z, lags, layout.period, fitted), diagnostics.robust_whiteness(fit.shocks, lags)
+    )
+    if pvalue < NOT_WHITE:
         yield (
-            f"The residuals of the check's best model are not white (Ljung-Box to lag {lags}, "
-            f"p = {pvalue:.2g}), so the weights mean little; raise the order."
-        )
-    # Dividing by a fitted volatility can hide correlation that the summary's own test shows.
-    elif sure and (pvalue := _whiteness(fit.shocks, lags, layout.period, 0)) < NOT_WHITE:
-        yield (
-            f"This fit's residuals are not white (Ljung-Box to lag {lags}, p = {pvalue:.2g}); "
-            f"raise the order, or fit the volatility if it changes{_gapless(fit)}."
+            f"The residuals are not white (to lag {lags}, p = {pvalue:.2g}), so the orders are too "
+            "low and the weights mean little."
         )
     if best.refitter.model.outliers.places and (not sure or evidence.outlier_gain > PLAIN_GAIN):
         places, timeline = best.refitter.model.outliers.places, fit.formulation.data.timeline
         labels = [timeline.describe(place + fit.burn)[0] for place in places[:MOST_LISTED]]
         yield (
             f"It depends on outliers: the best model takes {len(places)} of the values for errors "
-            f"({', '.join(labels + ['...'] * (len(places) > MOST_LISTED))}). Correct any that are "
-            "wrong, or mark them as missing, and refit."
+            f"({', '.join(labels + ['...'] * (len(places) > MOST_LISTED))})."
         )
-    if not sure:
-        return
-    if ALL_PASS in paired_roots(best.refitter.layout.process(best.refitter.params(best.split))):
+    process = best.refitter.layout.process(best.refitter.params(best.split))
+    if sure and ALL_PASS in paired_roots(process):
         yield (
             "The best model has an all-pass pair of roots, which changes no autocorrelation and "
-            "can stand in for any dependence that the check lacks; try one less of each order."
-        )
-    start, stop, part, total = evidence.episode()
-    if part > ONE_EPISODE * total and total - part < SURE_RATIO:
-        ends = start + fit.burn, min(stop + fit.burn, fit.nobs) - 1
-        first, last = fit.formulation.data.timeline.describe(*ends)
-        yield (
-            f"The evidence for the check's leader rests on one episode: {first} to {last} adds "
-            f"{part:.1f} to the log-likelihood ratio, and all the rest {total - part:+.1f}; see "
-            "sensitivity().plot()."
+            "can stand in for any dependence that the check lacks."
         )
 
 
 def _reasons(fit: Fit) -> Iterator[str]:
-    """Yield why the fit's structure falls short."""
-    evidence, own, volatility = fit.evidence, fit.process.split, fit.layout.volatility
-    alike = evidence.weights(lambda model: model.volatility == volatility).get(own, 0.0)
-    if volatility.constant and evidence.volatility_gain > PLAIN_GAIN:
-        models = (candidate.refitter.model for candidate in evidence.candidates)
-        changing = next(model for model in models if not model.volatility.constant)
+    """Yield why the fit's own weights mislead, or why the check is unsure."""
+    evidence, own = fit.evidence, fit.process.split
+    overturned = fit.weights[0] >= SURE > evidence.weights.get(own, 0.0) and len(fit.rivals) > 1
+    reading = max(evidence.readings, key=lambda each: evidence.readings[each].probability)
+    if reading is Reading.LOPSIDED:
         yield (
-            f"The volatility changes ({_scale(fit, changing) if changing.step else 'GARCH'} gains "
-            f"{evidence.volatility_gain:.1f} in log-likelihood), which a constant scale mistakes "
+            "The volatility changes, with leverage or skewness, which can fake either side; so "
+            "only what also holds under a two-sided scale counts."
+        )
+    elif reading is Reading.SYMMETRIC and overturned and not fit.layout.volatility.reported:
+        changing = next(c.refitter.model for c in evidence.candidates if c.reading is reading)
+        yield (
+            f"The volatility changes ({_scale(fit, changing)}), which a constant scale mistakes "
             "for a wrong side of the circle."
         )
-    elif alike >= SURE:
-        yield "It depends on the volatility: another model of the scale suits another structure."
     z = evidence.shocks
     if diagnostics.testable(z) and diagnostics.normality(z)[1] > GAUSSIAN:
         plain = evidence.candidates[0].refitter.model[1:3] == (CONSTANT, Outliers())
@@ -176,5 +218,5 @@ def _reasons(fit: Fit) -> Iterator[str]:
             f"The shocks look Gaussian{'' if plain else ' under the best model'}, and normal "
             "shocks cannot tell a root from its reciprocal."
         )
-    elif len(fit.rivals) > 1 and fit.weights[0] >= SURE > alike:
+    elif overturned and reading is Reading.STEADY:
         yield f"It depends on the density: {fit.layout.dist.label} favours it more than others do."

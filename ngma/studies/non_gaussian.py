@@ -123,7 +123,7 @@ def tied(y: Array) -> bool:
 def _confirmed(fit: Fit) -> bool:
     split = fit.process.split
     return split.minimum_phase or (
-        work(fit.open_request()) < AFFORDABLE and fit.evidence.weights().get(split, 0) >= CONFIRMED
+        work(fit.open_request()) < AFFORDABLE and fit.evidence.weights.get(split, 0) >= CONFIRMED
     )
 
 

@@ -1,15 +1,22 @@
 """The sensitivity check, the summary's verdict and profile likelihoods."""
 
+import itertools
+import pickle
+import re
+
 import joblib
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from arch.data import sp500
 from scipy import optimize, signal, stats
 from statsmodels.datasets import macrodata
 
 import ngma
 from ngma import GARCH, NGARIMA, NGMA
+from ngma.inference import diagnostics
+from ngma.inference.sensitivity import Judgement
 from ngma.models import ProjectedModel
 
 pytestmark = pytest.mark.filterwarnings("ignore::ngma.BoundaryWarning")
@@ -53,13 +60,6 @@ def test_the_test_warns_of_a_changing_scale(inflation):
         inflation.test_invertibility(3)
 
 
-def test_advice_to_fit_a_volatility_allows_for_gaps():
-    wild = ngma.GARCH(alpha=0.3, beta=0.68)
-    y = ngma.simulate(1000, ma=[0.5], dist="normal", volatility=wild, seed=0)
-    y[500] = np.nan
-    assert "on a stretch without gaps" in ngma.NGMA(y).fit().sensitivity().verdict
-
-
 def test_a_wrong_density_does_not_make_the_test_reject():
     series = (
         ngma.simulate(400, ma=[0.5], dist="normal", volatility=GARCH(alpha=0.15, beta=0.8), seed=s)
@@ -77,11 +77,10 @@ def test_the_rows_that_carry_weight_are_maxima(seed):
         600, **model, dist=ngma.SkewT(6, 0.3), volatility=GARCH(alpha=0.2, beta=0.7), seed=seed
     )
     order = len(model.get("ar", [])), 0, len(model["ma"])
-    table = NGARIMA(y, order=order).fit().sensitivity().table
-    sides = [table.noncausal, table.noninvertible]
-    sums = np.exp(table.llf - table.llf.max() - 1.5 * table.shapes).groupby(sides).sum()
-    tempered = sums ** (np.log(19) / np.log(19 * (len(sums) - 1)))
-    assert table.weight.groupby(sides).sum().to_numpy() == pytest.approx(tempered / tempered.sum())
+    check = NGARIMA(y, order=order).fit().sensitivity()
+    table, sides = check.table, ["noncausal", "noninvertible"]
+    expected = check.structures.set_index(sides).weight.sort_index()
+    assert table.groupby(sides).weight.sum().to_numpy() == pytest.approx(expected.to_numpy())
     plain = table.query("outliers == 0 and volatility != 'break'")
     for (dist, volatility), rows in plain.groupby(["dist", "volatility"]):
         full = ProjectedModel(
@@ -137,22 +136,24 @@ def test_each_reason_is_given():
     assert first_note(NGMA(ngma.simulate(400, ma=[2.0], seed=0)).fit()).startswith("Settled")
     assert "look Gaussian" in first_note(NGMA(normal).fit())
     note = first_note(NGMA(uniform).fit())
-    assert (
-        "depends on the density" in note
-        and "favours another (invertible)" in note
-        and "'ged'" in note
-    )
+    assert note.startswith("Settled: no MA root is inside") and "depends on the density" in note
+    assert "prefers ged shocks (invertible)" in note
     assert "not white" in first_note(NGMA(ngma.simulate(400, ar=[0.8], ma=[2.0], seed=0)).fit())
     normal[[100, 300]] += 9
     assert "for errors (100, 300)" in first_note(NGMA(normal).fit())
 
 
-def test_a_fit_whose_own_residuals_are_not_white_is_not_settled():
-    # The changes in inflation are nearly an MA(1), which a noncausal AR(1) mimics.
-    changes = macrodata.load_pandas().data.infl[1:].diff().dropna()
-    results = NGARIMA(changes, order=(1, 0, 0)).fit()
-    assert results.diagnostics().pvalue["ljung_box"] < 0.001
-    assert not results.sensitivity().settled and "not white" in first_note(results)
+def test_a_fit_whose_residuals_are_not_white_settles_nothing():
+    check = NGMA(ngma.simulate(600, ar=[0.6], ma=[2.0], seed=0)).fit().sensitivity()
+    assert check.structures.weight[0] > 0.95 and "not white" in check.verdict
+    assert not check.settled and not check.questions.settled.any()
+
+
+def test_a_changing_scale_alone_does_not_fail_the_robust_test_of_whiteness():
+    wild = GARCH(alpha=0.3, beta=0.68)
+    series = [ngma.simulate(1000, volatility=wild, seed=seed) for seed in range(100)]
+    assert sum(diagnostics.robust_whiteness(z, 10) < 0.05 for z in series) <= 10
+    assert sum(diagnostics.serial_correlation(z, 10, 1)[1, -1] < 0.05 for z in series) > 40
 
 
 def test_leverage_is_not_settled_as_a_root_inside():
@@ -186,22 +187,113 @@ def test_a_restricted_profile_stays_on_its_side():
     assert 0 < low < high < 1
 
 
-def test_one_episode_is_named_and_plotted():
+def test_the_plot_shows_where_the_evidence_is():
     shocks = np.random.default_rng(0).normal(size=300)
     shocks[200] = 40
-    y = pd.Series(
-        signal.lfilter([1], [1, -0.6], shocks[::-1])[::-1],
-        pd.period_range("1701", periods=300, freq="Y"),
-    )
+    y = signal.lfilter([1], [1, -0.6], shocks[::-1])[::-1]
     check = NGARIMA(y, order=(1, 0, 0), dist="t").fit().sensitivity()
-    assert check.structures.weight[0] > 0.95 and not check.settled
-    first, last = (int(word) for word in check.verdict.partition("one episode: ")[2].split()[:3:2])
-    assert 1890 <= first < last <= 1905
-    running = check.plot().axes[0].lines[-2].get_ydata()
+    ax = check.plot().axes[0]
+    assert len(ax.get_legend().get_texts()) == 4
+    running = ax.lines[0].get_ydata()
     assert running[205] - running[190] > 0.6 * running[-1]
-    best = check.table.groupby("noncausal").llf.first()
-    assert running[-1] == pytest.approx(best[1] - best[0], abs=0.01)
+    dist = ax.lines[0].get_label().partition("(")[2].partition(",")[0]
+    best = check.table.query(f"dist == {dist!r} and volatility == 'constant' and outliers == 0")
+    assert running[-1] == pytest.approx(np.ptp(best.llf), abs=0.01)
     plt.close("all")
+
+
+def test_the_plot_of_structures_has_the_checked_weights():
+    results = NGMA(ngma.simulate(150, ma=[-1.75, 0.625], seed=0), 2).fit()
+    own, checked = (bars.datavalues for bars in results.plot_structures().axes[0].containers)
+    assert sorted(own) == pytest.approx(sorted(results.structures.weight))
+    assert sorted(checked) == pytest.approx(sorted(results.sensitivity().structures.weight))
+    plt.close("all")
+
+
+def test_real_returns_seldom_settle_the_wrong_side():
+    returns, answers = np.diff(np.log(sp500.load()["Adj Close"].to_numpy())), []
+    for z, inside in itertools.product(returns[:5000].reshape(10, -1), (False, True)):
+        y = signal.lfilter([0.5, 1] if inside else [1, 0.5], 1, z)
+        [(weight, settled)] = (
+            NGMA(y, 1, "t").fit(cov_type="none").sensitivity().questions.to_numpy()
+        )
+        answers += [(weight > 0.5) == inside] * settled
+    assert answers.count(False) <= 1 and answers.count(True) >= 3
+
+
+@pytest.mark.parametrize("shape", ["uniform", "gamma"])
+@pytest.mark.parametrize("inside", [0, 1])
+def test_the_shape_of_steady_shocks_settles_the_side(shape, inside):
+    rng = np.random.default_rng(0)
+    z = rng.uniform(-1, 1, 800) if shape == "uniform" else rng.gamma(4, size=800) - 4
+    check = NGMA(signal.lfilter([0.5, 1] if inside else [1, 0.5], 1, z)).fit().sensitivity()
+    assert check.settled and check.structures.noninvertible[0] == inside
+
+
+def test_a_lead_can_be_settled_while_the_rest_is_open():
+    y = ngma.simulate(400, leads=[0.8], ma_lags=[0.05], dist=ngma.StudentT(df=3), seed=0)
+    check = NGARIMA(y, order=(1, 0, 1), dist="t").fit().sensitivity()
+    assert check.questions.settled.to_dict() == {"noncausal": True, "noninvertible": False}
+    inside = check.structures.weight[check.structures.noninvertible > 0].sum()
+    assert check.questions.weight["noninvertible"] == pytest.approx(inside)
+    assert re.match(r"Settled: there is a lead.* Open: whether an MA root", check.verdict)
+    assert not check.settled
+
+
+def test_only_questions_that_the_model_can_pose_are_asked(y):
+    for model, asked in [
+        (NGMA(y), ["noninvertible"]),
+        (NGARIMA(y, order=(1, 0, 1), noninvertible=0), ["noncausal"]),
+        (NGMA(y, 0), []),
+    ]:
+        assert model.fit().sensitivity().questions.index.tolist() == asked
+
+
+def test_many_structures_do_not_settle_a_question_by_their_number():
+    y = ngma.simulate(300, ar=[0.5, -0.3], dist="normal", seed=0)
+    evidence = NGARIMA(y, order=(2, 0, 0), dist="t").fit()._fit.evidence
+    splits = NGMA(y, 30)._formulation.layout.splits
+    evidence.weights = dict.fromkeys(splits, 1 / len(splits))
+    evidence.readings = dict.fromkeys(evidence.readings, Judgement(1.0, evidence.weights))
+    assert not evidence.supports(splits[1:])
+
+
+@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.parametrize(
+    "fitted",
+    [
+        lambda y: NGMA(y).fit(),
+        lambda y: NGMA(y, 1, "normal").fit_constrained({"const": 0.0}),
+        lambda y: NGMA(y.mask(y.index.month == 3)).fit(),
+        lambda y: NGMA(y, volatility=ngma.ScaleRegression(np.arange(len(y)) % 2)).fit(),
+        lambda y: pickle.loads(pickle.dumps(NGARIMA(y.cumsum(), order=(0, 1, 1)).fit())),
+    ],
+)
+def test_the_advice_runs_and_gives_the_preferred_fit(fitted):
+    y = ngma.simulate(1000, ma=[0.5], dist="normal", volatility=GARCH(alpha=0.3, beta=0.68), seed=0)
+    res = fitted(pd.Series(y, pd.period_range("1900-01", periods=1000, freq="M")))
+    check = pickle.loads(pickle.dumps(res.sensitivity()))
+    best = eval(check.verdict.rpartition(" ")[2]) if "call" in check.verdict else check.best
+    assert best.structure.noninvertible == check.structures.noninvertible[0] == 0
+    assert (best.volatility is None) == bool(np.isnan(res.model.endog).any())
+    assert best.fixed_params == res.fixed_params
+    assert best.forecast(2).index[0] == pd.Period("1983-05") and "sensitivity" not in str(
+        best.summary()
+    )
+    assert best.sensitivity().best.structure.noninvertible == 0
+
+
+def test_a_swapped_lag_and_lead_are_noted():
+    def note(dist):
+        y = ngma.simulate(300, lags=[0.2], leads=[0.8], dist=dist, seed=0)
+        model = NGARIMA(y, order=(2, 0, 0), dist=dist, noncausal=1, trend="n")
+        return model.fit(), " ".join(model.fit().summary().extra_txt.split())
+
+    assert "second maximum" not in note(ngma.StudentT(df=3))[1]
+    # Nearly normal shocks can hardly tell which root is the lead.
+    results, text = note(ngma.StudentT(df=100))
+    found = re.search(r"second maximum.*?ar.lag.1 = (\S+), ar.lead.1 = (\d\.\d+)", text).groups()
+    assert np.array(found, float) == pytest.approx(results.factors.coef.iloc[1::-1], abs=0.02)
 
 
 def test_a_dear_check_is_left_to_the_user(monkeypatch):
