@@ -155,7 +155,8 @@ def structures(fit: Fit, ax: Any, figsize: Any) -> Any:
     ax, kurtosis = _axes(ax, figsize or (7, 5)), fit.method.likelihood.criterion
     whole = not (kurtosis or fit.offset)
     weights = checked_weights(fit) if whole and len(fit.rivals) > 1 else None
-    if fit.layout.orders == (0, 1) and whole and np.isnan(fit.fixed).all():
+    two_sided = whole and not fit.method.likelihood.blind(fit.layout)
+    if fit.layout.orders == (0, 1) and two_sided and np.isnan(fit.fixed).all():
         peak, name = (fit.params[fit.layout.k_mean], fit.llf), fit.layout.names[fit.layout.k_mean]
         profile(name, _whole_profile(fit), peak, None, True, ax, None)
         for rival, own, weight in zip(fit.rivals, fit.weights, weights or (), strict=False):
@@ -215,7 +216,10 @@ def profile(
         ax.set_xticks(place(ticks), [f"{tick:g}" for tick in ticks])
         ax.set_xlim(-2, 2)
     ax.set(xlabel=_text(name), ylabel="Log-likelihood", title="Profile likelihood")
-    ax.set_ylim(max(finite.min(), peak[1] - (60 if level is None else 15)) - 1, peak[1] + 3)
+    # Estimates from an earlier sample may lie far below the profile's top.
+    top = max(finite.max(), peak[1])
+    bottom = max(finite.min(), top - (60 if level is None else 15))
+    ax.set_ylim(min(bottom, peak[1]) - 1, top + 3)
     ax.legend()
     return ax.figure
 
