@@ -12,6 +12,8 @@ MAX_RUN = 200
 MAX_SHARE = 0.5
 # For the Gaussian one, which only has to store their columns.
 MAX_GAUSSIAN_GAPS = 100_000
+# A fit needs this many more values than parameters, so that its AICc is finite.
+SPARE_VALUES = 2
 
 
 def check_likelihood(method: Method, layout: Parameters, missing: Mask, pattern: Array) -> None:
@@ -62,7 +64,7 @@ def _check_volatility(method: Method, missing: int) -> None:
 
 def check_length(estimated: int, observed: int, terms: int) -> None:
     """Raise if the series is too short to estimate the parameters."""
-    needed = estimated + 2
+    needed = estimated + SPARE_VALUES
     if min(observed, terms) < needed:
         left = f", of which this method uses {max(terms, 0)}" if terms < observed else ""
         raise ValueError(

@@ -11,6 +11,7 @@ from ..estimation.request import Rival
 from ..inference.sensitivity import Candidate
 from . import fitter, methods
 from .fit import Fit
+from .limits import SPARE_VALUES
 
 EXACT = methods.METHODS["exact"]
 # Two maxima are different if a coefficient of a lag or a lead differs this much.
@@ -22,14 +23,18 @@ ROUGHLY = 2.0
 def preferred(fit: Fit) -> Candidate:
     """Return the leading structure under its best model that can be fitted and forecast as it is.
 
-    A break would need its regressor, outliers other data, and any volatility a complete series.
+    A break would need its regressor, outliers other data, any volatility a complete series, and
+    more shapes a longer one.
     """
-    leader, complete = next(iter(fit.evidence.weights)), not len(fit.formulation.sample.gaps)
+    sample, leader = fit.formulation.sample, next(iter(fit.evidence.weights))
+    complete, most = not len(sample.gaps), len(sample.y) - len(sample.gaps) - SPARE_VALUES
 
     def usable(candidate: Candidate) -> bool:
         _, volatility, outliers, step = candidate.refitter.model
         blind = candidate.refitter.layout.gaussian and not leader.minimum_phase
-        return not (step or outliers.places or blind) and (complete or not volatility.reported)
+        large = np.isnan(candidate.refitter.request.fixed).sum() > most
+        gapped = volatility.reported and not complete
+        return not (step or outliers.places or blind or large or gapped)
 
     return max((c for c in fit.evidence.candidates if c.split == leader), key=usable)
 
