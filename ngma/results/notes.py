@@ -40,7 +40,12 @@ def _basics(fit: Fit) -> Iterator[str]:
         )
     yield volatility.describe(fit.process.sigma, dist.var(), fit.process.split.minimum_phase)
     if fit.provenance is Provenance.CARRIED:
-        yield "The estimates and their standard errors come from an earlier sample."
+        yield (
+            "The estimates and their standard errors come from an earlier sample, and their "
+            "structure has not been checked on this one."
+        )
+    elif given := _given_counts(fit):
+        yield f"The model sets {given}, so this summary does not test that."
     if fit.held:
         yield f"Held fixed: {', '.join(fit.held)}."
     if kind.criterion:
@@ -52,6 +57,13 @@ def _basics(fit: Fit) -> Iterator[str]:
         yield f"The {fit.method.name} log-likelihood {kind.comparison}."
     if kind.blind(fit.layout) and any(fit.process.split):
         yield "Normal shocks cannot tell a root from its reciprocal, so no rival is searched."
+
+
+def _given_counts(fit: Fit) -> str:
+    spec = fit.formulation.spec
+    counts = {"noncausal": spec.noncausal, "noninvertible": spec.noninvertible}
+    pairs = zip(counts.items(), fit.layout.orders, strict=True)
+    return ", ".join(f"{name}={n}" for (name, n), order in pairs if order and n is not None)
 
 
 def _rivals(fit: Fit) -> Iterator[str]:

@@ -34,12 +34,13 @@ class Sensitivity:
     settled : bool
         Whether the first of those is settled as a whole. It need not be the fit's own; see `best`.
     verdict : str
-        What the summary's first note says.
+        The answers in words. It is the first note in the summary of a fit that searched structures.
     table : DataFrame
-        A row for each structure and model, best first: the root counts, ``dist``,
-        ``volatility``, ``llf``, the model's numbers of ``outliers`` and ``shapes``, its part of
-        the structure's ``weight``, and the estimates of the ARMA coefficients. Every ``llf`` is a
-        projected likelihood of the same values, so they compare only roughly with an exact fit's.
+        A row for each structure and model, in order of ``llf`` less 1.5 for each shape: the root
+        counts, ``dist``, ``volatility``, ``llf``, the model's numbers of ``outliers`` and
+        ``shapes``, its part of the structure's ``weight``, and the estimates of the ARMA
+        coefficients. Every ``llf`` is a projected likelihood of the same values, so they compare
+        only roughly with an exact fit's.
 
     Examples
     --------
@@ -85,8 +86,9 @@ class Sensitivity:
     def plot(self, ax: Any = None, figsize: Any = None) -> Any:
         """Plot where in time the evidence between the two leading structures accumulates.
 
-        Each line is a running log-likelihood ratio under one kind of scale. Steady evidence is a
-        slope, and one episode a step. Returns the matplotlib figure.
+        Each line is a running log-likelihood ratio under one kind of scale. The two-sided one is
+        shared by all the structures, and has no row in `table`. Steady evidence is a slope, and one
+        episode a step. Returns the matplotlib figure.
         """
         evidence, layout = self._fit.evidence, self._fit.layout
         if len(leaders := list(evidence.weights)[:2]) < 2:

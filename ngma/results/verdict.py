@@ -119,7 +119,7 @@ def _answers(fit: Fit, questions: dict[str, Question], settled: bool) -> Iterato
                 f"{yes if weight > 0.5 else no} (weight {_shown(max(weight, 1 - weight))})"
             )
         else:
-            unknown.append(f"{asked} (weight {_shown(weight)})")
+            unknown.append(f"{asked} (yes has a weight of {_shown(weight)})")
     if settled and len(fit.evidence.weights) > 2 ** len(questions):
         known.append(
             f"the whole structure ({in_words(fit.layout, next(iter(fit.evidence.weights)))})"
@@ -140,8 +140,10 @@ def _advice(fit: Fit) -> Iterator[str]:
     if elsewhere or best.score > own + PLAIN_GAIN:
         dist, volatility = best.refitter.model[:2]
         scale = f" and a {volatility.label} scale" * bool(volatility.reported)
+        first = next(c for c in evidence.candidates if c.split == best.split)
+        who = "The check" if best is first else "Of the models that it can fit in full, the check"
         yield (
-            f"The check prefers {dist.label} shocks{scale} ({in_words(fit.layout, best.split)}). "
+            f"{who} prefers {dist.label} shocks{scale} ({in_words(fit.layout, best.split)}). "
             "For that fit, call res.sensitivity().best"
         )
 
@@ -184,7 +186,8 @@ def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
         places, timeline = best.refitter.model.outliers.places, fit.formulation.data.timeline
         labels = [timeline.describe(place + fit.burn)[0] for place in places[:MOST_LISTED]]
         yield (
-            f"It depends on outliers: the best model takes {len(places)} of the values for errors "
+            "It may depend on outliers, which can fake either side: the best model takes "
+            f"{len(places)} of the values for errors "
             f"({', '.join(labels + ['...'] * (len(places) > MOST_LISTED))})."
         )
     process = best.refitter.layout.process(best.refitter.params(best.split))
@@ -211,6 +214,8 @@ def _reasons(fit: Fit) -> Iterator[str]:
             f"The volatility changes ({_scale(fit, changing)}), which a constant scale mistakes "
             "for a wrong side of the circle."
         )
+    if freed := [name for name in fit.layout.names[fit.layout.sigma_at :] if name in fit.held]:
+        yield f"The check frees {', '.join(freed)}, which the models of the shocks do not share."
     z = evidence.shocks
     if diagnostics.testable(z) and diagnostics.normality(z)[1] > GAUSSIAN:
         plain = evidence.candidates[0].refitter.model[1:3] == (CONSTANT, Outliers())
@@ -218,5 +223,5 @@ def _reasons(fit: Fit) -> Iterator[str]:
             f"The shocks look Gaussian{'' if plain else ' under the best model'}, and normal "
             "shocks cannot tell a root from its reciprocal."
         )
-    elif overturned and reading is Reading.STEADY:
+    elif overturned and reading is Reading.STEADY and not freed:
         yield f"It depends on the density: {fit.layout.dist.label} favours it more than others do."

@@ -283,6 +283,34 @@ def test_the_advice_runs_and_gives_the_preferred_fit(fitted):
     assert best.sensitivity().best.structure.noninvertible == 0
 
 
+@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.parametrize("n", [5, 6, 7, 8])
+def test_the_preferred_fit_is_one_that_a_short_series_allows(n):
+    best = NGMA(ngma.simulate(400, ma=[2.0], seed=0)[:n]).fit().sensitivity().best
+    assert len(best.params) <= n - 2 and np.isfinite(best.llf)
+
+
+def test_a_freed_scale_is_named_and_not_blamed_on_the_density():
+    note = first_note(NGMA(ngma.simulate(400, ma=[2.0], seed=0)).fit_constrained({"sigma": 2.5}))
+    assert "frees sigma" in note and "depends on the density" not in note
+
+
+def test_a_summary_says_when_its_structure_was_not_searched(y):
+    fitted = NGMA(y, 2).fit()
+    assert "sets noninvertible=1" in fitted.sensitivity().best.summary().extra_txt
+    assert "has not been checked" in " ".join(fitted.apply(y[:100]).summary().extra_txt.split())
+
+
+def test_structures_are_plotted_for_normal_shocks_and_carried_estimates():
+    y, other = (ngma.simulate(200, ma=[ma], seed=0) for ma in (2.0, 0.5))
+    [bars] = NGMA(y, 1, "normal").fit().plot_structures().axes[0].containers
+    assert list(bars.datavalues) == [1.0]
+    carried = NGMA(y).fit().apply(other)
+    low, high = carried.plot_structures().axes[0].get_ylim()
+    assert low < carried.llf < NGMA(other).fit().llf < high
+    plt.close("all")
+
+
 def test_a_swapped_lag_and_lead_are_noted():
     def note(dist):
         y = ngma.simulate(300, lags=[0.2], leads=[0.8], dist=dist, seed=0)
