@@ -113,7 +113,10 @@ def _along(constraints: Array, interior: Mask) -> Array:
     """Return the directions that keep the constraints, leaving untouched coordinates unmixed."""
     touched = constraints.any(axis=0) & interior
     identity = np.eye(len(interior))
-    rows = constraints[:, touched]
+    # A constraint whose terms are all on their own bounds holds already.
+    rows = constraints[np.ix_(constraints[:, touched].any(axis=1), touched)]
+    if not rows.size:
+        return identity[:, interior]
     basis = null_space(rows / np.abs(rows).max(axis=1, keepdims=True))
     return np.hstack([identity[:, interior & ~touched], identity[:, touched] @ basis])
 

@@ -439,3 +439,11 @@ def test_a_lead_needs_the_scales_regressors_beyond_the_horizon(form):
     with pytest.warns(ngma.ForecastWarning, match="regressors for 12 times; got 6"):
         forecast(6, 6)
     assert forecast(6, 12).to_numpy() == pytest.approx(forecast(12, 30)[:6].to_numpy(), rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::ngma.BoundaryWarning")
+def test_gjr_with_every_response_on_its_bound_has_standard_errors():
+    for seed in range(40):
+        z = np.random.default_rng(seed).exponential(size=500)
+        y = np.convolve(z - z.mean(), [-0.5, 1])[:500]
+        assert np.isfinite(ngma.NGMA(y, dist="t", volatility="gjr").fit().bse[1])
