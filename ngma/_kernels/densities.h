@@ -165,20 +165,20 @@ NG_INLINE double table_kernel(const ng_density *d, double y, double *slope, doub
     return p0 + h * (p1 + h * (p2 + h * p3)) + rate * (position - inside);
 }
 
-/* The weights of the cubic through nodes -1, 0, 1 and 2 at h, and their slopes. */
-static inline void ng_lagrange(double h, double *w, double *dw)
+/* The weights of a cubic B-spline's coefficients -1, 0, 1 and 2 at h, and their slopes. */
+static inline void ng_spline_weights(double h, double *w, double *dw)
 {
-    const double a = h + 1.0, c = h - 1.0, e = h - 2.0;
-    w[0] = -h * c * e / 6, dw[0] = -(c * e + h * e + h * c) / 6;
-    w[1] = a * c * e / 2, dw[1] = (c * e + a * e + a * c) / 2;
-    w[2] = -a * h * e / 2, dw[2] = -(h * e + a * e + a * h) / 2;
-    w[3] = a * h * c / 6, dw[3] = (h * c + a * c + a * h) / 6;
+    const double g = 1.0 - h;
+    w[0] = g * g * g / 6, dw[0] = -0.5 * g * g;
+    w[1] = 2.0 / 3 + h * h * (0.5 * h - 1), dw[1] = h * (1.5 * h - 2);
+    w[2] = 2.0 / 3 + g * g * (0.5 * g - 1), dw[2] = g * (2 - 1.5 * g);
+    w[3] = h * h * h / 6, dw[3] = 0.5 * h * h;
 }
 
 /* A cubic B-spline in asinh(y / width), linear past its ends, where the tails are powers.
  * The table is a header, the spline's coefficients, and then a grid of further coefficients to
- * add to those, over 5 alpha - log(2 - alpha) and atanh(beta). stable.py writes it. The work is
- * the sum, and its derivatives in alpha and in beta. */
+ * add to those, which is a B-spline too, in 5 alpha - log(2 - alpha) and atanh(beta).
+ * stable_table.py writes it. The work is the sum, and its derivatives in alpha and in beta. */
 enum { NG_WIDTH, NG_FIRST_KNOT, NG_SPACING, NG_KNOTS, NG_STEP, NG_FIRST_A, NG_COUNT_A, NG_FIRST_B,
        NG_COUNT_B, NG_CENTRED, NG_HEADER };
 
@@ -194,8 +194,8 @@ NG_INLINE void stable_prepare(ng_density *d, const double *shape)
     double b = (atanh(beta) - t[NG_FIRST_B]) / t[NG_STEP], wa[4], da[4], wb[4], db[4];
     const double i = fmin(fmax(floor(a), 1.0), t[NG_COUNT_A] - 3), a_rate = 5.0 + 1.0 / (2.0 - alpha);
     const double j = fmin(fmax(floor(b), 1.0), t[NG_COUNT_B] - 3), b_rate = 1.0 / (1.0 - beta * beta);
-    ng_lagrange(a - i, wa, da);
-    ng_lagrange(b - j, wb, db);
+    ng_spline_weights(a - i, wa, da);
+    ng_spline_weights(b - j, wb, db);
     memcpy(d->work, t + NG_HEADER, n * sizeof(double));
     memset(d->work + n, 0, 2 * n * sizeof(double));
     for (int k = 0; k < 4; k++)

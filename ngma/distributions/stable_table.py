@@ -15,7 +15,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import interpolate, ndimage, special
 
 from .._checks import Array
 
@@ -77,31 +77,40 @@ def coefficients(alpha: float, beta: float) -> Array:
     return _spline(_right_half(alpha, -beta) if beta else right, right)
 
 
+def _basis(grid: np.ndarray, values: Array) -> Array:
+    """Return cubic B-splines at some values: one on each node, and one beyond each end."""
+    knots = grid[0] + STEP * np.arange(-3, len(grid) + 3)
+    return interpolate.BSpline.design_matrix(values, knots, 3, extrapolate=True).toarray()
+
+
+def _fitting(grid: np.ndarray) -> Array:
+    """Return the map from values at the nodes to the coefficients of their not-a-knot spline."""
+    jumps = np.diff(np.eye(len(grid) + 2), 4, axis=0)[[0, -1]]
+    return np.linalg.inv(np.vstack([_basis(grid, grid), jumps]))[:, : len(grid)]
+
+
 @cache
 def _grid() -> Array:
+    """Return a spline in the shapes. With kinks at its nodes, estimates would stick to them."""
     # This solves a = 5 alpha - log(2 - alpha).
     alphas = 2 - special.lambertw(5 * np.exp(10 - GRID_A)).real / 5
     halves = [[_right_half(alpha, beta) for beta in np.tanh(GRID_B)] for alpha in alphas]
-    return np.array([list(map(_spline, row[::-1], row)) for row in halves])
+    values = np.array([list(map(_spline, row[::-1], row)) for row in halves])
+    values = np.einsum("ia,abk->ibk", _fitting(GRID_A), values)
+    return np.einsum("jb,ibk->ijk", _fitting(GRID_B), values)
 
 
 def _interpolated(alpha: float, beta: float) -> Array:
     """Return what the kernel makes of the grid."""
-
-    def weights(grid: np.ndarray, value: float) -> Array:
-        first = int(np.clip((value - grid[0]) // STEP, 1, len(grid) - 3)) - 1
-        nodes, result = grid[first : first + 4], np.zeros(len(grid))
-        for k, node in enumerate(nodes):
-            result[first + k] = np.prod([(value - x) / (node - x) for x in nodes if x != node])
-        return result
-
-    a, b = weights(GRID_A, 5 * alpha - math.log(2 - alpha)), weights(GRID_B, math.atanh(beta))
+    [a] = _basis(GRID_A, np.array([5 * alpha - math.log(2 - alpha)]))
+    [b] = _basis(GRID_B, np.array([math.atanh(beta)]))
     return np.einsum("a,b,abk->k", a[a != 0], b[b != 0], _grid()[np.ix_(a != 0, b != 0)])
 
 
 def _header(with_grid: bool, centred: bool) -> list[float]:
     spline = [WIDTH, -REACH * SPACING, SPACING, 2 * REACH + 1]
-    return [*spline, STEP, GRID_A[0], len(GRID_A) * with_grid, GRID_B[0], len(GRID_B), centred]
+    across_a = GRID_A[0] - STEP, (len(GRID_A) + 2) * with_grid
+    return [*spline, STEP, *across_a, GRID_B[0] - STEP, len(GRID_B) + 2, centred]
 
 
 @cache
