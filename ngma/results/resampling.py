@@ -1,7 +1,7 @@
 """The bootstrap, and the bootstrap test of invertibility."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._checks import Array
 from .._warnings import MonteCarloWarning, SpecificationWarning, warn
 from ..estimation.request import Request
 from ..fitting import Fit
-from ..inference.bootstrap import Replicator, likelihood_ratio, minimum_phase_fit
+from ..inference.bootstrap import Refit, Replicator, likelihood_ratio, minimum_phase_fit
 from ..inference.sensitivity import Evidence
 from ..likelihoods import factored
 from .structure import counts_table
@@ -140,15 +140,13 @@ def bootstrap(
     fit: Fit, reps: int, shocks: str, seed: int, n_jobs: int | None, progress: bool | None
 ) -> BootstrapResults:
     reps = _checks.integer("reps", reps, 2, MAX_REPS)
-    request, shrink = fit.request(), np.ones(len(fit.params))
-    if shocks == "innovations" and fit.process.dist.stable_law:
-        request, shrink = _m_out_of_n(request, fit.process.dist.tail)
-    replicator = replicator_of(fit, request, shocks, seed)
-    refits = replicator.run(replicator.refits, reps, n_jobs, progress)
-    if (shrink < 1).any():
-        refits = [
-            r and r._replace(params=fit.params + shrink * (r.params - fit.params)) for r in refits
-        ]
+
+    def refitted(request: Request) -> list[Refit | None]:
+        replicator = replicator_of(fit, request, shocks, seed)
+        return replicator.run(replicator.refits, reps, n_jobs, progress)
+
+    stable = shocks == "innovations" and fit.process.dist.stable_law
+    refits = _m_out_of_n(fit, refitted) if stable else refitted(fit.request())
     rows = np.array([refit.params if refit else fit.params * np.nan for refit in refits])
     failed = count_failures(rows[:, 0])
     winners = counts_table(fit.layout, [refit.winner for refit in refits if refit])
@@ -172,13 +170,17 @@ def bootstrap(
     return dataclasses.replace(described(layout.names, fit.params, rows), factored=in_factors)
 
 
-def _m_out_of_n(request: Request, alpha: float) -> tuple[Request, Array]:
-    """Return the request for shorter series, and what shrinks each estimate's error to match.
+def _m_out_of_n(fit: Fit, refitted: Callable[[Request], list[Refit | None]]) -> list[Refit | None]:
+    """Return refits of shorter series, with their errors shrunk to match the data's length.
 
     A sample's few largest shocks decide the ARMA estimates, so resampling n of them is not valid.
     Andrews, Calder and Davis (2009) resample m, with m / n small, and rescale by the rate of
     convergence, which is the power 1 / alpha for those coefficients.
+
+    The shapes come from series of full length, which is valid for them. Shrunk, their draws could
+    never reach a bound. In the limit they are independent of the coefficients.
     """
+    request, alpha = fit.request(), fit.process.dist.tail
     sample, layout = request.sample, request.layout
     if len(sample.gaps) or not layout.volatility.constant or np.ptp(sample.design, axis=1).any():
         raise ValueError(
@@ -189,7 +191,15 @@ def _m_out_of_n(request: Request, alpha: float) -> tuple[Request, Array]:
     shrink = np.full(layout.size, (m / len(sample.y)) ** 0.5)
     shrink[layout.k_mean : layout.sigma_at] **= 2 / alpha
     shorter = dataclasses.replace(sample, y=sample.y[:m], design=sample.design[:, :m].copy())
-    return dataclasses.replace(request, sample=shorter), shrink
+    short = refitted(dataclasses.replace(request, sample=shorter))
+    whole = refitted(request) if layout.free else short
+
+    def joined(short: Refit, whole: Refit) -> Refit:
+        params = fit.params + shrink * (short.params - fit.params)
+        params[layout.sigma_at + 1 :] = whole.params[layout.sigma_at + 1 :]
+        return Refit(short.winner, params)
+
+    return [a and b and joined(a, b) for a, b in zip(short, whole, strict=True)]
 
 
 def invertibility_test(

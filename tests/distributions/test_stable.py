@@ -113,3 +113,20 @@ def test_resampled_stable_shocks_give_the_parametric_spread():
         NGARIMA(y, order=(1, 0, 0), dist="cauchy", trend="t").fit().bootstrap(
             9, shocks="innovations"
         )
+
+
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
+@pytest.mark.parametrize(("alpha", "beta"), [(0.8, 0.0), (0.8, np.tanh(0.4)), (1.3, 0.0)])
+def test_the_information_in_the_shapes_has_no_kink_at_a_node_of_the_grid(alpha, beta):
+    model = ngma.NGARIMA(ngma.Stable(alpha, beta).rvs(500, 0), trend="n", dist="stable")
+    params, step = np.array([1.0, alpha, beta]), np.array([0, 0, 0.01])
+    down, here, up = (model.loglike(params + k * step) for k in (-1, 0, 1))
+    assert model.hessian(params)[2, 2] == pytest.approx((down - 2 * here + up) / 1e-4, rel=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+def test_resampled_shapes_can_reach_their_bound():
+    y = ngma.simulate(200, ar=[0.5], dist=ngma.Stable(1.9, 0.0), seed=1)
+    results = ngma.NGARIMA(y, order=(1, 0, 0), dist="stable", noncausal=0).fit()
+    assert results.bootstrap(99, shocks="innovations").replicates["alpha"].max() > 1.99
