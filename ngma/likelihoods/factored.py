@@ -3,17 +3,20 @@
     (1 - ar.lag B)(1 - ar.lead F) x = (1 + ma.lag B)(1 + ma.lead F) e,
 
 where ``e`` has the density ``f(e / scale) / scale``. This is the canonical vector with the users'
-signs, the scale in place of its log, and any skewness turned to describe ``e``.
+signs, the scale in place of its log, and any skewness or leverage turned to describe ``e``.
 """
 
 import math
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Mask
 from .parameters import Parameters
 from .process import Process
 from .split import ROLES, Split
+
+# A variance is zero if it is under this share of its terms.
+CANCELLED = 1e-12
 
 
 def names(layout: Parameters, split: Split) -> list[str]:
@@ -31,11 +34,24 @@ def _signs(layout: Parameters, process: Process) -> Array:
     return np.r_[np.ones(layout.k_mean), terms, 1.0, shapes]
 
 
+def _mirror(layout: Parameters, process: Process) -> Array:
+    """Return the matrix from all the volatility's terms to the estimated ones that describe e."""
+    terms = layout.volatility.terms
+    matrix = layout.volatility.mirror if process.gain < 0 else np.eye(len(terms))
+    return matrix[_estimated(layout)]
+
+
+def _estimated(layout: Parameters) -> Mask:
+    return np.array([value is None for value in layout.volatility.values], dtype=bool)
+
+
 def values(layout: Parameters, params: Array) -> Array:
     """Return the factored form of the users' vector."""
     process = layout.process(params)
     result = _signs(layout, process) * layout.canonical(params[: layout.k_mean], process)
     result[layout.k_mean + sum(process.split)] = process.scale
+    mirror = _mirror(layout, process)
+    result[len(result) - len(mirror) :] = mirror @ np.array(process.volatility.values, dtype=float)
     return result
 
 
@@ -48,10 +64,14 @@ def covariance(layout: Parameters, params: Array, cov: Array) -> Array:
         slopes = signs[:, None] * np.linalg.inv(layout.jacobian(process))[:, layout.positions]
     except np.linalg.LinAlgError:  # a lag and a lead share a root on the unit circle
         return np.full((len(signs),) * 2, np.nan)
-    result = slopes @ np.nan_to_num(cov) @ slopes.T
-    # Elimination can leave rounding error in place of an exact zero.
+    mirror = _mirror(layout, process)[:, _estimated(layout)]
+    slopes[len(slopes) - len(mirror) :] = mirror @ slopes[len(slopes) - len(mirror) :]
+    known = np.nan_to_num(cov)
+    result = slopes @ known @ slopes.T
+    # A figure that is held, or on a bound, has only rounding error for a variance.
     moved = np.abs(slopes) > 1e-12 * np.abs(slopes).max(axis=1, keepdims=True)
     undefined = ~(moved & ~np.isnan(cov.diagonal())).any(axis=1)
+    undefined |= result.diagonal() < CANCELLED * (slopes**2 @ known.diagonal())
     result[undefined] = result[:, undefined] = np.nan
     return result
 

@@ -289,8 +289,8 @@ class NGMAResults(LikelihoodModelResults):
         """The estimates as lags and leads, with ``se``, ``z``, ``pvalue`` and 95% limits.
 
         The form is ``(1 - ar.lag B)(1 - ar.lead F) y = (1 + ma.lag B)(1 + ma.lead F) e``, with
-        ``F`` the forward shift. The row ``scale`` and any skewness describe ``e``, which is
-        `factored_innovations`. Standard errors follow the fit's ``cov_type``.
+        ``F`` the forward shift. The row ``scale``, and any skewness or leverage, describe ``e``,
+        which is `factored_innovations`. Standard errors follow the fit's ``cov_type``.
         """
         return factors.table(self._fit)
 

@@ -167,6 +167,11 @@ class Volatility:
         """Return it with its response to the shocks multiplied."""
         return self
 
+    @property
+    def mirror(self) -> Array:
+        """The matrix that turns its terms into those for the shocks with their sign reversed."""
+        return np.eye(len(self.terms))
+
     def recursion(self) -> Scales:
         """Return a new compiled process for the part of the scale that follows the shocks."""
         return Scales((), ())

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
 from .._checks import Array
 from .._kernels.volatility import Garch
@@ -179,6 +181,13 @@ class GARCH(ChangingVolatility):
 
     def responding(self, factor: float) -> "GARCH":
         return self.with_values((*(factor * term for term in self.alpha + self.gamma), *self.beta))
+
+    @property
+    def mirror(self) -> Array:
+        # What was the response to a fall, alpha + gamma, becomes that to a rise.
+        result, lags = super().mirror, np.arange(len(self.gamma))
+        result[lags, self.p + lags], result[self.p + lags, self.p + lags] = 1.0, -1.0
+        return result
 
     def recursion(self) -> Garch:
         return self.kernel()

@@ -20,6 +20,18 @@ def mar(lag, lead, n=600, seed=0):
     return signal.lfilter([1], [1, -lag], u)[200:-200], e[200:-200]
 
 
+@pytest.mark.parametrize("lead", [0.7, -0.7])
+def test_leverage_describes_the_factored_shock(lead):
+    truth = ngma.GARCH(asymmetric=True, alpha=0.05, gamma=0.2, beta=0.75)
+    e = ngma.simulate(3000, dist=ngma.StudentT(df=6), volatility=truth, seed=0)
+    y = signal.lfilter([1], [1, -lead], e[::-1])[::-1][:2900]
+    found = NGARIMA(y, order=(1, 0, 0), dist="t", volatility="gjr", noncausal=1).fit().factors
+    direct = NGARIMA(e[:2900], dist="t", volatility="gjr").fit().factors
+    terms = ["alpha.L1", "gamma.L1", "beta.L1"]
+    assert found.coef[terms].to_numpy() == pytest.approx(direct.coef[terms], abs=0.01)
+    assert found.se[terms].to_numpy() == pytest.approx(direct.se[terms], rel=0.1)
+
+
 @pytest.mark.parametrize("lead", [0.8, -0.7])
 def test_the_table_is_a_direct_fit_of_the_factored_form(lead):
     y, e = mar(0.4, lead)
