@@ -79,9 +79,8 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     if plain and max(process.split) > 5 and (found := orthonormal_responses(process)):
         block = slice(layout.k_mean, layout.k_mean + sum(process.split))
         jacobian[:, block], products = jacobian[:, block] @ found[0], found[1]
-    directions = np.eye(len(free))[:, interior]
-    if len(constraints := np.vstack([jacobian[interior & ~free], sums])):
-        directions = _along(constraints, interior)
+    constraints = np.vstack([jacobian[interior & ~free], sums])
+    directions = _along(constraints, interior)
     if cov_type == "fisher" and process.dist.var() == math.inf:
         message = (
             f"The density {process.dist.label} has infinite variance, so the information "
@@ -95,6 +94,16 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
         inverse = invert(remaining_information(point, bread, directions))
     else:
         inverse = invert(directions.T @ bread @ directions)
+    terms = slice(len(free) - len(layout.volatility.free), None)
+    if inverse is None and interior[terms].any():
+        interior[terms] = False
+        directions = _along(constraints, interior)
+        if (inverse := invert(directions.T @ bread @ directions)) is not None:
+            message = (
+                "The data barely identify the volatility's terms, so they have no standard "
+                "errors, and the others' take them as given. Use a simpler volatility, or none."
+            )
+            cautions.append(Caution(StandardErrorWarning, message))
     if inverse is None:
         message = (
             "The information matrix is singular, so there are no standard errors: roots cancel "

@@ -441,7 +441,7 @@ def test_a_lead_needs_the_scales_regressors_beyond_the_horizon(form):
     assert forecast(6, 12).to_numpy() == pytest.approx(forecast(12, 30)[:6].to_numpy(), rel=0.05)
 
 
-@pytest.mark.filterwarnings("ignore::ngma.BoundaryWarning")
+@pytest.mark.filterwarnings("ignore::ngma.BoundaryWarning", "ignore:The data barely identify")
 def test_gjr_with_every_response_on_its_bound_has_standard_errors():
     for seed in range(40):
         z = np.random.default_rng(seed).exponential(size=500)
