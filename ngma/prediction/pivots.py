@@ -40,11 +40,12 @@ MOST_LEADS, MOST_SHOCKS = 4, 2000
 BUBBLY, WIDEST = 3.5, 30.0
 # Shocks are drawn until their effect is under this.
 EFFECT = 1e-3
-# A forecast has this many draws for each particle, and this many shocks in all at most.
-DRAWS_A_PARTICLE, MOST_VALUES = 4, 2**21
-# They are drawn again until this share of their number is effective, or twice that for
-# bubbles, within this many rounds, and this many shocks for each particle.
-EFFECTIVE, MOST_ROUNDS, MOST_DRAWN = 0.5, 16, 2048
+# A forecast keeps this many draws for each particle, and this many shocks in all at most. With
+# lighter tails more of those drawn are effective, and keeping more makes the limits steadier.
+BUBBLY_DRAWS, LIGHT_DRAWS, MOST_VALUES = 4, 10, 2**21
+# They are drawn again until this many for each particle are effective, within this many rounds,
+# and this many shocks for each particle.
+EFFECTIVE, MOST_ROUNDS, MOST_DRAWN = 4, 16, 2048
 # Each set of pivots serves this many draws, and the sets are chosen from this many shocks in all.
 SHARED_BY, MOST_CANDIDATES = 8, 2**17
 ONE_STEP_DRAWS = 8192
@@ -132,7 +133,7 @@ class PivotFilter(LeadFilter):
     ) -> Iterator[Step]:
         s, reach = self.k_leads, len(self.response)
         room = MOST_VALUES // min(reach + steps * (steps > LONG_HORIZON), MOST_SHOCKS)
-        count = min(DRAWS_A_PARTICLE * state.rows.shape[1], room)
+        count = min((BUBBLY_DRAWS if self.bubbly else LIGHT_DRAWS) * state.rows.shape[1], room)
         e, parents, effective = self._conditioned(state, count, rng)
         e, m = e[s:], np.empty((steps, count))
         for part in np.split(m, range(BLOCK, steps, BLOCK)):
@@ -158,7 +159,7 @@ class PivotFilter(LeadFilter):
             slots = np.sort(rng.choice(count, size, replace=False))
             chosen = resampled(weights / mass, (np.arange(size) + rng.random()) / max(size, 1))
             shocks[:, slots], kept[slots] = bank.shocks.take(chosen, axis=1), parents[chosen]
-            if total**2 / squares > EFFECTIVE * count * (1 + self.bubbly):
+            if total**2 / squares > min(EFFECTIVE * state.rows.shape[1], count):
                 break
         return Futures(shocks, kept, min(total**2 / squares, count))
 
