@@ -40,6 +40,7 @@ from .inference.information import asymptotic_sd, information_matrix
 from .inference.simulation import simulate
 from .models import NGARIMA, NGMA
 from .models.base import restore as _restore  # noqa: F401
+from .results.factored_view import FactoredResults
 from .results.prediction import PredictionResults
 from .results.profile import Profile
 from .results.resampling import BootstrapResults, InvertibilityTest
@@ -63,6 +64,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "Distribution",
+    "FactoredResults",
     "ForecastWarning",
     "GeneralizedError",
     "IdentificationWarning",

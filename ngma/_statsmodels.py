@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.data import handle_data
 from statsmodels.base.model import GenericLikelihoodModel, LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper, union_dicts
 from statsmodels.stats.contrast import WaldTestResults
@@ -30,6 +31,15 @@ def initialize_model(model: Any, endog: Any, names: Sequence[str], forget: bool)
         model.data._cache.pop("row_labels", None)
 
 
+class Labels:
+    """Stands for the model of estimates that have names of their own."""
+
+    def __init__(self, endog_name: str, names: Sequence[str]) -> None:
+        self.data = handle_data(pd.Series([0.0, 0.0], name=endog_name), None, "none", False)
+        self.data.xnames = self.data.param_names = list(names)
+        self.endog_names, self.exog_names = endog_name, list(names)
+
+
 def unwrapped(results: Any) -> Any:
     return getattr(results, "_results", results)
 
@@ -39,7 +49,10 @@ def wrapping(results_class: type, attributes: dict[str, str]) -> Any:
 
     def decorate(wrapper: Any) -> Any:
         wrapper._wrap_attrs = union_dicts(LikelihoodResultsWrapper._wrap_attrs, attributes)
-        own = {name: item for name, item in vars(wrapper).items() if name in wrapper._wrap_methods}
+        # statsmodels would replace the methods that our own wrappers define.
+        ours = [kind for kind in reversed(wrapper.__mro__) if kind.__module__.startswith("ngma.")]
+        methods = wrapper._wrap_methods
+        own = {name: item for kind in ours for name, item in vars(kind).items() if name in methods}
         populate_wrapper(wrapper, results_class)
         for name, item in own.items():
             setattr(wrapper, name, item)

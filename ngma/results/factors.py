@@ -6,8 +6,12 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from .._checks import Array
+from .._warnings import SpecificationWarning, warn
 from ..fitting import Fit
 from ..likelihoods import difference, factored
+
+# The textbook 1 + 2B halves the shocks. Beyond this factor, a reader would take them for an error.
+FAR_UNITS = 3.0
 
 
 def table(fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
@@ -22,10 +26,28 @@ def table(fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
 
 def shocks(fit: Fit) -> Array:
     """Return ``e``: the shocks rescaled, and moved by the number of leads."""
+    return fit.process.gain * _moved(fit, fit.posterior.innovations)
+
+
+def volatility(fit: Fit) -> Array:
+    return abs(fit.process.gain) * _moved(fit, np.r_[np.full(fit.offset, np.nan), fit.volatility])
+
+
+def _moved(fit: Fit, values: Array) -> Array:
+    """Return figures for the record's shocks at the data's times of ``e``."""
     _, b, _, d = fit.process.split.filter_orders(fit.layout.period)
-    z, times = fit.posterior.innovations, np.arange(fit.offset, fit.offset + fit.nobs) + b - d
-    known = (times >= 0) & (times < len(z))
-    return np.where(known, fit.process.gain * z.take(times, mode="clip"), np.nan)
+    times = np.arange(fit.offset, fit.offset + fit.nobs) + b - d
+    return np.where((times >= 0) & (times < len(values)), values.take(times, mode="clip"), np.nan)
+
+
+def warn_of_units(fit: Fit) -> None:
+    if not 1 / FAR_UNITS < (ratio := 1 / abs(fit.process.gain)) < FAR_UNITS:
+        warn(
+            SpecificationWarning,
+            f"With this fit's roots inside the unit circle, the shocks and their volatility are "
+            f"{ratio:.3g} times their size in the units of the data. For those units, use "
+            "factored.conditional_volatility.",
+        )
 
 
 def components(fit: Fit) -> pd.DataFrame:

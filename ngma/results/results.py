@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 
 from .. import _checks, _statsmodels, polynomials as poly
 from .._checks import Array
@@ -22,6 +21,7 @@ from ..inference import diagnostics
 from ..inference.covariance import DESCRIPTIONS
 from ..likelihoods import TERMS
 from . import (
+    factored_view,
     factors,
     misleading,
     paths,
@@ -35,6 +35,7 @@ from . import (
     terms,
 )
 from .encoding import write_whole
+from .estimates import Estimates, EstimatesWrapper
 from .sensitivity import Sensitivity
 from .tables import Report
 
@@ -67,7 +68,7 @@ def _polynomial(at: int) -> Any:
     return property(get, doc=f"The {TERMS[at].name} polynomial.")
 
 
-class NGMAResults(LikelihoodModelResults):
+class NGMAResults(Estimates):
     """The results of ``fit``, ``filter`` or ``smooth``, with the surface of ARIMA's.
 
     They arrive in a statsmodels wrapper, which labels vectors if the data were labelled.
@@ -148,28 +149,6 @@ class NGMAResults(LikelihoodModelResults):
     cov_params_robust = _alternative("robust")
     cov_params_robust_oim = _alternative("robust")
     cov_params_robust_approx = _alternative("robust_approx")
-
-    def cov_params(
-        self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Array:
-        """Return the covariance of the estimates, or of linear functions of them.
-
-        An undefined entry is NaN, and spoils only the functions that involve it.
-        """
-        matrix = np.array(self._fit.cov if cov_p is None else cov_p, dtype=float)
-        matrix *= 1.0 if scale is None or cov_p is not None else scale
-        if r_matrix is None:
-            return super().cov_params(None, column, None, matrix, other)
-        result = super().cov_params(r_matrix, column, None, np.nan_to_num(matrix), other)
-        left, right = (
-            np.abs(np.asarray(m)) for m in (r_matrix, r_matrix if other is None else other)
-        )
-        return np.where(left @ np.isnan(matrix) @ right.T > 0, np.nan, result)[()]
 
     def wald_test_terms(
         self,
@@ -295,6 +274,11 @@ class NGMAResults(LikelihoodModelResults):
         return factors.table(self._fit)
 
     @property
+    def factored(self) -> Any:
+        """A `FactoredResults`, whose tests and intervals are for the rows of `factors`."""
+        return factored_view.view(self._fit)
+
+    @property
     def factored_innovations(self) -> Array:
         """The shocks ``e`` of `factors`; NaN at an end that `innovations` do not reach."""
         return factors.shocks(self._fit)
@@ -329,7 +313,12 @@ class NGMAResults(LikelihoodModelResults):
 
     @property
     def conditional_volatility(self) -> Array:
-        """Each shock's standard deviation, given the shocks before it and any regressors."""
+        """Each shock's standard deviation, given the shocks before it and any regressors.
+
+        With a root inside the unit circle, the shocks are not in the units of the data, and this
+        warns if they are far from them. ``factored.conditional_volatility`` always is.
+        """
+        factors.warn_of_units(self._fit)
         return self._fit.volatility
 
     @property
@@ -816,6 +805,7 @@ class NGMAResults(LikelihoodModelResults):
 
     def plot_volatility(self, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the innovations between plus and minus twice `conditional_volatility`."""
+        factors.warn_of_units(self._fit)
         return plots.volatility(self._fit, ax, figsize)
 
     def plot_components(self, fig: Any = None, figsize: Any = None) -> Any:
@@ -918,32 +908,15 @@ class NGMAResults(LikelihoodModelResults):
     )
     | {f"cov_params_{kind}": "cov" for kind in ("default", "robust_oim", *DESCRIPTIONS)},
 )
-class NGMAResultsWrapper(LikelihoodResultsWrapper):
+class NGMAResultsWrapper(EstimatesWrapper):
     """Labels the arrays of `NGMAResults`."""
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         _statsmodels.unwrapped(self).save(fname, remove_data)
 
-    def cov_params(
-        self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Any:
-        matrix = _statsmodels.unwrapped(self).cov_params(r_matrix, column, scale, cov_p, other)
-        # Only the whole matrix has the parameters' labels.
-        whole = r_matrix is None and column is None
-        return self.model.data.wrap_output(matrix, "cov") if whole else matrix
-
-    cov_params.__doc__ = NGMAResults.cov_params.__doc__
     save.__doc__ = NGMAResults.save.__doc__
 
     load = staticmethod(saved.load)
-
-    def __reduce__(self) -> tuple:
-        return _statsmodels.unwrapped(self).__reduce__()
 
     def __repr__(self) -> str:
         return f"<{self._fit.formulation.spec.label} results: llf {self.llf:.3f}; see summary()>"

@@ -1,0 +1,57 @@
+"""What the results and their view in lags and leads share: estimates, and tests on them."""
+
+from typing import Any
+
+import numpy as np
+from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+
+from .. import _statsmodels
+from .._checks import Array
+
+
+class Estimates(LikelihoodModelResults):
+    """statsmodels' tests and intervals, for a covariance of which some entries are undefined."""
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Array:
+        """Return the covariance of the estimates, or of linear functions of them.
+
+        An undefined entry is NaN, and spoils only the functions that involve it.
+        """
+        matrix = np.array(self.normalized_cov_params if cov_p is None else cov_p, dtype=float)
+        matrix *= 1.0 if scale is None or cov_p is not None else scale
+        if r_matrix is None:
+            return super().cov_params(None, column, None, matrix, other)
+        result = super().cov_params(r_matrix, column, None, np.nan_to_num(matrix), other)
+        left, right = (
+            np.abs(np.asarray(m)) for m in (r_matrix, r_matrix if other is None else other)
+        )
+        return np.where(left @ np.isnan(matrix) @ right.T > 0, np.nan, result)[()]
+
+
+class EstimatesWrapper(LikelihoodResultsWrapper):
+    """Labels the arrays of `Estimates`."""
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        matrix = _statsmodels.unwrapped(self).cov_params(r_matrix, column, scale, cov_p, other)
+        # Only the whole matrix has the parameters' labels.
+        whole = r_matrix is None and column is None
+        return self.model.data.wrap_output(matrix, "cov") if whole else matrix
+
+    cov_params.__doc__ = Estimates.cov_params.__doc__
+
+    def __reduce__(self) -> tuple:
+        return _statsmodels.unwrapped(self).__reduce__()
