@@ -47,6 +47,14 @@ class ConstrainedClimber(Climber):
         self.fixed, self.free, self.floor = fixed, np.isnan(fixed), floor
         self.filters = slice(layout.k_mean, layout.sigma_at)
 
+    def moving_in(self, split: Split) -> Mask:
+        """Return which entries of the vector are free."""
+        return self.free
+
+    @property
+    def free_filters(self) -> int:
+        return int(self.free[self.filters].sum())
+
     def start_at(self, params: Array) -> Peak:
         x = np.where(self.free, params, self.fixed)
         return Peak(self.layout.process(x).split, self.layout.unconstrained(x))
@@ -83,8 +91,17 @@ class ConstrainedClimber(Climber):
     def _params(self, x: Array) -> Array:
         return np.where(self.free, self.layout.constrained(x), self.fixed)
 
+    def _process(self, split: Split, x: Array) -> Process:
+        return self.layout.process(self._params(x), split)
+
+    def _slopes(self, process: Process, canonical: Array) -> Array:
+        """Carry a gradient from the canonical vector to this one, but for the shapes' angles."""
+        result = self.layout.gradient(process, canonical)
+        result[self.layout.sigma_at] *= process.sigma
+        return result
+
     def _canonical(self, split: Split, x: Array) -> tuple[Process, Array]:
-        process = self.layout.process(self._params(x), split)
+        process = self._process(split, x)
         vector = self.layout.canonical(x[: self.filters.start], process)
         return process, np.concatenate([vector, x[self.layout.size :]])
 
@@ -95,6 +112,7 @@ class ConstrainedClimber(Climber):
     def objective(self, peak: Peak, make: Callable[[Split, Array], Objective]) -> Objective:
         inner = make(peak.split, self._canonical(peak.split, peak.x)[1])
         at, size, k = self.layout.sigma_at, self.layout.size, len(self.steps)
+        held = ~self.moving_in(peak.split)
 
         def function(x: Array, smoothing: float) -> tuple[float, Array]:
             try:
@@ -112,12 +130,12 @@ class ConstrainedClimber(Climber):
             if not np.isfinite(value + gradient.sum()):
                 return math.nan, x
             try:
-                result = np.r_[self.layout.gradient(process, gradient[:k]), gradient[k:]]
+                result = np.r_[self._slopes(process, gradient[:k]), gradient[k:]]
             except np.linalg.LinAlgError:
                 return math.nan, x
             slopes = [s.slope(a) for s, a in zip(self.likelihood.free, x[at + 1 :], strict=False)]
-            result[at:size] *= [process.sigma, *slopes]
-            result[:size][~self.free] = 0.0
+            result[at + 1 : size] *= slopes
+            result[:size][held] = 0.0
             return value, result
 
         return Callback(function, len(peak.x))
@@ -127,7 +145,7 @@ class ConstrainedClimber(Climber):
         guess = self.likelihood.problem(peak.split).guess_inverse(vector, *self.curvature)
         diagonal = guess.diagonal()[np.r_[self.layout.positions, len(self.steps) : len(guess)]]
         diagonal[self.filters] *= np.abs(peak.x[self.filters]).max(initial=1.0) ** 2
-        diagonal[: self.layout.size][~self.free] = 0.0
+        diagonal[: self.layout.size][~self.moving_in(peak.split)] = 0.0
         return np.diag(diagonal)
 
     def angles(self, peak: Peak) -> Mask:

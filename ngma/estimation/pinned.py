@@ -22,9 +22,8 @@ def sole_coefficients(layout: Parameters, fixed: Array) -> dict[Term, float]:
         if degree == 1 and not math.isnan(fixed[block.start])
     }
     unit_root = any(term.is_ar and AR_RADIUS < abs(c) < 1 / AR_RADIUS for term, c in pins.items())
-    alone = (
-        len(pins) == np.sum(~np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]))
-        and not layout.skips_lags
+    alone = len(pins) == np.sum(~np.isnan(fixed[layout.k_mean : layout.sigma_at + 1])) and not (
+        layout.skips_lags or layout.held_factors
     )
     return pins if alone and not unit_root else {}
 
@@ -32,7 +31,7 @@ def sole_coefficients(layout: Parameters, fixed: Array) -> dict[Term, float]:
 def constrained(layout: Parameters, fixed: Array) -> bool:
     """Test whether a fit needs the slow climbs of `ConstrainedClimber`."""
     held = layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
-    return held and not sole_coefficients(layout, fixed)
+    return bool(held or layout.held_factors) and not sole_coefficients(layout, fixed)
 
 
 class PinnedClimber(Climber):

@@ -143,7 +143,7 @@ def constrained(
     climber: ConstrainedClimber, loose: Shortlist, allowed: Sequence[Split], breadth: int
 ) -> Batches:
     """Propose starts that keep the constraints; ``loose`` is for the fit without them."""
-    free = int(climber.free[climber.filters].sum())
+    free = climber.free_filters
     points = climber.scattered(breadth * min(4**free, CONSTRAINED_STARTS) if free else 0)
     # Without the constraints the peaks say little once over half the coefficients are held.
     if free > 1 and sum(climber.layout.degrees) <= 2 * free + 2:

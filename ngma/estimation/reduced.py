@@ -10,8 +10,10 @@ import numpy as np
 from .._checks import Array
 from .._warnings import Caution
 from ..likelihoods import Settings
+from ..likelihoods.factored import SCALE, in_units
 from .climber import Climber, Peak
 from .constrained import ConstrainedClimber
+from .factored_climber import FactoredClimber
 from .pinned import PinnedClimber, sole_coefficients
 from .request import Deferred, Estimate, Request, Rival
 from .standardize import ScaleUnits, standardize
@@ -46,7 +48,7 @@ class Reduced:
             terms = self.layout.volatility.named
             free = np.array([value is None for value in terms.values()])
             # A fixed sigma is the scale where the regressors are zero, so they stay uncentred.
-            centred = math.isnan(fixed[full.sigma_at])
+            centred = math.isnan(fixed[full.sigma_at]) and SCALE not in dict(full.held_factors)
             self.scale_units = centres, widths = ScaleUnits.of(design, list(terms), free, centred)
             design = (design - centres[:, None]) / widths[:, None]
             sample = dataclasses.replace(sample, scale_design=design)
@@ -61,6 +63,7 @@ class Reduced:
                 )
         self.units = standardize(sample, self.layout)
         self.fixed[self.layout.sigma_at] /= self.units.unit
+        self.layout = in_units(self.layout, self.units.unit)
 
     def free_climber(self, settings: Settings) -> Climber:
         """Return a climber that ignores skipped lags, and fixed coefficients or ``sigma``."""
@@ -69,7 +72,7 @@ class Reduced:
 
     def climber(self, settings: Settings) -> Climber:
         request, layout, sample = self.request, self.layout, self.units.sample
-        if not layout.skips_lags and np.isnan(self.fixed).all():
+        if not (layout.skips_lags or layout.held_factors) and np.isnan(self.fixed).all():
             return self.free_climber(settings)
         if request.climber is Climber and (pins := sole_coefficients(layout, self.fixed)):
             likelihood = request.kind.searching(sample, layout, settings)
@@ -79,7 +82,8 @@ class Reduced:
             dataclasses.replace(sample, floor=0.0), layout, settings
         )
         likelihood = dataclasses.replace(likelihood, dist=layout.dist.given(middles), angles=False)
-        return ConstrainedClimber(likelihood, layout, request.maxiter, self.fixed, sample.floor)
+        kind = FactoredClimber if layout.held_factors else ConstrainedClimber
+        return kind(likelihood, layout, request.maxiter, self.fixed, sample.floor)
 
     def inward(self, params: Array) -> Array:
         """Return the users' vector in these terms."""

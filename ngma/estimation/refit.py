@@ -14,7 +14,7 @@ import numpy as np
 
 from .._checks import Array
 from ..distributions import Distribution, GeneralizedError, Normal, SkewT, StudentT
-from ..likelihoods import NO_DESIGN, Point, Projected, Settings, Split
+from ..likelihoods import NO_DESIGN, Point, Projected, Settings, Split, factored
 from ..volatility import CONSTANT, GARCH, ScaleRegression, Volatility
 from ..volatility.shared import SHARED, local_log_scale
 from .breaks import Break, likeliest
@@ -73,7 +73,7 @@ class Refitter:
     """
 
     def __init__(self, request: Request, model: ShockModel, design: Array = NO_DESIGN) -> None:
-        old, sample = request.layout, request.sample
+        old, sample = factored.in_units(request.layout, None), request.sample
         self.layout = dataclasses.replace(old, dist=model.dist, volatility=model.volatility)
         # Only the mean and the filters mean the same under every model, so only they stay fixed.
         fixed = np.r_[request.fixed[: old.sigma_at], np.full(1 + len(self.layout.free), np.nan)]

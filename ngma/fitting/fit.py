@@ -95,8 +95,8 @@ class Fit:
 
     @property
     def held(self) -> dict[str, float]:
-        """The fixed parameters by name."""
-        pairs = zip(self.layout.names, self.fixed.tolist(), strict=True)
+        """The fixed parameters by name, in either form."""
+        pairs = *zip(self.layout.names, self.fixed.tolist(), strict=True), *self.layout.held_factors
         return {name: value for name, value in pairs if not math.isnan(value)}
 
     @property
@@ -112,7 +112,7 @@ class Fit:
     @property
     def criteria(self) -> dict[str, float]:
         """The information criteria, which count as ARIMA's do."""
-        n, k = self.nobs - self.burn, int(np.isnan(self.fixed).sum())
+        n, k = self.nobs - self.burn, len(self.fixed) - len(self.held)
         return {
             name: math.inf
             if (name == "aicc" and n <= k + 1) or (name in ("bic", "hqic") and n < 2)

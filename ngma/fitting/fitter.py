@@ -33,6 +33,7 @@ def estimated(
     threads: Threads = ALONE,
 ) -> Fit:
     """Estimate the parameters, other than those ``held``. Warnings are returned, not issued."""
+    formulation = formulation.holding(held or {})
     formulation, method = formulation.fitted_by(method, options), formulation.resolved(method)
     asked = np.array([(held or {}).get(name, np.nan) for name in formulation.layout.names])
     fixed, cautions = hold_unseen(formulation, asked)

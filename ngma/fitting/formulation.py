@@ -121,6 +121,15 @@ class Formulation:
             return self
         return Formulation(self.data, spec, host, settings)
 
+    def holding(self, values: Mapping[str, float]) -> "Formulation":
+        """Return the model with those of ``values`` held that belong to the factored form alone."""
+        more = {name: value for name, value in values.items() if name not in self.layout.names}
+        if (
+            pairs := tuple((dict(self.spec.held_factors) | more).items())
+        ) == self.spec.held_factors:
+            return self
+        return dataclasses.replace(self, spec=dataclasses.replace(self.spec, held_factors=pairs))
+
     def record(self, params: Array) -> Record:
         regressors = self.data.regressors.values[self.data.rows].T
         return Record(self.data.y - self.mean(params), self.scale_design, regressors)
@@ -212,10 +221,11 @@ class Formulation:
         limits.check_length(estimated, observed, observed)
         limits.check_likelihood(method, layout, missing, self.spec.pattern)
         allowed = self.spec.allowed(kind.blind(layout))
+        limits.check_held_factors(layout, fixed, allowed)
         likelihood = kind.searching(self.sample, layout, self.settings)
         limits.check_length(estimated, observed, likelihood.terms(allowed[0]))
         held = layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
-        if held and method.climber is not Climber:
+        if (held or layout.held_factors) and method.climber is not Climber:
             raise ValueError(
                 f"method={method.name!r} cannot skip lags or fix a coefficient or sigma. "
                 "Use method='exact'."

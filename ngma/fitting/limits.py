@@ -1,9 +1,11 @@
 """Refusals that come before any heavy work."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._checks import Array, Mask
-from ..likelihoods import Parameters, identified
+from ..likelihoods import Parameters, Split, identified
 from .methods import Method
 
 # For the simulated likelihood: missing values.
@@ -71,4 +73,20 @@ def check_length(estimated: int, observed: int, terms: int) -> None:
             f"the series is too short: {estimated} parameters need at least {needed} "
             f"observations after differencing; got {max(observed, 0)}{left}. "
             "Lower the order, or pass a longer series."
+        )
+
+
+def check_held_factors(layout: Parameters, fixed: Array, allowed: Sequence[Split]) -> None:
+    """Raise if lags or leads are held that no allowed structure has, or beside expanded terms."""
+    if not (held := dict(layout.held_factors)):
+        return
+    if layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all():
+        raise ValueError(
+            f"lags, leads and scale cannot be held beside skipped lags, a fixed sigma or a fixed "
+            f"coefficient of the expanded form; got {held} with those. Use one form's names."
+        )
+    if not allowed:
+        raise ValueError(
+            f"one of the model's structures must have all the held terms, and a last lead that is "
+            f"not zero; none has {held}. Change the order, or noncausal and noninvertible."
         )

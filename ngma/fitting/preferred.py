@@ -47,6 +47,7 @@ def preferred_fit(fit: Fit) -> Fit:
     spec = dataclasses.replace(
         old.spec, dist=dist, volatility=volatility, noncausal=noncausal, noninvertible=noninvertible
     )
+    spec = dataclasses.replace(spec, held_factors=best.refitter.layout.held_factors)
     data = old.data
     if volatility != layout.volatility:
         none = Regressors(data.scale.values[:, :0], None, None, data.scale.argument)
@@ -62,7 +63,7 @@ def preferred_fit(fit: Fit) -> Fit:
 def second_maximum(fit: Fit, margin: float) -> Rival | None:
     """Return another maximum in the fit's structure, if one is within ``margin`` of it."""
     mixed = any(len(forward) and len(backward) for forward, backward in fit.process.pairs.values())
-    if not (mixed and fit.maximised):
+    if not (mixed and fit.maximised) or fit.layout.held_factors:
         return None
     request = dataclasses.replace(fit.request(), allowed=(fit.process.split,), breadth=0)
     own = np.concatenate(fit.process.factors)

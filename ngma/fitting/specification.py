@@ -12,7 +12,7 @@ from .. import _checks, polynomials as poly
 from .._checks import Array
 from ..data.regressors import Regressors
 from ..distributions import Distribution, Normal, resolve
-from ..likelihoods import Gaussian, Parameters, Split
+from ..likelihoods import Gaussian, Parameters, Split, factored
 from ..volatility import CONSTANT, Volatility
 from .methods import Method
 
@@ -76,7 +76,7 @@ def _count(name: str, count: Any, flag: str, enforced: Any) -> int | None:
 
 @dataclasses.dataclass(frozen=True)
 class Specification:
-    """``lags`` are as in `Parameters`; ``powers`` are those of time in the trend."""
+    """``powers`` are those of time in the trend. `Parameters` explains the other fields."""
 
     lags: tuple[tuple[int, ...], ...]
     differences: tuple[int, int, int]  # d, D and the period
@@ -86,6 +86,7 @@ class Specification:
     noninvertible: int | None
     trend_offset: int = 1
     volatility: Volatility = CONSTANT
+    held_factors: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def checked(
@@ -142,8 +143,9 @@ class Specification:
                 )
 
     def layout(self, mean_names: tuple[str, ...]) -> Parameters:
+        period = max(self.differences[2], 1)
         return _shared_layout(
-            mean_names, self.lags, max(self.differences[2], 1), self.dist, self.volatility
+            mean_names, self.lags, period, self.dist, self.volatility, self.held_factors
         )
 
     @cached_property
@@ -168,7 +170,8 @@ class Specification:
         return tuple(
             split
             for split in layout.splits
-            if all(
+            if factored.can_hold(layout, split)
+            and all(
                 want in (None, count)
                 for want, count in zip(wanted, split.inside(layout.period), strict=True)
             )

@@ -19,7 +19,7 @@ from .._kernels.columns import Columns
 from .._warnings import BoundaryWarning, Caution, StandardErrorWarning
 from ..distributions import Distribution, Normal
 from ..distributions.moments import iid_scores, moments
-from ..likelihoods import TERMS, Point, Process, Sample, edges
+from ..likelihoods import TERMS, Point, Process, Sample, edges, factored
 from .information import assemble, fisher, invert, orthonormal_responses, response_products
 from .latents import latent_moments
 from .lost_information import remaining_information
@@ -75,11 +75,12 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
         point = copy.copy(point)
         point.x = point.x + INSIDE * (sums.any(axis=0) & free)
     products, complete = None, not len(point.likelihood.sample.gaps)
-    plain = complete and source(cov_type, process) == "fisher"
+    plain = complete and source(cov_type, process) == "fisher" and not layout.held_factors
     if plain and max(process.split) > 5 and (found := orthonormal_responses(process)):
         block = slice(layout.k_mean, layout.k_mean + sum(process.split))
         jacobian[:, block], products = jacobian[:, block] @ found[0], found[1]
-    constraints = np.vstack([jacobian[interior & ~free], sums])
+    held = np.eye(len(free))[~np.isnan(factored.held(layout, process.split))]
+    constraints = np.vstack([jacobian[interior & ~free], sums, held])
     directions = _along(constraints, interior)
     if cov_type == "fisher" and process.dist.var() == math.inf:
         message = (
@@ -113,7 +114,7 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     if meat is not None:
         inverse = inverse @ directions.T @ meat @ directions @ inverse
     slopes = (jacobian @ directions)[layout.positions]
-    defined = (free & interior)[layout.positions]
+    defined = (free & interior)[layout.positions] & slopes.any(axis=1)
     result[np.ix_(defined, defined)] = slopes[defined] @ inverse @ slopes[defined].T
     return 0.5 * (result + result.T), cautions
 

@@ -11,6 +11,7 @@ from .._checks import Array
 from ..estimation.estimate import estimate
 from ..estimation.pinned import constrained
 from ..estimation.request import Request, Rival
+from ..likelihoods import Parameters, Split, factored
 
 # Walks end where the root of the likelihood ratio statistic passes this, beyond any cut-off in
 # use. Each step aims to change that root by STRIDE, and there are at most MOST_STEPS.
@@ -55,53 +56,76 @@ def unfolded(place: float) -> float:
     return place if abs(place) <= 1 else math.copysign(1 / (2 - abs(place)), place)
 
 
-def axis_of(request: Request, at: int, centre: float) -> Axis:
+def value_of(layout: Parameters, name: str, params: Array) -> float:
+    """Return a parameter of the users' vector, or of the factored form."""
+    if name in layout.names:
+        return float(params[layout.names.index(name)])
+    names = factored.names(layout, layout.process(params).split)
+    return float(factored.values(layout, params)[names.index(name)])
+
+
+def axis_of(request: Request, name: str, centre: float) -> Axis:
     layout, far = request.layout, folded(FARTHEST)
-    if layout.k_mean <= at < layout.sigma_at:
-        seeds = np.linspace(-far, far, 16).tolist()
-        return Axis(folded, unfolded, -far, far, longest_step=0.1, seeds=seeds)
-    if at == layout.sigma_at:
+    if name == ("sigma" if name in layout.names else factored.SCALE):
         low, high = math.log(centre / FARTHEST), math.log(centre * FARTHEST)
         return Axis(math.log, math.exp, low, high, (0.0, math.inf), longest_step=1.0)
+    if name not in layout.names:
+        return _factor_axis(layout, request.allowed[0], name)
+    if layout.k_mean <= (at := layout.names.index(name)) < layout.sigma_at:
+        seeds = np.linspace(-far, far, 16).tolist()
+        return Axis(folded, unfolded, -far, far, longest_step=0.1, seeds=seeds)
     if at < layout.k_mean or not (shape := layout.free[at - layout.sigma_at - 1]).bounded:
         return Axis(float, float)
     edge = math.pi / 2
     return Axis(shape.to_angle, shape.from_angle, -edge, edge, shape.searched, longest_step=0.2)
 
 
-def held_at(request: Request, at: int, value: float, near: Sequence[Rival] = ()) -> Sequence[Rival]:
+def _factor_axis(layout: Parameters, split: Split, name: str) -> Axis:
+    """A stable factor's k-th coefficient is within ``order choose k`` of zero."""
+    bounds = [math.comb(order, k) for order in split for k in range(1, order + 1)]
+    bound = bounds[factored.names(layout, split).index(name) - layout.k_mean]
+    far = bound * (1 - 1 / FARTHEST)
+    seeds = np.linspace(-far, far, 10).tolist()
+    return Axis(float, float, -far, far, (-bound, bound), longest_step=0.1, seeds=seeds)
+
+
+def held_at(
+    request: Request, name: str, value: float, near: Sequence[Rival] = ()
+) -> Sequence[Rival]:
     """Return the structures' fits with one more parameter fixed.
 
     Where a whole search would be slow, the climbs start only from any fits that are ``near``.
     """
-    fixed = np.where(np.arange(len(request.fixed)) == at, value, request.fixed)
-    if near and constrained(request.layout, fixed):
+    layout, fixed = request.layout, request.fixed.copy()
+    if name in layout.names:
+        fixed[layout.names.index(name)] = value
+    else:
+        layout = dataclasses.replace(layout, held_factors=(*layout.held_factors, (name, value)))
+    if near and constrained(layout, fixed):
         starts = tuple(r.params for r in near if 2 * (near[0].value - r.value) < (2 * DEPTH) ** 2)
-        request = dataclasses.replace(request, starts=starts, breadth=0)
-    return estimate(dataclasses.replace(request, fixed=fixed)).rivals
+        # A lag and a lead can swap, which only a search finds.
+        breadth = int(name not in layout.names)
+        request = dataclasses.replace(request, starts=starts, breadth=breadth)
+    return estimate(dataclasses.replace(request, layout=layout, fixed=fixed)).rivals
 
 
-def ratio_at(at: int, value: float, request: Request) -> float:
+def ratio_at(name: str, value: float, request: Request) -> float:
     """Return the likelihood ratio statistic for a parameter's value."""
     rivals = estimate(request).rivals
-    return 2 * (rivals[0].value - held_at(request, at, value, rivals)[0].value)
+    return 2 * (rivals[0].value - held_at(request, name, value, rivals)[0].value)
 
 
-def profile(request: Request, at: int, rivals: Sequence[Rival], error: float) -> Curve:
+def profile(request: Request, name: str, rivals: Sequence[Rival], error: float) -> Curve:
     """Walk downhill each way from every maximum; ``error`` is the estimate's standard error."""
-    axis, top, found = (
-        axis_of(request, at, rivals[0].params[at]),
-        rivals[0].value,
-        dict[float, float](),
-    )
-
+    estimates = [value_of(request.layout, name, rival.params) for rival in rivals]
+    axis, top, found = axis_of(request, name, estimates[0]), rivals[0].value, dict[float, float]()
     fits: dict[float, Sequence[Rival]] = {}
 
     def depth(place: float) -> float:
         if place not in found:
             nearest = fits[min(fits, key=lambda other: abs(other - place))] if fits else []
             try:
-                fits[place] = held_at(request, at, axis.outward(place), [*rivals, *nearest[:1]])
+                fits[place] = held_at(request, name, axis.outward(place), [*rivals, *nearest[:1]])
                 found[place] = fits[place][0].value
             except ValueError:  # no allowed structure has this value
                 found[place] = -math.inf
@@ -124,10 +148,11 @@ def profile(request: Request, at: int, rivals: Sequence[Rival], error: float) ->
                 break
         return place
 
-    estimate_ = float(rivals[0].params[at])
+    estimate_ = estimates[0]
     first = abs(axis.inward(estimate_ + error) - axis.inward(estimate_)) if error > 0 else 0.0
     first = min(STRIDE * (first or request.sample.observed**-0.5), axis.longest_step)
-    peaks = [axis.inward(r.params[at]) for r in rivals if 2 * (top - r.value) < DEPTH**2]
+    pairs = zip(estimates, rivals, strict=True)
+    peaks = [axis.inward(value) for value, rival in pairs if 2 * (top - rival.value) < DEPTH**2]
     for seed in np.clip([*peaks, *axis.seeds], axis.low, axis.high).tolist():
         if not any(low <= seed <= high for low, high in walked) and depth(seed) < DEPTH:
             walked.append((walk(seed, -first), walk(seed, first)))

@@ -6,7 +6,9 @@ where ``e`` has the density ``f(e / scale) / scale``. This is the canonical vect
 signs, the scale in place of its log, and any skewness or leverage turned to describe ``e``.
 """
 
+import dataclasses
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from .parameters import Parameters
 from .process import Process
 from .split import ROLES, Split
 
+SCALE = "scale"
 # A variance is zero if it is under this share of its terms.
 CANCELLED = 1e-12
 
@@ -25,7 +28,32 @@ def names(layout: Parameters, split: Split) -> list[str]:
         for (term, backward), order in zip(ROLES, split, strict=True)
         for k in range(1, order + 1)
     )
-    return [*layout.mean_names, *terms, "scale", *(shape.name for shape in layout.free)]
+    return [*layout.mean_names, *terms, SCALE, *(shape.name for shape in layout.free)]
+
+
+def own_names(layout: Parameters, splits: Iterable[Split]) -> list[str]:
+    """Return the names in any of some structures that the users' vector lacks."""
+    every = dict.fromkeys(name for split in splits for name in names(layout, split))
+    return [name for name in every if name not in layout.names]
+
+
+def held(layout: Parameters, split: Split) -> Array:
+    """Return the canonical vector's entries that the layout holds, and NaN for the others."""
+    given, at = dict(layout.held_factors), layout.k_mean + sum(split)
+    result = np.array([given.get(name, np.nan) for name in names(layout, split)])
+    result[layout.k_mean : at] *= np.repeat([role.term.sign for role in ROLES], split)
+    result[at] = np.log(result[at])
+    return result
+
+
+def can_hold(layout: Parameters, split: Split) -> bool:
+    """Test whether a structure has every held name, and no last lead that is held at zero."""
+    if not layout.held_factors:
+        return True
+    vector = held(layout, split)
+    factors = zip(ROLES, split.cut(vector[layout.k_mean :]), strict=True)
+    lost = any(role.backward and len(part) and part[-1] == 0 for role, part in factors)
+    return np.sum(~np.isnan(vector)) == len(layout.held_factors) and not lost
 
 
 def _signs(layout: Parameters, process: Process) -> Array:
@@ -71,6 +99,7 @@ def covariance(layout: Parameters, params: Array, cov: Array) -> Array:
     # A figure that is held, or on a bound, has only rounding error for a variance.
     moved = np.abs(slopes) > 1e-12 * np.abs(slopes).max(axis=1, keepdims=True)
     undefined = ~(moved & ~np.isnan(cov.diagonal())).any(axis=1)
+    undefined |= ~np.isnan(held(layout, process.split))
     undefined |= result.diagonal() < CANCELLED * (slopes**2 @ known.diagonal())
     result[undefined] = result[:, undefined] = np.nan
     return result
@@ -83,3 +112,13 @@ def label(split: Split, differences: tuple[int, int, int]) -> str:
     text = f"{'MARMA' if kept == 4 else 'MAR'}{plain[:kept]}"
     text += f"x{(*seasonal[:kept], period)}" * any(seasonal)
     return text + f", d={d}" * bool(d) + f", D={seasonal_d}" * bool(seasonal_d)
+
+
+def in_units(layout: Parameters, unit: float | None) -> Parameters:
+    """Return a layout with any held scale divided by ``unit`` or, without one, freed."""
+    pairs = tuple(
+        (name, value / unit if name == SCALE and unit else value)
+        for name, value in layout.held_factors
+        if unit or name != SCALE
+    )
+    return dataclasses.replace(layout, held_factors=pairs) if layout.held_factors else layout

@@ -24,6 +24,9 @@ class Parameters:
 
     ``lags`` lists the lags of each of ``TERMS``, the seasonal ones in seasons. The *canonical*
     vector is the mean, the factors of a `Process`, its log scale and the shapes.
+
+    ``held_factors`` are fixed figures of the factored form, by name. Like skipped lags, they
+    constrain the users' vector without fixing any one entry.
     """
 
     mean_names: tuple[str, ...]
@@ -31,6 +34,7 @@ class Parameters:
     period: int
     dist: Distribution
     volatility: Volatility = CONSTANT
+    held_factors: tuple[tuple[str, float], ...] = ()
 
     @cached_property
     def free(self) -> tuple[Shape, ...]:

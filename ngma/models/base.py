@@ -21,6 +21,7 @@ from ..estimation import starts
 from ..estimation.standardize import standardize
 from ..estimation.threads import Threads
 from ..fitting import Fit, Formulation, Specification, fitter, methods
+from ..likelihoods import factored
 from ..results import saved
 from ..results.results import NGMAResults, NGMAResultsWrapper
 from ..volatility import ScaleRegression, resolve
@@ -268,6 +269,9 @@ class Model(GenericLikelihoodModel):
     def fix_params(self, params: Mapping[str, float]) -> Iterator[None]:
         """Hold the named parameters at the given values in fits inside a ``with`` block.
 
+        The names are those of `param_names`, or the lags, leads and ``scale`` of
+        ``results.factors``. With those, only the structures that have them are searched.
+
         Examples
         --------
         >>> import ngma
@@ -276,10 +280,12 @@ class Model(GenericLikelihoodModel):
         ...     model.fit().fixed_params
         ['const']
         """
-        names, before = self.param_names, self._fixed
-        ranges = {shape.name: shape.valid for shape in self._formulation.layout.free} | {
-            "sigma": (0.0, math.inf)
-        }
+        layout, before = self._formulation.layout, self._fixed
+        names = self.param_names
+        if not params.keys() <= set(names):
+            names += factored.own_names(layout, layout.splits)
+        ranges = {shape.name: shape.valid for shape in layout.free}
+        ranges |= dict.fromkeys(("sigma", factored.SCALE), (0.0, math.inf))
         self._fixed = before | {
             _checks.choice("each fixed name", name, names): _checks.real(
                 name, value, *ranges.get(name, (-math.inf, math.inf))

@@ -156,7 +156,7 @@ def structures(fit: Fit, ax: Any, figsize: Any) -> Any:
     whole = not (kurtosis or fit.offset)
     weights = checked_weights(fit) if whole and len(fit.rivals) > 1 else None
     two_sided = whole and not fit.method.likelihood.blind(fit.layout)
-    if fit.layout.orders == (0, 1) and two_sided and np.isnan(fit.fixed).all():
+    if fit.layout.orders == (0, 1) and two_sided and not fit.held:
         peak, name = (fit.params[fit.layout.k_mean], fit.llf), fit.layout.names[fit.layout.k_mean]
         profile(name, _whole_profile(fit), peak, None, True, ax, None)
         for rival, own, weight in zip(fit.rivals, fit.weights, weights or (), strict=False):
@@ -191,7 +191,9 @@ def _whole_profile(fit: Fit) -> Curve:
     )
     request = dataclasses.replace(fit.request(), allowed=fit.layout.splits, maxiter=None)
     return Curve(
-        grid, np.array([held_at(request, at, value)[0].value for value in grid]), (-np.inf, np.inf)
+        grid,
+        np.array([held_at(request, fit.layout.names[at], value)[0].value for value in grid]),
+        (-np.inf, np.inf),
     )
 
 

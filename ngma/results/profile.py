@@ -1,7 +1,6 @@
 """Profile likelihoods, and the confidence sets that they give."""
 
 import dataclasses
-import math
 from functools import partial
 from typing import Any
 
@@ -12,9 +11,10 @@ from scipy import stats
 from .. import _checks
 from .._checks import Array
 from .._warnings import MonteCarloWarning, warn
-from ..fitting import Fit
+from ..fitting import Fit, limits
 from ..inference import profile as profiles
-from . import plots
+from ..likelihoods import factored
+from . import factors, plots
 from .resampling import MAX_REPS, count_failures, replicator_of
 
 # Up to this length the chi-squared cut-off is too low, and the default bootstraps it.
@@ -44,11 +44,11 @@ class Profile:
     """
 
     def __init__(self, fit: Fit, name: str, curve: profiles.Curve, replicates: Array) -> None:
-        at = fit.layout.names.index(name)
-        self.name, self.estimate, self.replicates = name, float(fit.params[at]), replicates
+        layout, self.name, self.replicates = fit.layout, name, replicates
+        self.estimate = profiles.value_of(layout, name, fit.params)
         self.table = pd.DataFrame({"value": curve.values, "llf": curve.llf})
         self._curve, self._top = curve, max(fit.llf, curve.llf.max())
-        self._coefficient = fit.layout.k_mean <= at < fit.layout.sigma_at
+        self._coefficient = name in layout.names[layout.k_mean : layout.sigma_at]
 
     def cutoff(self, alpha: float = 0.05) -> float:
         """Return the largest likelihood ratio statistic in the ``1 - alpha`` set.
@@ -88,8 +88,9 @@ class Profile:
 def profile(
     fit: Fit, name: str, reps: int | None, seed: int, n_jobs: int | None, progress: bool | None
 ) -> Profile:
-    names = fit.layout.names
-    at = names.index(_checks.choice("name", name, [n for n in names if n not in fit.held]))
+    layout, split = fit.layout, fit.process.split
+    names = *layout.names, *factored.own_names(layout, [split])
+    _checks.choice("name", name, [each for each in names if each not in fit.held])
     if not fit.maximised:
         raise ValueError(
             "a profile needs a likelihood that was maximised on these data; these results "
@@ -99,9 +100,19 @@ def profile(
     reps = _checks.integer("reps", default if reps is None else reps, 0, MAX_REPS)
     # EM cannot hold a coefficient, and has the same maximum as the exact method.
     request = dataclasses.replace(fit.request(), climber=fit.formulation.method.climber)
+    rivals, errors = fit.rivals, dict(zip(layout.names, np.sqrt(fit.cov.diagonal()), strict=True))
+    if name not in layout.names:
+        # A lag or a lead means something else in each structure.
+        request, rivals = dataclasses.replace(request, allowed=(split,)), [fit.rivals[0]]
+        errors = factors.table(fit).se.to_dict()
+    estimate = profiles.value_of(layout, name, fit.params)
+    # This raises if the parameter cannot be held beside those that are.
+    held = fit.formulation.holding({name: estimate})
+    fixed = np.where(np.isin(layout.names, name), estimate, fit.fixed)
+    limits.check_held_factors(held.layout, fixed, request.allowed)
     replicator, ratios = replicator_of(fit, request, "parametric", seed), np.empty(0)
     if reps:
-        job = partial(replicator.ratios, partial(profiles.ratio_at, at, fit.params[at]))
+        job = partial(replicator.ratios, partial(profiles.ratio_at, name, estimate))
         count_failures(ratios := np.array(replicator.run(job, reps, n_jobs, progress)))
-    curve = profiles.profile(request, at, fit.rivals, math.sqrt(fit.cov[at, at]))
+    curve = profiles.profile(request, name, rivals, errors[name])
     return Profile(fit, name, curve, ratios)

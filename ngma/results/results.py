@@ -767,7 +767,8 @@ class NGMAResults(Estimates):
         Parameters
         ----------
         name : str
-            One of ``param_names``.
+            One of ``param_names``, or a lag, a lead or ``scale`` from `factors`. For those the
+            fitted structure is held, since they mean something else in each.
         reps : int, optional
             Replications for the bootstrap cut-off; 0 uses the chi-squared one. The default is
             399 for up to 250 observations, and 0 for more.

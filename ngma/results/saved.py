@@ -107,6 +107,7 @@ def model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
         "differences": spec.differences,
         "trend_powers": spec.powers,
         "trend_offset": spec.trend_offset,
+        "held_factors": spec.held_factors,
         "inside": [spec.noncausal, spec.noninvertible],
         "settings": list(dataclasses.astuple(model.settings)),
     }
@@ -138,8 +139,10 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     state = state | {part: decode(state[part]) for part in ("model", "results")}
     if state["format"] < 2:
         _add_volatility(state["model"], state["results"])
-    if state["format"] < 3 and state["results"] is not None:
-        _add_provenance(state["model"], state["results"])
+    if state["format"] < 3:
+        state["model"]["held_factors"] = ()
+        if state["results"] is not None:
+            _add_provenance(state["model"], state["results"])
     return state
 
 
@@ -190,9 +193,8 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
     )
     orders, inside = (saved["lags"], saved["differences"], saved["trend_powers"]), saved["inside"]
     volatility = KINDS[saved["volatility"]["name"]](**saved["volatility"]["fields"])
-    spec = Specification(
-        *orders, _dist(state["dist"]), inside[0], inside[1], saved["trend_offset"], volatility
-    )
+    rest = saved["trend_offset"], volatility, saved["held_factors"]
+    spec = Specification(*orders, _dist(state["dist"]), inside[0], inside[1], *rest)
     return Formulation(data, spec, method, Settings(*saved["settings"]))
 
 

@@ -13,6 +13,7 @@ from ..fitting import Fit
 from ..fitting.preferred import preferred
 from ..inference import diagnostics
 from ..inference.sensitivity import SURE, Question, Reading, work
+from ..likelihoods.factored import SCALE
 from ..volatility import CONSTANT
 from .notes import ALL_PASS, paired_roots
 from .structure import in_words
@@ -214,7 +215,8 @@ def _reasons(fit: Fit) -> Iterator[str]:
             f"The volatility changes ({_scale(fit, changing)}), which a constant scale mistakes "
             "for a wrong side of the circle."
         )
-    if freed := [name for name in fit.layout.names[fit.layout.sigma_at :] if name in fit.held]:
+    scales = SCALE, *fit.layout.names[fit.layout.sigma_at :]
+    if freed := [name for name in scales if name in fit.held]:
         yield f"The check frees {', '.join(freed)}, which the models of the shocks do not share."
     z = evidence.shocks
     if diagnostics.testable(z) and diagnostics.normality(z)[1] > GAUSSIAN:
