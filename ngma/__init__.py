@@ -40,6 +40,8 @@ from .inference.information import asymptotic_sd, information_matrix
 from .inference.simulation import simulate
 from .models import NGARIMA, NGMA
 from .models.base import restore as _restore  # noqa: F401
+from .results.comparison import compare
+from .results.comparison_table import Comparison
 from .results.factored_view import FactoredResults
 from .results.prediction import PredictionResults
 from .results.profile import Profile
@@ -61,6 +63,7 @@ __all__ = [
     "BootstrapResults",
     "BoundaryWarning",
     "Cauchy",
+    "Comparison",
     "ConvergenceWarning",
     "DataWarning",
     "Distribution",
@@ -91,6 +94,7 @@ __all__ = [
     "adapters",
     "asymptotic_sd",
     "auto_arima",
+    "compare",
     "fit_many",
     "information_matrix",
     "load",

@@ -14,14 +14,18 @@ from ..likelihoods import difference, factored
 FAR_UNITS = 3.0
 
 
-def table(fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
-    values = factored.values(fit.layout, fit.params)
-    errors = np.sqrt(factored.covariance(fit.layout, fit.params, fit.cov).diagonal())
+def table(fit: Fit, alpha: float = 0.05, in_factors: bool = True) -> pd.DataFrame:
+    """Return the estimates with their statistics, in lags and leads or in the expanded form."""
+    layout, names, values, cov = fit.layout, list(fit.layout.names), fit.params, fit.cov
+    if in_factors:
+        names = factored.names(layout, fit.process.split)
+        values, cov = factored.values(layout, values), factored.covariance(layout, values, cov)
+    errors = np.sqrt(cov.diagonal())
     reach = stats.norm.isf(alpha / 2) * errors
     columns = {"coef": values, "se": errors, "z": values / errors}
     columns |= {"pvalue": 2 * stats.norm.sf(np.abs(values / errors))}
     columns |= {"lower": values - reach, "upper": values + reach}
-    return pd.DataFrame(columns, factored.names(fit.layout, fit.process.split))
+    return pd.DataFrame(columns, names)
 
 
 def shocks(fit: Fit) -> Array:

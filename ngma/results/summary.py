@@ -70,7 +70,13 @@ def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
 
 
 def from_the_data(fit: Fit) -> dict[str, Any]:
-    """Return the figures that need the data. The tests' are NaN if there are too few shocks."""
+    """Return the figures that need the data."""
+    figures = of_the_shocks(fit) | {"second": second_maximum_note(fit)}
+    return figures | {"sample": fit.formulation.data.timeline.describe(), **checked(fit)}
+
+
+def of_the_shocks(fit: Fit) -> dict[str, Any]:
+    """Return their variance, and the tests on them, which are NaN if there are too few."""
     z, values, first = fit.shocks, [math.nan] * 12, [math.nan] * 2
     lags = diagnostics.default_lags(len(z), fit.layout.period)
     if diagnostics.testable(z):
@@ -78,14 +84,12 @@ def from_the_data(fit: Fit) -> dict[str, Any]:
         shown = "ljung_box", "heteroskedasticity", "ljung_box_squares", "jarque_bera", "density"
         values = np.concatenate([tests[name] for name in shown]).tolist()
         first = diagnostics.serial_correlation(z, 1, 1)[:, 0].tolist()
-    figures = {
+    return {
         "tests": values,
         "lags": lags,
         "first_lag": first,
         "variance": fit.innovation_variance,
     }
-    figures["second"] = second_maximum_note(fit)
-    return figures | {"sample": fit.formulation.data.timeline.describe(), **checked(fit)}
 
 
 def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:

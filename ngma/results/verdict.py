@@ -1,5 +1,6 @@
 """Whether the data settle the side of the unit circle, in plain words."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from ..estimation.refit import ShockModel
 from ..fitting import Fit
 from ..fitting.preferred import preferred
 from ..inference import diagnostics
-from ..inference.sensitivity import SURE, Question, Reading, work
+from ..inference.sensitivity import SURE, Evidence, Question, Reading, work
 from ..likelihoods.factored import SCALE
 from ..volatility import CONSTANT
 from .notes import ALL_PASS, paired_roots
@@ -74,6 +75,24 @@ def checked_weights(fit: Fit) -> list[float] | None:
     if work(fit.open_request()) > AFFORDABLE:
         return None
     return [fit.evidence.weights.get(rival.split, 0.0) for rival in fit.rivals]
+
+
+def weight_among_all(fit: Fit) -> float:
+    """Return the checked weight of a fit's structure among all those of its orders, or NaN.
+
+    It is so even if the model set the structure, as the check's preferred fit does.
+    """
+    spec, given = fit.formulation.spec, fit.formulation.spec.allowed(blind=False)
+    every = dataclasses.replace(spec, noncausal=None, noninvertible=None).allowed(blind=False)
+    if fit.kept:
+        return fit.kept["weights"][0] if fit.kept["weights"] and given == every else math.nan
+    if len(every) < 2 or fit.offset or fit.method.likelihood.criterion or fit.unidentified:
+        return math.nan
+    if work(request := dataclasses.replace(fit.open_request(), allowed=every)) > AFFORDABLE:
+        return math.nan
+    # A fit that the model confined knows nothing of the other structures, so they are searched.
+    evidence = fit.evidence if given == every else Evidence(request, fit.rivals[:1])
+    return evidence.weights.get(fit.process.split, 0.0)
 
 
 def unchecked(remedy: str) -> str:
