@@ -47,7 +47,7 @@ cdef class Columns(Workspace):
         """Find the windows and blocks for the problem's current filters."""
         cdef Grid* grid = &self.problem.grid
         cdef Py_ssize_t j, k, row, size = 0, longest = 0
-        cdef Py_ssize_t back, ahead, width = self.problem.gap_pattern.shape[0]
+        cdef Py_ssize_t back, ahead, width = self.problem.gap_width
         cdef Track* track
         cdef Block* block = NULL
         cdef double* memory
@@ -125,6 +125,7 @@ cdef class Columns(Workspace):
         cdef Py_ssize_t j
         for j in range(self.count):
             pull_back(&self.problem.grid, self.tracks + j, self.problem.scratch)
+            self.problem.pull_gap(j, self.tracks[j].adjoint)
 
     cdef double factorise(self, const Block* block, const double* weights) noexcept nogil:
         """Factor ``D' diag(weights) D = L L'`` on a block and return ``log det L``."""
@@ -242,7 +243,8 @@ cdef class Columns(Workspace):
             self.centre[j] = -self.centre[j]
             cut_off = max(cut_off, self.tolerance * fabs(self.centre[j]))
         # The map is linear, so adding the columns saves a second pass over the whole series.
-        if cut_off < NEGLIGIBLE * self.problem.scale and self.lost <= ILL_CONDITIONED:
+        if (cut_off < NEGLIGIBLE * self.problem.scale and self.lost <= ILL_CONDITIONED
+                and not self.problem.filters_gaps()):
             for j in range(self.count):
                 add_track(&self.problem.grid, self.centre[j], self.tracks + j, &self.problem.base)
         else:

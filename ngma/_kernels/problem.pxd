@@ -22,6 +22,8 @@ cdef class Problem(Workspace):
     cdef const Py_ssize_t[::1] gaps
     cdef const double[::1] gap_pattern
     cdef const double[::1] shrink
+    cdef const double[::1] forcing
+    cdef bint forced
     cdef Density density
     cdef Factors factors
     cdef readonly Scales scales
@@ -31,7 +33,9 @@ cdef class Problem(Workspace):
     cdef object edge_densities  # keeps their tables alive
     cdef double* scratch
     cdef double* series
-    cdef Buffer base_memory, scratch_memory, series_memory
+    cdef double* gap_effect  # what a gap adds to the input, from its first row on
+    cdef Py_ssize_t gap_width
+    cdef Buffer base_memory, scratch_memory, series_memory, gap_memory
     cdef readonly Py_ssize_t k_mean, k_params, k_latent
     cdef bint oriented
     cdef double floor, scale
@@ -46,6 +50,9 @@ cdef class Problem(Workspace):
         self, const Track* track, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef void run(self, const double* x, const double* latents) noexcept nogil
     cdef Py_ssize_t latent_row(self, Py_ssize_t j) noexcept nogil
+    cdef bint filters_gaps(self) noexcept nogil
+    cdef void _filter_gap(self) noexcept nogil
+    cdef void pull_gap(self, Py_ssize_t j, const double* adjoint) noexcept nogil
     cdef void inject(self, Py_ssize_t j, double value, double* w) noexcept nogil
     cdef Kernel* kernel_at(self, Py_ssize_t row) noexcept nogil
     cdef Py_ssize_t run_end(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil

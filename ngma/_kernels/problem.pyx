@@ -46,6 +46,9 @@ cdef class Problem(Workspace):
     ``after`` latent values, and the outermost follow the density itself, unless
     ``edges`` gives a `likelihoods.edges.Edge` for each end.
 
+    With a ``forcing`` the problem is conditioned, and that and the regression are subtracted after
+    the AR filters: the MA filters' input is ``a(B) b(F) y - forcing - design' beta``.
+
     ``scales`` is a changing volatility. It couples all the rows, so an objective must sum them
     in one call, which the integral over the latents does not. That can take scales that are held
     fixed: ``shrink`` multiplies each row's residual, and its Jacobian is left to the caller.
@@ -57,6 +60,7 @@ cdef class Problem(Workspace):
         orders, int period, *, double floor=0.0, bint oriented=True, bint angles=False,
         bint conditioned=False, Py_ssize_t before=0, Py_ssize_t after=0,
         edges=(), Scales scales=None, const double[::1] shrink=None,
+        const double[::1] forcing=None,
     ):
         cdef Grid* grid = &self.grid
         cdef Edge* edge
@@ -71,16 +75,23 @@ cdef class Problem(Workspace):
         self.gaps, self.gap_pattern = gaps, gap_pattern
         self.floor, self.oriented = floor, oriented
         self.k_mean = design.shape[0]
+        self.forced, self.forcing = forcing is not None, forcing
+        if self.forced and forcing.shape[0] != n:
+            raise ValueError("the forcing must have an entry for each of the values")
+        conditioned = conditioned or self.forced
         self.factors = Factors(orders, period, angles, not conditioned)
         p, q = self.factors.p, self.factors.q
         if n + (-1 if conditioned else q) < p or min(before, after) < 0:
             raise ValueError(f"{n} values are too few for an AR order of {p}")
-        if conditioned and (before or after or self.gaps.shape[0]):
-            raise ValueError("a conditioned problem has no gaps or AR extension")
+        if conditioned and (before or after):
+            raise ValueError("a conditioned problem has no AR extension")
+        if conditioned and p and gaps.shape[0] and not (p <= gaps[0] and previous < n - p):
+            raise ValueError("a conditioned problem has no gaps near its ends")
         grid.filters = self.factors.filters
         # That stage also keeps the residuals apart from the values that they are shrunk from.
         grid.ar_stage = (p > 0 or shrink is not None) and not conditioned
         grid.pad = max(p, q)
+        grid.skipped = grid.filters[AR_FORWARD].order if conditioned else 0
         grid.first = before
         grid.data = before + grid.filters[MA_FORWARD].order
         grid.data_end = grid.data + n - (p if conditioned else 0)
@@ -107,10 +118,9 @@ cdef class Problem(Workspace):
         self.k_params = self.k_mean + self.factors.size + 1 + self.density.k_free
         self.scales = scales
         if scales is not None:
-            scales.attach(grid, grid.filters[AR_BACKWARD].order - grid.filters[MA_BACKWARD].order
-                          + (grid.filters[AR_FORWARD].order if conditioned else 0))
+            scales.attach(grid, grid.filters[AR_BACKWARD].order - grid.filters[MA_BACKWARD].order)
             for j in range(gaps.shape[0]):
-                scales.counted[grid.data + max(gaps[j], 0)] = 0.0
+                scales.counted[grid.data + max(gaps[j], 0) - grid.skipped] = 0.0
             self.k_params += scales.k_free
         self.k_latent = before + q + self.gaps.shape[0] + after
         self.base.lo, self.base.hi = 0, grid.rows
@@ -118,6 +128,14 @@ cdef class Problem(Workspace):
                     self.doubles(&self.base_memory, track_size(grid, 0, grid.rows)))
         self.scratch = self.doubles(&self.scratch_memory, grid.rows + 2 * grid.pad)
         self.series = self.doubles(&self.series_memory, 3 * n) if conditioned and p else NULL
+        self.gap_width = gap_pattern.shape[0] + (p if self.filters_gaps() else 0)
+        self.gap_effect = self.doubles(&self.gap_memory, self.gap_width)
+        copy(&gap_pattern[0], self.gap_effect, gap_pattern.shape[0])
+
+    @property
+    def skipped(self):
+        """How many of the first values have no row."""
+        return self.grid.skipped
 
     @property
     def rows(self):
@@ -136,6 +154,8 @@ cdef class Problem(Workspace):
         self.density.kernel.gain = 1.0 / self.scale
         if self.oriented:
             self.density.kernel.gain *= self.factors.orientation()
+        if self.filters_gaps():
+            self._filter_gap()
         self._load_edge(AR_FORWARD)
         self._load_edge(AR_BACKWARD)
         if self.scales is not None:
@@ -200,17 +220,47 @@ cdef class Problem(Workspace):
             return self.grid.data - 1 - j
         j -= self.grid.data
         if j < self.gaps.shape[0]:
-            return self.grid.data + self.gaps[j]
+            # An AR filter that comes first widens the effect by its order, and shortens the rows.
+            return self.grid.data + self.gaps[j] - (self.gap_width - self.gap_pattern.shape[0])
         return self.grid.data_end + j - self.gaps.shape[0]
+
+    cdef bint filters_gaps(self) noexcept nogil:
+        """Whether gaps pass through the AR filters on their way in."""
+        return self.series != NULL and self.gaps.shape[0] > 0
+
+    cdef void _filter_gap(self) noexcept nogil:
+        """Set ``gap_effect`` to the coefficients of ``a(B) b(F) pattern(B)``."""
+        cdef Filter* a = self.grid.filters + AR_FORWARD
+        cdef Filter* b = self.grid.filters + AR_BACKWARD
+        cdef Py_ssize_t i, k
+        clear(self.gap_effect, self.gap_width)
+        for k in range(self.gap_pattern.shape[0]):
+            for i in range(b.order + 1):
+                axpy(self.gap_pattern[k] * b.coef[i], a.coef, self.gap_effect + k + b.order - i,
+                     a.order + 1)
+
+    cdef void pull_gap(self, Py_ssize_t j, const double* adjoint) noexcept nogil:
+        """Add the gradient through ``gap_effect``, given that in the input of latent j's column."""
+        cdef Filter* a = self.grid.filters + AR_FORWARD
+        cdef Filter* b = self.grid.filters + AR_BACKWARD
+        cdef Py_ssize_t i, k, start, count
+        if not (self.filters_gaps() and 0 <= j - self.grid.data < self.gaps.shape[0]):
+            return
+        for k in range(self.gap_pattern.shape[0]):
+            for i in range(b.order + 1):
+                start = self.latent_row(j) + k + b.order - i
+                count = max(min(a.order + 1, self.grid.data_end - start), 0)
+                axpy(self.gap_pattern[k] * b.coef[i], adjoint + start, a.grad, count)
+                b.grad[i] += self.gap_pattern[k] * dot(a.coef, adjoint + start, count)
 
     cdef void inject(self, Py_ssize_t j, double value, double* w) noexcept nogil:
         cdef Py_ssize_t k, row = self.latent_row(j)
         if not 0 <= j - self.grid.data < self.gaps.shape[0]:
             w[row] += value
             return
-        for k in range(self.gap_pattern.shape[0]):
+        for k in range(self.gap_width):
             if self.grid.data <= row + k < self.grid.data_end:
-                w[row + k] += value * self.gap_pattern[k]
+                w[row + k] += value * self.gap_effect[k]
 
     cdef void run(self, const double* x, const double* latents) noexcept nogil:
         """Compute the residuals at the given latents, or at zero."""
@@ -220,16 +270,26 @@ cdef class Problem(Workspace):
         cdef Py_ssize_t j, n = self.y.shape[0]
         cdef double* w = self.base.w
         cdef double* series = w + grid.data if self.series == NULL else self.series
+        cdef Py_ssize_t used = grid.data_end - grid.data
+        cdef Py_ssize_t filtered = self.gaps.shape[0] if self.filters_gaps() else 0
         copy(&self.y[0], series, n)
-        for j in range(self.k_mean):
+        for j in range(0 if self.forced else self.k_mean):
             axpy(-x[j], &self.design[j, 0], series, n)
+        for j in range(filtered if latents != NULL else 0):
+            axpy(latents[grid.data + j], &self.gap_pattern[0], series + self.gaps[j],
+                 min(self.gap_pattern.shape[0], n - self.gaps[j]))
         if self.series != NULL:
             convolve(b, -1, series, series + n, 0, n - b.order)
             convolve(a, 1, series + n, w + grid.data - a.order, a.order, n - b.order)
+        if self.forced:
+            axpy(-1.0, &self.forcing[grid.skipped], w + grid.data, used)
+            for j in range(self.k_mean):
+                axpy(-x[j], &self.design[j, grid.skipped], w + grid.data, used)
         clear(w, grid.data)
         clear(w + grid.data_end, grid.rows - grid.data_end)
         for j in range(self.k_latent if latents != NULL else 0):
-            self.inject(j, latents[j], w)
+            if not 0 <= j - grid.data < filtered:
+                self.inject(j, latents[j], w)
         push_forward(grid, &self.base)
 
     cdef Kernel* kernel_at(self, Py_ssize_t row) noexcept nogil:
@@ -305,6 +365,8 @@ cdef class Problem(Workspace):
         pull_back(grid, &self.base, self.scratch)
         self._pull_edge(AR_FORWARD)
         self._pull_edge(AR_BACKWARD)
+        for j in range(self.k_mean if self.forced else 0):
+            grad[j] = -dot(&self.design[j, grid.skipped], dx, grid.data_end - grid.data)
         if self.series != NULL:
             clear(self.series + 2 * n, n)
             convolve_adjoint(a, 1, self.series + n, dx - a.order, self.series + 2 * n,
@@ -312,7 +374,7 @@ cdef class Problem(Workspace):
             dx = self.series + n
             clear(dx, n)
             convolve_adjoint(b, -1, self.series, self.series + 2 * n, dx, 0, n - b.order)
-        for j in range(self.k_mean):
+        for j in range(0 if self.forced else self.k_mean):
             grad[j] = -dot(&self.design[j, 0], dx, n)
         self.factors.gradient(x + self.k_mean, grad + self.k_mean)
         grad[at] = -(self.stretch + shocks) * exp(x[at]) / self.scale
@@ -384,7 +446,7 @@ cdef class Problem(Workspace):
             for i in range(tail):
                 for j in range(tail):
                     out[at + i, at + j] = rest[i, j] / n
-            if self.series != NULL:
+            if self.series != NULL and not self.forced:
                 gain = 0.01 + (total(a.coef, a.order + 1) * total(b.coef, b.order + 1))**2
             for j in range(self.k_mean):
                 clear(self.base.w, grid.rows)

@@ -6,6 +6,7 @@ cdef struct Grid:
     # `data`, the series, `data_end`, MA end latents, `last`, values after, `rows`.
     Py_ssize_t first, data, data_end, last, rows
     Py_ssize_t pad
+    Py_ssize_t skipped  # the first values, which have no row if they are conditioned on
     bint ar_stage
     Filter* filters
     const double* shrink  # multiplies each row's residual, unless it is NULL

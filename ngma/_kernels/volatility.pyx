@@ -66,7 +66,7 @@ cdef class Scales(Workspace):
             self.middle[j], self.radius[j] = 0.5 * (low + high), 0.5 * (high - low)
 
     cdef int attach(self, const Grid* grid, Py_ssize_t lag) except -1:
-        """Take a problem's rows; the shock on the first data row is at time ``lag``."""
+        """Take a problem's rows; a value's row has the shock ``lag`` times later."""
         cdef Py_ssize_t t
         if self.rows:
             raise ValueError("these scales already belong to a problem")
@@ -175,7 +175,7 @@ cdef class LogLinear(Scales):
         self.design, self.by_value = design, by_value
 
     cdef int attach(self, const Grid* grid, Py_ssize_t lag) except -1:
-        self.offset = (0 if self.by_value else lag) - grid.data
+        self.offset = (0 if self.by_value else lag) + grid.skipped - grid.data
         return Scales.attach(self, grid, lag)
 
     cdef inline Py_ssize_t time(self, Py_ssize_t row) noexcept nogil:

@@ -15,17 +15,28 @@ from .spacing import check_order
 from .timeline import Timeline
 
 
-def future_regressors(data: Dataset, exog: Exog, count: int, spare: int = 0) -> list[Array]:
+def future_regressors(
+    data: Dataset, exog: Exog, count: int, spare: bool, beyond: int
+) -> list[Array]:
     """Return the mean's and the scale's regressors for the ``count`` times after the sample.
 
-    If the model can use ``spare`` later rows of the scale's, any that are given are returned too.
+    If the model can use ``spare`` later rows, any that are given are returned too. The mean's must
+    run on for ``beyond`` more times.
     """
     found, unused = [], len(data.all_y) - data.rows.stop
     for side, given in data.sides(exog):
         given = as_pandas(given)
         rows = _rows_given(data.timeline, side, given, count) if spare else count
+        if side is data.regressors and not side.values.shape[1]:
+            rows = max(rows, count + beyond)
+        elif side is data.regressors and beyond and rows < count + beyond:
+            raise ValueError(
+                f"with leads, a value depends on later regressors, so forecasting needs "
+                f"{count + beyond} rows of exog: {count} for the steps and {beyond} beyond them; "
+                f"got {0 if given is None else _rows_given(data.timeline, side, given, 0)}. Pass a "
+                "scenario for those rows, or fit with exog_in='mean'."
+            )
         future = side.rows(_future_rows(data.timeline, given, rows), rows, "forecasting", unused)
-        future = future if side is data.scale else future[:count]
         for row, column in np.argwhere(np.isnan(future))[:1]:
             name = (side.columns or range(future.shape[1]))[column]
             raise ValueError(

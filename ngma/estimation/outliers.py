@@ -35,11 +35,12 @@ def suspects(sample: Sample, beta: Array, process: Process) -> Outliers:
     """Return the values that linear interpolation, which is blind to phase, misses by most."""
     (ar, _, ma, _), n = process.minimum_phase().filters, len(sample.y)
     whole = np.convolve(ar, sample.pattern)
-    errors = lfilter(ar, ma, sample.y - sample.mean(beta))
+    errors = lfilter(ar, ma, sample.y - sample.mean(beta, process))
     misses = lfilter(whole, ma, errors[::-1])[::-1]
     limit, sizes = SUSPECT * np.median(np.abs(misses)) / NORMAL_MEDIAN_SIZE, dict[int, float]()
+    ends = np.arange(len(ar) - 1 if sample.in_equation else 0)
     for _ in range(int(np.clip(SUSPECT_SHARE * n, *SUSPECTS))):
-        misses[np.r_[np.maximum(sample.gaps, 0), list(sizes)].astype(int)] = 0.0
+        misses[np.r_[np.maximum(sample.gaps, 0), list(sizes), ends, n - 1 - ends].astype(int)] = 0.0
         if not abs(misses[place := int(np.argmax(np.abs(misses)))]) > limit:
             break
         # One bad value spoils its neighbours' interpolations too, so its effect is taken out.

@@ -119,7 +119,8 @@ def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> B
     if climber.high_order and len(allowed) < len(climber.layout.splits):
         # The way to a structure's best peak often leads through other structures.
         yield from any_phase(shortlist, climber.layout.splits, breadth)
-    if climber.n > 2 * STRETCH * breadth and not len(climber.likelihood.sample.gaps):
+    sample = climber.likelihood.sample
+    if climber.n > 2 * STRETCH * breadth and not (len(sample.gaps) or sample.in_equation):
         yield _from_a_stretch(shortlist, allowed, breadth)
         values = [peak.value for peak in shortlist.ranked()]
         if len(values) > 1 and values[0] - values[1] > DECISIVE * climber.n:

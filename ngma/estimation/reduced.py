@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,13 @@ FARTHEST_LOG_SCALE = 150.0
 FLAT = 1e-9
 
 
+class Constant(NamedTuple):
+    """A regressor that does not vary: its place and its value."""
+
+    at: int
+    size: float
+
+
 class Reduced:
     """A request in standard units, with any fixed regression coefficients and shapes taken out."""
 
@@ -41,8 +48,8 @@ class Reduced:
                 "volatility": full.volatility.given(given),
             }
             self.layout = dataclasses.replace(full, mean_names=names, **shocks)
-            y = sample.y - fixed[: full.k_mean][~free] @ sample.design[~free]
-            sample = dataclasses.replace(sample, y=y, design=sample.design[free])
+            sample = sample.less(fixed[: full.k_mean][~free] @ sample.design[~free])
+            sample = dataclasses.replace(sample, design=sample.design[free])
         self.fixed, self.scale_units = fixed[self.kept], None
         if len(design := sample.scale_design):
             terms = self.layout.volatility.named
@@ -52,15 +59,16 @@ class Reduced:
             self.scale_units = centres, widths = ScaleUnits.of(design, list(terms), free, centred)
             design = (design - centres[:, None]) / widths[:, None]
             sample = dataclasses.replace(sample, scale_design=design)
-        self.centred, self.level = self.layout, None
-        if self.layout.volatility.constant and (twin := self.layout.dist.uncentred):
-            # A constant in the mean can take up the shift between the density and its twin.
-            flat = (j for j, row in enumerate(sample.design) if np.ptp(row) < FLAT * abs(row[0]))
-            if (j := next(flat, None)) is not None:
-                self.layout, self.level = (
-                    dataclasses.replace(self.layout, dist=twin),
-                    (j, sample.design[j, 0]),
-                )
+        self.centred, self.middle = self.layout, 0.0
+        twin = self.layout.volatility.constant and self.layout.dist.uncentred
+        # A constant can take up the shift between the density and its twin. In the equation it
+        # also takes the series' level, or else it would move with every AR coefficient.
+        self.constant = _constant(sample.design) if twin or sample.in_equation else None
+        if self.constant and twin:
+            self.layout = dataclasses.replace(self.layout, dist=twin)
+        if self.constant and sample.in_equation:
+            self.middle = float(np.median(sample.y))
+            sample = dataclasses.replace(sample, y=sample.y - self.middle)
         self.units = standardize(sample, self.layout)
         self.fixed[self.layout.sigma_at] /= self.units.unit
         self.layout = in_units(self.layout, self.units.unit)
@@ -96,11 +104,15 @@ class Reduced:
         return params
 
     def _shift(self, params: Array) -> Array:
-        """Return the mean's coefficients under an uncentred density, less the users'."""
+        """Return the mean's coefficients as they are searched, less the users'."""
         result = np.zeros(self.layout.k_mean)
-        if self.level is not None:
-            j, size = self.level
-            result[j] = self.centred.process(params).mode_shift / size
+        if self.constant:
+            process = self.centred.process(params)
+            shift = 0.0 if self.layout.dist == self.centred.dist else process.mode_shift
+            if self.request.sample.in_equation:
+                a, b, _, _ = process.filters
+                shift = (shift - self.middle) * a.sum() * b.sum()
+            result[self.constant.at] = shift / self.constant.size
         return result
 
     @property
@@ -156,3 +168,8 @@ class Reduced:
             return Rival(peak.split, in_units(peak.split, peak.value, unit), params)
 
         return Estimate(Deferred([rival(best)], lambda: [*map(rival, others())]), retvals, cautions)
+
+
+def _constant(design: Array) -> Constant | None:
+    flat = (j for j, row in enumerate(design) if np.ptp(row) < FLAT * abs(row[0]))
+    return next((Constant(j, design[j, 0]) for j in flat), None)

@@ -67,7 +67,9 @@ def standardize(sample: Sample, layout: Parameters) -> Standardized:
             )
         basis[j] /= size
         weights[:, j] = (weights[:, j] - weights[:, :j] @ coefficients) / size
-    y, coefficients = _residual(sample.y, basis)
+    y, coefficients = _residual(
+        sample.y - (sample.forcing if sample.forcing is not None else 0), basis
+    )
     if np.abs(y).max() <= max(EXACT * np.abs(sample.y).max(), sample.rounding):
         raise NoVariation(
             f"endog must vary; its trend and regressors fit it exactly{stage}. "
@@ -77,6 +79,9 @@ def standardize(sample: Sample, layout: Parameters) -> Standardized:
     safe = layout.dist.log_concave and layout.volatility.constant
     floor = LEAST_FLOOR if safe else max(resolution(sample.y) / unit, LEAST_FLOOR)
     standard = Sample(y / unit, basis, sample.gaps, sample.pattern, floor, sample.scale_design)
+    if sample.in_equation:
+        forced = sample.less(np.einsum("k,kn->n", coefficients, basis), unit)
+        standard = dataclasses.replace(standard, y=forced.y, forcing=forced.forcing)
     return Standardized(standard, weights @ coefficients, weights * unit, unit)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -13,6 +14,7 @@ from statsmodels.tools import eval_measures
 from .. import _statsmodels
 from .._checks import Array, Indices
 from .._warnings import Caution
+from ..data.regressors import Exog
 from ..distributions.moments import moments
 from ..estimation.climber import Climber
 from ..estimation.request import Request, Rival
@@ -23,7 +25,7 @@ from ..prediction import Engine, Series, engine_for
 from ..prediction.changing_scale import posterior_of
 from ..prediction.posterior import Posterior
 from . import parameter_draws
-from .formulation import Formulation, Record
+from .formulation import Formulation, Outlook, Record
 from .methods import Method
 from .parameter_draws import Alternative, Draws
 
@@ -51,6 +53,8 @@ class Fit:
     were held because the data say nothing of them. `auto_arima` adds the rows of its table of
     ``candidates``, and the ``alternatives`` that an averaged forecast draws on. A carried fit has
     the ``earlier_draws`` of the parameters, unless their sample had been removed.
+
+    ``later`` is the regression after the sample, while a forecast has it and the equation needs it.
     """
 
     formulation: Formulation
@@ -71,6 +75,7 @@ class Fit:
     candidates: tuple[dict[str, Any], ...] = ()
     alternatives: tuple[Alternative, ...] = ()
     earlier_draws: Sequence[Draws] | None = None
+    later: Array = dataclasses.field(default_factory=lambda: np.empty(0))
 
     @property
     def maximised(self) -> bool:
@@ -112,7 +117,8 @@ class Fit:
     @property
     def criteria(self) -> dict[str, float]:
         """The information criteria, which count as ARIMA's do."""
-        n, k = self.nobs - self.burn, len(self.fixed) - len(self.held)
+        ends = self.layout.orders[0] if self.formulation.spec.in_equation and not self.offset else 0
+        n, k = self.nobs - self.burn - ends, len(self.fixed) - len(self.held)
         return {
             name: math.inf
             if (name == "aicc" and n <= k + 1) or (name in ("bic", "hqic") and n < 2)
@@ -173,8 +179,41 @@ class Fit:
         return self.record.during(self.series.forgotten)
 
     @cached_property
+    def carry_over(self) -> Array:
+        """The mean less the regression, in the `record` and at any ``later`` times."""
+        return self.formulation.carry_over(np.r_[self.record.regression, self.later], self.process)
+
+    @property
+    def mean(self) -> Array:
+        """The mean at the data's times."""
+        return self.record.regression[self.offset :] + self.carry_over[self.offset :][: self.nobs]
+
+    def outlook(self, times: range, exog: Exog, averaged: bool = False) -> Outlook:
+        """Return the regression at some times. An ``averaged`` forecast uses the rivals too."""
+        model, rivals = self.formulation, [self.rivals[0]]
+        if averaged and model.spec.in_equation:
+            rivals = list(itertools.compress(self.rivals, ~(self.weights < parameter_draws.SLIGHT)))
+        beyond = max(model.regressors_beyond(rival.params) for rival in rivals)
+        return model.outlook(self.params, times.start, times.stop, exog, beyond)
+
+    def foreseeing(self, later: Array | None) -> "Fit":
+        """Return the fit once it knows the `Outlook`'s ``later`` design."""
+        if later is None:
+            return self
+        return dataclasses.replace(self, later=later @ self.params[: self.layout.k_mean])
+
+    def carried_to(self, times: range) -> Array | float:
+        """Return the `carry_over` at some times, which may be after the sample."""
+        in_equation = self.formulation.spec.in_equation
+        return self.carry_over[self.offset :][times.start : times.stop] if in_equation else 0.0
+
+    @cached_property
     def series(self) -> Series:
-        return self.formulation.series(self.process, self.record)
+        record, model = self.record, self.formulation
+        errors = record.errors - self.carry_over[: len(record.errors)]
+        return Series(
+            errors, record.scale_design, model.spec.pattern, self.process, model.settings.seed
+        )
 
     @cached_property
     def engine(self) -> Engine:
@@ -230,7 +269,7 @@ class Fit:
         if start == first:
             return steps
         errors, differences = (
-            self.record.errors[: first + offset],
+            self.series.errors[: first + offset],
             self.formulation.spec.differences,
         )
         # Until differencing has started, the diffuse prior swamps the rest of the model.
@@ -252,7 +291,7 @@ class Fit:
     @cached_property
     def log_scores(self) -> Array:
         """The one-step log densities, which an exact likelihood's terms are."""
-        if not self.method.likelihood.exact:
+        if self.formulation.spec.in_equation or not self.method.likelihood.exact:
             return self._predictable(self.engine.log_densities)
         terms = np.where(np.isnan(self.formulation.data.y), np.nan, self.terms)
         return self._predictable(lambda times: terms[self.first :])

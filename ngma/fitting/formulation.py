@@ -16,7 +16,8 @@ from ..data.new_rows import future_regressors
 from ..data.regressors import Exog
 from ..estimation.climber import Climber
 from ..estimation.request import Request
-from ..likelihoods import Parameters, Point, Process, Sample, Settings, Value
+from ..likelihoods import Parameters, Point, Process, Sample, Settings, Value, difference, response
+from ..likelihoods.forcing import MOST_STEPS
 from ..prediction import Series, engine_for
 from . import limits
 from .methods import METHODS, Method
@@ -25,25 +26,33 @@ from .specification import Specification
 # With leads a value depends on later shocks. Their scales matter down to this effect, and up to
 # this many.
 LATER_EFFECT, MAX_LATER = 0.05, 250
+# Later regressors in the equation shift the value itself, so they matter down to a smaller effect.
+LEAD_EFFECT = 1e-3
 
 
 class Outlook(NamedTuple):
     """The trend plus the regression at some times, and the scale's design after the sample.
 
-    ``design`` has the mean's columns at those times.
+    ``design`` has the mean's columns at those times. If they stand in the equation, ``later`` has
+    them at every time after the sample for which they are known.
     """
 
     mean: Array
     scale_design: Array | None
     design: Array
+    later: Array | None = None
 
 
 class Record(NamedTuple):
-    """Regression errors, with the scale's design and the mean's regressors, a column a time."""
+    """Regression errors, with the scale's design and the mean's regressors, a column a time.
+
+    The errors are the values less the ``regression``, which includes the trend.
+    """
 
     errors: Array
     scale_design: Array
     regressors: Array
+    regression: Array
 
     def then(self, later: "Record") -> "Record":
         if not len(self.errors):
@@ -56,8 +65,15 @@ class Record(NamedTuple):
     @classmethod
     def blank(cls, count: int = 0, data: Dataset | None = None) -> "Record":
         """Return that many missing values, with zeros for the data's regressors."""
-        sizes = (data.scale.values.shape[1], data.regressors.values.shape[1]) if data else (0, 0)
-        return cls(np.full(count, np.nan), *(np.zeros((size, count)) for size in sizes))
+        scale, mean = (
+            (data.scale.values.shape[1], data.regressors.values.shape[1]) if data else (0, 0)
+        )
+        return cls(
+            np.full(count, np.nan),
+            np.zeros((scale, count)),
+            np.zeros((mean, count)),
+            np.zeros(count),
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -101,7 +117,18 @@ class Formulation:
     def _sample(self, levels: Array, design: Array, scale_design: Array) -> Sample:
         # The kernels need as many rows as the AR filter has lags.
         p, q = self.layout.orders
-        return Sample.from_levels(levels, design, self.spec.pattern, scale_design).lengthened(p - q)
+        pattern, in_equation = self.spec.pattern, self.spec.in_equation
+        return Sample.from_levels(levels, design, pattern, scale_design, in_equation).lengthened(
+            p - q
+        )
+
+    def _recorded(self, record: Record) -> Sample:
+        """Return a record's sample, whose regression is known."""
+        none = np.empty((len(record.errors), 0))
+        if not self.spec.in_equation:
+            return self._sample(record.errors, none, record.scale_design)
+        sample = self._sample(record.errors + record.regression, none, record.scale_design)
+        return sample.less(difference(record.regression, self.spec.pattern))
 
     def resolved(self, method: Method) -> Method:
         """Return the method that does the work of an exact one.
@@ -132,39 +159,46 @@ class Formulation:
 
     def record(self, params: Array) -> Record:
         regressors = self.data.regressors.values[self.data.rows].T
-        return Record(self.data.y - self.mean(params), self.scale_design, regressors)
+        regression = self.design @ params[: self.layout.k_mean]
+        return Record(self.data.y - regression, self.scale_design, regressors, regression)
 
-    def series(self, process: Process, record: Record) -> Series:
-        arrays = record.errors, record.scale_design, self.spec.pattern
-        return Series(*arrays, process, self.settings.seed)
+    def carry_over(self, regression: Array, process: Process) -> Array:
+        """Return the mean less the regression: what the AR filter brings in from other times."""
+        if not self.spec.in_equation:
+            return np.zeros(len(regression))
+        return response(regression, process) - regression
 
-    def outlook(self, params: Array, start: int, stop: int, exog: Exog) -> Outlook:
-        """Return the mean from ``start`` to ``stop``, with ``exog`` for times after the sample.
+    def outlook(self, params: Array, start: int, stop: int, exog: Exog, beyond: int) -> Outlook:
+        """Return the regression from ``start`` to ``stop``, with ``exog`` after the sample.
 
-        The scale's design runs on beyond ``stop``, if that matters and ``exog`` does.
+        Regressors in the equation must run on for ``beyond`` more times. The scale's design runs on
+        too, if that matters and ``exog`` does.
         """
-        design, n, scale = self.design[start:stop], len(self.design), None
+        design, n, scale, later = self.design[start:stop], len(self.design), None, None
         if stop > n:
-            spare = self.rows_beyond(self.layout.process(params))
-            regressors, scale = future_regressors(self.data, exog, stop - n, spare)
-            future = np.hstack([self.spec.trend_columns(n, stop), regressors])
-            design = np.vstack([design, future[max(start - n, 0) :]])
+            spare = self.spec.in_equation or self.rows_beyond(self.layout.process(params))
+            regressors, scale = future_regressors(self.data, exog, stop - n, bool(spare), beyond)
+            future = np.hstack([self.spec.trend_columns(n, n + len(regressors)), regressors])
+            design = np.vstack([design, future[max(start - n, 0) : stop - n]])
+            later = future if self.spec.in_equation else None
         elif any(part is not None for part in exog):
             raise ValueError(
                 "exog is for times after the sample, and none is predicted here. Omit it, or "
                 "use apply for other regressors in the sample."
             )
         mean = design @ params[: self.layout.k_mean]
-        return Outlook(mean, None if scale is None else scale.T, design)
+        return Outlook(mean, None if scale is None else scale.T, design, later)
 
     def rows_beyond(self, process: Process) -> int:
         """Return how many of the scale's regressors after a time bear on its value."""
         later = math.ceil(min(process.memories(LATER_EFFECT)[1], MAX_LATER))
         return later if self.data.scale.values.shape[1] else 0
 
-    def mean(self, params: Array) -> Array:
-        """Return the trend plus the regression, in the sample."""
-        return self.design @ params[: self.layout.k_mean]
+    def regressors_beyond(self, params: Array) -> int:
+        """Return for how many times after a value the mean's regressors bear on it."""
+        if not self.spec.in_equation:
+            return 0
+        return math.ceil(min(self.layout.process(params).memories(LEAD_EFFECT)[1], MOST_STEPS))
 
     def vector(self, name: str, params: Any) -> Array:
         """Check a parameter vector; one with the parameters' names may be in any order."""
@@ -187,13 +221,13 @@ class Formulation:
 
     def point(self, params: Array, record: Record | None = None) -> Point:
         """Return the likelihood at ``params``, of the data or of the given regression errors."""
-        layout, pattern, method = self.layout, self.spec.pattern, self.resolved(self.method)
+        layout, method = self.layout, self.resolved(self.method)
         missing = np.isnan(self.data.y if record is None else record.errors)
-        limits.check_likelihood(method, layout, missing, pattern)
+        limits.check_likelihood(method, layout, missing, self.spec)
         if record is None:
             sample = self.sample
         else:
-            sample = self._sample(record.errors, np.empty((len(missing), 0)), record.scale_design)
+            sample = self._recorded(record)
             layout, params = dataclasses.replace(layout, mean_names=()), params[layout.k_mean :]
         point = Point(method.likelihood, sample, layout, params, self.settings)
         if (terms := point.likelihood.terms(point.process.split)) < 1:
@@ -206,8 +240,11 @@ class Formulation:
         """Return the terms of ``total``, the log-likelihood of a record from ``start`` on."""
         point = self.point(params, record)
         total = total or point.value()
-        if point.likelihood.exact:
-            return engine_for(self.series(point.process, record)).terms(start, total)
+        if point.likelihood.exact and not self.spec.in_equation:
+            arrays = record.errors, record.scale_design, self.spec.pattern
+            return engine_for(Series(*arrays, point.process, self.settings.seed)).terms(
+                start, total
+            )
         terms = np.r_[np.zeros(self.spec.burn), point.contributions()][start:]
         if start:
             # New values revise the shocks before them, and the first takes that change.
@@ -219,8 +256,8 @@ class Formulation:
         layout, missing, kind = self.layout, np.isnan(self.data.y), method.likelihood
         estimated, observed = int(np.isnan(fixed).sum()), np.sum(~missing) - self.spec.burn
         limits.check_length(estimated, observed, observed)
-        limits.check_likelihood(method, layout, missing, self.spec.pattern)
-        allowed = self.spec.allowed(kind.blind(layout))
+        limits.check_likelihood(method, layout, missing, self.spec)
+        allowed = self.spec.allowed(layout.gaussian and not kind.criterion, layout.timed)
         limits.check_held_factors(layout, fixed, allowed)
         likelihood = kind.searching(self.sample, layout, self.settings)
         limits.check_length(estimated, observed, likelihood.terms(allowed[0]))

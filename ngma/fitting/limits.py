@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Array, Mask
 from ..likelihoods import Parameters, Split, identified
 from .methods import Method
+from .specification import Specification
 
 # For the simulated likelihood: missing values.
 MAX_GAPS = 10_000
@@ -18,10 +19,12 @@ MAX_GAUSSIAN_GAPS = 100_000
 SPARE_VALUES = 2
 
 
-def check_likelihood(method: Method, layout: Parameters, missing: Mask, pattern: Array) -> None:
+def check_likelihood(
+    method: Method, layout: Parameters, missing: Mask, spec: Specification
+) -> None:
     """Raise if the likelihood cannot be computed reliably for this order and these gaps."""
-    n, count, lost = len(missing), int(missing.sum()), len(pattern) - 1
-    kind, used = method.likelihood, lost + (0 if method.likelihood.exact else layout.orders[0])
+    n, count, kind = len(missing), int(missing.sum()), method.likelihood
+    used = spec.burn + (0 if kind.exact and not spec.in_equation else layout.orders[0])
     if n <= used:
         raise ValueError(
             f"the series is too short for the orders: differencing and the AR terms use up "
@@ -29,6 +32,8 @@ def check_likelihood(method: Method, layout: Parameters, missing: Mask, pattern:
         )
     if not layout.volatility.constant:
         _check_volatility(method, count)
+    if spec.in_equation:
+        _check_equation(method, missing, used, layout.orders[0])
     if not count:
         return
     if not kind.exact:
@@ -44,10 +49,23 @@ def check_likelihood(method: Method, layout: Parameters, missing: Mask, pattern:
             f"missing values can be integrated out reliably up to a limit of {most}{rule}; got "
             f"{count} of {n}, with {run} in a row. Fit a more complete stretch of the series."
         )
-    if not identified(missing, pattern):
+    if not identified(missing, spec.pattern):
         raise ValueError(
             "differencing needs observed values in every season; some season has too few. "
             "Fit without seasonal differencing, or use a shorter period."
+        )
+
+
+def _check_equation(method: Method, missing: Mask, first: int, last: int) -> None:
+    if method.likelihood.criterion:
+        raise ValueError(
+            f"exog_in='equation' needs a likelihood; method={method.name!r} has none. Omit method."
+        )
+    if count := int(missing[:first].sum() + missing[-last:].sum()):
+        raise ValueError(
+            f"with exog_in='equation' the likelihood is conditional on the ends, so the first "
+            f"{first} and the last {last} values must be observed; {count} are missing. Cut the "
+            "series at those gaps."
         )
 
 

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 GAUSSIAN = METHODS["gaussian"]
 DRAWS = 64
+# A structure with less weight than this is seldom drawn.
+SLIGHT = 0.5 / DRAWS
 # Draws whose tails are heavier than this power, and than the estimate's, are left out. A few of
 # them would make the variance infinite.
 HEAVIEST = 2.5
@@ -78,28 +80,31 @@ class Source(NamedTuple):
 
 
 def forecast(fit: "Fit", steps: int, outlook: Outlook) -> Mixture:
-    """Return the distribution of the next values, less the outlook's mean."""
+    """Return the distribution of the next values, less their mean at the estimates."""
     record, own, components = fit.record, fit.formulation, list[Component]()
-    regressors = np.vstack([record.regressors.T, outlook.design[:, len(own.spec.powers) :]])
+    future = outlook.design if outlook.later is None else outlook.later
+    regressors = np.vstack([record.regressors.T, future[:, len(own.spec.powers) :]])
 
     def design(formulation: Formulation) -> Array:
-        return np.hstack(
-            [formulation.spec.trend_columns(-fit.offset, fit.nobs + steps), regressors]
-        )
+        trend = formulation.spec.trend_columns(-fit.offset, fit.nobs + len(future))
+        return np.hstack([trend, regressors])
 
     n, estimated = len(record.errors), design(own) @ fit.params[: fit.layout.k_mean]
+    reference = estimated + own.carry_over(estimated, fit.process)
     for orders, rows, weights in fit.parameter_draws:
         formulation = orders.like(own) if orders else own
         layout, columns = formulation.layout, design(formulation)
         for params, weight in zip(rows, weights, strict=True):
-            shift = columns @ params[: layout.k_mean] - estimated
             seed, process = own.settings.seed ^ len(components), layout.process(params)
-            arrays = record.errors - shift[:n], record.scale_design, formulation.spec.pattern
+            regression = columns @ params[: layout.k_mean]
+            mean = regression + formulation.carry_over(regression, process)
+            errors = record.errors - (mean - estimated)[:n]
+            arrays = errors, record.scale_design, formulation.spec.pattern
             # Other data may be too short for another model's differences.
             if (series := Series(*arrays, process, seed, brief=True)).burn <= n:
                 count = math.ceil(weight * path_count(steps))
                 found = engine_for(series).forecast(n, steps, outlook.scale_design, count)
-                components.append(Component(found, shift[n:], count))
+                components.append(Component(found, (mean - reference)[n : n + steps], count))
     return Mixture(components)
 
 
@@ -156,7 +161,7 @@ def _from_covariance(fit: "Fit") -> Draws:
     spec, seed = fit.formulation.spec, fit.formulation.settings.seed
     # The term of the trend that differencing leaves as a constant, if there is one.
     level = np.zeros(fit.layout.k_mean)
-    if (power := sum(spec.differences[:2])) in spec.powers:
+    if (power := sum(spec.differences[:2])) in spec.powers and not spec.in_equation:
         size = difference(np.arange(spec.burn + 1.0) ** power, spec.pattern)[0]
         level[spec.powers.index(power)] = 1 / size
     rows = normal_draws(fit.layout, fit.params, fit.cov, level, DRAWS, seed)

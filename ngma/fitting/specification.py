@@ -87,6 +87,7 @@ class Specification:
     trend_offset: int = 1
     volatility: Volatility = CONSTANT
     held_factors: tuple[tuple[str, float], ...] = ()
+    exog_in: str = "mean"
 
     @classmethod
     def checked(
@@ -100,6 +101,7 @@ class Specification:
         enforced: tuple[Any, Any],
         trend_offset: Any,
         volatility: Volatility,
+        exog_in: Any,
     ) -> "Specification":
         p, d, q = _parts("order", order, "(p, d, q)")
         big_p, big_d, big_q, period = _parts("seasonal_order", seasonal_order, "(P, D, Q, s)")
@@ -122,6 +124,7 @@ class Specification:
             _count("noninvertible", noninvertible, "enforce_invertibility", enforced[1]),
             _checks.integer("trend_offset", trend_offset, -(10**9)),
             volatility,
+            exog_in=_checks.choice("exog_in", exog_in, ("mean", "equation")),
         )
 
     def __post_init__(self) -> None:
@@ -144,9 +147,15 @@ class Specification:
 
     def layout(self, mean_names: tuple[str, ...]) -> Parameters:
         period = max(self.differences[2], 1)
+        timed = self.in_equation and len(mean_names) > len(self.powers)
         return _shared_layout(
-            mean_names, self.lags, period, self.dist, self.volatility, self.held_factors
+            mean_names, self.lags, period, self.dist, self.volatility, self.held_factors, timed
         )
+
+    @property
+    def in_equation(self) -> bool:
+        """Whether the regression passes through an AR filter; without one the forms are alike."""
+        return self.exog_in == "equation" and bool(self.lags[0] or self.lags[2])
 
     @cached_property
     def pattern(self) -> Array:
@@ -157,16 +166,21 @@ class Specification:
         """The number of values that differencing uses up."""
         return len(self.pattern) - 1
 
-    def allowed(self, blind: bool) -> tuple[Split, ...]:
-        """Return the structures to search; a likelihood ``blind`` to phase has only one."""
+    def allowed(self, blind: bool, timed: bool = False) -> tuple[Split, ...]:
+        """Return the structures to search.
+
+        A likelihood ``blind`` to phase has only one, unless ``timed`` regressors show it the leads.
+        """
         layout = self.layout(())
-        if blind and (self.noncausal or self.noninvertible):
+        if blind and ((self.noncausal and not timed) or self.noninvertible):
             raise ValueError(
                 "a normal likelihood cannot tell a root from its reciprocal, so its fit is causal "
                 f"and invertible; got noncausal={self.noncausal}, noninvertible="
                 f"{self.noninvertible}. Use another dist, such as 'laplace'."
             )
-        wanted = (0, 0) if blind else (self.noncausal, self.noninvertible)
+        wanted = (
+            (self.noncausal if timed else 0, 0) if blind else (self.noncausal, self.noninvertible)
+        )
         return tuple(
             split
             for split in layout.splits

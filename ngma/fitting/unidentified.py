@@ -70,7 +70,7 @@ def exact_fit(formulation: Formulation, fixed: Array) -> tuple[Array, Held]:
     sizes = np.abs(design).max(axis=1, initial=0.0)
     # The second pass removes the first's rounding error.
     for _ in range(2 * bool(len(free))):
-        left = sample.y - sample.mean(params[:k])
+        left = sample.y - sample.regression(params[:k])
         params[free] += np.linalg.lstsq(design.T / sizes, left, rcond=None)[0] / sizes
     message = (
         "The differences, the trend and the regressors fit the series exactly, so it says nothing "

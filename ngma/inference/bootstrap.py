@@ -80,7 +80,7 @@ class Replicator:
 
     def _requests(self, process: Process, replications: range) -> Iterator[Request]:
         sample = self.request.sample
-        mean = sample.mean(self.params[: self.request.layout.k_mean])
+        mean = sample.mean(self.params[: self.request.layout.k_mean], process)
         for replication in replications:
             rng = _parallel.stream(self.seed, replication)
 

@@ -4,6 +4,7 @@ from .base import Likelihood, Settings, Value
 from .conditional import Conditional
 from .draws import POOR_ERROR
 from .exact import Exact
+from .forcing import response
 from .gaussian import Gaussian, innovations_algorithm
 from .joint import Joint
 from .kurtosis import Kurtosis

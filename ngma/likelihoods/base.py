@@ -27,6 +27,8 @@ NEAR_ZERO = 1e-10
 # The rough objective ignores a latent where its effect is under this; gaps make it dear.
 ROUGH_CUTOFF = 1e-4
 ROUGH_CUTOFF_WITH_GAPS = 1e-2
+# This leaves a value smooth to differencing.
+FINE_CUTOFF = 1e-10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Likelihood:
     @classmethod
     def blind(cls, layout: Parameters) -> bool:
         """Test whether it cannot tell a root from its reciprocal."""
-        return layout.gaussian and not cls.criterion
+        return layout.gaussian and not (cls.criterion or layout.timed)
 
     @classmethod
     def searching(cls, sample: Sample, layout: Parameters, settings: Settings) -> "Likelihood":
@@ -127,7 +129,8 @@ class Likelihood:
 
     def terms(self, split: Split) -> int:
         """Return the number of observations whose density this is."""
-        return self.sample.observed
+        a, b, _, _ = split.filter_orders(self.period) if self.sample.in_equation else (0,) * 4
+        return self.sample.observed - a - b
 
     def in_units(self, split: Split, value: float, unit: float) -> float:
         """Return the value for the sample multiplied by ``unit``."""
@@ -138,8 +141,21 @@ class Likelihood:
         return x
 
     def contributions(self, split: Split, x: Array) -> Array:
-        """Return the terms of a likelihood that is not exact, one for each value of ``y``."""
-        raise NotImplementedError
+        """Return a term for each value of ``y``, or NaN for one that is conditioned on.
+
+        Each residual is booked to the value that it mostly comes from, and the edges to the ends.
+        """
+        problem = self.problem(split)
+        logs = self.log_densities(split, x, Columns(problem, FINE_CUTOFF).least_squares(x)[0])
+        _, data, data_end, _, _ = problem.rows
+        own, at_zero = logs[data:data_end].copy(), self.density(split, x).logpdf(0.0)
+        own[-1] += np.sum(logs[data_end:] - at_zero)
+        own[np.maximum(self.sample.gaps, 0) - problem.skipped] -= at_zero
+        # The first value takes the starting rows and the volume.
+        own[0] += self.value(split, x).llf - own.sum()
+        result = np.full(len(self.sample.y), np.nan)
+        result[problem.skipped :][: len(own)] = own
+        return result
 
     def log_densities(self, split: Split, x: Array, latents: Array | None) -> Array:
         """Return each residual's log density; only the data's rows have the scale's Jacobian."""

@@ -48,7 +48,7 @@ class Exact(Likelihood):
     def sampler(self, split: Split, x: Array, brief: bool = False) -> Sampler:
         a, b, _, _ = split.filter_orders(self.period)
         dist, ends = self.density(split, x), {}
-        if a + b:
+        if a + b and not self.sample.in_equation:
             process = self.process(split, x)
             sign = math.copysign(1.0, process.gain) if self.oriented else 1.0
             shocks = edges.Shocks(dist, sign, self.free, grid=self.angles)

@@ -27,6 +27,9 @@ class Parameters:
 
     ``held_factors`` are fixed figures of the factored form, by name. Like skipped lags, they
     constrain the users' vector without fixing any one entry.
+
+    The model is ``timed`` if regressors stand inside its equation. Whether the series moves before
+    them or after then tells leads from lags, whatever the density.
     """
 
     mean_names: tuple[str, ...]
@@ -35,6 +38,7 @@ class Parameters:
     dist: Distribution
     volatility: Volatility = CONSTANT
     held_factors: tuple[tuple[str, float], ...] = ()
+    timed: bool = False
 
     @cached_property
     def free(self) -> tuple[Shape, ...]:

@@ -11,6 +11,7 @@ from .._kernels.columns import Columns
 from .base import Likelihood, Settings, Value
 from .parameters import Parameters
 from .sample import Sample
+from .split import ROLES
 
 
 class Point:
@@ -48,6 +49,10 @@ class Point:
         design = self.likelihood.sample.design
         steps[: len(design)] = 1e-5 / np.maximum(np.abs(design).max(axis=1, initial=0.0), 1e-300)
         steps[: len(design)] *= self.process.volatility.typical(lambda: self.shocks()[1])
+        if (sample := self.likelihood.sample).in_equation:
+            # The AR coefficients then multiply the series itself, and not its errors.
+            ar = np.repeat([role.term.is_ar for role in ROLES], self.process.split)
+            steps[len(design) :][: len(ar)][ar] /= max(np.median(np.abs(sample.y)), 1.0)
         # The scale's regressors come last, and may be in any units too.
         for j, row in enumerate(self.likelihood.sample.scale_design):
             if (name := self.process.volatility.terms[j].name) in self.layout.names:
@@ -57,10 +62,16 @@ class Point:
         return steps
 
     def shocks(self) -> tuple[Array, Array]:
-        """Return the standardised shocks, at least-squares latents, and their scales over sigma."""
+        """Return the standardised shocks, at least-squares latents, and their scales over sigma.
+
+        Values that are conditioned on take their neighbours'.
+        """
         problem = self.likelihood.problem(self.process.split)
         e = problem.residuals(self.x, Columns(problem, 1e-6).least_squares(self.x)[0])
-        rows, scales = slice(*problem.rows[1:3]), problem.relative_scales()
+        (_, data, data_end, _, _), scales = problem.rows, problem.relative_scales()
+        rows = np.arange(data, data_end)
+        if (sample := self.likelihood.sample).in_equation:
+            rows = rows.take(np.arange(len(sample.y)) - problem.skipped, mode="clip")
         return math.copysign(1.0, self.process.gain) * (e / scales)[rows], scales[rows]
 
     def scores(self) -> Array:

@@ -11,6 +11,8 @@ from scipy.sparse.linalg import splu
 from .._checks import Array, Indices, Mask
 from .._kernels.densities import Density
 from .._kernels.problem import Problem
+from .forcing import response
+from .process import Process
 from .split import Split
 
 NO_DESIGN = np.empty((0, 0))
@@ -25,6 +27,9 @@ class Sample:
     A missing level adds an unknown multiple of ``pattern`` to ``y`` from its entry in ``gaps``
     on. A fit keeps the scale above ``floor``. ``scale_design`` has a row for each regressor of
     the scale, which is not differenced. Values of ``y`` under ``rounding`` are rounding error.
+
+    If the regression stands inside the equation, ``forcing`` is any part of it that is known. The
+    likelihood is then conditional on the values that the AR filter uses up at the two ends.
     """
 
     y: Array
@@ -34,19 +39,33 @@ class Sample:
     floor: float = 0.0
     scale_design: Array = dataclasses.field(default_factory=lambda: NO_DESIGN)
     rounding: float = 0.0
+    forcing: Array | None = None
 
     @classmethod
     def from_levels(
-        cls, levels: Array, regressors: Array, pattern: Array, scale_design: Array = NO_DESIGN
+        cls,
+        levels: Array,
+        regressors: Array,
+        pattern: Array,
+        scale_design: Array = NO_DESIGN,
+        in_equation: bool = False,
     ) -> "Sample":
         """Difference a series that may hold NaN, and a column for each regressor."""
         missing = np.isnan(levels)
         rows = fill(np.vstack([levels, regressors.T]), missing, pattern)
+        if in_equation:
+            # The series goes on responding to its regressors while it is not observed.
+            rows[1:] = regressors.T
         rounding = ROUNDING * float(np.abs(rows[0]).max(initial=0.0) * np.abs(pattern).sum())
         rows = np.ascontiguousarray(difference(rows, pattern))
         lost = len(pattern) - 1
         gaps = np.flatnonzero(missing) - lost
-        return cls(rows[0], rows[1:], gaps, pattern, 0.0, scale_design[:, lost:], rounding)
+        forcing = np.zeros(rows.shape[1]) if in_equation else None
+        return cls(rows[0], rows[1:], gaps, pattern, 0.0, scale_design[:, lost:], rounding, forcing)
+
+    @property
+    def in_equation(self) -> bool:
+        return self.forcing is not None
 
     @property
     def observed(self) -> int:
@@ -60,19 +79,37 @@ class Sample:
         y, design = np.pad(self.y, (0, least - n)), np.pad(self.design, ((0, 0), (0, least - n)))
         return dataclasses.replace(self, y=y, design=design, gaps=np.r_[self.gaps, n:least])
 
-    def mean(self, beta: Array) -> Array:
+    def regression(self, beta: Array) -> Array:
         # Unlike a matrix product, this does not depend on how many threads BLAS has.
         return np.einsum("k,kn->n", beta, self.design)
 
+    def mean(self, beta: Array, process: Process) -> Array:
+        if self.forcing is None:
+            return self.regression(beta)
+        return response(self.forcing + self.regression(beta), process)
+
+    def less(self, known: Array, unit: float = 1.0) -> "Sample":
+        """Return the sample with a part of its regression taken out, and ``y`` over a unit."""
+        if self.forcing is None:
+            return dataclasses.replace(self, y=(self.y - known) / unit)
+        return dataclasses.replace(self, y=self.y / unit, forcing=(self.forcing + known) / unit)
+
+    def first(self, count: int) -> "Sample":
+        """Return the start of a complete sample."""
+        forcing = None if self.forcing is None else self.forcing[:count]
+        design = self.design[:, :count].copy()
+        return dataclasses.replace(self, y=self.y[:count], design=design, forcing=forcing)
+
     def at(self, beta: Array, scale: float) -> "Sample":
         """Return the sample less its mean, in units of ``scale``."""
-        y = (self.y - self.mean(beta)) / scale
-        return Sample(y, self.design / scale, self.gaps, self.pattern, 0.0, self.scale_design)
+        rest = self.less(self.regression(beta), scale)
+        return dataclasses.replace(rest, design=self.design / scale, floor=0.0, rounding=0.0)
 
     def problem(self, density: Density, split: Split, period: int, **options: Any) -> Problem:
         """Return the kernels' view of the sample in one structure."""
         arrays = self.y, self.design, self.gaps, self.pattern
-        return Problem(*arrays, density, split, period, floor=self.floor, **options)
+        options |= {"floor": self.floor, "forcing": self.forcing}
+        return Problem(*arrays, density, split, period, **options)
 
 
 def difference(values: Array, pattern: Array) -> Array:

@@ -32,6 +32,11 @@ class NGARIMA(ExactModel):
     volatility : {"garch", "gjr"}, GARCH or ScaleRegression, optional
         A scale that changes with time. The fit then uses the projected likelihood, and the
         series may have no gaps.
+    exog_in : {"mean", "equation"}
+        Where the trend and the regressors stand. In the equation, as in R's MARX and statsmodels'
+        AutoReg, the model is ``(1 - ar.lag B)(1 - ar.lead F) y = X beta + (1 + ma.lag B)(1 +
+        ma.lead F) e``. ``const`` is then an intercept, and the likelihood is conditional on a first
+        value for each lag and a last for each lead. Differencing applies to ``y`` and ``X`` alike.
     noninvertible, noncausal : int, optional
         The numbers of MA and of AR roots inside the unit circle; by default all are searched.
         A seasonal root counts ``s`` times.

@@ -49,6 +49,7 @@ class Model(GenericLikelihoodModel):
         *,
         dist: Any = "laplace",
         volatility: Any = None,
+        exog_in: str = "mean",
         noninvertible: int | None = None,
         noncausal: int | None = None,
         enforce_stationarity: bool = False,
@@ -69,6 +70,7 @@ class Model(GenericLikelihoodModel):
             enforced,
             trend_offset,
             volatility,
+            exog_in,
         )
         scale = getattr(volatility, "exog", None)
         data = dataset.trimmed(dataset.untrimmed(endog, exog, dates, freq, scale), missing)
@@ -100,7 +102,7 @@ class Model(GenericLikelihoodModel):
             spec.noncausal,
             spec.noninvertible,
         )
-        self.volatility = spec.volatility.reported
+        self.volatility, self.exog_in = spec.volatility.reported, spec.exog_in
         self.k_diff, self.k_seasonal_diff, self.seasonal_periods = spec.differences
         self.k_ar, self.k_ma, seasonal_ar, seasonal_ma = layout.degrees
         self.k_seasonal_ar, self.k_seasonal_ma = (

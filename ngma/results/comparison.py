@@ -153,6 +153,8 @@ class Column:
         label = factored_form.label(fit.process.split, spec.differences)
         texts = {"Model": label if self.style.factored else spec.label}
         texts["Density"] = fit.layout.dist.label
+        if spec.in_equation:
+            texts["Regressors in"] = spec.exog_in
         if volatility := fit.layout.volatility.reported:
             texts["Volatility"] = volatility.description
         return {name: Cell(text) for name, text in texts.items()}
@@ -274,6 +276,11 @@ def _comparability(columns: Sequence[Column]) -> Iterator[str]:
         yield f"{subject} compare only if the data, some of which were removed, were the same."
     elif not all(_same_data(fits[0], fit) for fit in fits):
         yield f"{subject} do not compare across different data or differencing."
+    if len({f.layout.orders[0] * f.formulation.spec.in_equation for f in fits}) > 1:
+        yield (
+            f"{subject} do not compare: regressors in the equation leave out a value for each AR "
+            "lag or lead."
+        )
     inexact = {kind for kind in kinds if not kind.exact}
     if inexact == {Projected} and kinds - {Projected, Gaussian}:
         projected = [c for c in columns if c.fit.method.likelihood is Projected]

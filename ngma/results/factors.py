@@ -57,7 +57,7 @@ def warn_of_units(fit: Fit) -> None:
 def components(fit: Fit) -> pd.DataFrame:
     """Return the differenced errors with their AR leads filtered out, and with their AR lags."""
     (a, b, _, _), pattern = fit.process.filters, fit.formulation.spec.pattern
-    x = np.r_[np.full(len(pattern) - 1, np.nan), difference(fit.record.errors, pattern)]
+    x = np.r_[np.full(len(pattern) - 1, np.nan), difference(fit.series.errors, pattern)]
 
     def filtered(polynomial: Array, values: Array) -> Array:
         # A gap spoils only the lags whose coefficients are not zero.

@@ -21,6 +21,7 @@ CANCELLING, ALL_PASS = "cancelling", "all-pass"
 def notes(fit: Fit) -> list[str]:
     return [
         *_basics(fit),
+        *_equation(fit),
         *_rivals(fit),
         *_tiny_roots(fit.process, fit.nobs - fit.burn),
         *_paired_roots(fit.process),
@@ -57,6 +58,23 @@ def _basics(fit: Fit) -> Iterator[str]:
         yield f"The {fit.method.name} log-likelihood {kind.comparison}."
     if kind.blind(fit.layout) and any(fit.process.split):
         yield "Normal shocks cannot tell a root from its reciprocal, so no rival is searched."
+
+
+def _equation(fit: Fit) -> Iterator[str]:
+    if not fit.formulation.spec.in_equation:
+        return
+    lags, leads, _, _ = fit.process.split.filter_orders(fit.layout.period)
+    yield (
+        "The trend and the regressors stand inside the equation of lags and leads, so a constant "
+        f"is an intercept and not the mean. The likelihood is conditional on the first {lags} and "
+        f"the last {leads} values, so it compares only with others of this form and AR order."
+    )
+    if leads and fit.layout.timed:
+        yield (
+            f"Forecasts need the regressors for {fit.formulation.regressors_beyond(fit.params)} "
+            "times beyond their last step. The last fitted values depend on regressors after the "
+            "sample too, and rest on an extrapolation of their effect."
+        )
 
 
 def _given_counts(fit: Fit) -> str:

@@ -32,7 +32,9 @@ def simulate(
     start = named[anchor] if anchor in named else series.timeline.position("anchor", anchor)
     if start > fit.nobs:
         raise ValueError(f"anchor must not be past the sample's end; got {anchor!r}. Use 'end'.")
-    mean, future, _ = fit.formulation.outlook(fit.params, start, start + steps, exog)
+    mean, future, _, later = fit.outlook(times := range(start, start + steps), exog)
+    fit = fit.foreseeing(later)
+    mean = mean + fit.carried_to(times)
     paths = (mean + _simulated_errors(fit, start, steps, future, count, rng)).T
     if not series.labelled:
         return paths[:, 0] if repetitions is None else paths[:, None, :]

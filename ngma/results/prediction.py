@@ -61,19 +61,22 @@ class PredictionResults:
         level: Array,
         future: Array | None,
         design: Array | None = None,
+        later: Array | None = None,
     ) -> None:
         # Given the mean's design, a forecast averages over the parameters.
         # Times before the origin are predicted one step ahead, and the rest from the origin.
         start, stop, self._arguments = (
             times.start,
             times.stop,
-            (times, origin, labels, labelled, level, future, design),
+            (times, origin, labels, labelled, level, future, design, later),
         )
+        estimated, fit = fit, fit.foreseeing(later)
+        level = level + fit.carried_to(times)
         self._fit, self._start, self._origin, self._level = fit, start, origin, level
         self._forecast: Predictive | None = None
         if design is not None:
             self._forecast = parameter_draws.forecast(
-                fit, len(times), Outlook(level, future, design)
+                estimated, len(times), Outlook(level, future, design, later)
             )
         elif origin < stop:
             self._forecast = forecast(fit, origin, stop - origin, future)
@@ -319,12 +322,14 @@ def _predicted(
             f"{len(labels)}. Adjust index or end."
         )
     _checks.integer("the number of steps forecast", max(times.stop - origin, 1), 1, MAX_STEPS)
-    mean, future, design = fit.formulation.outlook(fit.params, times.start, times.stop, exog)
+    mean, future, design, later = fit.outlook(times, exog, averaged)
     _check_later_rows(fit, times.stop - fit.nobs, future)
     if labels is None and data.all_labels is not None:
         labels = data.timeline.span(times.start, times.stop)
     labelled, design_if_used = data.labelled or index is not None, design if averaged else None
-    return PredictionResults(fit, times, origin, labels, labelled, mean, future, design_if_used)
+    return PredictionResults(
+        fit, times, origin, labels, labelled, mean, future, design_if_used, later
+    )
 
 
 def _check_later_rows(fit: Fit, steps: int, future: Array | None) -> None:
@@ -384,6 +389,6 @@ def interpolation(fit: Fit) -> pd.DataFrame:
     mean = se = np.empty(0)
     if len(gaps):
         mean, se = (part[-len(gaps) :] for part in fit.posterior.interpolation())
-        mean = mean + fit.formulation.mean(fit.params)[gaps]
+        mean = mean + fit.mean[gaps]
     labels = series.timeline.span(0, fit.nobs)[gaps]
     return pd.DataFrame({"mean": mean, "mean_se": se}, labels)

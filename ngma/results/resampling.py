@@ -190,8 +190,7 @@ def _m_out_of_n(fit: Fit, refitted: Callable[[Request], list[Refit | None]]) -> 
     m = round(len(sample.y) ** SHORTER)
     shrink = np.full(layout.size, (m / len(sample.y)) ** 0.5)
     shrink[layout.k_mean : layout.sigma_at] **= 2 / alpha
-    shorter = dataclasses.replace(sample, y=sample.y[:m], design=sample.design[:, :m].copy())
-    short = refitted(dataclasses.replace(request, sample=shorter))
+    short = refitted(dataclasses.replace(request, sample=sample.first(m)))
     whole = refitted(request) if layout.free else short
 
     def joined(short: Refit, whole: Refit) -> Refit:

@@ -198,6 +198,7 @@ class NGMAResults(Estimates):
             "k_exog",
         )
         names += ("volatility",) * (self.volatility is not None)
+        names += ("exog_in",) * (self.model.exog_in != "mean")
         return {name: getattr(self.model, name) for name in names}
 
     data = property(lambda self: self.model.data, doc="statsmodels' holder of the data.")
@@ -405,12 +406,12 @@ class NGMAResults(Estimates):
         """The best mean-square prediction of each value from those before it."""
         for message in misleading.forecast_warnings(self._fit, None):
             warn(ForecastWarning, message)
-        return self._fit.all_steps[0] + self._fit.formulation.mean(self._fit.params)
+        return self._fit.all_steps[0] + self._fit.mean
 
     @property
     def resid(self) -> Array:
         """The one-step forecast errors. For the shocks, see `innovations`."""
-        return self._fit.record.errors[self._fit.offset :] - self._fit.all_steps[0]
+        return self._fit.series.errors[self._fit.offset :] - self._fit.all_steps[0]
 
     forecasts = property(
         lambda self: self.fittedvalues[None], doc="`fittedvalues`, as ``(1, nobs)``."
@@ -486,7 +487,8 @@ class NGMAResults(Estimates):
             Labels for the predictions.
         exog : array_like, optional
             The regressors at the times after the sample. Named columns may be in any order;
-            a formula model takes the variables that its formula uses.
+            a formula model takes the variables that its formula uses. With leads and
+            ``exog_in="equation"`` they must run on beyond ``end``, and the error says how far.
         scale_exog : array_like, optional
             The same for a `ScaleRegression`. A formula for the scale can read ``exog`` instead.
             With leads, later shocks matter too, so add rows beyond the last time predicted.
@@ -670,6 +672,11 @@ class NGMAResults(Estimates):
         """
         old = self._fit.formulation
         data, between = new_rows.continued(old.data, endog, Exog(exog, scale_exog))
+        if between and old.spec.in_equation:
+            raise ValueError(
+                "with exog_in='equation', extend needs the two parts to meet at observed values; "
+                f"{between} are missing there. Use append."
+            )
         spec = dataclasses.replace(
             old.spec, trend_offset=old.spec.trend_offset + self.nobs + between
         )

@@ -108,6 +108,7 @@ def model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
         "trend_powers": spec.powers,
         "trend_offset": spec.trend_offset,
         "held_factors": spec.held_factors,
+        "exog_in": spec.exog_in,
         "inside": [spec.noncausal, spec.noninvertible],
         "settings": list(dataclasses.astuple(model.settings)),
     }
@@ -140,7 +141,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     if state["format"] < 2:
         _add_volatility(state["model"], state["results"])
     if state["format"] < 3:
-        state["model"]["held_factors"] = ()
+        state["model"] |= {"held_factors": (), "exog_in": "mean"}
         if state["results"] is not None:
             _add_provenance(state["model"], state["results"])
     return state
@@ -175,7 +176,8 @@ def _add_provenance(model: dict[str, Any], results: dict[str, Any]) -> None:
         for other in report.pop("runners_up", ())
     ]
     regressors = np.zeros((model["exog"].shape[1], len(errors)))
-    results |= {"history": [errors, results["scale_history"], regressors], "earlier_draws": []}
+    history = [errors, results["scale_history"], regressors, np.zeros(len(errors))]
+    results |= {"history": history, "earlier_draws": []}
 
 
 def formulation(state: dict[str, Any], method: Method) -> Formulation:
@@ -191,10 +193,19 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         saved["removed"] and Size(*saved["removed"]),
         saved["spacing"],
     )
-    orders, inside = (saved["lags"], saved["differences"], saved["trend_powers"]), saved["inside"]
     volatility = KINDS[saved["volatility"]["name"]](**saved["volatility"]["fields"])
-    rest = saved["trend_offset"], volatility, saved["held_factors"]
-    spec = Specification(*orders, _dist(state["dist"]), inside[0], inside[1], *rest)
+    spec = Specification(
+        lags=saved["lags"],
+        differences=saved["differences"],
+        powers=saved["trend_powers"],
+        dist=_dist(state["dist"]),
+        noncausal=saved["inside"][0],
+        noninvertible=saved["inside"][1],
+        trend_offset=saved["trend_offset"],
+        volatility=volatility,
+        held_factors=saved["held_factors"],
+        exog_in=saved["exog_in"],
+    )
     return Formulation(data, spec, method, Settings(*saved["settings"]))
 
 

@@ -104,6 +104,7 @@ def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:
         ("Covariance Type:", source(fit.cov_type, fit.process)),
         ("Density:", layout.dist.label),
         *[("Volatility:", layout.volatility.label)] * bool(layout.volatility.reported),
+        *[("Regressors in:", fit.formulation.spec.exog_in)] * _names_its_form(fit),
         ("Method:", fit.method.name),
     ]
     right = [
@@ -121,6 +122,12 @@ def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:
     right += [(f"{name} Roots:", f"{inside} of {order}") for name, inside, order in sides if order]
     right += [("Missing Values:", str(data.size.missing))] * bool(data.size.missing)
     return _pairs(left, right, f"{title} Results")
+
+
+def _names_its_form(fit: Fit) -> bool:
+    """Test whether the other form would be another model, and one that a reader might assume."""
+    regressors = fit.formulation.data.regressors.values.shape[1]
+    return fit.formulation.spec.exog_in != "mean" or bool(regressors and fit.layout.orders[0])
 
 
 def _coefficients(fit: Fit, alpha: float, names: Sequence[str], values: Array, cov: Array) -> Table:

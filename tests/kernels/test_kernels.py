@@ -94,6 +94,23 @@ def test_gradients_with_a_volatility_are_the_slopes(kind, seed):
     assert objective.evaluate(x, 0.2)[1] == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
+@pytest.mark.parametrize("kind", [Exact, Projected])
+@pytest.mark.parametrize("seed", range(16))
+def test_gradients_in_the_equation_are_the_slopes(kind, seed):
+    rng = np.random.default_rng(seed)
+    split = Split(*(rng.integers(0, [3, 3, 2, 2, 2, 2, 2, 2]) * (rng.random(8) < 0.7)).tolist())
+    levels = rng.standard_t(5, size=90)
+    levels[[20, 21, 50, 78][: seed % 5]] = np.nan
+    pattern = np.array([1.0, -1.0] if seed % 3 == 0 else [1.0])
+    sample = Sample.from_levels(levels, rng.normal(size=(90, 2)), pattern, in_equation=True)
+    layout = Parameters(("x", "w"), ((),) * 4, 3, resolve("t"))
+    likelihood = kind.searching(sample.less(rng.normal(size=len(sample.y))), layout, Settings())
+    x = np.r_[0.1, -0.4, rng.uniform(-0.7, 0.7, sum(split)), 0.7, 0.2]
+    objective = likelihood.objective(split, x)
+    expected = oracles.numerical_gradient(lambda v: objective.evaluate(v)[0], x)
+    assert objective.evaluate(x)[1] == pytest.approx(expected, rel=1e-3, abs=2e-3)
+
+
 @pytest.mark.parametrize("maxiter", [3, 500])
 def test_a_failed_line_search_is_not_convergence(maxiter):
     # The gradient has the wrong sign, so every line search fails.
