@@ -119,8 +119,7 @@ cdef class Problem(Workspace):
         self.scales = scales
         if scales is not None:
             scales.attach(grid, grid.filters[AR_BACKWARD].order - grid.filters[MA_BACKWARD].order)
-            for j in range(gaps.shape[0]):
-                scales.counted[grid.data + max(gaps[j], 0) - grid.skipped] = 0.0
+            scales.mark_gaps(gaps, grid.skipped)
             self.k_params += scales.k_free
         self.k_latent = before + q + self.gaps.shape[0] + after
         self.base.lo, self.base.hi = 0, grid.rows

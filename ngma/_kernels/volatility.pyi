@@ -11,7 +11,12 @@ class Scales(Workspace):
     ) -> None: ...
     def rest(self, level: float, variance: float) -> Array: ...
     def advance(
-        self, states: Array, shocks: Array, variance: float, standardised: bool
+        self,
+        states: Array,
+        shocks: Array,
+        variance: float,
+        standardised: bool,
+        unseen: Array | None = ...,
     ) -> Array: ...
 
 class LogLinear(Scales):

@@ -80,6 +80,17 @@ cdef class Scales(Workspace):
             self.counted[t] = self.data <= t < self.data_end
         return 0
 
+    cdef int mark_gaps(self, const Py_ssize_t[::1] gaps, Py_ssize_t skipped) except -1:
+        """Take the gaps' places among the values, the first ``skipped`` of which have no row."""
+        cdef Py_ssize_t j, row
+        self.gap_rows = self.ints(&self.gap_memory, gaps.shape[0])
+        for j in range(gaps.shape[0]):
+            row = self.data + max(gaps[j], 0) - skipped
+            if self.counted[row]:
+                self.counted[row], self.gap_rows[self.k_gaps] = 0.0, row
+                self.k_gaps += 1
+        return 0
+
     cdef bint load(self, const double* free, bint angles) noexcept nogil:
         """Set the free terms; false if they define no process."""
         cdef Py_ssize_t j
@@ -128,21 +139,27 @@ cdef class Scales(Workspace):
     ) noexcept nogil:
         """Move each state on by a shock over sigma, ``u``, whose scale was ``scales``."""
 
+    cdef void feed_unseen(self, double* states, const double* scales, Py_ssize_t n) noexcept nogil:
+        """After `feed`, add what is expected of a further shock of that scale."""
+
     def rest(self, double level, double variance):
         """Return the state after squares that were always ``level``."""
         return np.zeros(self.k_state)
 
     def advance(
         self, double[:, ::1] states, const double[:, ::1] shocks, double variance,
-        bint standardised,
+        bint standardised, const double[::1] unseen=None,
     ):
         """Feed the states a row of shocks for each step, and return the shocks' scales.
 
-        ``shocks`` holds u or, if ``standardised``, u over its scale.
+        ``shocks`` holds u or, if ``standardised``, u over its scale. ``unseen`` is 1 at the steps
+        where a gap hides a shock, and 0 elsewhere.
         """
         cdef Py_ssize_t t, i, n = shocks.shape[1]
         if states.shape[0] != self.k_state or states.shape[1] != n or n == 0:
             raise ValueError(f"expected a state of {self.k_state} values for each path")
+        if unseen is not None and unseen.shape[0] != shocks.shape[0]:
+            raise ValueError("unseen must have an entry for each step")
         result = np.empty((shocks.shape[0], n))
         cdef double[:, ::1] scales = result
         cdef double[::1] u = np.empty(n)
@@ -154,6 +171,8 @@ cdef class Scales(Workspace):
                 for i in range(n):
                     u[i] = shocks[t, i] * (scales[t, i] if standardised else 1.0)
                 self.feed(state, &u[0], &scales[t, 0], n)
+                if unseen is not None and unseen[t]:
+                    self.feed_unseen(state, &scales[t, 0], n)
         return result
 
 
@@ -211,8 +230,12 @@ cdef class Garch(Scales):
     zero alphas and gammas give g = 1 throughout. ``level`` is an exponentially weighted mean of
     the first squares.
 
-    The adjoint solves ``slope[t] = dg[t] + sum_j beta[j] slope[t+j]`` backwards. Each term's
-    gradient is then the product of ``slope`` with what the term multiplies.
+    Least squares takes one shock's worth out of the residuals around a gap. So on a gap's row its
+    expected square, ``v g[t]``, is added to ``u[t]^2``, and half of that counts as a fall.
+
+    The adjoint solves ``slope[t] = dg[t] + sum_j beta[j] slope[t+j]`` backwards, where a gap's row
+    adds ``sum_i (alpha[i] + gamma[i] / 2) slope[t+i]``. Each term's gradient is then the product of
+    ``slope`` with what the term multiplies.
 
     Entry i of a state is what the past adds to g at i steps ahead, so the next g is ``calm`` plus
     its first entry.
@@ -290,7 +313,7 @@ cdef class Garch(Scales):
         return self.calm > 0
 
     cdef double fill(self, const double* e) noexcept nogil:
-        cdef Py_ssize_t i, t, rows = self.rows
+        cdef Py_ssize_t i, t, done = 0, rows = self.rows
         cdef double excess = 0.0
         ng_squares(e, self.gain, self.squares, self.falls, rows)
         self.level = dot(self.weights, self.squares + self.data, self.early())
@@ -304,14 +327,42 @@ cdef class Garch(Scales):
             if self.asymmetric:
                 axpy(self.gamma(i) / self.variance, self.falls - 1 - i, self.g, rows)
                 excess += self.gamma(i) - self.term[self.p + i]
-        recurse(self.feedback, self.lags, self.q, 1, self.g, rows)
+        for i in range(self.k_gaps):
+            t = self.gap_rows[i]
+            recurse(self.feedback, self.lags, self.q, 1, self.g + done, t + 1 - done)
+            self._fill_gap(t)
+            done = t + 1
+        recurse(self.feedback, self.lags, self.q, 1, self.g + done, rows - done)
         return PENALTY * rows * excess
+
+    cdef void _fill_gap(self, Py_ssize_t t) noexcept nogil:
+        cdef Py_ssize_t i
+        self.squares[t] += self.variance * self.g[t]
+        self.falls[t] += 0.5 * self.variance * self.g[t]
+        for i in range(min(self.p, self.rows - 1 - t)):
+            self.g[t + 1 + i] += (self.alpha(i) + 0.5 * self.gamma(i)) * self.g[t]
+
+    cdef double _solve_slopes(self, double* slope) noexcept nogil:
+        """Turn ``dg`` into ``slope``, and return the gradient in the log of the gaps' squares."""
+        cdef Py_ssize_t i, k, t, last = self.rows - 1
+        cdef double pull, result = 0.0
+        for k in range(self.k_gaps - 1, -1, -1):
+            t, pull = self.gap_rows[k], 0.0
+            recurse(self.feedback, self.lags, self.q, -1, slope + last, last - t)
+            for i in range(self.p):
+                pull += (self.alpha(i) + 0.5 * self.gamma(i)) * slope[t + 1 + i]
+            slope[t] += pull
+            result += pull * self.g[t]
+            last = t
+        recurse(self.feedback, self.lags, self.q, -1, slope + last, last + 1)
+        return result
 
     cdef void pull_back(self, const double* e, double* de) noexcept nogil:
         cdef Py_ssize_t i, t, rows = self.rows
         cdef double* slope = self.dg
         cdef double v = self.variance, drest = 0.0, dlevel = 0.0, dalpha, dgamma, dresponse, dcalm
-        recurse(self.feedback, self.lags, self.q, -1, slope + rows - 1, rows)
+        # The gaps' squares grow with v, which undoes their share of the terms below.
+        self.dvariance = self._solve_slopes(slope) / v
         # Lag i + 1 reaches the values before the sample from the first i + 1 rows.
         for i in range(self.pad):
             drest += self.beta(i) * total(slope, i + 1)
@@ -321,7 +372,6 @@ cdef class Garch(Scales):
         dcalm = total(slope, rows) - dresponse * self.response / self.calm
         for i in range(self.q):
             self.dterm[self.first_beta + i] = dot(slope, self.g - 1 - i, rows) - dcalm
-        self.dvariance = 0.0
         for i in range(self.p):
             self.dterm[i] = dalpha = dot(slope, self.squares - 1 - i, rows) / v + dresponse
             self.dvariance -= self.alpha(i) * dalpha / v
@@ -366,3 +416,9 @@ cdef class Garch(Scales):
             for i in range(n):
                 state[i] += (beta * scales[i] * scales[i]
                              + (fall if u[i] < 0 else rise) * u[i] * u[i])
+
+    cdef void feed_unseen(self, double* states, const double* scales, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t i, j
+        for j in range(self.p):
+            for i in range(n):
+                states[j * n + i] += (self.alpha(j) + 0.5 * self.gamma(j)) * scales[i] * scales[i]

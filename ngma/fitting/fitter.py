@@ -17,10 +17,16 @@ from ..estimation.standardize import NoVariation
 from ..estimation.threads import ALONE, Threads
 from ..inference.covariance import covariance
 from ..likelihoods import Point, Value, draws
+from ..volatility import GARCH
 from .fit import Fit, Provenance
 from .formulation import Formulation, Record
 from .methods import Method
 from .unidentified import exact_fit, hold_unseen
+from .zeros import zero_runs
+
+FALSE_CALM = (
+    "GARCH takes them for calm, which distorts the tails and can make the variance explode."
+)
 
 
 def estimated(
@@ -51,9 +57,11 @@ def estimated(
         found = Estimate([rival], {"converged": True, "iterations": 0}, more)
         fit = _completed(formulation, method, found, fixed, "none", options)
         fit = dataclasses.replace(fit, cov_type=cov_type)
-    if not (added := np.isnan(asked) & ~np.isnan(fixed)).any():
+    if isinstance(formulation.spec.volatility, GARCH):
+        cautions = [*zero_runs(formulation, FALSE_CALM), *cautions]
+    names = tuple(itertools.compress(fit.layout.names, np.isnan(asked) & ~np.isnan(fixed)))
+    if not (names or cautions):
         return fit
-    names = tuple(itertools.compress(fit.layout.names, added))
     return dataclasses.replace(fit, unidentified=names, cautions=cautions + fit.cautions)
 
 

@@ -30,21 +30,25 @@ def check_likelihood(
             f"the series is too short for the orders: differencing and the AR terms use up "
             f"{used} values, and there are {n}. Lower the orders, or pass a longer series."
         )
-    if not layout.volatility.constant:
-        _check_volatility(method, count)
+    if method.guest and not layout.volatility.constant:
+        raise ValueError(
+            f"method={method.name!r} needs shocks of constant scale; got a volatility. Omit method."
+        )
     if spec.in_equation:
         _check_equation(method, missing, used, layout.orders[0])
     if not count:
         return
-    if not kind.exact:
+    if not kind.takes_gaps:
         raise ValueError(
             f"method={method.name!r} cannot handle missing values inside the series; there are "
             f"{count}. Use method='exact', which integrates them out."
         )
     run = int(np.diff(np.flatnonzero(np.r_[True, ~missing, True])).max()) - 1
-    most = MAX_GAPS if kind.simulated else MAX_GAUSSIAN_GAPS
-    if count > most or (kind.simulated and (run > MAX_RUN or count > MAX_SHARE * n)):
-        rule = f", {MAX_SHARE:.0%} of the series and {MAX_RUN} in a row" * kind.simulated
+    # A projected fit's predictions are simulated too.
+    simulated = kind.simulated or not layout.gaussian
+    most = MAX_GAPS if simulated else MAX_GAUSSIAN_GAPS
+    if count > most or (simulated and (run > MAX_RUN or count > MAX_SHARE * n)):
+        rule = f", {MAX_SHARE:.0%} of the series and {MAX_RUN} in a row" * simulated
         raise ValueError(
             f"missing values can be integrated out reliably up to a limit of {most}{rule}; got "
             f"{count} of {n}, with {run} in a row. Fit a more complete stretch of the series."
@@ -66,19 +70,6 @@ def _check_equation(method: Method, missing: Mask, first: int, last: int) -> Non
             f"with exog_in='equation' the likelihood is conditional on the ends, so the first "
             f"{first} and the last {last} values must be observed; {count} are missing. Cut the "
             "series at those gaps."
-        )
-
-
-def _check_volatility(method: Method, missing: int) -> None:
-    if method.guest:
-        raise ValueError(
-            f"method={method.name!r} needs shocks of constant scale; got a volatility. Omit method."
-        )
-    if missing:
-        raise ValueError(
-            f"a volatility needs a series without gaps, since its likelihood conditions on the "
-            f"recovered shocks and a gap hides them; there are {missing} missing values. Fit a "
-            "complete stretch, or omit volatility."
         )
 
 

@@ -23,18 +23,16 @@ ROUGHLY = 2.0
 def preferred(fit: Fit) -> Candidate:
     """Return the leading structure under its best model that can be fitted and forecast as it is.
 
-    A break would need its regressor, outliers other data, any volatility a complete series, and
-    more shapes a longer one.
+    A break would need its regressor, outliers other data, and more shapes a longer series.
     """
     sample, leader = fit.formulation.sample, next(iter(fit.evidence.weights))
-    complete, most = not len(sample.gaps), len(sample.y) - len(sample.gaps) - SPARE_VALUES
+    most = sample.observed - SPARE_VALUES
 
     def usable(candidate: Candidate) -> bool:
-        _, volatility, outliers, step = candidate.refitter.model
+        _, _, outliers, step = candidate.refitter.model
         blind = candidate.refitter.layout.gaussian and not leader.minimum_phase
         large = np.isnan(candidate.refitter.request.fixed).sum() > most
-        gapped = volatility.reported and not complete
-        return not (step or outliers.places or blind or large or gapped)
+        return not (step or outliers.places or blind or large)
 
     return max((c for c in fit.evidence.candidates if c.split == leader), key=usable)
 

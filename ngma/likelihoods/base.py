@@ -64,8 +64,9 @@ class Likelihood:
     volatility: Volatility = CONSTANT
 
     simulated: ClassVar[bool] = False
-    # Whether it is the density of all the data, and so allows gaps and comparisons.
+    # Whether it is the density of all the data, and so allows comparisons.
     exact: ClassVar[bool] = False
+    takes_gaps: ClassVar[bool] = False
     # What the summary says of one that is not exact.
     comparison: ClassVar[str] = (
         "is not the density of all the data, so it and the criteria cannot be compared with "
@@ -150,7 +151,13 @@ class Likelihood:
         _, data, data_end, _, _ = problem.rows
         own, at_zero = logs[data:data_end].copy(), self.density(split, x).logpdf(0.0)
         own[-1] += np.sum(logs[data_end:] - at_zero)
-        own[np.maximum(self.sample.gaps, 0) - problem.skipped] -= at_zero
+        # A gap has no term. What least squares leaves on its row goes to the next value observed.
+        gaps = np.unique(np.maximum(self.sample.gaps, 0)) - problem.skipped
+        if len(gaps) and len(seen := np.setdiff1d(np.arange(len(own)), gaps)):
+            scales = self.process(split, x).scale * problem.relative_scales()[data + gaps]
+            heirs = seen.take(np.searchsorted(seen, gaps), mode="clip")
+            np.add.at(own, heirs, own[gaps] + np.log(scales) - at_zero)
+            own[gaps] = 0.0
         # The first value takes the starting rows and the volume.
         own[0] += self.value(split, x).llf - own.sum()
         result = np.full(len(self.sample.y), np.nan)

@@ -44,6 +44,7 @@ class Exact(Likelihood):
 
     simulated = True
     exact = True
+    takes_gaps = True
 
     def sampler(self, split: Split, x: Array, brief: bool = False) -> Sampler:
         a, b, _, _ = split.filter_orders(self.period)

@@ -20,6 +20,7 @@ class Gaussian(Likelihood):
     """
 
     exact = True
+    takes_gaps = True
 
     def objective(self, split: Split, x: Array) -> Objective:
         return Projected(self.problem(split), 1e-10)

@@ -15,6 +15,7 @@ class Projected(Likelihood):
     a volatility that follows the shocks.
     """
 
+    takes_gaps = True
     comparison = (
         "scores every value, with the unobserved starting values at least squares. It and the "
         "criteria compare with those of any projected or Gaussian fit to the same data, but only "

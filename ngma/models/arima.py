@@ -30,8 +30,7 @@ class NGARIMA(ExactModel):
         ``"stable"`` or ``"cauchy"``, with shapes estimated; or an instance such as
         ``StudentT(df=4)``, which fixes them.
     volatility : {"garch", "gjr"}, GARCH or ScaleRegression, optional
-        A scale that changes with time. The fit then uses the projected likelihood, and the
-        series may have no gaps.
+        A scale that changes with time. The fit then uses the projected likelihood.
     exog_in : {"mean", "equation"}
         Where the trend and the regressors stand. In the equation, as in R's MARX and statsmodels'
         AutoReg, the model is ``(1 - ar.lag B)(1 - ar.lead F) y = X beta + (1 + ma.lag B)(1 +

@@ -7,12 +7,13 @@ draw is then reweighted by the scales that its own shocks give.
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array, Indices
 from .._kernels.columns import Columns
+from .._kernels.problem import Problem
 from ..likelihoods.edges import Edge
 from .posterior import Draws, Effort, Posterior
 from .predictive import effective_size, log_mean
@@ -29,13 +30,15 @@ REWEIGHTING_COST = 1000
 class Shocks(NamedTuple):
     """The shocks over sigma and their scales, from the time ``first`` on.
 
-    ``level`` is the mean square from which the volatility set out.
+    ``level`` is the mean square from which the volatility set out. ``unseen`` is 1 for the shocks
+    that gaps hide.
     """
 
     values: Array
     scales: Array
     first: int
     level: float
+    unseen: Array
 
 
 class ChangingScale(Posterior):
@@ -47,8 +50,10 @@ class ChangingScale(Posterior):
         scales = self.process.volatility.kernel((), series.scale_design.take(times, 1, mode="clip"))
         problem = self._problem(window, scales=scales)
         e = problem.residuals(self._x, Columns(problem, TOLERANCE).least_squares(self._x)[0])
-        relative = problem.relative_scales()
-        return Shocks(self.sign * e, relative, times[0] + b - c - d, getattr(scales, "level", 0.0))
+        relative, level = problem.relative_scales(), getattr(scales, "level", 0.0)
+        return Shocks(
+            self.sign * e, relative, times[0] + b - c - d, level, _unseen(window, problem)
+        )
 
     @property
     def level(self) -> float:  # type: ignore[override]
@@ -60,8 +65,9 @@ class ChangingScale(Posterior):
     def volatility_at(self, time: int) -> Array:
         volatility, variance = self.process.volatility, self._density.variance
         stop, state = max(time - self._shocks.first, 0), volatility.rest(self.level, variance)
-        recent = self._shocks.values[max(stop - math.ceil(volatility.memory), 0) : stop]
-        volatility.advance(state, recent[:, None], variance, False)
+        recent = slice(max(stop - math.ceil(volatility.memory), 0), stop)
+        shocks, unseen = self._shocks.values[recent, None], self._shocks.unseen[recent]
+        volatility.advance(state, shocks, variance, False, unseen)
         return state
 
     @cached_property
@@ -82,8 +88,10 @@ class ChangingScale(Posterior):
         state, last = self.volatility_at(stop - count), slice(len(scales) - count, None)
         columns = Columns(problem := self._problem(window), TOLERANCE)
         own = problem.residuals(self._x, columns.least_squares(self._x)[0])[rows - count : rows]
-        held = state.copy()
-        scales[last] = volatility.advance(held, self.sign * own[:, None], variance, False)[:, 0]
+        held, unseen = state.copy(), _unseen(window, problem)[rows - count : rows]
+        scales[last] = volatility.advance(held, self.sign * own[:, None], variance, False, unseen)[
+            :, 0
+        ]
         width = typical * volatility.next_scales(held)[0]
         shrink = 1 / np.r_[scales, np.full(b, width)]
 
@@ -99,8 +107,20 @@ class ChangingScale(Posterior):
         effective = effective_size(np.exp(logs - gain) / len(logs))
         return Draws(linear, found.latents, logs - gain, states, held, effective, llf, cost)
 
+    def _moments(self, window: Window, least: int, **options: Any) -> tuple[Problem, Array, Array]:
+        """Hold the scales fixed, as a gap's value depends only on those near it."""
+        before, after = self._edges["before"], self._edges["after"]
+        rows = np.arange(-before, len(self._shocks.values) + after)
+        return super()._moments(window, least, shrink=1 / self.scales(self._shocks.first + rows))
+
     def _log_density(self, shocks: Array, scales: Array) -> Array:
         return (self.process.dist.logpdf(shocks / scales) - np.log(scales)).sum(axis=0)
+
+
+def _unseen(window: Window, problem: Problem) -> Array:
+    """Return 1 on the rows of a window's gaps, and 0 on the others."""
+    _, data, _, _, rows = problem.rows
+    return np.isin(np.arange(rows), data + np.maximum(window.sample.gaps, 0)).astype(float)
 
 
 def posterior_of(series: Series) -> Posterior:

@@ -138,9 +138,9 @@ class Posterior:
         split, period = self.process.split, self.process.period
         return window.sample.problem(self._density, split, period, **options)
 
-    def _moments(self, window: Window, least: int) -> tuple[Problem, Array, Array]:
+    def _moments(self, window: Window, least: int, **options: Any) -> tuple[Problem, Array, Array]:
         """Return a window's problem, and its latents' means and variances."""
-        problem = self._problem(window, **self._edges)
+        problem = self._problem(window, **self._edges, **options)
         seed, gaps = self.series.seed, bool(len(window.sample.gaps))
         return problem, *latent_moments(problem, self.process, self._x, seed, gaps, least)
 

@@ -76,7 +76,7 @@ class Sensitivity:
         """The results for the leading structure, under the model of the shocks that suits it best.
 
         Its ``noncausal`` and ``noninvertible`` are fixed at that structure, settled or not. It
-        keeps every value and has no break, and with gaps its scale is constant.
+        keeps every value and has no break.
         """
         fit = preferred_fit(self._fit)
         for caution in fit.cautions:

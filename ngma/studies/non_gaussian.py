@@ -71,7 +71,7 @@ class NonGaussianSearch:
         self._consider(shaped)
         if pairs := [(d.fit.criteria["bic"], i) for i, d in enumerate(shaped) if d.fit]:
             self._structures(leaders[: LEADERS if called_for else 1], dists[min(pairs)[1]])
-        if len(z) >= LONG and len(z) == len(y) and _clustered(self.best.shocks):
+        if len(z) >= LONG and _clustered(self.best.shocks):
             dists = list(dict.fromkeys([self.best.layout.dist, StudentT()]))
             like = self.best.formulation
             self._consider([self._fitted(like, volatility=GARCH(), dist=dist) for dist in dists])

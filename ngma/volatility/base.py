@@ -185,15 +185,23 @@ class Volatility:
         """Return a column for each path: the state after squared shocks over sigma of ``level``."""
         return np.repeat(self.recursion().rest(level, variance)[:, None], paths, axis=1)
 
-    def advance(self, states: Array, shocks: Array, variance: float, standardised: bool) -> Array:
+    def advance(
+        self,
+        states: Array,
+        shocks: Array,
+        variance: float,
+        standardised: bool,
+        unseen: Array | None = None,
+    ) -> Array:
         """Feed each state its column of shocks over sigma, in place, and return their scales.
 
-        ``standardised`` shocks are ``z``. ``variance`` is the density's.
+        ``standardised`` shocks are ``z``. ``variance`` is the density's. ``unseen`` is 1 where a
+        gap hides a shock, whose expected square is then fed as well.
         """
         if not len(states):
             return np.ones((len(shocks), 1))
         shocks = np.ascontiguousarray(shocks)
-        return self.recursion().advance(states, shocks, variance, standardised)
+        return self.recursion().advance(states, shocks, variance, standardised, unseen)
 
     def describe(self, sigma: float, variance: float, minimum_phase: bool) -> str:
         """Return a note for the summary that defines the parameters."""

@@ -82,6 +82,8 @@ def test_gradients_with_a_volatility_are_the_slopes(kind, seed):
         ngma.ScaleRegression(None).on(None, 2),
     ][seed % 4]
     pattern = np.array([1.0, -1.0] if seed % 3 == 0 else [1.0])
+    if kind.takes_gaps and seed % 5:
+        levels[[1, 50, 51, 52, 120, 198]] = np.nan
     sample = Sample.from_levels(levels, rng.normal(size=(200, 1)), pattern, design)
     layout = Parameters(("x",), ((),) * 4, 3, resolve(NAMES[seed // 4 % len(NAMES)]), volatility)
     likelihood = kind.searching(sample, layout, Settings())

@@ -18,8 +18,7 @@ FEATURES = (
     *("lead", "leads", "noninvertible", "differences", "seasons", "regressors", "gaps"),
     *(*VOLATILITIES, "stable", "uncertainty"),
 )
-REFUSED = {("gaps", name): "without gaps" for name in VOLATILITIES}
-REFUSED |= {(name, "stable"): "must have one" for name in VOLATILITIES[:2]}
+REFUSED = {(name, "stable"): "must have one" for name in VOLATILITIES[:2]}
 EXCLUSIVE = {("lead", "leads"), *itertools.combinations(VOLATILITIES, 2)}
 LEVELS = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
 

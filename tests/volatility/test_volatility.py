@@ -387,10 +387,6 @@ def test_studies_take_a_volatility(wild, tmp_path):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (
-            lambda y: NGMA(np.where(np.arange(500) == 9, np.nan, y), volatility="garch").fit(),
-            "without gaps",
-        ),
         (lambda y: NGMA(y, volatility="garch").fit(method="mcem"), "constant scale"),
         (lambda y: NGMA(y, 1, ngma.StudentT(df=2), volatility="garch"), "must have one"),
         (
