@@ -85,7 +85,9 @@ cdef class Problem(Workspace):
             raise ValueError(f"{n} values are too few for an AR order of {p}")
         if conditioned and (before or after):
             raise ValueError("a conditioned problem has no AR extension")
-        if conditioned and p and gaps.shape[0] and not (p <= gaps[0] and previous < n - p):
+        if conditioned and p and gaps.shape[0] and not (
+            p <= gaps[0] and previous < n - self.factors.filters[AR_BACKWARD].order
+        ):
             raise ValueError("a conditioned problem has no gaps near its ends")
         grid.filters = self.factors.filters
         # That stage also keeps the residuals apart from the values that they are shrunk from.

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,15 +20,6 @@ from .standardize import ScaleUnits, standardize
 
 # The kernels hold scales within a factor of exp(this) of sigma.
 FARTHEST_LOG_SCALE = 150.0
-# A regressor is constant if it varies by less than this share.
-FLAT = 1e-9
-
-
-class Constant(NamedTuple):
-    """A regressor that does not vary: its place and its value."""
-
-    at: int
-    size: float
 
 
 class Reduced:
@@ -63,7 +54,7 @@ class Reduced:
         twin = self.layout.volatility.constant and self.layout.dist.uncentred
         # A constant can take up the shift between the density and its twin. In the equation it
         # also takes the series' level, or else it would move with every AR coefficient.
-        self.constant = _constant(sample.design) if twin or sample.in_equation else None
+        self.constant = sample.constant if twin or sample.in_equation else None
         if self.constant and twin:
             self.layout = dataclasses.replace(self.layout, dist=twin)
         if self.constant and sample.in_equation:
@@ -168,8 +159,3 @@ class Reduced:
             return Rival(peak.split, in_units(peak.split, peak.value, unit), params)
 
         return Estimate(Deferred([rival(best)], lambda: [*map(rival, others())]), retvals, cautions)
-
-
-def _constant(design: Array) -> Constant | None:
-    flat = (j for j, row in enumerate(design) if np.ptp(row) < FLAT * abs(row[0]))
-    return next((Constant(j, design[j, 0]) for j in flat), None)

@@ -20,7 +20,7 @@ from ..estimation.climber import Climber
 from ..estimation.request import Request, Rival
 from ..inference.covariance import covariance
 from ..inference.sensitivity import Evidence
-from ..likelihoods import Parameters, Process, Projected, Value
+from ..likelihoods import Parameters, Process, Projected, Value, matched_start
 from ..prediction import Engine, Series, engine_for
 from ..prediction.changing_scale import posterior_of
 from ..prediction.posterior import Posterior
@@ -115,14 +115,21 @@ class Fit:
         return max(self.formulation.spec.burn - self.offset, 0)
 
     @property
+    def conditioned(self) -> int:
+        """The number of further values that regressors in the equation use up."""
+        return self.layout.orders[0] if self.formulation.spec.in_equation and not self.offset else 0
+
+    @property
     def criteria(self) -> dict[str, float]:
         """The information criteria, which count as ARIMA's do."""
-        ends = self.layout.orders[0] if self.formulation.spec.in_equation and not self.offset else 0
-        n, k = self.nobs - self.burn - ends, len(self.fixed) - len(self.held)
+        return self.criteria_at(self.llf, self.nobs - self.burn - self.conditioned)
+
+    def criteria_at(self, llf: float, n: int) -> dict[str, float]:
+        k = len(self.fixed) - len(self.held)
         return {
             name: math.inf
             if (name == "aicc" and n <= k + 1) or (name in ("bic", "hqic") and n < 2)
-            else getattr(eval_measures, name)(self.llf, n, k)
+            else getattr(eval_measures, name)(llf, n, k)
             for name in CRITERIA
         }
 
@@ -181,7 +188,8 @@ class Fit:
     @cached_property
     def carry_over(self) -> Array:
         """The mean less the regression, in the `record` and at any ``later`` times."""
-        return self.formulation.carry_over(np.r_[self.record.regression, self.later], self.process)
+        regression = np.r_[self.record.regression, self.later]
+        return self.formulation.carry_over(self.record.errors, regression, self.process)
 
     @property
     def mean(self) -> Array:
@@ -221,7 +229,20 @@ class Fit:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return posterior_of(self.series)
+        """What all the data say of the shocks, which must not depend on unknown regressors."""
+        if not self.formulation.spec.in_equation:
+            return posterior_of(self.series)
+        return posterior_of(
+            dataclasses.replace(self.series, errors=self.series.errors - self.hindsight)
+        )
+
+    @cached_property
+    def hindsight(self) -> Array:
+        """What the last values show of the effect of regressors after them, in the `record`."""
+        series, (lags, leads, _, _) = self.series, self.process.filters
+        if not self.formulation.spec.in_equation:
+            return np.zeros(len(series))
+        return matched_start(series.errors[::-1], series.pattern, leads, lags)[::-1]
 
     @cached_property
     def parameter_draws(self) -> Sequence[Draws]:
@@ -250,7 +271,7 @@ class Fit:
     def tested(self) -> Indices:
         """The times that the diagnostics use: those observed, once differencing has started."""
         observed = np.flatnonzero(~np.isnan(self.formulation.data.y))
-        return observed[observed >= self.burn]
+        return observed[observed >= self.burn + self.conditioned]
 
     @property
     def shocks(self) -> Array:
@@ -309,4 +330,5 @@ class Fit:
         result = np.full(self.nobs, np.nan)
         if times := self.times[self.first :]:
             result[self.first :] = figures(times)
+        result[: self.burn + self.conditioned] = np.nan
         return result

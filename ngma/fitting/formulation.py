@@ -16,7 +16,17 @@ from ..data.new_rows import future_regressors
 from ..data.regressors import Exog
 from ..estimation.climber import Climber
 from ..estimation.request import Request
-from ..likelihoods import Parameters, Point, Process, Sample, Settings, Value, difference, response
+from ..likelihoods import (
+    Parameters,
+    Point,
+    Process,
+    Sample,
+    Settings,
+    Value,
+    difference,
+    matched_start,
+    response,
+)
 from ..likelihoods.forcing import MOST_STEPS
 from ..prediction import Series, engine_for
 from . import limits
@@ -162,11 +172,16 @@ class Formulation:
         regression = self.design @ params[: self.layout.k_mean]
         return Record(self.data.y - regression, self.scale_design, regressors, regression)
 
-    def carry_over(self, regression: Array, process: Process) -> Array:
-        """Return the mean less the regression: what the AR filter brings in from other times."""
+    def carry_over(self, errors: Array, regression: Array, process: Process) -> Array:
+        """Return the mean less the regression: what the AR filter brings in from other times.
+
+        The ``regression`` may run on after its ``errors``.
+        """
         if not self.spec.in_equation:
             return np.zeros(len(regression))
-        return response(regression, process) - regression
+        result = response(regression, process) - regression
+        left = np.pad(errors, (0, len(result) - len(errors)), constant_values=np.nan) - result
+        return result + matched_start(left, self.spec.pattern, *process.filters[:2])
 
     def outlook(self, params: Array, start: int, stop: int, exog: Exog, beyond: int) -> Outlook:
         """Return the regression from ``start`` to ``stop``, with ``exog`` after the sample.
@@ -222,8 +237,9 @@ class Formulation:
     def point(self, params: Array, record: Record | None = None) -> Point:
         """Return the likelihood at ``params``, of the data or of the given regression errors."""
         layout, method = self.layout, self.resolved(self.method)
+        split = layout.process(params).split if self.spec.in_equation else layout.splits[0]
         missing = np.isnan(self.data.y if record is None else record.errors)
-        limits.check_likelihood(method, layout, missing, self.spec)
+        limits.check_likelihood(method, layout, missing, self.spec, [split])
         if record is None:
             sample = self.sample
         else:
@@ -256,8 +272,8 @@ class Formulation:
         layout, missing, kind = self.layout, np.isnan(self.data.y), method.likelihood
         estimated, observed = int(np.isnan(fixed).sum()), np.sum(~missing) - self.spec.burn
         limits.check_length(estimated, observed, observed)
-        limits.check_likelihood(method, layout, missing, self.spec)
         allowed = self.spec.allowed(layout.gaussian and not kind.criterion, layout.timed)
+        limits.check_likelihood(method, layout, missing, self.spec, allowed)
         limits.check_held_factors(layout, fixed, allowed)
         likelihood = kind.searching(self.sample, layout, self.settings)
         limits.check_length(estimated, observed, likelihood.terms(allowed[0]))

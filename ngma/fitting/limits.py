@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Array, Mask
-from ..likelihoods import Parameters, Split, identified
+from ..likelihoods import HIGH_ORDER, Parameters, Split, identified
 from .methods import Method
 from .specification import Specification
 
@@ -20,7 +20,7 @@ SPARE_VALUES = 2
 
 
 def check_likelihood(
-    method: Method, layout: Parameters, missing: Mask, spec: Specification
+    method: Method, layout: Parameters, missing: Mask, spec: Specification, splits: Sequence[Split]
 ) -> None:
     """Raise if the likelihood cannot be computed reliably for this order and these gaps."""
     n, count, kind = len(missing), int(missing.sum()), method.likelihood
@@ -35,7 +35,10 @@ def check_likelihood(
             f"method={method.name!r} needs shocks of constant scale; got a volatility. Omit method."
         )
     if spec.in_equation:
-        _check_equation(method, missing, used, layout.orders[0])
+        # At high order the search passes through structures that are not allowed.
+        searched = layout.splits if sum(layout.degrees) > HIGH_ORDER else splits
+        leads = max((split.inside(layout.period).noncausal for split in searched), default=0)
+        _check_equation(method, missing, used, leads)
     if not count:
         return
     if not kind.takes_gaps:
@@ -65,7 +68,7 @@ def _check_equation(method: Method, missing: Mask, first: int, last: int) -> Non
         raise ValueError(
             f"exog_in='equation' needs a likelihood; method={method.name!r} has none. Omit method."
         )
-    if count := int(missing[:first].sum() + missing[-last:].sum()):
+    if count := int(missing[:first].sum() + missing[len(missing) - last :].sum()):
         raise ValueError(
             f"with exog_in='equation' the likelihood is conditional on the ends, so the first "
             f"{first} and the last {last} values must be observed; {count} are missing. Cut the "

@@ -90,16 +90,17 @@ def forecast(fit: "Fit", steps: int, outlook: Outlook) -> Mixture:
         return np.hstack([trend, regressors])
 
     n, estimated = len(record.errors), design(own) @ fit.params[: fit.layout.k_mean]
-    reference = estimated + own.carry_over(estimated, fit.process)
+    reference = estimated + own.carry_over(record.errors, estimated, fit.process)
     for orders, rows, weights in fit.parameter_draws:
         formulation = orders.like(own) if orders else own
         layout, columns = formulation.layout, design(formulation)
         for params, weight in zip(rows, weights, strict=True):
             seed, process = own.settings.seed ^ len(components), layout.process(params)
             regression = columns @ params[: layout.k_mean]
-            mean = regression + formulation.carry_over(regression, process)
-            errors = record.errors - (mean - estimated)[:n]
-            arrays = errors, record.scale_design, formulation.spec.pattern
+            errors = record.errors - (regression - estimated)[:n]
+            carried = formulation.carry_over(errors, regression, process)
+            mean = regression + carried
+            arrays = errors - carried[:n], record.scale_design, formulation.spec.pattern
             # Other data may be too short for another model's differences.
             if (series := Series(*arrays, process, seed, brief=True)).burn <= n:
                 count = math.ceil(weight * path_count(steps))

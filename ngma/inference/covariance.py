@@ -85,6 +85,9 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
         cautions.append(Caution(StandardErrorWarning, NO_VARIANCE.format(process.dist.label)))
     cov_type = source(cov_type, process)
     jacobian, products = _basis(point, cov_type)
+    if point.likelihood.sample.in_equation:
+        point, shear = point.centred()
+        jacobian = jacobian @ shear
     held = np.eye(len(free))[~np.isnan(factored.held(layout, process.split))]
     constraints = np.vstack([jacobian[interior & ~free], sums, held])
     bread, meat = matrices(point, cov_type, products)

@@ -2,9 +2,10 @@
 
 from .base import Likelihood, Settings, Value
 from .conditional import Conditional
+from .differencing import difference, fill, identified
 from .draws import POOR_ERROR
 from .exact import Exact
-from .forcing import response
+from .forcing import matched_start, response
 from .gaussian import Gaussian, innovations_algorithm
 from .joint import Joint
 from .kurtosis import Kurtosis
@@ -12,6 +13,6 @@ from .parameters import Parameters
 from .point import Point
 from .process import Process, factors_from_angles
 from .projected import Projected
-from .sample import NO_DESIGN, Sample, difference, fill, identified
+from .sample import NO_DESIGN, Sample
 from .split import HIGH_ORDER, MA, ROLES, TERMS, Role, Split, Term, cutter, swap_sides
 from .truncated import Truncated

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.signal import lfilter, lfilter_zi
 
 from .._checks import Array
+from .differencing import difference
 from .process import Process
 
 # The forcing is continued until its effect is under this, but for at most this many steps.
@@ -24,6 +25,23 @@ def response(forcing: Array, process: Process) -> Array:
     before, after = (math.ceil(min(m, MOST_STEPS)) for m in process.memories(TOLERANCE)[:2])
     whole = np.r_[_continued(forcing[::-1], before)[::-1], forcing, _continued(forcing, after)]
     return _solved(a, _solved(b, whole[::-1])[::-1])[before : before + len(forcing)]
+
+
+def matched_start(errors: Array, pattern: Array, lags: Array, leads: Array) -> Array:
+    """Return the part of some errors that unknown earlier forcing could explain.
+
+    That is a solution of the equation without forcing which leaves no shocks at the first values.
+    The likelihood is conditional on those, so they must not pass for shocks in what follows. For
+    the last values, reverse time and exchange the filters.
+    """
+    lost, count = len(pattern) - 1, len(lags) - 1
+    start = difference(errors[: lost + count + len(leads) - 1], pattern)
+    if not count or len(start) < count + len(leads) - 1 or np.isnan(start).any():
+        return np.zeros(len(errors))
+    impulses = np.zeros(len(errors) - lost + (MOST_STEPS if len(leads) > 1 else 0))
+    impulses[:count] = lfilter(lags, [1.0], np.correlate(start, leads))
+    changes = lfilter([1.0], leads, lfilter([1.0], lags, impulses)[::-1])[::-1]
+    return lfilter([1.0], pattern, np.r_[np.zeros(lost), changes])[: len(errors)]
 
 
 def _solved(polynomial: Array, values: Array) -> Array:

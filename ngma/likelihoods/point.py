@@ -1,5 +1,6 @@
 """A likelihood at the users' parameters: its value and its derivatives."""
 
+import copy
 import dataclasses
 import math
 from functools import partial
@@ -32,6 +33,29 @@ class Point:
             scaled, process.dist, layout.period, settings, layout.free, False, process.volatility
         )
         self.x = layout.canonical(np.zeros(layout.k_mean), dataclasses.replace(process, scale=1.0))
+
+    def centred(self) -> tuple["Point", Array]:
+        """Return the point for the series less its level, and the canonical vector's slopes in its.
+
+        In the equation a constant moves with every AR coefficient by that level, which can leave
+        no digits for anything else.
+        """
+        sample, slopes = self.likelihood.sample, np.eye(len(self.x))
+        if not (sample.in_equation and (constant := sample.constant)):
+            return self, slopes
+        level, factors = float(np.median(sample.y)), self.process.factors
+        sums = np.array(
+            [1 + f.sum() * role.term.is_ar for role, f in zip(ROLES, factors, strict=True)]
+        )
+        others = [np.delete(sums, j).prod() * role.term.is_ar for j, role in enumerate(ROLES)]
+        filters = slice(self.layout.k_mean, self.layout.k_mean + sum(self.process.split))
+        slopes[constant.at, filters] = np.repeat(others, self.process.split) * level / constant.size
+        moved = dataclasses.replace(sample, y=sample.y - level).less(
+            np.full(len(sample.y), -level * sums.prod())
+        )
+        twin = copy.copy(self)
+        twin.likelihood = dataclasses.replace(self.likelihood, sample=moved)
+        return twin, slopes
 
     def value(self) -> Value:
         if not self.process.stationary:

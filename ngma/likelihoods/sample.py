@@ -1,16 +1,14 @@
 """A differenced series, with its regressors and gaps."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.signal import lfilter
-from scipy.sparse.linalg import splu
 
-from .._checks import Array, Indices, Mask
+from .._checks import Array, Indices
 from .._kernels.densities import Density
 from .._kernels.problem import Problem
+from .differencing import difference, fill
 from .forcing import response
 from .process import Process
 from .split import Split
@@ -18,6 +16,15 @@ from .split import Split
 NO_DESIGN = np.empty((0, 0))
 # A few operations leave this share of a value as error.
 ROUNDING = 2e-15
+# A regressor is constant if it varies by less than this share.
+FLAT = 1e-9
+
+
+class Constant(NamedTuple):
+    """A regressor that does not vary: its place and its value."""
+
+    at: int
+    size: float
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -79,6 +86,12 @@ class Sample:
         y, design = np.pad(self.y, (0, least - n)), np.pad(self.design, ((0, 0), (0, least - n)))
         return dataclasses.replace(self, y=y, design=design, gaps=np.r_[self.gaps, n:least])
 
+    @property
+    def constant(self) -> Constant | None:
+        """The first regressor that does not vary, if there is one."""
+        flat = (j for j, row in enumerate(self.design) if np.ptp(row) < FLAT * abs(row[0]))
+        return next((Constant(j, self.design[j, 0]) for j in flat), None)
+
     def regression(self, beta: Array) -> Array:
         # Unlike a matrix product, this does not depend on how many threads BLAS has.
         return np.einsum("k,kn->n", beta, self.design)
@@ -110,47 +123,3 @@ class Sample:
         arrays = self.y, self.design, self.gaps, self.pattern
         options |= {"floor": self.floor, "forcing": self.forcing}
         return Problem(*arrays, density, split, period, **options)
-
-
-def difference(values: Array, pattern: Array) -> Array:
-    """Apply a differencing polynomial along the last axis, losing its degree in length."""
-    lost, n = len(pattern) - 1, values.shape[-1]
-    if not lost or n <= lost:
-        return values[..., lost:]
-    terms = (pattern[k] * values[..., lost - k : n - k] for k in np.flatnonzero(pattern))
-    return sum(terms, next(terms))
-
-
-def fill(rows: Array, missing: Mask, pattern: Array) -> Array:
-    """Return rows whose missing entries make the differences as small as they can be.
-
-    The values only centre the latent variables. The map is linear, so filling the regressors
-    too leaves the regression errors filled in the same way, whatever the coefficients.
-    """
-    if not missing.any():
-        return rows
-    rows = np.where(missing, 0.0, rows)
-    if missing.all():
-        return rows
-    if len(pattern) == 1:
-        pattern = np.array([1.0, -1.0])
-    lost, n, lags = len(pattern) - 1, len(missing), np.flatnonzero(pattern)
-    operator = sparse.diags(pattern[lags], lost - lags, shape=(n - lost, n), format="csc")
-    columns = operator[:, missing]
-    normal = splu((columns.T @ columns).tocsc())
-    rows[:, missing] = -normal.solve(columns.T @ difference(rows, pattern).T).T
-    return rows
-
-
-def identified(missing: Mask, pattern: Array) -> bool:
-    """Test whether the observed levels pin down everything that differencing removes."""
-    lost = len(pattern) - 1
-    observed = len(missing) - int(np.count_nonzero(missing))
-    if observed < lost or lost <= 1:
-        return observed >= lost
-    edges = np.flatnonzero(np.concatenate([[True], missing, [True]]))
-    if np.diff(edges).max() > lost:
-        return True
-    # Each column of the basis is a sequence that differences to zero.
-    basis = lfilter([1.0], pattern, np.eye(min(len(missing), 200 * lost), lost), axis=0)
-    return bool(np.linalg.matrix_rank(basis[~missing[: len(basis)]]) == lost)

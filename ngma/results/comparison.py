@@ -12,6 +12,7 @@ from ..fitting import Fit
 from ..likelihoods import Gaussian, Projected, factored as factored_form
 from . import factors, summary
 from .comparison_table import Cell, Comparison, Row
+from .factored_view import FactoredResults
 from .resampling import BootstrapResults
 from .verdict import weight_among_all
 
@@ -54,7 +55,7 @@ def compare(
     fits : dict or list of results
         A column for each, headed by its key, or by (1), (2) and so on.
     factored : bool
-        Show lags and leads, as in ``results.factors``.
+        Show lags and leads, as in ``results.factors``. A ``factored`` view among the fits does too.
     intervals : bool
         Show ``1 - alpha`` intervals in place of standard errors.
     alpha : float
@@ -95,8 +96,13 @@ def compare(
             f"fits must be a dict or a list with some results; got {fits!r}. Pass {{'name': res}}."
         )
     keyed: dict[Any, Any] = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits))
+    if any(isinstance(_statsmodels.unwrapped(each), FactoredResults) for each in keyed.values()):
+        style = style._replace(factored=True)
     for key in (bootstrap := bootstrap or {}):
-        _checks.choice("each key of bootstrap", key, list(keyed))
+        if key not in keyed:
+            raise ValueError(
+                f"each key of bootstrap must be one of {list(keyed)}; got {key!r}. Pass one."
+            )
     headings = {key: str(key) if isinstance(fits, Mapping) else f"({key + 1})" for key in keyed}
     columns = [Column(headings[key], keyed[key], style, bootstrap.get(key)) for key in keyed]
     names = _merged(columns)
@@ -120,13 +126,14 @@ class Column:
                 "ARIMA's model, fit NGARIMA with dist='normal'."
             )
         self.heading, self.fit, self.style, self.bootstrapped = heading, fit, style, bool(boot)
+        self.replications = 0
         self.figures = fit.kept or summary.of_the_shocks(fit)
         table = factors.table(fit, style.alpha, style.factored)
         stars = sum(table.pvalue < level for level in STAR_LEVELS)
         if boot is not None:
             boot = self._matching(boot, table.coef)
             table[["lower", "upper"]] = boot.conf_int(style.alpha).to_numpy()
-            table["se"] = boot.bse.to_numpy()
+            table["se"], self.replications = boot.bse.to_numpy(), len(boot.replicates.dropna())
             stars = sum(_excludes_zero(boot, level) for level in STAR_LEVELS)
         self.estimates = table.assign(stars=stars * self._testable(table.index) * style.stars)
 
@@ -255,6 +262,8 @@ def _notes(columns: Sequence[Column], style: Style) -> Iterator[str]:
         yield f"{level} bootstrap intervals in brackets for {_listed(resampled)}."
     if style.stars:
         yield ", ".join(f"{'*' * k}p<{p:g}" for k, p in enumerate(STAR_LEVELS, 1)) + "."
+    if style.stars and (few := [c for c in resampled if c.replications < 2 / STAR_LEVELS[-1] - 1]):
+        yield f"There are too few replications for every star to be reached, for {_listed(few)}."
     if wild := [c for c in columns if c.fit.process.dist.var() == math.inf and not c.bootstrapped]:
         yield (
             "The shocks have infinite variance, so the usual inference on ARMA coefficients does "

@@ -7,10 +7,35 @@ from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrap
 
 from .. import _statsmodels
 from .._checks import Array
+from ..fitting import Fit
+from . import terms
 
 
 class Estimates(LikelihoodModelResults):
     """statsmodels' tests and intervals, for a covariance of which some entries are undefined."""
+
+    _fit: Fit
+    param_names: list[str]
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test each term of the mean, and of a scale regression; a factor is one term.
+
+        The arguments are those of statsmodels' method.
+        """
+        tested = terms.constraints(self._fit, self.param_names, skip_single, combine_terms or ())
+        return _statsmodels.wald_table(self, tested + list(extra_constraints or ()), scalar)
+
+    def t_test_pairwise(
+        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> Any:
+        """Compare each pair of a factor's levels; the arguments are statsmodels'."""
+        return terms.pairwise(self, self._fit, term_name, method, alpha, factor_labels)
 
     def cov_params(
         self,

@@ -389,6 +389,6 @@ def interpolation(fit: Fit) -> pd.DataFrame:
     mean = se = np.empty(0)
     if len(gaps):
         mean, se = (part[-len(gaps) :] for part in fit.posterior.interpolation())
-        mean = mean + fit.mean[gaps]
+        mean = mean + fit.mean[gaps] + fit.hindsight[fit.offset + gaps]
     labels = series.timeline.span(0, fit.nobs)[gaps]
     return pd.DataFrame({"mean": mean, "mean_se": se}, labels)

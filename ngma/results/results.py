@@ -32,7 +32,6 @@ from . import (
     saved,
     structure,
     summary,
-    terms,
 )
 from .encoding import write_whole
 from .estimates import Estimates, EstimatesWrapper
@@ -149,26 +148,6 @@ class NGMAResults(Estimates):
     cov_params_robust = _alternative("robust")
     cov_params_robust_oim = _alternative("robust")
     cov_params_robust_approx = _alternative("robust_approx")
-
-    def wald_test_terms(
-        self,
-        skip_single: bool = False,
-        extra_constraints: Any = None,
-        combine_terms: Any = None,
-        scalar: bool = True,
-    ) -> Any:
-        """Test each term of the mean, and of a scale regression; a factor is one term.
-
-        The arguments are those of statsmodels' method.
-        """
-        tested = terms.constraints(self._fit, skip_single, combine_terms or ())
-        return _statsmodels.wald_table(self, tested + list(extra_constraints or ()), scalar)
-
-    def t_test_pairwise(
-        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
-    ) -> Any:
-        """Compare each pair of a factor's levels; the arguments are statsmodels'."""
-        return terms.pairwise(self, self._fit, term_name, method, alpha, factor_labels)
 
     @property
     def dist(self) -> Distribution:

@@ -19,9 +19,9 @@ class Term(NamedTuple):
     coding: Array | None = None
 
 
-def _terms(fit: Fit) -> dict[str, Term]:
+def _terms(fit: Fit, names: Sequence[str]) -> dict[str, Term]:
     """Return the terms of the mean and of the scale; outside a formula each column is one."""
-    data, names, found = fit.formulation.data, fit.layout.names, dict[str, Term]()
+    data, found = fit.formulation.data, dict[str, Term]()
     picks, grouped = (
         dict(zip(names, np.eye(len(names)), strict=True)),
         dict[str, tuple[str, Term]](),
@@ -41,10 +41,12 @@ def _terms(fit: Fit) -> dict[str, Term]:
     return found
 
 
-def constraints(fit: Fit, skip_single: bool, combined: Iterable[str]) -> list[tuple[str, Array]]:
+def constraints(
+    fit: Fit, names: Sequence[str], skip_single: bool, combined: Iterable[str]
+) -> list[tuple[str, Array]]:
     """Return each term's estimated parameters, then those of the terms that contain each text."""
-    free = np.isnan(fit.fixed)
-    rows = {name: term.rows[term.rows @ free > 0] for name, term in _terms(fit).items()}
+    free = ~np.isin(names, list(fit.held))
+    rows = {name: term.rows[term.rows @ free > 0] for name, term in _terms(fit, names).items()}
     result = [(name, part) for name, part in rows.items() if len(part) > skip_single]
     for text in combined:
         if not (parts := [part for name, part in rows.items() if text in name]):
@@ -56,7 +58,11 @@ def constraints(fit: Fit, skip_single: bool, combined: Iterable[str]) -> list[tu
 
 
 def pairwise(results: Any, fit: Fit, name: str, method: Any, alpha: float, labels: Any) -> Any:
-    factors = {key: term for key, term in _terms(fit).items() if term.coding is not None}
+    factors = {
+        key: term
+        for key, term in _terms(fit, results.param_names).items()
+        if term.coding is not None
+    }
     if not factors:
         raise ValueError(f"the model must have a factor; {name!r} is not one. Use from_formula.")
     rows, levels, coding = factors[_checks.choice("term_name", name, factors)]

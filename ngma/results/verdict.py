@@ -84,6 +84,8 @@ def weight_among_all(fit: Fit) -> float:
     """
     spec, given = fit.formulation.spec, fit.formulation.spec.allowed(blind=False)
     every = dataclasses.replace(spec, noncausal=None, noninvertible=None).allowed(blind=False)
+    if spec.held_factors:  # these rule the other structures out
+        return math.nan
     if fit.kept:
         return fit.kept["weights"][0] if fit.kept["weights"] and given == every else math.nan
     if len(every) < 2 or fit.offset or fit.method.likelihood.criterion or fit.unidentified:

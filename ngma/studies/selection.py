@@ -115,7 +115,7 @@ def _fit(recipe: Recipe, task: tuple[NGARIMA, list[Fit]]) -> list[Fit | str]:
         fit = recipe.fit(model, [_embedded(small, model) for small in nested])
     except ValueError as error:
         return [reason(error)]
-    for small in nested[:1]:
+    for small in (each for each in nested[:1] if each.conditioned == fit.conditioned):
         if small.llf - fit.llf > SHORTFALL + 4 * np.hypot(small.llf_error, fit.llf_error):
             message = (
                 f"The search ended {small.llf - fit.llf:.2f} below the log-likelihood of a model "
@@ -148,23 +148,29 @@ def _fit_all(
     return [fits[i] for i in range(len(models))]
 
 
+def _common(fit: Fit, ends: int) -> tuple[float, int]:
+    """Return the log-likelihood of the values that every candidate scores, and their number.
+
+    With regressors in the equation, a candidate conditions on up to ``ends`` values at either end.
+    The first term that it scores also holds its start, and so is left out too.
+    """
+    if not ends:
+        return fit.llf, fit.nobs - fit.burn
+    terms = fit.terms[fit.burn + ends + 1 : -ends]
+    return float(terms.sum()), len(terms)
+
+
 def _table(models: list[NGARIMA], fits: list[Fit | str], criterion: str) -> pd.DataFrame:
     """Return the candidates, best first, labelled by their places in the lists."""
-    rows = []
+    rows, most = [], max((fit.conditioned for fit in fits if isinstance(fit, Fit)), default=0)
     for model, fit in zip(models, fits, strict=True):
         row = {"order": model.order, "dist": model.dist.label, "k_params": model.k_params}
         row["volatility"] = formulation_of(model).spec.volatility.description
         if isinstance(fit, Fit):
             row |= fit.process.split.inside(fit.layout.period)._asdict()
-            rows.append(
-                row
-                | {
-                    "llf": fit.llf,
-                    "llf_error": fit.llf_error,
-                    **fit.criteria,
-                    "warning": cautions(fit),
-                }
-            )
+            llf, count = _common(fit, most)
+            row |= {"llf": llf, "llf_error": fit.llf_error, "warning": cautions(fit)}
+            rows.append(row | fit.criteria_at(llf, count))
         else:
             rows.append(row | {"error": fit})
     if "llf" not in (table := pd.DataFrame(rows)):

@@ -179,6 +179,45 @@ def test_a_formula_names_the_form_in_its_summary(mixed):
     assert re.search(r"Regressors in:\s+equation", fit.summary().as_text())
 
 
+def test_a_strong_regressor_leaves_no_trace_of_the_ends_in_the_shocks():
+    y, x = series(200, lag=0.3, lead=0.6, ma=2.0)
+    response = lfilter([1.0], [1, -0.3], lfilter([1.0], [1, -0.6], x[::-1, 0])[::-1])
+    params = [1, *BETA, 0.3 + 1 / 0.6, -0.3 / 0.6, 2.0, 1.5, 4]
+    weak = model(y, x, (2, 0, 1)).filter(params)
+    params[1] += 1000
+    strong = model(y + 1000 * response[:200], x, (2, 0, 1)).filter(params)
+    assert strong.innovations == pytest.approx(weak.innovations, abs=1e-4)
+
+
+@pytest.mark.parametrize("cov_type", ["fisher", "oim", "robust"])
+def test_a_large_level_moves_only_the_constant(mixed, cov_type):
+    y, x, _ = mixed
+    low, high = (model(y + level, x).fit(cov_type=cov_type) for level in (0.0, 1e8))
+    assert high.params[1:] == pytest.approx(low.params[1:], rel=1e-4)
+    assert high.bse[1:] == pytest.approx(low.bse[1:], rel=1e-3)
+
+
+def test_orders_are_ranked_alike_in_any_units(mixed):
+    y, x, _ = mixed
+    options = {"exog": x[:400], "exog_in": "equation", "dists": ["t"]}
+    small, large = (
+        ngma.select(unit * y, [(p, 0, 0) for p in (1, 2, 3)], **options).table
+        for unit in (1e-3, 1e3)
+    )
+    assert small.order[0] == (2, 0, 0)
+    assert small.delta.to_numpy() == pytest.approx(large.delta.to_numpy(), abs=0.01)
+
+
+def test_without_leads_a_gap_may_come_just_before_the_end():
+    y, x = series(100, lag=0.5)
+    y[-2] = np.nan
+    results = model(y, x, dist="normal", noncausal=0).fit()
+    const, one, two, first, second, _ = results.params
+    known = const + x[98:100] @ [one, two] + second * y[96:98] + [first * y[97], 0]
+    expected = (known[0] + first * (y[99] - known[1])) / (1 + first**2)
+    assert results.interpolate()["mean"].item() == pytest.approx(expected)
+
+
 def test_refusals():
     y, x = series(50, lag=0.5)
     with pytest.raises(ValueError, match="exog_in"):

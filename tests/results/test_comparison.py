@@ -108,3 +108,16 @@ def test_what_is_not_a_fit_or_a_name_is_refused(fits):
         compare(fits["t"])
     with pytest.raises(ValueError, match="each key of labels"):
         compare(fits, labels={"ar.L9": "x"})
+
+
+def test_a_list_takes_bootstraps_by_position_and_says_if_they_are_too_few(fits):
+    table = compare([fits["t"].factored], stars=True, bootstrap={0: fits["t"].bootstrap(39)})
+    text = " ".join(table.as_text().split())
+    assert "bootstrap intervals in brackets for (1)" in text and "too few replications" in text
+    assert "ar.lead.1" in table.frame.index
+
+
+def test_a_held_lead_has_no_checked_weight(fits):
+    held = fits["t"].model.fit_constrained({"ar.lead.1": 0.7})
+    weights = compare([fits["t"], held]).frame.loc["Checked weight"]
+    assert weights.isna().tolist() == [False, True]

@@ -66,3 +66,11 @@ def test_the_volatility_of_returns_is_in_their_units():
     theirs = arch_model(y).fit(disp="off").conditional_volatility.to_numpy()
     ratios = results.factored.conditional_volatility / theirs
     assert ratios.quantile([0.05, 0.95]).to_numpy() == pytest.approx([1, 1], abs=0.07)
+
+
+def test_a_factor_is_one_term_in_either_form():
+    data = {"y": ngma.simulate(200, lags=[0.3], leads=[0.7], seed=0), "q": [1, 2, 3, 4] * 50}
+    results = NGARIMA.from_formula("y ~ C(q)", data, order=(2, 0, 0)).fit()
+    expanded, factored = (each.wald_test_terms().table for each in (results, results.factored))
+    assert factored.index.tolist() == ["Intercept", "C(q)"]
+    assert factored.statistic.to_numpy() == pytest.approx(expanded.statistic.to_numpy())
