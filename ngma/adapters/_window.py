@@ -1,19 +1,14 @@
 """Results on a window of plain values, with positions counted as the other packages count them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-
-
-class Predicted(NamedTuple):
-    """A value for each time; ``quantiles`` has a column for each probability."""
-
-    mean: Array
-    variance: Array
-    quantiles: Array
+from .._checks import Array, Indices
+from ..likelihoods import identified
+from ..models.base import formulation_of
+from ._span import Part, Span
 
 
 class Window:
@@ -23,36 +18,53 @@ class Window:
     """
 
     def __init__(self, y: Any, X: Any, make: Callable[[Array, Array | None], Any]) -> None:
-        y = np.asarray(y, dtype=float)
-        X = np.asarray(X, dtype=float) if X is not None and np.size(X) else None
+        y, X = np.asarray(y, dtype=float), columns(X)
         seen = np.flatnonzero(~np.isnan(y))
         self.n, self.rows = len(y), slice(seen[0], seen[-1] + 1) if len(seen) else slice(0, len(y))
         self.results = make(y[self.rows], None if X is None else X[self.rows])
         self.unused = None if X is None else X[self.rows.stop :]
 
-    def predicted(
-        self, start: int, stop: int, X: Any, probabilities: Any, parameter_uncertainty: bool
-    ) -> Predicted:
-        """Predict a range of positions; ``X`` has the regressors from the window's end on."""
-        first, end = self.rows.start, self.rows.stop
-        parts = [np.full((max(min(first, stop) - start, 0), 2 + len(probabilities)), np.nan)]
-        if times := range(max(start, first) - first, min(stop, end) - first):
-            parts.append(_table(self.results.get_prediction(times[0], times[-1]), probabilities))
-        if stop > end:
-            if self.unused is not None and stop > self.n and X is not None:
-                X = np.vstack([self.unused, np.asarray(X, dtype=float)])[: stop - end]
-            elif self.unused is not None:
-                X = self.unused[: stop - end] if stop <= self.n else None
+    def _first(self) -> int:
+        """Return the first place that has a prediction: before it, the level is unknown."""
+        formulation = formulation_of(self.results.model)
+        missing, pattern = np.isnan(formulation.data.y), formulation.spec.pattern
+        times = range(len(pattern) - 1, len(missing))
+        known = (time for time in times if identified(missing[:time], pattern))
+        return self.rows.start + next(known, len(missing))
+
+    def at(self, places: Indices, X: Any = None, parameter_uncertainty: bool = False) -> Span:
+        """Predict some positions; ``X`` has the regressors from the window's end on."""
+        start, end, parts = self.rows.start, self.rows.stop, []
+        inside = places[places < end]
+        if len(inside) and (times := range(max(inside.min(), self._first()), inside.max() + 1)):
+            prediction = self.results.get_prediction(times[0] - start, times[-1] - start)
+            parts.append(Part(prediction, times, ahead=False))
+        if times := range(end, places.max() + 1):
             forecast = self.results.get_forecast(
-                stop - end,
-                exog=None if self.unused is None else X,
+                len(times),
+                exog=self._future(X, times.stop - self.n, len(times)),
                 parameter_uncertainty=parameter_uncertainty,
             )
-            parts.append(_table(forecast, probabilities)[max(start - end, 0) :])
-        table = np.vstack(parts)
-        return Predicted(table[:, 0], table[:, 1], table[:, 2:])
+            parts.append(Part(forecast, times, ahead=True))
+        return Span(parts, places, np.ones(len(places), dtype=bool))
+
+    def _future(self, X: Any, beyond: int, steps: int) -> Array | None:
+        """Return the regressors after the last value; ``beyond`` of them are past the window."""
+        if self.unused is None:
+            return None
+        if beyond <= 0:
+            return self.unused[:steps]
+        X, width = columns(X), self.unused.shape[1]
+        if X is None or len(X) < beyond or X.shape[1] != width:
+            raise ValueError(
+                f"the future regressors must have {beyond} rows and {width} columns; got "
+                f"{'none' if X is None else X.shape}. Pass those of the fit for every step."
+            )
+        return np.vstack([self.unused, X[:beyond]])
 
 
-def _table(prediction: Any, probabilities: Any) -> Array:
-    quantiles = [prediction.quantile(probabilities)] if len(probabilities) else []
-    return np.column_stack([prediction.predicted_mean, prediction.var_pred_mean, *quantiles])
+def columns(X: Any) -> Array | None:
+    """Return regressors as a table of floats, or None if there are none."""
+    if X is None or not np.size(X):
+        return None
+    return np.asarray(X, dtype=float).reshape(len(X), -1)

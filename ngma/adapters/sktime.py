@@ -18,7 +18,8 @@ from ..data.timeline import Timeline
 from ..models import NGARIMA
 from ..studies.automatic import auto_arima
 from ..studies.differences import period_of
-from ._window import Predicted, Window
+from ._span import Span
+from ._window import Window
 
 __all__ = ["NGARIMAForecaster"]
 
@@ -113,7 +114,7 @@ class NGARIMAForecaster(BaseForecaster):
         X = old if X is None or old is None else X.combine_first(old)[old.columns]
         return self._take(y, X, self._results if update_params else self.results_.apply)
 
-    def _predicted(self, fh: Any, X: Any, probabilities: Any = ()) -> tuple[Predicted, pd.Index]:
+    def _predicted(self, fh: Any, X: Any) -> tuple[Span, pd.Index]:
         cutoff = self._series.index.get_loc(self.cutoff[0])
         window = self._window
         if cutoff + 1 < window.n:
@@ -126,25 +127,21 @@ class NGARIMAForecaster(BaseForecaster):
         averaged = (
             self._automatic if self.parameter_uncertainty is None else self.parameter_uncertainty
         )
-        start = int(places.min())
-        found = window.predicted(start, int(places.max()) + 1, X, probabilities, averaged)
-        return Predicted(*(part[places - start] for part in found)), fh.to_absolute_index(
-            self.cutoff
-        )
+        return window.at(places, X, averaged), fh.to_absolute_index(self.cutoff)
 
     def _predict(self, fh: Any, X: Any = None) -> pd.Series:
         found, index = self._predicted(fh, X)
-        return pd.Series(found.mean, index, name=self._series.name)
+        return pd.Series(found.mean(), index, name=self._series.name)
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
-        found, index = self._predicted(fh, X, alpha)
+        found, index = self._predicted(fh, X)
         return pd.DataFrame(
-            found.quantiles, index, pd.MultiIndex.from_product([self._names, alpha])
+            found.quantiles(alpha), index, pd.MultiIndex.from_product([self._names, alpha])
         )
 
     def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
         found, index = self._predicted(fh, X)
-        return pd.DataFrame(found.variance, index, self._names)
+        return pd.DataFrame(found.variance(), index, self._names)
 
     @property
     def _names(self) -> list[Any]:

@@ -4,10 +4,13 @@ import copy
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from .. import models
+import numpy as np
+
+from .. import _checks, models
 from .._checks import Array
 from ..studies.automatic import auto_arima
-from ._window import Predicted, Window
+from ._span import Span
+from ._window import Window
 
 __all__ = ["NGARIMA", "AutoNGARIMA"]
 
@@ -49,7 +52,7 @@ class _Model:
         return self._forecasts(self._fitted, h, X, level, fitted=False)
 
     def predict_in_sample(self, level: Levels = None) -> dict[str, Array]:
-        """Return the one-step predictions in the sample."""
+        """Return the one-step predictions in the sample: NaN until differencing sets the level."""
         return _in_sample(self._fitted, level)
 
     def forecast(
@@ -76,13 +79,15 @@ class _Model:
         """Predict another series with the fitted parameters."""
         return self._forecasts(Window(y, X, self._fitted.results.apply), h, X_future, level, fitted)
 
+    def _ahead(self, window: Window, h: int, X: Any) -> Span:
+        places = window.n + np.arange(_checks.integer("h", h, 1))
+        return window.at(places, X, self.parameter_uncertainty)
+
     def _forecasts(
         self, window: Window, h: int, X: Any, level: Levels, fitted: bool
     ) -> dict[str, Array]:
         limits = _limits(level)
-        found = window.predicted(
-            window.n, window.n + h, X, [*limits.values()], self.parameter_uncertainty
-        )
+        found = self._ahead(window, h, X)
         return _named(found, "mean", limits) | (_in_sample(window, level) if fitted else {})
 
 
@@ -92,13 +97,13 @@ def _limits(level: Levels, prefix: str = "") -> dict[str, float]:
     return lower | {f"{prefix}hi-{percent}": 0.5 + percent / 200 for percent in levels}
 
 
-def _named(found: Predicted, name: str, limits: dict[str, float]) -> dict[str, Array]:
-    return {name: found.mean} | dict(zip(limits, found.quantiles.T, strict=True))
+def _named(found: Span, name: str, limits: dict[str, float]) -> dict[str, Array]:
+    quantiles = found.quantiles([*limits.values()])
+    return {name: found.mean()} | dict(zip(limits, quantiles.T, strict=True))
 
 
 def _in_sample(window: Window, level: Levels) -> dict[str, Array]:
-    limits = _limits(level, "fitted-")
-    return _named(window.predicted(0, window.n, None, [*limits.values()], False), "fitted", limits)
+    return _named(window.at(np.arange(window.n)), "fitted", _limits(level, "fitted-"))
 
 
 class NGARIMA(_Model):

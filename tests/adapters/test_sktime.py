@@ -59,3 +59,10 @@ def test_a_backtest(data, order, strategy):
     )
     assert len(table) == 3
     assert table["test_MeanAbsoluteError"].mean() < y.std()
+
+
+def test_residuals_wait_for_the_level(data):
+    y = 1000 + data[0]
+    residuals = NGARIMAForecaster((0, 1, 1), (0, 1, 0, 12)).fit(y).predict_residuals(y)
+    assert residuals.isna().tolist() == [True] * 13 + [False] * 117
+    assert residuals.abs().max() < 100

@@ -57,3 +57,32 @@ def test_missing_ends_keep_their_times():
     expected = ngma.NGARIMA(y, x[1:61], (1, 0, 0)).fit().forecast(4, exog=x[61:])
     assert np.r_[found["fitted"][-2:], found["mean"]] == pytest.approx(expected, abs=0.02)
     assert len(found["fitted"]) == 63
+
+
+@pytest.mark.parametrize(
+    ("orders", "gaps", "first"),
+    [
+        (((0, 1, 1), 4, (0, 0, 0)), [], 1),
+        (((0, 1, 1), 4, (0, 1, 1)), [], 5),
+        (((0, 2, 1), 1, (0, 0, 0)), [0, 1, 3], 5),
+        (((0, 0, 1), 4, (0, 1, 0)), [2], 7),
+    ],
+)
+def test_fitted_values_wait_for_the_level(orders, gaps, first):
+    y = 1000 + ngma.simulate(80, ma=[0.5], seed=0)
+    y[gaps] = np.nan
+    model = NGARIMA(*orders).fit(y)
+    found = model.predict_in_sample([90])
+    for column in found.values():
+        assert np.flatnonzero(np.isnan(column)).tolist() == [*range(first)]
+        assert np.abs(column[first:] - 1000).max() < 30
+    assert found["fitted"][first:] == pytest.approx(model.model_.fittedvalues[first - 80 :])
+
+
+def test_future_regressors_must_cover_the_horizon():
+    y, x = ngma.simulate(60, seed=0), np.cos(np.arange(63.0))
+    model = NGARIMA().fit(y, x[:60])
+    assert model.predict(3, x[60:])["mean"] == pytest.approx(model.model_.forecast(3, exog=x[60:]))
+    for wrong in None, x[61:], np.ones((3, 2)):
+        with pytest.raises(ValueError, match="3 rows and 1 columns"):
+            model.predict(3, wrong)
