@@ -15,7 +15,7 @@ from ._window import Window
 __all__ = ["NGARIMA", "AutoNGARIMA"]
 
 M = TypeVar("M", bound="_Model")
-Levels = Sequence[float] | None
+Levels = Sequence[float] | Array | None
 
 
 class _Model:
@@ -92,9 +92,12 @@ class _Model:
 
 
 def _limits(level: Levels, prefix: str = "") -> dict[str, float]:
-    levels = sorted(level or ())
-    lower = {f"{prefix}lo-{percent}": 0.5 - percent / 200 for percent in reversed(levels)}
-    return lower | {f"{prefix}hi-{percent}": 0.5 + percent / 200 for percent in levels}
+    """Return each limit's name and probability, in the order of statsforecast's columns."""
+    # The levels keep their own types, since 80 and 80.0 name different columns.
+    levels = () if level is None else level if np.ndim(level) else np.ravel(level)
+    halves = {f"{each}": _checks.real("level", each, 0, 100) / 200 for each in sorted(levels)}
+    lower = {f"{prefix}lo-{name}": 0.5 - half for name, half in reversed(halves.items())}
+    return lower | {f"{prefix}hi-{name}": 0.5 + half for name, half in halves.items()}
 
 
 def _named(found: Span, name: str, limits: dict[str, float]) -> dict[str, Array]:

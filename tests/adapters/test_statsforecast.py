@@ -86,3 +86,19 @@ def test_future_regressors_must_cover_the_horizon():
     for wrong in None, x[61:], np.ones((3, 2)):
         with pytest.raises(ValueError, match="3 rows and 1 columns"):
             model.predict(3, wrong)
+
+
+@pytest.mark.parametrize("kind", [tuple, np.array, pd.Series, pd.Index])
+def test_levels_in_any_container(kind):
+    model = NGARIMA((1, 0, 0)).fit(ngma.simulate(60, ar=[0.5], seed=0))
+    np.testing.assert_equal(
+        model.predict(2, level=kind([95, 80])), model.predict(2, None, [80, 95])
+    )
+    assert list(model.predict_in_sample(kind([99.5]))) == [
+        "fitted",
+        "fitted-lo-99.5",
+        "fitted-hi-99.5",
+    ]
+    assert list(model.predict(2, level=kind([]))) == ["mean"]
+    with pytest.raises(ValueError, match="level must be strictly between 0 and 100"):
+        model.predict(2, level=kind([100]))
