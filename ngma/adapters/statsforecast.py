@@ -9,8 +9,9 @@ import numpy as np
 from .. import _checks, models
 from .._checks import Array
 from ..studies.automatic import auto_arima
+from . import _conformal
 from ._span import Span
-from ._window import Window
+from ._window import Window, columns
 
 __all__ = ["NGARIMA", "AutoNGARIMA"]
 
@@ -24,6 +25,9 @@ class _Model:
     uses_exog = True
     alias: str
     parameter_uncertainty: bool
+    # StatsForecast and MSTL set this too. The default serves models saved without it.
+    prediction_intervals: Any = None
+    _scores: Array | None = None
 
     def _results(self, y: Array, X: Array | None) -> Any:
         raise NotImplementedError
@@ -37,8 +41,10 @@ class _Model:
 
     def fit(self: M, y: Any, X: Any = None) -> M:
         """Fit the model to one series."""
-        self._window = Window(y, X, self._results)
-        self.model_ = self._window.results
+        window = Window(y, X, self._results)
+        # Scoring now, and not in predict, lets a fallback model take over if a refit fails.
+        self._scores = None if self.prediction_intervals is None else self._scored(y, X)
+        self._window, self.model_ = window, window.results
         return self
 
     @property
@@ -49,7 +55,8 @@ class _Model:
 
     def predict(self, h: int, X: Any = None, level: Levels = None) -> dict[str, Array]:
         """Return the next ``h`` means, and the limits at each ``level``, in percent."""
-        return self._forecasts(self._fitted, h, X, level, fitted=False)
+        found = self._forecasts(self._fitted, h, X, level, fitted=False)
+        return self._add_predict_conformal_intervals(found, level)
 
     def predict_in_sample(self, level: Levels = None) -> dict[str, Array]:
         """Return the one-step predictions in the sample: NaN until differencing sets the level."""
@@ -65,7 +72,8 @@ class _Model:
         fitted: bool = False,
     ) -> dict[str, Array]:
         """Fit and predict, and keep nothing."""
-        return self._forecasts(Window(y, X, self._results), h, X_future, level, fitted)
+        found = self._forecasts(Window(y, X, self._results), h, X_future, level, fitted)
+        return self._add_conformal_intervals(found, y, X, level)
 
     def forward(
         self,
@@ -77,7 +85,9 @@ class _Model:
         fitted: bool = False,
     ) -> dict[str, Array]:
         """Predict another series with the fitted parameters."""
-        return self._forecasts(Window(y, X, self._fitted.results.apply), h, X_future, level, fitted)
+        window = Window(y, X, self._fitted.results.apply)
+        found = self._forecasts(window, h, X_future, level, fitted)
+        return self._add_conformal_intervals(found, y, X, level)
 
     def _ahead(self, window: Window, h: int, X: Any) -> Span:
         places = window.n + np.arange(_checks.integer("h", h, 1))
@@ -86,9 +96,34 @@ class _Model:
     def _forecasts(
         self, window: Window, h: int, X: Any, level: Levels, fitted: bool
     ) -> dict[str, Array]:
-        limits = _limits(level)
-        found = self._ahead(window, h, X)
-        return _named(found, "mean", limits) | (_in_sample(window, level) if fitted else {})
+        limits = _limits(level) if self.prediction_intervals is None else {}
+        found = _named(self._ahead(window, h, X), "mean", limits)
+        return found | (_in_sample(window, level) if fitted else {})
+
+    def _scored(self, y: Any, X: Any) -> Array:
+        return _conformal.scores(self.prediction_intervals, y, columns(X), self.forecast)
+
+    # MSTL calls the next two on its trend_forecaster, by these names and keywords.
+    def _add_conformal_intervals(
+        self, fcst: dict[str, Array], y: Any, X: Any, level: Levels
+    ) -> dict[str, Array]:
+        """Add any conformal limits, from the errors on ``y``, or without it from those of fit."""
+        if self.prediction_intervals is None or not (limits := _limits(level)):
+            return fcst
+        errors = self._scores if y is None else self._scored(y, X)
+        if errors is None:
+            raise ValueError(
+                f"prediction_intervals must be set before fit; {self.alias} was fitted without "
+                "them. Call fit again."
+            )
+        mean, probabilities = fcst["mean"], np.array([*limits.values()])
+        offsets = _conformal.offsets(self.prediction_intervals, errors, len(mean), probabilities)
+        return fcst | dict(zip(limits, mean + offsets, strict=True))
+
+    def _add_predict_conformal_intervals(
+        self, fcst: dict[str, Array], level: Levels
+    ) -> dict[str, Array]:
+        return self._add_conformal_intervals(fcst, None, None, level)
 
 
 def _limits(level: Levels, prefix: str = "") -> dict[str, float]:
@@ -127,6 +162,8 @@ class NGARIMA(_Model):
         Arguments of ``fit``.
     alias : str
         The name of its columns.
+    prediction_intervals : statsforecast.utils.ConformalIntervals, optional
+        Take the forecasts' limits from the errors of refits, in place of the model's own.
 
     Examples
     --------
@@ -150,12 +187,13 @@ class NGARIMA(_Model):
         parameter_uncertainty: bool = False,
         fit_kwargs: dict[str, Any] | None = None,
         alias: str = "NGARIMA",
+        prediction_intervals: Any = None,
     ) -> None:
         self.order, self.season_length, self.seasonal_order = order, season_length, seasonal_order
         self.trend, self.dist, self.volatility = trend, dist, volatility
         self.noninvertible, self.noncausal = noninvertible, noncausal
         self.parameter_uncertainty, self.fit_kwargs = parameter_uncertainty, fit_kwargs
-        self.alias = alias
+        self.alias, self.prediction_intervals = alias, prediction_intervals
 
     def _results(self, y: Array, X: Array | None) -> Any:
         seasonal = (*self.seasonal_order, self.season_length)[:4]
@@ -179,6 +217,8 @@ class AutoNGARIMA(_Model):
         As in ``get_forecast``; here it is the default.
     alias : str
         The name of its columns.
+    prediction_intervals : statsforecast.utils.ConformalIntervals, optional
+        Take the forecasts' limits from the errors of refits, in place of the model's own.
 
     Examples
     --------
@@ -198,11 +238,12 @@ class AutoNGARIMA(_Model):
         gaussian: bool = False,
         parameter_uncertainty: bool = True,
         alias: str = "AutoNGARIMA",
+        prediction_intervals: Any = None,
     ) -> None:
         self.season_length, self.d, self.seasonal_d = season_length, d, seasonal_d
         self.max_order, self.max_seasonal_order = max_order, max_seasonal_order
         self.gaussian, self.parameter_uncertainty = gaussian, parameter_uncertainty
-        self.alias = alias
+        self.alias, self.prediction_intervals = alias, prediction_intervals
 
     def _results(self, y: Array, X: Array | None) -> Any:
         names = "d", "seasonal_d", "max_order", "max_seasonal_order", "gaussian"

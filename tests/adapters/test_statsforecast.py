@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from statsforecast import StatsForecast
+from statsforecast.models import MSTL, Naive
+from statsforecast.utils import ConformalIntervals
 
 import ngma
 from ngma.adapters.statsforecast import NGARIMA, AutoNGARIMA
@@ -102,3 +104,87 @@ def test_levels_in_any_container(kind):
     assert list(model.predict(2, level=kind([]))) == ["mean"]
     with pytest.raises(ValueError, match="level must be strictly between 0 and 100"):
         model.predict(2, level=kind([100]))
+
+
+def walk(**options):
+    """A random walk, whose means are those of statsforecast's Naive."""
+    return NGARIMA((0, 1, 0), dist="normal", alias="Walk", **options)
+
+
+def assert_like_naive(table, suffixes=("", "-lo-95", "-lo-80", "-hi-80", "-hi-95")):
+    ours, theirs = ([name + suffix for suffix in suffixes] for name in ("Walk", "Naive"))
+    assert table[ours].to_numpy() == pytest.approx(table[theirs].to_numpy())
+
+
+@pytest.mark.parametrize("method", ["conformal_distribution", "conformal_error"])
+@pytest.mark.parametrize("h", [1, 3])
+def test_conformal_limits_are_statsforecasts(panel, method, h):
+    panel, level = panel.drop(columns="x"), [95, 80]
+    given = {"prediction_intervals": ConformalIntervals(5, h, method)}
+
+    def pair():
+        return StatsForecast([walk(), Naive()], "QS")
+
+    assert_like_naive(pair().forecast(3, panel, level=level, **given))
+    assert_like_naive(pair().fit(panel, **given).predict(3, level=level))
+    for refit in True, False:
+        assert_like_naive(pair().cross_validation(3, panel, 2, level=level, refit=refit, **given))
+
+
+def test_conformal_limits_with_regressors_and_gaps():
+    x = np.random.default_rng(0).normal(size=(83, 1))
+    y = 100 * x[:80, 0] + ngma.simulate(80, seed=0)
+    y[[72, 79]] = np.nan
+    model = NGARIMA(prediction_intervals=ConformalIntervals(6, 3)).fit(y, x[:80])
+    found = model.predict(3, x[80:], [90])
+    assert ((found["hi-90"] - found["lo-90"] > 0) & (found["hi-90"] - found["lo-90"] < 10)).all()
+    assert model.predict(2, x[80:], [90])["hi-90"] == pytest.approx(found["hi-90"][:2])
+
+
+def test_conformal_limits_that_cannot_be_given():
+    y, settings = ngma.simulate(40, seed=0), ConformalIntervals(2, 2)
+    with pytest.raises(ValueError, match="only as far as their h, 2"):
+        walk(prediction_intervals=settings).forecast(y, 3, level=[90])
+    with pytest.raises(ValueError, match="at least 41 values; got 40"):
+        walk(prediction_intervals=ConformalIntervals(2, 20)).fit(y)
+    with pytest.raises(ValueError, match="step 1 is missing in all 2 windows"):
+        walk(prediction_intervals=settings).fit(np.r_[y, np.nan, 1.0, np.nan, 2.0])
+    model = walk().fit(y)
+    model.prediction_intervals = settings
+    with pytest.raises(ValueError, match="must be set before fit"):
+        model.predict(2, level=[90])
+
+
+def test_conformal_limits_for_the_trend_of_mstl(panel):
+    panel, settings = panel.drop(columns="x"), ConformalIntervals(4, 3)
+    models = [
+        MSTL(4, trend, alias=trend.alias, prediction_intervals=settings)
+        for trend in (walk(), Naive())
+    ]
+    pair, level = StatsForecast(models, "QS"), [80, 95]
+    assert_like_naive(pair.forecast(3, panel, level=level, fitted=True))
+    assert_like_naive(pair.forecast_fitted_values().dropna(), [""])
+    assert_like_naive(pair.fit(panel).predict(3, level=level))
+    assert_like_naive(pair.cross_validation(3, panel, 2, level=level, refit=False))
+
+
+def test_mstl_adds_its_seasons_to_the_trends_own_limits(panel):
+    y = panel.y[:90].to_numpy()
+    model = MSTL(4, walk()).fit(y)
+    seasons = model.model_["seasonal"].to_numpy()
+    trend = walk().forecast(y - seasons, 4, level=[80], fitted=True)
+    for found in (
+        model.predict(4, level=[80]) | model.predict_in_sample([80]),
+        model.forecast(y, 4, level=[80], fitted=True),
+        model.forward(y, 4, level=[80], fitted=True),
+    ):
+        assert list(found) == list(trend)
+        for name, values in trend.items():
+            assert found[name] == pytest.approx(values + seasons[-len(values) :], nan_ok=True)
+
+
+def test_the_automatic_model_as_the_trend_of_mstl():
+    y = 20 * np.sin(np.arange(99) * np.pi / 6) + ngma.simulate(99, ar=[0.5], seed=0)
+    found = MSTL(12, AutoNGARIMA()).forecast(y[:96], 3, level=[99], fitted=True)
+    assert ((found["lo-99"] < y[96:]) & (y[96:] < found["hi-99"])).all()
+    assert np.nanstd(found["fitted"] - y[:96]) < 2
