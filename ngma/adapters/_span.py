@@ -6,6 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array, Indices, Mask
+from ..results.prediction import RAREST
+
+# One-step predictions are drawn by interpolating their quantiles at these probabilities.
+GRID = np.linspace(RAREST, 1 - RAREST, 1000)
 
 
 class Part(NamedTuple):
@@ -49,3 +53,14 @@ class Span:
             lambda part, _, steps: part.prediction.quantile(probabilities)[steps],
             len(probabilities),
         )
+
+    def paths(self, count: int, rng: np.random.Generator) -> Array:
+        """Return a column for each draw: joint beyond the sample, and independent within it."""
+
+        def drawn(part: Part, _: Indices, steps: Indices) -> Array:
+            if part.ahead:
+                return part.prediction.draws(count, rng)[steps]
+            rows = part.prediction.quantile(GRID)[steps]
+            return np.array([np.interp(rng.random(count), GRID, row) for row in rows])
+
+        return self._gathered(drawn, count)

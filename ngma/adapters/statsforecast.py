@@ -89,6 +89,46 @@ class _Model:
         found = self._forecasts(window, h, X_future, level, fitted)
         return self._add_conformal_intervals(found, y, X, level)
 
+    def simulate(
+        self,
+        h: int,
+        n_paths: int,
+        y: Any = None,
+        X: Any = None,
+        X_future: Any = None,
+        seed: Any = None,
+        error_distribution: str = "normal",
+        error_params: dict[str, Any] | None = None,
+    ) -> Array:
+        """Draw future paths from the predictive distribution.
+
+        Parameters
+        ----------
+        h, n_paths : int
+            The numbers of steps and of paths.
+        y, X : array_like, optional
+            A series to fit first, and its regressors; by default those given to `fit`.
+        X_future : array_like, optional
+            The regressors at the ``h`` steps.
+        seed : int or numpy.random.Generator, optional
+        error_distribution, error_params
+            Only statsforecast's defaults, which here mean the fitted density of the shocks.
+
+        Returns
+        -------
+        ndarray
+            A row for each path.
+        """
+        if error_distribution != "normal" or error_params:
+            raise ValueError(
+                f"{self.alias} simulates its own fitted shocks; got error_distribution="
+                f"{error_distribution!r} and error_params={error_params!r}. Omit both, and to "
+                "choose the density pass dist to NGARIMA."
+            )
+        count, rng = _checks.integer("n_paths", n_paths, 1), _checks.generator(seed)
+        window = self._fitted if y is None else Window(y, X, self._results)
+        return self._ahead(window, h, X_future).paths(count, rng).T
+
     def _ahead(self, window: Window, h: int, X: Any) -> Span:
         places = window.n + np.arange(_checks.integer("h", h, 1))
         return window.at(places, X, self.parameter_uncertainty)

@@ -188,3 +188,37 @@ def test_the_automatic_model_as_the_trend_of_mstl():
     found = MSTL(12, AutoNGARIMA()).forecast(y[:96], 3, level=[99], fitted=True)
     assert ((found["lo-99"] < y[96:]) & (y[96:] < found["hi-99"])).all()
     assert np.nanstd(found["fitted"] - y[:96]) < 2
+
+
+def test_simulated_paths_follow_the_forecast(panel):
+    past, future = panel[panel.ds < "2022"], panel[panel.ds >= "2022"].drop(columns="y")
+    options = {"h": 2, "df": past, "X_df": future}
+    paths = engine().simulate(**options, n_paths=4000, seed=1)
+    table = engine().forecast(**options, level=[80])
+    both = paths.merge(table, on=["unique_id", "ds"], suffixes=("-path", ""))
+    for name in "NGARIMA", "AutoNGARIMA":
+        below = (both[f"{name}-path"] < both[f"{name}-lo-80"]).groupby([both.unique_id, both.ds])
+        assert below.mean().to_numpy() == pytest.approx(0.1, abs=0.02)
+    pd.testing.assert_frame_equal(paths, engine(2).simulate(**options, n_paths=4000, seed=1))
+
+
+def test_simulated_shocks_are_the_models_own():
+    model = walk().fit(ngma.simulate(60, seed=0))
+    paths = model.simulate(2, 5000, seed=0)
+    assert np.corrcoef(paths.T)[0, 1] == pytest.approx(0.5**0.5, abs=0.03)
+    with pytest.raises(ValueError, match="its own fitted shocks"):
+        model.simulate(2, 5, error_distribution="bootstrap")
+
+
+def test_saved_models_predict_the_same(panel, tmp_path):
+    fitted = engine().fit(panel.drop(columns="x"), ConformalIntervals(2, 2))
+    fitted.save(tmp_path / "models.pkl")
+    loaded = StatsForecast.load(tmp_path / "models.pkl")
+    pd.testing.assert_frame_equal(loaded.predict(2, level=[80]), fitted.predict(2, level=[80]))
+
+
+def test_a_fallback_takes_a_series_that_is_too_short(panel):
+    panel = panel.drop(columns="x")[:93]
+    models = StatsForecast([NGARIMA((2, 1, 2))], "QS", fallback_model=Naive())
+    for table in models.forecast(1, panel), models.fit(panel).predict(1):
+        assert table.iloc[-1, -1] == pytest.approx(panel.y.iloc[-1])
