@@ -14,10 +14,9 @@ except ImportError as error:
     ) from error
 
 from .._checks import Array
-from ..data.timeline import Timeline
 from ..models import NGARIMA
 from ..studies.automatic import auto_arima
-from ..studies.differences import period_of
+from . import _period
 from ._span import Span
 from ._window import Window
 
@@ -38,7 +37,8 @@ class NGARIMAForecaster(BaseForecaster):
     seasonal_order, trend, dist, volatility, noninvertible, noncausal
         As in `ngma.NGARIMA`.
     sp : int, optional
-        The period for ``order="auto"``; by default the dates give it.
+        The period for ``order="auto"``; by default the dates give it. One above 800, as of
+        minutes in a day, means none.
     parameter_uncertainty : bool, optional
         As in ``get_forecast``. By default it is on for ``order="auto"`` alone.
     fit_kwargs : dict, optional
@@ -90,7 +90,7 @@ class NGARIMAForecaster(BaseForecaster):
 
     def _results(self, y: Array, X: Array | None) -> Any:
         if self._automatic:
-            period = self.sp or period_of(Timeline(self._series.index, len(self._series)))
+            period = _period.usable("sp", self.sp or _period.of_labels(self._series.index))
             return auto_arima(y, X, period, progress=False)
         names = "dist", "volatility", "noninvertible", "noncausal"
         options = {name: getattr(self, name) for name in names}

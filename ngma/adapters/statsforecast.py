@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks, models
 from .._checks import Array
 from ..studies.automatic import auto_arima
-from . import _conformal
+from . import _conformal, _period
 from ._span import Span
 from ._window import Window, columns
 
@@ -236,7 +236,9 @@ class NGARIMA(_Model):
         self.alias, self.prediction_intervals = alias, prediction_intervals
 
     def _results(self, y: Array, X: Array | None) -> Any:
-        seasonal = (*self.seasonal_order, self.season_length)[:4]
+        # Without seasonal terms the period is unused, however long it is.
+        period = self.season_length if any(map(np.any, self.seasonal_order[:3])) else 0
+        seasonal = (*self.seasonal_order, period)[:4]
         shocks = "dist", "volatility", "noninvertible", "noncausal"
         options = {name: getattr(self, name) for name in shocks}
         model = models.NGARIMA(y, X, self.order, seasonal, self.trend, **options)
@@ -250,7 +252,7 @@ class AutoNGARIMA(_Model):
     Parameters
     ----------
     season_length : int
-        The period.
+        The period. One above 800 means none, with a warning.
     d, seasonal_d, max_order, max_seasonal_order, gaussian
         As in `ngma.auto_arima`.
     parameter_uncertainty : bool
@@ -288,4 +290,5 @@ class AutoNGARIMA(_Model):
     def _results(self, y: Array, X: Array | None) -> Any:
         names = "d", "seasonal_d", "max_order", "max_seasonal_order", "gaussian"
         options = {name: getattr(self, name) for name in names}
-        return auto_arima(y, X, self.season_length, progress=False, **options)
+        period = _period.usable("season_length", self.season_length)
+        return auto_arima(y, X, period, progress=False, **options)

@@ -66,3 +66,12 @@ def test_residuals_wait_for_the_level(data):
     residuals = NGARIMAForecaster((0, 1, 1), (0, 1, 0, 12)).fit(y).predict_residuals(y)
     assert residuals.isna().tolist() == [True] * 13 + [False] * 117
     assert residuals.abs().max() < 100
+
+
+@pytest.mark.parametrize("freq", ["s", "min"])
+@pytest.mark.parametrize("labels", [pd.date_range, pd.period_range])
+def test_fine_data_have_no_period(labels, freq):
+    y = pd.Series(ngma.simulate(80, ar=[0.5], seed=0), labels("2020", periods=80, freq=freq))
+    expected = ngma.auto_arima(y).get_forecast(2, parameter_uncertainty=True).predicted_mean
+    found = NGARIMAForecaster("auto").fit(y).predict([1, 2])
+    assert found.to_dict() == pytest.approx(expected.to_dict())

@@ -222,3 +222,12 @@ def test_a_fallback_takes_a_series_that_is_too_short(panel):
     models = StatsForecast([NGARIMA((2, 1, 2))], "QS", fallback_model=Naive())
     for table in models.forecast(1, panel), models.fit(panel).predict(1):
         assert table.iloc[-1, -1] == pytest.approx(panel.y.iloc[-1])
+
+
+def test_a_period_that_is_too_long():
+    y = ngma.simulate(80, ar=[0.5], seed=0)
+    with pytest.warns(ngma.SpecificationWarning, match="season_length=1440"):
+        np.testing.assert_equal(AutoNGARIMA(1440).forecast(y, 2), AutoNGARIMA().forecast(y, 2))
+    np.testing.assert_equal(NGARIMA(season_length=1440).forecast(y, 2), NGARIMA().forecast(y, 2))
+    with pytest.raises(ValueError, match="seasonal period"):
+        NGARIMA((0, 0, 0), 1440, (1, 0, 0)).fit(y)

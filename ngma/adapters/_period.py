@@ -1,0 +1,29 @@
+"""The period that an automatic model is given."""
+
+from typing import Any
+
+import pandas as pd
+
+from .. import _checks
+from .._warnings import SpecificationWarning, warn
+from ..data.timeline import Timeline
+from ..fitting.specification import MAX_DEGREE
+from ..studies.differences import period_of
+
+
+def of_labels(labels: pd.Index) -> int:
+    """Return the period that ``auto_arima`` would take from the labels: none for minutes."""
+    period = period_of(Timeline(labels, len(labels)))
+    return period if period <= MAX_DEGREE else 1
+
+
+def usable(name: str, period: Any) -> Any:
+    """Return a period that was asked for, or 1 with a warning if it is too long."""
+    if period is None or _checks.integer(name, period, 1) <= MAX_DEGREE:
+        return period
+    warn(
+        SpecificationWarning,
+        f"A period can be at most {MAX_DEGREE}; got {name}={period}, so the model has no seasons. "
+        "Pass Fourier terms as regressors.",
+    )
+    return 1
