@@ -63,6 +63,8 @@ class NGARIMAForecaster(BaseForecaster):
         "capability:pred_int": True,
         "capability:update": True,
         "requires-fh-in-fit": False,
+        # Converting either to the other loses the name, or the type in update_predict.
+        "y_inner_mtype": ["pd.Series", "pd.DataFrame"],
     }
 
     def __init__(
@@ -104,12 +106,18 @@ class NGARIMAForecaster(BaseForecaster):
         self.results_ = self._window.results
         return self
 
-    def _fit(self, y: pd.Series, X: Any = None, fh: Any = None) -> "NGARIMAForecaster":
-        return self._take(y, X, self._results)
+    def _read(self, y: Any) -> pd.Series:
+        """Return the one series in ``y``; predictions take the form and the name last seen."""
+        self._framed = isinstance(y, pd.DataFrame)
+        return y.iloc[:, 0] if self._framed else y
 
-    def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Any:
+    def _fit(self, y: Any, X: Any = None, fh: Any = None) -> "NGARIMAForecaster":
+        return self._take(self._read(y), X, self._results)
+
+    def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
+        y = self._read(y)
         # The new data may overlap the old, and their end is the new cut-off.
-        y = y.combine_first(self._series).loc[: y.index[-1]].rename(self._series.name)
+        y = y.combine_first(self._series).loc[: y.index[-1]].rename(y.name)
         old = self._regressors
         X = old if X is None or old is None else X.combine_first(old)[old.columns]
         return self._take(y, X, self._results if update_params else self.results_.apply)
@@ -129,9 +137,10 @@ class NGARIMAForecaster(BaseForecaster):
         )
         return window.at(places, X, averaged), fh.to_absolute_index(self.cutoff)
 
-    def _predict(self, fh: Any, X: Any = None) -> pd.Series:
+    def _predict(self, fh: Any, X: Any = None) -> pd.Series | pd.DataFrame:
         found, index = self._predicted(fh, X)
-        return pd.Series(found.mean(), index, name=self._series.name)
+        mean = pd.Series(found.mean(), index, name=self._series.name)
+        return mean.to_frame() if self._framed else mean
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
         found, index = self._predicted(fh, X)

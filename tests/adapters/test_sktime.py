@@ -75,3 +75,28 @@ def test_fine_data_have_no_period(labels, freq):
     expected = ngma.auto_arima(y).get_forecast(2, parameter_uncertainty=True).predicted_mean
     found = NGARIMAForecaster("auto").fit(y).predict([1, 2])
     assert found.to_dict() == pytest.approx(expected.to_dict())
+
+
+def test_a_frame_keeps_its_columns_name(data):
+    y = data[0].to_frame()
+    forecaster = NGARIMAForecaster((0, 0, 1)).fit(y[:120], fh=[1, 2])
+    tables = [
+        forecaster.predict(),
+        forecaster.predict_var(),
+        forecaster.predict_quantiles(),
+        forecaster.predict_interval(),
+        forecaster.update_predict_single(y[120:], update_params=False),
+        forecaster.predict_quantiles(),
+    ]
+    assert [set(table.columns.get_level_values(0)) for table in tables] == [{"sales"}] * 6
+
+
+def test_a_hierarchy_of_two_variables_is_fitted_a_series_at_a_time(data):
+    y, X = data
+    shops = {("north", k): pd.DataFrame({"sales": y + k, "costs": k - y}) for k in (1, 20)}
+    past = pd.concat({key: frame[:120] for key, frame in shops.items()})
+    known, future = (pd.concat(dict.fromkeys(shops, rows)) for rows in (X[:120], X[120:]))
+    found = NGARIMAForecaster((0, 0, 1)).fit(past, known).predict_quantiles([1, 2], future)
+    alone = NGARIMAForecaster((0, 0, 1)).fit(20 - y[:120], X[:120])
+    expected = alone.predict_quantiles([1, 2], X[120:]).to_numpy()
+    assert found.loc[("north", 20), "costs"].to_numpy() == pytest.approx(expected)
