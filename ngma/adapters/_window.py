@@ -14,13 +14,23 @@ from ._span import Part, Span
 class Window:
     """A fit drops missing values at the ends, but the callers' times still count them.
 
-    ``make(y, X)`` returns the results for the rest.
+    ``make(y, X)`` returns the results for the rest. Where ``y`` is missing, ``X`` may be too, and
+    those ``blind`` positions have no prediction.
     """
+
+    # The default serves windows saved without it.
+    blind: Indices = np.empty(0, dtype=np.intp)
 
     def __init__(self, y: Any, X: Any, make: Callable[[Array, Array | None], Any]) -> None:
         y, X = np.asarray(y, dtype=float), columns(X)
         seen = np.flatnonzero(~np.isnan(y))
         self.n, self.rows = len(y), slice(seen[0], seen[-1] + 1) if len(seen) else slice(0, len(y))
+        if X is not None:
+            self.blind = np.flatnonzero(np.isnan(y) & np.isnan(X).any(axis=1))
+            if len(seen):
+                # The likelihood does not read these rows, so any ordinary values serve.
+                X = X.copy()
+                X[self.blind] = X[seen[np.searchsorted(seen[:-1], self.blind)]]
         self.results = make(y[self.rows], None if X is None else X[self.rows])
         self.unused = None if X is None else X[self.rows.stop :]
 
@@ -46,7 +56,7 @@ class Window:
                 parameter_uncertainty=parameter_uncertainty,
             )
             parts.append(Part(forecast, times, ahead=True))
-        return Span(parts, places, np.ones(len(places), dtype=bool))
+        return Span(parts, places, ~np.isin(places, self.blind))
 
     def _future(self, X: Any, beyond: int, steps: int) -> Array | None:
         """Return the regressors after the last value; ``beyond`` of them are past the window."""

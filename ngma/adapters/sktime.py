@@ -13,10 +13,11 @@ except ImportError as error:
         "its 'sktime' extra."
     ) from error
 
-from .._checks import Array
+from .._checks import Array, Indices
 from ..models import NGARIMA
 from ..studies.automatic import auto_arima
-from . import _period
+from . import _period, _regressors
+from ._grid import Grid
 from ._span import Span
 from ._window import Window
 
@@ -27,7 +28,8 @@ class NGARIMAForecaster(BaseForecaster):
     """`ngma.NGARIMA`, or `ngma.auto_arima`, as an sktime forecaster.
 
     ``update`` with ``update_params=True`` fits all the data so far again. After a fit,
-    ``results_`` is the `NGMAResults`.
+    ``results_`` is the `NGMAResults`. Times that the index leaves out are gaps, and the rows of
+    ``X`` are matched by label.
 
     Parameters
     ----------
@@ -58,7 +60,7 @@ class NGARIMAForecaster(BaseForecaster):
         "maintainers": "ngma",
         "capability:exogenous": True,
         "capability:categorical_in_X": False,
-        "capability:non_contiguous_X": False,
+        "capability:non_contiguous_X": True,
         "capability:missing_values": True,
         "capability:pred_int": True,
         "capability:update": True,
@@ -100,9 +102,12 @@ class NGARIMAForecaster(BaseForecaster):
         options = {"progress": False, **(self.fit_kwargs or {})}
         return model.fit(**options)
 
-    def _take(self, y: pd.Series, X: pd.DataFrame | None, make: Any) -> "NGARIMAForecaster":
-        self._series, self._regressors = y.copy(), None if X is None else X.reindex(y.index)
-        self._window = Window(self._series, self._regressors, make)
+    def _take(self, y: pd.Series, X: Any, step: Any, make: Any) -> "NGARIMAForecaster":
+        grid = Grid(y.index, step)
+        y = grid.filled(y)
+        rows = _regressors.rows(X, y.index, y.notna().to_numpy())
+        self._grid, self._series, self._regressors = grid, y, X
+        self._window = Window(y, rows, make)
         self.results_ = self._window.results
         return self
 
@@ -112,30 +117,46 @@ class NGARIMAForecaster(BaseForecaster):
         return y.iloc[:, 0] if self._framed else y
 
     def _fit(self, y: Any, X: Any = None, fh: Any = None) -> "NGARIMAForecaster":
-        return self._take(self._read(y), X, self._results)
+        X = None if X is None or not X.shape[1] else X.astype(float)
+        return self._take(self._read(y), X, None, self._results)
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
         y = self._read(y)
+        y = y.set_axis(self._grid.labels(self._grid.places(y.index)))
         # The new data may overlap the old, and their end is the new cut-off.
-        y = y.combine_first(self._series).loc[: y.index[-1]].rename(y.name)
-        old = self._regressors
-        X = old if X is None or old is None else X.combine_first(old)[old.columns]
-        return self._take(y, X, self._results if update_params else self.results_.apply)
+        y = y.astype(float).combine_first(self._series).loc[: y.index[-1]].rename(y.name)
+        make = self._results if update_params else self.results_.apply
+        return self._take(y, _regressors.merged(self._regressors, X), self._grid.step, make)
+
+    def _horizon(self, fh: Any, cutoff: int) -> tuple[Indices, pd.Index]:
+        """Return the horizon's places and labels."""
+        steps = fh.to_pandas()
+        if not fh.is_relative or steps.dtype.kind == "m":
+            labels = self.cutoff[0] + steps if fh.is_relative else steps
+            return self._grid.places(labels), labels
+        places = cutoff + steps.to_numpy(dtype=np.intp)
+        # sktime guesses a frequency from the latest dates alone, and has none after a gap.
+        dated = self._grid.dated
+        return places, self._grid.labels(places) if dated else fh.to_absolute_index(self.cutoff)
 
     def _predicted(self, fh: Any, X: Any) -> tuple[Span, pd.Index]:
-        cutoff = self._series.index.get_loc(self.cutoff[0])
-        window = self._window
+        cutoff = self._grid.places(self.cutoff)[0]
+        places, labels = self._horizon(fh, cutoff)
+        window, known = self._window, _regressors.merged(self._regressors, X)
         if cutoff + 1 < window.n:
-            # update_predict winds the cut-off back afterwards.
-            regressors = None if self._regressors is None else self._regressors[: cutoff + 1]
-            window = Window(self._series.iloc[: cutoff + 1], regressors, self.results_.apply)
-        places = cutoff + np.asarray(fh.to_relative(self.cutoff).to_pandas(), dtype=int)
-        if X is not None and self._regressors is not None:
-            X = X.loc[X.index > self.cutoff[0], self._regressors.columns]
+            # update_predict winds the cut-off back.
+            past = self._series.iloc[: max(cutoff + 1, 0)]
+            rows = _regressors.rows(self._regressors, past.index, past.notna().to_numpy())
+            window = Window(past, rows, self.results_.apply)
+        future = None
+        if known is not None and len(later := np.arange(window.n, places.max() + 1)):
+            # The regression moves only its own time's mean, so the steps between need no rows.
+            rows = _regressors.rows(known, self._grid.labels(later), np.isin(later, places))
+            future = np.where(pd.isna(rows), 0.0, np.asarray(rows))
         averaged = (
             self._automatic if self.parameter_uncertainty is None else self.parameter_uncertainty
         )
-        return window.at(places, X, averaged), fh.to_absolute_index(self.cutoff)
+        return window.at(places, future, averaged), labels
 
     def _predict(self, fh: Any, X: Any = None) -> pd.Series | pd.DataFrame:
         found, index = self._predicted(fh, X)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sktime.forecasting.base import ForecastingHorizon
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.performance_metrics.forecasting import MeanAbsoluteError
 from sktime.split import ExpandingWindowSplitter
@@ -100,3 +101,106 @@ def test_a_hierarchy_of_two_variables_is_fitted_a_series_at_a_time(data):
     alone = NGARIMAForecaster((0, 0, 1)).fit(20 - y[:120], X[:120])
     expected = alone.predict_quantiles([1, 2], X[120:]).to_numpy()
     assert found.loc[("north", 20), "costs"].to_numpy() == pytest.approx(expected)
+
+
+INDEXES = {
+    "integers": pd.RangeIndex(7, 107),
+    "months": pd.period_range("2000-01", periods=100, freq="M"),
+    "two months": pd.period_range("2000-01", periods=100, freq="2M"),
+    "mid-months": pd.date_range("2000-01-15", periods=100, freq=pd.DateOffset(months=1)),
+    **{
+        freq: pd.date_range("2000-01-01", periods=100, freq=freq)
+        for freq in ("MS", "ME", "BME", "QS", "QE", "YS", "W", "D", "B", "15min")
+    },
+    "days over a clock change": pd.date_range("2021-01-20", periods=100, tz="Europe/Paris"),
+    "hours over one": pd.date_range("2021-03-26", periods=100, freq="h", tz="Europe/Paris"),
+}
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+def test_absent_times_are_gaps(index):
+    y = pd.Series(ngma.simulate(100, ar=[0.8], seed=0), index)
+    kept = np.delete(np.arange(97), [1, 30, 31, 77, 80, 81, 82, 95])
+    padded = y.where(np.isin(np.arange(100), kept)).to_numpy()
+    results = ngma.NGARIMA(padded[:80], order=(2, 0, 0), dist="normal").fit()
+    forecaster = NGARIMAForecaster((2, 0, 0), dist="normal").fit(y.iloc[kept[kept < 80]])
+    assert forecaster.predict([1, 2]).tolist() == pytest.approx(results.forecast(2))
+    forecaster.update(y.iloc[83:95], update_params=False).update(y.iloc[[96]], update_params=False)
+    expected = results.apply(padded[:97]).predict(94, 99)[[0, 1, 3, 5]]
+    labels = index[[94, 95, 97, 99]]
+    for fh in [-2, -1, 1, 3], ForecastingHorizon(labels, is_relative=False):
+        found = forecaster.predict(fh)
+        assert found.index.equals(labels)
+        assert found.tolist() == pytest.approx(expected)
+
+
+def test_the_period_is_found_despite_absent_dates():
+    y = 10 * np.sin(np.arange(100) * np.pi / 6) + ngma.simulate(100, seed=0)
+    y = pd.Series(y, INDEXES["MS"]).drop(INDEXES["MS"][[40, 41]])
+    assert NGARIMAForecaster("auto").fit(y).results_.model.seasonal_order[3] == 12
+
+
+def test_integers_with_a_longer_step_have_no_gaps():
+    y = pd.Series(ngma.simulate(60, ar=[0.8], seed=0), 5 * np.arange(60))
+    forecaster = NGARIMAForecaster((1, 0, 0)).fit(y)
+    expected = ngma.NGARIMA(y.to_numpy(), order=(1, 0, 0)).fit().forecast(2)
+    for fh in [1, 2], ForecastingHorizon([300, 305], is_relative=False):
+        assert forecaster.predict(fh).tolist() == pytest.approx(expected)
+
+
+def test_times_that_follow_no_grid():
+    days = pd.Series(ngma.simulate(100, seed=0), INDEXES["D"])
+    with pytest.raises(ValueError, match="whole steps"):
+        NGARIMAForecaster().fit(days[:90]).update(days[90:].shift(5, "h"))
+    with pytest.raises(TypeError, match="must be dates, as in fit"):
+        NGARIMAForecaster().fit(days[:90]).update(days[90:].to_period())
+    with pytest.raises(ValueError, match="one frequency"):
+        NGARIMAForecaster().fit(
+            days.set_axis(days.index + pd.to_timedelta(np.arange(100) ** 2, "s"))
+        )
+    with pytest.raises(ValueError, match="must be distinct"):
+        NGARIMAForecaster().fit(days.set_axis(np.arange(100) // 2))
+    with pytest.raises(ValueError, match="may leave out at most"):
+        NGARIMAForecaster().fit(days.set_axis(np.arange(100) ** 5))
+
+
+@pytest.mark.parametrize("averaged", [False, True])
+def test_regressors_are_matched_by_label(data, averaged):
+    y, X = data
+    forecaster = NGARIMAForecaster((1, 1, 0), parameter_uncertainty=averaged).fit(y[:120], X[:120])
+    expected = forecaster.predict_quantiles([1, 2, 3, 4, 5], X[120:]).iloc[[2, 4]]
+    for rows in X, X[122:], X.iloc[[122, 124]].assign(c=1.0)[["c", "b", "a"]]:
+        pd.testing.assert_frame_equal(forecaster.predict_quantiles([3, 5], rows), expected)
+    for rows in None, X[123:], X.drop(X.index[122]), X.drop(X.index[122]).reindex(X.index):
+        with pytest.raises(ValueError, match="first 2010-03"):
+            forecaster.predict([3, 5], rows)
+    with pytest.raises(ValueError, match="none named 'b'"):
+        forecaster.predict([1], X[["a"]])
+
+
+def test_absent_times_need_no_regressors(data):
+    y, X = data
+    kept = y.index[:120].delete([50, 100, 101, 102])
+    forecaster = NGARIMAForecaster((1, 0, 0), dist="normal").fit(y[kept[:99]], X.loc[kept[:99]])
+    with pytest.raises(ValueError, match="first 2008-08"):
+        forecaster.update(y[kept[99:]])
+    forecaster.update(y[kept[99:]], X.loc[kept[99:]])
+    results = ngma.NGARIMA(y[kept].reindex(y.index[:120]), X[:120], (1, 0, 0), dist="normal").fit()
+    expected = results.forecast(2, exog=X[120:122]).tolist()
+    assert forecaster.predict([1, 2], X[120:]).tolist() == pytest.approx(expected, abs=1e-3)
+    assert forecaster.predict([-17, -16]).isna().tolist() == [True, False]
+
+
+def test_update_predict_leaves_the_forecaster_where_it_was(data):
+    y, X = data
+    forecaster = NGARIMAForecaster((0, 0, 1)).fit(y[:120], X[:120])
+    before = forecaster.predict([1], X[120:])
+    cv = ExpandingWindowSplitter([1], initial_window=1)
+    found = forecaster.update_predict(y[120:], cv, X[120:], update_params=False)
+    results = forecaster.results_.apply(y.to_numpy(), X.to_numpy())
+    expected = [
+        results.apply(y[:n], X[:n].to_numpy()).forecast(1, exog=X[n : n + 1].to_numpy()).iloc[0]
+        for n in range(121, 130)
+    ]
+    assert found.tolist() == pytest.approx(expected)
+    assert forecaster.predict([1], X[120:]).equals(before)
