@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._checks import Array, Indices, Mask
 from ..results.prediction import RAREST
@@ -29,6 +30,9 @@ class Span:
     def __len__(self) -> int:
         return len(self.places)
 
+    def take(self, rows: Any) -> "Span":
+        return Span(self.parts, self.places[rows], self.known[rows])
+
     def _gathered(self, figure: Callable[[Part, Indices, Indices], Array], *width: int) -> Array:
         """Collect ``figure(part, rows, steps)``, where those rows are those steps of the part."""
         table = np.full((len(self), *width), np.nan)
@@ -53,6 +57,26 @@ class Span:
             lambda part, _, steps: part.prediction.quantile(probabilities)[steps],
             len(probabilities),
         )
+
+    def ppf(self, p: Array) -> Array:
+        """Return each row's quantile at its own probability."""
+        found = np.select([p == 0, p == 1], [-np.inf, np.inf], np.nan)
+        rows = np.flatnonzero((p > 0) & (p < 1))
+        levels, columns = np.unique(p[rows], return_inverse=True)
+        found[rows] = self.quantiles(levels)[rows, columns]
+        return found
+
+    def score(self, name: str, x: Array) -> Array:
+        """Return the predictions' ``cdf``, ``logpdf`` or ``crps`` at each row's own value."""
+
+        def scored(part: Part, rows: Indices, steps: Indices) -> Array:
+            # A place may be repeated with another value, which then needs a line of its own.
+            lines = pd.Series(steps).groupby(steps).cumcount().to_numpy()
+            points = np.zeros((lines.max() + 1, len(part.places)))
+            points[lines, steps] = x[rows]
+            return getattr(part.prediction, name)(points)[lines, steps]
+
+        return Span(self.parts, self.places, self.known & ~np.isnan(x))._gathered(scored)
 
     def paths(self, count: int, rng: np.random.Generator) -> Array:
         """Return a column for each draw: joint beyond the sample, and independent within it."""

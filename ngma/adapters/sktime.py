@@ -17,6 +17,7 @@ from .._checks import Array, Indices
 from ..models import NGARIMA
 from ..studies.automatic import auto_arima
 from . import _period, _regressors
+from ._distribution import PredictiveDistribution
 from ._grid import Grid
 from ._span import Span
 from ._window import Window
@@ -172,6 +173,10 @@ class NGARIMAForecaster(BaseForecaster):
     def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
         found, index = self._predicted(fh, X)
         return pd.DataFrame(found.variance(), index, self._names)
+
+    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> PredictiveDistribution:
+        found, index = self._predicted(fh, X)
+        return PredictiveDistribution(found, marginal, index, pd.Index(self._names))
 
     @property
     def _names(self) -> list[Any]:

@@ -6,6 +6,7 @@ import pytest
 from sktime.forecasting.base import ForecastingHorizon
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.performance_metrics.forecasting import MeanAbsoluteError
+from sktime.performance_metrics.forecasting.probabilistic import CRPS
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.estimator_checks import check_estimator
 
@@ -204,3 +205,57 @@ def test_update_predict_leaves_the_forecaster_where_it_was(data):
     ]
     assert found.tolist() == pytest.approx(expected)
     assert forecaster.predict([1], X[120:]).equals(before)
+
+
+@pytest.fixture(scope="module")
+def heavy():
+    y = pd.Series(ngma.simulate(200, ma=[2.0], dist=ngma.StudentT(df=3), seed=0), name="v")
+    return NGARIMAForecaster((0, 1, 1), dist="t").fit(y.cumsum())
+
+
+@pytest.mark.parametrize("fh", [[1], [2, 5], [-3, 0, 1, 4]])
+def test_predict_proba_agrees_with_the_other_predictions(heavy, fh):
+    found, levels = heavy.predict_proba(fh), [0.02, 0.3, 0.9]
+    quantiles = heavy.predict_quantiles(fh, alpha=levels)
+    pd.testing.assert_frame_equal(found.quantile(levels), quantiles)
+    pd.testing.assert_frame_equal(found.mean(), heavy.predict(fh).to_frame())
+    pd.testing.assert_frame_equal(found.var(), heavy.predict_var(fh))
+    for level in levels:
+        x = quantiles.xs(level, axis=1, level=1)
+        assert found.cdf(x).to_numpy() == pytest.approx(level, abs=0.01)
+        slope = (found.cdf(x + 1e-5) - found.cdf(x - 1e-5)) / 2e-5
+        assert found.pdf(x).to_numpy() == pytest.approx(slope.to_numpy(), rel=1e-4)
+
+
+def test_parts_of_the_distribution(heavy):
+    found = heavy.predict_proba([1, 2, 3])
+    p = pd.DataFrame({"v": [0.9, 0.2, 0.6]}, [202, 200, 202])
+    x = found.ppf(p)
+    assert x.v.tolist() == [
+        found.iat[row, 0].ppf(each) for row, each in zip([2, 0, 2], p.v, strict=True)
+    ]
+    assert found.cdf(x).to_numpy() == pytest.approx(p.to_numpy(), abs=0.01)
+    assert found.tail(2).mean().equals(found.mean()[1:])
+    np.testing.assert_equal(
+        found.ppf([[0.0], [1.0], [np.nan]]).v.tolist(), [-np.inf, np.inf, np.nan]
+    )
+    with pytest.raises(KeyError, match="among those predicted"):
+        found.cdf(pd.DataFrame({"v": [0.0]}, [300]))
+
+
+@pytest.mark.parametrize("marginal", [True, False])
+def test_samples_are_paths_unless_marginal(heavy, marginal):
+    np.random.seed(0)  # noqa: NPY002
+    found = heavy.predict_proba([0, 4, 5], marginal=marginal)
+    draws = found.sample(4000).v.unstack()
+    assert (draws < found.ppf(0.2).v).mean().to_numpy() == pytest.approx(0.2, abs=0.03)
+    assert (draws.corr("spearman").iloc[1, 2] > 0.5) != marginal
+    assert found.sample().shape == (3, 1)
+
+
+def test_sktimes_crps_is_the_results_own(data):
+    y = data[0]
+    cv = ExpandingWindowSplitter([1, 2, 3], initial_window=127)
+    table = evaluate(NGARIMAForecaster((0, 0, 1)), cv, y, scoring=CRPS(), error_score="raise")
+    expected = ngma.NGMA(y[:127]).fit().get_forecast(3).crps(y[127:]).mean()
+    assert table["test_CRPS"].tolist() == pytest.approx([expected])
