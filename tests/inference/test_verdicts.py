@@ -275,7 +275,7 @@ def test_the_advice_runs_and_gives_the_preferred_fit(fitted):
     check = pickle.loads(pickle.dumps(res.sensitivity()))
     best = eval(check.verdict.rpartition(" ")[2]) if "call" in check.verdict else check.best
     assert best.structure.noninvertible == check.structures.noninvertible[0] == 0
-    assert (best.volatility is None) == bool(np.isnan(res.model.endog).any())
+    assert isinstance(best.volatility, GARCH)
     assert best.fixed_params == res.fixed_params
     assert best.forecast(2).index[0] == pd.Period("1983-05") and "sensitivity" not in str(
         best.summary()
