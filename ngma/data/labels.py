@@ -71,7 +71,7 @@ def blank(index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.MultiIndex):
         return np.all([blank(index.get_level_values(i)) for i in range(index.nlevels)], axis=0)
     empty = index.dtype.kind in "OU" and [isinstance(x, str) and not x.strip() for x in index]
-    return np.asarray(index.isna()) | empty
+    return np.asarray(index.isna()) | np.asarray(empty, dtype=bool)
 
 
 def _unchanged(index: pd.Index) -> pd.Index:
@@ -159,8 +159,12 @@ def _stamps(index: pd.Index) -> pd.Index:
 
 def _formatted(form: str, index: pd.Index) -> pd.Index:
     dates = pd.to_datetime(_bare(index).str.strip(), format=form)
-    # pandas puts a year of two digits between 1969 and 2068, which can cut a series in two.
-    if "%y" in form and (cut := np.flatnonzero(np.diff(dates.year) == -99)).size == 1:
+    return _in_one_piece(dates) if "%y" in form else dates
+
+
+def _in_one_piece(dates: pd.Index) -> pd.Index:
+    """Mend a series that was cut in two where years of two digits change their century."""
+    if (cut := np.flatnonzero(np.diff(dates.year) == -99)).size == 1:
         return (dates[: cut[0] + 1] - pd.DateOffset(years=100)).append(dates[cut[0] + 1 :])
     return dates
 
@@ -187,9 +191,10 @@ def _text_dates(dayfirst: bool, index: pd.Index) -> pd.Index:
     zoned = bool(re.search(r":\d\d(Z|[+-]\d\d:?\d\d)$", text[0]))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return pd.to_datetime(
+        dates = pd.to_datetime(
             text, dayfirst=dayfirst and not re.match(r"\d{4}", text[0]), utc=zoned
         )
+    return dates if re.search(r"\d{4}", text[0]) else _in_one_piece(dates)
 
 
 def _refuse_strays(index: pd.Index) -> None:

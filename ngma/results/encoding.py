@@ -97,6 +97,13 @@ def _encode_step(step: Any) -> list | None:
     if step is None:
         return None
     options = {key: item for key, item in step.kwds.items() if key != "calendar"}
+    if "calendar" in step.kwds and step.calendar is not None:
+        # A calendar given as an object overrides the step's own week and holidays.
+        week, holidays = step.calendar.weekmask, step.calendar.holidays
+        options |= {
+            "weekmask": "".join(map(str, 1 * week)),
+            "holidays": holidays.astype(str).tolist(),
+        }
     options |= {"normalize": True} if step.normalize else {}
     return [type(step).__name__, step.n, encode(options)]
 
