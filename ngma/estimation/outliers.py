@@ -1,24 +1,104 @@
-"""Values that may be misrecorded, which no density of the shocks describes.
+"""Values that their neighbours do not imply: the one search for what may be misrecorded.
 
-A model that sets such values aside is a rival explanation of a series' largest moves. Without
-it, the structure that happens to fit two bad values best would look certain.
+The check refits with its suspects as gaps, as a rival explanation of a series' largest moves.
+Without that, the structure that happens to fit two bad values best would look certain.
+`inference.gross_errors` judges the same suspects far more strictly.
 """
 
+import dataclasses
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
 
-from .._checks import Array
-from ..likelihoods import Process, Sample
+from .._checks import Array, Indices, Mask
+from ..likelihoods import Process, Sample, difference
 
 # A suspect is this many robust standard deviations from what its neighbours imply, which a
-# normal value is once in 16,000. At most this share of the values are, within these bounds.
+# normal value is once in 16,000. For the check, at most this share of the values are, within these
+# bounds.
 SUSPECT = 4.0
 SUSPECT_SHARE = 0.01
 SUSPECTS = 2, 20
 NORMAL_MEDIAN_SIZE = 0.6745
+
+
+class Misfits(NamedTuple):
+    """Places among the levels, what to take from each, and the ``residuals`` once that is done."""
+
+    places: Indices
+    sizes: Array
+    residuals: Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Interpolator:
+    """Linear interpolation of levels whose differences are ARMA. It is blind to phase."""
+
+    ar: Array
+    ma: Array
+    pattern: Array
+
+    @property
+    def whitener(self) -> Array:
+        """The AR polynomial of the levels."""
+        return np.convolve(self.ar, self.pattern)
+
+    def residuals(self, levels: Array) -> Array:
+        return lfilter(self.ar, self.ma, difference(levels, self.pattern))
+
+    def slopes(self, residuals: Array) -> Array:
+        """Return the gradient in the levels of half the residuals' sum of squares."""
+        return np.convolve(lfilter(self.ar, self.ma, residuals[::-1]), self.pattern)[::-1]
+
+    def misfits(
+        self, changes: Array, eligible: Mask, most: int, seeds: Sequence[int] = ()
+    ) -> Misfits:
+        """Return up to ``most`` of the ``eligible`` levels that are missed by far.
+
+        One bad value spoils its neighbours' interpolations too, so after any ``seeds`` they are
+        taken one at a time, and all are fitted together.
+        """
+        n, lost = len(eligible), len(self.pattern) - 1
+        own = lfilter(self.ar, self.ma, changes)
+        response = lfilter(self.whitener, self.ma, np.arange(n) == 0)
+        # Near the ends fewer residuals hold a value, so it is interpolated less well.
+        held = np.where(np.arange(n) < lost, np.arange(n), np.arange(n)[::-1])
+        norms, pulls = np.sqrt(np.cumsum(response**2))[held], self.slopes(own)
+        places, gram = list[int](), np.zeros((most, most))
+
+        def fitted(chosen: Indices) -> Misfits:
+            at, errors = np.array(places, dtype=np.intp)[chosen], np.zeros(n)
+            errors[at] = np.linalg.lstsq(gram[np.ix_(chosen, chosen)], pulls[at], rcond=None)[0]
+            return Misfits(at, errors[at], own - self.residuals(errors))
+
+        found, limit = Misfits(np.empty(0, np.intp), np.empty(0), own), math.inf
+        for k in range(most):
+            misses = np.abs(self.slopes(found.residuals)) / norms * eligible
+            limit = min(limit, SUSPECT * robust_size(misses[eligible]))
+            misses[places] = 0.0
+            if k >= len(seeds) and not misses.max() > limit:
+                break
+            places.append(seeds[k] if k < len(seeds) else int(np.argmax(misses)))
+            effect = self.slopes(self.residuals(1.0 * (np.arange(n) == places[k])))
+            gram[k, : k + 1] = gram[: k + 1, k] = effect[places]
+            found = fitted(np.arange(k + 1))
+        # A neighbour of a run may have been taken first, and be needless now.
+        chosen = np.arange(len(places))
+        while len(chosen):
+            variances = np.linalg.pinv(gram[np.ix_(chosen, chosen)], hermitian=True).diagonal()
+            if (scores := np.abs(found.sizes) / np.sqrt(variances)).min() > limit:
+                break
+            found = fitted(chosen := np.delete(chosen, np.argmin(scores)))
+        order = np.argsort(found.places)
+        return Misfits(found.places[order], found.sizes[order], found.residuals)
+
+
+def robust_size(values: Array) -> float:
+    """Return what would be the standard deviation of normal values around zero."""
+    return float(np.median(np.abs(values))) / NORMAL_MEDIAN_SIZE
 
 
 class Outliers(NamedTuple):
@@ -32,21 +112,16 @@ class Outliers(NamedTuple):
 
 
 def suspects(sample: Sample, beta: Array, process: Process) -> Outliers:
-    """Return the values that linear interpolation, which is blind to phase, misses by most."""
+    """Return the values that a fitted process misses by most."""
     (ar, _, ma, _), n = process.minimum_phase().filters, len(sample.y)
-    whole = np.convolve(ar, sample.pattern)
-    errors = lfilter(ar, ma, sample.y - sample.mean(beta, process))
-    misses = lfilter(whole, ma, errors[::-1])[::-1]
-    limit, sizes = SUSPECT * np.median(np.abs(misses)) / NORMAL_MEDIAN_SIZE, dict[int, float]()
-    ends = np.arange(len(ar) - 1 if sample.in_equation else 0)
-    for _ in range(int(np.clip(SUSPECT_SHARE * n, *SUSPECTS))):
-        misses[np.r_[np.maximum(sample.gaps, 0), list(sizes), ends, n - 1 - ends].astype(int)] = 0.0
-        if not abs(misses[place := int(np.argmax(np.abs(misses)))]) > limit:
-            break
-        # One bad value spoils its neighbours' interpolations too, so its effect is taken out.
-        effect = lfilter(whole, ma, lfilter(whole, ma, 1.0 * (np.arange(n) == place))[::-1])[::-1]
-        sizes[place] = misses[place] / effect[place]
-        misses -= sizes[place] * effect
-    if not sizes:
+    ends, lost = np.arange(len(ar) - 1 if sample.in_equation else 0), len(sample.pattern) - 1
+    eligible = np.arange(-lost, n) >= 0
+    eligible[lost + np.r_[np.maximum(sample.gaps, 0), ends, n - 1 - ends].astype(int)] = False
+    if not eligible.any():
         return Outliers()
-    return Outliers(tuple(sorted(sizes)), -math.log(2 * max(map(abs, sizes.values())) * n))
+    places, sizes, _ = Interpolator(ar, ma, sample.pattern).misfits(
+        sample.y - sample.mean(beta, process), eligible, int(np.clip(SUSPECT_SHARE * n, *SUSPECTS))
+    )
+    if not len(places):
+        return Outliers()
+    return Outliers(tuple((places - lost).tolist()), -math.log(2 * np.abs(sizes).max() * n))
