@@ -2,7 +2,7 @@
 
 from .base import Likelihood, Settings, Value
 from .conditional import Conditional
-from .differencing import difference, fill, identified
+from .differencing import anchored, difference, fill, identified, unseen
 from .draws import POOR_ERROR
 from .exact import Exact
 from .forcing import matched_start, response
@@ -15,4 +15,5 @@ from .process import Process, factors_from_angles
 from .projected import Projected
 from .sample import NO_DESIGN, Sample
 from .split import HIGH_ORDER, MA, ROLES, TERMS, Role, Split, Term, cutter, swap_sides
+from .transform import IDENTITY, Transform
 from .truncated import Truncated

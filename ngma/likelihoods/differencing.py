@@ -1,11 +1,16 @@
 """Differences of a series that may have gaps."""
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.signal import lfilter
 from scipy.sparse.linalg import splu
 
 from .._checks import Array, Mask
+
+# A season that is not observed in this many cycles never is.
+CYCLES_SEARCHED = 200
+# A singular value under this share of the largest is zero.
+UNSEEN = 1e-11
 
 
 def difference(values: Array, pattern: Array) -> Array:
@@ -48,5 +53,36 @@ def identified(missing: Mask, pattern: Array) -> bool:
     if np.diff(edges).max() > lost:
         return True
     # Each column of the basis is a sequence that differences to zero.
-    basis = lfilter([1.0], pattern, np.eye(min(len(missing), 200 * lost), lost), axis=0)
+    basis = lfilter([1.0], pattern, np.eye(min(len(missing), CYCLES_SEARCHED * lost), lost), axis=0)
     return bool(np.linalg.matrix_rank(basis[~missing[: len(basis)]]) == lost)
+
+
+def _unseen_sequences(missing: Mask, pattern: Array, length: int) -> Array:
+    """Return columns that span the sequences which difference to zero and are never observed."""
+    lost = len(pattern) - 1
+    if len(missing) <= lost or missing.all() or identified(missing, pattern):
+        return np.empty((length, 0))
+    rows = min(len(missing), CYCLES_SEARCHED * lost)
+    basis = lfilter([1.0], pattern, np.eye(rows, lost), axis=0)[~missing[:rows]]
+    starts = linalg.null_space(np.linalg.qr(basis, mode="r"), rcond=UNSEEN)
+    return lfilter([1.0], pattern, np.pad(starts, ((0, length), (0, 0)))[:length], axis=0)
+
+
+def unseen(missing: Mask, pattern: Array, length: int) -> Mask:
+    """Return the times up to ``length`` whose level nothing determines: a season never observed."""
+    sequences = np.abs(_unseen_sequences(missing, pattern, length))
+    return sequences.max(axis=1, initial=0.0) > UNSEEN**0.5 * sequences.max(initial=0.0)
+
+
+def anchored(levels: Array, pattern: Array) -> Array:
+    """Return the levels with a first value, from its neighbours, for each season never observed.
+
+    The likelihood does not depend on those values, since differencing removes them.
+    """
+    missing = np.isnan(levels)
+    if not (sequences := _unseen_sequences(missing, pattern, len(pattern) - 1)).size:
+        return levels
+    places = linalg.qr(sequences.T, mode="r", pivoting=True)[1][: sequences.shape[1]]
+    result, seen = levels.copy(), np.flatnonzero(~missing)
+    result[places] = np.interp(places, seen, levels[seen])
+    return result
