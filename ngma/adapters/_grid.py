@@ -7,17 +7,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Indices
+from ..data.calendars import ANCHORS, calendar_of
 from ..data.timeline import Timeline
 from ..fitting.limits import MAX_GAUSSIAN_GAPS
 
-# Dates that all fall on one of these are a whole number of months apart.
-ANCHORS = (
-    pd.offsets.MonthBegin,
-    pd.offsets.MonthEnd,
-    pd.offsets.BusinessMonthBegin,
-    pd.offsets.BusinessMonthEnd,
-)
-SATURDAY = 5
+WORKING_DAYS = 5
 
 
 class Grid:
@@ -120,8 +114,10 @@ def _date_steps(dates: pd.DatetimeIndex) -> Iterator[Any]:
         yield from (anchor(count) for anchor in ANCHORS)
         yield pd.DateOffset(months=count)
     days = np.diff(dates.tz_localize(None).normalize()) // np.timedelta64(1, "D")
-    if days.min() == 1 and (dates.dayofweek < SATURDAY).all():
+    if days.min() == 1 and set(dates.day_of_week) <= set(range(WORKING_DAYS)):
         yield pd.offsets.BusinessDay()
+    if (calendar := calendar_of(Timeline(dates, len(dates)))) and calendar.closures:
+        yield from filter(None, [Timeline(calendar.times, len(calendar.times)).step])
     if days.min() > 0:
         yield pd.offsets.Day(int(days.min()))
     shortest = (dates[1:] - dates[:-1]).min()

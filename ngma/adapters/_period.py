@@ -6,14 +6,14 @@ import pandas as pd
 
 from .. import _checks
 from .._warnings import SpecificationWarning, warn
+from ..data.calendars import usable_period
 from ..data.timeline import Timeline
 from ..fitting.specification import MAX_DEGREE
-from ..studies.differences import period_of
 
 
 def of_labels(labels: pd.Index) -> int:
     """Return the period that ``auto_arima`` would take from the labels: none for minutes."""
-    period = period_of(Timeline(labels, len(labels)))
+    period = usable_period(Timeline(labels, len(labels)))
     return period if period <= MAX_DEGREE else 1
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Indices
-from ..likelihoods import identified
+from ..likelihoods import anchored, identified
 from ..models.base import formulation_of
 from ._span import Part, Span
 
@@ -37,7 +37,8 @@ class Window:
     def _first(self) -> int:
         """Return the first place that has a prediction: before it, the level is unknown."""
         formulation = formulation_of(self.results.model)
-        missing, pattern = np.isnan(formulation.data.y), formulation.spec.pattern
+        pattern = formulation.spec.pattern
+        missing = np.isnan(anchored(formulation.data.y, pattern))
         times = range(len(pattern) - 1, len(missing))
         known = (time for time in times if identified(missing[:time], pattern))
         return self.rows.start + next(known, len(missing))

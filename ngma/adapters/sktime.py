@@ -35,8 +35,8 @@ class NGARIMAForecaster(BaseForecaster):
     Parameters
     ----------
     order : tuple or "auto"
-        ``(p, d, q)``. With ``"auto"``, `ngma.auto_arima` chooses the whole model, and only ``sp``
-        and ``parameter_uncertainty`` apply.
+        ``(p, d, q)``. With ``"auto"``, `ngma.auto_arima` chooses the whole model, and only ``sp``,
+        ``parameter_uncertainty``, ``boxcox`` and ``outliers`` apply.
     seasonal_order, trend, dist, volatility, noninvertible, noncausal
         As in `ngma.NGARIMA`.
     sp : int, optional
@@ -46,6 +46,10 @@ class NGARIMAForecaster(BaseForecaster):
         As in ``get_forecast``. By default it is on for ``order="auto"`` alone.
     fit_kwargs : dict, optional
         Arguments of ``fit``.
+    boxcox : float or "auto", optional
+        As in `ngma.NGARIMA`.
+    outliers : bool
+        As in `ngma.auto_arima`; given orders set no value aside.
 
     Examples
     --------
@@ -70,6 +74,10 @@ class NGARIMAForecaster(BaseForecaster):
         "y_inner_mtype": ["pd.Series", "pd.DataFrame"],
     }
 
+    # The defaults serve forecasters saved without them.
+    boxcox: float | str | None = None
+    outliers: bool = True
+
     def __init__(
         self,
         order: Any = (0, 0, 0),
@@ -82,11 +90,14 @@ class NGARIMAForecaster(BaseForecaster):
         sp: int | None = None,
         parameter_uncertainty: bool | None = None,
         fit_kwargs: dict[str, Any] | None = None,
+        boxcox: float | str | None = None,
+        outliers: bool = True,
     ) -> None:
         self.order, self.seasonal_order, self.trend = order, seasonal_order, trend
         self.dist, self.volatility = dist, volatility
         self.noninvertible, self.noncausal, self.sp = noninvertible, noncausal, sp
         self.parameter_uncertainty, self.fit_kwargs = parameter_uncertainty, fit_kwargs
+        self.boxcox, self.outliers = boxcox, outliers
         super().__init__()
 
     @property
@@ -96,8 +107,10 @@ class NGARIMAForecaster(BaseForecaster):
     def _results(self, y: Array, X: Array | None) -> Any:
         if self._automatic:
             period = _period.usable("sp", self.sp or _period.of_labels(self._series.index))
-            return auto_arima(y, X, period, progress=False)
-        names = "dist", "volatility", "noninvertible", "noncausal"
+            return auto_arima(
+                y, X, period, outliers=self.outliers, boxcox=self.boxcox, progress=False
+            )
+        names = "dist", "volatility", "boxcox", "noninvertible", "noncausal"
         options = {name: getattr(self, name) for name in names}
         model = NGARIMA(y, X, self.order, self.seasonal_order, self.trend, **options)
         options = {"progress": False, **(self.fit_kwargs or {})}

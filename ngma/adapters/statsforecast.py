@@ -25,8 +25,10 @@ class _Model:
     uses_exog = True
     alias: str
     parameter_uncertainty: bool
-    # StatsForecast and MSTL set this too. The default serves models saved without it.
+    # StatsForecast and MSTL set this too. The defaults serve models saved without them.
     prediction_intervals: Any = None
+    boxcox: float | str | None = None
+    outliers: bool = True
     _scores: Array | None = None
 
     def _results(self, y: Array, X: Array | None) -> Any:
@@ -194,7 +196,7 @@ class NGARIMA(_Model):
     season_length : int
     seasonal_order : tuple
         ``(P, D, Q)``, as statsforecast writes it, or ``(P, D, Q, s)``.
-    trend, dist, volatility, noninvertible, noncausal
+    trend, dist, volatility, boxcox, noninvertible, noncausal
         As in `ngma.NGARIMA`.
     parameter_uncertainty : bool
         As in ``get_forecast``.
@@ -222,6 +224,7 @@ class NGARIMA(_Model):
         trend: Any = None,
         dist: Any = "laplace",
         volatility: Any = None,
+        boxcox: float | str | None = None,
         noninvertible: int | None = None,
         noncausal: int | None = None,
         parameter_uncertainty: bool = False,
@@ -231,7 +234,7 @@ class NGARIMA(_Model):
     ) -> None:
         self.order, self.season_length, self.seasonal_order = order, season_length, seasonal_order
         self.trend, self.dist, self.volatility = trend, dist, volatility
-        self.noninvertible, self.noncausal = noninvertible, noncausal
+        self.noninvertible, self.noncausal, self.boxcox = noninvertible, noncausal, boxcox
         self.parameter_uncertainty, self.fit_kwargs = parameter_uncertainty, fit_kwargs
         self.alias, self.prediction_intervals = alias, prediction_intervals
 
@@ -239,7 +242,7 @@ class NGARIMA(_Model):
         # Without seasonal terms the period is unused, however long it is.
         period = self.season_length if any(map(np.any, self.seasonal_order[:3])) else 0
         seasonal = (*self.seasonal_order, period)[:4]
-        shocks = "dist", "volatility", "noninvertible", "noncausal"
+        shocks = "dist", "volatility", "boxcox", "noninvertible", "noncausal"
         options = {name: getattr(self, name) for name in shocks}
         model = models.NGARIMA(y, X, self.order, seasonal, self.trend, **options)
         options = {"progress": False, **(self.fit_kwargs or {})}
@@ -253,7 +256,7 @@ class AutoNGARIMA(_Model):
     ----------
     season_length : int
         The period. One above 800 means none, with a warning.
-    d, seasonal_d, max_order, max_seasonal_order, gaussian
+    d, seasonal_d, max_order, max_seasonal_order, gaussian, outliers, boxcox
         As in `ngma.auto_arima`.
     parameter_uncertainty : bool
         As in ``get_forecast``; here it is the default.
@@ -278,17 +281,28 @@ class AutoNGARIMA(_Model):
         max_order: int = 5,
         max_seasonal_order: int = 2,
         gaussian: bool = False,
+        outliers: bool = True,
+        boxcox: float | str | None = None,
         parameter_uncertainty: bool = True,
         alias: str = "AutoNGARIMA",
         prediction_intervals: Any = None,
     ) -> None:
         self.season_length, self.d, self.seasonal_d = season_length, d, seasonal_d
         self.max_order, self.max_seasonal_order = max_order, max_seasonal_order
+        self.outliers, self.boxcox = outliers, boxcox
         self.gaussian, self.parameter_uncertainty = gaussian, parameter_uncertainty
         self.alias, self.prediction_intervals = alias, prediction_intervals
 
     def _results(self, y: Array, X: Array | None) -> Any:
-        names = "d", "seasonal_d", "max_order", "max_seasonal_order", "gaussian"
+        names = (
+            "d",
+            "seasonal_d",
+            "max_order",
+            "max_seasonal_order",
+            "gaussian",
+            "outliers",
+            "boxcox",
+        )
         options = {name: getattr(self, name) for name in names}
         period = _period.usable("season_length", self.season_length)
         return auto_arima(y, X, period, progress=False, **options)

@@ -10,17 +10,28 @@ import pandas as pd
 from .. import _checks
 from .._checks import Array
 from .._warnings import DataWarning, warn
+from ..likelihoods import IDENTITY, Transform
 from .formula import Design
-from .inputs import aligned, as_pandas, floats
+from .inputs import LARGEST, aligned, as_pandas, floats
 from .labels import DATED, Reader, blank, parse
 from .regressors import Exog, Regressors
 from .spacing import check_order, check_spacing
 from .timeline import Timeline
 
+# A transform may lose this share of the series' range to rounding.
+LOST_TO_ROUNDING = 1e-7
+
 
 class Size(NamedTuple):
     nobs: int
     missing: int
+
+
+class SetAside(NamedTuple):
+    """The row of a value that is treated as missing, and whether it looks like a slip of a key."""
+
+    row: int
+    slip: bool
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,7 +40,8 @@ class Dataset:
 
     ``scale`` holds the regressors of the volatility. ``labelled`` results are pandas objects. Once
     the values are ``removed``, only their size and the names remain. ``spacing`` is as in
-    `Timeline`.
+    `Timeline`. The model is for the values' ``transform``, less those ``set_aside``. Whether to
+    trust the values of the first ``vetted`` rows has been decided.
     """
 
     all_y: Array
@@ -41,14 +53,54 @@ class Dataset:
     labelled: bool
     removed: Size | None = None
     spacing: Any = None
+    transform: Transform = IDENTITY
+    set_aside: tuple[SetAside, ...] = ()
+    vetted: int = 0
+
+    def __post_init__(self) -> None:
+        if self.transform and not self.removed:
+            self._check_range()
+
+    def _check_range(self) -> None:
+        y = self.all_y
+        if len(rows := np.flatnonzero(y <= 0)):
+            raise ValueError(
+                f"boxcox needs positive values; got {y[rows[0]]:g} at {self.place(rows[0])}, and "
+                f"{len(rows)} in all that are not. Omit boxcox or, if they are errors, mark them "
+                "as NaN."
+            )
+        if not len(y := y[~np.isnan(y)]):
+            return
+        z = self.transform.forward(y)
+        allowed = LOST_TO_ROUNDING * (np.ptp(y) or y[0])
+        if not (np.abs(self.transform.inverse(z) - y).max() <= allowed and abs(z).max() < LARGEST):
+            raise ValueError(
+                f"boxcox={self.transform.power:g} must keep the values' digits; it loses those of "
+                f"values from {y.min():g} to {y.max():g}. Change their units, so that they are "
+                "nearer 1."
+            )
+
+    def place(self, row: Any) -> str:
+        """Name a row of the data as given."""
+        return f"position {row}" if self.all_labels is None else f"label {self.all_labels[row]}"
+
+    @cached_property
+    def y(self) -> Array:
+        """The values that are modelled."""
+        return self.transform.forward(self.observed)
 
     @property
-    def y(self) -> Array:
+    def observed(self) -> Array:
+        """The same in the data's units."""
         if self.removed:
             raise ValueError(
                 "this needs the data, which remove_data dropped. Use apply to pass them again."
             )
-        return self.all_y[self.rows]
+        if not self.set_aside:
+            return self.all_y[self.rows]
+        y = self.all_y.copy()
+        y[[each.row for each in self.set_aside]] = np.nan
+        return y[self.rows]
 
     @cached_property
     def size(self) -> Size:
@@ -74,9 +126,8 @@ class Dataset:
         """Return the dataset with one blank row in place of its values."""
         labels = pd.RangeIndex(1) if self.labelled else None
         regressors = self.regressors.emptied(), self.scale.emptied()
-        return Dataset(
-            np.zeros(1), *regressors, labels, slice(0, 1), self.name, self.labelled, self.size
-        )
+        blank_row = np.zeros(1), *regressors, labels, slice(0, 1)
+        return Dataset(*blank_row, self.name, self.labelled, self.size, transform=self.transform)
 
 
 def untrimmed(
@@ -86,8 +137,9 @@ def untrimmed(
     freq: Any = None,
     scale: Any = None,
     reader: Reader = parse,
+    spaced: bool = True,
 ) -> Dataset:
-    """Check and convert the data."""
+    """Check and convert the data; unless they are ``spaced``, absent times are for the caller."""
     endog, exog = as_pandas(endog), as_pandas(exog)
     wide = isinstance(endog, pd.DataFrame) and endog.shape[1] != 1
     y = np.empty(endog.shape) if wide else floats("endog", endog)
@@ -114,7 +166,8 @@ def untrimmed(
     labels = _dated(labels if dates is None else parse(labels), freq)
     if labels is not None:
         check_order(axis := reader(labels))
-        check_spacing(axis)
+        if spaced:
+            check_spacing(axis)
     name = (_checks.column_names(endog) or ("y",))[0]
     return Dataset(y[:, 0], regressors, scale, labels, slice(None), name, bool(frames))
 
@@ -160,9 +213,7 @@ def trimmed(series: Dataset, missing: str = "none") -> Dataset:
     sides = series.regressors, series.scale
     holes = np.isnan(np.hstack([side.values for side in sides])).sum(axis=1) > 0
     lagged = series.regressors.formula is not None
-
-    def place(row: Any) -> str:
-        return f"position {row}" if labels is None else f"label {labels[row]}"
+    place = series.place
 
     if missing == "raise" and (absent | holes).any():
         raise ValueError(

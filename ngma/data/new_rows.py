@@ -87,8 +87,13 @@ def _labelled(exog: Any, labels: pd.Index | None) -> Any:
 
 
 def replaced(old: Dataset, endog: Any, exog: Exog) -> Dataset:
-    """Return unrelated data with the same regressors."""
-    return trimmed(_with_regressors(old, new := _read(endog), exog, None, new.all_labels))
+    """Return other data with the same regressors. If they begin alike, the same are set aside."""
+    new = trimmed(_with_regressors(old, new := _read(endog), exog, None, new.all_labels))
+    shared = min(old.vetted, len(new.all_y))
+    if not (shared and np.array_equal(old.all_y[:shared], new.all_y[:shared], equal_nan=True)):
+        return new
+    aside = tuple(each for each in old.set_aside if each.row < shared)
+    return dataclasses.replace(new, set_aside=aside, vetted=shared)
 
 
 def joined(old: Dataset, endog: Any, exog: Exog) -> Dataset:
@@ -105,7 +110,14 @@ def joined(old: Dataset, endog: Any, exog: Exog) -> Dataset:
         later.replacing(np.r_[first.values[:kept], later.values]) for first, later in pairs
     )
     return trimmed(
-        dataclasses.replace(old, all_y=y, regressors=mean, scale=scale, all_labels=labels)
+        dataclasses.replace(
+            old,
+            all_y=y,
+            regressors=mean,
+            scale=scale,
+            all_labels=labels,
+            vetted=min(old.vetted, kept),
+        )
     )
 
 
@@ -137,7 +149,7 @@ def _with_regressors(
     mean, scale = (
         side.continued(matched(given), len(new.all_y), unused) for side, given in old.sides(exog)
     )
-    return dataclasses.replace(new, regressors=mean, scale=scale)
+    return dataclasses.replace(new, regressors=mean, scale=scale, transform=old.transform)
 
 
 def _after(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:

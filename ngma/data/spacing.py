@@ -48,24 +48,29 @@ def check_order(axis: pd.Index) -> None:
     )
 
 
-def check_spacing(axis: pd.Index) -> None:
-    """Warn of absent weeks, months or years; absent days may be a trading calendar's."""
+def skipped(axis: pd.Index) -> str:
+    """Describe any absent weeks, months or years; absent days may be a trading calendar's."""
     if isinstance(axis, pd.PeriodIndex):
         axis = axis.to_timestamp()
     if len(axis) < 3 or getattr(axis, "freq", None) is not None:
-        return
+        return ""
     if isinstance(axis, pd.DatetimeIndex):
         days = np.diff(axis.tz_localize(None).normalize()) // np.timedelta64(1, "D")
         steps = np.diff(12 * axis.year + axis.month) if days.min() >= 25 else days / 7
     elif axis.dtype.kind == "i" and are_years(axis):
         steps = np.diff(axis)
     else:
-        return
-    if steps.min() >= 1 and not (steps % steps.min()).any() and np.ptp(steps):
-        at = int(np.argmax(steps > steps.min()))
+        return ""
+    if steps.min() < 1 or (steps % steps.min()).any() or not np.ptp(steps):
+        return ""
+    at = int(np.argmax(steps > steps.min()))
+    return f"{int(steps.sum() / steps.min()) - len(steps)} times, first after {axis[at]}"
+
+
+def check_spacing(axis: pd.Index) -> None:
+    if absent := skipped(axis):
         warn(
             DataWarning,
-            f"The index skips {int(steps.sum() / steps.min()) - len(steps)} times, first after "
-            f"{axis[at]}, so non-adjacent values are treated as neighbours. Add those times as "
-            "NaN, with asfreq or reindex, and they will be integrated out.",
+            f"The index skips {absent}, so non-adjacent values are treated as neighbours. Add "
+            "those times as NaN, with asfreq or reindex, and they will be integrated out.",
         )

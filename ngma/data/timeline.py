@@ -17,6 +17,9 @@ from .labels import DATED, STAMPS, TIMED, UNREADABLE, Reader, inferred_step, par
 JITTER = 0.01
 # A key may be at most this many steps past the sample.
 FARTHEST = 2**21
+# Dates show which days are always shut once they span this many weeks.
+WEEKS_SHOWN = 2
+WEEKDAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
 
 
 class Timeline:
@@ -243,10 +246,34 @@ def _with_freq(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     # Four years apart, or July to September, can pass for a fixed number of days.
     inferred = inferred_step(dates)
     fixed = inferred is None or isinstance(inferred, pd.offsets.Day)
-    for freq in [*(monthly if fixed else []), inferred]:
+    own = [inferred] if inferred is not None else _working_steps(dates)
+    for freq in [*(monthly if fixed else []), *own]:
         with contextlib.suppress(*UNREADABLE):
             return pd.DatetimeIndex(dates, freq=freq)
     return dates
+
+
+def _working_steps(dates: pd.DatetimeIndex) -> list[Any]:
+    """Return the step of a working week, or of working hours, that the dates may follow."""
+    wall = dates.tz_localize(None)
+    if len(dates) < 3 or wall[-1] - wall[0] < pd.Timedelta(days=WEEKS_SHOWN * 7):
+        return []
+    slots, week = (
+        np.unique(wall - wall.normalize()),
+        np.isin(range(7), wall.day_of_week).astype(int),
+    )
+    # Building dates of these kinds is slow, so a count first rules out any that are absent.
+    days = np.busday_count(wall[0].date(), wall[-1].date(), week) + 1
+    if (days - 2) * len(slots) > len(dates) or days != wall.normalize().nunique():
+        return []
+    mask = " ".join(np.array(WEEKDAYS)[week > 0])
+    if len(slots) == 1:
+        return [pd.offsets.CustomBusinessDay(weekmask=mask)]
+    hours = slots / np.timedelta64(1, "h")
+    if (np.diff(hours) != 1).any() or len(hours) == 24:
+        return []
+    start, end = (f"{int(h) % 24:02}:{round(h % 1 * 60):02}" for h in (hours[0], hours[-1] + 1))
+    return [pd.offsets.CustomBusinessHour(weekmask=mask, start=start, end=end)]
 
 
 def _dates_from(first: pd.DatetimeIndex, count: int, step: Any) -> pd.DatetimeIndex:

@@ -78,7 +78,7 @@ def standardize(sample: Sample, layout: Parameters) -> Standardized:
     unit = float(np.mean(np.sqrt(np.abs(y)))) ** 2
     safe = layout.dist.log_concave and layout.volatility.constant
     floor = LEAST_FLOOR if safe else max(resolution(sample.y) / unit, LEAST_FLOOR)
-    standard = Sample(y / unit, basis, sample.gaps, sample.pattern, floor, sample.scale_design)
+    standard = dataclasses.replace(sample, y=y / unit, design=basis, floor=floor, rounding=0.0)
     if sample.in_equation:
         forced = sample.less(np.einsum("k,kn->n", coefficients, basis), unit)
         standard = dataclasses.replace(standard, y=forced.y, forcing=forced.forcing)

@@ -14,13 +14,15 @@ from statsmodels.tools import eval_measures
 from .. import _statsmodels
 from .._checks import Array, Indices
 from .._warnings import Caution
+from ..data.calendars import usable_period
 from ..data.regressors import Exog
 from ..distributions.moments import moments
 from ..estimation.climber import Climber
 from ..estimation.request import Request, Rival
 from ..inference.covariance import covariance
+from ..inference.gross_errors import GrossErrors, gross_errors
 from ..inference.sensitivity import Evidence
-from ..likelihoods import Parameters, Process, Projected, Value, matched_start
+from ..likelihoods import Parameters, Process, Projected, Transform, Value, matched_start
 from ..prediction import Engine, Series, engine_for
 from ..prediction.changing_scale import posterior_of
 from ..prediction.posterior import Posterior
@@ -105,6 +107,15 @@ class Fit:
         return {name: value for name, value in pairs if not math.isnan(value)}
 
     @property
+    def estimated(self) -> int:
+        """The number of parameters that the criteria count."""
+        return len(self.fixed) - len(self.held) + self.transform.estimated
+
+    @property
+    def transform(self) -> Transform:
+        return self.formulation.data.transform
+
+    @property
     def offset(self) -> int:
         """The length of the history."""
         return len(self.history.errors)
@@ -125,7 +136,7 @@ class Fit:
         return self.criteria_at(self.llf, self.nobs - self.burn - self.conditioned)
 
     def criteria_at(self, llf: float, n: int) -> dict[str, float]:
-        k = len(self.fixed) - len(self.held)
+        k = self.estimated
         return {
             name: math.inf
             if (name == "aicc" and n <= k + 1) or (name in ("bic", "hqic") and n < 2)
@@ -245,6 +256,29 @@ class Fit:
         return matched_start(series.errors[::-1], series.pattern, leads, lags)[::-1]
 
     @cached_property
+    def interpolated(self) -> Array:
+        """A row of the modelled values' means given all the data, and a row of their variances."""
+        series, missing = self.posterior.series, self.series.missing
+        result = np.array([self.process.scale * series.levels, series.vagueness(len(series))])
+        if missing.any():
+            means, errors = self.posterior.interpolation()
+            result[0, missing] = means
+            result[1, missing] += errors**2
+        result[0] += self.hindsight
+        result[0, self.offset :] += self.mean
+        return result[:, self.offset :]
+
+    @cached_property
+    def suspects(self) -> GrossErrors:
+        """The values in the `record` that look misrecorded, and yet were used."""
+        record, model = self.record, self.formulation
+        period = model.spec.differences[2] or usable_period(model.data.timeline)
+        y = record.errors + record.regression
+        # Taking the regression out and putting it back would lose ties and zeros to rounding.
+        y[self.offset :] = model.data.y
+        return gross_errors(y, record.regressors, period, self.transform)
+
+    @cached_property
     def parameter_draws(self) -> Sequence[Draws]:
         return parameter_draws.drawn(self) if self.earlier_draws is None else self.earlier_draws
 
@@ -285,6 +319,9 @@ class Fit:
 
     def one_step(self, start: int, stop: int) -> Array:
         """Return a row of the regression errors' one-step means, and a row of variances."""
+        return self.all_steps if (start, stop) == (0, self.nobs) else self._one_step(start, stop)
+
+    def _one_step(self, start: int, stop: int) -> Array:
         first, offset = min(max(start, self.first), stop), self.offset
         steps = self.engine.moments(self.times[first:stop]) if first < stop else np.empty((2, 0))
         if start == first:
@@ -303,7 +340,7 @@ class Fit:
 
     @cached_property
     def all_steps(self) -> Array:
-        return self.one_step(0, self.nobs)
+        return self._one_step(0, self.nobs)
 
     @cached_property
     def pit(self) -> Array:
@@ -313,7 +350,8 @@ class Fit:
     def log_scores(self) -> Array:
         """The one-step log densities, which an exact likelihood's terms are."""
         if self.formulation.spec.in_equation or not self.method.likelihood.exact:
-            return self._predictable(self.engine.log_densities)
+            slopes = self.transform.log_slopes(self.formulation.data.observed)
+            return self._predictable(self.engine.log_densities) + slopes
         terms = np.where(np.isnan(self.formulation.data.y), np.nan, self.terms)
         return self._predictable(lambda times: terms[self.first :])
 

@@ -21,7 +21,7 @@ from ..volatility import GARCH
 from .fit import Fit, Provenance
 from .formulation import Formulation, Record
 from .methods import Method
-from .unidentified import exact_fit, hold_unseen
+from .unidentified import exact_fit, hold_unseen, unseen_seasons
 from .zeros import zero_runs
 
 FALSE_CALM = (
@@ -57,6 +57,7 @@ def estimated(
         found = Estimate([rival], {"converged": True, "iterations": 0}, more)
         fit = _completed(formulation, method, found, fixed, "none", options)
         fit = dataclasses.replace(fit, cov_type=cov_type)
+    cautions = [*unseen_seasons(formulation), *cautions]
     if isinstance(formulation.spec.volatility, GARCH):
         cautions = [*zero_runs(formulation, FALSE_CALM), *cautions]
     names = tuple(itertools.compress(fit.layout.names, np.isnan(asked) & ~np.isnan(fixed)))

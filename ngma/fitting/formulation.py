@@ -128,17 +128,18 @@ class Formulation:
         # The kernels need as many rows as the AR filter has lags.
         p, q = self.layout.orders
         pattern, in_equation = self.spec.pattern, self.spec.in_equation
-        return Sample.from_levels(levels, design, pattern, scale_design, in_equation).lengthened(
-            p - q
-        )
+        return Sample.from_levels(
+            levels, design, pattern, scale_design, in_equation, self.data.transform
+        ).lengthened(p - q)
 
     def _recorded(self, record: Record) -> Sample:
         """Return a record's sample, whose regression is known."""
         none = np.empty((len(record.errors), 0))
-        if not self.spec.in_equation:
+        if not (self.spec.in_equation or self.data.transform):
             return self._sample(record.errors, none, record.scale_design)
         sample = self._sample(record.errors + record.regression, none, record.scale_design)
-        return sample.less(difference(record.regression, self.spec.pattern))
+        known = difference(record.regression, self.spec.pattern)
+        return sample.less(np.pad(known, (0, len(sample.y) - len(known))))
 
     def resolved(self, method: Method) -> Method:
         """Return the method that does the work of an exact one.
@@ -255,17 +256,19 @@ class Formulation:
     ) -> Array:
         """Return the terms of ``total``, the log-likelihood of a record from ``start`` on."""
         point = self.point(params, record)
-        total = total or point.value()
+        total, slopes = total or point.value(), np.zeros(len(record.errors))
+        rows = point.likelihood.log_slopes(point.process.split)
+        slopes[self.spec.burn :][: len(rows)] = rows
+        total = total._replace(llf=total.llf - slopes[start:].sum())
         if point.likelihood.exact and not self.spec.in_equation:
             arrays = record.errors, record.scale_design, self.spec.pattern
-            return engine_for(Series(*arrays, point.process, self.settings.seed)).terms(
-                start, total
-            )
+            engine = engine_for(Series(*arrays, point.process, self.settings.seed))
+            return engine.terms(start, total) + slopes[start:]
         terms = np.r_[np.zeros(self.spec.burn), point.contributions()][start:]
         if start:
             # New values revise the shocks before them, and the first takes that change.
             terms[max(self.spec.burn - start, 0)] += total.llf - terms.sum()
-        return terms
+        return terms + slopes[start:]
 
     def request(self, method: Method, options: dict[str, Any], fixed: Array) -> Request:
         """Return the estimation problem, or say why it cannot be solved."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Array, Mask
-from ..likelihoods import HIGH_ORDER, Parameters, Split, identified
+from ..likelihoods import HIGH_ORDER, Parameters, Split
 from .methods import Method
 from .specification import Specification
 
@@ -55,11 +55,6 @@ def check_likelihood(
         raise ValueError(
             f"missing values can be integrated out reliably up to a limit of {most}{rule}; got "
             f"{count} of {n}, with {run} in a row. Fit a more complete stretch of the series."
-        )
-    if not identified(missing, spec.pattern):
-        raise ValueError(
-            "differencing needs observed values in every season; some season has too few. "
-            "Fit without seasonal differencing, or use a shorter period."
         )
 
 

@@ -36,6 +36,10 @@ SLIGHT = 0.5 / DRAWS
 # Draws whose tails are heavier than this power, and than the estimate's, are left out. A few of
 # them would make the variance infinite.
 HEAVIEST = 2.5
+# The probability that a wild last value is a true shift, and that one which looks like a slip is.
+SHIFT_IS_TRUE, SLIP_IS_TRUE = 1 / 3, 0.002
+# The first falls with the square of a shift beyond the series' range, and this share of its level.
+PLAUSIBLE_SHIFT = 0.5
 
 
 class GaussianOrders(NamedTuple):
@@ -106,7 +110,22 @@ def forecast(fit: "Fit", steps: int, outlook: Outlook) -> Mixture:
                 count = math.ceil(weight * path_count(steps))
                 found = engine_for(series).forecast(n, steps, outlook.scale_design, count)
                 components.append(Component(found, (mean - reference)[n : n + steps], count))
-    return Mixture(components)
+    return _with_shift(fit, Mixture(components), steps)
+
+
+def _with_shift(fit: "Fit", forecast: Mixture, steps: int) -> Mixture:
+    """Allow that a last value which was set aside is true, and that the series stays there."""
+    data = fit.formulation.data
+    if not data.set_aside or (last := data.set_aside[-1]).row != data.rows.stop - 1:
+        return forecast
+    value, expected = data.all_y[[last.row]], fit.interpolated[0, -1:]
+    usual = data.transform.inverse(expected)[0]
+    span = np.nanmax(data.observed) - np.nanmin(data.observed)
+    beyond = abs(value[0] - usual) / max(span, PLAUSIBLE_SHIFT * abs(usual))
+    share = SLIP_IS_TRUE if last.slip else SHIFT_IS_TRUE / max(beyond, 1.0) ** 2
+    count, shift = round(share * path_count(steps)), data.transform.forward(value) - expected
+    parts = (0 * shift, path_count(steps) - count), (shift, count)
+    return Mixture([Component(forecast, np.resize(by, steps), size) for by, size in parts if size])
 
 
 def drawn(fit: "Fit") -> list[Draws]:

@@ -1,6 +1,7 @@
 """Parameters about which the data say nothing. They are held, so that the rest can be fitted."""
 
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._warnings import Caution, IdentificationWarning
 from ..estimation import starts
-from ..likelihoods import TERMS
+from ..likelihoods import TERMS, unseen
 from .formulation import Formulation
 
 # An exact fit has no shocks, but a model needs a scale: this share of the series' size.
@@ -57,6 +58,21 @@ def hold_unseen(formulation: Formulation, fixed: Array) -> Held:
             values = np.where(np.isin(names, found), 0.0, result.fixed)
             result = Held(values, [*result.cautions, Caution(IdentificationWarning, message)])
     return result
+
+
+def unseen_seasons(formulation: Formulation) -> Iterator[Caution]:
+    """Yield a warning if seasonal differences leave the level of some season unknown."""
+    data, spec = formulation.data, formulation.spec
+    if not (spec.differences[1] and data.size.missing):
+        return
+    if len(places := np.flatnonzero(unseen(np.isnan(data.y), spec.pattern, spec.differences[2]))):
+        yield Caution(
+            IdentificationWarning,
+            f"{len(places)} of the {spec.differences[2]} seasons, first that of "
+            f"{data.timeline.describe(places[0])[0]}, are never observed. Their predictions are a "
+            "guess from their neighbours, with wide limits; the other seasons' are not affected. "
+            "If those times do not exist, drop their rows and shorten the period.",
+        )
 
 
 def exact_fit(formulation: Formulation, fixed: Array) -> tuple[Array, Held]:

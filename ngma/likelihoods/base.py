@@ -130,12 +130,22 @@ class Likelihood:
 
     def terms(self, split: Split) -> int:
         """Return the number of observations whose density this is."""
-        a, b, _, _ = split.filter_orders(self.period) if self.sample.in_equation else (0,) * 4
-        return self.sample.observed - a - b
+        return self.sample.observed - sum(self._conditioned(split))
+
+    def _conditioned(self, split: Split) -> tuple[int, int]:
+        """Return how many first and how many last values regressors in the equation use up."""
+        return split.filter_orders(self.period)[:2] if self.sample.in_equation else (0, 0)
+
+    def log_slopes(self, split: Split) -> Array:
+        """Return each row's term of a transform's log Jacobian."""
+        if (slopes := self.sample.log_slopes) is None:
+            return np.zeros(0)
+        first, last = self._conditioned(split)
+        return np.pad(slopes[first : len(slopes) - last], (first, last))
 
     def in_units(self, split: Split, value: float, unit: float) -> float:
-        """Return the value for the sample multiplied by ``unit``."""
-        return value - self.terms(split) * math.log(unit)
+        """Return the value for the data, given that for the modelled values over ``unit``."""
+        return value - self.terms(split) * math.log(unit) + float(self.log_slopes(split).sum())
 
     def complete(self, split: Split, x: Array) -> Array:
         """Append any further variables over which the objective is maximised."""

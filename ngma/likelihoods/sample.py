@@ -5,19 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Indices
+from .._checks import Array, Indices, Mask
 from .._kernels.densities import Density
 from .._kernels.problem import Problem
-from .differencing import difference, fill
+from .differencing import anchored, difference, fill
 from .forcing import response
 from .process import Process
 from .split import Split
+from .transform import IDENTITY, Transform
 
 NO_DESIGN = np.empty((0, 0))
 # A few operations leave this share of a value as error.
 ROUNDING = 2e-15
 # A regressor is constant if it varies by less than this share.
 FLAT = 1e-9
+# Differences under this share of a regressor's range are the rounding error of its formula, which
+# for a sine grows with the time.
+VANISHED = 1e-9
 
 
 class Constant(NamedTuple):
@@ -37,6 +41,8 @@ class Sample:
 
     If the regression stands inside the equation, ``forcing`` is any part of it that is known. The
     likelihood is then conditional on the values that the AR filter uses up at the two ends.
+
+    If the levels were transformed, ``log_slopes`` has each row's term of the log Jacobian.
     """
 
     y: Array
@@ -47,6 +53,7 @@ class Sample:
     scale_design: Array = dataclasses.field(default_factory=lambda: NO_DESIGN)
     rounding: float = 0.0
     forcing: Array | None = None
+    log_slopes: Array | None = None
 
     @classmethod
     def from_levels(
@@ -56,19 +63,27 @@ class Sample:
         pattern: Array,
         scale_design: Array = NO_DESIGN,
         in_equation: bool = False,
+        transform: Transform = IDENTITY,
     ) -> "Sample":
-        """Difference a series that may hold NaN, and a column for each regressor."""
-        missing = np.isnan(levels)
+        """Difference a modelled series that may hold NaN, and a column for each regressor."""
+        missing = np.isnan(levels := anchored(levels, pattern))
         rows = fill(np.vstack([levels, regressors.T]), missing, pattern)
         if in_equation:
             # The series goes on responding to its regressors while it is not observed.
             rows[1:] = regressors.T
         rounding = ROUNDING * float(np.abs(rows[0]).max(initial=0.0) * np.abs(pattern).sum())
-        rows = np.ascontiguousarray(difference(rows, pattern))
-        lost = len(pattern) - 1
+        rows, lost = np.ascontiguousarray(difference(rows, pattern)), len(pattern) - 1
+        if lost and rows[1:].size:
+            rows[1:][_vanished(regressors.T, rows[1:], pattern)] = 0.0
         gaps = np.flatnonzero(missing) - lost
         forcing = np.zeros(rows.shape[1]) if in_equation else None
-        return cls(rows[0], rows[1:], gaps, pattern, 0.0, scale_design[:, lost:], rounding, forcing)
+        slopes = None
+        if transform:
+            # The likelihood is conditional on as many observed values as differencing uses up.
+            slopes = transform.log_slopes(transform.inverse(levels))
+            slopes = np.where(np.cumsum(~missing) > lost, slopes, 0.0)[lost:]
+        scales = scale_design[:, lost:]
+        return cls(rows[0], rows[1:], gaps, pattern, 0.0, scales, rounding, forcing, slopes)
 
     @property
     def in_equation(self) -> bool:
@@ -123,3 +138,11 @@ class Sample:
         arrays = self.y, self.design, self.gaps, self.pattern
         options |= {"floor": self.floor, "forcing": self.forcing}
         return Problem(*arrays, density, split, period, **options)
+
+
+def _vanished(regressors: Array, changes: Array, pattern: Array) -> Mask:
+    """Return which regressors differencing has reduced to rounding error. A trend's is steady."""
+    sizes = np.abs(changes).max(axis=1)
+    stored = ROUNDING * np.abs(pattern).sum() * np.abs(regressors).max(axis=1)
+    small = sizes <= np.maximum(VANISHED * np.ptp(regressors, axis=1), stored)
+    return small & (np.ptp(changes, axis=1) >= sizes)

@@ -36,6 +36,10 @@ class NGARIMA(ExactModel):
         AutoReg, the model is ``(1 - ar.lag B)(1 - ar.lead F) y = X beta + (1 + ma.lag B)(1 +
         ma.lead F) e``. ``const`` is then an intercept, and the likelihood is conditional on a first
         value for each lag and a last for each lead. Differencing applies to ``y`` and ``X`` alike.
+    boxcox : float or "auto", optional
+        Model ``(y ** boxcox - 1) / boxcox``, or at 0 the log, of a positive series. ``"auto"``
+        chooses a power from 0 to 1, which ``model.boxcox`` then holds. Predictions and the
+        log-likelihood are in the data's units; parameters and shocks are in the transformed ones.
     noninvertible, noncausal : int, optional
         The numbers of MA and of AR roots inside the unit circle; by default all are searched.
         A seasonal root counts ``s`` times.
@@ -70,7 +74,7 @@ class NGMA(ExactModel):
         The series, oldest first.
     order : int or list of int
         The order, or the lags.
-    dist, exog, trend, volatility, noninvertible, dates, freq, missing
+    dist, exog, trend, volatility, boxcox, noninvertible, dates, freq, missing
         As in `NGARIMA`.
 
     Examples
@@ -91,6 +95,7 @@ class NGMA(ExactModel):
         exog: Any = None,
         trend: Any = None,
         volatility: Any = None,
+        boxcox: float | str | None = None,
         noninvertible: int | None = None,
         dates: Any = None,
         freq: Any = None,
@@ -109,6 +114,7 @@ class NGMA(ExactModel):
             trend=trend,
             dist=dist,
             volatility=volatility,
+            boxcox=boxcox,
             noninvertible=noninvertible,
             **labels,
         )

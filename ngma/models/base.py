@@ -15,12 +15,12 @@ from statsmodels.base.model import GenericLikelihoodModel
 from .. import _checks, _parallel, _statsmodels
 from .._checks import Array
 from .._warnings import ConvergenceWarning, StandardErrorWarning, warn
-from ..data import dataset, formula as formulas, inputs, new_rows
+from ..data import calendars, dataset, formula as formulas, inputs, new_rows
 from ..data.regressors import Exog
 from ..estimation import starts
 from ..estimation.standardize import standardize
 from ..estimation.threads import Threads
-from ..fitting import Fit, Formulation, Specification, fitter, methods
+from ..fitting import Fit, Formulation, Specification, fitter, methods, power
 from ..likelihoods import factored
 from ..results import saved
 from ..results.results import NGMAResults, NGMAResultsWrapper
@@ -50,6 +50,7 @@ class Model(GenericLikelihoodModel):
         dist: Any = "laplace",
         volatility: Any = None,
         exog_in: str = "mean",
+        boxcox: float | str | None = None,
         noninvertible: int | None = None,
         noncausal: int | None = None,
         enforce_stationarity: bool = False,
@@ -81,13 +82,16 @@ class Model(GenericLikelihoodModel):
             powers = set() if trend is None else set(spec.powers)
             powers |= {0} if formula.intercept and not spec.burn else set()
             spec = dataclasses.replace(spec, powers=tuple(sorted(powers)))
+        if (period := spec.layout(()).period) > 1 and any(spec.seasonal_order[:3]):
+            calendars.check_seasons(data.timeline)
+        data = power.chosen(power.checked(data, boxcox), boxcox, period)
         self._adopt(Formulation(data, spec.under(self._method), self._method))
 
     def _adopt(self, formulation: Formulation) -> None:
         """Set the attributes that statsmodels and its users read."""
         data, spec, layout = formulation.data, formulation.spec, formulation.layout
         self._formulation, self._fixed = formulation, dict[str, float]()
-        endog = data.all_y[data.rows].copy()
+        endog = (data.all_y if data.removed else data.observed).copy()
         if data.labelled and data.all_labels is not None:
             endog = pd.Series(endog, data.all_labels[data.rows], name=data.name, copy=False)
         _statsmodels.initialize_model(self, endog, layout.names, forget=bool(data.removed))
@@ -103,6 +107,7 @@ class Model(GenericLikelihoodModel):
             spec.noninvertible,
         )
         self.volatility, self.exog_in = spec.volatility.reported, spec.exog_in
+        self.boxcox = data.transform.power
         self.k_diff, self.k_seasonal_diff, self.seasonal_periods = spec.differences
         self.k_ar, self.k_ma, seasonal_ar, seasonal_ma = layout.degrees
         self.k_seasonal_ar, self.k_seasonal_ma = (
@@ -484,12 +489,14 @@ def results_of(model: Model, fit: Fit) -> Any:
     return NGMAResultsWrapper(NGMAResults(model_for(model, fit.formulation), fit, model_for))
 
 
-def _new_results(fit: Fit) -> Any:
-    kind = next(kind for kind in CLASSES.values() if kind._method == fit.formulation.method)
+def new_results(fit: Fit, *preferred: type[Model]) -> Any:
+    """Return results whose model has the first class that suits the fit."""
+    kinds = *preferred, *CLASSES.values()
+    kind = next(kind for kind in kinds if kind._method == fit.formulation.method)
     return results_of(_build(kind, fit.formulation), fit)
 
 
-saved.PARTS["results"] = _new_results
+saved.PARTS["results"] = new_results
 
 
 def restore(state: dict[str, Any]) -> Any:

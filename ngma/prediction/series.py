@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Mask
-from ..likelihoods import Process, Sample, difference, fill, identified
+from ..likelihoods import Process, Sample, anchored, difference, fill, identified, unseen
 
 # A forecast leaves out the past that has less effect than the first figure, and a one-step
 # prediction in the sample that which has less than the second.
@@ -54,13 +54,24 @@ class Series:
         return len(self.pattern) - 1
 
     @cached_property
+    def _anchored(self) -> Array:
+        return anchored(self.errors, self.pattern)
+
+    @cached_property
     def missing(self) -> Mask:
-        return np.isnan(self.errors)
+        """The gaps that are integrated out."""
+        return np.isnan(self._anchored)
+
+    def vagueness(self, length: int) -> Array:
+        """Return the variance to add at each time: in a season never observed, the series' own."""
+        if self._anchored is self.errors:
+            return np.zeros(length)
+        return np.nanvar(self.errors) * unseen(np.isnan(self.errors), self.pattern, length)
 
     @cached_property
     def levels(self) -> Array:
         """The errors over the process's scale, with the gaps filled."""
-        return fill(self.errors[None] / self.process.scale, self.missing, self.pattern)[0]
+        return fill(self._anchored[None] / self.process.scale, self.missing, self.pattern)[0]
 
     @cached_property
     def changes(self) -> Array:

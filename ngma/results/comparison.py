@@ -162,6 +162,8 @@ class Column:
         texts["Density"] = fit.layout.dist.label
         if spec.in_equation:
             texts["Regressors in"] = spec.exog_in
+        if fit.transform:
+            texts["Box-Cox power"] = fit.transform.label
         if volatility := fit.layout.volatility.reported:
             texts["Volatility"] = volatility.description
         return {name: Cell(text) for name, text in texts.items()}
@@ -304,5 +306,5 @@ def _same_data(one: Fit, other: Fit) -> bool:
     return (
         one.offset == other.offset
         and np.array_equal(first.spec.pattern, second.spec.pattern)
-        and np.array_equal(first.data.y, second.data.y, equal_nan=True)
+        and np.array_equal(first.data.observed, second.data.observed, equal_nan=True)
     )

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import optimize, stats
 
 from .._checks import Array
+from .._warnings import ForecastWarning, warn
 from ..fitting import Fit
 from ..inference import diagnostics
 from ..likelihoods import difference, innovations_algorithm
+from .outcomes import Outcomes
 
 # The shocks' mean is off centre if it is this many standard errors away and they are skewed that
 # way, or PLAINLY many in any case. Under a symmetric density either happens in about 1% of series.
@@ -27,10 +29,25 @@ RECENT = 0.1
 COLLAPSE = 0.15
 
 
-def forecast_warnings(fit: Fit, next_error: float | None) -> Iterator[str]:
-    """Yield the messages; ``next_error`` is the forecast of the next regression error, if any."""
+def announced_mean(outcomes: Outcomes) -> Array:
+    """Return the means, and issue any warnings about them."""
+    for message in _doubts(outcomes):
+        warn(ForecastWarning, message)
+    return outcomes.moments.mean
+
+
+def _doubts(outcomes: Outcomes) -> Iterator[str]:
+    fit = outcomes.fit
     dist, noncausal = fit.process.dist, fit.process.split.inside(1).noncausal
-    if dist.tail <= 1:
+    if not (exist := outcomes.moments.exist).all():
+        power = fit.transform.power or 0.0
+        remedy = "dist='normal' and no volatility" if power >= 0 else "boxcox=0 or more"
+        yield (
+            f"With boxcox={power:g} and these shocks, {np.sum(~exist)} of the {len(exist)} "
+            "predictions have no mean in the data's units, so their medians are given. Use "
+            f"get_forecast(...).median or, for means, fit with {remedy}."
+        )
+    elif dist.tail <= 1:
         yield (
             f"Shocks with the density {dist.label} have no mean, so neither has the series, and "
             "these predictions can be erratic. Use the median, get_forecast(...).median, "
@@ -39,13 +56,14 @@ def forecast_warnings(fit: Fit, next_error: float | None) -> Iterator[str]:
     elif not dist.gaussian and (bias := _bias(fit)):
         # Under a noncausal filter the shocks that bias a forecast are not simply the next ones.
         size = f"too {'low' if bias > 0 else 'high'}, by about {abs(bias):.3g} one step ahead"
+        size += " on the transformed scale" * bool(fit.transform)
         yield (
             f"The shocks are skewed, and the {dist.name} density centres nearer their median than "
             f"their mean, so these predictions are {'biased' if noncausal else size}. For means, "
             "fit with dist='normal'."
         )
-    if next_error is not None and noncausal:
-        yield from _collapse(fit, next_error)
+    if noncausal and outcomes.forecast and outcomes.origin == fit.nobs:
+        yield from _collapse(fit, outcomes.forecast.mean[0])
 
 
 def _bias(fit: Fit) -> float:

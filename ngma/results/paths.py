@@ -13,7 +13,8 @@ from ..data.regressors import Exog
 from ..fitting import Fit
 from ..inference.simulation import burn_in, stationary
 from ..prediction.dynamics import continued
-from .prediction import MAX_SIMULATED, forecast
+from .outcomes import forecast
+from .prediction import MAX_SIMULATED
 
 
 def simulate(
@@ -35,7 +36,8 @@ def simulate(
     mean, future, _, later = fit.outlook(times := range(start, start + steps), exog)
     fit = fit.foreseeing(later)
     mean = mean + fit.carried_to(times)
-    paths = (mean + _simulated_errors(fit, start, steps, future, count, rng)).T
+    errors = _simulated_errors(fit, start, steps, future, count, rng)
+    paths = fit.transform.inverse(mean + errors).T
     if not series.labelled:
         return paths[:, 0] if repetitions is None else paths[:, None, :]
     labels = series.timeline.span(start, start + steps)

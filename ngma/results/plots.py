@@ -96,7 +96,7 @@ def components(fit: Fit, parts: pd.DataFrame, fig: Any, figsize: Any) -> Any:
         fig or _pyplot().figure(figsize=figsize or (8, 6.5), layout="constrained"),
         fit.formulation.data,
     )
-    series = {_text(data.name): data.y}
+    series = {_text(data.name): data.observed}
     series |= {
         f"{name.title()} component": parts[name].to_numpy() for name in ("noncausal", "causal")
     }
@@ -253,17 +253,18 @@ def fan_chart(
     centre, n = "median" if fit.process.dist.tail <= 1 else "mean", fit.nobs
     mean = np.asarray(forecast.median if centre == "median" else forecast.predicted_mean)
     shown = max(4 * len(mean), 40) if history is None else _checks.integer("history", history, 1)
-    start, y = max(n - shown, 0), fit.formulation.data.y
+    start, y = max(n - shown, 0), fit.formulation.data.observed
     times = _times(fit, start, n + len(mean), extended=True)
     ax, future = _axes(ax, figsize or (8, 4.2)), times[n - start - 1 :]
     ax.plot(times[: n - start], y[start:], color="black", linewidth=1, label="data")
+    last = mean[0] if np.isnan(y[-1]) else y[-1]
     tails = (1 - np.array(covers)) / 2
     limits = np.asarray(forecast.quantile(np.r_[tails, 1 - tails])).T
     for i, cover in enumerate(covers):
-        low, high = (np.r_[y[-1], limits[j]] for j in (i, i + len(covers)))
+        low, high = (np.r_[last, limits[j]] for j in (i, i + len(covers)))
         style = {"alpha": 0.4 / (i + 1), "color": "C0", "linewidth": 0}
         ax.fill_between(future, low, high, label=f"{100 * cover:g}%", **style)
-    ax.plot(future, np.r_[y[-1], mean], color="C0", label=centre)
+    ax.plot(future, np.r_[last, mean], color="C0", label=centre)
     ax.set_title(f"Forecast of {_text(fit.formulation.data.name)}")
     ax.legend(loc="upper left", ncols=len(covers) + 2, fontsize="small")
     return ax.figure

@@ -14,22 +14,17 @@ from .._checks import Array
 from .._warnings import ForecastWarning, MonteCarloWarning, warn
 from ..data.regressors import Exog
 from ..distributions import Normal
-from ..fitting import Fit, parameter_draws
+from ..fitting import Fit
 from ..fitting.formulation import Outlook
-from ..prediction import Predictive
-from ..prediction.density import PROBABILITIES, Densities
-from ..prediction.particles import ONE_STEP_DRAWS
 from ..prediction.predictive import Mixture
-from . import plots, saved
-from .misleading import forecast_warnings
+from . import outliers, plots, saved
+from .misleading import announced_mean
+from .outcomes import MAX_STEPS, Outcomes
 
-MAX_STEPS = 10_000
 # Paths may hold this many values, from their origin on: 0.8 GB, and a few times that on the way.
 MAX_SIMULATED = 10**8
 # Simulated quantiles rest on 16,384 paths, too few for tails rarer than this.
 RAREST = 5e-4
-# With fewer effective draws than this, a forecast's mean is uncertain by a tenth of its spread.
-FEWEST_DRAWS = 100
 
 
 class PredictionResults:
@@ -64,28 +59,10 @@ class PredictionResults:
         later: Array | None = None,
     ) -> None:
         # Given the mean's design, a forecast averages over the parameters.
-        # Times before the origin are predicted one step ahead, and the rest from the origin.
-        start, stop, self._arguments = (
-            times.start,
-            times.stop,
-            (times, origin, labels, labelled, level, future, design, later),
-        )
-        estimated, fit = fit, fit.foreseeing(later)
-        level = level + fit.carried_to(times)
-        self._fit, self._start, self._origin, self._level = fit, start, origin, level
-        self._forecast: Predictive | None = None
-        if design is not None:
-            self._forecast = parameter_draws.forecast(
-                estimated, len(times), Outlook(level, future, design, later)
-            )
-        elif origin < stop:
-            self._forecast = forecast(fit, origin, stop - origin, future)
-        parts = [fit.one_step(start, origin)] if start < origin else []
-        parts += (
-            [np.array([self._forecast.mean, self._forecast.variance])] if self._forecast else []
-        )
-        means, self._variance = np.hstack(parts)[:, -len(times) :]
-        self._mean, self._name = level + means, fit.formulation.data.name
+        self._arguments = times, origin, labels, labelled, level, future, design, later
+        outlook = Outlook(level, future, np.empty((0, 0)) if design is None else design, later)
+        self._outcomes = Outcomes(fit, times, origin, outlook, averaged=design is not None)
+        self._fit, self._name = fit, fit.formulation.data.name
         self.row_labels, self._labelled = labels, labelled
 
     def __reduce__(self) -> tuple:
@@ -94,23 +71,7 @@ class PredictionResults:
     @cached_property
     def _announced_mean(self) -> Array:
         """The means, with any warnings the first time that they are read."""
-        at_end = self._origin == self._fit.nobs
-        for message in forecast_warnings(
-            self._fit, self._forecast.mean[0] if self._forecast and at_end else None
-        ):
-            warn(ForecastWarning, message)
-        return self._mean
-
-    def _quantiles(self, probabilities: Array) -> Array:
-        fit, offset = self._fit, self._fit.offset
-        # Until differencing has started, ARIMA's diffuse prior stands in.
-        early = max(min(fit.first, self._origin) - self._start, 0)
-        spread = np.outer(Normal().ppf(probabilities), self._variance[:early] ** 0.5)
-        parts = [(self._mean - self._level)[:early] + spread]
-        if times := range(self._start + early + offset, self._origin + offset):
-            parts.append(fit.engine.quantiles(times, probabilities))
-        parts += [self._forecast.quantiles(probabilities)] if self._forecast else []
-        return self._level + np.hstack(parts)[:, -len(self._level) :]
+        return announced_mean(self._outcomes)
 
     def _series(self, values: Array, name: str) -> Any:
         return pd.Series(values, self.row_labels, name=name) if self._labelled else values.copy()
@@ -120,13 +81,13 @@ class PredictionResults:
 
     @property
     def predicted_mean(self) -> Any:
-        """The conditional means; a `ForecastWarning` says if they are likely to mislead."""
+        """The conditional means; a `ForecastWarning` says if they mislead, or are medians."""
         return self._series(self._announced_mean, "predicted_mean")
 
     @property
     def var_pred_mean(self) -> Any:
         """The conditional variances; infinite if the shocks' variance is."""
-        return self._series(self._variance, "var_pred_mean")
+        return self._series(self._outcomes.moments.variance, "var_pred_mean")
 
     @property
     def se_mean(self) -> Any:
@@ -136,13 +97,8 @@ class PredictionResults:
     @property
     def tvalues(self) -> Any:
         """The means over their standard deviations."""
-        return self._series(self._mean / np.sqrt(self._variance), "tvalues")
-
-    @cached_property
-    def _densities(self) -> Densities:
-        one_step = self._start < self._origin
-        effective = ONE_STEP_DRAWS if one_step or not self._forecast else self._forecast.effective
-        return Densities(self._quantiles(PROBABILITIES), self._fit.process.dist, effective)
+        mean, variance, _ = self._outcomes.moments
+        return self._series(mean / np.sqrt(variance), "tvalues")
 
     def _at(self, x: ArrayLike, name: str, figure: Callable[[Array], Array]) -> Any:
         """Return a figure for each time, or a row of them for each row of ``x``."""
@@ -155,7 +111,7 @@ class PredictionResults:
                     "by position, pass x.to_numpy()."
                 )
             x = x.reindex(self.row_labels)
-        points, count = np.asarray(x, dtype=float), len(self._level)
+        points, count = np.asarray(x, dtype=float), len(self._outcomes.times)
         grid = points.ndim == 2 and points.shape[1] in (1, count)
         if not grid and points.shape not in ((), (count,)):
             raise ValueError(
@@ -173,7 +129,7 @@ class PredictionResults:
     @property
     def median(self) -> Any:
         """The conditional medians, which exist however heavy the tails are."""
-        return self._series(self._quantiles(np.array([0.5]))[0], "median")
+        return self._series(self._outcomes.quantiles(np.array([0.5]))[0], "median")
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return each time's probability of a level at or below ``x``: the odds of a fall.
@@ -194,18 +150,18 @@ class PredictionResults:
         >>> forecast.cdf(0.0).shape, forecast.cdf(np.linspace(-5, 5, 11)[:, None]).shape
         ((3,), (11, 3))
         """
-        return self._at(x, "cdf", self._densities.cdf)
+        return self._at(x, "cdf", self._outcomes.densities.cdf)
 
     def pdf(self, x: ArrayLike) -> Any:
         """Return each time's density at ``x``, which is the slope of `cdf`; ``x`` is as there."""
-        return self._at(x, "pdf", lambda row: np.exp(self._densities.logpdf(row)))
+        return self._at(x, "pdf", lambda row: np.exp(self._outcomes.densities.logpdf(row)))
 
     def logpdf(self, x: ArrayLike) -> Any:
         """Return the log of `pdf`, which at the outcome is the log score.
 
         Where it is simulated, its tails beyond a probability of 0.001 are an extrapolation.
         """
-        return self._at(x, "logpdf", self._densities.logpdf)
+        return self._at(x, "logpdf", self._outcomes.densities.logpdf)
 
     def crps(self, x: ArrayLike) -> Any:
         """Return each time's continuous ranked probability score for the outcome ``x``.
@@ -220,18 +176,18 @@ class PredictionResults:
         >>> ngma.NGMA(y[:200]).fit().get_forecast(3).crps(y[200:]).shape
         (3,)
         """
-        return self._at(x, "crps", self._densities.crps)
+        return self._at(x, "crps", self._outcomes.densities.crps)
 
     def plot_density(self, steps: Any = None, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the density at some steps, counted from 1, and return the matplotlib figure.
 
         By default they are the first, a middle one and the last. A bubble shows as two modes.
         """
-        count = len(self._level)
+        count = len(self._outcomes.times)
         steps = sorted({1, (count + 1) // 2, count}) if steps is None else np.atleast_1d(steps)
         _checks.integer("the number of steps plotted", len(steps), 1)
         columns = [_checks.integer("steps", step, 1, count) - 1 for step in steps]
-        x, heights = self._densities.curves(columns)
+        x, heights = self._outcomes.densities.curves(columns)
         curves = {f"step {step}": row for step, row in zip(steps, heights, strict=True)}
         return plots.densities(self._name, x, curves, ax, figsize)
 
@@ -251,14 +207,14 @@ class PredictionResults:
         """Return predictive quantiles, a row for each time and a column for each probability."""
         levels = _checks.vector("probabilities", probabilities)
         rarest = min(min(_checks.real("probabilities", p, 0, 1), 1 - p) for p in levels)
-        exact = self._fit.process.gaussian and not isinstance(self._forecast, Mixture)
+        exact = self._fit.process.gaussian and not isinstance(self._outcomes.forecast, Mixture)
         if not exact and rarest < RAREST * (1 - 1e-9):
             warn(
                 MonteCarloWarning,
                 f"Simulated quantiles are unreliable beyond a tail probability of {RAREST}; got "
                 f"{rarest:g}. Take them from a larger sample of draws().",
             )
-        return self._frame(self._quantiles(levels).T, levels)
+        return self._frame(self._outcomes.quantiles(levels).T, levels)
 
     def conf_int(self, method: str = "endpoint", alpha: float = 0.05) -> Any:
         """Return equal-tailed ``1 - alpha`` prediction intervals. Pass ``alpha`` by keyword."""
@@ -293,20 +249,20 @@ class PredictionResults:
 
         The paths can be bimodal, as when a bubble either goes on or bursts.
         """
-        if self._forecast is None or self._start < self._origin:
+        outcomes = self._outcomes
+        if not outcomes.from_one_origin:
             raise ValueError(
                 "draws need predictions from one origin; these include one-step predictions. "
                 "Use get_forecast, or pass dynamic=True."
             )
-        size, steps = _checks.integer("size", size, 1), len(self._forecast.mean)
+        size, steps = _checks.integer("size", size, 1), outcomes.times.stop - outcomes.origin
         if size * steps > MAX_SIMULATED:
             raise ValueError(
                 f"paths may hold {MAX_SIMULATED:.0e} values in all, counted from the forecast's "
                 f"origin; got size={size} for {steps} steps. Draw at most "
                 f"{MAX_SIMULATED // steps} at a time, each time with another seed."
             )
-        paths = self._forecast.paths(size, _checks.generator(seed))[-len(self._level) :]
-        return self._frame(self._level[:, None] + paths, None)
+        return self._frame(outcomes.paths(size, _checks.generator(seed)), None)
 
 
 saved.PARTS["prediction"] = PredictionResults
@@ -322,11 +278,13 @@ def _predicted(
             f"{len(labels)}. Adjust index or end."
         )
     _checks.integer("the number of steps forecast", max(times.stop - origin, 1), 1, MAX_STEPS)
-    mean, future, design, later = fit.outlook(times, exog, averaged)
+    mean, future, design, later = outlook = fit.outlook(times, exog, averaged)
     _check_later_rows(fit, times.stop - fit.nobs, future)
     if labels is None and data.all_labels is not None:
         labels = data.timeline.span(times.start, times.stop)
     labelled, design_if_used = data.labelled or index is not None, design if averaged else None
+    if origin == fit.nobs < times.stop:
+        outliers.warn_if_they_matter(fit, times, outlook)
     return PredictionResults(
         fit, times, origin, labels, labelled, mean, future, design_if_used, later
     )
@@ -341,18 +299,6 @@ def _check_later_rows(fit: Fit, steps: int, future: Array | None) -> None:
             f"scale's regressors for {needed} times; got {future.shape[1]}. The last row was "
             "repeated, which can make the last intervals far too wide or narrow. Pass those rows.",
         )
-
-
-def forecast(fit: Fit, origin: int, steps: int, future: Array | None) -> Predictive:
-    _checks.integer("the number of steps forecast", steps, 1, MAX_STEPS)
-    found = fit.engine.forecast(origin + fit.offset, steps, future)
-    if found.effective < FEWEST_DRAWS:
-        warn(
-            MonteCarloWarning,
-            f"The forecast rests on only {found.effective:.0f} effective draws. Refit with another "
-            "seed to see it move.",
-        )
-    return found
 
 
 def between(
@@ -381,14 +327,3 @@ def ahead(fit: Fit, steps: Any, index: Any, exog: Exog, averaged: bool) -> Predi
     if count < 1:
         raise ValueError(f"steps must be a date after the sample; got {steps!r}. Use predict.")
     return _predicted(fit, range(fit.nobs, fit.nobs + count), fit.nobs, index, exog, averaged)
-
-
-def interpolation(fit: Fit) -> pd.DataFrame:
-    series = fit.formulation.data
-    gaps = np.flatnonzero(np.isnan(series.y))
-    mean = se = np.empty(0)
-    if len(gaps):
-        mean, se = (part[-len(gaps) :] for part in fit.posterior.interpolation())
-        mean = mean + fit.mean[gaps] + fit.hindsight[fit.offset + gaps]
-    labels = series.timeline.span(0, fit.nobs)[gaps]
-    return pd.DataFrame({"mean": mean, "mean_se": se}, labels)

@@ -12,7 +12,6 @@ import pandas as pd
 
 from .. import _checks, _statsmodels, polynomials as poly
 from .._checks import Array
-from .._warnings import ForecastWarning, warn
 from ..data import new_rows
 from ..data.regressors import Exog
 from ..distributions import Distribution
@@ -24,6 +23,7 @@ from . import (
     factored_view,
     factors,
     misleading,
+    outliers as suspects,
     paths,
     plots,
     prediction,
@@ -35,6 +35,7 @@ from . import (
 )
 from .encoding import write_whole
 from .estimates import Estimates, EstimatesWrapper
+from .outcomes import Outcomes
 from .sensitivity import Sensitivity
 from .tables import Report
 
@@ -112,7 +113,7 @@ class NGMAResults(Estimates):
         self.param_names, self.fixed_params = list(fit.layout.names), list(fit.held)
         self.nobs, self.loglikelihood_burn = fit.nobs, fit.burn
         self.nobs_effective = self.nobs - fit.burn
-        self.df_model, self.df_resid = len(fit.params) - len(fit.held), np.inf
+        self.df_model, self.df_resid = fit.estimated, np.inf
 
     # The estimates
 
@@ -178,6 +179,7 @@ class NGMAResults(Estimates):
         )
         names += ("volatility",) * (self.volatility is not None)
         names += ("exog_in",) * (self.model.exog_in != "mean")
+        names += ("boxcox",) * (self.model.boxcox is not None)
         return {name: getattr(self.model, name) for name in names}
 
     data = property(lambda self: self.model.data, doc="statsmodels' holder of the data.")
@@ -381,15 +383,23 @@ class NGMAResults(Estimates):
     # Predictions
 
     @property
+    def _one_step(self) -> Outcomes:
+        return Outcomes.in_sample(self._fit)
+
+    @property
     def fittedvalues(self) -> Array:
         """The best mean-square prediction of each value from those before it."""
-        for message in misleading.forecast_warnings(self._fit, None):
-            warn(ForecastWarning, message)
-        return self._fit.all_steps[0] + self._fit.mean
+        return misleading.announced_mean(self._one_step).copy()
 
     @property
     def resid(self) -> Array:
         """The one-step forecast errors. For the shocks, see `innovations`."""
+        if self._fit.transform:
+            return self._fit.formulation.data.observed - self._one_step.moments.mean
+        return self._modelled_resid
+
+    @property
+    def _modelled_resid(self) -> Array:
         return self._fit.series.errors[self._fit.offset :] - self._fit.all_steps[0]
 
     forecasts = property(
@@ -400,12 +410,15 @@ class NGMAResults(Estimates):
     @property
     def forecasts_error_cov(self) -> Array:
         """The one-step errors' variances, of shape ``(1, 1, nobs)``."""
-        return self._fit.all_steps[1][None, None].copy()
+        return self._one_step.moments.variance[None, None].copy()
 
     @property
     def standardized_forecasts_error(self) -> Array:
-        """The one-step errors over their standard deviations, of shape ``(1, nobs)``."""
-        return (self.resid / np.sqrt(self._fit.all_steps[1]))[None]
+        """The one-step errors over their standard deviations, of shape ``(1, nobs)``.
+
+        With ``boxcox``, both are those of the transformed series.
+        """
+        return (self._modelled_resid / np.sqrt(self._fit.all_steps[1]))[None]
 
     @property
     def sse(self) -> float:
@@ -543,7 +556,26 @@ class NGMAResults(Estimates):
 
     def interpolate(self) -> pd.DataFrame:
         """Return the ``mean`` and ``mean_se`` of each missing value, given all the data."""
-        return prediction.interpolation(self._fit)
+        return suspects.interpolation(self._fit)
+
+    @property
+    def outliers(self) -> pd.DataFrame:
+        """The values that look misrecorded: ``label``, ``value``, ``expected`` and ``set_aside``.
+
+        A large shock, which the series carries on, is not listed. Only `auto_arima` sets values
+        aside, as missing; any other fit uses them, and its forecast warns if it hangs on one. The
+        rows are indexed by their labels, which for an array are positions.
+
+        Examples
+        --------
+        >>> import ngma
+        >>> y = 100 + ngma.simulate(120, ar=[0.7], seed=0)
+        >>> y[60] *= 10
+        >>> found = ngma.NGARIMA(y, order=(1, 0, 0)).fit().outliers
+        >>> found["label"].tolist(), round(found["expected"].item(), -1)
+        ([60], 100.0)
+        """
+        return suspects.table(self._fit)
 
     def simulate(
         self,

@@ -15,14 +15,14 @@ from scipy import stats
 
 from .. import _statsmodels, _warnings
 from .._version import __version__
-from ..data.dataset import Dataset, Size
+from ..data.dataset import Dataset, SetAside, Size
 from ..data.formula import Formula, restored_names
 from ..data.regressors import Regressors
 from ..distributions import FAMILIES, Distribution, Frozen
 from ..estimation.request import Rival
 from ..fitting import METHODS, Fit, Formulation, Method, Provenance, Record, Specification
 from ..fitting.parameter_draws import Alternative, Draws, GaussianOrders
-from ..likelihoods import Settings
+from ..likelihoods import Settings, Transform
 from ..volatility import KINDS, Volatility
 from .encoding import decode, encode
 from .verdict import unchecked
@@ -102,6 +102,9 @@ def model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
         "name": data.name,
         "labelled": data.labelled,
         "spacing": data.spacing,
+        "transform": list(dataclasses.astuple(data.transform)),
+        "set_aside": [list(each) for each in data.set_aside],
+        "vetted": data.vetted,
         "removed": data.removed and list(data.removed),
         "lags": spec.lags,
         "differences": spec.differences,
@@ -141,7 +144,8 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     if state["format"] < 2:
         _add_volatility(state["model"], state["results"])
     if state["format"] < 3:
-        state["model"] |= {"held_factors": (), "exog_in": "mean"}
+        state["model"] |= {"held_factors": (), "exog_in": "mean", "transform": []}
+        state["model"] |= {"set_aside": [], "vetted": 0}
         if state["results"] is not None:
             _add_provenance(state["model"], state["results"])
     return state
@@ -192,6 +196,9 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         saved["labelled"],
         saved["removed"] and Size(*saved["removed"]),
         saved["spacing"],
+        Transform(*saved["transform"]),
+        tuple(SetAside(*each) for each in saved["set_aside"]),
+        saved["vetted"],
     )
     volatility = KINDS[saved["volatility"]["name"]](**saved["volatility"]["fields"])
     spec = Specification(

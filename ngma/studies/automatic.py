@@ -9,16 +9,18 @@ import numpy as np
 
 from .. import _checks, _parallel
 from .._warnings import Caution, IdentificationWarning, warn
-from ..fitting import Fit, Formulation, fitter, methods
+from ..data import dataset
+from ..distributions import Normal
+from ..fitting import Fit, Formulation, Specification, errors, fitter, methods, power
 from ..fitting.parameter_draws import Alternative, GaussianOrders
-from ..fitting.specification import MAX_DEGREE, MAX_DIFFERENCES, MAX_SEASONAL_ORDER
+from ..fitting.specification import MAX_DIFFERENCES, MAX_SEASONAL_ORDER
 from ..fitting.unidentified import NOMINAL_SIGMA
-from ..likelihoods import identified
 from ..models import NGARIMA
-from ..models.base import formulation_of, results_of
+from ..models.base import new_results
 from . import differences, stepwise
 from .differences import Differences
 from .non_gaussian import Attempt, NonGaussianSearch, tied
+from .seasons import seasons
 from .stepwise import GAUSSIAN, Orders, Trial
 
 # Each coefficient needs this many values, and each seasonal one this many seasons.
@@ -35,6 +37,7 @@ TEMPERING = 1 / 3
 # It adds the best fit up to these orders for other differences, if their odds are over this.
 OTHER_ORDERS = 2, 1
 LEAST_ODDS = 0.1
+WHITE_NOISE = Specification(((),) * 4, (0, 0, 0), (), Normal(), None, None)
 HEDGED = "Its differences are not those chosen; only parameter_uncertainty=True uses it."
 STAY_GAUSSIAN = " To keep the Gaussian model, pass gaussian=True."
 
@@ -56,6 +59,8 @@ def auto_arima(
     max_order: int = 5,
     max_seasonal_order: int = 2,
     gaussian: bool = False,
+    outliers: bool = True,
+    boxcox: float | str | None = None,
     progress: bool | None = None,
 ) -> Any:
     """Choose the differences, the drift, the orders and the shocks, and return the fit.
@@ -74,13 +79,19 @@ def auto_arima(
         Regressors, which are all kept.
     period : int, optional
         The length of a season, or 1 for none. By default dates give it: 12 for months, 4 for
-        quarters, 52 for weeks, 7 for days, 5 for business days and 24 for hours.
+        quarters, 52 for weeks, 7 for days and 24 for hours, or the days of a working week and the
+        hours of a working day. Times that the dates skip are added as missing values.
     d, seasonal_d : int, optional
         The numbers of plain and of seasonal differences, in place of the tests'.
     max_order, max_seasonal_order : int
         The largest ``p`` and ``q``, and the largest ``P`` and ``Q``.
     gaussian : bool
         Keep the Gaussian model, whatever the evidence.
+    outliers : bool
+        Set aside values that look misrecorded, as missing, with a warning. They are listed in the
+        results' ``outliers``. If False, every value is taken at its word.
+    boxcox : float or "auto", optional
+        As in `NGARIMA`.
     progress : bool, optional
         Show progress; by default, for a slow search in an interactive session.
 
@@ -99,14 +110,13 @@ def auto_arima(
     >>> results.get_forecast(4, parameter_uncertainty=True).conf_int().shape
     (4, 2)
     """
-    model = NGARIMA(y, exog, trend="n", dist="normal")
-    base = dataclasses.replace(formulation_of(model), method=GAUSSIAN)
     most = (
         _checks.integer("max_order", max_order, 0, MAX_ORDER),
         _checks.integer("max_seasonal_order", max_seasonal_order, 0, MAX_SEASONAL_ORDER // 2),
     )
     _checks.flag("gaussian", gaussian)
-    period, (found, *rejected) = _tested(base, period, d, seasonal_d)
+    base, period, cautions = _prepared(y, exog, period, seasonal_d, boxcox, outliers)
+    found, *rejected = _tested(base, period, d, seasonal_d)
     base = _differenced(base, found, period)
     with _parallel.progress_bar(progress, desc="Choosing", unit=" models") as bar:
         trials = stepwise.search(base, _limits(base, *most), bar.update)
@@ -132,35 +142,39 @@ def auto_arima(
     ]
     rows += [_row(hedge.trial.formulation, math.nan, HEDGED, False) for hedge in hedges]
     close = ranked[:RUNNERS_UP] if fit.method is GAUSSIAN else []
-    fit = dataclasses.replace(fit, candidates=(*rows,), alternatives=_alternatives(close, hedges))
+    for caution in cautions:
+        warn(*caution)
     for category, message in fit.cautions:
         warn(category, message + ("" if fit.method is GAUSSIAN else STAY_GAUSSIAN))
-    return results_of(model, fit)
+    fit = dataclasses.replace(fit, candidates=(*rows,), alternatives=_alternatives(close, hedges))
+    return new_results(dataclasses.replace(fit, cautions=cautions + fit.cautions), NGARIMA)
+
+
+def _prepared(
+    y: Any, exog: Any, period: Any, seasonal_d: Any, boxcox: Any, outliers: bool
+) -> tuple[Formulation, int, list[Caution]]:
+    """Return white noise for the cleaned data, the period, and what to say of them."""
+    data = dataset.trimmed(dataset.untrimmed(y, exog, spaced=False))
+    data, period, cautions = seasons(data, period, seasonal_d is not None)
+    data = errors.vetted(power.checked(data, boxcox), period, _checks.flag("outliers", outliers))
+    model = Formulation(power.chosen(data, boxcox, period), WHITE_NOISE, GAUSSIAN)
+    return model, period, [*cautions, *errors.set_aside_warning(data)]
 
 
 def _ranked(trials: dict[Orders, Trial]) -> list[Trial]:
     return sorted((t for t in trials.values() if t.rank < math.inf), key=lambda t: t.rank)
 
 
-def _tested(
-    base: Formulation, period: Any, d: Any, seasonal_d: Any
-) -> tuple[int, list[Differences]]:
+def _tested(base: Formulation, period: int, d: Any, seasonal_d: Any) -> list[Differences]:
     data = base.data
-    if period is None:
-        period = differences.period_of(data.timeline)
-        period = period if period <= MAX_DEGREE else 1
-    period = _checks.integer("period", period, 1, MAX_DEGREE)
     d, seasonal_d = (
         None if value is None else _checks.integer(name, value, 0, MAX_DIFFERENCES)
         for name, value in (("d", d), ("seasonal_d", seasonal_d))
     )
     if seasonal_d and period == 1:
         raise ValueError(f"seasonal_d={seasonal_d} needs a period; got none. Pass period too.")
-    missing = np.isnan(data.y)
-    if seasonal_d is None and not identified(missing, np.r_[1, np.zeros(period - 1), -1]):
-        seasonal_d = 0
-    filled = differences.smoothed_over(data.y, data.regressors.values[data.rows])
-    return period, differences.differences(filled, period, d, seasonal_d)
+    filled = differences.smoothed_over(data.y, data.regressors.values[data.rows], period)
+    return differences.differences(filled, period, d, seasonal_d)
 
 
 def _differenced(base: Formulation, found: Differences, period: int) -> Formulation:

@@ -1,26 +1,25 @@
-"""What `auto_arima` settles before it fits anything: the period and the differences."""
+"""What `auto_arima` settles before it fits anything: the differences."""
 
 import math
 import warnings
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy import stats
 from statsmodels.tsa.seasonal import STL
 from statsmodels.tsa.stattools import kpss
 
 from .. import polynomials as poly
 from .._checks import Array
-from ..data.timeline import Timeline
+from ..inference.screening import screened
 from ..likelihoods import difference
 
-# A day, a week and a year, in days. Steps must divide one to within this share.
-CYCLES = 1.0, 7.0, 365.25
-UNEVEN = 0.04
 # A series is differenced by seasons if they explain this share of what its trend leaves, as in
 # Hyndman and Athanasopoulos's Forecasting: Principles and Practice.
 STRONG_SEASONS = 0.64
 SEASONAL_WINDOW = 11
+# Seasons are tested on this many cycles or more, and noise may pass for them this often.
+FEWEST_CYCLES, BY_CHANCE = 2, 0.05
 # KPSS's critical value is the 10%, 5% and 1% one at these lengths. A short series leaves it little
 # power and a long one power to spare, and each false alarm leaves an MA unit root.
 LENGTHS, CRITICAL = (50, 100, 300), (0.347, 0.463, 0.739)
@@ -38,29 +37,13 @@ FEWEST = 5
 ROUNDING = 1e-11
 
 
-def period_of(timeline: Timeline) -> int:
-    """Return the number of dates in the shortest usual cycle that holds several, or else 1."""
-    axis = timeline.axis
-    if not isinstance(axis, pd.DatetimeIndex | pd.PeriodIndex) or timeline.step is None:
-        return 1
-    if isinstance(getattr(axis, "freq", None), pd.offsets.BusinessDay) and axis.freq.n == 1:
-        return 5
-    later = timeline.following(4)
-    times = later.to_timestamp() if isinstance(later, pd.PeriodIndex) else later
-    days = (times[-1] - times[0]) / pd.Timedelta(days=4)
-    for cycle in CYCLES:
-        if (count := round(cycle / days)) >= 2:
-            return count if abs(cycle / days - count) < UNEVEN * count else 1
-    return 1
-
-
-def smoothed_over(y: Array, regressors: Array) -> Array:
-    """Return the series less its regression, with gaps filled by straight lines."""
-    seen, times = ~np.isnan(y), np.arange(len(y))
+def smoothed_over(y: Array, regressors: Array, period: int) -> Array:
+    """Return the series less its regression, with gaps filled by straight lines and seasons."""
+    seen = ~np.isnan(y)
     if regressors.shape[1]:
         design = np.c_[np.ones(len(y)), regressors / (np.abs(regressors).max(axis=0) + 1e-300)]
         y = y - design @ np.linalg.lstsq(design[seen], y[seen], rcond=None)[0]
-    return np.interp(times, times[seen], y[seen])
+    return y if seen.all() else screened(y, np.empty((0, len(y))), period).filled
 
 
 def seasonal_strength(y: Array, period: int) -> float:
@@ -94,10 +77,12 @@ def differences(y: Array, period: int, d: int | None, seasonal_d: int | None) ->
         x = difference(y, poly.differencing(0, seasons, period))
         return _plain(x, least, seasons) if d is None else [Differences(d, seasons)]
 
-    testable = period > 1 and len(y) > 2 * period + 1 and np.ptp(y) > least
+    testable = period > 1 and len(y) >= FEWEST_CYCLES * period and np.ptp(y) > least
     if seasonal_d is not None or not testable:
         return plain(seasonal_d or 0)
-    excess = seasonal_strength(y, period) - STRONG_SEASONS
+    # Over very few cycles, noise alone can be that strong.
+    by_chance = stats.beta.isf(BY_CHANCE, (period - 1) / 2, max(len(y) - period - 1, 1) / 2)
+    excess = seasonal_strength(y, period) - max(STRONG_SEASONS, by_chance)
     other = plain(int(excess <= 0))[0]._replace(odds=math.exp(-abs(excess) / SEASONAL_DOUBT))
     return [*plain(int(excess > 0)), other]
 

@@ -53,14 +53,18 @@ class Trial(NamedTuple):
     fault: str = ""
 
     @property
+    def size(self) -> int:
+        return self.formulation.layout.size + self.formulation.data.transform.estimated
+
+    @property
     def aicc(self) -> float:
-        k, n = self.formulation.layout.size, self.formulation.sample.observed
+        k, n = self.size, self.formulation.sample.observed
         return -2 * self.llf + 2 * k * n / (n - k - 1) if n > k + 1 else math.nan
 
     @property
     def bic(self) -> float:
         n = max(self.formulation.sample.observed, 1)
-        return -2 * self.llf + self.formulation.layout.size * math.log(n)
+        return -2 * self.llf + self.size * math.log(n)
 
     @property
     def rank(self) -> float:

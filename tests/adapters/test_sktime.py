@@ -259,3 +259,13 @@ def test_sktimes_crps_is_the_results_own(data):
     table = evaluate(NGARIMAForecaster((0, 0, 1)), cv, y, scoring=CRPS(), error_score="raise")
     expected = ngma.NGMA(y[:127]).fit().get_forecast(3).crps(y[127:]).mean()
     assert table["test_CRPS"].tolist() == pytest.approx([expected])
+
+
+def test_outliers_and_boxcox_reach_the_model():
+    y = pd.Series(np.exp(3 + 0.1 * ngma.simulate(80, ar=[0.7], dist="normal", seed=0)))
+    y[40] *= 10
+    with pytest.warns(ngma.DataWarning, match="set aside"):
+        forecaster = NGARIMAForecaster("auto", boxcox=0).fit(y[:70])
+    results = forecaster.update(y[70:], update_params=False).results_
+    assert results.model.boxcox == 0 and results.outliers.set_aside.item()
+    assert not NGARIMAForecaster("auto", outliers=False).fit(y).results_.outliers.set_aside.item()

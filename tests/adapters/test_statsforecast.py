@@ -231,3 +231,15 @@ def test_a_period_that_is_too_long():
     np.testing.assert_equal(NGARIMA(season_length=1440).forecast(y, 2), NGARIMA().forecast(y, 2))
     with pytest.raises(ValueError, match="seasonal period"):
         NGARIMA((0, 0, 0), 1440, (1, 0, 0)).fit(y)
+
+
+def test_outliers_and_boxcox_reach_the_model():
+    y = np.exp(3 + 0.1 * ngma.simulate(80, ar=[0.7], dist="normal", seed=0))
+    own = ngma.NGARIMA(y, order=(1, 0, 0), boxcox=0).fit().forecast(2)
+    assert NGARIMA((1, 0, 0), boxcox=0).forecast(y, 2)["mean"] == pytest.approx(own)
+    y[-1] *= 10
+    with pytest.warns(ngma.DataWarning, match="set aside"):
+        model = AutoNGARIMA(boxcox="auto").fit(y)
+    assert model.forward(y, 2)["mean"] == pytest.approx(model.predict(2)["mean"])
+    assert model.predict(2)["mean"] == pytest.approx(own, rel=0.2)
+    assert not AutoNGARIMA(outliers=False).fit(y).model_.outliers.set_aside.item()

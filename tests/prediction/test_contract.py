@@ -16,7 +16,7 @@ N, NEW, STEPS, SPARE = 200, 6, 5, 30
 VOLATILITIES = "garch", "gjr", "scale"
 FEATURES = (
     *("lead", "leads", "noninvertible", "differences", "seasons", "regressors", "gaps"),
-    *(*VOLATILITIES, "stable", "uncertainty"),
+    *(*VOLATILITIES, "stable", "boxcox", "uncertainty"),
 )
 REFUSED = {(name, "stable"): "must have one" for name in VOLATILITIES[:2]}
 EXCLUSIVE = {("lead", "leads"), *itertools.combinations(VOLATILITIES, 2)}
@@ -68,7 +68,7 @@ class Case:
         y += 2 * x * ("regressors" in self)
         if "gaps" in self:
             y[[60, 61, N - NEW - 2, N - 3]] = np.nan
-        return y
+        return np.exp(y / 50) if "boxcox" in self else y
 
     def rows(self, start, stop, spare=0):
         x, event = self.regressors
@@ -87,6 +87,7 @@ class Case:
             "t" if d else "c",
             dist="stable" if "stable" in self else "t",
             volatility=ngma.ScaleRegression(rows["scale_exog"]) if "scale" in self else named,
+            boxcox=0 if "boxcox" in self else None,
             noncausal=leads,
             noninvertible=int("noninvertible" in self),
         )
@@ -179,6 +180,7 @@ def test_terms_sum_to_the_likelihood(pair):
     # The projected one treats each end differently, by up to about 1 for each root.
     fit = case.moved("extend")._fit
     logs = np.nansum(fit.engine.log_densities(fit.times))
+    logs -= np.nansum(np.log(case.y[-NEW:])) if "boxcox" in case else 0
     allowed = 0.1 if fit.method.likelihood.exact else 0.01 + sum(fit.process.split.inside(4))
     assert logs == pytest.approx(fit.llf, abs=allowed)
 

@@ -9,8 +9,6 @@ import statsmodels.api as sm
 
 import ngma
 from ngma import auto_arima
-from ngma.data.timeline import Timeline
-from ngma.studies.differences import period_of
 
 T3 = ngma.StudentT(df=3)
 RNG = np.random.default_rng(14)
@@ -80,15 +78,6 @@ def test_the_dates_give_the_season_and_regressors_are_kept():
     assert results.model.seasonal_order[1::2] == (1, 12)
     assert results.params["x"] == pytest.approx(2, abs=0.1)
     assert averaged(results, exog=exog[144:]).predicted_mean.index.equals(index[144:])
-
-
-@pytest.mark.parametrize(
-    ("freq", "period"),
-    [("YS", 1), ("QS", 4), ("MS", 12), ("2MS", 6), ("W", 52), ("D", 7), ("B", 5), ("60min", 24)],
-)
-def test_the_period_of_dates(freq, period):
-    index = pd.date_range("2001-01-01", periods=40, freq=freq)
-    assert period_of(Timeline(pd.DatetimeIndex(index.to_numpy()), 40)) == period
 
 
 @pytest.mark.parametrize("d", [0, 1, 2])

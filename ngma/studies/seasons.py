@@ -1,0 +1,82 @@
+"""The period that `auto_arima` uses, and the absent times that would put it out of step."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .. import _checks
+from .._warnings import Caution, DataWarning, SpecificationWarning
+from ..data.calendars import Calendar, calendar_of, completed
+from ..data.dataset import Dataset
+from ..data.labels import DATED, are_years
+from ..fitting.specification import MAX_DEGREE
+from .differences import FEWEST_CYCLES
+
+# Seasons are evident if they explain this share of the changes, at this level. Returns' days of the
+# week can pass the test, but not the share.
+EVIDENT_SHARE, EVIDENT_LEVEL = 0.1, 0.01
+NAMED = 3
+
+
+class Seasons(NamedTuple):
+    data: Dataset
+    period: int
+    cautions: list[Caution]
+
+
+def seasons(data: Dataset, period: Any, decided: bool) -> Seasons:
+    """Return the data on their calendar, and the period given or else the calendar's.
+
+    If the seasonal difference has been ``decided``, few cycles are no matter.
+    """
+    given = None if period is None else _checks.integer("period", period, 1, MAX_DEGREE)
+    calendar, cautions = calendar_of(data.timeline), []
+    period = given or (calendar.period if calendar else 1)
+    if calendar and len(calendar.absent):
+        whole = completed(data, calendar)
+        if _always_gaps(calendar) or (period > 1 and _evident(whole, period)):
+            data, cautions = whole, [_added(calendar)]
+        else:
+            period = given or 1
+    dropped = None
+    if not (calendar or given) and isinstance(data.timeline.axis, DATED) and len(data.y) > 2:
+        dropped = "The dates follow no calendar, so they give no period", "Pass period, or period=1"
+    elif period > MAX_DEGREE:
+        reason = f"The dates' period of {period} is over the limit of {MAX_DEGREE}"
+        dropped, period = (reason, "Pass Fourier terms as exog, and period=1"), 1
+    elif len(data.y) < FEWEST_CYCLES * period and period > 1 and not decided:
+        reason = f"{len(data.y)} values are under {FEWEST_CYCLES} cycles of the period {period}"
+        dropped = reason, "To repeat the last cycle pass seasonal_d=1, or else period=1"
+    if dropped:
+        message = "{}, and the model has no seasons. {}.".format(*dropped)
+        cautions.append(Caution(SpecificationWarning, message))
+    return Seasons(data, period, cautions)
+
+
+def _always_gaps(calendar: Calendar) -> bool:
+    """A market's holidays are not missing values, and neither are the holes in a row count."""
+    return not calendar.closures if isinstance(calendar.times, DATED) else are_years(calendar.times)
+
+
+def _evident(data: Dataset, period: int) -> bool:
+    """Test the seasons by an analysis of variance of the changes' ranks."""
+    ranks = pd.Series(np.diff(data.y)).rank().dropna()
+    means = ranks.groupby(ranks.index % period).transform("mean")
+    if len(ranks) <= period or not ranks.var():
+        return False
+    share = means.var() / ranks.var()
+    pvalue = stats.beta.sf(share, (period - 1) / 2, (len(ranks) - period) / 2)
+    return bool(share > EVIDENT_SHARE and pvalue < EVIDENT_LEVEL)
+
+
+def _added(calendar: Calendar) -> Caution:
+    absent = calendar.absent
+    names = [*absent[:NAMED].astype(str), *["..."] * (len(absent) > NAMED)]
+    return Caution(
+        DataWarning,
+        f"The index skips {len(absent)} times ({', '.join(names)}), which were added as missing "
+        "values to keep the seasons and the lags in step. To take the rows as neighbours, pass an "
+        "array.",
+    )
