@@ -1,14 +1,16 @@
 """auto_arima beside statsforecast's AutoARIMA, on M3 and on simulated series.
 
-python benchmarks/automatic.py [m3] [simulated]
+python benchmarks/automatic.py [m3] [dirty] [flags] [simulated]
 
 The search was tuned on M3's odd-numbered series, and the numbers that end in 6 were looked at
 during development. This reports those that end in 2 or 8.
 """
 
+import itertools
 import sys
 import time
 import warnings
+from functools import partial
 
 import timing
 
@@ -24,6 +26,21 @@ import ngma
 
 HELD_OUT = [number for number in range(1, 3004) if number % 10 in (2, 8)]
 T3 = ngma.StudentT(df=3)
+FAULTS = "times ten", "three missing", "last zero"
+SHOCKS = {
+    "normal": {"dist": "normal"},
+    "t(3)": {"dist": T3},
+    "stable(1.5)": {"dist": ngma.Stable(1.5, 0.5)},
+    "GARCH": {"dist": ngma.StudentT(df=5), "volatility": ngma.GARCH(alpha=0.15, beta=0.8)},
+}
+FILTERS = {
+    "white": {},
+    "walk": {},
+    "lag 0.8": {"lags": [0.8]},
+    "lead 0.8": {"leads": [0.8]},
+    "1 + 0.5B": {"ma": [0.5]},
+    "1 - 2B": {"ma": [-2.0]},
+}
 
 
 def scores(series, mean, low, high):
@@ -38,36 +55,53 @@ def scores(series, mean, low, high):
     }
 
 
-def ours(series, averaged=True):
-    results = ngma.auto_arima(np.asarray(series.x, float), period=series.period)
+def ours(series, y, averaged=True, boxcox=None):
+    results = ngma.auto_arima(y, period=series.period, boxcox=boxcox)
     forecast = results.get_forecast(series.h, parameter_uncertainty=averaged)
     return forecast.predicted_mean, *forecast.conf_int().T
 
 
-def peer(series):
-    found = AutoARIMA(season_length=series.period).forecast(
-        np.asarray(series.x, float), series.h, level=[95]
-    )
+def peer(series, y):
+    # AutoARIMA takes no gaps, so they are filled by straight lines.
+    y = pd.Series(y).interpolate().to_numpy()
+    found = AutoARIMA(season_length=series.period).forecast(y, series.h, level=[95])
     return found["mean"], found["lo-95"], found["hi-95"]
 
 
-METHODS = {"ngma": ours, "ngma, plain": lambda series: ours(series, False), "AutoARIMA": peer}
+METHODS = {
+    "ngma": ours,
+    "ngma, plain": partial(ours, averaged=False),
+    "ngma, boxcox": partial(ours, boxcox="auto"),
+    "AutoARIMA": peer,
+}
 
 
-def compared(number):
+def spoiled(number, fault):
+    y, rng = np.array(M3[number].x, float), np.random.default_rng(number)
+    if fault == "times ten":
+        y[rng.integers(len(y))] *= 10
+    elif fault == "three missing":
+        y[rng.choice(np.arange(1, len(y) - 1), 3, replace=False)] = np.nan
+    elif fault == "last zero":
+        y[-1] = 0
+    return y
+
+
+def compared(number, names, fault="clean"):
+    """Every score is scaled by the clean series."""
     warnings.simplefilter("ignore")
-    series, rows = M3[number], []
-    for name, method in METHODS.items():
+    series, y, rows = M3[number], spoiled(number, fault), []
+    for name in names:
         start = time.process_time()
-        found = scores(series, *method(series))
-        rows.append(
-            {"kind": series.type, "method": name, **found, "seconds": time.process_time() - start}
-        )
+        found = scores(series, *METHODS[name](series, y))
+        found["seconds"] = time.process_time() - start
+        rows.append({"kind": series.type, "method": name, "fault": fault, **found})
     return pd.DataFrame(rows, [number] * len(rows))
 
 
 def m3():
-    table = pd.concat(joblib.Parallel(-1)(map(joblib.delayed(compared), HELD_OUT)))
+    table = pd.concat(joblib.Parallel(-1)(joblib.delayed(compared)(k, METHODS) for k in HELD_OUT))
+    table = table.drop(columns="fault")
     timing.show("Means by kind", table.groupby(["kind", "method"]).mean())
     timing.show(
         f"Means over {len(HELD_OUT)} series", table.drop(columns="kind").groupby("method").mean()
@@ -75,6 +109,28 @@ def m3():
     errors = table.pivot(columns="method", values="MASE")
     ratios = errors["ngma"] / errors["AutoARIMA"]
     print(f"\n3 times worse: ngma {np.sum(ratios > 3)}, AutoARIMA {np.sum(ratios < 1 / 3)}")
+
+
+def dirty():
+    tasks = itertools.product(HELD_OUT, [("ngma", "AutoARIMA")], FAULTS)
+    table = pd.concat(joblib.Parallel(-1)(joblib.delayed(compared)(*task) for task in tasks))
+    timing.show("One fault in each", table.drop(columns="kind").groupby(["fault", "method"]).mean())
+
+
+def flagged(shocks, seed):
+    """Return whether auto_arima sets a value aside in each of some clean series."""
+    warnings.simplefilter("ignore")
+    found = {}
+    for k, (name, process) in enumerate(FILTERS.items()):
+        y = ngma.simulate((60, 200, 600)[seed % 3], **process, **shocks, seed=21_000 + 9 * seed + k)
+        results = ngma.auto_arima(y.cumsum() if name == "walk" else y, max_order=0, gaussian=True)
+        found[name] = results.outliers.set_aside.any()
+    return found
+
+
+def flags():
+    rows = {name: average(partial(flagged, shocks), 300) for name, shocks in SHOCKS.items()}
+    timing.show("Clean series with a value set aside, of 300", pd.DataFrame(rows).T)
 
 
 def kept(seed):
@@ -99,6 +155,8 @@ def simulated():
     timing.show("200 series of 1 + 2B with t(3) shocks", average(found, 200))
 
 
+STUDIES = {"m3": m3, "dirty": dirty, "flags": flags, "simulated": simulated}
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("m3", "simulated"):
-        {"m3": m3, "simulated": simulated}[name]()
+    for name in sys.argv[1:] or STUDIES:
+        STUDIES[name]()

@@ -1,4 +1,4 @@
-"""GARCH fits beside arch and R's fGarch, and the cost of the summary's check.
+"""GARCH fits beside arch and R's fGarch, the cost of the summary's check, and gaps.
 
 python benchmarks/volatility.py
 """
@@ -13,7 +13,8 @@ import timing
 import numpy as np
 import pandas as pd
 from arch import arch_model
-from arch.data import sp500
+from arch.data import nasdaq, sp500, wti
+from calibration import average
 from statsmodels.tsa.arima.model import ARIMA
 
 import ngma
@@ -92,6 +93,29 @@ def summaries():
     return {"median": times.median()}
 
 
+def with_gaps(seed, y):
+    """Hide 5% of some returns, and compare the fit with the complete series'."""
+    options = {"dist": "t", "volatility": "garch", "noncausal": 0, "order": (1, 0, 0)}
+    holed = np.where(np.random.default_rng(seed).random(len(y)) < 0.05, np.nan, y)
+    whole, fit = (ngma.NGARIMA(each, **options).fit() for each in (y, holed))
+    moves = np.abs(fit.params - whole.params) / whole.bse
+    pit = fit.pit[~np.isnan(fit.pit)]
+    return {
+        "largest move in standard errors": moves.max(),
+        "estimates within one": np.mean(moves < 1),
+        "95% intervals cover": np.mean(np.abs(pit - 0.5) < 0.475),
+    }
+
+
+def gaps():
+    prices = {"S&P 500": sp500.load()["Adj Close"], "NASDAQ": nasdaq.load()["Adj Close"]}
+    prices["oil"] = wti.load()["DCOILWTICO"].dropna()
+    returns = {
+        name: 100 * np.diff(np.log(each.to_numpy()))[-2000:] for name, each in prices.items()
+    }
+    return pd.DataFrame({name: average(with_gaps, 20, y) for name, y in returns.items()}).T
+
+
 if __name__ == "__main__":
     rows = {f"arch, {name}": beside_arch(name) for name in ("garch", "gjr")}
     rows |= {"fGarch": beside_fgarch()} if shutil.which("Rscript") else {}
@@ -100,3 +124,4 @@ if __name__ == "__main__":
         pd.DataFrame(rows).T,
     )
     timing.show("Milliseconds for MA(2) at n = 1000", summaries())
+    timing.show("Means over 20 ways to hide 5% of 2000 returns", gaps())
