@@ -9,17 +9,19 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Indices
-from .._warnings import DataWarning, warn
+from .._warnings import Caution, DataWarning, warn
 from .dataset import Dataset
-from .labels import DATED, UNREADABLE
+from .labels import DATED, UNREADABLE, are_years
 from .spacing import skipped
 from .timeline import Timeline
 
 # A day, a week and a year, in days. Steps must divide one to within this share.
 CYCLES = 1.0, 7.0, 365.25
 UNEVEN = 0.04
-# Labels follow a calendar only if they leave out at most this share of its times.
-MOST_ABSENT = 0.5
+# Labels follow a calendar only if they leave out at most this share of its times, or the second
+# share if its closures were read from the labels themselves.
+MOST_ABSENT, MOST_HOLIDAYS = 0.5, 0.2
+NAMED = 3
 # Dates that all fall on one of these are a whole number of months apart.
 ANCHORS = (
     pd.offsets.MonthBegin,
@@ -51,13 +53,13 @@ def calendar_of(timeline: Timeline) -> Calendar | None:
     """Return the calendar that leaves out the fewest times, if the labels follow any."""
     axis = timeline.axis
     if not isinstance(axis, DATED) and (timeline.step is not None or len(axis) < 3):
-        return Calendar(axis, np.arange(len(axis)), 1)
+        return Calendar(axis, np.arange(len(axis)), _in_a_year(timeline))
     if len(axis) < 3 or not (axis.is_monotonic_increasing and axis.is_unique):
         return None
     found = []
     for times, period, closures in _candidates(timeline):
         if (
-            len(axis) >= (1 - MOST_ABSENT) * len(times)
+            len(axis) >= (1 - (MOST_HOLIDAYS if closures else MOST_ABSENT)) * len(times)
             and (at := times.get_indexer(axis)).min() >= 0
         ):
             found.append(Calendar(times, at, period, closures))
@@ -66,9 +68,17 @@ def calendar_of(timeline: Timeline) -> Calendar | None:
     return min(found, key=lambda calendar: len(calendar.times), default=None)
 
 
+def _in_a_year(timeline: Timeline) -> int:
+    """Return the period of years with fractions, as R's ``time`` gives them."""
+    if timeline.axis.dtype.kind != "f" or not (timeline.step and are_years(timeline.axis)):
+        return 1
+    count = round(1 / timeline.step)
+    return count if count > 1 and abs(1 / timeline.step - count) < UNEVEN * count else 1
+
+
 def usable_period(timeline: Timeline) -> int:
     """Return the period of labels that leave out no time, and otherwise 1."""
-    calendar = calendar_of(timeline) if isinstance(timeline.axis, DATED) else None
+    calendar = calendar_of(timeline) if timeline.labels is not None else None
     return calendar.period if calendar and len(calendar.times) == timeline.n else 1
 
 
@@ -76,6 +86,8 @@ def check_seasons(timeline: Timeline) -> None:
     """Warn of absent days or hours, which put a seasonal model out of step."""
     if not isinstance(axis := timeline.axis, DATED) or not (calendar := calendar_of(timeline)):
         return
+    if caution := clock_change(calendar):
+        warn(*caution)
     if len(calendar.absent) and not skipped(axis):
         warn(
             DataWarning,
@@ -83,6 +95,21 @@ def check_seasons(timeline: Timeline) -> None:
             "seasons after them are out of step. Add those times as NaN, with asfreq or reindex, "
             "and they will be integrated out.",
         )
+
+
+def clock_change(calendar: Calendar) -> Caution | None:
+    """Return a warning if the hours run on evenly while the local clock jumps."""
+    times = calendar.times
+    if calendar.closures or getattr(times, "tz", None) is None or times[1] - times[0] > DAY / 2:
+        return None
+    if not len(jumps := np.flatnonzero(np.diff(times.tz_localize(None) - times.tz_convert(None)))):
+        return None
+    return Caution(
+        DataWarning,
+        f"The clocks change at {times[jumps[-1] + 1]}, so seasons that follow the local clock are "
+        "out of step after it. To follow that clock, pass y.tz_localize(None).groupby(level=0)"
+        ".mean(); to follow the sun, y.tz_convert('UTC').",
+    )
 
 
 def completed(data: Dataset, calendar: Calendar) -> Dataset:
@@ -96,6 +123,17 @@ def completed(data: Dataset, calendar: Calendar) -> Dataset:
     mean, scale = (s.replacing(s.values[data.rows][before]) for s in (data.regressors, data.scale))
     return dataclasses.replace(
         data, all_y=y, regressors=mean, scale=scale, all_labels=calendar.times, rows=slice(0, n)
+    )
+
+
+def added(calendar: Calendar) -> Caution:
+    absent = calendar.absent
+    names = [*absent[:NAMED].astype(str), *["..."] * (len(absent) > NAMED)]
+    return Caution(
+        DataWarning,
+        f"The index skips {len(absent)} of its times ({', '.join(names)}). Each was added as a "
+        "missing value, to keep the seasons and the lags in step. To take the rows as neighbours, "
+        "pass an array.",
     )
 
 

@@ -65,9 +65,9 @@ class Dataset:
         y = self.all_y
         if len(rows := np.flatnonzero(y <= 0)):
             raise ValueError(
-                f"boxcox needs positive values; got {y[rows[0]]:g} at {self.place(rows[0])}, and "
-                f"{len(rows)} in all that are not. Omit boxcox or, if they are errors, mark them "
-                "as NaN."
+                f"boxcox needs positive values; got {y[rows[0]]:g} at {self.place(rows[0])}"
+                f"{f', and {len(rows) - 1} more' * (len(rows) > 1)}. Omit boxcox, or mark any "
+                "errors as NaN."
             )
         if not len(y := y[~np.isnan(y)]):
             return
@@ -143,6 +143,11 @@ def untrimmed(
     endog, exog = as_pandas(endog), as_pandas(exog)
     wide = isinstance(endog, pd.DataFrame) and endog.shape[1] != 1
     y = np.empty(endog.shape) if wide else floats("endog", endog)
+    if not y.shape[1]:
+        raise ValueError(
+            "endog must be one series; got a table with no columns. If it came from a file, check "
+            "the separator, as in read_csv(..., sep=';')."
+        )
     if y.shape[1] != 1:
         raise ValueError(
             f"endog must be one series; got {y.shape[1]} columns. Select one and pass any "

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array
+from .._warnings import warn
+from . import calendars
 from .dataset import Dataset, trimmed, untrimmed
 from .inputs import aligned, as_pandas
 from .labels import DATED, Reader, parse
@@ -88,7 +90,13 @@ def _labelled(exog: Any, labels: pd.Index | None) -> Any:
 
 def replaced(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     """Return other data with the same regressors. If they begin alike, the same are set aside."""
-    new = trimmed(_with_regressors(old, new := _read(endog), exog, None, new.all_labels))
+    # Data that auto_arima put on a calendar are followed by others on theirs.
+    regular = bool(old.vetted) and old.timeline.step is not None
+    new = _read(endog, spaced=not regular)
+    new = trimmed(_with_regressors(old, new, exog, None, new.all_labels))
+    if regular and (calendar := calendars.calendar_of(new.timeline)) and len(calendar.absent):
+        new = calendars.completed(new, calendar)
+        warn(*calendars.added(calendar))
     shared = min(old.vetted, len(new.all_y))
     if not (shared and np.array_equal(old.all_y[:shared], new.all_y[:shared], equal_nan=True)):
         return new
@@ -134,8 +142,10 @@ def continued(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
     return new, kept - old.rows.stop + new.rows.start
 
 
-def _read(endog: Any, reader: Reader = parse) -> Dataset:
-    return untrimmed(np.atleast_1d(endog) if np.isscalar(endog) else endog, reader=reader)
+def _read(endog: Any, reader: Reader = parse, spaced: bool = True) -> Dataset:
+    return untrimmed(
+        np.atleast_1d(endog) if np.isscalar(endog) else endog, reader=reader, spaced=spaced
+    )
 
 
 def _with_regressors(
@@ -183,7 +193,8 @@ def _skipped(timeline: Timeline, blank: pd.Index, labels: pd.Index) -> int:
     for skip in range(len(blank) + 1):
         if timeline.same(expected[skip : skip + len(labels)], labels):
             return skip
+    lacking = next((f", without {time}" for time in expected if time not in labels), "")
     raise ValueError(
         f"the new labels must continue the data's, from {expected[0]} with no gaps; got "
-        f"{labels[0]} to {labels[-1]}. Mark absent times with NaN, or pass an array."
+        f"{labels[0]} to {labels[-1]}{lacking}. Mark absent times with NaN, or pass an array."
     )

@@ -38,7 +38,7 @@ SLIGHT = 0.5 / DRAWS
 HEAVIEST = 2.5
 # The probability that a wild last value is a true shift, and that one which looks like a slip is.
 SHIFT_IS_TRUE, SLIP_IS_TRUE = 1 / 3, 0.002
-# The first falls with the square of a shift beyond the series' range, and this share of its level.
+# Each falls with the square of a shift beyond the series' range, and this share of its level.
 PLAUSIBLE_SHIFT = 0.5
 
 
@@ -122,7 +122,7 @@ def _with_shift(fit: "Fit", forecast: Mixture, steps: int) -> Mixture:
     usual = data.transform.inverse(expected)[0]
     span = np.nanmax(data.observed) - np.nanmin(data.observed)
     beyond = abs(value[0] - usual) / max(span, PLAUSIBLE_SHIFT * abs(usual))
-    share = SLIP_IS_TRUE if last.slip else SHIFT_IS_TRUE / max(beyond, 1.0) ** 2
+    share = (SLIP_IS_TRUE if last.slip else SHIFT_IS_TRUE) / max(beyond, 1.0) ** 2
     count, shift = round(share * path_count(steps)), data.transform.forward(value) - expected
     parts = (0 * shift, path_count(steps) - count), (shift, count)
     return Mixture([Component(forecast, np.resize(by, steps), size) for by, size in parts if size])

@@ -17,8 +17,9 @@ LARGEST_POWER = 5.0
 # Below 0 a forecast has no mean, and above 1 its limits are seldom better.
 POWERS = np.arange(11) / 10
 # The prior's centre is this plus the noise in the logs, since a small power turns much noise into
-# absurd upper limits. Both figures were set on the odd-numbered monthly series of M3.
-USUAL_POWER, PRIOR_WIDTH = 0.3, 0.22
+# absurd upper limits. It also turns a short series' drift into compound growth, so the second
+# figure over the length is added too. All were set on the odd-numbered series of M3.
+USUAL_POWER, SHORT, PRIOR_WIDTH = 0.2, 12.0, 0.22
 
 
 def checked(data: Dataset, boxcox: Any) -> Dataset:
@@ -46,6 +47,7 @@ def chosen(data: Dataset, boxcox: Any, period: int) -> Dataset:
     y = data.observed / np.exp(np.nanmean(np.log(data.observed)))
     misses = [screened(Transform(p).forward(y), regressors, period).misses for p in POWERS]
     sizes = np.maximum(np.abs(misses).mean(axis=1), ROUNDING)
-    centre = min(USUAL_POWER + float(np.std(misses[0])), 1.0)
-    scores = -np.sum(~np.isnan(y)) * np.log(sizes) - 0.5 * ((POWERS - centre) / PRIOR_WIDTH) ** 2
+    n = np.sum(~np.isnan(y))
+    centre = min(USUAL_POWER + float(np.std(misses[0])) + SHORT / n, 1.0)
+    scores = -n * np.log(sizes) - 0.5 * ((POWERS - centre) / PRIOR_WIDTH) ** 2
     return dataclasses.replace(data, transform=Transform(float(POWERS[np.argmax(scores)]), True))

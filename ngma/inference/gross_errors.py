@@ -17,6 +17,7 @@ from .. import polynomials as poly
 from .._checks import Array, Indices, Mask
 from ..estimation.outliers import SUSPECT, Interpolator, Misfits, robust_size
 from ..likelihoods import Transform, difference
+from .codes import codes
 from .screening import screened
 from .slips import slips
 from .tails import ROUNDING, Tail
@@ -27,6 +28,9 @@ FEWEST, TIED_SHARE = 10, 0.2
 SUSPECT_SHARE, SUSPECTS = 0.05, (3, 50)
 # An error is this unlikely as a shock anywhere in the series.
 UNLIKELY = 0.01
+# The last value of a persistent series has no sequel to show what it is, and matters most. So it
+# need only be this unlikely in its own place, and this unlikely anywhere.
+UNLIKELY_THERE, UNLIKELY_LAST = 5e-4, 0.1
 # The costlier stage runs only if the screen finds a value this unlikely.
 WORTH_JUDGING = 0.5
 # Two large shocks in a row are likelier than if they were independent, as under GARCH. So the
@@ -34,6 +38,7 @@ WORTH_JUDGING = 0.5
 SECOND = 0.5
 # A longer run is no error, but a level that the series held.
 LONGEST_RUN = 3
+CODE_DECIMALS = 8
 # The pilot filter has at most this many lags, and this many values for each. It differences if
 # that leaves at most this share of the variance.
 MOST_LAGS, VALUES_FOR_A_LAG, PERSISTENT = 6, 8, 0.4
@@ -45,7 +50,7 @@ SAME_BURST, NEAR, WIDE = 2, 3, 25
 
 
 class GrossErrors(NamedTuple):
-    """Their places, the modelled values expected there, and which are ``slips`` of the keys."""
+    """Their places, the modelled values expected there, and which are ``slips`` or codes."""
 
     places: Indices
     expected: Array
@@ -64,7 +69,13 @@ def gross_errors(y: Array, regressors: Array, period: int, transform: Transform)
     seen = y[~np.isnan(y)]
     if len(seen) < max(FEWEST, 3 * len(regressors)):
         return GrossErrors.none()
-    expected = transform.forward(slips(transform.inverse(y), regressors, period))
+    values = transform.inverse(y)
+    # A transform and its inverse would round a code.
+    coded = codes(np.round(values, CODE_DECIMALS) if transform else values)
+    expected = transform.forward(slips(np.where(coded, np.nan, values), regressors, period))
+    if coded.any():
+        others = np.where(coded | ~np.isnan(expected), np.nan, y)
+        expected[coded] = screened(others, regressors, period).filled[coded]
     slipped = ~np.isnan(expected)
     y = np.where(slipped, np.nan, y)
     if (unit := np.nanmax(y) - np.nanmin(y)) and not _tied(seen):
@@ -147,11 +158,15 @@ def _judged(pilot: Interpolator, found: Misfits, seen: Mask, period: int) -> Mas
         np.abs(left / scales)[usable], [b.whole for b in bursts if not could_be_error(b)]
     ]
     ranked = sorted(filter(could_be_error, bursts), key=lambda burst: burst.size)
+    persistent = pilot.whitener.sum() < PERSISTENT
     # Errors would hide each other in the tail, so each is judged without those that are larger.
     for k, burst in enumerate(ranked):
         tail = Tail(np.r_[shocks, [smaller.whole for smaller in ranked[:k]]])
         second = min(2 * tail.count_above(burst.undoing) / n, 1.0)
-        if tail.count_above(burst.size) * second**SECOND < UNLIKELY:
+        chance = tail.count_above(burst.size) * second**SECOND
+        if persistent and found.places[burst.members[0]] == n - 1:
+            bad[burst.members] = chance < min(UNLIKELY_THERE * n, UNLIKELY_LAST)
+        if chance < UNLIKELY:
             bad[np.concatenate([each.members for each in ranked[k:]])] = True
             break
     return bad

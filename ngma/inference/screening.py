@@ -16,6 +16,8 @@ FEWEST_CYCLES = 3
 REWEIGHTINGS = 8
 # The trend takes no miss as larger than this many robust standard deviations.
 WILD = 3.0
+# The trend and the seasons are found from each other this many times.
+PASSES = 2
 
 
 class Screened(NamedTuple):
@@ -75,9 +77,12 @@ def _level(y: Array) -> Array:
 
 def _seasons(y: Array, period: int) -> Array:
     """Return each season's median height above the trend, in the nearest other cycles."""
-    n, calm = len(y), _filled(y)
-    # A first pass keeps wild values out of the trend, which is a mean over one cycle.
-    for _ in range(2):
+    n, seasons = len(y), np.zeros(len(y))
+    for _ in range(PASSES):
+        # The trend is a mean over one cycle, so wild values are first kept out of it.
+        expected = seasons + _level(y - seasons)
+        limit = WILD * robust_size((y - expected)[~np.isnan(y)])
+        calm = expected + np.nan_to_num(np.clip(y - expected, -limit, limit))
         sums = np.r_[0.0, np.cumsum(calm - calm[0])]
         means = (sums[period:] - sums[:-period]) / period
         drift = np.median(calm[period:] - calm[:-period]) / period
@@ -87,9 +92,6 @@ def _seasons(y: Array, period: int) -> Array:
         seasons = np.nan_to_num(_median_of_others(table.reshape(-1, period), OTHER_CYCLES)).ravel()[
             :n
         ]
-        expected = seasons + _level(y - seasons)
-        limit = WILD * robust_size((y - expected)[~np.isnan(y)])
-        calm = expected + np.nan_to_num(np.clip(y - expected, -limit, limit))
     return seasons
 
 

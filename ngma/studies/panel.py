@@ -131,7 +131,7 @@ def fit_many(
     shared = {k: v for k, v in job.model_kwargs.items() if k not in ("exog", "dates", "freq")}
     if isinstance(volatility, ScaleRegression):
         del shared["volatility"]
-    size = NGARIMA([0.0], **shared).k_params
+    size = NGARIMA([1.0], **shared).k_params
     length = len(series[0]) if hasattr(series[0], "__len__") else 1
     step = min(batch_size(length, size), max(len(series) // 8, 1))
     batches = (series[start : start + step] for start in range(0, len(series), step))

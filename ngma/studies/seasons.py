@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import stats
 
 from .. import _checks
-from .._warnings import Caution, DataWarning, SpecificationWarning
-from ..data.calendars import Calendar, calendar_of, completed
+from .._warnings import Caution, SpecificationWarning
+from ..data.calendars import Calendar, added, calendar_of, clock_change, completed
 from ..data.dataset import Dataset
 from ..data.labels import DATED, are_years
 from ..fitting.specification import MAX_DEGREE
@@ -17,7 +17,8 @@ from .differences import FEWEST_CYCLES
 # Seasons are evident if they explain this share of the changes, at this level. Returns' days of the
 # week can pass the test, but not the share.
 EVIDENT_SHARE, EVIDENT_LEVEL = 0.1, 0.01
-NAMED = 3
+# The periods of a whole week and a whole day, which a calendar with closures does not have.
+WHOLE_CYCLES = 7, 24, 168
 
 
 class Seasons(NamedTuple):
@@ -37,9 +38,17 @@ def seasons(data: Dataset, period: Any, decided: bool) -> Seasons:
     if calendar and len(calendar.absent):
         whole = completed(data, calendar)
         if _always_gaps(calendar) or (period > 1 and _evident(whole, period)):
-            data, cautions = whole, [_added(calendar)]
+            data, cautions = whole, [added(calendar)]
         else:
             period = given or 1
+    if calendar and period > 1:
+        cautions += filter(None, [clock_change(calendar)])
+        if calendar.closures and period in WHOLE_CYCLES and period % calendar.period:
+            message = (
+                f"The dates repeat after {calendar.period} rows, so period={period} is out of step "
+                "with them. Omit period, or add the times that are shut as NaN."
+            )
+            cautions.append(Caution(SpecificationWarning, message))
     dropped = None
     if not (calendar or given) and isinstance(data.timeline.axis, DATED) and len(data.y) > 2:
         dropped = "The dates follow no calendar, so they give no period", "Pass period, or period=1"
@@ -47,7 +56,7 @@ def seasons(data: Dataset, period: Any, decided: bool) -> Seasons:
         reason = f"The dates' period of {period} is over the limit of {MAX_DEGREE}"
         dropped, period = (reason, "Pass Fourier terms as exog, and period=1"), 1
     elif len(data.y) < FEWEST_CYCLES * period and period > 1 and not decided:
-        reason = f"{len(data.y)} values are under {FEWEST_CYCLES} cycles of the period {period}"
+        reason = f"A length of {len(data.y)} is under {FEWEST_CYCLES} cycles of the period {period}"
         dropped = reason, "To repeat the last cycle pass seasonal_d=1, or else period=1"
     if dropped:
         message = "{}, and the model has no seasons. {}.".format(*dropped)
@@ -69,14 +78,3 @@ def _evident(data: Dataset, period: int) -> bool:
     share = means.var() / ranks.var()
     pvalue = stats.beta.sf(share, (period - 1) / 2, (len(ranks) - period) / 2)
     return bool(share > EVIDENT_SHARE and pvalue < EVIDENT_LEVEL)
-
-
-def _added(calendar: Calendar) -> Caution:
-    absent = calendar.absent
-    names = [*absent[:NAMED].astype(str), *["..."] * (len(absent) > NAMED)]
-    return Caution(
-        DataWarning,
-        f"The index skips {len(absent)} times ({', '.join(names)}), which were added as missing "
-        "values to keep the seasons and the lags in step. To take the rows as neighbours, pass an "
-        "array.",
-    )

@@ -43,7 +43,7 @@ def test_the_period_of_dates_with_or_without_their_frequency(freq, period):
 def test_absent_rows_become_gaps(freq, period):
     y, pattern = seasonal(period, 16 * period)
     whole = dated(np.r_[y, pattern], freq)
-    with pytest.warns(ngma.DataWarning, match="skips 2 times") as caught:
+    with pytest.warns(ngma.DataWarning, match="skips 2 of its") as caught:
         results = ngma.auto_arima(whole[:-period].drop(whole.index[[17, 40]]), gaussian=True)
     forecast = results.forecast(period)
     assert len(caught) == 1 and results.interpolate().index.equals(whole.index[[17, 40]])
@@ -56,7 +56,7 @@ def test_so_do_those_of_other_labels_with_their_regressors(kind):
     months = pd.period_range("2000-01", periods=96, freq="M")
     index = {"periods": months, "text": months.strftime("%Y-%m-%d"), "dropna": np.arange(96)}[kind]
     frame = pd.DataFrame({"y": y + 5 * x[:96], "x": x[:96]}, index).drop(index[30])
-    with pytest.warns(ngma.DataWarning, match="skips 1 times"):
+    with pytest.warns(ngma.DataWarning, match="skips 1 of its"):
         results = ngma.auto_arima(frame.y, frame.x, 12, gaussian=True)
     assert abs(results.forecast(12, exog=x[96:]) - pattern - 5 * x[96:]).max() < 3
 
@@ -154,3 +154,25 @@ def test_a_calendar_given_as_an_object_is_saved():
 def test_an_empty_column_of_text_is_refused():
     with pytest.raises(ValueError, match="observed values"):
         ngma.auto_arima(pd.Series([], dtype=object, index=pd.Index([], dtype=object)))
+
+
+def test_years_with_fractions_give_the_period():
+    y, pattern = seasonal(12, 72)
+    results = ngma.auto_arima(pd.Series(y, 1949 + np.arange(72) / 12), gaussian=True)
+    assert abs(results.forecast(12) - pattern).max() < 3
+
+
+def test_seasons_that_are_out_of_step_with_the_dates_are_said():
+    with pytest.warns(ngma.SpecificationWarning, match="repeat after 6 rows"):
+        ngma.auto_arima(dated(seasonal(6, 60)[0], SIX_DAYS), period=7, max_order=0, gaussian=True)
+    hours = pd.date_range("2023-03-08", periods=144, freq="60min", tz="America/New_York")
+    with pytest.warns(ngma.DataWarning, match="clocks change at 2023-03-12 03"):
+        ngma.auto_arima(pd.Series(seasonal(24, 144)[0], hours), max_order=0, gaussian=True)
+
+
+def test_apply_keeps_an_automatic_fit_on_its_calendar():
+    y = dated(seasonal(7, 84)[0], "D")
+    results = ngma.auto_arima(y[:70], gaussian=True)
+    with pytest.warns(ngma.DataWarning, match="skips 1 of its"):
+        forecast = results.apply(y.drop(y.index[80])).forecast(7)
+    assert forecast.equals(results.apply(y.mask(y.index == y.index[80])).forecast(7))

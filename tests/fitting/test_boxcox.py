@@ -138,6 +138,11 @@ def test_a_chosen_power_counts_and_is_kept(output):
     assert loaded.aic == chosen.aic and "Box-Cox" in str(loaded.summary())
 
 
+def test_many_series_take_a_power(output, logged):
+    table = ngma.fit_many({"a": output}, **ORDERS, dist="normal", boxcox=0)
+    assert table.llf["a"] == pytest.approx(logged.llf)
+
+
 def test_refusals(output, logged):
     zero = np.r_[output, 0.0]
     for call in (

@@ -147,3 +147,23 @@ def test_a_typed_model_warns_only_if_its_forecast_hangs_on_a_suspect():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert len(old.outliers) == 1 and old.get_forecast(2).conf_int().shape == (2, 2)
+
+
+@pytest.mark.parametrize("value", [400, 2000, 8765, 1e6, 1e20])
+def test_a_larger_error_is_no_harder_to_find(co2, value):
+    for at in range(3, 132, 8):
+        assert listed(changed(co2, at, value)).label.tolist() == [co2.index[at]]
+
+
+@pytest.mark.parametrize("code", [-99, -999, 9999, 99.99, 12345])
+@pytest.mark.parametrize("at", [[5, 20, 33, 47, 60, 202], [*range(40, 52)]])
+def test_codes_for_no_value_are_found_in_any_number(code, at):
+    inflation = sm.datasets.macrodata.load_pandas().data.infl.to_numpy()
+    assert listed(changed(inflation, at, code)).label.tolist() == at
+
+
+def test_an_absurd_last_value_does_not_move_the_averaged_mean():
+    rate = sm.datasets.macrodata.load_pandas().data.unemp.to_numpy()
+    for value in 9999, 96, 4321:
+        results, _ = cleaned(changed(rate, -1, value), gaussian=True)
+        assert results.forecast(parameter_uncertainty=True)[0] == pytest.approx(rate[-1], abs=1.5)

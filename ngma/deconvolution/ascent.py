@@ -1,0 +1,171 @@
+"""One climb of the penalised likelihood, in one family of wavelets."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._checks import Array
+from ..estimation.threads import Threads
+from .likelihood import Climb, Setting, Trace
+from .shocks import Shocks
+from .wavelets import FLAT, Family
+
+# The noise is at least this share of the traces' size, which keeps the kernel's matrix solvable.
+LEAST_NOISE = 1e-3
+# A step changes the taps by at most this share of their size, and any log by at most the second.
+LONGEST_STEP, LONGEST_LOG_STEP = 0.3, 1.0
+# Each value holds about this much information on a log weight or a log variance.
+SHAPE_INFORMATION = 0.02
+# The curvature is worked out afresh after these many steps, as spikes emerge and sharpen it.
+RESTARTS = 0, 8, 20, 40
+# A climb has stalled once this many steps in a row gain under the tolerance each, on average.
+PATIENCE = 4
+
+
+class Peak(NamedTuple):
+    """``x`` has the family's vector, the log noise, the level and the density's vector."""
+
+    family: Family
+    x: Array
+    llf: float = -math.inf
+    converged: bool = False
+    iterations: int = 0
+
+    @property
+    def own(self) -> Array:
+        return self.x[: len(self.family.prior.centre)]
+
+    @property
+    def rest(self) -> Array:
+        return self.x[len(self.family.prior.centre) :]
+
+    @property
+    def wavelet(self) -> Array:
+        return self.family.taps(self.own)[0]
+
+    @property
+    def noise(self) -> float:
+        return LEAST_NOISE + math.exp(self.rest[0])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Problem:
+    """What is fitted. Traces that repeat each other count for less, by the factor ``weight``."""
+
+    traces: Sequence[Trace]
+    shocks: Shocks
+    colour: Array
+    has_level: bool
+    threads: Threads
+    weight: float = 1.0
+
+    @property
+    def count(self) -> float:
+        """The number of values, as if they were independent."""
+        return self.weight * sum(trace.observed for trace in self.traces)
+
+    def start(self, family: Family, own: Array, noise: float) -> Peak:
+        log_noise = math.log(max(noise - LEAST_NOISE, LEAST_NOISE))
+        return Peak(family, np.r_[own, log_noise, 0.0, self.shocks.start])
+
+    def setting(self, peak: Peak, wavelet: Array | None = None) -> Setting:
+        taps = np.convolve(peak.wavelet if wavelet is None else wavelet, self.colour)
+        components = self.shocks.components(self.shocks.shapes(peak.rest[2:]))
+        return Setting(taps, peak.noise, peak.rest[1], components)
+
+
+class _Point(NamedTuple):
+    """A place on a climb. ``value`` and ``gradient`` include the prior."""
+
+    peak: Peak
+    value: float
+    gradient: Array
+    setting: Setting
+    slopes: Array
+
+
+class Ascent:
+    """BFGS for a value and a gradient that are only nearly consistent, since the sites lag."""
+
+    def __init__(self, problem: Problem, start: Peak) -> None:
+        self.problem, shocks, prior = problem, problem.shocks, start.family.prior
+        self.climb = Climb(problem.traces, problem.setting(start), problem.threads)
+        self.centre = np.r_[prior.centre, 0.0, 0.0, shocks.start]
+        rest = [FLAT, FLAT, *[shocks.prior_precision] * len(shocks.start)]
+        self.precision = linalg.block_diag(prior.precision, np.diag(rest))
+        self.point = self._at(start, sweeps=6)
+
+    def _at(self, peak: Peak, **effort: int) -> _Point:
+        problem, k = self.problem, len(peak.own)
+        rows = peak.family.taps(peak.own)
+        setting = problem.setting(peak, rows[0])
+        llf, gradient = self.climb.evaluate(setting, **effort)
+        if len(problem.colour) > 1:
+            rows = np.array([np.convolve(row, problem.colour) for row in rows])
+        # The derivatives of the taps, the log noise and the level in their part of x.
+        width = len(setting.taps)
+        slopes = np.zeros((k + 2, width + 2))
+        slopes[:k, :width], slopes[k, width] = rows[1:], 1 - LEAST_NOISE / setting.noise
+        slopes[-1, -1] = problem.has_level
+        shapes = gradient[width + 2 :] @ problem.shocks.slopes(peak.rest[2:])
+        gradient = np.concatenate([slopes @ gradient[: width + 2], shapes])
+        pull = self.precision @ (peak.x - self.centre)
+        value = problem.weight * llf - 0.5 * pull @ (peak.x - self.centre)
+        return _Point(peak._replace(llf=llf), value, problem.weight * gradient - pull, setting, slopes)
+
+    def curvature(self) -> Array:
+        """Return a rough, positive definite, negative Hessian."""
+        slopes, problem = self.point.slopes, self.problem
+        own = problem.weight * slopes @ self.climb.information(self.point.setting) @ slopes.T
+        shapes = SHAPE_INFORMATION * problem.count * np.eye(len(problem.shocks.start))
+        return linalg.block_diag(own, shapes) + self.precision + FLAT * np.eye(len(self.centre))
+
+    def _shortened(self, step: Array) -> Array:
+        slopes, taps = self.point.slopes, self.point.setting.taps
+        moved = step[: len(slopes)] @ slopes
+        lengths = (
+            np.linalg.norm(moved[: len(taps)]) / (LONGEST_STEP * np.linalg.norm(taps)),
+            np.abs(step).max() / LONGEST_LOG_STEP,
+        )
+        return step / max(1.0, *lengths)
+
+    def run(self, tolerance: float, most: int) -> Peak:
+        """Climb until steps promise, or gain, less than a ``tolerance`` in log-likelihood."""
+        gains: list[float] = []
+        reach, converged = 1.0, False
+        while len(gains) < most and not converged:
+            if len(gains) in RESTARTS:
+                inverse = np.linalg.inv(self.curvature())
+            old = self.point
+            step = reach * self._shortened(inverse @ old.gradient)
+            new = self._at(old.peak._replace(x=old.peak.x + step))
+            # The gradients say what a step gained far more steadily than the values do.
+            gain, bend = 0.5 * (old.gradient + new.gradient) @ step, old.gradient - new.gradient
+            if math.isfinite(new.value + gain):
+                inverse = _updated(inverse, step, bend)
+            else:
+                self.climb = Climb(self.problem.traces, old.setting, self.problem.threads)
+            if math.isfinite(new.value) and (gain > 0 or new.value > old.value):
+                self.point, reach = new, min(2 * reach, 1.0)
+            else:
+                reach, gain = reach / 2, 0.0
+            gains.append(gain)
+            promise = 0.5 * self.point.gradient @ inverse @ self.point.gradient
+            stalled = len(gains) >= PATIENCE and sum(gains[-PATIENCE:]) < PATIENCE * tolerance
+            converged = stalled or max(promise, gain) < tolerance
+        steps = self.point.peak.iterations + len(gains)
+        return self.point.peak._replace(converged=converged, iterations=steps)
+
+
+def _updated(inverse: Array, step: Array, bend: Array) -> Array:
+    """Return the BFGS update, with Powell's damping where the surface seems not to be concave."""
+    moved = inverse @ bend
+    along, expected = step @ bend, bend @ moved
+    if not (along > 0.02 * expected and along > 0):
+        return inverse * (1.5 if along <= 0 else 0.5)
+    cross = np.outer(step, moved)
+    return inverse + ((1 + expected / along) * np.outer(step, step) - cross - cross.T) / along

@@ -1,0 +1,88 @@
+"""Where the search starts: the traces' spectrum, and the phase that makes them spikiest."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from .._checks import Array
+from .likelihood import Trace
+from .wavelets import cosine_prior, frequencies, peak, window
+
+# The floor is the least of the spectrum's means over this share of the frequencies.
+FLOOR_WIDTH = 0.2
+WHITTLE_STEPS = 12
+# The spikiest phase is sought from these rotations, and from minimum and maximum phase, in this
+# many steps each.
+ROTATIONS, SPIKING_STEPS = np.radians([0, 60, 120]), 10
+
+
+class Spectrum(NamedTuple):
+    """The traces' ``power`` at a length's `frequencies`, from so many values."""
+
+    power: Array
+    count: int
+
+    @property
+    def floor(self) -> float:
+        width = int(FLOOR_WIDTH * len(self.power))
+        return float(ndimage.uniform_filter1d(self.power, width, mode="mirror").min())
+
+
+def spectrum(traces: Sequence[Trace], length: int) -> Spectrum:
+    """Average the periodograms of tapered stretches, which overlap and cover every value."""
+    size = 2 * (len(frequencies(length)) - 1)
+    total, weight = np.zeros(size // 2 + 1), 0.0
+    for trace in traces:
+        for start, stop in trace.runs.tolist():
+            width = min(stop - start, size)
+            count = -(-3 * (stop - start - width) // width) + 1
+            firsts = np.linspace(start, stop - width, count).round().astype(int)
+            # Short runs blur the spectrum, so they count for less.
+            taper = np.hanning(width + 2)[1:-1] * width
+            stretches = trace.y[firsts[:, None] + np.arange(width)] * taper
+            total += np.sum(np.abs(np.fft.rfft(stretches, size)) ** 2, axis=0)
+            weight += count * taper @ taper
+    return Spectrum(np.maximum(total / weight, 1e-12), sum(trace.observed for trace in traces))
+
+
+def log_amplitude(found: Spectrum, noise: float, colour: Array, length: int) -> Array:
+    """Return the cosines that fit the spectrum above some noise, by Whittle's likelihood."""
+    precisions, omega = cosine_prior(length), frequencies(length)
+    cosines = np.cos(np.outer(np.arange(len(precisions)), omega))
+    tint = np.abs(np.fft.rfft(colour, 2 * (len(omega) - 1))) ** 2 + 1e-3
+    above = np.maximum(found.power - noise**2, 0.1 * noise**2)
+    x = np.linalg.lstsq(cosines.T, 0.5 * np.log(above / tint), rcond=None)[0]
+    each = found.count / len(omega)
+    for _ in range(WHITTLE_STEPS):
+        signal = tint * np.exp(2 * x @ cosines)
+        slopes = cosines * signal / (signal + noise**2)
+        gradient = each * slopes @ (found.power / (signal + noise**2) - 1) - precisions * x
+        step = np.linalg.solve(2 * each * slopes @ slopes.T + np.diag(precisions), gradient)
+        x += step / max(np.abs(step @ cosines).max(), 1.0)
+    return x
+
+
+def spikiest(traces: Sequence[Trace], cosines: Array, noise: float, length: int) -> Array:
+    """Return taps with some log amplitude, and the phase whose Wiener filter gives most spikes.
+
+    Each step takes the phase of the traces' correlation with the filter's largest outputs, as in
+    Shalvi and Weinstein (1993).
+    """
+    y = np.concatenate([np.pad(trace.y, (0, length)) for trace in traces])
+    size = 2 * fft.next_fast_len(len(y) // 2 + length, real=True)
+    data = fft.rfft(y, size)
+    earliest = np.exp(fft.rfft(cosines, size))
+    amplitude, lags = np.abs(earliest), np.arange(-length, length + 1)
+    phases = np.vstack([np.exp(1j * ROTATIONS)[:, None] * amplitude, earliest, earliest.conj()])
+    taper = np.zeros(size)
+    taper[lags] = np.hanning(len(lags)) ** 0.5
+    for _ in range(SPIKING_STEPS):
+        responses = amplitude * phases / np.maximum(np.abs(phases), 1e-300)
+        outputs = fft.irfft(data * responses.conj() / (amplitude**2 + noise**2))
+        squares = outputs**2 / np.mean(outputs**2, axis=1, keepdims=True)
+        large = outputs * squares / (4 + squares)
+        phases = fft.rfft(taper * fft.irfft(data * fft.rfft(large).conj()))
+    best = responses[np.argmin(np.log1p(squares).mean(axis=1))]
+    return window(best, length, peak(window(best, 2 * length + 1)) - length)

@@ -1,0 +1,32 @@
+"""Codes for "no value", such as -999, that were left among the values."""
+
+import re
+
+import numpy as np
+
+from .._checks import Array, Mask
+
+NINES = re.compile(r"9{2,}(\.9+|\.0)?")
+# Codes make up at most this share of a series.
+MOST = 0.3
+# All nines are a code if they lie beyond the other values by this share of their range. Any other
+# value is if it recurs exactly, this many ranges beyond values that are mostly distinct.
+BEYOND, FAR_BEYOND, DISTINCT = 0.5, 3.0, 0.5
+
+
+def codes(values: Array) -> Mask:
+    """Return where the least or the greatest value is a code."""
+    found = np.zeros(len(values), dtype=bool)
+    seen = values[~np.isnan(values)]
+    nines = [end for end in (seen.min(), seen.max()) if NINES.fullmatch(str(abs(end)))]
+    for end in seen.min(), seen.max():
+        own, others = values == end, seen[~np.isin(seen, [end, *nines])]
+        if own.sum() > MOST * len(seen) or not len(others) or not (span := np.ptp(others)):
+            continue
+        beyond = max(others.min() - end, end - others.max()) / span
+        recurs = own.sum() > 1 and beyond > FAR_BEYOND
+        if (end in nines and beyond > BEYOND) or (
+            recurs and end != 0 and len(np.unique(others)) > DISTINCT * len(others)
+        ):
+            found |= own
+    return found
