@@ -36,7 +36,7 @@ cdef class Propagation:
     """One trace at some parameters. ``runs`` has the start and the stop of each observed stretch.
 
     ``sites`` is updated in place. It has rows of ``tau``, of ``nu``, and of paces up to 1 in size,
-    with the sign of the last move.
+    with the sign of the last move; 0 before any.
     """
 
     cdef const double[::1] y, taps, weights, variances
@@ -182,6 +182,9 @@ cdef class Propagation:
     cdef inline double pace(self, Py_ssize_t i, double move) noexcept nogil:
         """Slow a site each time that it turns back, as those of a spike in doubt do for ever."""
         cdef double pace = self.sites[2, i]
+        if pace == 0:
+            self.sites[2, i] = copysign(1.0, move) if fabs(move) > STILL else 0.0
+            return 1.0
         if fabs(move) > STILL and move * pace < 0:
             self.sites[2, i] = copysign(max(SLOWER * fabs(pace), SLOWEST), move)
         else:
