@@ -1,5 +1,7 @@
 """A fit in lags and leads: its table, its shocks and its two components."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -12,6 +14,11 @@ from ..likelihoods import difference, factored
 
 # The textbook 1 + 2B halves the shocks. Beyond this factor, a reader would take them for an error.
 FAR_UNITS = 3.0
+
+
+class Deconvolved(NamedTuple):
+    wavelet: Array
+    innovations: Array
 
 
 def table(fit: Fit, alpha: float = 0.05, in_factors: bool = True) -> pd.DataFrame:

@@ -35,6 +35,7 @@ from . import (
 )
 from .encoding import write_whole
 from .estimates import Estimates, EstimatesWrapper
+from .factors import Deconvolved
 from .outcomes import Outcomes
 from .sensitivity import Sensitivity
 from .tables import Report
@@ -317,6 +318,26 @@ class NGMAResults(Estimates):
     def scaled_innovations(self) -> Array:
         """The shocks that go with `wavelet`, in the units of the data."""
         return self.innovations * max(self.polynomial_reduced_ma, key=abs)
+
+    def deconvolved(self, positive: str = "shocks") -> Deconvolved:
+        """Return `wavelet` and `scaled_innovations` with a chosen sign, which the data cannot tell.
+
+        Parameters
+        ----------
+        positive : {"shocks", "wavelet"}
+            Make the shocks' longer tail the upper one, as for one-sided spikes; or make the
+            wavelet's largest coefficient positive.
+
+        Returns
+        -------
+        tuple
+            With the fields ``wavelet`` and ``innovations``, as arrays.
+        """
+        shocks = self.scaled_innovations
+        by_shocks = _checks.choice("positive", positive, ("shocks", "wavelet")) == "shocks"
+        centred = (shocks - shocks.mean()) / (np.abs(shocks).max() or 1.0)
+        sign = -1 if by_shocks and np.sum(centred**3) < 0 else 1
+        return Deconvolved(sign * self.wavelet, sign * shocks)
 
     def test_serial_correlation(
         self,
