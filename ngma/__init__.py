@@ -25,6 +25,9 @@ from ._warnings import (
     SpecificationWarning,
     StandardErrorWarning,
 )
+from .deconvolution.model import Deconvolution, restore as _restore_deconvolution  # noqa: F401
+from .deconvolution.results import DeconvolutionResults
+from .deconvolution.segy import read_segy, write_segy
 from .distributions import (
     Cauchy,
     Distribution,
@@ -66,6 +69,8 @@ __all__ = [
     "Comparison",
     "ConvergenceWarning",
     "DataWarning",
+    "Deconvolution",
+    "DeconvolutionResults",
     "Distribution",
     "FactoredResults",
     "ForecastWarning",
@@ -100,6 +105,8 @@ __all__ = [
     "load",
     "models",
     "monte_carlo",
+    "read_segy",
     "select",
     "simulate",
+    "write_segy",
 ]

@@ -14,7 +14,7 @@ import ngma
 
 ROOT, PACKAGE = Path(__file__).parent.parent, Path(ngma.__file__).parent
 LAYERS = """_kernels polynomials distributions volatility likelihoods estimation inference
-prediction data fitting results models studies adapters"""
+prediction data fitting results models deconvolution studies adapters"""
 PAGES = [
     p for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if "```python" in p.read_text("utf-8")
 ]

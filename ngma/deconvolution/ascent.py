@@ -11,15 +11,15 @@ from scipy import linalg
 from .._checks import Array
 from ..estimation.threads import Threads
 from .likelihood import Climb, Setting, Trace
-from .shocks import Shocks
+from .shocks import Components, Shocks
 from .wavelets import FLAT, Family
 
 # The noise is at least this share of the traces' size, which keeps the kernel's matrix solvable.
 LEAST_NOISE = 1e-3
+# A broad band says little of the noise, so its log has a weak prior around this share.
+USUAL_NOISE, NOISE_WIDTH = 0.1, 0.7
 # A step changes the taps by at most this share of their size, and any log by at most the second.
 LONGEST_STEP, LONGEST_LOG_STEP = 0.3, 1.0
-# Each value holds about this much information on a log weight or a log variance.
-SHAPE_INFORMATION = 0.02
 # The curvature is worked out afresh after these many steps, as spikes emerge and sharpen it.
 RESTARTS = 0, 8, 20, 40
 # A climb has stalled once this many steps in a row gain under the tolerance each, on average.
@@ -30,6 +30,9 @@ class Peak(NamedTuple):
     """``x`` has the family's vector, the log noise, the level and the density's vector."""
 
     family: Family
+    shocks: Shocks
+    colour: Array
+    least_noise: float
     x: Array
     llf: float = -math.inf
     converged: bool = False
@@ -48,20 +51,33 @@ class Peak(NamedTuple):
         return self.family.taps(self.own)[0]
 
     @property
+    def components(self) -> Components:
+        return self.shocks.components(self.shocks.shapes(self.rest[2:]))
+
+    @property
     def noise(self) -> float:
-        return LEAST_NOISE + math.exp(self.rest[0])
+        return self.least_noise + math.exp(self.rest[0])
+
+    def setting(self, wavelet: Array | None = None) -> Setting:
+        taps = np.convolve(self.wavelet if wavelet is None else wavelet, self.colour)
+        return Setting(taps, self.noise, self.rest[1], self.components)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Problem:
-    """What is fitted. Traces that repeat each other count for less, by the factor ``weight``."""
+    """What is fitted. Traces that repeat each other count for less, by the factor ``weight``.
+
+    The search starts with the ``shocks``, and may leave them if they are not ``given``.
+    """
 
     traces: Sequence[Trace]
     shocks: Shocks
+    given: bool
     colour: Array
     has_level: bool
     threads: Threads
     weight: float = 1.0
+    least_noise: float = LEAST_NOISE
 
     @property
     def count(self) -> float:
@@ -69,13 +85,14 @@ class Problem:
         return self.weight * sum(trace.observed for trace in self.traces)
 
     def start(self, family: Family, own: Array, noise: float) -> Peak:
-        log_noise = math.log(max(noise - LEAST_NOISE, LEAST_NOISE))
-        return Peak(family, np.r_[own, log_noise, 0.0, self.shocks.start])
-
-    def setting(self, peak: Peak, wavelet: Array | None = None) -> Setting:
-        taps = np.convolve(peak.wavelet if wavelet is None else wavelet, self.colour)
-        components = self.shocks.components(self.shocks.shapes(peak.rest[2:]))
-        return Setting(taps, peak.noise, peak.rest[1], components)
+        log_noise = math.log(max(noise - self.least_noise, self.least_noise / 10))
+        return Peak(
+            family,
+            self.shocks,
+            self.colour,
+            self.least_noise,
+            np.r_[own, log_noise, 0.0, self.shocks.start],
+        )
 
 
 class _Point(NamedTuple):
@@ -92,37 +109,47 @@ class Ascent:
     """BFGS for a value and a gradient that are only nearly consistent, since the sites lag."""
 
     def __init__(self, problem: Problem, start: Peak) -> None:
-        self.problem, shocks, prior = problem, problem.shocks, start.family.prior
-        self.climb = Climb(problem.traces, problem.setting(start), problem.threads)
-        self.centre = np.r_[prior.centre, 0.0, 0.0, shocks.start]
-        rest = [FLAT, FLAT, *[shocks.prior_precision] * len(shocks.start)]
+        self.problem, shocks, prior = problem, start.shocks, start.family.prior
+        self.climb = Climb(problem.traces, start.setting(), problem.threads)
+        self.centre = np.r_[prior.centre, math.log(USUAL_NOISE), 0.0, shocks.start]
+        rest = [NOISE_WIDTH**-2, FLAT, *[shocks.prior_precision] * len(shocks.start)]
         self.precision = linalg.block_diag(prior.precision, np.diag(rest))
         self.point = self._at(start, sweeps=6)
 
     def _at(self, peak: Peak, **effort: int) -> _Point:
         problem, k = self.problem, len(peak.own)
         rows = peak.family.taps(peak.own)
-        setting = problem.setting(peak, rows[0])
+        setting = peak.setting(rows[0])
         llf, gradient = self.climb.evaluate(setting, **effort)
-        if len(problem.colour) > 1:
-            rows = np.array([np.convolve(row, problem.colour) for row in rows])
+        if len(peak.colour) > 1:
+            rows = np.array([np.convolve(row, peak.colour) for row in rows])
         # The derivatives of the taps, the log noise and the level in their part of x.
         width = len(setting.taps)
         slopes = np.zeros((k + 2, width + 2))
-        slopes[:k, :width], slopes[k, width] = rows[1:], 1 - LEAST_NOISE / setting.noise
+        slopes[:k, :width], slopes[k, width] = rows[1:], 1 - peak.least_noise / setting.noise
         slopes[-1, -1] = problem.has_level
-        shapes = gradient[width + 2 :] @ problem.shocks.slopes(peak.rest[2:])
+        shapes = gradient[width + 2 :] @ peak.shocks.slopes(peak.rest[2:])
         gradient = np.concatenate([slopes @ gradient[: width + 2], shapes])
         pull = self.precision @ (peak.x - self.centre)
         value = problem.weight * llf - 0.5 * pull @ (peak.x - self.centre)
-        return _Point(peak._replace(llf=llf), value, problem.weight * gradient - pull, setting, slopes)
+        return _Point(
+            peak._replace(llf=llf), value, problem.weight * gradient - pull, setting, slopes
+        )
 
     def curvature(self) -> Array:
         """Return a rough, positive definite, negative Hessian."""
         slopes, problem = self.point.slopes, self.problem
         own = problem.weight * slopes @ self.climb.information(self.point.setting) @ slopes.T
-        shapes = SHAPE_INFORMATION * problem.count * np.eye(len(problem.shocks.start))
+        shocks = self.point.peak.shocks
+        shapes = shocks.information * problem.count * np.eye(len(shocks.start))
         return linalg.block_diag(own, shapes) + self.precision + FLAT * np.eye(len(self.centre))
+
+    @property
+    def promise(self) -> float:
+        """What a Newton step should gain."""
+        return (
+            float(self.point.gradient @ np.linalg.solve(self.curvature(), self.point.gradient)) / 2
+        )
 
     def _shortened(self, step: Array) -> Array:
         slopes, taps = self.point.slopes, self.point.setting.taps
@@ -139,14 +166,14 @@ class Ascent:
         reach, converged = 1.0, False
         while len(gains) < most and not converged:
             if len(gains) in RESTARTS:
-                inverse = np.linalg.inv(self.curvature())
+                inverse: Array = np.linalg.inv(self.curvature()).astype(float)
             old = self.point
             step = reach * self._shortened(inverse @ old.gradient)
             new = self._at(old.peak._replace(x=old.peak.x + step))
             # The gradients say what a step gained far more steadily than the values do.
-            gain, bend = 0.5 * (old.gradient + new.gradient) @ step, old.gradient - new.gradient
+            gain = float((old.gradient + new.gradient) @ step) / 2
             if math.isfinite(new.value + gain):
-                inverse = _updated(inverse, step, bend)
+                inverse = _updated(inverse, step, old.gradient - new.gradient)
             else:
                 self.climb = Climb(self.problem.traces, old.setting, self.problem.threads)
             if math.isfinite(new.value) and (gain > 0 or new.value > old.value):
@@ -154,7 +181,7 @@ class Ascent:
             else:
                 reach, gain = reach / 2, 0.0
             gains.append(gain)
-            promise = 0.5 * self.point.gradient @ inverse @ self.point.gradient
+            promise = float(self.point.gradient @ inverse @ self.point.gradient) / 2
             stalled = len(gains) >= PATIENCE and sum(gains[-PATIENCE:]) < PATIENCE * tolerance
             converged = stalled or max(promise, gain) < tolerance
         steps = self.point.peak.iterations + len(gains)

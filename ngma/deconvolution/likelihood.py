@@ -16,21 +16,28 @@ DAMPING = 0.8
 # A site's precision is at least this, over the widest component's variance.
 LEAST_PRECISION = 0.1
 # A thread takes traces with about this many values in all at a time.
-BATCH = 4000
+BATCH = 1500
 # A search's evaluation sweeps until the moments' mismatch is under the first figure, or as often
 # as the second.
-ROUGH, ROUGH_SWEEPS = 0.02, 3
+ROUGH, ROUGH_SWEEPS = 0.02, 2
 # A final one sweeps from cold sites. Around very sparse spikes it never settles, and so it then
 # averages this many further passes, each of a few sweeps.
-FINE, FINE_SWEEPS = 1e-3, 16
-PASSES, PASS_SWEEPS = 8, 3
+FINE, FINE_SWEEPS = 1e-3, 9
+PASSES, PASS_SWEEPS = 8, 2
+# If its first sweeps leave this mismatch it moves more slowly, or false spikes would flare up.
+FIRST_SWEEPS, RESTLESS, CAUTIOUS = 5, 0.05, 0.45
+# Some information on the phase is always assumed, which keeps the first steps short.
+MOST_COHERENT = 0.97
 
 
 class Trace(NamedTuple):
-    """Values in standard units, with zeros outside the observed ``runs``."""
+    """Values, with zeros outside the observed ``runs``."""
 
     y: Array
     runs: Indices
+
+    def scaled(self, unit: float) -> "Trace":
+        return Trace(self.y / unit, self.runs)
 
     @property
     def observed(self) -> int:
@@ -67,7 +74,7 @@ def in_batches(function: Callable[[int], T], traces: Sequence[Trace], threads: T
 
 def _cold(trace: Trace, setting: Setting) -> Array:
     sites = np.zeros((3, len(trace.y) + len(setting.taps) - 1))
-    sites[0], sites[2] = 1 / setting.shocks.typical, 1.0
+    sites[0] = 1 / setting.shocks.typical
     return sites
 
 
@@ -79,9 +86,15 @@ class _Sweeper:
         y = trace.y - level if level else trace.y
         self.kernel = Propagation(y, trace.runs, taps[::-1].copy(), noise**2, *shocks, sites)
         self.least = LEAST_PRECISION / shocks.variances.max()
+        self.mismatch = math.inf
 
-    def settles(self, sweeps: int, tolerance: float) -> bool:
-        return self.kernel.run(sweeps, tolerance, DAMPING, self.least)[1] <= tolerance
+    def settles(self, sweeps: int, tolerance: float, damping: float = DAMPING) -> bool:
+        self.mismatch = self.kernel.run(sweeps, tolerance, damping, self.least)[1]
+        return self.mismatch <= tolerance
+
+    def posterior(self, colour: Array) -> Posterior:
+        mean, variance = self.kernel.moments(colour)
+        return Posterior(self.kernel.scored()[0], 0.0, mean, variance)
 
 
 class Climb:
@@ -100,50 +113,58 @@ class Climb:
             terms, gradient = sweeper.kernel.scored()
             return np.append(gradient, terms.sum())
 
-        totals, width = np.sum(in_batches(one, self.traces, self.threads), axis=0), len(setting.taps)
+        totals, width = (
+            np.sum(in_batches(one, self.traces, self.threads), axis=0),
+            len(setting.taps),
+        )
         return float(totals[-1]), np.concatenate([totals[:width][::-1], totals[width:-1]])
 
     def information(self, setting: Setting) -> Array:
         """Return a rough information matrix for the taps, the log noise and the level.
 
-        A tap's score is the residuals times the shocks' means, here taken as independent. That is
-        right for sparse spikes, and too large along a change of phase for nearly normal shocks.
+        A tap's score is the residuals times the shocks' means, whose covariance is found as if both
+        were normal. Where they are coherent, it doubles for the amplitude and vanishes for phase.
         """
-        width = len(setting.taps)
+        width, size = len(setting.taps), 4 * len(setting.taps)
 
         def one(k: int) -> Array:
             trace = self.traces[k]
             sweeper = _Sweeper(trace, setting, self.sites[k])
-            sweeper.settles(ROUGH_SWEEPS, ROUGH)
+            sweeper.settles(1, ROUGH)
             mean = sweeper.kernel.moments(np.ones(1))[0]
-            left = trace.y - setting.level - np.convolve(mean, setting.taps, "valid")
-            left *= (trace.y != 0) / setting.noise**2
-            return np.array([np.correlate(np.pad(x, (0, width - 1)), x, "valid") for x in (left, mean)])
+            clean = np.convolve(mean, setting.taps, "valid") * (live := trace.y != 0)
+            left = (trace.y - setting.level - clean) * live / setting.noise**2
+            pairs = (left, left), (mean, mean), (clean, clean), (left, clean), (clean, left)
+            zeros = np.zeros(width - 1)
+            return np.array([np.correlate(np.append(a, zeros), b, "valid") for a, b in pairs])
 
-        count = sum(trace.observed for trace in self.traces)
+        count, lags = sum(trace.observed for trace in self.traces), np.arange(width)
         sums = np.sum(in_batches(one, self.traces, self.threads), axis=0)
-        # The window keeps both spectra positive.
-        sums *= np.cos(0.5 * np.pi * np.arange(width) / width) ** 2
-        spectra = 2 * np.fft.rfft(sums, 4 * width).real - sums[:, :1]
-        spectra = np.maximum(spectra, 1e-4 * sums[:, :1])
-        row, lags = np.fft.irfft(spectra.prod(axis=0))[:width] / count, np.arange(width)
+        sums *= np.cos(0.5 * np.pi * lags / width) ** 2
+        spectra = 2 * np.fft.rfft(sums, size).real - sums[:, :1]
+        left, mean, clean = np.maximum(spectra[:3], 1e-4 * sums[:3, :1])
+        coherence = np.minimum(spectra[3:].mean(axis=0) ** 2 / (left * clean), MOST_COHERENT)
+        turns = np.exp(2j * np.angle(np.fft.rfft(setting.taps, size)))
+        same, mirrored = np.fft.irfft([left * mean, left * mean * coherence * turns]) / count
         result = np.zeros((width + 2, width + 2))
-        result[:width, :width] = row[np.abs(lags[:, None] - lags)]
-        result[width, width] = 2 * np.mean(spectra[0] ** 2) * setting.noise**4 / count
-        result[-1, -1] = spectra[0, 0]
+        result[:width, :width] = same[np.abs(lags[:, None] - lags)] + mirrored[lags[:, None] + lags]
+        result[width, width] = 2 * np.mean(left**2) * setting.noise**4 / count
+        result[-1, -1] = left[0]
         return result
 
 
 def posterior(trace: Trace, setting: Setting, colour: Array) -> Posterior:
     """Return the same answer on every call; the shocks are those of the taps, in ``colour``."""
     sweeper, colour = _Sweeper(trace, setting, _cold(trace, setting)), colour[::-1].copy()
-    settled, count = sweeper.settles(FINE_SWEEPS, FINE), 0
-    terms, moments, values = 0.0, 0.0, []
-    while count < (1 if settled else PASSES):
-        if not settled and (settled := sweeper.settles(PASS_SWEEPS, FINE)):
-            terms, moments, values, count = 0.0, 0.0, [], 0
-        own, (mean, variance) = sweeper.kernel.scored()[0], sweeper.kernel.moments(colour)
-        terms, moments, count = terms + own, moments + np.array([mean, variance + mean**2]), count + 1
-        values.append(own.sum())
-    mean, squares = moments / count
-    return Posterior(terms / count, float(np.std(values)), mean, np.maximum(squares - mean**2, 0.0))
+    passes: list[Posterior] = []
+    settled = sweeper.settles(FIRST_SWEEPS, FINE)
+    damping = CAUTIOUS if sweeper.mismatch > RESTLESS else DAMPING
+    settled = settled or sweeper.settles(FINE_SWEEPS, FINE, damping)
+    while not settled and len(passes) < PASSES:
+        passes.append(sweeper.posterior(colour))
+        settled = sweeper.settles(PASS_SWEEPS, FINE, damping)
+    if settled:
+        return sweeper.posterior(colour)
+    terms, _, means, variances = map(np.array, zip(*passes, strict=True))
+    error, variance = float(terms.sum(axis=1).std()), variances.mean(axis=0) + means.var(axis=0)
+    return Posterior(terms.mean(axis=0), error, means.mean(axis=0), variance)

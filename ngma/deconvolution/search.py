@@ -1,70 +1,124 @@
 """The search: fit each family of wavelets that is allowed, and choose by the evidence."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Indices
 from . import starts
 from .ascent import Ascent, Peak, Problem
-from .likelihood import Climb, Trace, in_batches, posterior
-from .shocks import GAUSSIAN
+from .likelihood import Climb, Setting, Trace
+from .rotation import BROAD, Turnable, under
+from .shocks import GAUSSIAN, Sparse
 from .wavelets import (
     COLOUR_LAGS,
-    WHITE,
     ConstantPhase,
     FreeTaps,
     Known,
     MinimumPhase,
+    frequencies,
+    likeness,
     peak as envelope_peak,
     shifted,
 )
 
 # A climb ends when its steps gain less than this in log-likelihood.
-TOLERANCE = 0.05
+TOLERANCE, SPARSE_TOLERANCE = 0.05, 0.5
 # Families are compared on at most this many values, in stretches of at most the second number.
 SEARCHED, STRETCH = 12_000, 2000
-# The noise starts at this share of the spectrum's floor. Under a constant phase the band is taken
-# to be limited, and the floor to be noise; under a minimum phase it may be mostly signal.
-NOISE_SHARES = {"constant": 0.95, "minimum": 0.5}
-SCANNED = np.radians(np.arange(-90, 90, 30))
-SCAN_SWEEPS = 6
+# The noise starts at this multiple of the spectrum's floor. Under a constant phase the band is
+# taken as limited, so all that is near the floor is noise; under a minimum phase it may be signal.
+NOISE_SHARES = {"constant": 1.4, "minimum": 0.5}
+# A floor under this share of the traces' size means that their noise was filtered with them.
+# Undoing that filter would bring the noise back, so a blind fit then keeps it at the second share,
+# which is the usual prewhitening of 0.1% in power.
+FILTERED, PREWHITENING = 0.004, 0.03
+SCANNED = np.radians(np.arange(0, 180, 30))
+SCAN_SWEEPS = 5
 # Each further parameter must gain this much. Less lets free taps fit the noise of short traces.
-PER_PARAMETER = 1.3
+PER_PARAMETER = 1.8
+# Taps that correlate this well with the constant-phase ones, at some part of a sample's delay, are
+# the same wavelet off its centre.
+SAME_WAVELET = 0.996
+# If that gains this much, the spikes may lie between the samples, each shared by two.
+OFF_CENTRE, MIDWAY = 15.0, np.ones(2)
+# A sparse density is fitted if the t has under the first degrees of freedom, or under the second if
+# it is better from its start.
+SPARSE_DF, PROBED_DF = 1.6, 4.0
+# The approximation flatters it, by up to 0.01 for each value on t shocks, so it must gain this much
+# for each.
+SPARSE_FLATTERY = 0.015
+# After these first steps of the t's climb, it must gain this many times as much.
+FIRST_STEPS, PLAINLY = 4, 2.0
+# A colour starts from none, and from interfaces that each span two samples. Its cost is that of a
+# 5% test, and it is not climbed unless it promises half of that.
+COLOURS, COLOUR_COST = ((0.0, 0.0), (0.8, 0.0)), 3.0
+# It costs this much where the values are rough, as for sparse spikes, or if it raises the noise by
+# this factor: it then calls the reflectivity's fine detail noise.
+DEAR_COLOUR, NOISIER = 15.0, 1.1
 
 
 class Rival(NamedTuple):
-    """A family's best fit, and its log-likelihood less the cost of its parameters."""
+    """A family's best fit, and its penalised log-likelihood less the chosen one's."""
 
     peak: Peak
     evidence: float
 
 
-def blind(problem: Problem, length: int, phase: str | float, most: int) -> list[Rival]:
+def blind(
+    problem: Problem, length: int, phase: str | float, may_colour: bool, most: int
+) -> list[Rival]:
     """Return the families' fits, the chosen one first. One has a constant phase, in radians."""
     small = _sampled(problem)
     spectrum = starts.spectrum(small.traces, length)
-    constant = _climbed(small, _constant_start(small, spectrum, length, phase), most)
-    peaks = [constant]
+    if spectrum.floor < FILTERED**2:
+        whole = dataclasses.replace(problem, least_noise=PREWHITENING)
+        small, problem = _sampled(whole), whole
+        spectrum = spectrum._replace(power=spectrum.power + PREWHITENING**2)
+    peaks = [_climbed(small, _constant_start(small, spectrum, length, phase), most)]
     if phase in ("auto", "minimum", "free"):
         noise, cosines = _amplitude(small, spectrum, length, "minimum")
         first = small.start(MinimumPhase(length, cosines), cosines, noise)
         peaks.append(_centred(small, _climbed(small, first, most), most))
     if phase in ("auto", "free"):
         peaks.append(_free(small, peaks, most))
-    rivals = [Rival(peak, _evidence(small, peak) if len(peaks) > 1 else 0.0) for peak in peaks]
-    rivals.sort(key=lambda rival: (rival.peak.family.name != phase, -rival.evidence))
-    if small is problem:
-        return rivals
-    return [
-        rival._replace(peak=_climbed(problem, rival.peak, most))
-        if rival is rivals[0] or rival.peak is constant
-        else rival
-        for rival in rivals
-    ]
+    repeats = [likeness(peak.wavelet, peaks[0].wavelet) > SAME_WAVELET for peak in peaks]
+    better = (peak.llf - peaks[0].llf > OFF_CENTRE / small.weight for peak in peaks)
+    if may_colour and any(itertools.compress(better, repeats)):
+        peaks[0] = _between_samples(small, peaks[0], most)
+    evidence = [small.weight * peak.llf - PER_PARAMETER * len(peak.own) for peak in peaks]
+    order = sorted(
+        range(len(peaks)),
+        key=lambda k: (peaks[k].family.name != phase, k > 0 and repeats[k], -evidence[k]),
+    )
+    peaks[order[0]] = _sparser(small, peaks[order[0]], most)
+    for k in {0, order[0]} if small is not problem else ():
+        peaks[k] = _climbed(problem, peaks[k], most)
+    return [Rival(peaks[k], evidence[k] - evidence[order[0]]) for k in order]
+
+
+def _between_samples(problem: Problem, peak: Peak, most: int) -> Peak:
+    """Return the fit in which each spike lies midway between two samples, if that is better.
+
+    A rotation would mimic that half step, and so give a wrong phase.
+    """
+    power = (
+        np.abs(np.fft.rfft(peak.wavelet, 2 * len(omega := frequencies(len(peak.wavelet))) - 2)) ** 2
+    )
+    turn, gain = 0.5 * power @ omega / power.sum(), np.linalg.norm(peak.wavelet)
+    gain /= np.linalg.norm(np.convolve(peak.wavelet, MIDWAY))
+    ascents = []
+    for angle in turn, -turn:
+        x = peak.x.copy()
+        x[0], x[len(peak.own) - 1] = x[0] + math.log(gain), peak.own[-1] + angle
+        family = ConstantPhase(len(peak.wavelet), peak.own[-1] + angle)
+        ascents.append(Ascent(problem, peak._replace(family=family, x=x, colour=MIDWAY)))
+    found = max(ascents, key=lambda each: each.point.value).run(TOLERANCE, most)
+    return found if found.llf - peak.llf > OFF_CENTRE / problem.weight else peak
 
 
 def known(problem: Problem, wavelet: Array, coloured: bool, most: int) -> Peak:
@@ -72,22 +126,64 @@ def known(problem: Problem, wavelet: Array, coloured: bool, most: int) -> Peak:
     small = _sampled(problem)
     spectrum = starts.spectrum(small.traces, len(wavelet))
     energy = np.sum(np.convolve(wavelet, problem.colour) ** 2) * _typical(problem)
-    family = Known(wavelet, COLOUR_LAGS * coloured)
     gain = math.log(max(np.mean(spectrum.power) - 0.5 * spectrum.floor, 1e-6) / energy) / 2
-    own = np.r_[gain, np.zeros(family.lags)]
-    best = _climbed(small, small.start(family, own, math.sqrt(0.7 * spectrum.floor)), most)
+    first = small.start(Known(wavelet), np.array([gain]), math.sqrt(0.7 * spectrum.floor))
+    # Sparse spikes show themselves in a few steps, and the t need not then be fitted well.
+    ascent = Ascent(small, first)
+    rough = ascent.run(TOLERANCE, min(FIRST_STEPS, most))
+    best = _sparser(small, rough, most, 1.0 if rough.converged else PLAINLY)
+    if best is rough and not rough.converged:
+        best = _sparser(small, ascent.run(TOLERANCE, most), most)
     if coloured:
-        white = Peak(Known(wavelet), np.r_[best.own[0] + 0.5 * math.log(np.sum(best.wavelet**2) / np.sum(Known(wavelet).taps(best.own[:1])[0] ** 2)), best.rest], iterations=best.iterations)
-        ascent = Ascent(small, white)
-        cost = 0.5 * COLOUR_LAGS * math.log(small.count) / small.weight
-        if ascent.point.peak.llf > best.llf - 2 * cost - 5:
-            white = ascent.run(TOLERANCE, most)
-            best = white if white.llf > best.llf - cost else best
+        best = _coloured(small, best, Known(wavelet, COLOUR_LAGS), most)
     return best if small is problem else _climbed(problem, best, most)
 
 
+def _coloured(problem: Problem, white: Peak, family: Known, most: int) -> Peak:
+    """Return the fit with a colour, if that is evidently better."""
+    ascents = []
+    for colour in COLOURS:
+        size = np.linalg.norm(family.taps(np.r_[0.0, colour])[0])
+        gain = math.log(np.linalg.norm(white.wavelet) / size)
+        start = white._replace(family=family, x=np.r_[gain, colour, white.rest])
+        ascents.append(Ascent(problem, start))
+    ascent, level = max(ascents, key=lambda each: each.point.value), ascents[0].point.value
+    cost = DEAR_COLOUR if isinstance(white.shocks, Sparse) else COLOUR_COST
+    if ascent.point.value + ascent.promise < level + cost / 2:
+        return white
+    found = ascent.run(_tolerance(white), most)
+    if found.noise > NOISIER * white.noise:
+        cost = DEAR_COLOUR
+    return found if ascent.point.value > level + cost else white
+
+
+def _sparser(problem: Problem, peak: Peak, most: int, margin: float = 1.0) -> Peak:
+    """Return the fit with a sparse density in place of a very heavy t, if that is far better."""
+    if problem.given or (df := peak.shocks.shapes(peak.rest[2:])[0]) > PROBED_DF:
+        return peak
+    # The sparse density has a variance of 1, as the traces do.
+    family, own, shocks = peak.family, peak.own.copy(), Sparse()
+    gain = math.sqrt(max(1 - peak.noise**2, 0.1)) / np.linalg.norm(peak.setting().taps)
+    if isinstance(family, FreeTaps):
+        family = FreeTaps(own := gain * own)
+    else:
+        own[0] += math.log(gain)
+    start = peak._replace(family=family, shocks=shocks, x=np.r_[own, peak.rest[:2], shocks.start])
+    ascent = Ascent(problem, start)
+    if df > SPARSE_DF and ascent.point.peak.llf < peak.llf:
+        return peak
+    found = ascent.run(SPARSE_TOLERANCE, most)
+    needed = margin * (PER_PARAMETER * shocks.count + SPARSE_FLATTERY * problem.count)
+    return found if problem.weight * (found.llf - peak.llf) > needed else peak
+
+
 def _climbed(problem: Problem, start: Peak, most: int) -> Peak:
-    return Ascent(problem, start).run(TOLERANCE, most)
+    return Ascent(problem, start).run(_tolerance(start), most)
+
+
+def _tolerance(peak: Peak) -> float:
+    """Around sparse spikes the sweeps never settle, so small gains cannot be seen."""
+    return SPARSE_TOLERANCE if isinstance(peak.shocks, Sparse) else TOLERANCE
 
 
 def _typical(problem: Problem) -> float:
@@ -110,8 +206,11 @@ def _sampled(problem: Problem) -> Problem:
     return dataclasses.replace(problem, traces=kept, weight=weight)
 
 
-def _clipped(trace: Trace, start: int) -> Array:
-    first, last = np.searchsorted(trace.runs[:, 1], start, "right"), np.searchsorted(trace.runs[:, 0], start + STRETCH)
+def _clipped(trace: Trace, start: int) -> Indices:
+    first, last = (
+        np.searchsorted(trace.runs[:, 1], start, "right"),
+        np.searchsorted(trace.runs[:, 0], start + STRETCH),
+    )
     return np.clip(trace.runs[first:last] - start, 0, STRETCH)
 
 
@@ -130,21 +229,24 @@ def _constant_start(
 ) -> Peak:
     noise, cosines = _amplitude(problem, spectrum, length, "constant")
     if not isinstance(phase, str):
-        return problem.start(ConstantPhase(length, phase), cosines, noise)
-    family = ConstantPhase(length)
-    tried = [problem.start(family, np.r_[cosines, angle], noise) for angle in SCANNED]
-    return max(tried, key=lambda peak: _spikiness(problem, peak))
+        return problem.start(ConstantPhase(length, phase, fixed=True), cosines, noise)
+    unturned = problem.start(ConstantPhase(length, 0.0, fixed=True), cosines, noise)
+    angle = _scanned(problem, unturned.setting())
+    return problem.start(ConstantPhase(length, angle), np.r_[cosines, angle], noise)
 
 
-def _spikiness(problem: Problem, peak: Peak) -> float:
-    """Return the gain over normal shocks, which takes out what cutting a wavelet does."""
-    own = problem.setting(peak)
-    normal = own._replace(shocks=GAUSSIAN._replace(variances=np.array([own.shocks.typical])))
-    first, second = (
-        Climb(problem.traces, each, problem.threads).evaluate(each, SCAN_SWEEPS)[0]
-        for each in (own, normal)
-    )
-    return first - second
+def _scanned(problem: Problem, setting: Setting) -> float:
+    """Return the phase at which the traces gain most over normal shocks, given zero-phase taps."""
+    turnable, gains = [Turnable(trace, 1.0) for trace in problem.traces], []
+    for angle in SCANNED:
+        traces = [each.back(angle) for each in turnable]
+        own, plain = (
+            Climb(traces, each, problem.threads).evaluate(each, SCAN_SWEEPS)[0]
+            for each in (under(BROAD, setting, 1.0), under(GAUSSIAN, setting, 1.0))
+        )
+        gains.append(own - plain)
+    # The curve repeats every half turn, and its first harmonic is the steadiest part.
+    return float(np.angle(np.exp(2j * SCANNED) @ gains) / 2)
 
 
 def _centred(problem: Problem, peak: Peak, most: int) -> Peak:
@@ -167,9 +269,8 @@ def _free(problem: Problem, fitted: Sequence[Peak], most: int) -> Peak:
     family = FreeTaps(best.wavelet)
     cosines = best.own[: len(minimum.own)]
     spiky = starts.spikiest(problem.traces, cosines, best.noise, len(best.wavelet))
-    peaks = [_climbed(problem, Peak(family, np.r_[taps, best.rest]), most) for taps in (best.wavelet, spiky)]
+    peaks = [
+        _climbed(problem, best._replace(family=family, x=np.r_[taps, best.rest]), most)
+        for taps in (best.wavelet, spiky)
+    ]
     return _centred(problem, max(peaks, key=lambda peak: peak.llf), most)
-
-
-def _evidence(problem: Problem, peak: Peak) -> float:
-    return problem.weight * peak.llf - PER_PARAMETER * len(peak.own)

@@ -2,21 +2,28 @@
 
 import dataclasses
 import math
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
+from .. import _checks
 from .._checks import Array
 from ..distributions import Distribution, Laplace, Normal, NormalMixture, StudentT, resolve
+from ..distributions.base import Shape
 
-# The flexible density starts from these weights and variances, which are like a t(4)'s. Its prior
-# has this standard deviation in their logs, which leaves room for very sparse spikes.
-USUAL_WEIGHTS, USUAL_VARIANCES = np.array([0.35, 0.4, 0.2, 0.05]), np.array([0.15, 0.6, 2.0, 7.0])
+# The sparse density starts from these weights and variances. Its prior has this standard deviation
+# in their logs.
+USUAL_WEIGHTS, USUAL_VARIANCES = np.array([0.6, 0.25, 0.1, 0.05]), np.array([0.01, 0.1, 3.0, 13.0])
 PRIOR_WIDTH = 2.0
 # A continuous mixture is summed over this many variances, between these quantiles of theirs.
-NODES, RAREST = 24, 1e-7
-WIDEST = 1e3
+NODES, RAREST = 16, 1e-6
+# Wider components than this would cost the kernel its precision, so a t's tail ends there.
+WIDEST = 1e5
+TYPICAL = 1e3
+# Heavier tails than these are better described by the sparse density.
+LEAST_DF = 1.0
 # A shape's derivative is taken over this step of its angle.
 STEP = 1e-5
 
@@ -26,17 +33,9 @@ class Components(NamedTuple):
     variances: Array
 
     @property
-    def variance(self) -> float:
-        return float(self.weights @ self.variances)
-
-    @property
     def typical(self) -> float:
         """The variance, less what the very rarest shocks add to it."""
-        return float(self.weights @ np.minimum(self.variances, WIDEST))
-
-    @property
-    def kurtosis(self) -> float:
-        return float(3 * self.weights @ self.variances**2 / self.variance**2)
+        return float(self.weights @ np.minimum(self.variances, TYPICAL))
 
 
 GAUSSIAN = Components(np.ones(1), np.ones(1))
@@ -54,23 +53,29 @@ class Shocks(Protocol):
     @property
     def prior_precision(self) -> float: ...
     @property
+    def information(self) -> float:
+        """About how much each value says of each of ``x``."""
+
+    @property
     def count(self) -> int:
         """The number of free parameters."""
 
     def shapes(self, x: Array) -> Array: ...
+    def checked(self, shapes: Array) -> Array: ...
     def components(self, shapes: Array) -> Components: ...
     def slopes(self, x: Array) -> Array:
         """Return the derivatives in ``x``, a column each, of the log weights and log variances."""
 
 
 @dataclasses.dataclass(frozen=True)
-class Flexible:
+class Sparse:
     """Four normals with free weights and widths, and a variance of 1 in all."""
 
-    label = "flexible mixture"
+    label = "sparse mixture"
     names = tuple(f"{kind}.{k + 1}" for kind in ("weight", "sd") for k in range(len(USUAL_WEIGHTS)))
     start = np.log(np.r_[USUAL_WEIGHTS, USUAL_VARIANCES])
     prior_precision = PRIOR_WIDTH**-2
+    information = 0.02
     count = len(start) - 2
 
     def shapes(self, x: Array) -> Array:
@@ -79,10 +84,11 @@ class Flexible:
         return np.concatenate([weights, np.sqrt(variances / (weights @ variances))])
 
     def components(self, shapes: Array) -> Components:
-        if not (shapes > 0).all():
-            raise ValueError(f"weights and sds must be positive; got {shapes}. Start from a fit's.")
         weights, widths = shapes.reshape(2, -1)
         return Components(weights / weights.sum(), widths**2)
+
+    def checked(self, shapes: Array) -> Array:
+        return np.array([_checks.real(*pair, 0.0) for pair in zip(self.names, shapes, strict=True)])
 
     def slopes(self, x: Array) -> Array:
         weights, variances = self.components(self.shapes(x))
@@ -98,7 +104,9 @@ class Named:
     """One of the package's densities that is a mixture of normals with one mean."""
 
     dist: Distribution
-    prior_precision = 1e-2
+    # A short trace cannot tell very heavy tails with much noise from lighter ones with little.
+    prior_precision = 10.0
+    information = 0.5
 
     @property
     def label(self) -> str:
@@ -108,6 +116,13 @@ class Named:
     def names(self) -> tuple[str, ...]:
         return tuple(shape.name for shape in self.dist.free)
 
+    @cached_property
+    def _free(self) -> tuple[Shape, ...]:
+        return tuple(
+            shape._replace(searched=(LEAST_DF, shape.searched[1])) if shape.name == "df" else shape
+            for shape in self.dist.free
+        )
+
     @property
     def count(self) -> int:
         return len(self.names)
@@ -115,20 +130,24 @@ class Named:
     @property
     def start(self) -> Array:
         usual = {"df": 4.0, "weight": 0.2, "ratio": 3.0}
-        return np.array([shape.to_angle(usual[shape.name]) for shape in self.dist.free])
+        return np.array([shape.to_angle(usual[shape.name]) for shape in self._free])
 
     def shapes(self, x: Array) -> Array:
-        return np.array([s.from_angle(angle) for s, angle in zip(self.dist.free, x, strict=True)])
+        return np.array([s.from_angle(angle) for s, angle in zip(self._free, x, strict=True)])
+
+    def checked(self, shapes: Array) -> Array:
+        pairs = zip(self.dist.free, shapes, strict=True)
+        return np.array([_checks.real(shape.name, value, *shape.valid) for shape, value in pairs])
 
     def components(self, shapes: Array) -> Components:
-        dist = self.dist.given(dict(zip(self.names, shapes.tolist(), strict=True)))
+        dist, values = self.dist, self.dist.named | dict(zip(self.names, shapes, strict=True))
         if isinstance(dist, NormalMixture):
-            weight, ratio = dist.weight or 0.0, dist.ratio or 1.0
+            weight, ratio = values["weight"], values["ratio"]
             return Components(np.array([1 - weight, weight]), np.array([1.0, ratio**2]))
         if isinstance(dist, Laplace):
             return _gamma_mixture(1.0, 2.0, 1)
-        if isinstance(dist, StudentT) and dist.df:
-            return _gamma_mixture(dist.df / 2, dist.df / 2, -1)
+        if isinstance(dist, StudentT):
+            return _gamma_mixture(values["df"] / 2, values["df"] / 2, -1)
         return GAUSSIAN
 
     def slopes(self, x: Array) -> Array:
@@ -143,19 +162,20 @@ class Named:
 def _gamma_mixture(shape: float, scale: float, power: int) -> Components:
     """Return the trapezoid rule, in ``log g``, for variances ``scale * g ** power``; g is gamma."""
     ends = special.gammaincinv(shape, [RAREST, 1 - RAREST])
+    if power < 0:
+        ends[0] = max(ends[0], scale / WIDEST)
     logs = np.linspace(math.log(ends[0]), math.log(ends[1]), NODES)
-    return Components(special.softmax(shape * logs - np.exp(logs)), scale * np.exp(power * logs))
+    weights = np.exp(shape * (logs - math.log(shape) + 1) - np.exp(logs))
+    return Components(weights / weights.sum(), scale * np.exp(power * logs))
 
 
 def shocks_for(dist: Any) -> Shocks:
-    if dist is None:
-        return Flexible()
-    found = resolve(dist)
+    found = resolve("t" if dist is None else dist)
     if isinstance(found, NormalMixture) and not found.offset:
         return Named(found.given({"offset": 0.0}))
     if isinstance(found, Normal | Laplace | StudentT):
         return Named(found)
     raise ValueError(
         "dist must be a mixture of normals with one mean: 'laplace', 't', 'normal', 'mixture' or "
-        f"None; got {found.label}. Omit it, and a flexible one is estimated."
+        f"None; got {found.label}. Omit it, and the data choose one."
     )

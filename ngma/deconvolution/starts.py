@@ -19,10 +19,10 @@ ROTATIONS, SPIKING_STEPS = np.radians([0, 60, 120]), 10
 
 
 class Spectrum(NamedTuple):
-    """The traces' ``power`` at a length's `frequencies`, from so many values."""
+    """The traces' ``power`` at a length's `frequencies`, from so many ``values``."""
 
     power: Array
-    count: int
+    values: int
 
     @property
     def floor(self) -> float:
@@ -54,7 +54,7 @@ def log_amplitude(found: Spectrum, noise: float, colour: Array, length: int) -> 
     tint = np.abs(np.fft.rfft(colour, 2 * (len(omega) - 1))) ** 2 + 1e-3
     above = np.maximum(found.power - noise**2, 0.1 * noise**2)
     x = np.linalg.lstsq(cosines.T, 0.5 * np.log(above / tint), rcond=None)[0]
-    each = found.count / len(omega)
+    each = found.values / len(omega)
     for _ in range(WHITTLE_STEPS):
         signal = tint * np.exp(2 * x @ cosines)
         slopes = cosines * signal / (signal + noise**2)

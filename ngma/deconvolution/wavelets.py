@@ -14,10 +14,13 @@ from .._checks import Array
 MOST_COSINES = 40
 ROUGHNESS, SMOOTHER = 4.0, 1.3
 # Free taps have a prior with the trace's own spectrum, over a floor of this share of its power.
-# It is this wide at the centre, beside a wavelet of unit energy, and falls to that share at the ends.
+# It is this wide at the centre, beside a wavelet of unit energy, and that share of it at the ends.
 WHITE_SHARE, TAP_WIDTH, AT_THE_ENDS = 0.01, 0.4, 0.15
-# The reflectivity's colour has this many lags, with this prior standard deviation.
-COLOUR_LAGS, COLOUR_WIDTH = 2, 0.5
+# Only sharp evidence may move a phase from its scan, since cutting the wavelet pulls it too.
+ANGLE_WIDTH = math.radians(3)
+# The reflectivity's colour has a lag for each of these prior standard deviations.
+COLOUR_WIDTHS = 0.5, 0.15
+COLOUR_LAGS = len(COLOUR_WIDTHS)
 # A prior's precision where it is meant to be flat.
 FLAT = 1e-2
 WHITE = np.ones(1)
@@ -28,13 +31,19 @@ def frequencies(length: int) -> Array:
     return np.linspace(0, np.pi, 2 ** math.ceil(math.log2(max(4 * length, 128))) // 2 + 1)
 
 
+def amplitudes(taps: Array, dt: float | None) -> tuple[Array, Array]:
+    """Return frequencies, in hertz or cycles for each sample, and the taps' amplitude at them."""
+    size = 8 * (len(frequencies(len(taps))) - 1)
+    return np.linspace(0, 0.5 / (dt or 1.0), size // 2 + 1), np.abs(np.fft.rfft(taps, size))
+
+
 def window(spectra: Array, length: int, centre: int = 0) -> Array:
     """Return the taps around a lag of the filters with some responses."""
     lags = np.arange(length) - length // 2 + centre
     return np.fft.irfft(spectra).take(lags, axis=-1, mode="wrap")
 
 
-def analytic(taps: Array, finer: int = 1) -> Array:
+def analytic(taps: Array, finer: int = 1) -> np.ndarray:
     """Return the analytic signal at the taps, or ``finer`` times as densely."""
     size = 2 * (len(frequencies(len(taps))) - 1)
     spectrum = np.fft.rfft(taps, size)
@@ -58,6 +67,12 @@ def phase_at_peak(taps: Array) -> float:
     return float(np.angle(signal[np.argmax(np.abs(signal))]))
 
 
+def likeness(one: Array, other: Array) -> float:
+    """Return two wavelets' correlation at the best delay, sign and rotation."""
+    products = np.abs(analytic(np.correlate(one, other, "full"), 8))
+    return float(products.max() / np.linalg.norm(one) / np.linalg.norm(other))
+
+
 class Prior(NamedTuple):
     centre: Array
     precision: Array
@@ -79,18 +94,22 @@ def cosine_prior(length: int) -> Array:
 
 
 class ConstantPhase:
-    """A smooth amplitude spectrum, rotated by an ``angle``; without one, by the last of ``x``."""
+    """A smooth amplitude spectrum, rotated by an ``angle``.
+
+    Unless that is ``fixed``, the last of ``x`` takes its place, with a prior around it.
+    """
 
     name = "constant"
 
-    def __init__(self, length: int, angle: float | None = None) -> None:
-        self.length, self.angle, precisions = length, angle, cosine_prior(length)
+    def __init__(self, length: int, angle: float, fixed: bool = False) -> None:
+        self.length, self.angle, self.fixed = length, angle, fixed
+        precisions = cosine_prior(length)
         self._cosines = np.cos(np.outer(np.arange(len(precisions)), frequencies(length)))
-        precisions = np.r_[precisions, [0.0] * (angle is None)]
-        self.prior = Prior(np.zeros(len(precisions)), np.diag(precisions))
+        centre = np.r_[0 * precisions, [angle] * (not fixed)]
+        self.prior = Prior(centre, np.diag(np.r_[precisions, ANGLE_WIDTH**-2][: len(centre)]))
 
     def taps(self, x: Array) -> Array:
-        angle = x[-1] if self.angle is None else self.angle
+        angle = self.angle if self.fixed else x[-1]
         response = np.exp(x[: len(self._cosines)] @ self._cosines + 1j * angle)
         rows = [response[None], self._cosines * response, 1j * response[None]]
         return window(np.concatenate(rows)[: len(x) + 1], self.length)
@@ -138,7 +157,8 @@ class Known:
 
     @property
     def prior(self) -> Prior:
-        return Prior(np.zeros(1 + self.lags), np.diag([FLAT, *[COLOUR_WIDTH**-2] * self.lags]))
+        precisions = [FLAT, *(width**-2 for width in COLOUR_WIDTHS[: self.lags])]
+        return Prior(np.zeros(1 + self.lags), np.diag(precisions))
 
     def taps(self, x: Array) -> Array:
         rows = np.zeros((self.lags + 2, len(self.wavelet) + self.lags))

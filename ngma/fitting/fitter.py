@@ -174,6 +174,6 @@ def likelihood_cautions(point: Point, value: Value) -> Iterator[Caution]:
         yield Caution(
             ConvergenceWarning,
             "The MA polynomial's spectrum spans more than double precision resolves, so the "
-            "log-likelihood and the estimates are unreliable. Lower the order, or add a little "
-            "white noise to the series.",
+            "log-likelihood and the estimates are unreliable. Lower the order or, for a "
+            "band-limited trace, use Deconvolution.",
         )

@@ -20,16 +20,16 @@ from .verdict import checked_weights
 MOST_BARS = 8
 
 
-def _pyplot() -> Any:
+def pyplot() -> Any:
     try:
-        from matplotlib import pyplot
+        import matplotlib.pyplot
     except ImportError:
         raise ImportError("plots need matplotlib. Install it: pip install matplotlib") from None
-    return pyplot
+    return matplotlib.pyplot
 
 
 def _axes(ax: Any, figsize: Any) -> Any:
-    return _pyplot().figure(figsize=figsize, layout="constrained").gca() if ax is None else ax
+    return pyplot().figure(figsize=figsize, layout="constrained").gca() if ax is None else ax
 
 
 def _plottable(index: pd.Index) -> Any:
@@ -53,7 +53,7 @@ def _times(fit: Fit, start: int, stop: int, extended: bool = False) -> Any:
 def diagnostics(fit: Fit, lags: int, fig: Any, figsize: Any) -> Any:
     z, dist = checked(fit.shocks), fit.process.dist
     lags = _checks.integer("lags", lags, 1, len(z) - 1)
-    fig = fig or _pyplot().figure(figsize=figsize or (10, 7), layout="constrained")
+    fig = fig or pyplot().figure(figsize=figsize or (10, 7), layout="constrained")
     series, histogram, quantiles, correlogram = fig.subplots(2, 2).flat
     series.plot(_times(fit, 0, fit.nobs)[fit.tested], z, linewidth=0.8)
     series.axhline(0, color="grey", linewidth=0.8)
@@ -93,7 +93,7 @@ def volatility(fit: Fit, ax: Any, figsize: Any) -> Any:
 
 def components(fit: Fit, parts: pd.DataFrame, fig: Any, figsize: Any) -> Any:
     fig, data = (
-        fig or _pyplot().figure(figsize=figsize or (8, 6.5), layout="constrained"),
+        fig or pyplot().figure(figsize=figsize or (8, 6.5), layout="constrained"),
         fit.formulation.data,
     )
     series = {_text(data.name): data.observed}

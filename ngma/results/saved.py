@@ -1,6 +1,6 @@
 """The saved form of models and results: built-in values under a format version.
 
-Files name only ``ngma._restore`` or ``ngma._restore_part``, so those names must stay. A change of
+Files name only functions whose names begin ``ngma._restore``, so those must stay. A change of
 format raises ``FORMAT`` and adds a step to `upgraded`, with a saved file as its test.
 """
 
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .. import _statsmodels, _warnings
+from .. import _warnings
 from .._version import __version__
 from ..data.dataset import Dataset, SetAside, Size
 from ..data.formula import Formula, restored_names
@@ -46,7 +46,7 @@ _FIT = (
 )
 
 
-def _dist_state(dist: Distribution) -> dict[str, Any]:
+def dist_state(dist: Distribution) -> dict[str, Any]:
     if not isinstance(dist, Frozen):
         return {"name": dist.name, "shapes": dataclasses.asdict(dist)}
     source, family = dist.source, dist.source.dist.name
@@ -57,7 +57,7 @@ def _dist_state(dist: Distribution) -> dict[str, Any]:
     return {"name": "scipy", "family": family, "arguments": arguments}
 
 
-def _dist(saved: dict[str, Any]) -> Distribution:
+def restored_dist(saved: dict[str, Any]) -> Distribution:
     if saved["name"] == "object":
         return Frozen(saved["source"])
     if saved["name"] == "scipy":
@@ -116,7 +116,7 @@ def model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
         "settings": list(dataclasses.astuple(model.settings)),
     }
     header = {"format": FORMAT, "written_by": __version__}
-    return header | {"dist": _dist_state(spec.dist), "model": encode(described), "results": None}
+    return header | {"dist": dist_state(spec.dist), "model": encode(described), "results": None}
 
 
 def fit_state(fit: Fit) -> dict[str, Any]:
@@ -133,13 +133,17 @@ def fit_state(fit: Fit) -> dict[str, Any]:
     return {"results": encode(described)}
 
 
-def upgraded(state: dict[str, Any]) -> dict[str, Any]:
-    """Return a saved state decoded, and in today's format."""
+def check_format(state: dict[str, Any]) -> None:
     if state["format"] > FORMAT:
         raise ValueError(
             f"this release reads saved formats up to {FORMAT}; the file has format "
             f"{state['format']}, from ngma {state.get('written_by')}. Upgrade ngma."
         )
+
+
+def upgraded(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a saved state decoded, and in today's format."""
+    check_format(state)
     state = state | {part: decode(state[part]) for part in ("model", "results")}
     if state["format"] < 2:
         _add_volatility(state["model"], state["results"])
@@ -205,7 +209,7 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         lags=saved["lags"],
         differences=saved["differences"],
         powers=saved["trend_powers"],
-        dist=_dist(state["dist"]),
+        dist=restored_dist(state["dist"]),
         noncausal=saved["inside"][0],
         noninvertible=saved["inside"][1],
         trend_offset=saved["trend_offset"],
@@ -266,7 +270,7 @@ def load(fname: Any) -> Any:
 
     Returns
     -------
-    NGMAResults
+    NGMAResults or DeconvolutionResults
 
     Examples
     --------
@@ -288,7 +292,7 @@ def load(fname: Any) -> Any:
             f"{name} must be a whole file written by save; reading it gave {error!r}. "
             "Check the path, or save the results again."
         ) from error
-    if not isinstance(getattr(_statsmodels.unwrapped(results), "_fit", None), Fit):
+    if not (type(results).__module__.startswith("ngma.") and hasattr(results, "_fit")):
         raise TypeError(
             f"{name} must hold ngma results; it holds a {type(results).__name__}. "
             "Open it with pickle.load."

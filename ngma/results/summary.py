@@ -37,7 +37,7 @@ def number(value: float, decimals: int = 3) -> str:
     return f"{value:.{decimals}f}"
 
 
-def _pairs(left: list[tuple[str, str]], right: list[tuple[str, str]], title: str = "") -> Table:
+def pairs(left: list[tuple[str, str]], right: list[tuple[str, str]], title: str = "") -> Table:
     rows = [[*a, *b] for a, b in itertools.zip_longest(left, right, fillvalue=("", ""))]
     return Table(rows, "lrlr", header=False, title=title)
 
@@ -122,7 +122,7 @@ def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:
     )
     right += [(f"{name} Roots:", f"{inside} of {order}") for name, inside, order in sides if order]
     right += [("Missing Values:", str(data.size.missing))] * bool(data.size.missing)
-    return _pairs(left, right, f"{title} Results")
+    return pairs(left, right, f"{title} Results")
 
 
 def _names_its_form(fit: Fit) -> bool:
@@ -157,7 +157,7 @@ def _tests(figures: dict[str, Any]) -> Table:
     # ARIMA's own first rows.
     first = zip(("Ljung-Box (L1) (Q):", "Prob(Q):"), figures["first_lag"], strict=True)
     cells = [(name, f"{value:.2f}") for name, value in [*(first if lags > 1 else ()), *rows]]
-    return _pairs(cells[:-6], cells[-6:])
+    return pairs(cells[:-6], cells[-6:])
 
 
 def _roots(fit: Fit) -> Table:

@@ -1,0 +1,107 @@
+"""A confidence set for a constant phase, which allows for dependence in time and across traces.
+
+The log-likelihood's terms are summed in blocks of time, across all the traces that share their
+reflectivity. Weighting the blocks at random then gives the likelihood ratio its cut-off.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import interpolate, stats
+
+from .._checks import Array
+from .likelihood import Setting, Trace, posterior
+from .rotation import Turnable, under
+from .shocks import GAUSSIAN, Components
+from .wavelets import WHITE
+
+# The likelihood is found at these turns from the estimate, in degrees, and then interpolated.
+_TURNS = np.array([2, 5, 10, 18, 30, 45, 60, 75.0])
+TURNS, FINE_TURNS = np.r_[-90, -_TURNS[::-1], 0, _TURNS], np.linspace(-90, 90, 721)
+# A block is as long as the wavelet, or longer if there would be more than this many in a trace.
+MOST_BLOCKS = 24
+# Whole traces are used up to this many values, and count as independent above this weight.
+SCANNED, INDEPENDENT = 30_000, 0.8
+REPLICATES = 2000
+# One thin bed can look like a turned spike, which no resampling of its trace shows. This factor on
+# the cut-off allows for that; it was set on well logs.
+REAL_EARTH = 1.5
+
+
+class Rotations(NamedTuple):
+    """The best fit of a constant phase: its ``angle`` in degrees, and its ``taps`` at zero phase.
+
+    All is in the ``unit`` of its noise.
+    """
+
+    angle: float
+    taps: Array
+    unit: float
+    level: float
+    weights: Array
+    variances: Array
+
+
+def folded(degrees: float) -> float:
+    """Return the angle modulo 180, above -90 and up to 90."""
+    return float(90 - (90 - degrees) % 180)
+
+
+def block_curves(rotations: Rotations, traces: Sequence[Trace], weight: float) -> Array:
+    """Return each block's gain over normal shocks, a row each, at ``TURNS``."""
+    traces = [trace for trace in traces if len(trace.runs)]
+    count = max(int(SCANNED / np.mean([trace.observed for trace in traces])), 1)
+    chosen = np.unique(np.linspace(0, len(traces) - 1, count).round().astype(int))
+    longest, width = max(len(trace.y) for trace in traces), len(rotations.taps)
+    size, blocks = max(width, -(-longest // MOST_BLOCKS)), []
+    traces = [traces[k].scaled(rotations.unit) for k in chosen]
+    own = Setting(rotations.taps, 1.0, 0.0, Components(rotations.weights, rotations.variances))
+    power = sum(np.sum(trace.y**2) for trace in traces) / sum(trace.observed for trace in traces)
+    own, plain = under(own.shocks, own, power), under(GAUSSIAN, own, power)
+    for trace in traces:
+        times = np.clip(np.arange(len(trace.y) + width - 1) - width // 2, 0, len(trace.y) - 1)
+        turnable = Turnable(trace, power, rotations.level)
+        turned = map(turnable.back, np.radians(rotations.angle + TURNS))
+        gains = (posterior(y, own, WHITE).terms - posterior(y, plain, WHITE).terms for y in turned)
+        blocks.append(np.transpose([np.bincount(times // size, g, MOST_BLOCKS) for g in gains]))
+    curves = np.concatenate(blocks) if weight > INDEPENDENT else np.sum(blocks, axis=0)
+    return curves[np.ptp(curves, axis=1) > 1e-9]
+
+
+def confidence_set(angle: float, curves: Array, alpha: float) -> list[tuple[float, float]]:
+    """Return intervals within -90 to 90 degrees."""
+    # Normal shocks fit at any phase, so they must be rejected first; a shape and a phase are free.
+    if (count := len(curves)) < 3 or curves.sum(axis=0).max() < stats.chi2.isf(alpha, 2) / 2:
+        return [(-90.0, 90.0)]
+    closed = np.c_[curves, curves[:, 0]]
+    curves = interpolate.PchipInterpolator(np.r_[TURNS, 90], closed, axis=1)(FINE_TURNS)
+    curves -= curves[:, [np.argmax(curves.sum(axis=0))]]
+    total = curves.sum(axis=0)
+    # The draws are fixed, so that the set is the same on every call.
+    weights = np.random.default_rng(0).standard_normal((REPLICATES, count))
+    ratios = (total + weights @ (curves - total / count)).max(axis=1)
+    # A few blocks may hold most of the spread, which is then known only as if from fewer.
+    spreads = np.var(curves - total / count, axis=1)
+    df = min(count - 1, 2 * spreads.sum() ** 2 / np.sum(spreads**2))
+    few = (stats.t.isf(alpha / 2, df) / stats.norm.isf(alpha / 2)) ** 2
+    cutoff = REAL_EARTH * few * max(np.quantile(ratios, 1 - alpha), stats.chi2.isf(alpha, 1) / 2)
+    # The estimate itself is kept, though it was not found on this curve.
+    inside = total >= min(-cutoff, total[len(total) // 2])
+    return _intervals(angle, inside)
+
+
+def _intervals(angle: float, inside: Array) -> list[tuple[float, float]]:
+    if inside.all():
+        return [(-90.0, 90.0)]
+    half = (FINE_TURNS[1] - FINE_TURNS[0]) / 2
+    first = int(np.argmin(inside[:-1]))
+    edges = (
+        np.flatnonzero(np.diff(np.roll(inside[:-1], -first), append=False)).reshape(-1, 2) + first
+    )
+    found: list[tuple[float, float]] = []
+    for before, last in edges.tolist():
+        low = folded(angle - 90 + 2 * half * before + half)
+        high = low + 2 * half * (last - before)
+        found += [(low, high)] if high <= 90 else [(low, 90.0), (-90.0, high - 180)]
+    return sorted((float(low), float(high)) for low, high in found if low < high)

@@ -1,0 +1,177 @@
+"""The results of a deconvolution."""
+
+import math
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from .._checks import Array
+from ..results.encoding import write_whole
+from ..results.saved import load
+from ..results.tables import Report
+from . import plots, saved, summary
+from .fit import Fit
+from .parameters import Layout
+
+
+class DeconvolutionResults:
+    """A wavelet, and the posterior of the shocks under it.
+
+    Figures for each sample come in the shape of the traces. Where a trace is missing, the shocks'
+    posterior falls back to their prior, with a mean of zero.
+
+    Attributes
+    ----------
+    model : Deconvolution
+    params : Series
+        The taps if they were estimated, any ``colour`` that was, any ``offset`` of the baseline
+        from each trace's mean, the shocks' scale ``sigma``, the ``noise``, and any shapes.
+    llf : float
+        The log-likelihood, by expectation propagation.
+    llf_error : float
+        Its spread between sweeps, if they did not settle, as around very sparse spikes.
+    nobs : int
+        The number of live values.
+    mle_retvals : dict
+        ``converged`` and ``iterations``.
+
+    Examples
+    --------
+    >>> import ngma, numpy as np
+    >>> shocks, noise = ngma.simulate(302, seed=0), ngma.simulate(300, dist="normal", seed=1)
+    >>> trace = np.convolve(shocks, [0.5, 1, -0.7], "valid") + 0.3 * noise
+    >>> results = ngma.Deconvolution(trace, wavelet=[0.5, 1, -0.7]).fit()
+    >>> results.innovations.shape, results.innovations_sd.shape
+    ((300,), (300,))
+    """
+
+    def __init__(
+        self, model: Any, fit: Fit, applied: Callable[..., "DeconvolutionResults"]
+    ) -> None:
+        # Only the model's module can make new results, so it hands down `applied`.
+        self.model, self._fit, self._applied = model, fit, applied
+        self.params = Layout.of(fit.request, fit.estimate).params(fit.estimate)
+        self.llf, self.llf_error = fit.shocked.llf, fit.shocked.error
+        self.nobs, self.mle_retvals = fit.section.count, dict(fit.retvals)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion; a smooth family has fewer parameters than taps."""
+        return 2 * self._fit.count - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion."""
+        return math.log(max(self.nobs, 1)) * self._fit.count - 2 * self.llf
+
+    @property
+    def wavelet(self) -> Array:
+        """The taps, whose centre one is lag zero; a known wavelet is returned as it was given.
+
+        An estimated one has its envelope's peak at the centre, and its largest tap is 1. If the
+        shocks are one-sided, its sign is instead the one that makes them positive.
+        """
+        return self._fit.estimate.wavelet.copy()
+
+    @property
+    def family(self) -> str:
+        """``"constant"``, ``"minimum"``, ``"free"``, ``"known"`` or ``"given"``."""
+        return self._fit.family
+
+    @property
+    def families(self) -> pd.Series:
+        """Each family's penalised log-likelihood, less that of the one chosen."""
+        return pd.Series(self._fit.evidence, name="evidence")
+
+    @property
+    def noise(self) -> float:
+        """The noise's standard deviation."""
+        return self._fit.estimate.noise
+
+    @property
+    def colour(self) -> Array:
+        """The reflectivity's moving-average coefficients; none if it is white."""
+        return self._fit.estimate.colour[1:].copy()
+
+    @property
+    def phase(self) -> float:
+        """The constant phase that fits best, in degrees above -90 and up to 90, in any family.
+
+        A zero-phase wavelet turned by ``a`` is the real part of ``exp(i a)`` times its analytic
+        signal. For a known wavelet this is the phase at its envelope's peak.
+        """
+        return self._fit.phase
+
+    def phase_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
+        """Return a ``1 - alpha`` confidence set for `phase`, as intervals within -90 to 90.
+
+        The two ends are the same phase, so a set may wrap round. ``[(-90, 90)]`` is any phase, and
+        a phase that was given is a single point. The set allows for shocks whose sizes cluster, and
+        for neighbouring traces that share them.
+        """
+        return self._fit.phase_set(_checks.real("alpha", alpha, 0, 1))
+
+    @property
+    def innovations(self) -> Any:
+        """The reflectivity's posterior mean. With `wavelet`, it is in the traces' units."""
+        return self._fit.section.shaped(self._fit.under_traces(self._fit.shocked.means))
+
+    @property
+    def innovations_sd(self) -> Any:
+        """Its posterior standard deviation, which takes the wavelet as known."""
+        return self._fit.section.shaped(self._fit.under_traces(self._fit.shocked.sds))
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The traces without their noise: the wavelet times the shocks' mean, and any baseline."""
+        return self._fit.section.shaped(self._fit.cleaned)
+
+    @property
+    def resid(self) -> Any:
+        """The traces less `fittedvalues`; NaN where they are not live."""
+        section = self._fit.section
+        parts = zip(section.values, self._fit.cleaned, section.live, strict=True)
+        return section.shaped([np.where(live, y - clean, np.nan) for y, clean, live in parts])
+
+    def apply(
+        self, traces: Any, *, n_jobs: int = 1, progress: bool | None = None
+    ) -> "DeconvolutionResults":
+        """Return results for other traces, with these parameters.
+
+        Each trace's result is the same whichever others come with it, so a survey can be done in
+        pieces. The arguments are as in `Deconvolution` and its ``fit``.
+        """
+        return self._applied(self._fit, traces, n_jobs, progress)
+
+    def summary(self, alpha: float = 0.05) -> Report:
+        """Return the summary, which has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
+        return summary.summarize(self._fit, _checks.real("alpha", alpha, 0, 1))
+
+    def plot_wavelet(self, fig: Any = None, figsize: Any = None) -> Any:
+        """Plot the wavelet, its amplitude spectrum beside the noise, and its phase spectrum."""
+        return plots.wavelet(self._fit, fig, figsize)
+
+    def plot_section(self, fig: Any = None, figsize: Any = None) -> Any:
+        """Plot the traces before and after: images, or for one trace, lines with a 95% band."""
+        return plots.section(self._fit, fig, figsize)
+
+    def save(self, fname: Any) -> None:
+        """Save the results to a path or a binary file, for `load`, in this or any later release."""
+        content = pickle.dumps(self, protocol=4)
+        if hasattr(fname, "write"):
+            fname.write(content)
+        else:
+            write_whole(fname, content)
+
+    load = staticmethod(load)
+
+    def __reduce__(self) -> tuple:
+        restore, (state,) = self.model.__reduce__()
+        return restore, (state | saved.fit_state(self._fit),)
+
+    def __repr__(self) -> str:
+        return f"<Deconvolution results: {self.family} wavelet, llf {self.llf:.3f}; see summary()>"
