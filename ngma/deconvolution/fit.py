@@ -2,13 +2,14 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from .._warnings import Caution, ConvergenceWarning
+from .._warnings import Caution, ConvergenceWarning, SpecificationWarning
 from ..estimation.threads import Threads
 from . import search
 from .ascent import LEAST_NOISE, Peak, Problem
@@ -26,6 +27,9 @@ LARGE, ONE_SIDED = 2.0, 3.0
 DOUBTFUL_NOISE = 0.15
 # Beyond this share the noise is all but unknown, and its prior bounds it.
 MOST_DOUBT = 3.0
+# Residuals are under the noise in size, so this many times it is a failure, if it is also this
+# share of the traces.
+MISFIT, VISIBLE = 3.0, 0.05
 
 
 class Request(NamedTuple):
@@ -134,6 +138,25 @@ class Fit:
         found = shocked(section, self.estimate, threads, self.doubt)
         earlier = self.earlier or self.section
         return dataclasses.replace(self, section=section, shocked=found, earlier=earlier)
+
+    def misfits(self) -> Iterator[Caution]:
+        """Yield the signs that the parameters do not describe these traces."""
+        section, estimate = self.section, self.estimate
+        if section.has_baseline and estimate.offset is None:
+            yield Caution(
+                SpecificationWarning,
+                "These traces are not centred on zero, but the fit has no baseline, so their "
+                "shocks are distorted. Take out their means, or fit them afresh.",
+            )
+        parts = zip(section.values, self.cleaned, section.live, strict=True)
+        total = sum(np.sum(((y - clean)[live] / estimate.noise) ** 2) for y, clean, live in parts)
+        whole = sum(np.sum((trace.y / estimate.noise) ** 2) for trace in section.traces(True))
+        if total > max(MISFIT**2 * section.count, VISIBLE**2 * whole):
+            yield Caution(
+                SpecificationWarning,
+                f"The residuals are {math.sqrt(total / section.count):.0f} times the noise, so the "
+                "shocks do not explain these traces. Check the wavelet, and the traces' units.",
+            )
 
 
 def shocked(section: Section, estimate: Estimate, threads: Threads, doubt: float = 0.0) -> Shocked:

@@ -1,11 +1,14 @@
 """The model class."""
 
 import contextlib
+import math
+import numbers
 from collections.abc import Iterator
 from typing import Any
 
 import joblib
 import numpy as np
+import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _checks, _parallel, _statsmodels
@@ -83,10 +86,7 @@ class Deconvolution(GenericLikelihoodModel):
         colour: Any = None,
     ) -> None:
         length = _checks.integer("length", length, 1, MAX_LENGTH)
-        is_name = isinstance(phase, str)
-        phase = (
-            _checks.choice("phase", str(phase), PHASES) if is_name else _checks.real("phase", phase)
-        )
+        phase = _phase(phase)
         if wavelet is not None:
             length = len(wavelet := _known(wavelet, length, phase))
         elif length < 3 or not length % 2:
@@ -97,7 +97,7 @@ class Deconvolution(GenericLikelihoodModel):
         if colour is not None:
             colour = np.r_[1.0, _checks.vector("colour", colour)]
             _checks.integer("the number of lags in colour", len(colour) - 1, 0, MAX_COLOUR)
-        dt = getattr(traces, "attrs", {}).get("dt") if dt is None else dt
+        dt = _interval(traces) if dt is None else dt
         dt = None if dt is None else _checks.real("dt", dt, 0.0)
         request = Request(length, wavelet, phase, shocks_for(dist), dist is not None, colour, dt)
         section = _section(traces, length)
@@ -131,7 +131,7 @@ class Deconvolution(GenericLikelihoodModel):
         most = _checks.integer("maxiter", maxiter, 1)
         with _threads(n_jobs, progress) as threads:
             fit = fitted(self._section, self._layout.request, most, threads)
-        for caution in fit.cautions:
+        for caution in *fit.cautions, *fit.misfits():
             warn(*caution)
         return results_of(fit)
 
@@ -162,6 +162,20 @@ def _known(wavelet: Any, length: int, phase: str | float) -> Array:
     return taps
 
 
+def _interval(traces: Any) -> float | None:
+    """Return the sample interval of a frame from `read_segy`, whose rows may since be thinned."""
+    if not (isinstance(traces, pd.Series | pd.DataFrame) and traces.attrs.get("dt")):
+        return None
+    timed = traces.index.name == "time" and len(traces) > 1
+    return round(float(traces.index[1] - traces.index[0]), 9) if timed else traces.attrs["dt"]
+
+
+def _phase(phase: Any) -> str | float:
+    if isinstance(phase, numbers.Real):
+        return _checks.real("phase", phase)
+    return _checks.choice("phase, if not a number of degrees,", phase, PHASES)
+
+
 def _section(traces: Any, length: int) -> Section:
     section, most = Section.read(traces), MAX_BAND // (length + SPARE)
     if (longest := max(map(len, section.values))) > most:
@@ -173,6 +187,10 @@ def _section(traces: Any, length: int) -> Section:
 
 
 def _check_live(section: Section, request: Request) -> None:
+    if not section.count:
+        raise ValueError(
+            "a fit needs live values; every trace is constant or NaN. Check how they were read."
+        )
     blind, longest = request.wavelet is None, max(int(live.sum()) for live in section.live)
     needed = max(VALUES_FOR_A_TAP * request.length * blind, FEWEST)
     if section.count < needed or (blind and longest <= request.length):
@@ -198,8 +216,17 @@ def _model(section: Section, layout: Layout) -> Deconvolution:
 
 def _applied(fit: Fit, traces: Any, n_jobs: int, progress: bool | None) -> DeconvolutionResults:
     section = _section(traces, fit.request.length)
+    own, theirs = fit.request.dt, _interval(traces)
+    if own and theirs and not math.isclose(own, theirs, rel_tol=1e-3):
+        raise ValueError(
+            f"the traces must be sampled as the wavelet is, every {own:g} s; got {theirs:g} s. "
+            "Resample them, or fit them afresh."
+        )
     with _threads(n_jobs, progress) as threads:
-        return results_of(fit.carried(section, threads))
+        fit = fit.carried(section, threads)
+    for caution in fit.misfits():
+        warn(*caution)
+    return results_of(fit)
 
 
 def results_of(fit: Fit) -> DeconvolutionResults:

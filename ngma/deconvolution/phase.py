@@ -61,7 +61,7 @@ def block_curves(rotations: Rotations, traces: Sequence[Trace], weight: float) -
     own, plain = under(own.shocks, own, power), under(GAUSSIAN, own, power)
     for trace in traces:
         times = np.clip(np.arange(len(trace.y) + width - 1) - width // 2, 0, len(trace.y) - 1)
-        turnable = Turnable(trace, power, rotations.level)
+        turnable = Turnable(trace, plain._replace(level=rotations.level), power)
         turned = map(turnable.back, np.radians(rotations.angle + TURNS))
         gains = (posterior(y, own, WHITE).terms - posterior(y, plain, WHITE).terms for y in turned)
         blocks.append(np.transpose([np.bincount(times // size, g, MOST_BLOCKS) for g in gains]))

@@ -63,6 +63,8 @@ def section(fit: Fit, fig: Any, figsize: Any) -> Any:
     before = [np.where(live, y, np.nan) for y, live in pairs]
     after = fit.under_traces(fit.shocked.means)
     times, label = _times(fit, np.arange(max(map(len, before))))
+    if fit.request.dt and (labels := fit.section.tables[0].labels) is not None:
+        times = times + (labels[0] if labels.name == "time" and labels.dtype.kind == "f" else 0.0)
     if len(before) == 1:
         fig, spread = _figure(fig, figsize or (9, 5)), 1.96 * fit.under_traces(fit.shocked.sds)[0]
         top, bottom = fig.subplots(2, sharex=True)
@@ -76,7 +78,7 @@ def section(fit: Fit, fig: Any, figsize: Any) -> Any:
         return fig
     fig = _figure(fig, figsize or (10, 6))
     axes, half = fig.subplots(1, 2, sharex=True, sharey=True), (fit.request.dt or 1.0) / 2
-    extent = -0.5, len(before) - 0.5, times[-1] + half, -half
+    extent = -0.5, len(before) - 0.5, times[-1] + half, times[0] - half
     for ax, title, traces in zip(axes, ("Traces", "Reflectivity"), (before, after), strict=True):
         padded = [np.pad(y, (0, len(times) - len(y)), constant_values=np.nan) for y in traces]
         image = np.column_stack(padded)

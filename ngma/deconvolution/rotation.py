@@ -7,10 +7,10 @@ all that the shocks say. Turning the traces back, under one zero-phase wavelet, 
 import numpy as np
 from scipy import fft, signal
 
-from .likelihood import Setting, Trace
+from .likelihood import Setting, Trace, posterior
 from .shocks import Components
 
-# Each run fades in and out over this many values, which are then left out.
+# A trace fades in and out over this many values, which are then left out.
 FADE = 8
 # A phase is scanned under this density, whose tails are heavy but bounded. Under a t, the noise
 # beside a few huge shocks would make the curve rough.
@@ -19,15 +19,23 @@ BROAD = Components(_WEIGHTS, _VARIANCES / (_WEIGHTS @ _VARIANCES))
 
 
 class Turnable:
-    """A trace, less a ``level``, brought to some ``power``: its gain says nothing of the phase."""
+    """A trace, less its level, brought to some ``power``: its gain says nothing of the phase.
 
-    def __init__(self, trace: Trace, power: float, level: float = 0.0) -> None:
-        whole, faded = trace.runs[np.diff(trace.runs)[:, 0] > 2 * FADE], np.zeros(len(trace.y))
-        for start, stop in whole:
-            taper = signal.windows.tukey(stop - start, 2 * FADE / (stop - start))
-            faded[start:stop] = (trace.y[start:stop] - level) * taper
+    A turn reads across gaps, so they are bridged under ``plain``, a setting of normal shocks.
+    """
+
+    def __init__(self, trace: Trace, plain: Setting, power: float) -> None:
+        first, last = trace.runs[0, 0], trace.runs[-1, 1]
+        y, faded = trace.y - plain.level, np.zeros(len(trace.y))
+        if len(trace.runs) > 1:
+            bridge = np.convolve(posterior(trace, plain, np.ones(1)).mean, plain.taps, "valid")
+            y = np.where(trace.y == 0, bridge, y)
+        faded[first:last] = y[first:last] * signal.windows.tukey(
+            last - first, 2 * FADE / (last - first)
+        )
         faded *= np.sqrt(power * trace.observed / (np.sum(trace.y**2) or 1.0))
-        self.runs = whole + np.array([FADE, -FADE])
+        runs = np.clip(trace.runs, first + FADE, max(last - FADE, first + FADE))
+        self.runs = runs[runs[:, 0] < runs[:, 1]]
         self.analytic = signal.hilbert(faded, fft.next_fast_len(2 * len(faded)))[: len(faded)]
 
     def back(self, angle: float) -> Trace:

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array, Indices
 from . import starts
 from .ascent import Ascent, Peak, Problem
-from .likelihood import Climb, Setting, Trace
+from .likelihood import Climb, Setting, Trace, posterior
 from .rotation import BROAD, Turnable, under
 from .shocks import GAUSSIAN, Sparse
 from .wavelets import (
@@ -83,7 +83,7 @@ def blind(
     if phase in ("auto", "minimum", "free"):
         noise, cosines = _amplitude(small, spectrum, length, "minimum")
         first = small.start(MinimumPhase(length, cosines), cosines, noise)
-        peaks.append(_centred(small, _climbed(small, first, most), most))
+        peaks.append(_centred(small, _climbed(small, _levelled(small, first), most), most))
     if phase in ("auto", "free"):
         peaks.append(_free(small, peaks, most))
     repeats = [likeness(peak.wavelet, peaks[0].wavelet) > SAME_WAVELET for peak in peaks]
@@ -129,11 +129,14 @@ def known(problem: Problem, wavelet: Array, coloured: bool, most: int) -> Peak:
     gain = math.log(max(np.mean(spectrum.power) - 0.5 * spectrum.floor, 1e-6) / energy) / 2
     first = small.start(Known(wavelet), np.array([gain]), math.sqrt(0.7 * spectrum.floor))
     # Sparse spikes show themselves in a few steps, and the t need not then be fitted well.
-    ascent = Ascent(small, first)
+    ascent = Ascent(small, _levelled(small, first))
     rough = ascent.run(TOLERANCE, min(FIRST_STEPS, most))
     best = _sparser(small, rough, most, 1.0 if rough.converged else PLAINLY)
     if best is rough and not rough.converged:
         best = _sparser(small, ascent.run(TOLERANCE, most), most)
+    if problem.has_level:
+        # The baseline is found afresh now that the noise is known, since a climb moves it slowly.
+        best = max(best, _climbed(small, _levelled(small, best), most), key=lambda peak: peak.llf)
     if coloured:
         best = _coloured(small, best, Known(wavelet, COLOUR_LAGS), most)
     return best if small is problem else _climbed(problem, best, most)
@@ -179,6 +182,16 @@ def _sparser(problem: Problem, peak: Peak, most: int, margin: float = 1.0) -> Pe
 
 def _climbed(problem: Problem, start: Peak, most: int) -> Peak:
     return Ascent(problem, start).run(_tolerance(start), most)
+
+
+def _levelled(problem: Problem, peak: Peak) -> Peak:
+    """Return a start whose baseline puts the median shock at zero, as one-sided ones need."""
+    if not problem.has_level:
+        return peak
+    setting, x = under(GAUSSIAN, peak.setting(), 1.0), peak.x.copy()
+    means = [posterior(trace, setting, np.ones(1)).mean for trace in problem.traces]
+    x[len(peak.own) + 1] += np.median(np.concatenate(means)) * setting.taps.sum()
+    return peak._replace(x=x)
 
 
 def _tolerance(peak: Peak) -> float:
@@ -237,12 +250,12 @@ def _constant_start(
 
 def _scanned(problem: Problem, setting: Setting) -> float:
     """Return the phase at which the traces gain most over normal shocks, given zero-phase taps."""
-    turnable, gains = [Turnable(trace, 1.0) for trace in problem.traces], []
+    settings = under(BROAD, setting, 1.0), under(GAUSSIAN, setting, 1.0)
+    turnable, gains = [Turnable(trace, settings[1], 1.0) for trace in problem.traces], []
     for angle in SCANNED:
         traces = [each.back(angle) for each in turnable]
         own, plain = (
-            Climb(traces, each, problem.threads).evaluate(each, SCAN_SWEEPS)[0]
-            for each in (under(BROAD, setting, 1.0), under(GAUSSIAN, setting, 1.0))
+            Climb(traces, each, problem.threads).evaluate(each, SCAN_SWEEPS)[0] for each in settings
         )
         gains.append(own - plain)
     # The curve repeats every half turn, and its first harmonic is the steadiest part.

@@ -15,6 +15,8 @@ from .likelihood import Trace
 
 # This many zeros in a row are a mute, and not values.
 MUTE = 4
+# But they are values if this many such runs mostly follow one under this share of the largest.
+SILENCES, FADED = 3, 0.01
 # Traces have a baseline if their means, each from this many batches, are this many standard errors
 # from zero, as a root mean square.
 BATCHES, OFF_ZERO = 16, 4.0
@@ -67,9 +69,18 @@ def _runs(marked: Mask) -> Indices:
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
+def _dies_away(values: Array, starts: Indices) -> bool:
+    """Test whether a trace fades into its zeros, as a synthetic one without noise does."""
+    if len(starts) < SILENCES:
+        return False
+    before = np.nan_to_num(np.abs(values[starts - 1]), nan=np.inf)
+    return bool(np.median(before) < FADED * np.nanmax(np.abs(values)))
+
+
 def _live(values: Array) -> Mask:
     live, zeros = ~np.isnan(values), _runs(values == 0)
-    for start, stop in zeros[zeros[:, 1] - zeros[:, 0] >= MUTE]:
+    zeros = zeros[zeros[:, 1] - zeros[:, 0] >= MUTE]
+    for start, stop in () if _dies_away(values, zeros[zeros[:, 0] > 0, 0]) else zeros:
         live[start:stop] = False
     # A trace that never moves is dead, whatever it is stuck at.
     return live & bool(live.any() and np.ptp(values[live]))

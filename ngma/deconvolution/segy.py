@@ -56,6 +56,11 @@ def read_segy(path: Any, traces: slice = slice(None)) -> pd.DataFrame:
     with _open(path) as file:
         import segyio
 
+        if not range(file.tracecount)[traces]:
+            raise ValueError(
+                f"traces must select some of the file's {file.tracecount}; got {traces}. Stop the "
+                "pieces there."
+            )
         values = file.trace.raw[traces].reshape(-1, len(file.samples)).T.astype(float)
         times = pd.Index(file.samples / 1000, name="time")
         frame = pd.DataFrame(values, times, pd.RangeIndex(file.tracecount, name="trace")[traces])
@@ -82,6 +87,8 @@ def write_segy(path: Any, traces: Any, like: Any) -> None:
     >>> ngma.write_segy("spikes.sgy", results.innovations, like="line.sgy")  # doctest: +SKIP
     """
     values = np.nan_to_num(floats("traces", traces := as_pandas(traces)))
+    if not os.path.isdir(parent := os.path.dirname(os.path.abspath(path))):
+        raise FileNotFoundError(f"there is no folder {parent!r} to write in. Make it first.")
     with _open(like) as source:
         import segyio
 
@@ -95,7 +102,7 @@ def write_segy(path: Any, traces: Any, like: Any) -> None:
             )
         spec = segyio.tools.metadata(source)
         spec.format, spec.tracecount, spec.endian = IEEE_FLOATS, len(numbers), source.endian
-        with tempfile.TemporaryDirectory(dir=os.path.dirname(os.path.abspath(path))) as folder:
+        with tempfile.TemporaryDirectory(dir=parent) as folder:
             with segyio.create(partial := os.path.join(folder, "partial"), spec) as file:
                 for k in range(1 + source.ext_headers):
                     file.text[k] = source.text[k]

@@ -255,3 +255,29 @@ def test_refusals(options, message):
 def test_a_search_that_is_cut_short_says_so():
     with pytest.warns(ngma.ConvergenceWarning, match="maxiter"):
         Deconvolution(recorded(RICKER)[0]).fit(maxiter=1)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4, 0.01])
+def test_nearly_clean_spikes_find_their_baseline(noise):
+    rng, decay = np.random.default_rng(0), 0.85 ** np.arange(30)
+    spikes = 1.0 * (rng.random(1500) < 0.02)
+    y = np.convolve(spikes, decay)[:1500] + noise * rng.normal(size=1500)
+    found = Deconvolution(y, wavelet=np.pad(decay, (29, 0))).fit().innovations
+    assert found.sum() == pytest.approx(spikes.sum(), rel=0.05)
+
+
+def test_scattered_gaps_leave_the_phase():
+    y = recorded(rotated(40), n=1500)[0]
+    y[np.random.default_rng(1).random(1500) < 0.2] = np.nan
+    assert Deconvolution(y, phase="constant").fit().phase == pytest.approx(40, abs=5)
+
+
+def test_apply_says_when_the_traces_do_not_suit_the_fit(section, fitted):
+    with pytest.warns(ngma.SpecificationWarning) as caught:
+        fitted.apply(section + 0.5)
+    assert "no baseline" in str(caught[0].message) and "times the noise" in str(caught[1].message)
+    thinned = section.rename_axis("time")
+    thinned.attrs["dt"] = 0.004
+    with pytest.raises(ValueError, match=r"got 0\.008 s"):
+        fitted.apply(thinned.iloc[::2])
+    assert fitted.apply(thinned.iloc[100:]).plot_section().axes[0].get_ylim()[1] > 0.39
