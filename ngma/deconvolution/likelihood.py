@@ -16,7 +16,7 @@ DAMPING = 0.8
 # A site's precision is at least this, over the widest component's variance.
 LEAST_PRECISION = 0.1
 # A thread takes traces with about this many values in all at a time.
-BATCH = 1500
+BATCH = 3000
 # A search's evaluation sweeps until the moments' mismatch is under the first figure, or as often
 # as the second.
 ROUGH, ROUGH_SWEEPS = 0.02, 2

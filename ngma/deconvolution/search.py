@@ -181,7 +181,8 @@ def _sparser(problem: Problem, peak: Peak, most: int, margin: float = 1.0) -> Pe
 
 
 def _climbed(problem: Problem, start: Peak, most: int) -> Peak:
-    return Ascent(problem, start).run(_tolerance(start), most)
+    # The sweeps' own error grows with the number of values, so the tolerance must too.
+    return Ascent(problem, start).run(_tolerance(start) * max(problem.count / SEARCHED, 1.0), most)
 
 
 def _levelled(problem: Problem, peak: Peak) -> Peak:
