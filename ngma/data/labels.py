@@ -32,6 +32,8 @@ MONTH_FORMATS = "%b-%y", "%b %y", "%b%y", "%y-%b", "%m.%Y", "%m/%Y", "%m-%Y"
 MOSTLY = 0.75
 # A last label like these is refused whatever the others are.
 TOTALS = "total", "grand total", "sum", "all"
+# What is left as a label when a row with semicolons is split at a decimal comma.
+SPLIT_ROW = re.compile(r"\d\s*;\s*-?\d[\d.\s]*$")
 # The parts of a year that may follow it as a level of the index.
 PARTS = {"Q": 4, "M": 12}
 MONTHS = {name.lower(): i for i, name in enumerate(calendar.month_abbr) if name}
@@ -50,6 +52,11 @@ def reader_of(index: pd.Index) -> Reader:
     if isinstance(index, TIMED) or counted or not len(index):
         return _unchanged
     index = _bare(index)
+    if index.inferred_type == "string" and all(map(SPLIT_ROW.search, map(str, index))):
+        raise ValueError(
+            f"labels must not hold the values; got {index[0]!r}, as when a file is split at its "
+            "decimal commas. Read it with read_csv(..., sep=';', decimal=',')."
+        )
     for reader in _candidates(index):
         with contextlib.suppress(*UNREADABLE):
             reader(index)

@@ -1,5 +1,6 @@
 """Seasons survive real calendars."""
 
+import io
 import pickle
 import warnings
 
@@ -40,6 +41,7 @@ def test_the_period_of_dates_with_or_without_their_frequency(freq, period):
 
 
 @pytest.mark.parametrize(("freq", "period"), [p for p in PERIODS if 1 < p[1] < 24], ids=str)
+@pytest.mark.slow
 def test_absent_rows_become_gaps(freq, period):
     y, pattern = seasonal(period, 16 * period)
     whole = dated(np.r_[y, pattern], freq)
@@ -82,6 +84,7 @@ def test_two_cycles_suffice_and_fewer_are_said(period):
         ngma.auto_arima(y[1:], period=period, gaussian=True)
 
 
+@pytest.mark.slow
 def test_two_cycles_of_noise_are_seldom_seasonal():
     series = np.random.default_rng(0).normal(size=(60, 24))
     fits = (ngma.auto_arima(y, period=12, max_order=0) for y in series)
@@ -176,3 +179,9 @@ def test_apply_keeps_an_automatic_fit_on_its_calendar():
     with pytest.warns(ngma.DataWarning, match="skips 1 of its"):
         forecast = results.apply(y.drop(y.index[80])).forecast(7)
     assert forecast.equals(results.apply(y.mask(y.index == y.index[80])).forecast(7))
+
+
+def test_a_file_split_at_its_decimal_commas_is_refused():
+    text = "date;sales,\n" + "".join(f"2020-{k:02}-01;1.{k}00,{k}5\n" for k in range(1, 13))
+    with pytest.raises(ValueError, match="decimal commas"):
+        ngma.auto_arima(pd.read_csv(io.StringIO(text), index_col=0))
