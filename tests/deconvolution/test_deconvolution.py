@@ -119,6 +119,7 @@ def test_a_family_or_a_phase_can_be_given(phase):
         )
 
 
+@pytest.mark.slow
 def test_units_sign_and_direction():
     y = recorded(rotated(30), "t", 1000)[0]
     own, other, backward = (Deconvolution(each).fit() for each in (y, -1e-30 * y, y[::-1]))
@@ -138,6 +139,7 @@ def test_colour_is_estimated_for_a_known_wavelet_and_can_be_given_without():
     assert not len(Deconvolution(recorded(RINGING)[0], wavelet=RINGING).fit().colour)
 
 
+@pytest.mark.slow
 def test_spikes_between_samples_do_not_bias_the_phase():
     y, z = recorded(rotated(30), n=1000, colour=(1, 1))
     results = Deconvolution(y).fit()
@@ -146,6 +148,7 @@ def test_spikes_between_samples_do_not_bias_the_phase():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
 def test_one_sided_shocks_come_out_positive_above_their_baseline(sign):
     decay = signal.lfilter([1], [1, -0.7], np.arange(31) == 15)
     y, z = recorded(decay, "positive", 1000)
@@ -158,6 +161,7 @@ def test_one_sided_shocks_come_out_positive_above_their_baseline(sign):
     assert found.deconvolved("wavelet").wavelet[0] == 1
 
 
+@pytest.mark.slow
 def test_the_phase_set(fitted):
     ((low, high),) = fitted.phase_set()
     assert low < 50 < high < low + 15 and holds(fitted.phase_set(0.5), fitted.phase)
@@ -167,6 +171,7 @@ def test_the_phase_set(fitted):
     assert normal.phase_set() == [(-90, 90)] and "Any phase fits" in str(normal.summary())
 
 
+@pytest.mark.slow
 def test_traces_that_share_their_shocks_are_no_more_evidence():
     y, rng = recorded(rotated(30), "t", 400, noise=0)[0], np.random.default_rng(1)
     copies = y[:, None] + 0.1 * y.std() * rng.normal(size=(400, 12))
@@ -177,6 +182,7 @@ def test_traces_that_share_their_shocks_are_no_more_evidence():
     assert together > 0.6 * alone
 
 
+@pytest.mark.slow
 def test_dead_traces_mutes_and_gaps_are_not_fitted(section):
     holed, zeroed = section.copy(), section.assign(dead=0.0, stuck=7.0, empty=np.nan)
     holed.iloc[:60, 0], zeroed.iloc[:60, 0] = np.nan, 0.0
@@ -188,6 +194,7 @@ def test_dead_traces_mutes_and_gaps_are_not_fitted(section):
     assert other.innovations_sd.a.iloc[10] > 3 * other.innovations_sd.a.iloc[100:].median()
 
 
+@pytest.mark.slow
 def test_threads_pieces_and_files_change_nothing(section, fitted):
     assert Deconvolution(section).fit(n_jobs=2).innovations.equals(fitted.innovations)
     pieces = joblib.Parallel(2)(joblib.delayed(fitted.apply)(section[[*c]]) for c in ("ab", "h"))
@@ -258,6 +265,7 @@ def test_a_search_that_is_cut_short_says_so():
 
 
 @pytest.mark.parametrize("noise", [0, 1e-4, 0.01])
+@pytest.mark.slow
 def test_nearly_clean_spikes_find_their_baseline(noise):
     rng, decay = np.random.default_rng(0), 0.85 ** np.arange(30)
     spikes = 1.0 * (rng.random(1500) < 0.02)
@@ -266,6 +274,7 @@ def test_nearly_clean_spikes_find_their_baseline(noise):
     assert found.sum() == pytest.approx(spikes.sum(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_scattered_gaps_leave_the_phase():
     y = recorded(rotated(40), n=1500)[0]
     y[np.random.default_rng(1).random(1500) < 0.2] = np.nan

@@ -65,6 +65,7 @@ def test_an_error_beside_a_gap_and_an_event_that_a_regressor_explains(co2):
     "process",
     [{"lags": [0.8]}, {"leads": [0.8]}, {"ma": [2.0]}, {"ma": [-0.5]}, {"ar": [0.5], "ma": [-2.0]}],
 )
+@pytest.mark.slow
 def test_heavy_tailed_shocks_are_kept(process):
     shocks = (
         {"dist": ngma.StudentT(df=3)},
@@ -150,6 +151,7 @@ def test_a_typed_model_warns_only_if_its_forecast_hangs_on_a_suspect():
 
 
 @pytest.mark.parametrize("value", [400, 2000, 8765, 1e6, 1e20])
+@pytest.mark.slow
 def test_a_larger_error_is_no_harder_to_find(co2, value):
     for at in range(3, 132, 8):
         assert listed(changed(co2, at, value)).label.tolist() == [co2.index[at]]
