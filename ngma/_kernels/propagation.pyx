@@ -237,7 +237,8 @@ cdef class Propagation:
     def moments(self, const double[::1] colour):
         """Return a row of the means of ``colour @ z[i : i + len(colour)]``, and one of variances.
 
-        Each shock has the moments of its true density's product, and the normal's correlations.
+        The means are the normal's, which fit the trace even if the sweeps have not settled. The
+        variances are those of the true density's product, with the normal's correlations.
         """
         cdef Py_ssize_t span = colour.shape[0], i, j, k
         if not 1 <= span <= self.width:
@@ -248,7 +249,7 @@ cdef class Propagation:
         with nogil:
             for i in range(self.size - span + 1):
                 for j in range(span):
-                    out[0, i] += colour[j] * self.tilted[0, i + j]
+                    out[0, i] += colour[j] * self.mean[i + j]
                     scaled[j] = colour[j] * sqrt(self.tilted[1, i + j] / self.band[i + j, 0])
                     out[1, i] += scaled[j] * scaled[j] * self.band[i + j, 0]
                     for k in range(j):

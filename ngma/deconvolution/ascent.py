@@ -24,6 +24,8 @@ LONGEST_STEP, LONGEST_LOG_STEP = 0.3, 1.0
 RESTARTS = 0, 8, 20, 40
 # A climb has stalled once this many steps in a row gain under the tolerance each, on average.
 PATIENCE = 4
+# A step that the gradients favour may seem to lose this much for each value, since the sites lag.
+SLACK = 0.15
 
 
 class Peak(NamedTuple):
@@ -176,7 +178,8 @@ class Ascent:
                 inverse = _updated(inverse, step, old.gradient - new.gradient)
             else:
                 self.climb = Climb(self.problem.traces, old.setting, self.problem.threads)
-            if math.isfinite(new.value) and (gain > 0 or new.value > old.value):
+            slack = SLACK * self.problem.count * (gain > 0)
+            if math.isfinite(new.value) and new.value > old.value - slack:
                 self.point, reach = new, min(2 * reach, 1.0)
             else:
                 reach, gain = reach / 2, 0.0

@@ -16,6 +16,7 @@ from .rotation import BROAD, Turnable, under
 from .shocks import GAUSSIAN, Sparse
 from .wavelets import (
     COLOUR_LAGS,
+    WHITE,
     ConstantPhase,
     FreeTaps,
     Known,
@@ -104,21 +105,25 @@ def blind(
 def _between_samples(problem: Problem, peak: Peak, most: int) -> Peak:
     """Return the fit in which each spike lies midway between two samples, if that is better.
 
-    A rotation would mimic that half step, and so give a wrong phase.
+    A rotation mimics that half step, so the phase may be off either way, with or without it.
     """
     power = (
         np.abs(np.fft.rfft(peak.wavelet, 2 * len(omega := frequencies(len(peak.wavelet))) - 2)) ** 2
     )
-    turn, gain = 0.5 * power @ omega / power.sum(), np.linalg.norm(peak.wavelet)
-    gain /= np.linalg.norm(np.convolve(peak.wavelet, MIDWAY))
-    ascents = []
-    for angle in turn, -turn:
-        x = peak.x.copy()
-        x[0], x[len(peak.own) - 1] = x[0] + math.log(gain), peak.own[-1] + angle
-        family = ConstantPhase(len(peak.wavelet), peak.own[-1] + angle)
-        ascents.append(Ascent(problem, peak._replace(family=family, x=x, colour=MIDWAY)))
-    found = max(ascents, key=lambda each: each.point.value).run(TOLERANCE, most)
-    return found if found.llf - peak.llf > OFF_CENTRE / problem.weight else peak
+    turn, ascents = 0.5 * power @ omega / power.sum(), []
+    for colour, angle in itertools.product(
+        (MIDWAY, WHITE), (peak.own[-1] + turn, peak.own[-1] - turn)
+    ):
+        gain = np.linalg.norm(peak.wavelet) / np.linalg.norm(np.convolve(peak.wavelet, colour))
+        x, family = peak.x.copy(), ConstantPhase(len(peak.wavelet), angle)
+        x[0], x[len(peak.own) - 1] = x[0] + math.log(gain), angle
+        ascents.append(Ascent(problem, peak._replace(family=family, x=x, colour=colour)))
+    midway, white = (
+        max(pair, key=lambda each: each.point.value).run(TOLERANCE, most)
+        for pair in (ascents[:2], ascents[2:])
+    )
+    white = max(peak, white, key=lambda each: each.llf)
+    return midway if midway.llf - white.llf > OFF_CENTRE / problem.weight else white
 
 
 def known(problem: Problem, wavelet: Array, coloured: bool, most: int) -> Peak:

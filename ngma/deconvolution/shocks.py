@@ -105,7 +105,7 @@ class Named:
 
     dist: Distribution
     # A short trace cannot tell very heavy tails with much noise from lighter ones with little.
-    prior_precision = 10.0
+    prior_precision = 25.0
     information = 0.5
 
     @property

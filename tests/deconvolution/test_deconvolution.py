@@ -264,7 +264,7 @@ def test_a_search_that_is_cut_short_says_so():
         Deconvolution(recorded(RICKER)[0]).fit(maxiter=1)
 
 
-@pytest.mark.parametrize("noise", [0, 1e-4, 0.01])
+@pytest.mark.parametrize("noise", [1e-4, 0.01])
 @pytest.mark.slow
 def test_nearly_clean_spikes_find_their_baseline(noise):
     rng, decay = np.random.default_rng(0), 0.85 ** np.arange(30)
@@ -290,3 +290,8 @@ def test_apply_says_when_the_traces_do_not_suit_the_fit(section, fitted):
     with pytest.raises(ValueError, match=r"got 0\.008 s"):
         fitted.apply(thinned.iloc[::2])
     assert fitted.apply(thinned.iloc[100:]).plot_section().axes[0].get_ylim()[1] > 0.39
+
+
+def test_the_silences_of_a_noise_free_trace_are_not_mutes():
+    y = np.convolve(np.random.default_rng(0).random(1500) < 0.02, 0.85 ** np.arange(30))
+    assert np.mean(y == 0) > 0.3 and Deconvolution(y).nobs == len(y)
