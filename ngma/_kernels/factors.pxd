@@ -15,6 +15,7 @@ cdef struct Filter:
     int* lag  # the lags that can be non-zero, ascending
     double* coef  # order + 1 values, from the leading 1
     double* grad
+    double* factors  # the plain polynomial, then the seasonal one
     double* whitener  # AR only: lower triangle that standardises `order` values
     double* whitener_grad
     Buffer coef_memory, lag_memory
@@ -25,6 +26,8 @@ cdef class Factors(Workspace):
     cdef int period, size, p, q
     cdef bint angles, edges
     cdef double log_jacobian
+    cdef double* reflections
+    cdef double* crossed
     cdef double* scratch
     cdef Buffer scratch_memory
 
@@ -32,7 +35,7 @@ cdef class Factors(Workspace):
     cdef void clear_gradient(self) noexcept nogil
     cdef void gradient(self, const double* x, double* grad) noexcept nogil
     cdef double orientation(self) noexcept nogil
-    cdef void _expand(self, int which, const double* x) noexcept nogil
-    cdef double* _unwrapped(self, const double* x) noexcept nogil
+    cdef void _expand(self, int which) noexcept nogil
+    cdef double _radius(self, int i) noexcept nogil
     cdef bint _load_edges(self) noexcept nogil
-    cdef double _pairing(self, int which, const double* x) noexcept nogil
+    cdef void _pull_edges(self) noexcept nogil
