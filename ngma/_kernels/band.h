@@ -13,21 +13,17 @@
 NG_INLINE void ng_mix_rows(const double *weights, const double *rows, ng_int step, ng_int count,
                           double *NG_RESTRICT out)
 {
-#if defined(__GNUC__)
-    NG_FOUR(p); NG_FOUR(q); NG_FOUR(r); NG_FOUR(s);
+    ng_four p = ng_splat(0.0), q = p, r = p, s = p;
     /* The first rows were written last, so they are read last. */
     for (ng_int j = count - 1; j >= 0; j--) {
-        const ng_four *row = (const ng_four *)(rows + j * step);
-        p += weights[j] * row[0]; q += weights[j] * row[1];
-        r += weights[j] * row[2]; s += weights[j] * row[3];
+        const double *row = rows + j * step;
+        const ng_four weight = ng_splat(weights[j]);
+        NG_ACCUMULATE(p, weight, ng_load(row));
+        NG_ACCUMULATE(q, weight, ng_load(row + 4));
+        NG_ACCUMULATE(r, weight, ng_load(row + 8));
+        NG_ACCUMULATE(s, weight, ng_load(row + 12));
     }
-    ng_four *sums = (ng_four *)out;
-    sums[0] = p; sums[1] = q; sums[2] = r; sums[3] = s;
-#else
-    for (int k = 0; k < NG_CHUNK; k++) out[k] = 0.0;
-    for (ng_int j = count - 1; j >= 0; j--)
-        for (int k = 0; k < NG_CHUNK; k++) out[k] += weights[j] * rows[j * step + k];
-#endif
+    ng_store(out, p), ng_store(out + 4, q), ng_store(out + 8, r), ng_store(out + 12, s);
 }
 
 /* Overwrite A with U, where A = U' D^-1 U and D is U's diagonal, and x with A^-1 x.

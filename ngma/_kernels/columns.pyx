@@ -2,14 +2,29 @@
 
 A column of ``D`` is stored only on the window of rows where it is not negligible, so
 ``D'D`` is banded, and latents whose windows do not meet fall into independent blocks.
+Neighbours whose windows meet share a panel, four to a vector, and go through the filters together.
 """
 
 import numpy as np
 
-from libc.math cimport NAN, fabs, isfinite, log, sqrt
+from libc.math cimport NAN, fabs, isfinite
 
 from .factors cimport AR_BACKWARD, AR_FORWARD, MA_BACKWARD, MA_FORWARD
 from .loops cimport axpy, clear, copy, dot
+from .panels cimport (
+    add_diagonal,
+    add_outer,
+    blend,
+    cholesky,
+    cross,
+    inverse_row,
+    invert_band,
+    lower_row,
+    scale_rows,
+    solve_band,
+    to_lanes,
+    to_rows,
+)
 from .recursions cimport (
     Grid,
     add_track,
@@ -17,8 +32,15 @@ from .recursions cimport (
     place_track,
     pull_back,
     push_forward,
-    track_size,
+    stages,
 )
+
+cdef enum:
+    WIDE = 4
+    # A row of a wide panel costs about as much as this many of a single column, and a panel's
+    # calls as much as this many rows.
+    WIDE_COST = 2
+    CALL_COST = 16
 
 # Bounds on the stored windows (values) and on one factorisation (operations).
 cdef double MAX_STORAGE = 3e8
@@ -29,28 +51,32 @@ cdef double NEGLIGIBLE = 3e-4
 cdef double ILL_CONDITIONED = 1e4
 
 
+cdef inline void lanes_from(
+    const Panel* panel, double factor, const double* u, double* out,
+) noexcept nogil:
+    """Set a panel's part of a vector over the latents, with zeros for its unused lanes."""
+    cdef Py_ssize_t j
+    for j in range(WIDE):
+        out[j] = factor * u[panel.start + j] if panel.start + j < panel.stop else 0.0
+
+
 cdef class Columns(Workspace):
     """The columns of a problem's latents, cut off where they fall below tolerance."""
 
     def __init__(self, Problem problem, double tolerance):
         cdef Py_ssize_t count = problem.k_latent
         self.problem, self.tolerance, self.count = problem, tolerance, count
-        self.tracks = <Track*>self.reserve(&self.track_memory, count * sizeof(Track))
+        self.windows = <Window*>self.reserve(&self.window_memory, count * sizeof(Window))
+        self.panels = <Panel*>self.reserve(&self.panel_memory, count * sizeof(Panel))
         self.blocks = <Block*>self.reserve(&self.block_memory, count * sizeof(Block))
-        self.first = self.ints(&self.link_memory, 3 * count)
-        self.last = self.first + count
-        self.reach = self.last + count
-        self.centre = self.doubles(&self.latent_memory, 3 * count)
-        self.work = self.centre + count
+        self.band.first = self.ints(&self.link_memory, 2 * count)
+        self.band.last = self.band.first + count
+        self.centre = self.doubles(&self.latent_memory, 5 * count)
+        self.work, self.band.work = self.centre + count, self.centre + 3 * count
 
-    cdef int lay_out(self) except -1 nogil:
-        """Find the windows and blocks for the problem's current filters."""
+    cdef void _find_windows(self) noexcept nogil:
         cdef Grid* grid = &self.problem.grid
-        cdef Py_ssize_t j, k, row, size = 0, longest = 0
-        cdef Py_ssize_t back, ahead, width = self.problem.gap_width
-        cdef Track* track
-        cdef Block* block = NULL
-        cdef double* memory
+        cdef Py_ssize_t j, row, lo, hi, back = 0, ahead = 0, width = self.problem.gap_width
         cdef double tolerance = self.tolerance, gain_back = 1.0, gain_ahead = 1.0
         for _ in range(2):
             back = decay_length(grid.filters + MA_BACKWARD, tolerance, grid.rows,
@@ -63,162 +89,236 @@ cdef class Columns(Workspace):
             tolerance *= 10 / (gain_back * gain_ahead)
         self.entries = 0
         for j in range(self.count):
-            track, row = self.tracks + j, self.problem.latent_row(j)
-            track.lo, track.hi = row, row + 1
+            row = self.problem.latent_row(j)
+            lo, hi = row, row + 1
             if j >= grid.data and row < grid.data_end:
-                track.lo, track.hi = row - back, row + width + ahead
+                lo, hi = row - back, row + width + ahead
             elif grid.first <= row < grid.last:
-                track.lo, track.hi = row - (back if j >= grid.data else 0), row + 1 + ahead
+                lo, hi = row - (back if j >= grid.data else 0), row + 1 + ahead
             if grid.ar_stage:
-                track.lo -= grid.filters[AR_BACKWARD].order
-                track.hi += grid.filters[AR_FORWARD].order
-            track.lo, track.hi = max(track.lo, 0), min(track.hi, grid.rows)
-            size += track_size(grid, track.lo, track.hi)
-            self.entries += track.hi - track.lo
-            longest = max(longest, track.hi - track.lo)
-            self.reach[j] = max(track.hi, self.reach[j - 1] if j else 0)
-        self.band, k = 0, self.count
-        for j in range(self.count - 1, -1, -1):
-            k = min(k, j)
-            while k > 0 and self.reach[k - 1] > self.tracks[j].lo:
+                lo, hi = lo - grid.filters[AR_BACKWARD].order, hi + grid.filters[AR_FORWARD].order
+            self.windows[j] = Window(max(lo, 0), min(hi, grid.rows))
+            self.entries += self.windows[j].hi - self.windows[j].lo
+
+    cdef Py_ssize_t _group(self, int lanes) noexcept nogil:
+        """Share the latents out among panels of that many lanes; return the rows in them all."""
+        cdef Py_ssize_t j, rows = 0
+        cdef Panel* panel = self.panels
+        cdef Window own
+        self.k_panels, self.lanes = 0, lanes
+        for j in range(self.count):
+            own = self.windows[j]
+            if (not j or j - panel.start == lanes
+                    or own.lo >= panel.track.hi or own.hi <= panel.track.lo):
+                panel = self.panels + self.k_panels
+                panel.start, panel.track.lanes = j, lanes
+                panel.track.lo = panel.track.hi = own.lo
+                self.k_panels += 1
+            rows += max(panel.track.lo - own.lo, 0) + max(own.hi - panel.track.hi, 0)
+            panel.track.lo = min(panel.track.lo, own.lo)
+            panel.track.hi = max(panel.track.hi, own.hi)
+            panel.stop = j + 1
+        return rows
+
+    cdef void _couple(self) noexcept nogil:
+        """Find which panels meet, and from that the band and the blocks."""
+        cdef Py_ssize_t i, j, k = self.k_panels
+        cdef Panel* panels = self.panels
+        cdef Panel* panel
+        cdef Block* block = NULL
+        for i in range(self.k_panels):
+            panels[i].reach = max(panels[i].track.hi, panels[i - 1].reach if i else 0)
+        for i in range(self.k_panels - 1, -1, -1):
+            k = min(k, i)
+            while k > 0 and panels[k - 1].reach > panels[i].track.lo:
                 k -= 1
-            self.first[j] = k
-            self.band = max(self.band, j - k)
-        if size > MAX_STORAGE or <double>self.entries * self.band > MAX_WORK:
+            panels[i].first = k
+        self.k_blocks, self.band.width, k = 0, 0, 0
+        for i in range(self.k_panels):
+            panel = panels + i
+            while k + 1 < self.k_panels and panels[k + 1].first <= i:
+                k += 1
+            panel.last = k = max(k, i)
+            for j in range(panel.start, panel.stop):
+                self.band.first[j] = panels[panel.first].start
+                self.band.last[j] = panels[k].stop - 1
+            self.band.width = max(self.band.width, panels[k].stop - 1 - panel.start)
+            if panel.first == i:
+                block = self.blocks + self.k_blocks
+                block.start, block.lo, block.panels = panel.start, panel.track.lo, panel
+                self.k_blocks += 1
+            block.stop, block.k_panels = panel.stop, panel + 1 - block.panels
+            block.lo, block.hi = min(block.lo, panel.track.lo), panel.reach
+
+    cdef int lay_out(self) except -1 nogil:
+        """Find the windows, panels and blocks for the problem's current filters."""
+        cdef Grid* grid = &self.problem.grid
+        cdef Py_ssize_t i, k, rows, at = 0, longest = 0
+        cdef Track* track
+        self._find_windows()
+        rows = self._group(WIDE)
+        if WIDE_COST * rows + CALL_COST * self.k_panels > self.entries + CALL_COST * self.count:
+            rows = self._group(1)
+        self._couple()
+        for i in range(self.k_panels):
+            longest = max(longest, self.panels[i].track.hi - self.panels[i].track.lo)
+        # Neighbours share their padding.
+        self.stride = (rows + (self.k_panels + 1) * grid.pad) * self.lanes
+        if (stages(grid) * self.stride > MAX_STORAGE
+                or <double>self.entries * self.band.width > MAX_WORK):
             with gil:
                 raise ValueError(
                     f"{self.count} latent values, each reaching up to {longest} "
                     f"observations, exceed the limit of {MAX_STORAGE:.0e} stored values "
                     f"or {MAX_WORK:.0e} operations; an MA root is close to the unit "
                     "circle. Fit a shorter series or one with fewer gaps.")
-        memory = self.doubles(&self.window_memory, size)
-        self.k_blocks, k = 0, 0
-        for j in range(self.count):
-            track = self.tracks + j
-            place_track(grid, track, memory)
-            memory += track_size(grid, track.lo, track.hi)
-            while k + 1 < self.count and self.first[k + 1] <= j:
-                k += 1
-            self.last[j] = k = max(k, j)
-            if self.first[j] == j:
-                block = self.blocks + self.k_blocks
-                block.start, block.lo = j, track.lo
-                self.k_blocks += 1
-            block.stop, block.lo, block.hi = j + 1, min(block.lo, track.lo), self.reach[j]
-        self.cholesky = self.doubles(&self.cholesky_memory, self.count * (self.band + 1))
-        self.inverse = self.doubles(&self.inverse_memory, self.count * (self.band + 1))
-        self.weighted = self.doubles(&self.weighted_memory, longest)
+        self.arrays = self.doubles(
+            &self.array_memory, stages(grid) * self.stride + (longest + 2 * grid.pad) * self.lanes)
+        self.scratch = self.arrays + stages(grid) * self.stride
+        for i in range(self.k_panels + 1):
+            for k in range(2, stages(grid)):
+                clear(self.arrays + k * self.stride + at, grid.pad * self.lanes)
+            if i < self.k_panels:
+                track = &self.panels[i].track
+                place_track(grid, track, self.arrays + at, self.stride)
+                at += (track.hi - track.lo + grid.pad) * self.lanes
+        self.band.lower = self.doubles(&self.band_memory, self.count * (3 * self.band.width + 2))
+        self.band.inverse = self.band.lower + self.count * (self.band.width + 1)
         return 0
 
     cdef void run(self) noexcept nogil:
         """Compute the columns, and zero their adjoints."""
-        cdef Py_ssize_t j, pad = self.problem.grid.pad
-        cdef Track* track
-        for j in range(self.count):
-            track = self.tracks + j
-            clear(track.w + track.lo, track.hi - track.lo)
-            clear(track.adjoint + track.lo - pad, track.hi - track.lo + 2 * pad)
-            self.problem.inject(j, 1.0, track.w)
-            push_forward(&self.problem.grid, track)
+        cdef Py_ssize_t i, j
+        cdef Panel* panel
+        clear(self.arrays, 2 * self.stride)
+        for i in range(self.k_panels):
+            panel = self.panels + i
+            for j in range(panel.start, panel.stop):
+                self.problem.inject(j, 1.0, panel.track.w + j - panel.start, self.lanes)
+            push_forward(&self.problem.grid, &panel.track)
 
     cdef void run_adjoint(self) noexcept nogil:
-        cdef Py_ssize_t j
-        for j in range(self.count):
-            pull_back(&self.problem.grid, self.tracks + j, self.problem.scratch)
-            self.problem.pull_gap(j, self.tracks[j].adjoint)
+        cdef Py_ssize_t i, j
+        cdef Panel* panel
+        for i in range(self.k_panels):
+            panel = self.panels + i
+            pull_back(&self.problem.grid, &panel.track, self.scratch)
+            for j in range(panel.start, panel.stop if self.problem.filters_gaps() else 0):
+                self.problem.pull_gap(j, panel.track.adjoint + j - panel.start, self.lanes)
 
     cdef double factorise(self, const Block* block, const double* weights) noexcept nogil:
-        """Factor ``D' diag(weights) D = L L'`` on a block and return ``log det L``."""
-        cdef Py_ssize_t j, k, t, lo, start
-        cdef double value, least = 0.0, result = 0.0
-        cdef double* row
-        cdef double* other
-        cdef const double* column
-        cdef Track* track
-        for j in range(block.start, block.stop):
-            track, start = self.tracks + j, self.first[j]
-            row, column = band_row(self.cholesky, self.band, j), track.e
+        """Factor ``D' W D = L L'`` for a block, and return ``log det L``. No weights mean ones."""
+        cdef Py_ssize_t i, j, k, m, lo, hi, lanes = self.lanes
+        cdef double tile[WIDE * WIDE]
+        cdef double result, lost = 1.0
+        cdef const double* columns
+        cdef const Panel* panel
+        cdef const Panel* other
+        for i in range(block.k_panels):
+            panel = block.panels + i
+            columns, lo = panel.track.e, panel.track.lo
             if weights != NULL:
-                column = self.weighted - track.lo
-                for t in range(track.lo, track.hi):
-                    self.weighted[t - track.lo] = weights[t] * track.e[t]
-            for k in range(start, j + 1):
-                lo = max(track.lo, self.tracks[k].lo)
-                t = min(track.hi, self.tracks[k].hi) - lo
-                value = dot(column + lo, self.tracks[k].e + lo, t) if t > 0 else 0.0
-                # Rounding must not turn the pivot of a nearly dependent column negative.
-                least = 1e-15 * fabs(value)
-                other = band_row(self.cholesky, self.band, k)
-                if k > start:
-                    value -= dot(row + start, other + start, k - start)
-                row[k] = value / other[k] if k < j else sqrt(max(value, least))
-            result += log(row[j])
-            if weights == NULL:
-                self.lost = max(self.lost, 1e15 * least / (row[j] * row[j]))
+                scale_rows(weights + lo, columns + lo * lanes, panel.track.hi - lo, lanes,
+                           self.scratch)
+                columns = self.scratch - lo * lanes
+            for m in range(panel.first, panel + 1 - self.panels):
+                other = self.panels + m
+                lo, hi = max(panel.track.lo, other.track.lo), min(panel.track.hi, other.track.hi)
+                cross(columns + lo * lanes, other.track.e + lo * lanes, hi - lo, lanes, tile)
+                for j in range(panel.start, panel.stop):
+                    for k in range(other.start, min(other.stop, j + 1)):
+                        lower_row(&self.band, j)[k] = tile[
+                            (j - panel.start) * WIDE + k - other.start]
+        cholesky(&self.band, block.start, block.stop, &result,
+                 &self.lost if weights == NULL else &lost)
         return result
 
     cdef void solve(self, const Block* block, double* x) noexcept nogil:
         """Multiply the block's entries of ``x`` by the inverse of ``L L'``."""
-        cdef Py_ssize_t j, k
-        cdef double* row
-        for j in range(block.start, block.stop):
-            row = band_row(self.cholesky, self.band, j)
-            for k in range(self.first[j], j):
-                x[j] -= row[k] * x[k]
-            x[j] /= row[j]
-        for j in range(block.stop - 1, block.start - 1, -1):
-            row = band_row(self.cholesky, self.band, j)
-            x[j] /= row[j]
-            for k in range(self.first[j], j):
-                x[k] -= row[k] * x[j]
+        solve_band(&self.band, block.start, block.stop, x)
 
-    cdef void invert(self, const Block* block) noexcept nogil:
-        """Compute the inverse of ``L L'`` within the band (Takahashi's recursion)."""
-        cdef Py_ssize_t i, j, size, band = self.band
-        cdef double pivot
-        cdef double* row
-        cdef double* below = self.work
-        cdef double* column = self.work + self.count
-        for j in range(block.stop - 1, block.start - 1, -1):
-            pivot, size = band_row(self.cholesky, band, j)[j], self.last[j] - j
-            for i in range(size):
-                below[i] = -band_row(self.cholesky, band, j + 1 + i)[j] / pivot
-            for i in range(size):
-                row = band_row(self.inverse, band, j + 1 + i) + j + 1
-                column[i] = dot(row, below, i + 1)
-                axpy(below[i], row, column, i)
-            for i in range(size):
-                band_row(self.inverse, band, j + 1 + i)[j] = column[i]
-            band_row(self.inverse, band, j)[j] = (1.0 / (pivot * pivot)
-                                                  + dot(below, column, size))
+    cdef void _spread(
+        self, const Panel* panel, Py_ssize_t stop, double others, double own, double* out,
+    ) noexcept nogil:
+        """Add a panel's columns of ``D (L L')^-1``, from the panels before number ``stop``.
 
-    cdef void spread(self, Py_ssize_t j, double factor, double* out) noexcept nogil:
-        """Add ``factor`` times column ``j`` of ``D (L L')^-1``, on its window."""
-        cdef Py_ssize_t k, lo, hi
-        for k in range(self.first[j], self.last[j] + 1):
-            lo = max(self.tracks[j].lo, self.tracks[k].lo)
-            hi = min(self.tracks[j].hi, self.tracks[k].hi)
-            if hi > lo:
-                axpy(factor * band_row(self.inverse, self.band, max(j, k))[min(j, k)],
-                     self.tracks[k].e + lo, out + lo, hi - lo)
+        Its ``own`` part and the ``others`` are multiplied by those figures.
+        """
+        cdef Py_ssize_t k, m, lo, hi, lanes = self.lanes
+        cdef double tile[WIDE * WIDE]
+        cdef const Panel* other
+        for m in range(panel.first, stop):
+            other = self.panels + m
+            lo, hi = max(panel.track.lo, other.track.lo), min(panel.track.hi, other.track.hi)
+            if hi <= lo:
+                continue
+            for k in range(lanes):
+                if other.start + k < other.stop:
+                    lanes_from(panel, own if other == panel else others,
+                               inverse_row(&self.band, other.start + k), tile + k * WIDE)
+                else:
+                    clear(tile + k * WIDE, WIDE)
+            blend(other.track.e + lo * lanes, tile, hi - lo, lanes, out + lo * lanes)
+
+    cdef void pull_volume(self, const Block* block) noexcept nogil:
+        """Subtract ``D (D'D)^-1``, the gradient of ``log det L``, from the columns' adjoints."""
+        cdef Py_ssize_t i
+        invert_band(&self.band, block.start, block.stop)
+        for i in range(block.k_panels):
+            self._spread(block.panels + i, block.panels[i].last + 1, -1.0, -1.0,
+                         block.panels[i].track.adjoint)
+
+    cdef void variances(self, const Block* block, double* out) noexcept nogil:
+        """Set the diagonal of ``D (L L')^-1 D'`` on the block's rows."""
+        cdef Py_ssize_t i, lo, n
+        cdef const Panel* panel
+        invert_band(&self.band, block.start, block.stop)
+        clear(out + block.lo, block.hi - block.lo)
+        for i in range(block.k_panels):
+            panel = block.panels + i
+            lo, n = panel.track.lo, panel.track.hi - panel.track.lo
+            clear(self.scratch, n * self.lanes)
+            # The matrix is symmetric, so each earlier panel stands for a later one too.
+            self._spread(panel, panel + 1 - self.panels, 2.0, 1.0, self.scratch - lo * self.lanes)
+            add_diagonal(self.scratch, panel.track.e + lo * self.lanes, n, self.lanes, out + lo)
 
     cdef void gather(self, const Block* block, const double* x, double* out) noexcept nogil:
         """Set ``out = D' x`` for the block."""
-        cdef Py_ssize_t j
-        cdef Track* track
-        for j in range(block.start, block.stop):
-            track = self.tracks + j
-            out[j] = dot(track.e + track.lo, x + track.lo, track.hi - track.lo)
+        cdef Py_ssize_t i, j
+        cdef double sums[WIDE]
+        cdef const Track* track
+        for i in range(block.k_panels):
+            track = &block.panels[i].track
+            to_lanes(track.e + track.lo * self.lanes, x + track.lo, track.hi - track.lo,
+                     self.lanes, sums)
+            for j in range(block.panels[i].start, block.panels[i].stop):
+                out[j] = sums[j - block.panels[i].start]
 
     cdef void scatter(
         self, const Block* block, double factor, const double* u, double* x,
     ) noexcept nogil:
         """Add ``factor * D u`` to ``x`` for the block."""
-        cdef Py_ssize_t j
-        cdef Track* track
-        for j in range(block.start, block.stop):
-            track = self.tracks + j
-            axpy(factor * u[j], track.e + track.lo, x + track.lo, track.hi - track.lo)
+        cdef Py_ssize_t i
+        cdef double factors[WIDE]
+        cdef const Track* track
+        for i in range(block.k_panels):
+            track = &block.panels[i].track
+            lanes_from(block.panels + i, factor, u, factors)
+            to_rows(track.e + track.lo * self.lanes, factors, track.hi - track.lo, self.lanes,
+                    x + track.lo)
+
+    cdef void subtract_outer(
+        self, const Block* block, const double* x, const double* u,
+    ) noexcept nogil:
+        """Subtract ``x u'`` from the adjoints of the block's columns."""
+        cdef Py_ssize_t i
+        cdef double factors[WIDE]
+        cdef const Track* track
+        for i in range(block.k_panels):
+            track = &block.panels[i].track
+            lanes_from(block.panels + i, -1.0, u, factors)
+            add_outer(x + track.lo, factors, track.hi - track.lo, self.lanes,
+                      track.adjoint + track.lo * self.lanes)
 
     cdef double project(self, const double* x, double smoothing) except? -1 nogil:
         """Load ``x`` and move the latents to least squares, kept in ``centre``.
@@ -227,6 +327,7 @@ cdef class Columns(Workspace):
         """
         cdef Py_ssize_t b, j
         cdef double half_log_det = 0.0, cut_off = 0.0
+        cdef double factors[WIDE]
         if not self.problem.load(x, smoothing):
             return NAN
         self.problem.run(x, NULL)
@@ -245,14 +346,15 @@ cdef class Columns(Workspace):
         # The map is linear, so adding the columns saves a second pass over the whole series.
         if (cut_off < NEGLIGIBLE * self.problem.scale and self.lost <= ILL_CONDITIONED
                 and not self.problem.filters_gaps()):
-            for j in range(self.count):
-                add_track(&self.problem.grid, self.centre[j], self.tracks + j, &self.problem.base)
+            for j in range(self.k_panels):
+                lanes_from(self.panels + j, 1.0, self.centre, factors)
+                add_track(&self.problem.grid, factors, &self.panels[j].track, &self.problem.base)
         else:
             self.problem.run(x, self.centre)
         for _ in range(6 if self.lost > ILL_CONDITIONED else 0):
             if self._correct(x) < 1e-9:
                 break
-        self.problem.poll(<double>self.entries * (self.band + 10))
+        self.problem.poll(<double>self.entries * (self.band.width + 10))
         return half_log_det
 
     cdef double _correct(self, const double* x) noexcept nogil:
@@ -275,7 +377,8 @@ cdef class Columns(Workspace):
         The first row has them at the centre, and each later one their slopes in a latent.
         ``levels`` have their gaps filled.
         """
-        cdef Py_ssize_t j, t, stop = self.problem.grid.last, start = stop - count
+        cdef Panel* panel
+        cdef Py_ssize_t i, j, t, stop = self.problem.grid.last, start = stop - count
         cdef Py_ssize_t gaps = self.problem.grid.data, end = count + levels.shape[0]
         if not 0 <= start <= stop:
             raise ValueError(f"there are not {count} residuals")
@@ -283,9 +386,11 @@ cdef class Columns(Workspace):
         cdef double[:, ::1] out = result
         for t in range(end):
             out[0, t] = self.problem.base.v[start + t] if t < count else levels[t - count]
-        for j in range(self.count):
-            for t in range(max(start, self.tracks[j].lo), min(stop, self.tracks[j].hi)):
-                out[j + 1, t - start] = self.tracks[j].v[t]
+        for i in range(self.k_panels):
+            panel = self.panels + i
+            for j in range(panel.start, panel.stop):
+                for t in range(max(start, self.windows[j].lo), min(stop, self.windows[j].hi)):
+                    out[j + 1, t - start] = panel.track.v[t * self.lanes + j - panel.start]
         for j in range(self.problem.gaps.shape[0]):
             t = end + self.problem.gaps[j] - self.problem.y.shape[0]
             if t >= count:
@@ -307,10 +412,10 @@ cdef class Columns(Workspace):
         with nogil:
             half_log_det = self.project(&x[0], 0.0)
             for b in range(self.k_blocks if isfinite(half_log_det) else 0):
-                self.invert(self.blocks + b)
+                invert_band(&self.band, self.blocks[b].start, self.blocks[b].stop)
                 for j in range(self.blocks[b].start, self.blocks[b].stop):
                     out[0, j] = self.centre[j]
-                    out[1, j] = band_row(self.inverse, self.band, j)[j]
+                    out[1, j] = inverse_row(&self.band, j)[j]
         if not isfinite(half_log_det):
             raise ValueError("the parameters define no stationary model")
         return result[0], result[1]

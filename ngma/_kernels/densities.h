@@ -50,11 +50,9 @@ NG_INLINE void laplace_prepare(ng_density *d, const double *shape)
 /* Huber's rounding of |y|. */
 NG_INLINE double laplace_kernel(const ng_density *d, double y, double *slope, double *dshape)
 {
-    double sign = y * d->c[1];
-    sign = sign < 1.0 ? sign : 1.0;
-    sign = sign > -1.0 ? sign : -1.0;
-    *slope = -sign;
-    return sign * (0.5 * d->c[0] * sign - y);
+    const double size = fabs(y), rounded = size < d->c[0] ? size : d->c[0], rate = rounded * d->c[1];
+    *slope = -copysign(rate, y);
+    return rate * (0.5 * rounded - size);
 }
 
 NG_INLINE void student_prepare(ng_density *d, const double *shape)
@@ -283,71 +281,5 @@ NG_DISPATCH(ng_density_apply,
             (const ng_density *d, const double *e, ng_int n, double *logf, double *psi,
              double *dshape),
             (d, e, n, logf, psi, dshape))
-
-/* Sums over many rows of residuals, for the same n <= NG_CHUNK draws: open, add each row, close.
- *
- * A t's kernel is a multiple of log(1 + u), so its sum needs one logarithm of a product, and not
- * one for each row. The product is kept as a mantissa and an exponent, and cannot overflow. */
-typedef struct {
-    const ng_density *folded;
-    ng_int n, rows;
-    double *logf, *dshape;
-    double mantissa[NG_CHUNK];
-    uint64_t exponent[NG_CHUNK];
-} ng_tally;
-
-/* Above this df, 1 + u rounds away too much of u. */
-#define NG_MOST_FOLDED_DF 1e4
-
-/* Rows whose density is `usual` may be folded into the product. dshape is optional. */
-static inline void ng_tally_open(ng_tally *t, const ng_density *usual, ng_int n, double *logf,
-                                 double *dshape)
-{
-    const int folds = usual->kind == NG_student && usual->c[1] < NG_MOST_FOLDED_DF;
-    t->folded = folds ? usual : NULL, t->n = n, t->rows = 0, t->logf = logf, t->dshape = dshape;
-    for (ng_int i = 0; folds && i < n; i++) t->mantissa[i] = 1.0, t->exponent[i] = 0;
-}
-
-NG_INLINE void ng_tally_fold_body(ng_tally *t, const double *NG_RESTRICT e)
-{
-    const double rate = t->folded->gain * t->folded->gain * t->folded->c[0];
-    const double pull = 0.5 * t->folded->c[1] * t->folded->c[0];
-    double *NG_RESTRICT mantissa = t->mantissa, *NG_RESTRICT dshape = t->dshape;
-    uint64_t *NG_RESTRICT exponent = t->exponent;
-    const ng_int n = t->n;
-    for (ng_int i = 0; i < n; i++) {
-        const double x = mantissa[i] * (1.0 + e[i] * e[i] * rate);
-        exponent[i] += ng_bits(x) >> 52;
-        mantissa[i] = ng_real((ng_bits(x) & 0x000fffffffffffffULL) | ng_bits(1.0)) + (x - x);
-    }
-    if (dshape)
-        for (ng_int i = 0; i < n; i++) {
-            const double u = e[i] * e[i] * rate;
-            dshape[i] += pull * u / (1.0 + u);
-        }
-    t->rows++;
-}
-NG_DISPATCH(ng_tally_fold, (ng_tally *t, const double *e), (t, e))
-
-static inline void ng_tally_add(ng_tally *t, const ng_density *d, const double *e)
-{
-    double psi[NG_CHUNK];
-    if (d == t->folded) ng_tally_fold(t, e);
-    else ng_density_apply(d, e, t->n, t->logf, t->dshape ? psi : NULL, t->dshape);
-}
-
-NG_INLINE void ng_tally_close_body(ng_tally *t)
-{
-    if (!t->rows) return;
-    const double bias = 4503599627370496.0 + 1023.0 * t->rows, power = -0.5 * t->folded->c[1];
-    double *NG_RESTRICT logs = t->mantissa;
-    const ng_int n = t->n;
-    for (ng_int i = 0; i < n; i++)
-        logs[i] = ng_log(logs[i])
-                  + 0.6931471805599453 * (ng_real(t->exponent[i] | 0x4330000000000000ULL) - bias);
-    ng_axpy_body(power, logs, t->logf, n);
-    if (t->dshape) ng_axpy_body(-0.5, logs, t->dshape, n);
-}
-NG_DISPATCH(ng_tally_close, (ng_tally *t), (t))
 
 #endif

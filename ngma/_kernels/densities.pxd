@@ -25,14 +25,6 @@ cdef extern from "densities.h" nogil:
         const Kernel* d, const double* e, Py_ssize_t n,
         double* logf, double* psi, double* dshape)
 
-    ctypedef struct Tally "ng_tally":
-        pass
-
-    void open_tally "ng_tally_open"(
-        Tally* tally, const Kernel* usual, Py_ssize_t n, double* logf, double* dshape)
-    void add_to_tally "ng_tally_add"(Tally* tally, const Kernel* d, const double* e)
-    void close_tally "ng_tally_close"(Tally* tally)
-
 
 cdef class Density:
     cdef Kernel kernel

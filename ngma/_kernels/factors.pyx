@@ -291,7 +291,7 @@ cdef class Factors(Workspace):
         cdef Filter* f
         for which in range(4):
             f = &self.filters[which]
-            clear(f.grad + 1, f.order)
+            clear(f.grad, f.order + 1)
             if which < MA_FORWARD:
                 clear(f.whitener_grad, f.order * f.order)
 

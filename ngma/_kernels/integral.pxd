@@ -1,6 +1,7 @@
 from libc.stdint cimport uint64_t
 
 from .columns cimport Block, Columns
+from .draws cimport Rows, Sums
 from .optimizer cimport Objective
 from .workspace cimport Buffer
 
@@ -13,31 +14,31 @@ cdef class Integral(Objective):
     cdef double* log_weights  # by block and draw
     cdef double* offsets  # log weight less log density, where the draws were made
     cdef double leeway  # the most that reweighting may add to a block's value
-    # Once frozen: each latent's largest offset, and the rows that are linear in the draws.
-    cdef double* extent
-    cdef char* straight
     # If the draws move with the parameters: the rows' weights, and the first centre.
     cdef double* row_weights
     cdef double* anchor
-    # The non-zero entries of D, row by row.
-    cdef int* row_start
-    cdef int* row_latent
-    cdef double* row_value
-    cdef Buffer latent_memory, weight_memory, offset_memory, extent_memory, straight_memory
-    cdef Buffer anchor_memory, start_memory, index_memory, value_memory
-    cdef Buffer work_memory, chosen_memory
+    # The entries of D that matter, row by row, and each one's place among the columns' arrays.
+    cdef Rows rows
+    cdef Py_ssize_t k_entries
+    cdef int* slots
+    cdef int* numbers  # numbers[t] = t, for lists of consecutive rows
+    cdef Buffer latent_memory, weight_memory, offset_memory, anchor_memory
+    cdef Buffer start_memory, index_memory, value_memory
+    cdef Buffer work_memory, slope_memory, chosen_memory
 
     cdef int allocate(self, Py_ssize_t draws) except -1 nogil
-    cdef int index_rows(self) except -1 nogil
-    cdef void add_rows(
-        self, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t first, Py_ssize_t count,
-        double* logf, double* dshape) noexcept nogil
+    cdef int index_rows(self, bint moving) except -1 nogil
+    cdef void _read_entries(self) noexcept nogil
+    cdef void add_listed(
+        self, const int* rows, Py_ssize_t count, Py_ssize_t first, Py_ssize_t n, Sums sums
+    ) noexcept nogil
+    cdef void add_block(
+        self, const Block* block, Py_ssize_t first, Py_ssize_t n, double* logf) noexcept nogil
     cdef double sum_outside(self) noexcept nogil
     cdef void _recentre(self, const double* x) noexcept nogil
     cdef void _follow_centre(self, const Block* block) noexcept nogil
     cdef int _move(self, const double* x, double smoothing) except -1 nogil
-    cdef void _add_straight(self, const Block* block, double* logf) noexcept nogil
-    cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil
+    cdef double _integrate(self, Py_ssize_t b) except? -1 nogil
 
 
 cdef uint64_t mix(uint64_t seed, uint64_t counter) noexcept nogil

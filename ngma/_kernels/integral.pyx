@@ -26,24 +26,21 @@ whose derivatives use ``w + (v - w) tanh(K / L) ** 2`` for ``w``. At L = 0 this 
 
 import numpy as np
 
-from libc.math cimport INFINITY, NAN, copysign, fabs, log, tanh
-from libc.string cimport memset
+from libc.math cimport INFINITY, NAN, fabs, log, tanh
 
-from .densities cimport (
-    CHUNK,
-    LAPLACE,
-    MAX_SHAPES,
-    Tally,
-    add_to_tally,
-    apply,
-    close_tally,
-    open_tally,
-)
-from .loops cimport LANES, axpy, clear, combine, copy, dot, exp_shifted, highest, total
+from .columns cimport Panel, Window
+from .densities cimport MAX_SHAPES, Kernel
+from .draws cimport add_rows, pull_rows
+from .factors cimport Filter
+from .loops cimport LANES, axpy, clear, copy, dot, exp_shifted, highest, total
+from .panels cimport scale_rows
 from .recursions cimport Track
 
-# Seasonal filters leave most entries of a column zero.
-cdef double ZERO = 1e-30
+# Seasonal filters leave most entries of a column under its tolerance, and those are dropped. A
+# latent can be many scales large, so no entry over this is.
+cdef double LARGEST_DROPPED = 1e-3
+# The slopes of up to this many rows times draws are kept for the gradient; more are found again.
+cdef Py_ssize_t MOST_SLOPES = 1 << 17
 
 
 cdef uint64_t mix(uint64_t seed, uint64_t counter) noexcept nogil:
@@ -102,6 +99,21 @@ cdef void resample(
         chosen[k] = i
 
 
+cdef bint beside_one(
+    const Filter* filters, const double* column, int lanes, Window window, Py_ssize_t t,
+    double least,
+) noexcept nogil:
+    """Whether a filter's lag joins row t to an entry over ``least``, so that it could soon grow."""
+    cdef Py_ssize_t which, k, row
+    for which in range(4):
+        for k in range(filters[which].terms):
+            # The forward filters are the even ones.
+            row = t + filters[which].lag[k] * (1 if which % 2 else -1)
+            if window.lo <= row < window.hi and fabs(column[row * lanes]) > least:
+                return True
+    return False
+
+
 cdef class Integral(Objective):
     """Weighted draws of the latents; ``Sampler`` makes them."""
 
@@ -110,66 +122,79 @@ cdef class Integral(Objective):
         self.draws, self.stride = draws, draws + 8
         self.latents = self.doubles(&self.latent_memory, self.columns.count * self.stride)
         self.log_weights = self.doubles(&self.weight_memory, self.columns.k_blocks * self.stride)
-        self.offsets, self.straight, self.anchor = NULL, NULL, NULL
+        self.rows.draws, self.rows.stride = self.latents, self.stride
+        self.offsets, self.anchor = NULL, NULL
         return 0
 
-    cdef int index_rows(self) except -1 nogil:
-        """List D by rows: row t has entries ``row_start[t]`` up to ``row_start[t + 1]``."""
-        cdef Py_ssize_t j, t, b
+    cdef int index_rows(self, bint moving) except -1 nogil:
+        """List the entries of D that matter, or that may once the parameters are ``moving``."""
+        cdef Py_ssize_t b, i, j, t, rows = self.problem.grid.rows, entries = self.columns.entries
+        cdef int at = 0, lanes = self.columns.lanes
+        cdef double least = min(self.columns.tolerance, LARGEST_DROPPED)
+        cdef bint sparse = self.problem.factors.period > 1
+        cdef const double* column
         cdef Block* block
-        cdef Track* track
-        cdef int at = 0, size
-        cdef int* start = self.ints(&self.start_memory, self.problem.grid.rows + 2)
-        self.row_start = start
-        self.row_latent = self.ints(&self.index_memory, self.columns.entries)
-        self.row_value = self.doubles(&self.value_memory, self.columns.entries)
+        cdef Panel* panel
+        cdef Panel* first
+        cdef Window window
+        self.rows.centre = self.problem.base.e
+        self.rows.start = self.ints(&self.start_memory, 2 * rows + 1)
+        self.rows.latent = self.ints(&self.index_memory, 2 * entries)
+        self.rows.value = self.doubles(&self.value_memory, entries)
+        self.numbers, self.slots = self.rows.start + rows + 1, self.rows.latent + entries
         for b in range(self.columns.k_blocks):
             block = self.columns.blocks + b
-            for t in range(block.lo, block.hi + 1):
-                start[t] = 0
-            for j in range(block.start, block.stop):
-                track = self.columns.tracks + j
-                for t in range(track.lo, track.hi):
-                    start[t + 1] += fabs(track.e[t]) > ZERO
-            # Entry t + 1 counts up from row t's start to its end as the row is filled.
-            start[block.lo] = at
+            first = block.panels
             for t in range(block.lo, block.hi):
-                size, start[t + 1] = start[t + 1], at
-                at += size
-            for j in range(block.start, block.stop):
-                track = self.columns.tracks + j
-                for t in range(track.lo, track.hi):
-                    if fabs(track.e[t]) > ZERO:
-                        self.row_latent[start[t + 1]] = j
-                        self.row_value[start[t + 1]] = track.e[t]
-                        start[t + 1] += 1
+                self.rows.start[t], self.numbers[t] = at, t
+                while first.reach <= t:
+                    first += 1
+                for i in range(first - self.columns.panels, first.last + 1):
+                    panel = self.columns.panels + i
+                    if not panel.track.lo <= t < panel.track.hi:
+                        continue
+                    for j in range(panel.start, panel.stop):
+                        column, window = panel.track.e + j - panel.start, self.columns.windows[j]
+                        if window.lo <= t < window.hi and (
+                            not sparse or fabs(column[t * lanes]) > least or moving and beside_one(
+                                self.problem.grid.filters, column, lanes, window, t, least)
+                        ):
+                            self.rows.latent[at] = j
+                            self.slots[at] = column + t * lanes - self.columns.arrays
+                            at += 1
+            self.rows.start[block.hi] = at
+        self.k_entries = at
+        self._read_entries()
         return 0
 
-    cdef void add_rows(
-        self, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t first, Py_ssize_t count,
-        double* logf, double* dshape,
-    ) noexcept nogil:
-        """Add the rows' log densities for ``count`` draws from ``first`` on.
+    cdef void _read_entries(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef const double* arrays = self.columns.arrays
+        for i in range(self.k_entries):
+            self.rows.value[i] = arrays[self.slots[i]]
 
-        ``dshape``, if given, gathers shape derivatives in runs of ``CHUNK`` draws.
-        """
-        cdef double e[CHUNK]
-        cdef Tally tally
-        cdef Py_ssize_t t, at, size, done = 0
-        while done < count:
-            size = min(<Py_ssize_t>CHUNK, count - done)
-            open_tally(&tally, &self.problem.density.kernel, size, logf + done,
-                       dshape if dshape == NULL else dshape + MAX_SHAPES * done)
-            for t in range(start, stop):
-                if self.straight != NULL and self.straight[t]:
-                    continue
-                at = self.row_start[t]
-                combine(self.problem.base.e[t], self.row_value + at, self.row_latent + at,
-                        self.row_start[t + 1] - at, self.latents + first + done,
-                        self.stride, e, size)
-                add_to_tally(&tally, self.problem.kernel_at(t), e)
-            close_tally(&tally)
-            done += size
+    cdef void add_listed(
+        self, const int* rows, Py_ssize_t count, Py_ssize_t first, Py_ssize_t n, Sums sums,
+    ) noexcept nogil:
+        """Add some ascending rows to the sums, for ``n`` draws from ``first`` on."""
+        cdef Py_ssize_t run
+        cdef Kernel* kernel
+        while count:
+            kernel, run = self.problem.kernel_at(rows[0]), count
+            while self.problem.kernel_at(rows[run - 1]) != kernel:
+                run = run - 1 if kernel == &self.problem.density.kernel else min(
+                    run - 1, self.problem.edges[0].stop)
+            add_rows(kernel, &self.rows, rows, run, first, n, &sums)
+            rows, count = rows + run, count - run
+            if sums.psi != NULL:
+                sums.psi += run * n
+
+    cdef void add_block(
+        self, const Block* block, Py_ssize_t first, Py_ssize_t n, double* logf,
+    ) noexcept nogil:
+        """Add the log densities of a block's rows."""
+        self.add_listed(self.numbers + block.lo, block.hi - block.lo, first, n,
+                        Sums(logf, NULL, NULL, NULL, NULL, NULL, NULL))
 
     cdef double sum_outside(self) noexcept nogil:
         """The constants, and the rows that no latent reaches."""
@@ -188,7 +213,7 @@ cdef class Integral(Objective):
         self.columns.run()
         if self.anchor != NULL:
             self._recentre(x)
-        self.index_rows()
+        self._read_entries()
         return 1
 
     cdef void _recentre(self, const double* x) noexcept nogil:
@@ -215,17 +240,18 @@ cdef class Integral(Objective):
         ``pull = (D'WD)^-1 D' adjoint``, the data's adjoint loses ``W D pull`` and column j's
         loses ``pull[j] W e``. Moving all the draws together has a Jacobian of 1.
         """
-        cdef Py_ssize_t j, t
+        cdef Py_ssize_t t, lo = block.lo, rows = block.hi - block.lo
         cdef double* pull = self.columns.work
+        cdef double* work = self.problem.scratch
         cdef Track* base = &self.problem.base
-        cdef Track* track
         self.columns.gather(block, base.adjoint, pull)
         self.columns.solve(block, pull)
-        for j in range(block.start, block.stop):
-            track = self.columns.tracks + j
-            for t in range(track.lo, track.hi):
-                base.adjoint[t] -= pull[j] * self.row_weights[t] * track.e[t]
-                track.adjoint[t] -= pull[j] * self.row_weights[t] * base.e[t]
+        clear(work + lo, rows)
+        self.columns.scatter(block, 1.0, pull, work)
+        for t in range(lo, block.hi):
+            base.adjoint[t] -= self.row_weights[t] * work[t]
+        scale_rows(self.row_weights + lo, base.e + lo, rows, 1, work + lo)
+        self.columns.subtract_outer(block, work, pull)
 
     def carry(self, const double[::1] x):
         """Let frozen draws, made at ``x``, move with a robust least-squares centre.
@@ -248,92 +274,61 @@ cdef class Integral(Objective):
                 self.row_weights[t] = 1.0 / (9.0 + (e[t] / self.problem.scale) ** 2)
             self._move(&x[0], 0.0)
             for j in range(count):
-                row, self.extent[j] = self.latents + j * self.stride, 0.0
+                row = self.latents + j * self.stride
                 for i in range(self.draws):
                     row[i] += self.anchor[j] - self.columns.centre[j]
-                    self.extent[j] = max(self.extent[j], fabs(row[i]))
 
-    cdef void _add_straight(self, const Block* block, double* logf) noexcept nogil:
-        """Mark the rows where no draw reaches Laplace's kink, and add them all at once.
-
-        Their log density is exactly linear in the latents, and most rows are of this kind.
-        """
-        cdef Py_ssize_t t, i, j
-        cdef double* slope = self.columns.work
-        cdef double* e = self.problem.base.e
-        cdef double* psi = self.problem.base.adjoint
-        cdef double reach, level = 0.0, gain = 1.0 / self.problem.scale
-        cdef double rounded = self.problem.density.kernel.smoothing + 1e-14
-        clear(slope + block.start, block.stop - block.start)
-        for t in range(max(block.lo, self.problem.edges[0].stop),
-                       min(block.hi, self.problem.edges[1].start)):
-            reach = 0.0
-            for i in range(self.row_start[t], self.row_start[t + 1]):
-                reach += fabs(self.row_value[i]) * self.extent[self.row_latent[i]]
-            self.straight[t] = (fabs(e[t]) - reach) * gain > rounded
-            if self.straight[t]:
-                psi[t] = -copysign(gain, e[t])
-                level += psi[t] * e[t] + 0.5 * rounded
-                for i in range(self.row_start[t], self.row_start[t + 1]):
-                    slope[self.row_latent[i]] += psi[t] * self.row_value[i]
-        for i in range(self.draws):
-            logf[i] += level
-        for j in range(block.start, block.stop):
-            axpy(slope[j], self.latents + j * self.stride, logf, self.draws)
-
-    cdef void _pull_rows(self, const Block* block, const double* weights) noexcept nogil:
-        """Set the adjoints of the data and the columns on a block's rows.
+    cdef double _integrate(self, Py_ssize_t b) except? -1 nogil:
+        """Return a block's value, and set the adjoints of the data and the columns on its rows.
 
         The block's part of ``stretch`` is ``sum_i w[i] psi(e_i) . e_i``. As ``e_i = e + D u_i``,
         that is each adjoint's inner product with its own track, summed.
         """
-        cdef double e[CHUNK]
-        cdef double psi[CHUNK]
-        cdef Py_ssize_t t, i, j, at, size, done = 0
-        cdef Track* base = &self.problem.base
-        cdef Track* track
-        cdef double* mean = self.columns.work
-        for j in range(block.start, block.stop if self.straight != NULL else block.start):
-            mean[j] = dot(weights, self.latents + j * self.stride, self.draws)
-        for t in range(block.lo, block.hi):
-            if self.straight == NULL or not self.straight[t]:
-                base.adjoint[t] = 0.0
-                continue
-            for i in range(self.row_start[t], self.row_start[t + 1]):
-                track = self.columns.tracks + self.row_latent[i]
-                track.adjoint[t] = base.adjoint[t] * mean[self.row_latent[i]]
-        while done < self.draws:
-            size = min(<Py_ssize_t>CHUNK, self.draws - done)
-            for t in range(block.lo, block.hi):
-                if self.straight != NULL and self.straight[t]:
-                    continue
-                at = self.row_start[t]
-                combine(base.e[t], self.row_value + at, self.row_latent + at,
-                        self.row_start[t + 1] - at, self.latents + done, self.stride,
-                        e, size)
-                apply(self.problem.kernel_at(t), e, size, NULL, psi, NULL)
-                for i in range(size):
-                    psi[i] *= weights[done + i]
-                base.adjoint[t] += total(psi, size)
-                for i in range(at, self.row_start[t + 1]):
-                    j = self.row_latent[i]
-                    track = self.columns.tracks + j
-                    track.adjoint[t] += dot(psi, self.latents + j * self.stride + done, size)
-            done += size
-        self.problem.add_stretch(base, block.lo, block.hi)
+        cdef Block* block = self.columns.blocks + b
+        cdef Py_ssize_t j, t = block.lo, n = self.draws, rows = block.hi - block.lo
+        cdef Py_ssize_t batch = min(rows, max(MOST_SLOPES // n, 1))
+        cdef double* logf = self.doubles(
+            &self.work_memory, (3 + MAX_SHAPES) * n + (block.stop - block.start) * self.stride)
+        cdef double* dshape = logf + n
+        cdef double* weights = dshape + MAX_SHAPES * n
+        cdef double* psi = self.doubles(&self.slope_memory, batch * n)
+        cdef Sums sums = Sums(logf, psi, NULL, NULL, NULL, NULL, NULL)
+        cdef double* shape_grad = self.problem.dshape
+        cdef Rows weighted = self.rows
+        cdef Track* track = &block.panels.track
+        cdef double value
+        sums.dshape = dshape if self.problem.density.k_free else NULL
+        copy(self.offsets + b * self.stride, logf, n)
+        clear(dshape, MAX_SHAPES * n)
+        while t < block.hi:
+            self.add_listed(self.numbers + t, min(batch, block.hi - t), 0, n, sums)
+            t += batch
+        value = normalise_within(
+            self.leeway, self.log_weights + b * self.stride, logf, weights, weights + n, n)
+        for j in range(self.problem.density.k_shapes if sums.dshape != NULL else 0):
+            shape_grad[j] += dot(dshape + j * n, weights, n)
+        weighted.draws = weights + 2 * n - block.start * self.stride
         for j in range(block.start, block.stop):
-            track = self.columns.tracks + j
+            scale_rows(weights, self.latents + j * self.stride, n, 1,
+                       weighted.draws + j * self.stride)
+        # The slopes of the last batch are still at hand.
+        while t > block.lo:
+            t -= batch
+            if t + batch < block.hi:
+                self.add_listed(self.numbers + t, batch, 0, n, sums)
+            pull_rows(&weighted, self.numbers + t, min(batch, block.hi - t), psi, weights, n,
+                      self.slots, self.problem.base.adjoint,
+                      self.columns.arrays + (track.adjoint - track.e))
+        self.problem.add_stretch(&self.problem.base, block.lo, block.hi)
+        for j in range(block.k_panels):
+            track = &block.panels[j].track
             self.problem.add_stretch(track, track.lo, track.hi)
+        return value
 
     cdef int compute(
         self, const double* x, double smoothing, double* value, double* grad,
     ) except -1 nogil:
-        cdef Py_ssize_t b, k, chunk, n = self.draws, chunks = (n + CHUNK - 1) // CHUNK
-        cdef double* logf = self.doubles(&self.work_memory, 3 * n + chunks * CHUNK * MAX_SHAPES)
-        cdef double* weights = logf + n
-        cdef double* dshape = logf + 3 * n if self.problem.density.k_free else NULL
-        cdef double* shape_grad = self.problem.dshape
-        cdef Block* block
+        cdef Py_ssize_t b
         if self.offsets == NULL:
             with gil:
                 raise RuntimeError("freeze the draws before moving the parameters")
@@ -342,27 +337,13 @@ cdef class Integral(Objective):
             return 0
         value[0] = self.sum_outside()
         for b in range(self.columns.k_blocks):
-            block = self.columns.blocks + b
-            clear(logf, n)
-            clear(dshape, chunks * CHUNK * MAX_SHAPES if dshape != NULL else 0)
-            if self.straight != NULL:
-                self._add_straight(block, logf)
-            self.add_rows(block.lo, block.hi, 0, n, logf, dshape)
-            axpy(1.0, self.offsets + b * self.stride, logf, n)
-            value[0] += normalise_within(
-                self.leeway, self.log_weights + b * self.stride, logf, weights, logf + 2 * n, n)
-            for chunk in range(chunks if dshape != NULL else 0):
-                for k in range(self.problem.density.k_shapes):
-                    shape_grad[k] += dot(
-                        dshape + (chunk * MAX_SHAPES + k) * CHUNK, weights + chunk * CHUNK,
-                        min(<Py_ssize_t>CHUNK, n - chunk * CHUNK))
-            self._pull_rows(block, weights)
+            value[0] += self._integrate(b)
             if self.anchor != NULL:
-                self._follow_centre(block)
+                self._follow_centre(self.columns.blocks + b)
         self.columns.run_adjoint()
         self.problem.gradient(x, self.problem.grid.rows, grad)
         return self.problem.poll(self.problem.grid.rows * (10.0 + self.size)
-                                 + <double>n * self.columns.entries)
+                                 + <double>self.draws * self.k_entries)
 
     def freeze(self, Py_ssize_t keep=0, double leeway=INFINITY):
         """Make the draws an objective, after thinning them to ``keep`` if given.
@@ -378,11 +359,12 @@ cdef class Integral(Objective):
         cdef Block* block
         if keep % LANES or not 0 <= keep <= n or n == 0:
             raise ValueError(f"cannot keep {keep} of {n} draws")
-        self.leeway, self.straight, self.anchor = leeway, NULL, NULL
-        self.extent = self.doubles(&self.extent_memory, self.columns.count)
+        self.leeway, self.anchor = leeway, NULL
         self.draws = keep or n
         self.offsets = self.doubles(&self.offset_memory, self.columns.k_blocks * self.stride)
         with nogil:
+            if self.problem.factors.period > 1:
+                self.index_rows(True)
             for b in range(self.columns.k_blocks):
                 block, row = self.columns.blocks + b, self.log_weights + b * self.stride
                 if keep:
@@ -395,17 +377,9 @@ cdef class Integral(Objective):
                         for i in range(keep):
                             self.latents[j * self.stride + i] = work[chosen[i]]
                 clear(work, self.draws)
-                self.add_rows(block.lo, block.hi, 0, self.draws, work, NULL)
+                self.add_block(block, 0, self.draws, work)
                 copy(row, self.offsets + b * self.stride, self.draws)
                 axpy(-1.0, work, self.offsets + b * self.stride, self.draws)
-            for j in range(self.columns.count):
-                row, level = self.latents + j * self.stride, 0.0
-                for i in range(self.draws):
-                    level = max(level, fabs(row[i]))
-                self.extent[j] = level
-            if self.problem.density.kernel.kind == LAPLACE:
-                self.straight = <char*>self.reserve(&self.straight_memory, self.problem.grid.rows)
-                memset(self.straight, 0, self.problem.grid.rows)
 
     def moments(self):
         """Return the latents' means and variances, and the least effective size."""

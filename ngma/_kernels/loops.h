@@ -9,33 +9,21 @@ typedef ptrdiff_t ng_int;
 /* Draw counts are multiples of this. */
 #define NG_LANES 32
 
-#if defined(__GNUC__)
-/* An array of lanes would go through memory, which doubles the time of a short product. */
-typedef double ng_four __attribute__((vector_size(32), aligned(8), may_alias));
-#define NG_FOUR(name) ng_four name = {0}
-#define NG_ADD_PRODUCTS(sum, a, b) sum += *(const ng_four *)(a) * *(const ng_four *)(b)
-#define NG_ADD(sum, other) sum += other
-#else
-#define NG_FOUR(name) double name[4] = {0}
-#define NG_ADD_PRODUCTS(sum, a, b) for (int k = 0; k < 4; k++) sum[k] += (a)[k] * (b)[k]
-#define NG_ADD(sum, other) for (int k = 0; k < 4; k++) sum[k] += other[k]
-#endif
-
 NG_INLINE void ng_dot_to_body(const double *a, const double *b, ng_int n, double *out)
 {
-    NG_FOUR(p); NG_FOUR(q); NG_FOUR(r); NG_FOUR(s);
+    ng_four p = ng_splat(0.0), q = p, r = p, s = p;
     double total = 0.0;
     ng_int i = 0;
     for (; i + 16 <= n; i += 16) {
-        NG_ADD_PRODUCTS(p, a + i, b + i);
-        NG_ADD_PRODUCTS(q, a + i + 4, b + i + 4);
-        NG_ADD_PRODUCTS(r, a + i + 8, b + i + 8);
-        NG_ADD_PRODUCTS(s, a + i + 12, b + i + 12);
+        NG_ACCUMULATE(p, ng_load(a + i), ng_load(b + i));
+        NG_ACCUMULATE(q, ng_load(a + i + 4), ng_load(b + i + 4));
+        NG_ACCUMULATE(r, ng_load(a + i + 8), ng_load(b + i + 8));
+        NG_ACCUMULATE(s, ng_load(a + i + 12), ng_load(b + i + 12));
     }
-    for (; i + 4 <= n; i += 4) NG_ADD_PRODUCTS(p, a + i, b + i);
+    for (; i + 4 <= n; i += 4) NG_ACCUMULATE(p, ng_load(a + i), ng_load(b + i));
     for (; i < n; i++) total += a[i] * b[i];
-    NG_ADD(p, q); NG_ADD(r, s); NG_ADD(p, r);
-    *out = total + (p[0] + p[2]) + (p[1] + p[3]);
+    p = ng_add(ng_add(p, q), ng_add(r, s));
+    *out = total + NG_TOTAL(p);
 }
 NG_DISPATCH(ng_dot_to, (const double *a, const double *b, ng_int n, double *out), (a, b, n, out))
 
@@ -79,9 +67,10 @@ NG_INLINE void ng_axpy_body(double a, const double *NG_RESTRICT x, double *NG_RE
 }
 NG_DISPATCH(ng_axpy, (double a, const double *x, double *y, ng_int n), (a, x, y, n))
 
-/* out[i] = base + sum_k value[k] * draws[index[k] * stride + i], for n a multiple of NG_LANES. */
+/* out[i] = base + sum_k value[k] * draws[index[k] * stride + i], for n a multiple of NG_LANES.
+ * The output may be one of the rows. */
 NG_INLINE void ng_combine_body(double base, const double *value, const int *index, ng_int terms,
-                               const double *draws, ng_int stride, double *NG_RESTRICT out, ng_int n)
+                               const double *draws, ng_int stride, double *out, ng_int n)
 {
     for (ng_int i = 0; i < n; i += NG_LANES) {
         double lane[NG_LANES];
@@ -113,52 +102,5 @@ NG_INLINE void ng_subtract_logs_body(const double *NG_RESTRICT x, double *NG_RES
     for (ng_int i = 0; i < n; i++) out[i] -= ng_log(x[i]);
 }
 NG_DISPATCH(ng_subtract_logs, (const double *x, double *out, ng_int n), (x, out, n))
-
-/* Solve y[t] + sum_k coef[lag[k]] y[t - step * lag[k]] = y[t] in place, for n values from y[0]
- * in direction step. Lags ascend. The tiny input keeps a decaying response out of the denormals. */
-NG_INLINE void ng_recurse_body(const double *coef, const int *lag, int terms, ng_int step,
-                               double *y, ng_int n)
-{
-    const double tiny = 1e-100;
-    if (terms == 0 || n <= 0) return;
-    const int order = lag[terms - 1];
-    /* Two steps at a time, which halves the chain of dependent operations. */
-    if (order == 1) {
-        double c1 = coef[1], y1 = y[-step];
-        for (; n >= 2; n -= 2, y += 2 * step) {
-            double x0 = y[0] + tiny, x1 = y[step] - c1 * x0;
-            y[0] = x0 - c1 * y1;
-            y[step] = y1 = x1 + (c1 * c1) * y1;
-        }
-        if (n) *y -= c1 * y1;
-    } else if (order == 2) {
-        double c1 = coef[1], c2 = coef[2], y1 = y[-step], y2 = y[-2 * step];
-        const double d1 = c1 * c1 - c2, d2 = c1 * c2;
-        for (; n >= 2; n -= 2, y += 2 * step) {
-            double x0 = y[0] + tiny, x1 = y[step] - c1 * x0;
-            double first = (x0 - c2 * y2) - c1 * y1;
-            y[step] = y1 = (x1 + d2 * y2) + d1 * y1;
-            y[0] = y2 = first;
-        }
-        if (n) *y -= c1 * y1 + c2 * y2;
-    } else {
-        /* The newest value stays in a register and enters last: it is the critical path. */
-        const int first = lag[0] == 1;
-        double c1 = coef[1], y1 = y[-step];
-        for (ng_int t = 0; t < n; t++, y += step) {
-            double even = *y, odd = tiny;
-            int k = terms - 1;
-            for (; k > first; k -= 2) {
-                even -= coef[lag[k]] * y[-step * lag[k]];
-                odd -= coef[lag[k - 1]] * y[-step * lag[k - 1]];
-            }
-            if (k == first) even -= coef[lag[k]] * y[-step * lag[k]];
-            *y = y1 = (even + odd) - c1 * y1;
-        }
-    }
-}
-NG_DISPATCH(ng_recurse,
-            (const double *coef, const int *lag, int terms, ng_int step, double *y, ng_int n),
-            (coef, lag, terms, step, y, n))
 
 #endif

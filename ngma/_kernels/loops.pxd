@@ -16,9 +16,6 @@ cdef extern from "loops.h" nogil:
     void exp_shifted "ng_exp_shifted"(
         const double* x, double shift, double* out, Py_ssize_t n)
     void subtract_logs "ng_subtract_logs"(const double* x, double* out, Py_ssize_t n)
-    void recurse "ng_recurse"(
-        const double* coef, const int* lag, int terms, Py_ssize_t step,
-        double* y, Py_ssize_t n)
 
 
 cdef inline void clear(double* x, Py_ssize_t n) noexcept nogil:

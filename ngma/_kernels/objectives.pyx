@@ -5,7 +5,7 @@ from libc.math cimport NAN, fabs, isfinite, log
 from .columns cimport Block, Columns
 from .densities cimport CHUNK, MAX_SHAPES, apply
 from .factors cimport AR_BACKWARD, MA_BACKWARD, Filter
-from .loops cimport axpy, clear, total
+from .loops cimport clear, total
 from .optimizer cimport Objective
 from .problem cimport Problem
 from .recursions cimport Track
@@ -101,11 +101,10 @@ cdef class Projected(Objective):
     cdef int compute(
         self, const double* x, double smoothing, double* value, double* grad,
     ) except -1 nogil:
-        cdef Py_ssize_t b, j, rows = self.problem.grid.rows
+        cdef Py_ssize_t b, rows = self.problem.grid.rows
         cdef double shocks = rows - self.columns.count
         cdef double* pull = self.doubles(&self.pull_memory, self.columns.count)
         cdef Track* base = &self.problem.base
-        cdef Track* track
         cdef Block* block
         value[0] = -self.columns.project(x, smoothing)
         if not isfinite(value[0]):
@@ -117,12 +116,8 @@ cdef class Projected(Objective):
             self.columns.gather(block, base.adjoint, pull)
             self.columns.solve(block, pull)
             self.columns.scatter(block, -1.0, pull, base.adjoint)
-            self.columns.invert(block)
-            for j in range(block.start, block.stop):
-                track = self.columns.tracks + j
-                axpy(-pull[j], base.e + track.lo, track.adjoint + track.lo,
-                     track.hi - track.lo)
-                self.columns.spread(j, -1.0, track.adjoint)
+            self.columns.subtract_outer(block, base.e, pull)
+            self.columns.pull_volume(block)
         self.columns.run_adjoint()
         self.problem.gradient(x, shocks, grad)
         return self.problem.poll(rows * (10.0 + self.size))

@@ -33,9 +33,9 @@ cdef class Problem(Workspace):
     cdef object edge_densities  # keeps their tables alive
     cdef double* scratch
     cdef double* series
-    cdef double* gap_effect  # what a gap adds to the input, from its first row on
+    cdef double* gap_effect  # what a gap adds to the input, from its first row on; then room
     cdef Py_ssize_t gap_width
-    cdef Buffer base_memory, scratch_memory, series_memory, gap_memory
+    cdef Buffer base_memory, series_memory, gap_memory
     cdef readonly Py_ssize_t k_mean, k_params, k_latent
     cdef bint oriented
     cdef double floor, scale
@@ -52,8 +52,8 @@ cdef class Problem(Workspace):
     cdef Py_ssize_t latent_row(self, Py_ssize_t j) noexcept nogil
     cdef bint filters_gaps(self) noexcept nogil
     cdef void _filter_gap(self) noexcept nogil
-    cdef void pull_gap(self, Py_ssize_t j, const double* adjoint) noexcept nogil
-    cdef void inject(self, Py_ssize_t j, double value, double* w) noexcept nogil
+    cdef void pull_gap(self, Py_ssize_t j, const double* adjoint, int lanes) noexcept nogil
+    cdef void inject(self, Py_ssize_t j, double value, double* w, int lanes) noexcept nogil
     cdef Kernel* kernel_at(self, Py_ssize_t row) noexcept nogil
     cdef Py_ssize_t run_end(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef double sum_rows(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil

@@ -30,7 +30,7 @@ from .recursions cimport (
     place_track,
     pull_back,
     push_forward,
-    track_size,
+    stages,
 )
 
 
@@ -124,13 +124,14 @@ cdef class Problem(Workspace):
             scales.mark_gaps(gaps, grid.skipped)
             self.k_params += scales.k_free
         self.k_latent = before + q + self.gaps.shape[0] + after
-        self.base.lo, self.base.hi = 0, grid.rows
-        place_track(grid, &self.base,
-                    self.doubles(&self.base_memory, track_size(grid, 0, grid.rows)))
-        self.scratch = self.doubles(&self.scratch_memory, grid.rows + 2 * grid.pad)
+        self.base.lo, self.base.hi, self.base.lanes = 0, grid.rows, 1
+        k = grid.rows + 2 * grid.pad
+        self.scratch = self.doubles(&self.base_memory, (stages(grid) + 1) * k)
+        clear(self.scratch + k, stages(grid) * k)
+        place_track(grid, &self.base, self.scratch + k, k)
         self.series = self.doubles(&self.series_memory, 3 * n) if conditioned and p else NULL
         self.gap_width = gap_pattern.shape[0] + (p if self.filters_gaps() else 0)
-        self.gap_effect = self.doubles(&self.gap_memory, self.gap_width)
+        self.gap_effect = self.doubles(&self.gap_memory, 2 * self.gap_width)
         copy(&gap_pattern[0], self.gap_effect, gap_pattern.shape[0])
 
     @property
@@ -206,12 +207,13 @@ cdef class Problem(Workspace):
         self, const Track* track, Py_ssize_t start, Py_ssize_t stop,
     ) noexcept nogil:
         """Add a track's part of ``stretch`` on some rows, and of each edge's."""
-        cdef Py_ssize_t t, j
+        cdef Py_ssize_t t, j, lanes = track.lanes
         cdef Edge* edge
-        self.stretch += dot(track.e + start, track.adjoint + start, stop - start)
+        self.stretch += dot(track.e + start * lanes, track.adjoint + start * lanes,
+                            (stop - start) * lanes)
         for j in range(2):
             edge = self.edges + j
-            for t in range(max(start, edge.start), min(stop, edge.stop)):
+            for t in range(max(start, edge.start) * lanes, min(stop, edge.stop) * lanes):
                 edge.stretch += track.adjoint[t] * (
                     track.e[t] - (track == &self.base) * edge.centre * self.scale)
 
@@ -240,28 +242,32 @@ cdef class Problem(Workspace):
                 axpy(self.gap_pattern[k] * b.coef[i], a.coef, self.gap_effect + k + b.order - i,
                      a.order + 1)
 
-    cdef void pull_gap(self, Py_ssize_t j, const double* adjoint) noexcept nogil:
+    cdef void pull_gap(self, Py_ssize_t j, const double* adjoint, int lanes) noexcept nogil:
         """Add the gradient through ``gap_effect``, given that in the input of latent j's column."""
         cdef Filter* a = self.grid.filters + AR_FORWARD
         cdef Filter* b = self.grid.filters + AR_BACKWARD
-        cdef Py_ssize_t i, k, start, count
-        if not (self.filters_gaps() and 0 <= j - self.grid.data < self.gaps.shape[0]):
+        cdef Py_ssize_t i, k, count, row = self.latent_row(j)
+        cdef Py_ssize_t width = min(self.gap_width, self.grid.data_end - row)
+        cdef double* slopes = self.gap_effect + self.gap_width
+        if not 0 <= j - self.grid.data < self.gaps.shape[0]:
             return
+        for i in range(width):
+            slopes[i] = adjoint[(row + i) * lanes]
         for k in range(self.gap_pattern.shape[0]):
             for i in range(b.order + 1):
-                start = self.latent_row(j) + k + b.order - i
-                count = max(min(a.order + 1, self.grid.data_end - start), 0)
-                axpy(self.gap_pattern[k] * b.coef[i], adjoint + start, a.grad, count)
-                b.grad[i] += self.gap_pattern[k] * dot(a.coef, adjoint + start, count)
+                row = k + b.order - i
+                count = max(min(a.order + 1, width - row), 0)
+                axpy(self.gap_pattern[k] * b.coef[i], slopes + row, a.grad, count)
+                b.grad[i] += self.gap_pattern[k] * dot(a.coef, slopes + row, count)
 
-    cdef void inject(self, Py_ssize_t j, double value, double* w) noexcept nogil:
+    cdef void inject(self, Py_ssize_t j, double value, double* w, int lanes) noexcept nogil:
         cdef Py_ssize_t k, row = self.latent_row(j)
         if not 0 <= j - self.grid.data < self.gaps.shape[0]:
-            w[row] += value
+            w[row * lanes] += value
             return
         for k in range(self.gap_width):
             if self.grid.data <= row + k < self.grid.data_end:
-                w[row + k] += value * self.gap_effect[k]
+                w[(row + k) * lanes] += value * self.gap_effect[k]
 
     cdef void run(self, const double* x, const double* latents) noexcept nogil:
         """Compute the residuals at the given latents, or at zero."""
@@ -290,7 +296,7 @@ cdef class Problem(Workspace):
         clear(w + grid.data_end, grid.rows - grid.data_end)
         for j in range(self.k_latent if latents != NULL else 0):
             if not 0 <= j - grid.data < filtered:
-                self.inject(j, latents[j], w)
+                self.inject(j, latents[j], w, 1)
         push_forward(grid, &self.base)
 
     cdef Kernel* kernel_at(self, Py_ssize_t row) noexcept nogil:

@@ -1,4 +1,5 @@
 from .columns cimport Block, Columns
+from .panels cimport Band
 from .problem cimport Problem
 from .workspace cimport Buffer, Workspace
 
@@ -31,7 +32,8 @@ cdef class Proposal(Workspace):
 
     cdef int fit(self, const Block* block, bint search) except -1 nogil
     cdef double* mode_centre(self, int mode) noexcept nogil
-    cdef double* mode_cholesky(self, int mode) noexcept nogil
+    cdef Band mode_factor(self, int mode) noexcept nogil
+    cdef void set_sites(self) noexcept nogil
     cdef double _smoothed(self, const double* mean, bint slopes) noexcept nogil
     cdef void _least_squares(self) noexcept nogil
     cdef double _reweight(self) noexcept nogil

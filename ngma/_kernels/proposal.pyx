@@ -16,16 +16,15 @@ Laplace, whose Hessian does not. With heavy tails an outlier near an edge may be
 of several shocks, and each choice is a mode of its own.
 
 Invariants: ``mean = problem.base.e + D shift`` on the block's rows, so ``shift`` is the centre's
-offset from least squares; and after ``_refine``, ``columns.cholesky`` is the factor of P.
+offset from least squares; and after ``_refine``, ``columns.band`` holds the factor of P.
 A poor fit costs only variance, because the importance weights use the true density.
 """
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from .columns cimport band_row
 from .densities cimport CHUNK, apply, prepare
 from .loops cimport axpy, clear, copy, dot, total
-from .recursions cimport Track
+from .panels cimport lower_row
 
 # Four-point Gauss-Hermite rule.
 cdef double[4] NODES = [-2.33441421833898, -0.74196378430273, 0.74196378430273,
@@ -56,10 +55,11 @@ cdef class Proposal(Workspace):
         """A mode's centre, indexed by latent."""
         return self.saved + mode * self.saved_size - self.block.start
 
-    cdef double* mode_cholesky(self, int mode) noexcept nogil:
-        """The factor of a mode's precision, for ``band_row``."""
-        return (self.mode_centre(mode) + self.block.stop
-                - self.block.start * (self.columns.band + 1))
+    cdef Band mode_factor(self, int mode) noexcept nogil:
+        """The Cholesky factor of a mode's precision."""
+        cdef Band band = self.columns.band
+        band.lower = self.mode_centre(mode) + self.block.stop - self.block.start * (band.width + 1)
+        return band
 
     cdef int fit(self, const Block* block, bint search) except -1 nogil:
         """Approximate a block's posterior; ``search`` looks for further modes."""
@@ -75,7 +75,7 @@ cdef class Proposal(Workspace):
         self.shift = self.doubles(&self.latent_memory, 2 * count) - block.start
         self.step = self.shift + count
         search = search and self.multimodal
-        self.saved_size = count * (self.columns.band + 2)
+        self.saved_size = count * (self.columns.band.width + 2)
         self.saved = self.doubles(&self.mode_memory,
                                   (MAX_MODES if search else 1) * self.saved_size)
         self.problem.density.kernel.smoothing = SMOOTHING
@@ -90,6 +90,22 @@ cdef class Proposal(Workspace):
         self.problem.density.kernel.smoothing = smoothing
         prepare(&self.problem.density.kernel, self.problem.density.shape)
         return 0
+
+    cdef void set_sites(self) noexcept nogil:
+        """After a fit of one mode, write its log density as a sum over the rows.
+
+        With ``d = e[t] - mean[t]``, row t has ``d (slope[t] - weight[t] d / 2)``. The slopes are
+        projected so that ``D' slope = 0``, as at the stationary point.
+        """
+        cdef const Block* block = self.block
+        cdef Py_ssize_t t
+        self._smoothed(self.mean, True)
+        self.columns.gather(block, self.slope, self.step)
+        self.columns.solve(block, self.step)
+        clear(self.moved + block.lo, block.hi - block.lo)
+        self.columns.scatter(block, 1.0, self.step, self.moved)
+        for t in range(block.lo, block.hi):
+            self.slope[t] -= self.weight[t] * self.moved[t]
 
     cdef double _smoothed(self, const double* mean, bint slopes) noexcept nogil:
         """``sum_t E log f(mean[t] + sd[t] N)`` and, if asked, each slope and curvature."""
@@ -152,7 +168,7 @@ cdef class Proposal(Workspace):
             if self._reweight() < 0.1 or not self.multimodal:
                 break
             self._least_squares()
-            self.problem.poll(<double>self.columns.entries * self.columns.band)
+            self.problem.poll(<double>self.columns.entries * self.columns.band.width)
         return 0
 
     cdef double _refine(self) except? -1 nogil:
@@ -163,21 +179,13 @@ cdef class Proposal(Workspace):
         when the step's ``gain`` and the change in ``log det P`` are both small for each latent.
         """
         cdef const Block* block = self.block
-        cdef Py_ssize_t j, t, rows = block.hi - block.lo, count = block.stop - block.start
+        cdef Py_ssize_t t, rows = block.hi - block.lo, count = block.stop - block.start
         cdef double half_log_det, previous = INFINITY, value, gain, fraction, least
         cdef double variance = self.problem.scale ** 2
-        cdef Track* track
         for _ in range(20):
             half_log_det = self.columns.factorise(block, self.weight)
-            self.columns.invert(block)
+            self.columns.variances(block, self.sd)
             self.spent += 1.5 * self.saved_size * rows
-            clear(self.sd + block.lo, rows)
-            for j in range(block.start, block.stop):
-                track = self.columns.tracks + j
-                clear(self.moved + track.lo, track.hi - track.lo)
-                self.columns.spread(j, 1.0, self.moved)
-                for t in range(track.lo, track.hi):
-                    self.sd[t] += self.moved[t] * track.e[t]
             for t in range(block.lo, block.hi):
                 self.sd[t] = sqrt(fabs(self.sd[t]) + 1e-8 * variance)
             value = self._smoothed(self.mean, True)
@@ -209,16 +217,16 @@ cdef class Proposal(Workspace):
 
     cdef bint _is_known(self) noexcept nogil:
         """Whether ``|L' (shift - centre)|^2 < 2`` for a kept mode of precision ``L L'``."""
-        cdef Py_ssize_t j, k, band = self.columns.band
+        cdef Py_ssize_t j, k
+        cdef Band band
         cdef double distance, value
         cdef int mode
         for mode in range(self.k_modes):
-            distance = 0.0
+            distance, band = 0.0, self.mode_factor(mode)
             for j in range(self.block.start, self.block.stop):
                 value = 0.0
-                for k in range(j, self.columns.last[j] + 1):
-                    value += (band_row(self.mode_cholesky(mode), band, k)[j]
-                              * (self.shift[k] - self.mode_centre(mode)[k]))
+                for k in range(j, band.last[j] + 1):
+                    value += lower_row(&band, k)[j] * (self.shift[k] - self.mode_centre(mode)[k])
                 distance += value * value
             if distance < 2.0:
                 return True
@@ -226,7 +234,7 @@ cdef class Proposal(Workspace):
 
     cdef void _keep(self, double evidence) noexcept nogil:
         cdef Py_ssize_t start = self.block.start, count = self.block.stop - start
-        cdef Py_ssize_t width = self.columns.band + 1
+        cdef Py_ssize_t width = self.columns.band.width + 1
         cdef int mode
         for mode in range(self.k_modes):
             if not evidence > self.evidence[mode] - NEGLIGIBLE:
@@ -234,8 +242,8 @@ cdef class Proposal(Workspace):
         if self._is_known():
             return
         copy(self.shift + start, self.mode_centre(self.k_modes) + start, count)
-        copy(self.columns.cholesky + start * width,
-             self.mode_cholesky(self.k_modes) + start * width, count * width)
+        copy(self.columns.band.lower + start * width,
+             self.mode_factor(self.k_modes).lower + start * width, count * width)
         self.evidence[self.k_modes] = evidence
         self.k_modes += 1
 

@@ -13,9 +13,10 @@ cdef struct Grid:
 
 
 cdef struct Track:
-    # One signal through the stages, on rows lo to hi and zero elsewhere. Each pointer
-    # is indexed by row number and has `pad` zeros on either side.
+    # One signal or four through the stages, on rows lo to hi and zero elsewhere. Each pointer
+    # is indexed by `row * lanes + lane`, and has `pad` rows of zeros on either side.
     Py_ssize_t lo, hi
+    int lanes
     double* w  # the input, then the series less its backward MA filter
     double* v  # less both MA filters
     double* mid  # after one AR filter
@@ -23,10 +24,11 @@ cdef struct Track:
     double* adjoint  # gradient in e; `pull_back` leaves the gradient in the input
 
 
-cdef Py_ssize_t track_size(const Grid* grid, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil
-cdef void place_track(const Grid* grid, Track* track, double* memory) noexcept nogil
+cdef int stages(const Grid* grid) noexcept nogil
+cdef void place_track(
+    const Grid* grid, Track* track, double* memory, Py_ssize_t stride) noexcept nogil
 cdef void add_track(
-    const Grid* grid, double factor, const Track* track, Track* total) noexcept nogil
+    const Grid* grid, const double* factors, const Track* track, Track* total) noexcept nogil
 cdef void push_forward(const Grid* grid, Track* track) noexcept nogil
 cdef void pull_back(const Grid* grid, Track* track, double* scratch) noexcept nogil
 cdef void convolve(

@@ -14,84 +14,92 @@ that in its input, adding to the gradient in the filter's coefficients on the wa
 
 For a backward filter, swap B and F. ``pull_back`` runs the stages of ``push_forward`` in
 reverse order on the same rows, so it needs the track as ``push_forward`` left it.
+
+A ``step`` is the signal's number of lanes for a filter in B, and minus that for one in F.
 """
 
 from libc.math cimport fabs
 
 from .factors cimport AR_BACKWARD, AR_FORWARD, MA_BACKWARD, MA_FORWARD
-from .loops cimport axpy, clear, copy, dot, recurse
+from .filters cimport apply_filter, correlate, recurse, triangle, triangle_adjoint
+from .loops cimport axpy, clear, copy
+from .panels cimport scale_rows, to_rows
 
 
-cdef Py_ssize_t track_size(const Grid* grid, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil:
-    return (5 if grid.ar_stage else 3) * (hi - lo + 2 * grid.pad)
+cdef int stages(const Grid* grid) noexcept nogil:
+    """How many arrays a track needs."""
+    return 5 if grid.ar_stage else 3
 
 
-cdef void place_track(const Grid* grid, Track* track, double* memory) noexcept nogil:
-    """Point a track, whose rows are set, at ``track_size`` zeroed values."""
-    cdef Py_ssize_t length = track.hi - track.lo + 2 * grid.pad
-    clear(memory, track_size(grid, track.lo, track.hi))
-    track.w = memory + grid.pad - track.lo
-    track.adjoint = track.w + length
-    track.v = track.mid = track.e = track.w + 2 * length
+cdef void place_track(
+    const Grid* grid, Track* track, double* memory, Py_ssize_t stride,
+) noexcept nogil:
+    """Point a track, whose rows are set, at `stages` arrays that start ``stride`` apart."""
+    track.w = memory + (grid.pad - track.lo) * track.lanes
+    track.adjoint = track.w + stride
+    track.v = track.mid = track.e = track.w + 2 * stride
     if grid.ar_stage:
-        track.mid = track.w + 3 * length
-        track.e = track.w + 4 * length
+        track.mid = track.w + 3 * stride
+        track.e = track.w + 4 * stride
 
 
 cdef void add_track(
-    const Grid* grid, double factor, const Track* track, Track* total,
+    const Grid* grid, const double* factors, const Track* track, Track* total,
 ) noexcept nogil:
-    """Add ``factor`` times each stage of a track to one that covers its rows."""
-    cdef Py_ssize_t lo = track.lo, n = track.hi - track.lo
-    axpy(factor, track.w + lo, total.w + lo, n)
-    axpy(factor, track.v + lo, total.v + lo, n)
+    """Add each stage of a track's lanes, times their factors, to a signal that covers its rows."""
+    cdef Py_ssize_t lo = track.lo, at = lo * track.lanes, n = track.hi - track.lo
+    if grid.filters[MA_BACKWARD].order:
+        to_rows(track.w + at, factors, n, track.lanes, total.w + lo)
+    to_rows(track.v + at, factors, n, track.lanes, total.v + lo)
     if grid.ar_stage:
-        axpy(factor, track.mid + lo, total.mid + lo, n)
-        axpy(factor, track.e + lo, total.e + lo, n)
+        to_rows(track.mid + at, factors, n, track.lanes, total.mid + lo)
+        to_rows(track.e + at, factors, n, track.lanes, total.e + lo)
+
+
+cdef inline Py_ssize_t lanes_of(Py_ssize_t step) noexcept nogil:
+    return step if step > 0 else -step
 
 
 cdef void convolve(
     const Filter* f, Py_ssize_t step, const double* x, double* y,
     Py_ssize_t start, Py_ssize_t stop,
 ) noexcept nogil:
-    """Set ``y = f(B) x`` (step 1) or ``f(F) x`` (step -1) on the given rows."""
-    cdef int k
-    if stop > start:
-        copy(x + start, y + start, stop - start)
-        for k in range(f.terms):
-            axpy(f.coef[f.lag[k]], x + start - step * f.lag[k], y + start, stop - start)
+    """Set ``y = f(B) x`` or ``f(F) x`` on the given rows."""
+    cdef Py_ssize_t at = start * lanes_of(step), n = (stop - start) * lanes_of(step)
+    if n > 0:
+        apply_filter(f.coef, f.lag, f.terms, step, x + at, y + at, n)
 
 
 cdef void convolve_adjoint(
     Filter* f, Py_ssize_t step, const double* x, const double* dy, double* dx,
     Py_ssize_t start, Py_ssize_t stop,
 ) noexcept nogil:
-    cdef int k, lag
-    if stop > start:
-        axpy(1.0, dy + start, dx + start, stop - start)
+    cdef Py_ssize_t at = start * lanes_of(step), n = (stop - start) * lanes_of(step)
+    cdef int k
+    if n > 0:
+        axpy(1.0, dy + at, dx + at, n)
         for k in range(f.terms):
-            lag = f.lag[k]
-            axpy(f.coef[lag], dy + start, dx + start - step * lag, stop - start)
-            f.grad[lag] += dot(dy + start, x + start - step * lag, stop - start)
+            axpy(f.coef[f.lag[k]], dy + at, dx + at - step * f.lag[k], n)
+        correlate(f.lag, f.terms, step, x + at, dy + at, n, 1.0, f.grad)
 
 
 cdef void deconvolve(
     const Filter* f, Py_ssize_t step, double* y, Py_ssize_t start, Py_ssize_t stop,
 ) noexcept nogil:
-    recurse(f.coef, f.lag, f.terms, step, y + (start if step > 0 else stop - 1),
-            stop - start)
+    if f.terms:
+        recurse(f.coef, f.lag, f.terms, step,
+                y + (start if step > 0 else stop - 1) * lanes_of(step), stop - start)
 
 
 cdef void deconvolve_adjoint(
     Filter* f, Py_ssize_t step, const double* y, double* dy,
     Py_ssize_t start, Py_ssize_t stop,
 ) noexcept nogil:
-    cdef int k
-    if stop > start:
-        clear(dy + (stop if step > 0 else start - f.order), f.order)
+    cdef Py_ssize_t lanes = lanes_of(step), at = start * lanes
+    if stop > start and f.terms:
+        clear(dy + (stop if step > 0 else start - f.order) * lanes, f.order * lanes)
         deconvolve(f, -step, dy, start, stop)
-        for k in range(f.terms):
-            f.grad[f.lag[k]] -= dot(dy + start, y + start - step * f.lag[k], stop - start)
+        correlate(f.lag, f.terms, step, y + at, dy + at, (stop - start) * lanes, -1.0, f.grad)
 
 
 cdef void whiten(
@@ -101,76 +109,73 @@ cdef void whiten(
 
     That is ``e = W mid``, where the triangle W has ``W' W = Cov(mid)^-1`` for unit shocks.
     """
-    cdef Py_ssize_t k, j, row, source
-    for k in range(f.order):
-        row = edge + step * k
-        if not track.lo <= row < track.hi:
-            continue
-        if dmid == NULL:
-            track.e[row] = 0.0
-        for j in range(k + 1):
-            source = edge + step * j
-            if dmid == NULL:
-                track.e[row] += f.whitener[k * f.order + j] * track.mid[source]
-            else:
-                dmid[source] += f.whitener[k * f.order + j] * track.adjoint[row]
-                f.whitener_grad[k * f.order + j] += track.adjoint[row] * track.mid[source]
+    cdef Py_ssize_t at = edge * track.lanes
+    cdef Py_ssize_t start = track.lo - edge if step > 0 else edge + 1 - track.hi
+    cdef Py_ssize_t stop = min(start + track.hi - track.lo, <Py_ssize_t>f.order)
+    if start >= stop:
+        return
+    if dmid == NULL:
+        triangle(f.whitener, f.order, start, stop, step, track.mid + at, track.e + at)
+    else:
+        triangle_adjoint(f.whitener, f.whitener_grad, f.order, start, stop, step, track.mid + at,
+                         dmid + at, track.adjoint + at)
 
 
-cdef void shrink(const Grid* grid, double* x, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t t
-    for t in range(start, start if grid.shrink == NULL else stop):
-        x[t] *= grid.shrink[t]
+cdef void shrink(const Grid* grid, const Track* track, double* x) noexcept nogil:
+    if grid.shrink != NULL:
+        x += track.lo * track.lanes
+        scale_rows(grid.shrink + track.lo, x, track.hi - track.lo, track.lanes, x)
 
 
 cdef void push_forward(const Grid* grid, Track* track) noexcept nogil:
     """Fill the track from the input in ``w``."""
     cdef Filter* a = grid.filters + AR_FORWARD
     cdef Filter* b = grid.filters + AR_BACKWARD
-    cdef Py_ssize_t lo = track.lo, hi = track.hi, start = max(lo, grid.data)
-    cdef Py_ssize_t turn = grid.last - b.order
-    deconvolve(grid.filters + MA_BACKWARD, -1, track.w, start, min(hi, grid.data_end))
-    copy(track.w + lo, track.v + lo, hi - lo)
-    deconvolve(grid.filters + MA_FORWARD, 1, track.v, start, min(hi, grid.last))
+    cdef Py_ssize_t lo = track.lo, hi = track.hi, start = max(lo, grid.data), lanes = track.lanes
+    cdef Py_ssize_t turn = grid.last - b.order, after = max(lo, grid.last)
+    deconvolve(grid.filters + MA_BACKWARD, -lanes, track.w, start, min(hi, grid.data_end))
+    copy(track.w + lo * lanes, track.v + lo * lanes, (hi - lo) * lanes)
+    deconvolve(grid.filters + MA_FORWARD, lanes, track.v, start, min(hi, grid.last))
     if not grid.ar_stage:
         return
-    # Before `turn`, mid is the causal process b(F) v; after it, the anticausal a(B) v.
-    copy(track.v + lo, track.mid + lo, hi - lo)
-    convolve(b, -1, track.v, track.mid, max(lo, grid.first), min(hi, turn))
-    convolve(a, 1, track.v, track.mid, max(lo, turn), min(hi, grid.last))
-    convolve(a, 1, track.mid, track.e, max(lo, a.order), min(hi, turn))
-    convolve(b, -1, track.mid, track.e, max(lo, turn), min(hi, grid.rows - b.order))
-    whiten(a, 0, 1, track, NULL)
-    whiten(b, grid.rows - 1, -1, track, NULL)
-    shrink(grid, track.e, lo, hi)
+    # Before `turn`, mid is the causal process b(F) v; after it, the anticausal a(B) v. Beyond the
+    # ends the latents are those values already.
+    copy(track.v + lo * lanes, track.mid + lo * lanes, (min(hi, grid.first) - lo) * lanes)
+    convolve(b, -lanes, track.v, track.mid, max(lo, grid.first), min(hi, turn))
+    convolve(a, lanes, track.v, track.mid, max(lo, turn), min(hi, grid.last))
+    copy(track.v + after * lanes, track.mid + after * lanes, (hi - after) * lanes)
+    convolve(a, lanes, track.mid, track.e, max(lo, a.order), min(hi, turn))
+    convolve(b, -lanes, track.mid, track.e, max(lo, turn), min(hi, grid.rows - b.order))
+    whiten(a, 0, lanes, track, NULL)
+    whiten(b, grid.rows - 1, -lanes, track, NULL)
+    shrink(grid, track, track.e)
 
 
 cdef void pull_back(const Grid* grid, Track* track, double* scratch) noexcept nogil:
     """Add the track's part to the filters' gradients.
 
     Afterwards ``adjoint`` is the gradient in the input on the rows of the series.
-    ``scratch`` holds ``rows + 2 * pad`` values.
+    ``scratch`` is as long as one of the track's arrays, with their padding.
     """
     cdef Filter* a = grid.filters + AR_FORWARD
     cdef Filter* b = grid.filters + AR_BACKWARD
-    cdef Py_ssize_t lo = track.lo, hi = track.hi, start = max(lo, grid.data)
+    cdef Py_ssize_t lo = track.lo, hi = track.hi, start = max(lo, grid.data), lanes = track.lanes
     cdef Py_ssize_t turn = grid.last - b.order
     cdef double* g = track.adjoint
-    cdef double* dmid = scratch + grid.pad
+    cdef double* dmid = scratch + (grid.pad - lo) * lanes
     if grid.ar_stage:
-        shrink(grid, g, lo, hi)
-        clear(dmid + lo - grid.pad, hi - lo + 2 * grid.pad)
-        convolve_adjoint(a, 1, track.mid, g, dmid, max(lo, a.order), min(hi, turn))
-        convolve_adjoint(b, -1, track.mid, g, dmid, max(lo, turn),
+        shrink(grid, track, g)
+        clear(scratch, (hi - lo + 2 * grid.pad) * lanes)
+        convolve_adjoint(a, lanes, track.mid, g, dmid, max(lo, a.order), min(hi, turn))
+        convolve_adjoint(b, -lanes, track.mid, g, dmid, max(lo, turn),
                          min(hi, grid.rows - b.order))
-        whiten(a, 0, 1, track, dmid)
-        whiten(b, grid.rows - 1, -1, track, dmid)
-        clear(g + lo, hi - lo)
-        convolve_adjoint(b, -1, track.v, dmid, g, max(lo, grid.first), min(hi, turn))
-        convolve_adjoint(a, 1, track.v, dmid, g, max(lo, turn), min(hi, grid.last))
-    deconvolve_adjoint(grid.filters + MA_FORWARD, 1, track.v, g, start,
-                       min(hi, grid.last))
-    deconvolve_adjoint(grid.filters + MA_BACKWARD, -1, track.w, g, start,
+        whiten(a, 0, lanes, track, dmid)
+        whiten(b, grid.rows - 1, -lanes, track, dmid)
+        clear(g + lo * lanes, (hi - lo) * lanes)
+        convolve_adjoint(b, -lanes, track.v, dmid, g, max(lo, grid.first), min(hi, turn))
+        convolve_adjoint(a, lanes, track.v, dmid, g, max(lo, turn), min(hi, grid.last))
+    deconvolve_adjoint(grid.filters + MA_FORWARD, lanes, track.v, g, start, min(hi, grid.last))
+    deconvolve_adjoint(grid.filters + MA_BACKWARD, -lanes, track.w, g, start,
                        min(hi, grid.data_end))
 
 

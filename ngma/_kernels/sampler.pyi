@@ -7,6 +7,7 @@ from .problem import Problem
 
 class Sampler(Integral):
     k_latent: int
+    cost: int
     def __init__(
         self,
         problem: Problem,
@@ -17,8 +18,6 @@ class Sampler(Integral):
         width: float,
         search: float,
     ) -> None: ...
-    @property
-    def cost(self) -> int: ...
     @property
     def reach(self) -> int: ...
     def price(self, x: Array) -> int: ...

@@ -3,12 +3,7 @@
 For each block, ``p = mean_i w[i]`` with ``w[i] = prod_t f(e[t]; u[i]) / q(u[i])``, and the
 likelihood is the product over blocks, times the rows that no latent reaches.
 
-With the proposal's precision ``L L'`` and centre ``m``, latents are drawn from the last to
-the first:
-
-    u[j] = m[j] - sum_{k > j} L[k, j] (u[k] - m[k]) / L[j, j] + width * xi / L[j, j],
-
-where ``xi`` is a t variate. For normal ``xi`` and a width of 1 that is exactly ``N(m, (L L')^-1)``.
+A `Chain` says how each latent is drawn given those before it.
 
 Replicates differ by independent digital shifts of the points. The variance of ``log p`` is
 that of the replicates' means over ``p^2``, summed over blocks.
@@ -17,23 +12,25 @@ that of the replicates' means over ``p^2``, summed over blocks.
 from libc.math cimport INFINITY, exp, isfinite, log, sqrt
 from libc.stdint cimport uint16_t, uint64_t
 
-from .columns cimport Block, Columns, band_row
-from .densities cimport CHUNK, STUDENT, Kernel, apply, prepare
+from .chain cimport Chain, Link, Lists
+from .columns cimport Columns
+from .densities cimport CHUNK, STUDENT, Kernel, prepare
+from .draws cimport FOLDED, Sums, fold_variates, log_add, unfold_variates
 from .integral cimport Integral, mix, normalise, resample
 from .loops cimport LANES, axpy, clear, combine, copy, dot
 from .problem cimport Problem
 from .proposal cimport MAX_MODES, Proposal
-from .workspace cimport Buffer
-
-cdef enum:
-    # Gaps drawn between chances to resample; a remainder up to LEFTOVER joins the last group.
-    GROUP = 8
-    LEFTOVER = 4
 
 # Draws are resampled once their effective number falls to the reciprocal of this share.
 cdef double UNEVEN = 1.5
 # The evidence of a mode is rough, so this share of the draws is spread evenly over the modes.
 cdef double EVEN_SHARE = 0.2
+# A look ahead trusts the normal fit as far as a t with these degrees of freedom would.
+cdef double AHEAD_DF = 4.0
+
+cdef enum:
+    # The rows of work space for each draw.
+    WORK_ROWS = 4
 
 
 cdef class Sampler(Integral):
@@ -46,14 +43,15 @@ cdef class Sampler(Integral):
     """
 
     cdef Proposal proposal
+    cdef Chain chain
     cdef readonly Py_ssize_t k_latent
     cdef const uint16_t[:, ::1] points
     cdef const double[::1] quantiles
     cdef Kernel student
-    cdef double width
-    cdef uint64_t key
-    cdef Py_ssize_t first, count  # the current replicate's draws
-    cdef Buffer term_memory, term_index_memory, trial_memory
+    cdef double df, width
+    cdef uint64_t seed
+    cdef Py_ssize_t number, count  # the current block's number, and the draws in a replicate
+    cdef readonly Py_ssize_t cost  # the multiplications for each point, at the last draw
 
     def __init__(
         self, Problem problem, double tolerance, const uint16_t[:, ::1] points,
@@ -64,17 +62,13 @@ cdef class Sampler(Integral):
         self.problem, self.size, self.k_latent = problem, problem.k_params, problem.k_latent
         self.columns = Columns(problem, tolerance)
         self.proposal = Proposal(problem, self.columns, search)
-        self.points, self.quantiles, self.width = points, quantiles, width
+        self.chain = Chain(problem, self.columns, self.proposal, width)
+        self.points, self.quantiles, self.df, self.width = points, quantiles, df, width
         self.student.kind, self.student.gain = STUDENT, 1.0
         prepare(&self.student, &df)
 
-    @property
-    def cost(self):
-        """Entries of the columns at the last draw: the work for each point."""
-        return self.columns.entries
-
     def price(self, const double[::1] x):
-        """Return what `cost` would be at ``x``. Any draws are lost."""
+        """Return roughly what `cost` would be at ``x``. Any draws are lost."""
         if x.shape[0] != self.size:
             raise ValueError(f"expected {self.size} parameters")
         self.draws = 0
@@ -85,7 +79,7 @@ cdef class Sampler(Integral):
     @property
     def reach(self):
         """The most rows that one latent affected at the last draw."""
-        return max([0] + [self.columns.tracks[j].hi - self.columns.tracks[j].lo
+        return max([0] + [self.columns.windows[j].hi - self.columns.windows[j].lo
                           for j in range(self.columns.count)])
 
     def draw(self, const double[::1] x, uint64_t seed, int replicates, Py_ssize_t count):
@@ -94,8 +88,8 @@ cdef class Sampler(Integral):
         cdef int r
         cdef double value, level, spread, variance = 0.0
         cdef double* row
-        cdef double* work = self.doubles(&self.work_memory, 4 * count * replicates)
-        cdef Block* block
+        cdef double* work = self.doubles(&self.work_memory, max(WORK_ROWS * max(count, CHUNK),
+                                                                count * replicates))
         if x.shape[0] != self.size or replicates < 1:
             raise ValueError(f"expected {self.size} parameters and a replicate")
         if count % LANES or not 0 < count <= self.points.shape[1]:
@@ -105,19 +99,12 @@ cdef class Sampler(Integral):
             value = self.columns.project(&x[0], 0.0)
             if isfinite(value):
                 self.allocate(replicates * count)
-                self.index_rows()
-                value, self.count = self.sum_outside(), count
+                self.index_rows(False)
+                value, self.cost = self.sum_outside(), self.k_entries
+            self.seed, self.count = seed, count
             for b in range(self.columns.k_blocks if self.draws else 0):
-                block, row = self.columns.blocks + b, self.log_weights + b * self.stride
-                self.proposal.fit(block, self._next_stop(block, block.stop) == block.start)
-                for r in range(replicates):
-                    self.first, self.key = r * count, mix(mix(seed, r), b)
-                    if self.proposal.k_modes > 1:
-                        self._draw_mixture(block, row + self.first, work)
-                    else:
-                        self._draw_chain(block, row + self.first, work)
-                    self.problem.poll(<double>count * self.columns.entries
-                                      / self.columns.k_blocks)
+                self.number, row = b, self.log_weights + b * self.stride
+                self._draw_block(row, work)
                 level, spread = normalise(row, work, self.draws), 0.0
                 for r in range(replicates):
                     spread += (exp(normalise(row + r * count, work, count) - level) - 1)**2
@@ -127,177 +114,217 @@ cdef class Sampler(Integral):
             return -INFINITY, INFINITY
         return value, sqrt(variance)
 
-    cdef void _variates(self, Py_ssize_t dimension, double* out) noexcept nogil:
-        cdef Py_ssize_t i, mask = self.quantiles.shape[0] - 1
-        cdef uint64_t shift = mix(self.key, dimension)
+    cdef int _draw_block(self, double* logw, double* work) except -1 nogil:
+        cdef Py_ssize_t n, first = 0
+        self.chain.arrange(self.columns.blocks + self.number)
+        self.proposal.fit(self.chain.block, self.chain.k_stages == 1)
+        self.chain.condition()
+        if self.chain.k_stages > 1:
+            self.proposal.set_sites()
+            self.chain.schedule(&self.rows)
+        self.cost += <Py_ssize_t>self.chain.cost
+        while first < self.draws:
+            n = self.count
+            if self.chain.k_stages > 1:
+                self._draw_in_stages(first, logw + first, work)
+            elif self.proposal.k_modes > 1:
+                self._draw_mixture(first, logw + first, work)
+            else:
+                n = min(<Py_ssize_t>CHUNK, self.draws - first)
+                clear(logw + first, n)
+                self._draw_links(0, self.chain.count, first, n, logw + first, NULL, work)
+                self.add_block(self.chain.block, first, n, logw + first)
+            self.problem.poll(n * (self.chain.cost + self.k_entries / self.columns.k_blocks))
+            first += n
+        return 0
+
+    cdef inline uint64_t _key(self, Py_ssize_t first) noexcept nogil:
+        """The random bits of this block, in the replicate to which a draw belongs."""
+        return mix(mix(self.seed, first // self.count), self.number)
+
+    cdef inline double _uniform(self, Py_ssize_t first, Py_ssize_t counter) noexcept nogil:
+        return (mix(~self._key(first), counter) >> 11) * 2.0 ** -53
+
+    cdef void _variates(
+        self, Py_ssize_t dimension, Py_ssize_t first, Py_ssize_t n, double* out,
+    ) noexcept nogil:
+        cdef Py_ssize_t i, at, run, mask = self.quantiles.shape[0] - 1
         cdef const uint16_t* points = &self.points[dimension % self.points.shape[0], 0]
         cdef const double* quantiles = &self.quantiles[0]
-        for i in range(self.count):
-            out[i] = quantiles[(points[i] ^ shift) & mask]
+        cdef uint64_t shift
+        while n:
+            at, shift = first % self.count, mix(self._key(first), dimension)
+            run = min(n, self.count - at)
+            for i in range(run):
+                out[i] = quantiles[(points[at + i] ^ shift) & mask]
+            first, n, out = first + run, n - run, out + run
 
-    cdef void _add_log_proposal(
-        self, const double* xi, double pivot, double* out,
+    cdef void _draw_links(
+        self, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t first, Py_ssize_t n, double* logw,
+        double* squares, double* product,
     ) noexcept nogil:
-        """Add the log density of a latent whose standardised values are ``xi``."""
-        cdef Py_ssize_t i
-        cdef double constant = self.student.log_norm + log(pivot / self.width)
-        for i in range((self.count + CHUNK - 1) // CHUNK):
-            apply(&self.student, xi + i * CHUNK,
-                  min(<Py_ssize_t>CHUNK, self.count - i * CHUNK), out + i * CHUNK,
-                  NULL, NULL)
-        for i in range(self.count):
-            out[i] += constant
+        """Draw some of the chain's latents, and subtract their log density from ``logw``.
 
-    cdef double _conditional_mean(
-        self, int mode, Py_ssize_t j, const double* latents, Py_ssize_t stride,
-        double* out,
-    ) except -1 nogil:
-        """Set latent ``j``'s mean given the later ones; return its root precision."""
-        cdef Py_ssize_t k, terms = 0, band = self.columns.band
-        cdef double* cholesky = self.proposal.mode_cholesky(mode)
-        cdef double* centre = self.proposal.mode_centre(mode)
-        cdef double* value = self.doubles(&self.term_memory, band)
-        cdef int* index = self.ints(&self.term_index_memory, band)
-        cdef double base = centre[j], pivot = band_row(cholesky, band, j)[j]
-        for k in range(j + 1, self.columns.last[j] + 1):
-            value[terms], index[terms] = -band_row(cholesky, band, k)[j] / pivot, k
-            base -= value[terms] * centre[k]
-            terms += value[terms] != 0.0
-        combine(base, value, index, terms, latents, stride, out, self.count)
-        return pivot
-
-    cdef Py_ssize_t _next_stop(self, const Block* block, Py_ssize_t top) noexcept nogil:
-        """The latent down to which to draw from ``top`` before resampling."""
-        cdef Py_ssize_t gaps = self.problem.grid.data
-        top = min(top, gaps + self.problem.gaps.shape[0])
-        return top - GROUP if top - max(block.start, gaps) > GROUP + LEFTOVER else block.start
-
-    cdef int _draw_chain(self, const Block* block, double* logw, double* work) except -1 nogil:
-        """Draw a block from one mode, and resample along any long chain of gaps.
-
-        Without resampling the weights' variance grows exponentially with the chain's length.
-        After each group of latents these hold:
-
-        - latents from ``top`` on are drawn, and rows from ``done`` on depend on no others;
-        - ``logw`` is the log density of those rows less that of the proposal;
-        - rows from ``open_row`` to ``done`` are touched but not yet counted.
-
-        Ancestors are chosen in proportion to ``v = w * g``, where ``g`` looks ahead: it is the
-        density of the open rows with their other latents at the conditional means. A copy of
-        draw k then has weight ``mean(v) * w[k] / v[k]``. The expected sum of weights is
-        unchanged for any positive ``g``, so the estimate of the likelihood stays unbiased.
-
-        Only latents that can still affect others are reordered at once. The rest are put
-        right at the end, by composing the later ancestries, which keeps the cost linear.
+        ``squares``, if given, gathers their variates' squares over ``df``.
         """
-        cdef Py_ssize_t i, j, n = self.count, top = block.stop, bottom, events = 0
-        cdef Py_ssize_t done = block.hi, open_row = block.hi, complete
-        cdef double* latents = self.latents + self.first
-        cdef double* logq = work + n
-        cdef double pivot, level
-        # For each resampling: each draw's ancestor, then the first latent left out.
-        cdef int* ancestors = self.ints(&self.chosen_memory,
-                                        (top - block.start) // GROUP * (n + 1))
+        cdef Py_ssize_t i
+        cdef double constant = 0.0
+        cdef double* row
+        cdef Link* link
+        for i in range(n):
+            product[i] = 1.0
+        for i in range(start, stop):
+            link = self.chain.links + i
+            row = self.latents + link.latent * self.stride + first
+            self._variates(i, first, n, row)
+            fold_variates(row, 1 / self.df, n, product, squares)
+            combine(link.base, link.value, link.index, link.terms, self.latents + first,
+                    self.stride, row, n)
+            constant += log(link.spread) - self.student.log_norm
+            if (stop - 1 - i) % FOLDED == 0:
+                unfold_variates(product, 0.5 * (self.df + 1), constant, n, logw)
+                constant = 0.0
+
+    cdef void _add_stage(
+        self, const Lists* lists, Py_ssize_t stage, Py_ssize_t first, double* logf, double* normal,
+    ) noexcept nogil:
+        """Add a stage's rows to ``logf``, and subtract their normal fit from ``normal``."""
+        cdef Py_ssize_t at = lists.start[stage]
+        self.add_listed(lists.items + at, lists.start[stage + 1] - at, first, self.count, Sums(
+            logf, NULL, NULL, normal, self.proposal.mean, self.proposal.slope,
+            self.proposal.weight))
+
+    cdef int _draw_in_stages(self, Py_ssize_t first, double* logw, double* work) except -1 nogil:
+        """Draw a replicate from one mode, with a chance to resample after each stage.
+
+        ``logw`` is the log density of the closed rows less that of the proposal. Ancestors are
+        chosen in proportion to ``v = w * g``, where ``g`` looks ahead. With the later latents at
+        their conditional means, it is the density of the open rows times the normal fit of the
+        rows to come. That fit is the one of all the rows, which is the variates' own, less that of
+        the closed and the open rows. A copy of draw k then has weight ``mean(v) * w[k] / v[k]``.
+        The expected sum of weights is unchanged for any positive ``g``, so the estimate of the
+        likelihood stays unbiased.
+
+        Only live latents are reordered at once. The rest are put right at the end, by composing
+        the later ancestries, which keeps the cost linear.
+        """
+        cdef Py_ssize_t i, s, n = self.count, stages = self.chain.k_stages
+        cdef double* logv = work + n
+        cdef double* normal = work + 2 * n  # the normal fit of the rows that have not closed
+        cdef double* ahead = work + 3 * n
+        cdef int* ancestors = self.ints(&self.chosen_memory, stages * n)
+        cdef int* line = ancestors + (stages - 1) * n
         cdef int* chosen
+        cdef double level
+        cdef Link* link
         clear(logw, n)
-        while top > block.start:
-            bottom = self._next_stop(block, top)
-            clear(logq, n)
-            for j in range(top - 1, bottom - 1, -1):
-                pivot = self._conditional_mean(0, j, latents, self.stride,
-                                               latents + j * self.stride)
-                self._variates(block.stop - 1 - j, work)
-                axpy(self.width / pivot, work, latents + j * self.stride, n)
-                self._add_log_proposal(work, pivot, logq)
-                open_row = min(open_row, self.columns.tracks[j].lo)
-            axpy(-1.0, logq, logw, n)
-            complete = self.columns.reach[bottom - 1] if bottom > block.start else block.lo
-            self.add_rows(complete, done, self.first, n, logw, NULL)
-            top, done = bottom, complete
-            if bottom == block.start:
+        clear(normal, n)
+        for s in range(stages):
+            clear(ahead, n)
+            self._draw_links(self.chain.stops[s - 1] if s else 0, self.chain.stops[s], first, n,
+                             logw, ahead, work)
+            axpy(-0.5 * self.df * self.width ** 2, ahead, normal, n)
+            self._add_stage(&self.chain.closing_rows, s, first, logw, normal)
+            if s == stages - 1:
                 break
-            # Judge the draws on the unfinished rows too, with the rest at their means.
-            j = bottom - 1
-            while j >= block.start and self.columns.reach[j] > open_row:
-                self._conditional_mean(0, j, latents, self.stride, latents + j * self.stride)
-                j -= 1
-            copy(logw, logq, n)
-            self.add_rows(open_row, complete, self.first, n, logq, NULL)
-            level = normalise(logq, work, n)
-            if not dot(work, work, n) * n > UNEVEN:
-                continue
-            chosen = ancestors + events * (n + 1)
-            resample(work, n, (mix(~self.key, bottom) >> 11) * 2.0 ** -53, chosen, n)
-            chosen[n] = self.columns.last[bottom - 1] + 1
-            events += 1
+            for i in range(self.chain.stops[s], self.chain.horizons[s]):
+                link = self.chain.links + i
+                combine(link.base, link.value, link.index, link.terms - 1, self.latents + first,
+                        self.stride, self.latents + link.latent * self.stride + first, n)
+            copy(logw, logv, n)
+            copy(normal, ahead, n)
+            self._add_stage(&self.chain.open_rows, s, first, logv, ahead)
             for i in range(n):
-                work[i] = level + logw[chosen[i]] - logq[chosen[i]]
-            copy(work, logw, n)
-            self._reorder(bottom, chosen[n], chosen, work)
-        # Finished latents missed the later resamplings; follow the lines of descent.
-        for j in range(events - 1, -1, -1):
-            chosen = ancestors + j * (n + 1)
-            if j < events - 1:
-                for i in range(n):
-                    chosen[n + 1 + i] = chosen[chosen[n + 1 + i]]
-                for i in range(n):
-                    chosen[i] = chosen[n + 1 + i]
-            self._reorder(chosen[n], (chosen - 1)[0] if j else block.stop, chosen, work)
+                logv[i] += max(ahead[i], 0.0)
+                ahead[i] = 1.0 - min(ahead[i], 0.0) * (2 / AHEAD_DF)
+            unfold_variates(ahead, -0.5 * AHEAD_DF, 0.0, n, logv)
+            level, chosen = normalise(logv, work, n), ancestors + s * n
+            if not dot(work, work, n) * n > UNEVEN:
+                chosen[0] = -1
+                continue
+            resample(work, n, self._uniform(first, s), chosen, n)
+            for i in range(n):
+                logw[i] += level - logv[i]
+            reorder(logw, chosen, n, work)
+            reorder(normal, chosen, n, work)
+            self._reorder(&self.chain.live_latents, s, first, chosen, work)
+        for i in range(n):
+            line[i] = i
+        for s in range(stages - 2, -1, -1):
+            chosen = ancestors + s * n
+            for i in range(n if chosen[0] >= 0 else 0):
+                line[i] = chosen[line[i]]
+            self._reorder(&self.chain.retiring_latents, s, first, line, work)
         return 0
 
     cdef void _reorder(
-        self, Py_ssize_t start, Py_ssize_t stop, const int* chosen, double* work,
+        self, const Lists* lists, Py_ssize_t stage, Py_ssize_t first, const int* chosen,
+        double* work,
     ) noexcept nogil:
-        cdef Py_ssize_t i, j
-        cdef double* row
-        for j in range(start, stop):
-            row = self.latents + j * self.stride + self.first
-            copy(row, work, self.count)
-            for i in range(self.count):
-                row[i] = work[chosen[i]]
+        cdef Py_ssize_t k
+        for k in range(lists.start[stage], lists.start[stage + 1]):
+            reorder(self.latents + lists.items[k] * self.stride + first, chosen, self.count, work)
 
-    cdef int _draw_mixture(self, const Block* block, double* logw, double* work) except -1 nogil:
-        """Give each mode a run of the draws, and weight them by the whole mixture.
+    cdef int _draw_mixture(self, Py_ssize_t first, double* logw, double* work) except -1 nogil:
+        """Give each mode a run of a replicate's draws, and weight them by the whole mixture.
 
         The weight's denominator is ``sum_m share[m] q_m(u)``, whichever mode made ``u``.
         """
-        cdef Py_ssize_t i, j, n = self.count, count = block.stop - block.start
+        cdef Py_ssize_t i, j, lo, start, stop = 0, n = self.count, count = self.chain.count
         cdef int mode, modes = self.proposal.k_modes
-        cdef double* latents = self.latents + self.first
-        cdef double* trial = self.doubles(&self.trial_memory, count * n) - block.start * n
+        cdef double* latents = self.latents + first
         cdef int* chosen = self.ints(&self.chosen_memory, n)
-        cdef double* logq = work + n
+        cdef double* row
         cdef double share[MAX_MODES]
-        cdef double pivot
+        cdef Link* link
         normalise(self.proposal.evidence, share, modes)
         for mode in range(modes):
             share[mode] = (1 - EVEN_SHARE) * share[mode] + EVEN_SHARE / modes
-        resample(share, modes, (mix(~self.key, 0) >> 11) * 2.0 ** -53, chosen, n)
+        resample(share, modes, self._uniform(first, 0), chosen, n)
+        for j in range(count):
+            self._variates(j, first, n, latents + self.chain.order[j] * self.stride)
+        while stop < n:
+            start, mode, lo = stop, chosen[stop], stop // LANES * LANES
+            while stop < n and chosen[stop] == mode:
+                stop += 1
+            for j in range(count):
+                link = self.chain.links + mode * count + j
+                combine(link.base, link.value, link.index, link.terms, latents + lo, self.stride,
+                        work + lo, stop - lo)
+                copy(work + start, latents + link.latent * self.stride + start, stop - start)
         for mode in range(modes):
-            for j in range(block.stop - 1, block.start - 1, -1):
-                pivot = self._conditional_mean(mode, j, trial, n, trial + j * n)
-                self._variates(block.stop - 1 - j, work)
-                axpy(self.width / pivot, work, trial + j * n, n)
-                for i in range(n):
-                    if chosen[i] == mode:
-                        latents[j * self.stride + i] = trial[j * n + i]
-        for mode in range(modes):
-            for i in range(n):
-                logq[i] = log(share[mode])
-            for j in range(block.start, block.stop):
-                pivot = self._conditional_mean(mode, j, latents, self.stride, work)
-                for i in range(n):
-                    work[i] = (latents[j * self.stride + i] - work[i]) * pivot / self.width
-                self._add_log_proposal(work, pivot, logq)
-            for i in range(n):
-                logw[i] = log_add(logw[i], logq[i]) if mode else logq[i]
+            row = work + 2 * n if mode else logw
+            self._log_proposal(mode, first, log(share[mode]), row, work)
+            if mode:
+                log_add(logw, row, n)
         for i in range(n):
             logw[i] = -logw[i]
-        self.add_rows(block.lo, block.hi, self.first, n, logw, NULL)
+        self.add_block(self.chain.block, first, n, logw)
         return 0
 
+    cdef void _log_proposal(
+        self, int mode, Py_ssize_t first, double constant, double* out, double* work,
+    ) noexcept nogil:
+        """Set a constant plus one mode's log density at a replicate's draws."""
+        cdef Py_ssize_t i, n = self.count, count = self.chain.count
+        cdef double* product = work + n
+        cdef Link* link
+        for i in range(n):
+            out[i], product[i] = 0.0, 1.0
+        for i in range(count):
+            link = self.chain.links + mode * count + i
+            combine(link.base, link.value, link.index, link.terms - 1, self.latents + first,
+                    self.stride, work, n)
+            axpy(-1.0, self.latents + link.latent * self.stride + first, work, n)
+            fold_variates(work, 1 / (self.df * link.spread ** 2), n, product, NULL)
+            constant += self.student.log_norm - log(link.spread)
+            if (count - 1 - i) % FOLDED == 0:
+                unfold_variates(product, -0.5 * (self.df + 1), constant, n, out)
+                constant = 0.0
 
-cdef inline double log_add(double a, double b) noexcept nogil:
-    if a < b:
-        a, b = b, a
-    return a + log(1.0 + exp(b - a)) if b > a - 30 else a
+
+cdef void reorder(double* x, const int* chosen, Py_ssize_t n, double* work) noexcept nogil:
+    cdef Py_ssize_t i
+    copy(x, work, n)
+    for i in range(n):
+        x[i] = work[chosen[i]]

@@ -36,6 +36,30 @@
         else name##_body args;                                           \
     }
 
+/* Four doubles in vector registers. An array of lanes would go through memory, which doubles the
+ * time of a short loop. NGMA_PLAIN_C selects what compilers without the extension get. */
+#if defined(__GNUC__) && !defined(NGMA_PLAIN_C)
+typedef double ng_four __attribute__((vector_size(32), aligned(8), may_alias));
+#define ng_load(p) (*(const ng_four *)(p))
+#define ng_store(p, v) (*(ng_four *)(p) = (v))
+#define ng_splat(x) ((x) - (ng_four){0})
+#define ng_add(a, b) ((a) + (b))
+#define ng_mul(a, b) ((a) * (b))
+#define ng_lane(v, k) ((v)[k])
+#else
+typedef struct { double lane[4]; } ng_four;
+#define NG_FOUR_OF(value) ng_four r; for (int k = 0; k < 4; k++) r.lane[k] = value; return r
+NG_INLINE ng_four ng_load(const double *p) { NG_FOUR_OF(p[k]); }
+NG_INLINE void ng_store(double *p, ng_four v) { memcpy(p, v.lane, sizeof v); }
+NG_INLINE ng_four ng_splat(double x) { NG_FOUR_OF(x); }
+NG_INLINE ng_four ng_add(ng_four a, ng_four b) { NG_FOUR_OF(a.lane[k] + b.lane[k]); }
+NG_INLINE ng_four ng_mul(ng_four a, ng_four b) { NG_FOUR_OF(a.lane[k] * b.lane[k]); }
+#define ng_lane(v, k) ((v).lane[k])
+#endif
+/* sum += a b, and the sum of a variable's lanes. */
+#define NG_ACCUMULATE(sum, a, b) ((sum) = ng_add(sum, ng_mul(a, b)))
+#define NG_TOTAL(v) ((ng_lane(v, 0) + ng_lane(v, 2)) + (ng_lane(v, 1) + ng_lane(v, 3)))
+
 NG_INLINE uint64_t ng_bits(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
 NG_INLINE double ng_real(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
 

@@ -17,7 +17,8 @@ import numpy as np
 
 from libc.math cimport cos, exp, isfinite, sin, sqrt
 
-from .loops cimport axpy, clear, copy, dot, recurse, total
+from .filters cimport recurse
+from .loops cimport axpy, clear, copy, dot, total
 
 
 cdef extern from "volatility.h" nogil:

@@ -7,6 +7,8 @@ from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 
 # Operations between looks at the signal queue: a few milliseconds.
 cdef double POLL_EVERY = 5e6
+# Buffers start on a cache line, so that no vector of four straddles two.
+cdef size_t LINE = 64
 cdef object _thread = threading.local()
 
 
@@ -32,11 +34,11 @@ cdef class Workspace:
             buffer.next, self._buffers = self._buffers, buffer
         if size >= buffer.size or buffer.data == NULL:
             PyMem_RawFree(buffer.data)
-            buffer.data, buffer.size = PyMem_RawMalloc(size + 1), size + 1
+            buffer.data, buffer.size = PyMem_RawMalloc(size + LINE), size + 1
             if buffer.data == NULL:
                 with gil:
                     raise MemoryError(f"could not allocate {size} bytes")
-        return buffer.data
+        return <char*>buffer.data + (LINE - <size_t>buffer.data % LINE)
 
     cdef double* doubles(self, Buffer* buffer, Py_ssize_t count) except NULL nogil:
         return <double*>self.reserve(buffer, count * sizeof(double))

@@ -195,3 +195,25 @@ def test_the_sobol_points_are_those_of_the_first_release():
     points = draws.sobol().astype("<u2")
     assert points[:2, :3].tolist() == [[2966, 16233, 10218], [11001, 6077, 14591]]
     assert zlib.crc32(points.tobytes()) == 1724447447
+
+
+@pytest.mark.parametrize("ma", [-0.7, -1.6])
+def test_a_long_season_is_the_product_of_its_seasons(ma):
+    """Without other terms, each season is an MA(1) of its own, whose integral has one dimension."""
+    period, years = 120, 5
+    seasons = [ngma.simulate(years, ma=[ma], seed=seed) for seed in range(period)]
+    expected = sum(ngma.NGMA(y, 1, trend="n").loglike([ma, 1.0]) for y in seasons)
+    model = ngma.NGARIMA(np.ravel(seasons, "F"), seasonal_order=(0, 0, 1, period), trend="n")
+    results = model.filter([ma, 1.0], cov_type="none")
+    assert results.llf_error < 0.05
+    assert results.llf == pytest.approx(expected, abs=4 * results.llf_error + 0.02)
+
+
+@pytest.mark.parametrize("params", [[0.9, 0.4, -0.6], [1.2, -0.5, -1.5], [0.5, 2.0, 0.7]])
+def test_seasons_drawn_in_turn_give_the_gaussian_density(params):
+    y = np.random.default_rng(0).normal(size=260).cumsum() / 3
+    y[[30, 131]] = np.nan
+    orders = {"order": (1, 0, 1), "seasonal_order": (0, 0, 1, 52), "trend": "n"}
+    expected = ngma.NGARIMA(y, dist="normal", **orders).loglike([*params, 1.0])
+    model = ngma.NGARIMA(y, dist=ngma.StudentT(df=1e6), **orders)
+    assert model.loglike([*params, 1.0]) == pytest.approx(expected, abs=0.05)

@@ -1,0 +1,3 @@
+from .workspace import Workspace
+
+class Chain(Workspace): ...
