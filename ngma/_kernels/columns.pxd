@@ -46,6 +46,7 @@ cdef class Columns(Workspace):
     cdef Py_ssize_t _group(self, int lanes) noexcept nogil
     cdef void _couple(self) noexcept nogil
     cdef int lay_out(self) except -1 nogil
+    cdef double* adjoints(self) noexcept nogil
     cdef void run(self) noexcept nogil
     cdef void run_adjoint(self) noexcept nogil
     cdef double factorise(self, const Block* block, const double* weights) noexcept nogil

@@ -186,6 +186,10 @@ cdef class Columns(Workspace):
         self.band.inverse = self.band.lower + self.count * (self.band.width + 1)
         return 0
 
+    cdef double* adjoints(self) noexcept nogil:
+        """Where an entry's adjoint lies, by the entry's own place among the ``arrays``."""
+        return self.arrays - (stages(&self.problem.grid) - 2) * self.stride
+
     cdef void run(self) noexcept nogil:
         """Compute the columns, and zero their adjoints."""
         cdef Py_ssize_t i, j
@@ -370,6 +374,11 @@ cdef class Columns(Workspace):
         axpy(-1.0, step, self.centre, self.count)
         self.problem.run(x, self.centre)
         return self.unsolved
+
+    @property
+    def largest_block(self):
+        """The most latents in one block, as they were last laid out."""
+        return max([0] + [self.blocks[b].stop - self.blocks[b].start for b in range(self.k_blocks)])
 
     def tail(self, Py_ssize_t count, const double[::1] levels):
         """Return the last ``count`` values of ``v``, followed by the last ``levels``.

@@ -34,20 +34,22 @@ NG_INLINE void ng_recurse_short(double c1, double c2, int order, ng_int step, do
 }
 
 /* Solve y[t] + sum_k coef[lag[k]] y[t - lag[k]] = y[t] in place, for n rows from y's on.
- * The newest row stays in a register and enters last: it is the critical path. */
+ * The newest rows stay in registers and enter last: they are the critical path. */
 NG_INLINE void ng_recurse_body(const double *coef, const int *lag, int terms, ng_int step,
                                double *y, ng_int n)
 {
     if (terms == 0 || n <= 0) return;
     const int order = lag[terms - 1], first = lag[0] == 1;
     if (step != 1 && step != -1) {
-        const ng_four c1 = ng_splat(-coef[1]);
-        ng_four y1 = ng_load(y - step);
+        const int near = first + (terms > first && lag[first] == 2);
+        const ng_four c1 = ng_splat(-coef[1]), c2 = ng_splat(order > 1 ? -coef[2] : 0.0);
+        ng_four y1 = ng_load(y - step), y2 = order > 1 ? ng_load(y - 2 * step) : y1;
         for (; n > 0; n--, y += step) {
-            ng_four sum = ng_splat(-NG_TINY);
-            for (int k = terms - 1; k >= first; k--)
-                NG_ACCUMULATE(sum, ng_splat(coef[lag[k]]), ng_load(y - step * lag[k]));
-            sum = ng_add(ng_load(y), ng_mul(ng_splat(-1.0), sum));
+            ng_four sum = ng_add(ng_load(y), ng_splat(NG_TINY));
+            for (int k = terms - 1; k >= near; k--)
+                sum = ng_sub(sum, ng_mul(ng_splat(coef[lag[k]]), ng_load(y - step * lag[k])));
+            NG_ACCUMULATE(sum, c2, y2);
+            y2 = y1;
             ng_store(y, y1 = ng_add(sum, ng_mul(c1, y1)));
         }
     } else if (order == 1) {
@@ -103,6 +105,37 @@ NG_DISPATCH(ng_convolve,
             (const double *coef, const int *lag, int terms, ng_int step, const double *x, double *y,
              ng_int n),
             (coef, lag, terms, step, x, y, n))
+
+/* Its adjoint: dx[t] += dy[t], and dx[t - lag[k]] += coef[lag[k]] dy[t], for n values of dy.
+ * Where all of an entry's terms are among those, they are gathered in one pass. */
+NG_INLINE void ng_spread_back_body(const double *coef, const int *lag, int terms, ng_int step,
+                                   const double *NG_RESTRICT dy, double *NG_RESTRICT dx, ng_int n)
+{
+    const ng_int reach = terms ? lag[terms - 1] * (step > 0 ? step : -step) : 0;
+    const ng_int whole = n > reach ? (n - reach) / 16 * 16 : 0, from = step > 0 ? 0 : n - whole;
+    for (ng_int i = from; i < from + whole; i += 16) {
+        ng_four sums[4];
+        NG_UNROLL for (int l = 0; l < 4; l++)
+            sums[l] = ng_add(ng_load(dx + i + 4 * l), ng_load(dy + i + 4 * l));
+        for (int k = 0; k < terms; k++) {
+            const ng_four c = ng_splat(coef[lag[k]]);
+            const double *later = dy + i + step * lag[k];
+            NG_UNROLL for (int l = 0; l < 4; l++) NG_ACCUMULATE(sums[l], c, ng_load(later + 4 * l));
+        }
+        NG_UNROLL for (int l = 0; l < 4; l++) ng_store(dx + i + 4 * l, sums[l]);
+    }
+    for (int k = -1; k < terms; k++) {
+        const double c = k < 0 ? 1.0 : coef[lag[k]];
+        const ng_int shift = k < 0 ? 0 : step * lag[k];
+        const ng_int before = whole ? from + shift : n, after = before + whole;
+        ng_add_row(c, dy, dx - shift, before);
+        ng_add_row(c, dy + after, dx + after - shift, n - after);
+    }
+}
+NG_DISPATCH(ng_spread_back,
+            (const double *coef, const int *lag, int terms, ng_int step, const double *dy,
+             double *dx, ng_int n),
+            (coef, lag, terms, step, dy, dx, n))
 
 /* grad[lag[k]] += sign * sum_t dy[t] x[t - lag[k]], over n values. */
 NG_INLINE void ng_correlate_body(const int *lag, int terms, ng_int step, const double *x,

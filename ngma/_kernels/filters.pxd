@@ -4,6 +4,9 @@ cdef extern from "filters.h" nogil:
     void apply_filter "ng_convolve"(
         const double* coef, const int* lag, int terms, Py_ssize_t step, const double* x,
         double* y, Py_ssize_t n)
+    void spread_back "ng_spread_back"(
+        const double* coef, const int* lag, int terms, Py_ssize_t step, const double* dy,
+        double* dx, Py_ssize_t n)
     void correlate "ng_correlate"(
         const int* lag, int terms, Py_ssize_t step, const double* x, const double* dy,
         Py_ssize_t n, double sign, double* grad)

@@ -22,6 +22,7 @@ cdef class Integral(Objective):
     cdef Py_ssize_t k_entries
     cdef int* slots
     cdef int* numbers  # numbers[t] = t, for lists of consecutive rows
+    cdef int* curved  # the rows that `_add_straight` left
     cdef Buffer latent_memory, weight_memory, offset_memory, anchor_memory
     cdef Buffer start_memory, index_memory, value_memory
     cdef Buffer work_memory, slope_memory, chosen_memory
@@ -32,6 +33,9 @@ cdef class Integral(Objective):
     cdef void add_listed(
         self, const int* rows, Py_ssize_t count, Py_ssize_t first, Py_ssize_t n, Sums sums
     ) noexcept nogil
+    cdef Py_ssize_t _add_straight(
+        self, const Block* block, Py_ssize_t first, Py_ssize_t n, double* logf) noexcept nogil
+    cdef void _pull_straight(self, const Block* block, const double* weights) noexcept nogil
     cdef void add_block(
         self, const Block* block, Py_ssize_t first, Py_ssize_t n, double* logf) noexcept nogil
     cdef double sum_outside(self) noexcept nogil

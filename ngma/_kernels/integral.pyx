@@ -26,13 +26,13 @@ whose derivatives use ``w + (v - w) tanh(K / L) ** 2`` for ``w``. At L = 0 this 
 
 import numpy as np
 
-from libc.math cimport INFINITY, NAN, fabs, log, tanh
+from libc.math cimport INFINITY, NAN, copysign, fabs, log, tanh
 
 from .columns cimport Panel, Window
-from .densities cimport MAX_SHAPES, Kernel
+from .densities cimport LAPLACE, MAX_SHAPES, Kernel
 from .draws cimport add_rows, pull_rows
 from .factors cimport Filter
-from .loops cimport LANES, axpy, clear, copy, dot, exp_shifted, highest, total
+from .loops cimport LANES, axpy, clear, copy, dot, exp_shifted, highest, largest_size, total
 from .panels cimport scale_rows
 from .recursions cimport Track
 
@@ -138,7 +138,7 @@ cdef class Integral(Objective):
         cdef Panel* first
         cdef Window window
         self.rows.centre = self.problem.base.e
-        self.rows.start = self.ints(&self.start_memory, 2 * rows + 1)
+        self.rows.start = self.ints(&self.start_memory, 3 * rows + 1)
         self.rows.latent = self.ints(&self.index_memory, 2 * entries)
         self.rows.value = self.doubles(&self.value_memory, entries)
         self.numbers, self.slots = self.rows.start + rows + 1, self.rows.latent + entries
@@ -189,11 +189,65 @@ cdef class Integral(Objective):
             if sums.psi != NULL:
                 sums.psi += run * n
 
+    cdef Py_ssize_t _add_straight(
+        self, const Block* block, Py_ssize_t first, Py_ssize_t n, double* logf,
+    ) noexcept nogil:
+        """Add the rows on which no draw reaches Laplace's kink; list the rest, and count them.
+
+        Such a row's log density is exactly linear in the latents, and most rows are of this kind.
+        The others go in ``curved``, and these are marked by a slope in the data's adjoint.
+        """
+        cdef Py_ssize_t i, j, t, count = 0
+        cdef double* extent = self.columns.work
+        cdef double* slope = extent + self.columns.count
+        cdef const double* e = self.problem.base.e
+        cdef double* psi = self.problem.base.adjoint
+        cdef double reach, level = 0.0, gain = 1.0 / self.problem.scale
+        cdef double rounded = self.problem.density.kernel.smoothing + 1e-14
+        cdef Py_ssize_t lo = self.problem.edges[0].stop, hi = self.problem.edges[1].start
+        if self.problem.density.kernel.kind != LAPLACE:
+            self.curved = self.numbers + block.lo
+            return block.hi - block.lo
+        self.curved = self.numbers + self.problem.grid.rows
+        for j in range(block.start, block.stop):
+            extent[j], slope[j] = largest_size(self.latents + j * self.stride + first, n), 0.0
+        for t in range(block.lo, block.hi):
+            reach, i = fabs(e[t]) - rounded / gain if lo <= t < hi else 0.0, self.rows.start[t]
+            while reach > 0 and i < self.rows.start[t + 1]:
+                reach -= fabs(self.rows.value[i]) * extent[self.rows.latent[i]]
+                i += 1
+            if not reach > 0:
+                self.curved[count], psi[t] = t, 0.0
+                count += 1
+                continue
+            psi[t] = -copysign(gain, e[t])
+            level += psi[t] * e[t] + 0.5 * rounded
+            for i in range(self.rows.start[t], self.rows.start[t + 1]):
+                slope[self.rows.latent[i]] += psi[t] * self.rows.value[i]
+        for i in range(n):
+            logf[i] += level
+        for j in range(block.start, block.stop):
+            axpy(slope[j], self.latents + j * self.stride + first, logf, n)
+        return count
+
+    cdef void _pull_straight(self, const Block* block, const double* weights) noexcept nogil:
+        """Set the columns' adjoints on the rows that `_add_straight` marked."""
+        cdef Py_ssize_t i, j, t
+        cdef double* mean = self.columns.work
+        cdef const double* psi = self.problem.base.adjoint
+        cdef double* adjoints = self.columns.adjoints()
+        for j in range(block.start, block.stop):
+            mean[j] = dot(weights, self.latents + j * self.stride, self.draws)
+        for t in range(block.lo, block.hi):
+            for i in range(self.rows.start[t], self.rows.start[t + 1] if psi[t] else 0):
+                adjoints[self.slots[i]] = psi[t] * mean[self.rows.latent[i]]
+
     cdef void add_block(
         self, const Block* block, Py_ssize_t first, Py_ssize_t n, double* logf,
     ) noexcept nogil:
         """Add the log densities of a block's rows."""
-        self.add_listed(self.numbers + block.lo, block.hi - block.lo, first, n,
+        cdef Py_ssize_t count = self._add_straight(block, first, n, logf)
+        self.add_listed(self.curved, count, first, n,
                         Sums(logf, NULL, NULL, NULL, NULL, NULL, NULL))
 
     cdef double sum_outside(self) noexcept nogil:
@@ -285,8 +339,8 @@ cdef class Integral(Objective):
         that is each adjoint's inner product with its own track, summed.
         """
         cdef Block* block = self.columns.blocks + b
-        cdef Py_ssize_t j, t = block.lo, n = self.draws, rows = block.hi - block.lo
-        cdef Py_ssize_t batch = min(rows, max(MOST_SLOPES // n, 1))
+        cdef Py_ssize_t j, count, t = 0, n = self.draws
+        cdef Py_ssize_t batch = min(block.hi - block.lo, max(MOST_SLOPES // n, 1))
         cdef double* logf = self.doubles(
             &self.work_memory, (3 + MAX_SHAPES) * n + (block.stop - block.start) * self.stride)
         cdef double* dshape = logf + n
@@ -295,13 +349,14 @@ cdef class Integral(Objective):
         cdef Sums sums = Sums(logf, psi, NULL, NULL, NULL, NULL, NULL)
         cdef double* shape_grad = self.problem.dshape
         cdef Rows weighted = self.rows
-        cdef Track* track = &block.panels.track
+        cdef Track* track
         cdef double value
         sums.dshape = dshape if self.problem.density.k_free else NULL
         copy(self.offsets + b * self.stride, logf, n)
         clear(dshape, MAX_SHAPES * n)
-        while t < block.hi:
-            self.add_listed(self.numbers + t, min(batch, block.hi - t), 0, n, sums)
+        count = self._add_straight(block, 0, n, logf)
+        while t < count:
+            self.add_listed(self.curved + t, min(batch, count - t), 0, n, sums)
             t += batch
         value = normalise_within(
             self.leeway, self.log_weights + b * self.stride, logf, weights, weights + n, n)
@@ -311,14 +366,15 @@ cdef class Integral(Objective):
         for j in range(block.start, block.stop):
             scale_rows(weights, self.latents + j * self.stride, n, 1,
                        weighted.draws + j * self.stride)
+        if count < block.hi - block.lo:
+            self._pull_straight(block, weights)
         # The slopes of the last batch are still at hand.
-        while t > block.lo:
+        while t > 0:
             t -= batch
-            if t + batch < block.hi:
-                self.add_listed(self.numbers + t, batch, 0, n, sums)
-            pull_rows(&weighted, self.numbers + t, min(batch, block.hi - t), psi, weights, n,
-                      self.slots, self.problem.base.adjoint,
-                      self.columns.arrays + (track.adjoint - track.e))
+            if t + batch < count:
+                self.add_listed(self.curved + t, batch, 0, n, sums)
+            pull_rows(&weighted, self.curved + t, min(batch, count - t), psi, weights, n,
+                      self.slots, self.problem.base.adjoint, self.columns.adjoints())
         self.problem.add_stretch(&self.problem.base, block.lo, block.hi)
         for j in range(block.k_panels):
             track = &block.panels[j].track

@@ -60,6 +60,24 @@ static inline double ng_highest(const double *a, ng_int n)
     return lane[0];
 }
 
+/* The largest |a[i]|, for n a multiple of NG_LANES. */
+NG_INLINE void ng_largest_size_to_body(const double *a, ng_int n, double *out)
+{
+    double lane[NG_LANES] = {0};
+    for (ng_int i = 0; i < n; i += NG_LANES)
+        for (int l = 0; l < NG_LANES; l++) lane[l] = fabs(a[i + l]) > lane[l] ? fabs(a[i + l]) : lane[l];
+    *out = 0.0;
+    for (int l = 0; l < NG_LANES; l++) *out = lane[l] > *out ? lane[l] : *out;
+}
+NG_DISPATCH(ng_largest_size_to, (const double *a, ng_int n, double *out), (a, n, out))
+
+static inline double ng_largest_size(const double *a, ng_int n)
+{
+    double largest;
+    ng_largest_size_to(a, n, &largest);
+    return largest;
+}
+
 /* y += a x */
 NG_INLINE void ng_axpy_body(double a, const double *NG_RESTRICT x, double *NG_RESTRICT y, ng_int n)
 {
@@ -67,19 +85,32 @@ NG_INLINE void ng_axpy_body(double a, const double *NG_RESTRICT x, double *NG_RE
 }
 NG_DISPATCH(ng_axpy, (double a, const double *x, double *y, ng_int n), (a, x, y, n))
 
+/* y += a x, for short runs. */
+NG_INLINE void ng_add_row(double a, const double *x, double *y, ng_int n)
+{
+    for (; n >= 4; n -= 4, x += 4, y += 4)
+        ng_store(y, ng_add(ng_load(y), ng_mul(ng_splat(a), ng_load(x))));
+    if (n > 0) y[0] += a * x[0];
+    if (n > 1) y[1] += a * x[1];
+    if (n > 2) y[2] += a * x[2];
+}
+
 /* out[i] = base + sum_k value[k] * draws[index[k] * stride + i], for n a multiple of NG_LANES.
  * The output may be one of the rows. */
 NG_INLINE void ng_combine_body(double base, const double *value, const int *index, ng_int terms,
                                const double *draws, ng_int stride, double *out, ng_int n)
 {
     for (ng_int i = 0; i < n; i += NG_LANES) {
-        double lane[NG_LANES];
-        NG_UNROLL for (int l = 0; l < NG_LANES; l++) lane[l] = base;
+        const ng_four start = ng_splat(base);
+        ng_four sums[NG_LANES / 4];
+        NG_UNROLL for (int l = 0; l < NG_LANES / 4; l++) sums[l] = start;
         for (ng_int k = 0; k < terms; k++) {
-            const double v = value[k], *row = draws + index[k] * stride + i;
-            NG_UNROLL for (int l = 0; l < NG_LANES; l++) lane[l] += v * row[l];
+            const ng_four v = ng_splat(value[k]);
+            const double *row = draws + index[k] * stride + i;
+            NG_UNROLL for (int l = 0; l < NG_LANES / 4; l++)
+                NG_ACCUMULATE(sums[l], v, ng_load(row + 4 * l));
         }
-        NG_UNROLL for (int l = 0; l < NG_LANES; l++) out[i + l] = lane[l];
+        NG_UNROLL for (int l = 0; l < NG_LANES / 4; l++) ng_store(out + i + 4 * l, sums[l]);
     }
 }
 NG_DISPATCH(ng_combine,

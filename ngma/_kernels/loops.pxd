@@ -9,6 +9,7 @@ cdef extern from "loops.h" nogil:
     double dot "ng_dot"(const double* a, const double* b, Py_ssize_t n)
     double total "ng_sum"(const double* a, Py_ssize_t n)
     double highest "ng_highest"(const double* a, Py_ssize_t n)
+    double largest_size "ng_largest_size"(const double* a, Py_ssize_t n)
     void axpy "ng_axpy"(double a, const double* x, double* y, Py_ssize_t n)
     void combine "ng_combine"(
         double base, const double* value, const int* index, Py_ssize_t terms,

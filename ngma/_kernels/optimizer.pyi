@@ -17,6 +17,7 @@ class Objective(Workspace):
         maxiter: int,
         smoothing: float = ...,
         bar: float = ...,
+        known: Array | None = ...,
     ) -> tuple[float, int, bool]: ...
 
 class Callback(Objective):

@@ -7,7 +7,7 @@ between evaluations that take microseconds.
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from .loops cimport axpy, copy, dot, total
 
@@ -16,6 +16,9 @@ cdef int MAX_TRIALS = 30
 cdef double PROBE = 0.05
 # A climb creeps if a step makes up less than this share of its shortfall.
 cdef double CREEP = 0.03
+# A maximum's bowl reaches this far below it, wherever it is quadratic to within this share.
+cdef double BOWL_DEPTH = 0.7
+cdef double BOWL_SLACK = 0.1
 
 
 cdef class Objective(Workspace):
@@ -36,8 +39,9 @@ cdef class Objective(Workspace):
         cdef double value
         if x.shape[0] != self.size:
             raise ValueError(f"expected {self.size} parameters, got {x.shape[0]}")
-        gradient = np.full(self.size, np.nan)
+        gradient = np.empty(self.size)
         cdef double[::1] grad = gradient
+        grad[:] = NAN
         with nogil:
             self.compute(&x[0], smoothing, &value, &grad[0])
         return (value if isfinite(value) else -INFINITY), gradient
@@ -45,6 +49,7 @@ cdef class Objective(Workspace):
     def maximize(
         self, double[::1] x, double[:, ::1] inverse, const double[::1] max_step,
         double tolerance, int maxiter, double smoothing=0.0, double bar=-INFINITY,
+        const double[:, ::1] known=None,
     ):
         """Climb from ``x``, updating it and the inverse curvature in place.
 
@@ -53,12 +58,16 @@ cdef class Objective(Workspace):
         the predicted one are under ``tolerance``. A line search can also fail, on a kink or
         from a wrong gradient. That alone proves nothing, so the climb goes on from any probe
         that gains, and has converged only if none does. Below ``bar`` the tolerance grows with
-        the shortfall, which gives up a climb that creeps. Returns the value, the iterations used
-        and whether it converged.
+        the shortfall, which gives up a climb that creeps. Each row of ``known`` is a maximum
+        followed by its value, and a climb that enters one's bowl ends there. Returns the value, the
+        iterations used and whether it converged.
         """
         cdef Py_ssize_t i, n = self.size
         if not n == len(x) == len(max_step) == inverse.shape[0] == inverse.shape[1]:
             raise ValueError(f"expected arrays of size {n}")
+        if known is not None and known.shape[1] != n + 1:
+            raise ValueError(f"expected known maxima of size {n}, with their values")
+        cdef Py_ssize_t k_known = 0 if known is None else known.shape[0]
         cdef double* grad = self.doubles(&self.climb_memory, 5 * n)
         cdef double* direction = grad + n
         cdef double* point = grad + 2 * n
@@ -74,6 +83,13 @@ cdef class Objective(Workspace):
             for i in range(n):
                 probes[i] = min(PROBE * sqrt(fabs(inverse[i, i])), max_step[i])
             while iteration < maxiter:
+                for i in range(k_known):
+                    if in_bowl(&known[i, 0], &x[0], value, grad, n):
+                        copy(&known[i, 0], &x[0], n)
+                        value, converged = known[i, n], True
+                        break
+                if converged:
+                    break
                 longest = INFINITY
                 for i in range(n):
                     direction[i] = dot(&inverse[i, 0], grad, n)
@@ -101,6 +117,22 @@ cdef class Objective(Workspace):
                 update_inverse(&inverse[0, 0], direction, grad, point, n)
                 copy(new_grad, grad, n)
         return value, iteration, converged
+
+
+cdef bint in_bowl(
+    const double* top, const double* x, double value, const double* grad, Py_ssize_t n,
+) noexcept nogil:
+    """Whether a point lies on the quadratic around a maximum, whose value follows it.
+
+    There the slope towards the maximum promises twice what is left to gain.
+    """
+    cdef Py_ssize_t i
+    cdef double promised = 0.0, left = top[n] - value
+    if not 0 < left < BOWL_DEPTH:
+        return False
+    for i in range(n):
+        promised += grad[i] * (top[i] - x[i])
+    return fabs(promised - 2 * left) < BOWL_SLACK * 2 * left
 
 
 cdef double line_search(

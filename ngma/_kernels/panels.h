@@ -114,16 +114,6 @@ static inline double *ng_inverse_row(const ng_band *m, ng_int j)
     return m->inverse + (2 * j + 1) * m->width;
 }
 
-/* y += a x, for the short rows of a band. */
-NG_INLINE void ng_add_row(double a, const double *x, double *y, ng_int n)
-{
-    for (; n >= 4; n -= 4, x += 4, y += 4)
-        ng_store(y, ng_add(ng_load(y), ng_mul(ng_splat(a), ng_load(x))));
-    if (n > 0) y[0] += a * x[0];
-    if (n > 1) y[1] += a * x[1];
-    if (n > 2) y[2] += a * x[2];
-}
-
 /* Seasonal filters leave most of a factor zero, or this small beside its pivot. */
 #define NG_NEGLIGIBLE 1e-25
 

@@ -403,7 +403,10 @@ cdef class Problem(Workspace):
             u = &latents[0]
         with nogil:
             self.run(&x[0], u)
-        return np.array(<double[:self.grid.rows]>self.base.e)
+        result = np.empty(self.grid.rows)
+        cdef double[::1] out = result
+        copy(self.base.e, &out[0], self.grid.rows)
+        return result
 
     def relative_scales(self):
         """Return each row's scale over the constant one, after `residuals`."""

@@ -16,7 +16,8 @@ Laplace, whose Hessian does not. With heavy tails an outlier near an edge may be
 of several shocks, and each choice is a mode of its own.
 
 Invariants: ``mean = problem.base.e + D shift`` on the block's rows, so ``shift`` is the centre's
-offset from least squares; and after ``_refine``, ``columns.band`` holds the factor of P.
+offset from least squares; and after ``_refine``, ``columns.band`` holds the factor of P for the
+current weights.
 A poor fit costs only variance, because the importance weights use the true density.
 """
 
@@ -33,6 +34,7 @@ cdef double[4] MASSES = [0.04587585476807, 0.45412414523193, 0.45412414523193,
                          0.04587585476807]
 # Rounding kinks keeps the proposal, and so the likelihood, continuous in the parameters.
 cdef double SMOOTHING = 0.3
+cdef int MOST_PASSES = 20
 # A residual of this many scales may be another shock's outlier.
 cdef double OUTLIER = 2.5
 cdef int MAX_OUTLIERS = 3
@@ -182,7 +184,8 @@ cdef class Proposal(Workspace):
         cdef Py_ssize_t t, rows = block.hi - block.lo, count = block.stop - block.start
         cdef double half_log_det, previous = INFINITY, value, gain, fraction, least
         cdef double variance = self.problem.scale ** 2
-        for _ in range(20):
+        cdef int passes
+        for passes in range(1, MOST_PASSES + 1):
             half_log_det = self.columns.factorise(block, self.weight)
             self.columns.variances(block, self.sd)
             self.spent += 1.5 * self.saved_size * rows
@@ -204,8 +207,9 @@ cdef class Proposal(Workspace):
                     break
                 fraction *= 0.4
             self.problem.poll(rows * 50.0 + self.saved_size * (rows + count) / 10.0)
-            if not isfinite(gain) or (gain * fraction < 0.01 * count and
-                                      fabs(half_log_det - previous) < 0.02 * count):
+            if passes == MOST_PASSES or not isfinite(gain) or (
+                gain * fraction < 0.01 * count and fabs(half_log_det - previous) < 0.02 * count
+            ):
                 break
             previous = half_log_det
             for t in range(block.lo, block.hi):

@@ -21,8 +21,8 @@ A ``step`` is the signal's number of lanes for a filter in B, and minus that for
 from libc.math cimport fabs
 
 from .factors cimport AR_BACKWARD, AR_FORWARD, MA_BACKWARD, MA_FORWARD
-from .filters cimport apply_filter, correlate, recurse, triangle, triangle_adjoint
-from .loops cimport axpy, clear, copy
+from .filters cimport apply_filter, correlate, recurse, spread_back, triangle, triangle_adjoint
+from .loops cimport clear, copy
 from .panels cimport scale_rows, to_rows
 
 
@@ -75,11 +75,8 @@ cdef void convolve_adjoint(
     Py_ssize_t start, Py_ssize_t stop,
 ) noexcept nogil:
     cdef Py_ssize_t at = start * lanes_of(step), n = (stop - start) * lanes_of(step)
-    cdef int k
     if n > 0:
-        axpy(1.0, dy + at, dx + at, n)
-        for k in range(f.terms):
-            axpy(f.coef[f.lag[k]], dy + at, dx + at - step * f.lag[k], n)
+        spread_back(f.coef, f.lag, f.terms, step, dy + at, dx + at, n)
         correlate(f.lag, f.terms, step, x + at, dy + at, n, 1.0, f.grad)
 
 

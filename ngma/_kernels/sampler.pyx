@@ -25,12 +25,17 @@ from .proposal cimport MAX_MODES, Proposal
 cdef double UNEVEN = 1.5
 # The evidence of a mode is rough, so this share of the draws is spread evenly over the modes.
 cdef double EVEN_SHARE = 0.2
-# A look ahead trusts the normal fit as far as a t with these degrees of freedom would.
+# A look ahead trusts the normal fit as far as a t with these degrees of freedom would, and
+# lets it promise no more than this. A far draw magnifies any error in the fit.
 cdef double AHEAD_DF = 4.0
+cdef double MOST_PROMISE = 1.0
 
 cdef enum:
     # The rows of work space for each draw.
     WORK_ROWS = 4
+    # A row's density and a latent's variate each take about as long as this many multiplications.
+    ROW_COST = 4
+    VARIATE_COST = 12
 
 
 cdef class Sampler(Integral):
@@ -68,7 +73,7 @@ cdef class Sampler(Integral):
         prepare(&self.student, &df)
 
     def price(self, const double[::1] x):
-        """Return roughly what `cost` would be at ``x``. Any draws are lost."""
+        """Return how many entries the columns have at ``x``. Any draws are lost."""
         if x.shape[0] != self.size:
             raise ValueError(f"expected {self.size} parameters")
         self.draws = 0
@@ -122,7 +127,8 @@ cdef class Sampler(Integral):
         if self.chain.k_stages > 1:
             self.proposal.set_sites()
             self.chain.schedule(&self.rows)
-        self.cost += <Py_ssize_t>self.chain.cost
+        self.cost += (<Py_ssize_t>self.chain.cost + VARIATE_COST * self.chain.count
+                      + ROW_COST * (self.chain.block.hi - self.chain.block.lo))
         while first < self.draws:
             n = self.count
             if self.chain.k_stages > 1:
@@ -235,7 +241,7 @@ cdef class Sampler(Integral):
             copy(normal, ahead, n)
             self._add_stage(&self.chain.open_rows, s, first, logv, ahead)
             for i in range(n):
-                logv[i] += max(ahead[i], 0.0)
+                logv[i] += min(max(ahead[i], 0.0), MOST_PROMISE)
                 ahead[i] = 1.0 - min(ahead[i], 0.0) * (2 / AHEAD_DF)
             unfold_variates(ahead, -0.5 * AHEAD_DF, 0.0, n, logv)
             level, chosen = normalise(logv, work, n), ancestors + s * n

@@ -44,6 +44,7 @@ typedef double ng_four __attribute__((vector_size(32), aligned(8), may_alias));
 #define ng_store(p, v) (*(ng_four *)(p) = (v))
 #define ng_splat(x) ((x) - (ng_four){0})
 #define ng_add(a, b) ((a) + (b))
+#define ng_sub(a, b) ((a) - (b))
 #define ng_mul(a, b) ((a) * (b))
 #define ng_lane(v, k) ((v)[k])
 #else
@@ -53,6 +54,7 @@ NG_INLINE ng_four ng_load(const double *p) { NG_FOUR_OF(p[k]); }
 NG_INLINE void ng_store(double *p, ng_four v) { memcpy(p, v.lane, sizeof v); }
 NG_INLINE ng_four ng_splat(double x) { NG_FOUR_OF(x); }
 NG_INLINE ng_four ng_add(ng_four a, ng_four b) { NG_FOUR_OF(a.lane[k] + b.lane[k]); }
+NG_INLINE ng_four ng_sub(ng_four a, ng_four b) { NG_FOUR_OF(a.lane[k] - b.lane[k]); }
 NG_INLINE ng_four ng_mul(ng_four a, ng_four b) { NG_FOUR_OF(a.lane[k] * b.lane[k]); }
 #define ng_lane(v, k) ((v).lane[k])
 #endif

@@ -217,3 +217,28 @@ def test_seasons_drawn_in_turn_give_the_gaussian_density(params):
     expected = ngma.NGARIMA(y, dist="normal", **orders).loglike([*params, 1.0])
     model = ngma.NGARIMA(y, dist=ngma.StudentT(df=1e6), **orders)
     assert model.loglike([*params, 1.0]) == pytest.approx(expected, abs=0.05)
+
+
+def test_a_climb_bound_for_a_known_maximum_ends_there():
+    objective = Callback(lambda x, _: (-np.cosh(x).sum(), -np.sinh(x)), 2)
+
+    def climb(known):
+        x = np.array([2.0, -1.5])
+        return x, *objective.maximize(x, 0.2 * np.eye(2), np.ones(2), 1e-9, 100, known=known)
+
+    x, value, steps, _ = climb(np.array([[0.0, 0.0, -2.0]]))
+    assert (*x, value) == (0.0, 0.0, -2.0)
+    assert steps < climb(None)[2]
+    # A maximum as high, but elsewhere, must not capture it.
+    assert climb(np.array([[-6.0, 9.0, -2.0]]))[0] == pytest.approx([0.0, 0.0], abs=1e-4)
+
+
+def test_resampling_a_chain_of_gaps_is_not_led_astray_by_far_draws():
+    """The error must keep falling as draws reach further into the proposal's tails."""
+    y = ngma.simulate(300, ma=[-1.55, 4.9], seed=0)
+    y[1 + np.random.default_rng(0).choice(298, 75, replace=False)] = np.nan
+    point = ngma.NGMA(y, 2, trend="n")._formulation.point(np.array([-1.55, 4.9, 1.0]))
+    sampler = point.likelihood.sampler(point.process.split, point.x)
+    (few, error), (many, less) = (sampler.draw(point.x, 0, 8, n) for n in (256, 8192))
+    assert less < error / 2
+    assert many == pytest.approx(few, abs=4 * error)
