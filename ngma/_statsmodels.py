@@ -1,6 +1,7 @@
 """Every use of statsmodels' internals, so that a new release is checked in one place."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,11 +79,37 @@ def diffuse_start(
 
     ``ar`` and ``ma`` are causal and invertible polynomials, from their leading 1.
     """
+    absent = tuple(np.isnan(errors).tolist())
+    design, transition, gains, variances = _diffuse_filter(
+        absent, differences, (*ar,), (*ma,), variance
+    )
+    state, predictions = np.zeros(len(design)), np.empty(len(errors))
+    for t, gain in enumerate(gains):
+        predictions[t], state = design @ state, transition @ state
+        state += 0.0 if absent[t] else gain * (errors[t] - predictions[t])
+    return predictions, variances.copy()
+
+
+@lru_cache(maxsize=8)
+def _diffuse_filter(
+    absent: tuple[bool, ...],
+    differences: tuple[int, int, int],
+    ar: tuple[float, ...],
+    ma: tuple[float, ...],
+    variance: float,
+) -> tuple[Array, Array, Array, Array]:
+    """Return the design, the transition, the gains and the variances, which no value affects."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-    d, seasonal_d, period = differences
+    (d, seasonal_d, period), n = differences, len(absent)
     orders = (len(ar) - 1, d, len(ma) - 1), (0, seasonal_d, 0, period if seasonal_d else 0)
-    padded = np.r_[errors, np.zeros(d + seasonal_d * period + 2)]
+    padded = np.r_[np.where(absent, np.nan, 0.0), np.zeros(d + seasonal_d * period + 2)]
     model = SARIMAX(padded, order=orders[0], seasonal_order=orders[1], enforce_invertibility=False)
-    filtered = model.filter(np.r_[-ar[1:], ma[1:], variance], cov_type="none")
-    return filtered.forecasts[0, : len(errors)], filtered.forecasts_error_cov[0, 0, : len(errors)]
+    filtered = model.filter(np.r_[np.negative(ar[1:]), ma[1:], variance], cov_type="none")
+    gains = filtered.filter_results.kalman_gain[:, 0, :n].T.copy()
+    return (
+        model["design"][0],
+        model["transition"],
+        gains,
+        filtered.forecasts_error_cov[0, 0, :n].copy(),
+    )

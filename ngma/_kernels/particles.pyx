@@ -22,19 +22,17 @@ regressors' part of the next shock's scale, and ``typical`` their part of the wi
 import numpy as np
 
 from libc.math cimport NAN, fabs, isnan, log
-from libc.stdint cimport uint32_t, uint64_t
-from libc.string cimport memcpy, memmove, memset
+from libc.stdint cimport uint64_t
+from libc.string cimport memmove
 
 from .densities cimport CHUNK, Density, Kernel, apply
 from .integral cimport mix, normalise, resample
 from .loops cimport LANES, axpy, clear, copy, dot, exp_shifted, subtract_logs, total
+from .ranks cimport sort
 from .volatility cimport Scales
 from .workspace cimport Buffer, Workspace
 
 cdef enum:
-    DIGITS = 3
-    RADIX_BITS = 8
-    BUCKETS = 256
     WAYS = 3
     SCRATCH_ROWS = 8
 
@@ -59,53 +57,12 @@ cdef void gather(double* x, const int* places, Py_ssize_t n, double* work) noexc
         x[i] = work[places[i]]
 
 
-cdef void sort(
-    const double* x, double middle, Py_ssize_t n, int* order, uint64_t* work,
-) noexcept nogil:
-    """Set the order of ``x - middle`` to five digits, by radix. ``work`` holds ``2 n``.
-
-    An item is a key, the upper bits of a float made to sort as an integer, above its place.
-    """
-    cdef int starts[DIGITS][BUCKETS]
-    cdef uint64_t* source = work
-    cdef uint64_t* target = work + n
-    cdef int digit, at, size
-    cdef Py_ssize_t i
-    cdef uint32_t key
-    cdef float value
-    memset(starts, 0, sizeof(starts))
-    for i in range(n):
-        value = <float>(x[i] - middle)
-        memcpy(&key, &value, 4)
-        key ^= -(key >> 31) | 0x80000000U
-        source[i] = <uint64_t>key << 32 | <uint64_t>i
-    for i in range(n):
-        for digit in range(DIGITS):
-            starts[digit][digit_of(source[i], digit)] += 1
-    for digit in range(DIGITS):
-        at = 0
-        for i in range(BUCKETS):
-            size, starts[digit][i] = starts[digit][i], at
-            at += size
-        for i in range(n):
-            at = digit_of(source[i], digit)
-            target[starts[digit][at]] = source[i]
-            starts[digit][at] += 1
-        source, target = target, source
-    for i in range(n):
-        order[i] = <int><uint32_t>source[i]
-
-
 cdef bint all_equal(const double* x, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):
         if x[i] != x[0]:
             return False
     return True
-
-
-cdef inline int digit_of(uint64_t item, int digit) noexcept nogil:
-    return (item >> (64 - RADIX_BITS * (DIGITS - digit))) & (BUCKETS - 1)
 
 
 cdef void add_up(
@@ -423,14 +380,3 @@ def combine_rows(const double[:, ::1] weights, const double[:, ::1] rows, double
         raise ValueError("the shapes do not agree")
     for j in range(weights.shape[0]):
         add_up(&weights[j, 0], k, &rows[0, 0], n, &out[j, 0])
-
-
-def ascending(const double[::1] x):
-    """Return the order of some values, to five digits of their distance from one of them."""
-    cdef Py_ssize_t n = x.shape[0]
-    result = np.empty(n, np.intc)
-    cdef int[::1] order = result
-    cdef uint64_t[::1] work = np.empty(2 * n, np.uint64)
-    if n:
-        sort(&x[0], x[n // 2], n, &order[0], &work[0])
-    return result.astype(np.intp)

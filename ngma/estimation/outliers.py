@@ -14,6 +14,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from .._checks import Array, Indices, Mask
+from .._kernels.ranks import median
 from ..likelihoods import Process, Sample, difference
 
 # A suspect is this many robust standard deviations from what its neighbours imply, which a
@@ -98,7 +99,7 @@ class Interpolator:
 
 def robust_size(values: Array) -> float:
     """Return what would be the standard deviation of normal values around zero."""
-    return float(np.median(np.abs(values))) / NORMAL_MEDIAN_SIZE
+    return median(np.abs(values).ravel()) / NORMAL_MEDIAN_SIZE
 
 
 class Outliers(NamedTuple):

@@ -18,9 +18,12 @@ def codes(values: Array) -> Mask:
     """Return where the least or the greatest value is a code."""
     found = np.zeros(len(values), dtype=bool)
     seen = values[~np.isnan(values)]
-    nines = [end for end in (seen.min(), seen.max()) if NINES.fullmatch(str(abs(end)))]
-    for end in seen.min(), seen.max():
-        own, others = values == end, seen[~np.isin(seen, [end, *nines])]
+    ends = seen.min(), seen.max()
+    nines = [end for end in ends if NINES.fullmatch(str(abs(end)))]
+    for end in ends:
+        if np.count_nonzero(own := values == end) == 1 and end not in nines:
+            continue
+        others = seen[~np.isin(seen, [end, *nines])]
         if own.sum() > MOST * len(seen) or not len(others) or not (span := np.ptp(others)):
             continue
         beyond = max(others.min() - end, end - others.max()) / span

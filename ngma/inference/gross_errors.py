@@ -15,6 +15,7 @@ from statsmodels.tsa.stattools import levinson_durbin_pacf, pacf_burg
 
 from .. import polynomials as poly
 from .._checks import Array, Indices, Mask
+from .._kernels.ranks import median
 from ..estimation.outliers import SUSPECT, Interpolator, Misfits, robust_size
 from ..likelihoods import Transform, difference
 from .codes import codes
@@ -79,7 +80,7 @@ def gross_errors(y: Array, regressors: Array, period: int, transform: Transform)
     slipped = ~np.isnan(expected)
     y = np.where(slipped, np.nan, y)
     if (unit := np.nanmax(y) - np.nanmin(y)) and not _tied(seen):
-        places, sizes = _unexplained((y - np.nanmedian(y)) / unit, regressors, period)
+        places, sizes = _unexplained((y - median(y)) / unit, regressors, period)
         expected[places] = y[places] - unit * sizes
     places = np.flatnonzero(~np.isnan(expected))
     return GrossErrors(places, expected[places], slipped[places])
@@ -92,7 +93,10 @@ def _tied(y: Array) -> bool:
 def _unexplained(y: Array, regressors: Array, period: int) -> tuple[Indices, Array]:
     """Return the places and the sizes of the errors that shocks do not explain."""
     seen, misses = ~np.isnan(y), screened(y, regressors, period).misses
-    sizes, most = np.abs(misses), int(np.clip(SUSPECT_SHARE * seen.sum(), *SUSPECTS))
+    sizes, most = (
+        np.abs(misses),
+        int(min(max(SUSPECT_SHARE * seen.sum(), SUSPECTS[0]), SUSPECTS[1])),
+    )
     seeds = np.flatnonzero(sizes > max(SUSPECT * robust_size(sizes[seen]), ROUNDING))
     seeds = seeds[np.argsort(-sizes[seeds], kind="stable")[:most]]
     tails = (Tail(sizes[seen & (sizes < sizes[seed])]).count_above(sizes[seed]) for seed in seeds)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._kernels.ranks import median, medians_of_others
 from ..estimation.outliers import robust_size
 
 # A value is compared with this many neighbours in time, so that a run of three can stand out, and
@@ -43,6 +44,8 @@ def screened(y: Array, regressors: Array, period: int) -> Screened:
     for part in known:
         level, rest = _level(y - part), _filled(y - part)
         found.append(Screened(rest, (rest - level) * seen, part + level, part + rest))
+    if len(found) == 1:
+        return found[0]
     # Mean sizes notice one strong season among many flat ones, which medians would not.
     cap = np.quantile(np.abs(found[0].misses), 1 - 0.5 / max(period, NEIGHBOURS))
     return min(found, key=lambda each: np.minimum(np.abs(each.misses), cap).mean())
@@ -53,25 +56,14 @@ def _filled(y: Array) -> Array:
     return y if seen.all() else np.interp(times, times[seen], y[seen])
 
 
-def _median_of_others(rows: Array, count: int) -> Array:
-    """Return, for each row, the median of the ``count`` nearest other rows, skipping NaN."""
-    n, count = len(rows), min(count, len(rows) - 1)
-    own = np.arange(n)[:, None]
-    others = np.clip(own - count // 2, 0, n - 1 - count) + np.arange(count)
-    near = np.sort(rows[others + (others >= own)], axis=1)
-    known = np.sum(~np.isnan(near), axis=1, keepdims=True)
-    low, high = (np.take_along_axis(near, at, 1) for at in ((known - 1) // 2, known // 2))
-    return 0.5 * (low + high)[:, 0]
-
-
 def _level(y: Array) -> Array:
     """Return the neighbours' medians around a steady drift, which one-sided ones would miss."""
     times = np.flatnonzero(~np.isnan(y))
     if not (reach := min(NEIGHBOURS, len(times) // 2)):
         return _filled(y)
     later, earlier = times[reach:], times[:-reach]
-    drift = np.median((y[later] - y[earlier]) / (later - earlier)) * np.arange(len(y))
-    medians = _median_of_others((y - drift)[times], NEIGHBOURS)
+    drift = median((y[later] - y[earlier]) / (later - earlier)) * np.arange(len(y))
+    medians = medians_of_others((y - drift)[times, None], NEIGHBOURS)[:, 0]
     return drift + np.interp(np.arange(len(y)), times, medians)
 
 
@@ -85,18 +77,19 @@ def _seasons(y: Array, period: int) -> Array:
         calm = expected + np.nan_to_num(np.clip(y - expected, -limit, limit))
         sums = np.r_[0.0, np.cumsum(calm - calm[0])]
         means = (sums[period:] - sums[:-period]) / period
-        drift = np.median(calm[period:] - calm[:-period]) / period
+        drift = median(calm[period:] - calm[:-period]) / period
         centres = np.arange(len(means)) + (period - 1) / 2
         trend = np.interp(np.arange(n), centres, means - drift * centres) + drift * np.arange(n)
         table = np.pad(y - calm[0] - trend, (0, -n % period), constant_values=np.nan)
-        seasons = np.nan_to_num(_median_of_others(table.reshape(-1, period), OTHER_CYCLES)).ravel()[
-            :n
-        ]
+        heights = medians_of_others(table.reshape(-1, period), OTHER_CYCLES).ravel()[:n]
+        seasons = np.where(np.isnan(heights), 0.0, heights)
     return seasons
 
 
 def _regression(y: Array, regressors: Array) -> Array:
     """Fit the regressors to the changes, so that a wandering level does not bias them."""
+    if not len(regressors):
+        return np.zeros(len(y))
     seen = ~np.isnan(y)
     design, changes = np.diff(regressors[:, seen]).T, np.diff(y[seen])
     if not (sizes := np.abs(design).max(axis=0, initial=0.0)).any():

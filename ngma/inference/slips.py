@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from .._checks import Array, Mask
+from .._kernels.ranks import median
 from ..estimation.outliers import robust_size
 from .screening import screened
 from .tails import Tail
@@ -40,7 +41,7 @@ STANDS_OUT = 2.5
 def slips(values: Array, regressors: Array, period: int) -> Array:
     """Return what was expected in place of each slip, and NaN elsewhere."""
     none, seen = np.full(len(values), np.nan), ~np.isnan(values)
-    sign, rare = np.sign(np.median(values[seen])), max(RARE, int(RARE_SHARE * seen.sum()))
+    sign, rare = np.sign(median(values[seen])), max(RARE, int(RARE_SHARE * seen.sum()))
     if (odd := sign * values <= 0).sum() > rare:
         return none
     usual = np.where(odd, np.nan, sign * values)
@@ -51,7 +52,7 @@ def slips(values: Array, regressors: Array, period: int) -> Array:
     powers = np.log10(np.where(values == 0, np.nan, np.abs(values)) / expected)
     near = np.abs(powers - np.round(powers)) < max(NEAR_A_POWER, STANDS_OUT * noise) / math.log(10)
     # A series that wanders near zero can be a tenth of its neighbours, or change sign, by chance.
-    near &= np.fmax(expected, usual) > STEPS_FROM_ZERO * np.median(np.abs(np.diff(values[seen])))
+    near &= np.fmax(expected, usual) > STEPS_FROM_ZERO * median(np.abs(np.diff(values[seen])))
     largest = np.abs(logs.misses) >= max(np.sort(np.abs(logs.misses))[-rare], STANDS_OUT * noise)
     found = _standing_out(usual, expected, near & largest & ~odd & (np.round(powers) != 0))
     if odd.any():
@@ -77,13 +78,13 @@ def _clear_of_zero(usual: Array, odd: Mask) -> bool:
     values = usual[times]
     steps = np.diff(np.unique(values))
     least = CLEAR_STEPS * steps.min() if len(steps) else 0.0
-    after, middle = np.searchsorted(times, np.flatnonzero(odd)), np.median(values)
+    after, middle = np.searchsorted(times, np.flatnonzero(odd)), median(values)
     beside = values.take(np.r_[after - 1, after], mode="clip")
     if values.min() > max(CLEAR_OF_ZERO * middle, least) and beside.min() > CLEAR_BESIDE * middle:
         return True
     starts = after - AROUND // 2
     near = (values[start:][:AROUND] for start in np.clip(starts, 0, max(len(times) - AROUND, 0)))
-    return all(each.min() > max(CLEAR_AROUND * np.median(each), least) for each in near)
+    return all(each.min() > max(CLEAR_AROUND * median(each), least) for each in near)
 
 
 def _standing_out(usual: Array, expected: Array, points: Mask) -> Mask:

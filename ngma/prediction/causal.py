@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array, Indices
+from .._kernels.ranks import resampled
 from ..distributions.moments import moments
 from ..likelihoods import draws
 from .posterior import Draws, Posterior
-from .predictive import even_levels, path_count, resampled, sample_quantiles
+from .predictive import even_levels, path_count, sample_quantiles
 
 # The past is as good as known if its latents move the next level by less than this.
 KNOWN = 1e-6
@@ -54,7 +55,10 @@ class CausalForecast:
             first, *rows = itertools.islice(even_levels(path_count(self.steps)), self.steps + 1)
             keys = self.slopes[0] @ self.deviations
             chosen = self._chosen((first + 0.5) / draws.LEVELS, keys)
-            paths = self._paths(chosen, draws.quantile_table(dist).take(rows))
+            shocks, table = np.empty((self.steps, len(first))), draws.quantile_table(dist)
+            for levels, row in zip(rows, shocks, strict=True):
+                table.take(levels, out=row, mode="wrap")
+            paths = self._paths(chosen, shocks)
         result = sample_quantiles(paths, probabilities)
         scales = self.process.volatility.next_scales(self.state.volatility)
         if np.abs(self.slopes[0]).sum() < KNOWN and np.ptp(scales) < KNOWN * scales[0]:

@@ -15,12 +15,13 @@ from scipy import linalg, special
 
 from .. import polynomials as poly
 from .._checks import Array, Indices
+from .._kernels.ranks import resampled
 from ..distributions import StudentT
 from ..distributions.moments import moments
 from ..likelihoods import Process, draws, edges
 from .particles import ROUGH_DRAWS, ParticleFilter, Particles, Schedule
 from .posterior import Effort
-from .predictive import Predictive, effective_size, log_mean, resampled, weighted_quantiles
+from .predictive import Predictive, effective_size, log_mean, weighted_quantiles
 from .series import Series
 
 # The particles of a forecast. Waiting thins them, and takes this many for each step.

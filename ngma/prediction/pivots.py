@@ -25,10 +25,11 @@ from scipy import linalg, special
 
 from .. import polynomials as poly
 from .._checks import Array, Indices
+from .._kernels.ranks import resampled
 from ..likelihoods import Process, draws
 from .leads import LeadFilter, Step
 from .particles import Particles, Schedule
-from .predictive import LONG_HORIZON, Steps, resampled
+from .predictive import LONG_HORIZON, Steps
 from .series import Series
 
 # Each further lead thins the useful draws, so with more than a few, or with a root so near the

@@ -117,7 +117,7 @@ class Posterior:
         llf = sampler.draw(self._x, self.series.seed, effort.replicates, effort.size)[0]
         require_density(llf, self.process)
         linear = self._linear(window, sampler.columns, shocks)
-        used = np.flatnonzero(linear[1:].any(axis=1))
+        used = linear[1:].nonzero()[0]
         first = int(used[0]) if len(used) else problem.k_latent
         linear[first] = linear[0]
         latents, logs, effective = sampler.offsets_from(first)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._checks import Array, Indices
-from .._kernels.particles import ascending
+from .._kernels.ranks import cumulative, order_statistics, resampled
 from ..distributions import Distribution
 from ..likelihoods import draws
 
@@ -16,6 +16,8 @@ from ..likelihoods import draws
 PATHS, LONG_HORIZON = 2 * draws.POINTS, 1000
 # A one-step quantile is taken from this many sums of a centre and a shock.
 PAIRS = 4096
+# Up to this many quantiles are found sooner one by one than by a sort.
+FEW_QUANTILES = 3
 GOLDEN = (5**0.5 - 1) / 2
 _FLIPS = np.random.default_rng(0).integers(draws.POINTS, size=draws.DIMENSIONS)
 
@@ -132,7 +134,7 @@ class Steps(NamedTuple):
         """Return each time's probability at or below its own ``x``."""
         if not self.spreads.size:
             rows = zip(x, self.values, self.weights, strict=True)
-            return np.array([np.interp(point, *_cumulative(*row)) for point, *row in rows])
+            return np.array([np.interp(point, *cumulative(*row)) for point, *row in rows])
         below = dist.cdf((x[:, None] - self.values) / self.spreads)
         return np.einsum("tn,tn->t", self.weights, np.where(self.spreads > 0, below, 1 - below))
 
@@ -150,28 +152,17 @@ def effective_size(weights: Array) -> float:
     return 1 / float(np.einsum("n,n->", weights, weights))
 
 
-def resampled(weights: Array, uniforms: Array, keys: Array | None = None) -> Indices:
-    """Return a draw for each uniform number; ordered by ``keys``, even numbers give even draws."""
-    order = np.arange(len(weights)) if keys is None else ascending(keys)
-    return order[np.searchsorted(np.cumsum(weights[order])[:-1], uniforms)]
-
-
-def _cumulative(values: Array, weights: Array) -> tuple[Array, Array]:
-    order = ascending(values)
-    return np.maximum.accumulate(values[order]), np.cumsum(
-        ordered := weights[order]
-    ) - 0.5 * ordered
-
-
 def weighted_quantiles(values: Array, weights: Array, probabilities: Array) -> Array:
-    return np.interp(probabilities, *_cumulative(values, weights)[::-1])
+    return np.interp(probabilities, *cumulative(values, weights)[::-1])
 
 
 def sample_quantiles(rows: Array, probabilities: Array) -> Array:
-    """Sort the rows in place, and return a row of their quantiles for each probability."""
+    """Return a row of the rows' quantiles for each probability. They may be sorted in place."""
     count = rows.shape[1]
+    places = np.minimum(np.maximum(probabilities * count - 0.5, 0), count - 1)
+    if len(places) <= FEW_QUANTILES:
+        return np.array([order_statistics(row, places) for row in rows]).T
     rows.sort()
-    places = np.clip(probabilities * count - 0.5, 0, count - 1)
     below = np.minimum(places.astype(int), count - 2)
     return (rows[:, below] + (places - below) * (rows[:, below + 1] - rows[:, below])).T
 

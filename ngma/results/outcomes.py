@@ -3,11 +3,11 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from .. import _checks
 from .._checks import Array
 from .._warnings import MonteCarloWarning, warn
-from ..distributions import Normal
 from ..fitting import Fit, parameter_draws
 from ..fitting.formulation import Outlook
 from ..prediction import Predictive
@@ -90,7 +90,7 @@ class Outcomes:
         fit, times, (means, variances) = self.fit, self.times[rows], self._errors[:, rows]
         # Until differencing has started, ARIMA's diffuse prior stands in.
         early = max(min(fit.first, self.origin, times.stop) - times.start, 0)
-        parts = [means[:early] + np.outer(Normal().ppf(probabilities), variances[:early] ** 0.5)]
+        parts = [means[:early] + special.ndtri(probabilities)[:, None] * variances[:early] ** 0.5]
         if steps := fit.times[times.start + early : min(self.origin, times.stop)]:
             parts.append(fit.engine.quantiles(steps, probabilities))
         if self.forecast and times.stop > self.origin:

@@ -139,6 +139,8 @@ def test_draws_follow_the_cdf(pair):
     assert np.abs(forecast.cdf(quantiles).T - LEVELS).max() < 0.02
 
 
+# Under an explosive volatility one particle can take much of the weight, and a warning says so.
+@pytest.mark.filterwarnings("ignore:The forecast rests on only:ngma.MonteCarloWarning")
 @pytest.mark.parametrize("pair", SUPPORTED)
 def test_a_step_does_not_depend_on_the_horizon(pair):
     case = case_of(pair)

@@ -1,0 +1,5 @@
+from libc.stdint cimport uint64_t
+
+
+cdef void sort(
+    const double* x, double middle, Py_ssize_t n, int* order, uint64_t* work) noexcept nogil

@@ -1,0 +1,32 @@
+"""Medians, quantiles and resampling, against NumPy's."""
+
+import numpy as np
+import pytest
+
+from ngma._kernels import ranks
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 100, 5000])
+@pytest.mark.parametrize("shape", ["random", "ascending", "tied"])
+def test_order_statistics_are_those_of_a_sort(n, shape):
+    """Ascending values defeat the bracket, which is read from the first of them."""
+    x = np.random.default_rng(n).standard_cauchy(n)
+    x = {"random": x, "ascending": np.sort(x), "tied": np.round(x)}[shape]
+    shares = np.array([0, 0.001, 0.025, 0.5, 0.9, 1])
+    assert ranks.order_statistics(x, shares * (n - 1)) == pytest.approx(np.quantile(x, shares))
+    assert ranks.median(np.r_[np.nan, x]) == np.median(x)
+
+
+def test_medians_of_others_leave_out_their_own_row():
+    rows = np.array([[1.0, 5.0], [2.0, np.nan], [9.0, 7.0], [4.0, np.nan]])
+    expected = [[5.5, 7.0], [5.0, 6.0], [3.0, np.nan], [5.5, 7.0]]
+    np.testing.assert_array_equal(ranks.medians_of_others(rows, 2), expected)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_resampling_inverts_the_cumulative_weights(seed):
+    rng = np.random.default_rng(seed)
+    weights, keys = rng.dirichlet(np.full(300, 0.05)), rng.permutation(300) * 1.0
+    order, uniforms = np.argsort(keys), rng.random(2000)
+    expected = order[np.searchsorted(np.cumsum(weights[order]), uniforms)]
+    np.testing.assert_array_equal(ranks.resampled(weights, uniforms, keys), expected)
