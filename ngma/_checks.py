@@ -14,7 +14,7 @@ Indices = NDArray[np.intp]
 
 def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """Return ``value`` as an int between ``low`` and ``high``."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer; got {value!r}. Pass a whole number as an int.")
     if int(value) < low or (high is not None and int(value) > high):
         rule = f"at least {low}" if high is None else f"between {low} and {high}"

@@ -39,3 +39,8 @@ cdef class Factors(Workspace):
     cdef double _radius(self, int i) noexcept nogil
     cdef bint _load_edges(self) noexcept nogil
     cdef void _pull_edges(self) noexcept nogil
+
+
+cdef void raise_order(double* coef, int order) noexcept nogil
+cdef void lower_order(double* coef, int k) noexcept nogil
+cdef double eliminate(double* a, double* x, int n) noexcept nogil

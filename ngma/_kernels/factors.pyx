@@ -5,8 +5,6 @@ factor times a seasonal one. A factor's reflection coefficients are the sines of
 angles, which covers the closed cube with no constraint and evens out the curvature.
 """
 
-import numpy as np
-
 from libc.math cimport cos, fabs, log, sin, sqrt
 
 from .loops cimport axpy, clear, copy, dot
@@ -40,29 +38,6 @@ cdef void lower_order(double* coef, int k) noexcept nogil:
         low, high = coef[i], coef[k - i]
         coef[i] = (low - coef[k] * high) * stretch
         coef[k - i] = (high - coef[k] * low) * stretch
-
-
-def step_up(const double[::1] reflections):
-    """Return ``c`` in ``1 + c_1 B + ...`` for the given reflection coefficients."""
-    result = np.empty(reflections.shape[0] + 1)
-    cdef double[::1] coef = result
-    coef[1:] = reflections
-    raise_order(&coef[0], reflections.shape[0])
-    return result[1:]
-
-
-def step_down(const double[::1] coefficients, double tolerance):
-    """Invert ``step_up``; below one within ``tolerance`` of the boundary give zeros."""
-    cdef int k
-    result = np.empty(coefficients.shape[0] + 1)
-    cdef double[::1] coef = result
-    coef[1:] = coefficients
-    for k in range(coefficients.shape[0], 1, -1):
-        if fabs(coef[k]) >= 1.0 - tolerance:
-            coef[1:k] = 0.0
-            break
-        lower_order(&coef[0], k)
-    return result[1:]
 
 
 cdef double eliminate(double* a, double* x, int n) noexcept nogil:

@@ -104,7 +104,7 @@ class Dataset:
 
     @cached_property
     def size(self) -> Size:
-        return self.removed or Size(len(self.y), int(np.isnan(self.y).sum()))
+        return self.removed or Size(len(self.y), int(np.count_nonzero(np.isnan(self.y))))
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -216,6 +216,11 @@ def trimmed(series: Dataset, missing: str = "none") -> Dataset:
     _checks.choice("missing", missing, ("none", "drop", "raise"))
     labels, absent = series.all_labels, np.isnan(series.all_y)
     sides = series.regressors, series.scale
+    if len(absent) and not any(
+        np.count_nonzero(np.isnan(part))
+        for part in (series.all_y, *(side.values for side in sides))
+    ):
+        return dataclasses.replace(series, rows=slice(0, len(absent)))
     holes = np.isnan(np.hstack([side.values for side in sides])).sum(axis=1) > 0
     lagged = series.regressors.formula is not None
     place = series.place

@@ -60,7 +60,8 @@ def floats(name: str, values: Any) -> Array:
     elif array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers; got dtype {array.dtype}. Convert it.")
     result = np.array(array, dtype=float)
-    for row, column in np.argwhere(np.abs(result) > LARGEST)[:1]:
+    if np.count_nonzero(huge := np.abs(result) > LARGEST):
+        row, column = np.argwhere(huge)[0]
         raise ValueError(
             f"{name} must be finite, and under {LARGEST:g} in size; got {result[row, column]} at "
             f"{place(row, column)}. Correct the value, or mark it as missing with NaN."

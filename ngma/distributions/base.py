@@ -133,7 +133,10 @@ class Distribution:
 
     def var(self) -> float:
         """Return the variance, which may be infinite."""
-        self.checked(None)
+        return self.checked(self)._variance
+
+    @cached_property
+    def _variance(self) -> float:
         return self.kernel().variance
 
     def rvs(self, size: int | tuple[int, ...], seed: Any = None) -> Array:
@@ -232,7 +235,10 @@ class Distribution:
     def given(self, values: Mapping[str, float]) -> "Distribution":
         """Return the density with any of its shapes that ``values`` names set."""
         changes = {shape.name: values[shape.name] for shape in self.shapes if shape.name in values}
-        return dataclasses.replace(self, **changes) if changes else self
+        if not changes:
+            return self
+        # A search does this so often that dataclasses.replace would show in its time.
+        return type(self)(**self.named | changes)
 
     def kernel(self, free: tuple[Shape, ...] = ()) -> Density:
         """Return the compiled density, in which an optimiser may move its shapes in ``free``."""

@@ -37,7 +37,7 @@ HOP_SMOOTHING = 0.04
 HOP_REACH = 0.2
 # A rounded or noisy objective is not worth climbing more finely than this.
 COARSE_TOLERANCE = 1e-3
-# With more coefficients than FEW_RIDGES, a climb among kinks creeps long for less than this.
+# With over FEW_RIDGES coefficients and gaps, a climb among kinks creeps long for less than this.
 RIDGE_TOLERANCE = 1e-4
 FEW_RIDGES = 3
 # After this many rounds without settling, more draws are used.
@@ -57,6 +57,8 @@ NUDGES = (0, 5e-7), (5e-7, 5e-7), (1e-5, 1e-5), (1e-4, 1e-4), (1e-3, 1e-3)
 # The multiples of the final Monte Carlo error that serve to rank peaks, and to split close ones.
 RANKED = 8.0
 SPLIT = 2.5
+# No value is measured to split peaks more finely than this.
+SHARP = 0.01
 
 
 class Precision(NamedTuple):
@@ -88,6 +90,22 @@ FINAL = Precision(
 )
 
 
+class Field(NamedTuple):
+    """What a rough climb is up against.
+
+    It takes less care the further it stays under ``bar``. A long one must keep closing on ``pack``,
+    the least value that could matter. Each row of ``known`` is a peak of its structure, and then
+    that peak's value; a climb that is bound for one stops.
+    """
+
+    bar: float = -math.inf
+    pack: float = -math.inf
+    known: Array | None = None
+
+
+OPEN = Field()
+
+
 class Iterate(NamedTuple):
     """One step of EM: the parameters, the log-likelihood and the effective sample size."""
 
@@ -111,6 +129,7 @@ class Peak:
     iterations: int = 0
     converged: bool = True
     trace: tuple[Iterate, ...] = ()
+    sharpened: bool = False
 
     def restart(self) -> "Peak":
         """Return a copy from which a new climb can set out."""
@@ -131,13 +150,23 @@ class Climber:
         self.n, self.high_order = likelihood.sample.observed, size > HIGH_ORDER
         self.filters = slice(layout.k_mean, layout.k_mean + size)
         self.moving: Sequence[int] = range(size)  # which of the filters' angles
-        sizes = layout.k_mean, size, 1, len(likelihood.free)
-        self.steps = np.repeat([np.inf, ANGLE_STEP, SCALE_STEP, ANGLE_STEP], sizes)
+        steps = [math.inf] * layout.k_mean + [ANGLE_STEP] * size + [SCALE_STEP]
+        self.steps = np.array(steps + [ANGLE_STEP] * len(likelihood.free))
 
     def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
         """Return a start with a fitting scale, and one of the density's starting shapes."""
+        return self._fitted(self.likelihood.problem(split), split, angles, mean, shapes)
+
+    def starts(self, split: Split, points: Iterable[Array], mean: Array) -> list[Peak]:
+        """Return several starts in one structure, which take the starting shapes in turn."""
+        problem, shapes = self.likelihood.problem(split), len(self.shapes)
+        return [self._fitted(problem, split, x, mean, i % shapes) for i, x in enumerate(points)]
+
+    def _fitted(
+        self, problem: Problem, split: Split, angles: Array, mean: Array, shapes: int
+    ) -> Peak:
         x = np.concatenate([mean, angles, [0.0], self.shapes[shapes].angles])
-        size = self.likelihood.problem(split).root_scale(x) / self.shapes[shapes].typical_shock
+        size = problem.root_scale(x) / self.shapes[shapes].typical_shock
         x[self.filters.stop] = math.log(size) if 0 < size < math.inf else 0.0
         return Peak(split, x)
 
@@ -159,24 +188,27 @@ class Climber:
         """Return those of the structures in which it can climb."""
         return splits
 
-    def score(self, peak: Peak) -> Peak:
-        """Set the rough objective's value, without climbing."""
-        x = self.likelihood.complete(peak.split, peak.x)
-        peak.value = self.likelihood.rough(peak.split, x).evaluate(x, ROUGH_SMOOTHING)[0]
-        return peak
+    def scored(self, peaks: Sequence[Peak]) -> Sequence[Peak]:
+        """Set the rough objective's value at some points of one structure, without climbing."""
+        objective = self.rough_objective(peaks[0])
+        for peak in peaks:
+            x = self.likelihood.complete(peak.split, peak.x)
+            peak.value = objective.evaluate(x, ROUGH_SMOOTHING)[0]
+        return peaks
 
-    def rough(self, start: Peak, bar: float = -math.inf, pack: float = -math.inf) -> Peak:
-        """Climb the rough objective, with less care the further it stays under ``bar``.
+    def rough_objective(self, start: Peak) -> Objective:
+        """Return the rough objective of a start's structure, which serves all its climbs."""
+        return self.objective(Peak(start.split, self.complete(start)), self.likelihood.rough)
 
-        A long climb must also keep closing on ``pack``, the least value that could matter.
-        """
+    def rough(self, start: Peak, field: Field = OPEN, objective: Objective | None = None) -> Peak:
+        """Climb the rough objective, with no more care than the ``field`` calls for."""
         peak = Peak(start.split, self.complete(start))
-        objective = self.objective(peak, self.likelihood.rough)
+        objective = objective or self.rough_objective(start)
         peak.inverse = self.inverse(peak, objective.problem)
         while True:
             before = peak.value
-            self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING, bar, LEG)
-            closing = peak.value - before > PACE * (pack - peak.value)
+            self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING, field, LEG)
+            closing = peak.value - before > PACE * (field.pack - peak.value)
             if peak.converged or peak.iterations >= self.maxiter or not closing:
                 return peak
 
@@ -197,6 +229,7 @@ class Climber:
         likelihood, peak, heights = self.likelihood, rough.restart(), []
         self.release(peak)
         settled = precision.settled * (precision.high_order_share if self.high_order else 1.0)
+        ridges = len(self.moving) + len(likelihood.sample.gaps)
         for round_ in range(precision.rounds):
             patient, kinked = round_ < PATIENCE, likelihood.dist.kinked
             stages = (
@@ -210,7 +243,7 @@ class Climber:
             reached = []
             for smoothing in stages:
                 coarse = smoothing or not patient or (self.high_order and kinked)
-                least = RIDGE_TOLERANCE if kinked and len(self.moving) > FEW_RIDGES else 0.0
+                least = RIDGE_TOLERANCE if kinked and ridges > FEW_RIDGES else 0.0
                 tolerance = max(precision.tolerance, COARSE_TOLERANCE if coarse else least)
                 self.climb(objective, peak, peak.inverse.copy(), tolerance, smoothing)
                 reached.append(peak.value)
@@ -250,13 +283,14 @@ class Climber:
     def release(self, peak: Peak) -> None:
         """Move angles a little off the boundary."""
         least = RELEASE / math.sqrt(self.n) if self.maxiter else 0.0
-        for at in (self.filters.start + i for i in self.moving):
+        for i in self.moving:
+            at = self.filters.start + i
             if abs(math.cos(peak.x[at])) < least:
                 peak.x[at] = math.copysign(math.acos(least), math.sin(peak.x[at]))
 
     def snap(self, objective: Objective, peak: Peak) -> Peak:
         """Move a measured peak onto any boundary that is near, if that is no worse."""
-        sines = [math.sin(angle) for angle in peak.x[self.filters]]
+        sines = [math.sin(angle) for angle in peak.x[self.filters].tolist()]
         fixed: list[int] = []
         near = [i for i in self.moving if 1 - abs(sines[i]) < min(SNAP_REACH, 2 / self.n)]
         for i in sorted(near, key=lambda i: -abs(sines[i])):
@@ -272,8 +306,8 @@ class Climber:
             self.climb(objective, trial, inverse, FINAL.tolerance)
             # The climb's own few draws are at their worst here, so fresh ones judge any change.
             if abs(trial.value - height) > COARSE_TOLERANCE:
-                self.measure(trial, SPLIT)
-                self.measure(peak, SPLIT)
+                self.measure(trial, SPLIT).sharpened = True
+                self.sharpen(peak)
             else:
                 trial.value = peak.value
             if trial.value >= peak.value - FINAL.tolerance - math.hypot(trial.error, peak.error):
@@ -286,6 +320,12 @@ class Climber:
         peak.value, peak.error = self.likelihood.value(peak.split, peak.x, slack)
         return peak
 
+    def sharpen(self, peak: Peak) -> Peak:
+        """Measure a peak again, well enough to split it from a close one, unless it already is."""
+        if peak.error > SHARP and not peak.sharpened:
+            self.measure(peak, SPLIT).sharpened = True
+        return peak
+
     def climb(
         self,
         objective: Objective,
@@ -293,12 +333,12 @@ class Climber:
         inverse: Array,
         tolerance: float,
         smoothing: float = 0,
-        bar: float = -math.inf,
+        field: Field = OPEN,
         steps: int = sys.maxsize,
     ) -> None:
         left = min(max(self.maxiter - peak.iterations, 0), steps)
         peak.value, used, peak.converged = objective.maximize(
-            peak.x, inverse, self.max_step(peak), tolerance, left, smoothing, bar
+            peak.x, inverse, self.max_step(peak), tolerance, left, smoothing, field.bar, field.known
         )
         peak.iterations += used
 
@@ -335,9 +375,13 @@ class Climber:
 
     def residuals(self, peak: Peak) -> Array:
         """Return the residuals at the least-squares latents, in units of the scale."""
-        problem = self.likelihood.problem(peak.split)
-        latents = Columns(problem, 1e-6).least_squares(peak.x)[0]
-        return problem.residuals(peak.x, latents) / self.scale(peak) / problem.relative_scales()
+        problem, x = self.likelihood.problem(peak.split), self.vector(peak)
+        latents = Columns(problem, 1e-6).least_squares(x)[0]
+        return problem.residuals(x, latents) / self.scale(peak) / problem.relative_scales()
+
+    def vector(self, peak: Peak) -> Array:
+        """Return the peak as the likelihood takes it."""
+        return peak.x
 
     def scale(self, peak: Peak) -> float:
         return self.likelihood.sample.floor + math.exp(peak.x[self.filters.stop])

@@ -88,6 +88,9 @@ class ConstrainedClimber(Climber):
     def scale(self, peak: Peak) -> float:
         return self._canonical(peak.split, peak.x)[0].scale
 
+    def vector(self, peak: Peak) -> Array:
+        return self._canonical(peak.split, peak.x)[1]
+
     def _params(self, x: Array) -> Array:
         return np.where(self.free, self.layout.constrained(x), self.fixed)
 

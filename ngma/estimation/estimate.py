@@ -4,8 +4,6 @@ import dataclasses
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from .._warnings import Caution, ConvergenceWarning
 from . import propose
 from .climber import FINAL, Climber, Peak
@@ -35,7 +33,8 @@ def estimate(request: Request, threads: Threads = ALONE) -> Estimate:
     shortlist = Shortlist(climber, threads, hasty=not patient)
     allowed = climber.reachable(request.allowed)
     breadth *= bool(allowed)
-    shortlist.screen([[climber.start_at(reduced.inward(params)) for params in request.starts]])
+    if request.starts:
+        shortlist.screen([[climber.start_at(reduced.inward(params)) for params in request.starts]])
     if breadth and isinstance(climber, ConstrainedClimber):
         loose = Shortlist(reduced.free_climber(normalized), threads)
         shortlist.screen(propose.constrained(climber, loose, allowed, breadth))
@@ -65,10 +64,11 @@ def chosen(peaks: list[Peak], period: int) -> Peak:
             "difference the series in place of fixing an AR unit root."
         )
     top, *_ = peaks = sorted(peaks, key=lambda peak: -peak.value)
+    least, most = LLF_TOLERANCE
     tied = [
         p
         for p in peaks
-        if top.value - p.value <= np.clip(2 * math.hypot(top.error, p.error), *LLF_TOLERANCE)
+        if top.value - p.value <= min(max(2 * math.hypot(top.error, p.error), least), most)
     ]
     return min(tied, key=lambda peak: sum(peak.split.inside(period)))
 

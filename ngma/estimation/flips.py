@@ -1,11 +1,12 @@
 """Starts that move roots across the unit circle, which leaves the autocovariances alone."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from .. import polynomials as poly
-from ..likelihoods import ROLES, Split, Term, factors_from_angles
+from ..likelihoods import ROLES, TERMS, Split, Term, factors_from_angles
 from . import starts
 from .climber import Climber, Peak
 
@@ -36,7 +37,23 @@ class Group(NamedTuple):
         that every structure is within reach.
         """
         roots = [self.root.real] * 2 if inside == 1 else [self.root, self.root.conjugate()]
-        return [(roots[k], k < inside) for k in range(self.size)]
+        return [(roots[0], inside > 0), (roots[1], inside > 1)][: self.size]
+
+
+class Placement(NamedTuple):
+    """One polynomial's forward and backward factor: their orders, and then all their angles."""
+
+    sizes: tuple[int, int]
+    angles: list[float]
+
+    @classmethod
+    def of(cls, groups: list[Group], pattern: Pattern) -> "Placement":
+        forward, backward = sides = list[complex](), list[complex]()
+        for group, inside in zip(groups, pattern, strict=True):
+            for root, turned in group.placed(inside):
+                sides[turned].append(root)
+        angles = [angle for side in sides if side for angle in poly.root_angles(side)]
+        return cls((len(forward), len(backward)), angles)
 
 
 class Flips:
@@ -59,32 +76,44 @@ class Flips:
         self.groups = [group for group, _ in found]
         self.pattern = tuple(group.size * backward for group, backward in found)
         self.choices = [range(group.size + 1) for group in self.groups]
+        terms = [group.term for group in self.groups]
+        ends = itertools.accumulate(map(terms.count, TERMS), initial=0)
+        self._spans = [*itertools.starmap(slice, itertools.pairwise(ends))]
+        self._placements: dict[tuple[int, Pattern], Placement] = {}
 
-    def neighbours(self, pattern: Pattern) -> Iterator[Pattern]:
-        """Yield the patterns that differ in at most one group."""
-        for g, options in enumerate(self.choices):
-            yield from ((*pattern[:g], option, *pattern[g + 1 :]) for option in options)
+    def neighbours(self, pattern: Pattern) -> list[Pattern]:
+        """Return the patterns that differ in one group."""
+        return [
+            (*pattern[:g], option, *pattern[g + 1 :])
+            for g, options in enumerate(self.choices)
+            for option in options
+            if option != pattern[g]
+        ]
 
     def split(self, pattern: Pattern) -> Split:
-        return Split(*map(len, _sides(self.groups, pattern)))
+        return Split(*[size for part in self._parts(pattern) for size in part.sizes])
 
-    def start(self, pattern: Pattern, groups: list[Group] | None = None) -> Peak:
-        sides, x = _sides(groups or self.groups, pattern), self.x.copy()
-        x[self.filters] = [angle for side in sides if side for angle in starts.root_angles(side)]
-        return Peak(Split(*map(len, sides)), x)
+    def start(self, pattern: Pattern) -> Peak:
+        return self._joined(self._parts(pattern))
+
+    def _parts(self, pattern: Pattern) -> list[Placement]:
+        """Return each polynomial's placement, which many patterns share."""
+        parts = []
+        for span in self._spans:
+            if (key := (span.start, pattern[span])) not in self._placements:
+                self._placements[key] = Placement.of(self.groups[span], pattern[span])
+            parts.append(self._placements[key])
+        return parts
+
+    def _joined(self, parts: list[Placement]) -> Peak:
+        x = self.x.copy()
+        x[self.filters] = [angle for part in parts for angle in part.angles]
+        return Peak(Split(*[size for part in parts for size in part.sizes]), x)
 
     def on_the_circle(self) -> Iterator[Peak]:
         """Yield a start for each MA group that sampling error could put on the unit circle."""
         for g, (term, root) in enumerate(self.groups):
             if not term.is_ar and abs(root) > 1 - NEAR_CIRCLE / math.sqrt(self.n):
                 pushed = Group(term, (1 - PUSHED / self.n) * (root / abs(root) if root else 1.0))
-                yield self.start(self.pattern, [*self.groups[:g], pushed, *self.groups[g + 1 :]])
-
-
-def _sides(groups: list[Group], pattern: Pattern) -> list[list[complex]]:
-    """Return the inverse roots of each of the eight factors."""
-    sides: list[list[complex]] = [[] for _ in ROLES]
-    for group, inside in zip(groups, pattern, strict=True):
-        for root, backward in group.placed(inside):
-            sides[ROLES.index((group.term, backward))].append(root)
-    return sides
+                groups = [*self.groups[:g], pushed, *self.groups[g + 1 :]]
+                yield self._joined([Placement.of(groups[s], self.pattern[s]) for s in self._spans])

@@ -9,6 +9,8 @@ import dataclasses
 import numpy as np
 
 from .._checks import Array
+from .._kernels.columns import Columns
+from ..likelihoods.exact import CUTOFF_WITH_GAPS
 from .climber import SPLIT, Climber, Peak
 
 # Shorter chains are never resampled.
@@ -24,6 +26,15 @@ LONGEST_STEP = 2.0
 # A step is refused if it loses this many Monte Carlo errors. The climb has sought out a value
 # whose error is favourable, so the usual two would refuse good steps.
 CLEAR_LOSS = 4.0
+
+
+def in_long_chains(climber: Climber, peak: Peak) -> bool:
+    """Test whether any gaps are so near each other that their draws are resampled."""
+    if not (climber.likelihood.simulated and len(climber.likelihood.sample.gaps) >= FEWEST_GAPS):
+        return False
+    columns = Columns(climber.likelihood.problem(peak.split), CUTOFF_WITH_GAPS)
+    columns.least_squares(climber.vector(peak))
+    return columns.largest_block >= FEWEST_GAPS
 
 
 def refine(climber: Climber, peak: Peak) -> Peak:

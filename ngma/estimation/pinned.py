@@ -57,10 +57,12 @@ class PinnedClimber(Climber):
     def reachable(self, splits: tuple[Split, ...]) -> tuple[Split, ...]:
         return tuple(split for split in splits if all(split[role] for role in self.roles))
 
-    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
+    def _fitted(
+        self, problem: Problem, split: Split, angles: Array, mean: Array, shapes: int
+    ) -> Peak:
         angles = angles.copy()
         angles[np.subtract(self.pinned, self.filters.start)] = self.held
-        return super().start(split, angles, mean, shapes)
+        return super()._fitted(problem, split, angles, mean, shapes)
 
     def complete(self, start: Peak) -> Array:
         x = start.x.copy()

@@ -11,20 +11,30 @@ import numpy as np
 from .._checks import Array
 from ..likelihoods import Split
 from . import gaps, starts
-from .climber import FINAL, RANKED, SPLIT, Climber, Peak, Precision
+from .climber import FINAL, RANKED, Climber, Peak, Precision
 from .screen import HOPELESS, Shortlist
 
 Plan = dict[Peak, Precision]
 
 # Rough values can misjudge two peaks of one structure by about this much.
 DOUBT = 1.5
-# Brief climbs can misjudge two peaks by this much, and by more for each lag, a latent value.
+# Rough values can misjudge two structures by this much, and by more for each lag, a latent value.
+ROUGH_DOUBT = 4.0
+ROUGH_DOUBT_FOR_A_LAG = 0.25
+# They can be out by SMEARED more for each scale by which a residual passes OUTLIER, if it is within
+# so many rows of an end.
+SMEARED, OUTLIER = 4.0, 4.0
+REACH, REACH_FOR_A_LAG = 8, 3
+# Brief climbs can misjudge two peaks by this much, and again by more for each lag.
 BRIEF_DOUBT = 1.0
 DOUBT_FOR_A_LAG = 0.02
 # So up to this many of a structure's peaks contend.
 CONTENDERS = 3
-# Only a peak this close to the best is climbed to its last digits.
+# Only a peak this close to the best is climbed to its last digits, and at most so many at a time.
 CLOSE = 0.3
+FINALISTS = 2
+# With more contenders than this, a quicker climb thins them out.
+CROWD = 4
 # A structure is only climbed well enough to be listed if it is hopeless, or outside the leaders
 # and behind by four times DOUBT. Gaps make climbs dear.
 HOPELESS_WITH_GAPS = 10.0
@@ -33,6 +43,7 @@ LEADERS = 8
 REFINED = 4.0
 
 RIVAL = Precision(1e-3, ((0.05, 0.0), (0.0,)), FINAL.rounds, settled=0.6, slack=RANKED)
+IN_A_CROWD = RIVAL._replace(tolerance=0.02, schedule=((0.05,),), rounds=1)
 LISTED = RIVAL._replace(tolerance=0.1, rounds=1, slack=25.0)
 # The last climb of a peak that has already had its first rounding.
 RESUMED = FINAL._replace(schedule=FINAL.schedule[1:])
@@ -42,11 +53,13 @@ RESUMED = FINAL._replace(schedule=FINAL.schedule[1:])
 HOPS_FROM = 0.04
 HOPS_RATE = 200
 MOST_HOPS = 24
+# With many lags each is dear, and they rise to half as many.
+MANY_LAGS = 20
 # They surround this many of the leaders, at up to this many standard errors.
 HOPPED = 4
 HOP_LENGTH = 2.0
-# Peaks within this many Monte Carlo errors of the best are measured again.
-REMEASURED_WITHIN = 3.0
+# Up to this many peaks within so many Monte Carlo errors of the best are measured again.
+REMEASURED, REMEASURED_WITHIN = 4, 3.0
 
 
 class Polished(NamedTuple):
@@ -68,6 +81,7 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Poli
     reached = max((peak.value for peak in peaks), default=0.0)
     pairs = zip(now.values(), peaks, strict=True)
     risen = [peak for used, peak in pairs if used is not FINAL and peak.value > reached - CLOSE]
+    risen = sorted(risen, key=lambda peak: -peak.value)[: FINALISTS * breadth]
     best = _leaders([peak for peak in peaks if peak not in risen] + threads.map(resume, risen))
     if hops and best:
         around = _around(climber, best, hops)
@@ -79,10 +93,9 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Poli
         if best[0].value - p.value < REMEASURED_WITHIN * math.hypot(p.error, best[0].error)
     ]
     if len(tied) > 1:
-        threads.map(partial(climber.measure, slack=SPLIT), tied)
+        threads.map(climber.sharpen, tied[: REMEASURED * breadth])
         best = _leaders(best)
-    many_gaps = len(climber.likelihood.sample.gaps) >= gaps.FEWEST_GAPS
-    if many_gaps and climber.likelihood.simulated and climber.maxiter:
+    if best and climber.maxiter and gaps.in_long_chains(climber, best[0]):
         close = [peak for peak in best if peak.value > best[0].value - REFINED]
         best = threads.map(partial(gaps.refine, climber), close) + best[len(close) :]
     return Polished(
@@ -92,21 +105,46 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Poli
 
 def _judged(shortlist: Shortlist, plan: Plan, breadth: int) -> tuple[Plan, Plan]:
     """Split a plan into the peaks that could win and the rest, by a brief climb from each."""
-    climber, top = shortlist.climber, max((peak.value for peak in plan), default=0.0)
-    hopeful = [peak for peak in plan if peak.value > top - _hopeless(climber)]
+    climber, lags = shortlist.climber, sum(shortlist.climber.layout.orders)
+    hopeful = _hopeful(climber, list(plan), breadth)
     later = {peak: precision for peak, precision in plan.items() if peak not in hopeful}
     if len(hopeful) < 2:
         return {peak: plan[peak] for peak in hopeful}, later
     judged = shortlist.threads.map(climber.judge, hopeful)
     heights = {peak.split: peak.value for peak in reversed(_leaders(judged))}
     top, now = max(heights.values(), default=0.0), {}
-    margin = breadth * BRIEF_DOUBT + DOUBT_FOR_A_LAG * sum(climber.layout.orders)
+    margin = breadth * BRIEF_DOUBT + DOUBT_FOR_A_LAG * lags
+    ranked = sorted((p for p in judged if p.value > top - margin), key=lambda peak: -peak.value)
+    finalists = [peak for peak in ranked[: FINALISTS * breadth] if peak.value > top - CLOSE]
+    crowded = len(ranked) > CROWD * breadth and climber.likelihood.simulated
     for rough, peak in zip(hopeful, judged, strict=True):
-        if peak.value > top - margin:
-            now[peak] = FINAL if peak.value > top - CLOSE else RIVAL
+        if peak in ranked:
+            now[peak] = FINAL if peak in finalists else IN_A_CROWD if crowded else RIVAL
         elif peak.value >= heights.get(peak.split, -math.inf) - margin:
             later[rough] = RIVAL if plan[rough] is FINAL else plan[rough]
     return now, later
+
+
+def _hopeful(climber: Climber, peaks: list[Peak], breadth: int) -> list[Peak]:
+    """Return the rough peaks that the likelihood itself might put first.
+
+    The two differ in the latents. Least squares smears an outlier that is within their reach, and
+    misses a heavy tail's other modes. Then a peak is hopeful even from far behind.
+    """
+    if not (leaders := _leaders(peaks)):
+        return []
+    top, lags, behind = leaders[0].value, sum(climber.layout.orders), _hopeless(climber)
+    doubt = breadth * ROUGH_DOUBT + ROUGH_DOUBT_FOR_A_LAG * lags
+    simple = climber.layout.dist.log_concave and not len(climber.likelihood.sample.gaps)
+    if (
+        simple
+        and climber.likelihood.simulated
+        and any(doubt <= top - peak.value < behind for peak in peaks)
+    ):
+        sizes, reach = np.abs(climber.residuals(leaders[0])), REACH_FOR_A_LAG * lags + REACH
+        largest = max(sizes[:reach].max(), sizes[-reach:].max())
+        behind = min(behind, doubt + SMEARED * max(largest - OUTLIER, 0.0))
+    return [peak for peak in peaks if top - peak.value < behind]
 
 
 def _hopeless(climber: Climber) -> float:
@@ -136,7 +174,8 @@ def hop_count(climber: Climber, breadth: int) -> int:
     if dear or not climber.hops or layout.gaussian:
         return 0
     crowding = breadth * len(climber.moving) ** 2 / climber.n
-    return min(max(int(HOPS_RATE * (crowding - HOPS_FROM) + 1e-9), 0), MOST_HOPS * breadth)
+    most = breadth * MOST_HOPS // (2 if sum(layout.orders) > MANY_LAGS else 1)
+    return min(max(int(HOPS_RATE * (crowding - HOPS_FROM) + 1e-9), 0), most)
 
 
 def _around(climber: Climber, leaders: list[Peak], count: int) -> dict[Peak, list[Array]]:

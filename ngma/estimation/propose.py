@@ -6,6 +6,7 @@ for the next. So a later batch can build on the peaks that the shortlist already
 """
 
 import dataclasses
+import enum
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,9 +20,10 @@ from . import starts
 from .climber import Climber, Peak
 from .constrained import ConstrainedClimber
 from .flips import Flips, Pattern
-from .screen import SAME_VALUE, Shortlist
+from .screen import SAME_VALUE, Shortlist, by_structure
 from .spectral import SHORTEST, Residuals
 
+NORMAL = Normal()
 Batches = Iterator[Iterable[Peak]]
 
 # Up to this length a likelihood has many maxima, and gets up to one scattered start for each
@@ -35,6 +37,12 @@ SHORT_STARTS = 12
 LONG_STARTS = 4
 ALL_STARTS = 96
 CONSTRAINED_STARTS = 32
+# A Gaussian fit that only seeds other climbs takes this many, and its best few cancelling pairs.
+SEEDING_STARTS = 8
+SEEDING_PAIRS = 12
+# A structure gets no scattered starts if its flips left it this far behind, and more than
+# LONG_STARTS only if those brought it this close.
+LOST, PROMISING = 25.0, 10.0
 # With more structures than this, flips alone supply the starts.
 SCATTERED_STRUCTURES = 32
 # Cancelling pairs are tried at a frequency for every six values, up to this many.
@@ -43,6 +51,8 @@ FREQUENCIES = 24
 GAUSSIAN_FITS, GAUSSIAN_MARGIN = 3, 3.0
 # For starts, the interpolated values can stand in for gaps up to this share of a series.
 FILLED = 0.1
+# From this many gaps on, they do in the first search of the structures too.
+MANY_GAPS = 20
 # The leader's roots are flipped again until that gains nothing, at most this often. With
 # FEW coefficients the first starts already cover every placement.
 REFLIPS = 8
@@ -62,34 +72,46 @@ DECISIVE = 1e-3
 UNCONSTRAINED_PEAKS = 8
 
 
-def minimum_phase(shortlist: Shortlist, breadth: int, thorough: bool) -> Batches:
+class Care(enum.Enum):
+    """How hard a Gaussian fit is searched."""
+
+    QUICK = enum.auto()
+    SEEDING = enum.auto()  # its maxima only start other climbs
+    THOROUGH = enum.auto()
+
+
+def minimum_phase(shortlist: Shortlist, breadth: int, care: Care) -> Batches:
     """Propose causal, invertible starts, for a likelihood that is blind to phase."""
     climber = shortlist.climber
     layout, n = climber.layout, climber.n
     split, size, mixed = layout.splits[0], sum(layout.degrees), all(layout.orders)
     points = [np.zeros(size)]
-    if size and (thorough or mixed):
+    if size and (care is not Care.QUICK or mixed):
         count = min(2**size, GAUSSIAN_STARTS) if n <= SHORT or mixed else min(size, LONG_STARTS)
-        points += starts.scattered(split, breadth * (count if thorough else 2))
-    yield (climber.start(split, point, np.zeros(layout.k_mean)) for point in points)
-    if thorough:
-        yield cancelling(shortlist, breadth)
+        counts = {Care.QUICK: 2, Care.SEEDING: min(count, SEEDING_STARTS), Care.THOROUGH: count}
+        points += starts.scattered(split, breadth * counts[care])
+    yield climber.starts(split, points, np.zeros(layout.k_mean))
+    if care is not Care.QUICK:
+        pairs = list(cancelling(shortlist, breadth, care))
+        if care is Care.SEEDING and len(pairs) > SEEDING_PAIRS * breadth:
+            pairs = _by_score(shortlist, pairs, [split])[: SEEDING_PAIRS * breadth]
+        yield pairs
         for best in shortlist.ranked()[:1]:
             yield Flips(best, climber).on_the_circle()
 
 
-def gaussian_peaks(like: Shortlist, layout: Parameters, breadth: int, thorough: bool) -> Shortlist:
+def gaussian_peaks(like: Shortlist, layout: Parameters, breadth: int, care: Care) -> Shortlist:
     """Return the rough peaks of a Gaussian fit to the same sample."""
     sample = dataclasses.replace(like.climber.likelihood.sample, floor=0.0)
     if len(sample.gaps) < FILLED * len(sample.y):
         sample = dataclasses.replace(sample, gaps=sample.gaps[:0])
-    normal = dataclasses.replace(layout, dist=Normal(), volatility=CONSTANT)
+    normal = layout.changed(dist=NORMAL, volatility=CONSTANT)
     climber = Climber(Gaussian.searching(sample, normal, Settings()), normal, None)
     shortlist = Shortlist(climber, like.threads)
-    return shortlist.screen(minimum_phase(shortlist, breadth, thorough))
+    return shortlist.screen(minimum_phase(shortlist, breadth, care))
 
 
-def cancelling(shortlist: Shortlist, breadth: int) -> Iterator[Peak]:
+def cancelling(shortlist: Shortlist, breadth: int, care: Care) -> Iterator[Peak]:
     """Yield starts that add a nearly cancelling root, or pair, to a smaller Gaussian fit.
 
     Overfitted ARMA likelihoods have a maximum for each narrow dip or peak in the periodogram.
@@ -99,11 +121,12 @@ def cancelling(shortlist: Shortlist, breadth: int) -> Iterator[Peak]:
     grid = (np.arange(count := breadth * min(n // 6 + 2, FREQUENCIES)) + 0.5) * np.pi / count
     # The MA root is near the circle, and the AR root beside it or about three times as far in.
     edge, inner = starts.reach(n), 1 - min(0.15, 10 / n)
-    for less, directions in [(1, [1.0, -1.0]), (2, np.exp(1j * grid))][: min(p, q)]:
+    for less, directions in [(1, [1.0, -1.0]), (2, np.exp(1j * grid).tolist())][: min(p, q)]:
         lags = tuple(range(1, p + 1 - less)), tuple(range(1, q + 1 - less)), *layout.lags[2:]
-        smaller = dataclasses.replace(layout, lags=lags)
+        smaller = layout.changed(lags=lags)
         # Being thorough with every smaller model would cost exponentially in the order.
-        fits = gaussian_peaks(shortlist, smaller, 1, less == 2 and sum(layout.degrees) <= 6)
+        affordable = less == 2 and sum(layout.degrees) <= 6
+        fits = gaussian_peaks(shortlist, smaller, 1, care if affordable else Care.QUICK)
         for peak in fits.ranked()[:1]:
             # The narrow maxima are missed unless the mean and the scale start right too.
             filters = fits.climber.filters
@@ -124,6 +147,10 @@ def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> B
         yield _from_a_stretch(shortlist, allowed, breadth)
         values = [peak.value for peak in shortlist.ranked()]
         if len(values) > 1 and values[0] - values[1] > DECISIVE * climber.n:
+            return
+    elif MANY_GAPS <= len(sample.gaps) < FILLED * len(sample.y) and type(climber) is Climber:
+        yield _from_the_filled_series(shortlist, allowed, breadth)
+        if breadth * sum(climber.layout.degrees) <= FEW:
             return
     else:
         yield from _from_gaussian_fits(shortlist, allowed, breadth)
@@ -156,7 +183,7 @@ def constrained(
 
 def unconstrained(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Batches:
     if shortlist.climber.likelihood.blind(shortlist.climber.layout):
-        return minimum_phase(shortlist, breadth, thorough=True)
+        return minimum_phase(shortlist, breadth, Care.THOROUGH)
     return any_phase(shortlist, allowed, breadth)
 
 
@@ -175,7 +202,26 @@ def _from_a_stretch(shortlist: Shortlist, allowed: Sequence[Split], breadth: int
     part = Shortlist(climber, shortlist.threads)
     return [
         Peak(peak.split, np.r_[np.zeros(whole.layout.k_mean), peak.x[k : len(climber.steps)]])
-        for known in part.screen(any_phase(part, allowed, breadth)).peaks.values()
+        for peak in _leading(part.screen(any_phase(part, allowed, breadth)))
+    ]
+
+
+def _from_the_filled_series(
+    shortlist: Shortlist, allowed: Sequence[Split], breadth: int
+) -> list[Peak]:
+    """Return starts for a series with sparse gaps: the peaks with the gaps interpolated."""
+    whole = shortlist.climber
+    sample = dataclasses.replace(whole.likelihood.sample, gaps=whole.likelihood.sample.gaps[:0])
+    climber = Climber(dataclasses.replace(whole.likelihood, sample=sample), whole.layout, None)
+    filled = Shortlist(climber, shortlist.threads)
+    return _leading(filled.screen(any_phase(filled, allowed, breadth)))
+
+
+def _leading(shortlist: Shortlist) -> list[Peak]:
+    """Return the peaks of a stand-in for the series that could be their structure's best."""
+    return [
+        peak
+        for known in shortlist.peaks.values()
         for peak in known
         if peak.value > known[0].value - STRETCH_MARGIN
     ]
@@ -185,7 +231,7 @@ def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth:
     """Propose the flips of the Gaussian fit's roots, then scattered starts with its mean."""
     climber, layout = shortlist.climber, shortlist.climber.layout
     p, q, *_ = layout.degrees
-    gaussian = gaussian_peaks(shortlist, layout, breadth, thorough=bool(p and q))
+    gaussian = gaussian_peaks(shortlist, layout, breadth, Care.SEEDING if p and q else Care.QUICK)
     if not (fits := gaussian.ranked()):
         return
     if climber.high_order and not gaussian.climber.likelihood.is_precise(fits[0].split, fits[0].x):
@@ -200,11 +246,20 @@ def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth:
             yield from _flipped(shortlist, Flips(start, climber), allowed, breadth, climbed=False)
     if sum(layout.degrees) and len(allowed) <= SCATTERED_STRUCTURES * breadth:
         count = breadth * scattered_count(climber, len(allowed))
-        yield (
-            climber.start(split, point, mean, i % shapes)
-            for split in allowed
-            for i, point in enumerate(starts.scattered(split, count))
-        )
+        first = min(count, LONG_STARTS * breadth)
+        # A Gaussian fit is blind to an AR root over its reciprocal, and is misled by heavy tails.
+        margins = LOST if layout.dist.log_concave and not (p and q) else math.inf, PROMISING
+        for numbers, margin in zip((range(first), range(first, count)), margins, strict=True):
+            least = shortlist.best - margin * breadth
+            hopeful = [s for s in allowed if not -math.inf < shortlist.height(s) < least]
+            if numbers:
+                yield (
+                    start
+                    for split in hopeful
+                    for start in climber.starts(
+                        split, starts.scattered(split, numbers.stop, numbers.start), mean
+                    )
+                )
 
 
 def scattered_count(climber: Climber, structures: int) -> int:
@@ -236,15 +291,18 @@ def _flipped(
             yield _by_score(shortlist, residuals.blind_starts(), allowed)[: BLIND * breadth]
     found = _by_score(shortlist, _explored(shortlist, flips, residuals), allowed)
     yield found[: EXPLORED * breadth]
-    known = {split: peaks[0].value for split, peaks in shortlist.peaks.items()}
-    yield [p for p in found[EXPLORED * breadth :] if p.value > known.get(p.split, -math.inf)]
+    yield [p for p in found[EXPLORED * breadth :] if p.value > shortlist.height(p.split)]
 
 
 def _by_score(shortlist: Shortlist, points: list[Peak], allowed: Sequence[Split]) -> list[Peak]:
-    scored = shortlist.threads.map(
-        shortlist.climber.score, (p for p in points if p.split in allowed)
+    return sorted(
+        _scored(shortlist, [p for p in points if p.split in allowed]), key=lambda peak: -peak.value
     )
-    return sorted(scored, key=lambda peak: -peak.value)
+
+
+def _scored(shortlist: Shortlist, points: list[Peak]) -> list[Peak]:
+    shortlist.threads.map(shortlist.climber.scored, by_structure(points).values())
+    return points
 
 
 def _explored(shortlist: Shortlist, flips: Flips, residuals: Residuals | None) -> list[Peak]:
@@ -257,8 +315,7 @@ def _explored(shortlist: Shortlist, flips: Flips, residuals: Residuals | None) -
     def scores(patterns: list[Pattern]) -> list[float]:
         if residuals is not None:
             return [residuals.score(pattern) for pattern in patterns]
-        peaks = shortlist.threads.map(shortlist.climber.score, map(flips.start, patterns))
-        return [peak.value for peak in peaks]
+        return [peak.value for peak in _scored(shortlist, [*map(flips.start, patterns)])]
 
     leaders: dict[Split, Pattern] = {}
     values: dict[Pattern, float] = {}

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -55,7 +56,7 @@ def standardize(sample: Sample, layout: Parameters) -> Standardized:
     """Standardise a sample, or say why it cannot be fitted."""
     n, k, names = len(sample.y), layout.k_mean, layout.mean_names
     stage = " after differencing" if len(sample.pattern) > 1 else ""
-    basis, weights = np.empty((k, n)), np.eye(k)
+    basis, weights = np.empty((k, n)), np.zeros((k, k))
     for j, row in enumerate(sample.design):
         basis[j], coefficients = _residual(row, basis[:j])
         size = _root_mean_square(basis[j])
@@ -66,16 +67,15 @@ def standardize(sample: Sample, layout: Parameters) -> Standardized:
                 "Drop that column, or pass trend='n' if it repeats the constant."
             )
         basis[j] /= size
-        weights[:, j] = (weights[:, j] - weights[:, :j] @ coefficients) / size
-    y, coefficients = _residual(
-        sample.y - (sample.forcing if sample.forcing is not None else 0), basis
-    )
-    if np.abs(y).max() <= max(EXACT * np.abs(sample.y).max(), sample.rounding):
+        weights[:j, j], weights[j, j] = -(weights[:j, :j] @ coefficients) / size, 1 / size
+    unforced = sample.y if sample.forcing is None else sample.y - sample.forcing
+    y, coefficients = _residual(unforced, basis)
+    if (sizes := np.abs(y)).max() <= max(EXACT * np.abs(sample.y).max(), sample.rounding):
         raise NoVariation(
             f"endog must vary; its trend and regressors fit it exactly{stage}. "
             "Pass a series with random variation."
         )
-    unit = float(np.mean(np.sqrt(np.abs(y)))) ** 2
+    unit = (float(np.sqrt(sizes).sum()) / n) ** 2
     safe = layout.dist.log_concave and layout.volatility.constant
     floor = LEAST_FLOOR if safe else max(resolution(sample.y) / unit, LEAST_FLOOR)
     standard = dataclasses.replace(sample, y=y / unit, design=basis, floor=floor, rounding=0.0)
@@ -107,8 +107,8 @@ class ScaleUnits(NamedTuple):
 
 
 def _root_mean_square(values: Array) -> float:
-    largest = np.abs(values).max()
-    return float(largest and largest * np.sqrt(np.mean((values / largest) ** 2)))
+    scaled = values / ((largest := float(np.abs(values).max())) or 1.0)
+    return largest * math.sqrt(np.einsum("n,n", scaled, scaled) / len(values))
 
 
 def _residual(values: Array, basis: Array) -> tuple[Array, Array]:
@@ -132,9 +132,11 @@ def resolution(y: Array) -> float:
     """
     head = y[:SEARCHED]
     grid = 1e-12 * np.abs(head).max()
-    values, counts = np.unique(np.round(head / grid), return_counts=True)
-    if len(values) < 2 or len(values) > (1 - REPEATED_SHARE) * len(head):
+    (rounded := np.rint(head / grid)).sort()
+    distinct = 1 + np.count_nonzero(rounded[1:] != rounded[:-1])
+    if distinct < 2 or distinct > (1 - REPEATED_SHARE) * len(head):
         return 0.0
+    values, counts = np.unique(rounded, return_counts=True)
     steps = np.diff(values)
     least = STEP_SHARE * grid * steps[steps > 2].min(initial=steps.max())
     if counts.max() <= SPIKE * len(head):

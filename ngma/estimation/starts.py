@@ -1,7 +1,6 @@
 """Starting values that owe nothing to an earlier climb."""
 
 import itertools
-import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -48,16 +47,11 @@ def angles(coefficients: Array, reach: float) -> Array:
     moduli = np.abs(roots)
     outside = moduli > 1
     roots[outside] = 1 / roots[outside].conj()
-    return np.array(root_angles(pulled(roots, reach)))
+    return np.array(poly.root_angles(pulled(roots, reach)))
 
 
-def pulled(roots: poly.Roots, reach: float) -> poly.Roots:
-    return roots * (reach / np.maximum(np.abs(roots), reach))
-
-
-def root_angles(roots: Iterable[complex]) -> list[float]:
-    reflections = poly.to_reflections(poly.from_inverse_roots(roots), 0.0).tolist()
-    return [math.asin(min(max(reflection, -1.0), 1.0)) for reflection in reflections]
+def pulled(roots: poly.Roots, reach: float) -> list[complex]:
+    return [root * (reach / max(abs(root), reach)) for root in roots.tolist()]
 
 
 def reach(n: int) -> float:
@@ -69,17 +63,20 @@ def reach(n: int) -> float:
 
 
 @lru_cache(maxsize=4096)
-def scattered(split: Split, count: int) -> tuple[Array, ...]:
-    """Return evenly scattered angles, such that mirrored structures get mirrored starts."""
+def scattered(split: Split, count: int, used: int = 0) -> tuple[Array, ...]:
+    """Return evenly scattered angles, less those that a count of ``used`` gives.
+
+    Mirrored structures get mirrored starts.
+    """
 
     def mirrored(points: tuple[Array, ...]) -> tuple[Array, ...]:
         return tuple(np.concatenate(swap_sides(split.mirrored.cut(point))) for point in points)
 
     if split < split.mirrored:
-        return mirrored(scattered(split.mirrored, count))
-    points = tuple(
-        SPREAD * cube(sum(split), (count + 1) // 2 if split == split.mirrored else count)
-    )
+        return mirrored(scattered(split.mirrored, count, used))
+    if split == split.mirrored:
+        count, used = (count + 1) // 2, (used + 1) // 2
+    points = tuple(SPREAD * cube(sum(split), count)[used:])
     return points + mirrored(points) if split == split.mirrored else points
 
 
@@ -89,12 +86,12 @@ def cancelling(
     """Add each pair of an AR and an MA inverse root, with conjugates, to a smaller fit."""
     *plain, seasonal_ar, seasonal_ma = cutter(smaller.degrees)(lower)
     ar, ma = (
-        pulled(poly.inverse_roots(poly.from_reflections(np.sin(part))), reach(n)).tolist()
-        for part in plain
+        pulled(poly.inverse_roots(poly.from_reflections(np.sin(part))), reach(n)) for part in plain
     )
 
     def grown(roots: list[complex], root: complex) -> list[float]:
-        return root_angles([*roots, root, root.conjugate()] if root.imag else [*roots, root])
+        return poly.root_angles([*roots, root, root.conjugate()] if root.imag else [*roots, root])
 
+    seasonal = [*seasonal_ar.tolist(), *seasonal_ma.tolist()]
     for ar_root, ma_root in pairs:
-        yield [*grown(ar, ar_root), *grown(ma, ma_root), *seasonal_ar, *seasonal_ma]
+        yield [*grown(ar, ar_root), *grown(ma, ma_root), *seasonal]

@@ -23,8 +23,19 @@ MAX_DEGREE = 800
 MAX_STRUCTURES = 2000
 TRENDS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
 
-# A layout works out its names and positions once, for all the models that have it.
-_shared_layout = lru_cache(maxsize=64)(Parameters)
+
+@lru_cache(maxsize=256)
+def _structures(layout: Parameters, wanted: tuple[int | None, int | None]) -> tuple[Split, ...]:
+    """Return a layout's structures that have these counts of roots inside; None allows any."""
+    return tuple(
+        split
+        for split in layout.splits
+        if factored.can_hold(layout, split)
+        and all(
+            want in (None, count)
+            for want, count in zip(wanted, split.inside(layout.period), strict=True)
+        )
+    )
 
 
 def lags(name: str, order: Any, most: int) -> tuple[int, ...]:
@@ -138,8 +149,10 @@ class Specification:
                 f"{structures}. Lower the orders."
             )
         for j, name in enumerate(("noncausal", "noninvertible")):
+            if not (count := getattr(self, name)):
+                continue
             counts = sorted({split.inside(layout.period)[j] for split in layout.splits})
-            if (count := getattr(self, name)) and count not in counts:
+            if count not in counts:
                 raise ValueError(
                     f"{name} counts the roots inside the unit circle, which for {self.label} is "
                     f"one of {counts}; got {count}. Pass one of those, or None to search."
@@ -148,7 +161,7 @@ class Specification:
     def layout(self, mean_names: tuple[str, ...]) -> Parameters:
         period = max(self.differences[2], 1)
         timed = self.in_equation and len(mean_names) > len(self.powers)
-        return _shared_layout(
+        return Parameters.shared(
             mean_names, self.lags, period, self.dist, self.volatility, self.held_factors, timed
         )
 
@@ -181,15 +194,7 @@ class Specification:
         wanted = (
             (self.noncausal if timed else 0, 0) if blind else (self.noncausal, self.noninvertible)
         )
-        return tuple(
-            split
-            for split in layout.splits
-            if factored.can_hold(layout, split)
-            and all(
-                want in (None, count)
-                for want, count in zip(wanted, split.inside(layout.period), strict=True)
-            )
-        )
+        return _structures(layout, wanted)
 
     def _order(self, j: int) -> int | list[int]:
         used = self.lags[j]

@@ -88,8 +88,9 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     if point.likelihood.sample.in_equation:
         point, shear = point.centred()
         jacobian = jacobian @ shear
-    held = np.eye(len(free))[~np.isnan(factored.held(layout, process.split))]
-    constraints = np.vstack([jacobian[interior & ~free], sums, held])
+    constraints = [*jacobian[interior & ~free], *sums]
+    if layout.held_factors:
+        constraints += [*np.eye(len(free))[~np.isnan(factored.held(layout, process.split))]]
     bread, meat = matrices(point, cov_type, products)
     inverse = _inverse(point, cov_type, bread, directions := along(constraints, interior))
     terms = slice(len(free) - len(layout.volatility.free), None)
@@ -103,7 +104,7 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
         inverse = inverse @ directions.T @ meat @ directions @ inverse
     slopes = (jacobian @ directions)[layout.positions]
     defined = (free & interior)[layout.positions] & slopes.any(axis=1)
-    result[np.ix_(defined, defined)] = slopes[defined] @ inverse @ slopes[defined].T
+    result = np.where(defined & defined[:, None], slopes @ inverse @ slopes.T, np.nan)
     return 0.5 * (result + result.T), cautions
 
 

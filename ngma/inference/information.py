@@ -28,22 +28,23 @@ def response_products(process: Process) -> tuple[Array, Array]:
 
     A polynomial on the boundary has no finite responses and is left at zero.
     """
-    size, places = sum(process.split), process.split.cut(np.arange(sum(process.split)))
+    size, ends = sum(process.split), itertools.accumulate(process.split)
     products = np.zeros((2, size, size))
     used = [
-        (role, factor, at)
-        for role, factor, at in zip(ROLES, process.factors, places, strict=True)
+        (role, factor, range(end - len(factor), end))
+        for role, factor, end in zip(ROLES, process.factors, ends, strict=True)
         if len(factor) and role.term not in process.boundaries
     ]
     for (one, f, rows), (other, g, columns) in itertools.combinations_with_replacement(used, 2):
         # Two seasonal factors can be compared in seasons.
         period = process.period if one.term.seasonal != other.term.seasonal else 1
-        lags = one.term.lag(period), other.term.lag(period)
-        first, second = map(poly.polynomial, (f, g), lags)
-        offsets = lags[1] * (columns - columns[0] + 1) - lags[0] * (rows - rows[0] + 1)[:, None]
-        block = poly.cross_covariances(first, second)[offsets + len(first) - 1]
-        block, side = one.term.sign * other.term.sign * block, int(one.backward != other.backward)
-        products[side, rows[:, None], columns] = products[side, columns, rows[:, None]] = block
+        lag, other_lag = one.term.lag(period), other.term.lag(period)
+        crossed = poly.cross_covariances(poly.polynomial(f, lag), poly.polynomial(g, other_lag))
+        sign, side = one.term.sign * other.term.sign, products[int(one.backward != other.backward)]
+        for (i, row), (j, column) in itertools.product(enumerate(rows, 1), enumerate(columns, 1)):
+            side[row, column] = side[column, row] = (
+                sign * crossed[other_lag * j + lag * (len(f) - i)]
+            )
     return products[0], products[1]
 
 
@@ -77,7 +78,7 @@ def assemble(iid: Array, gram: Array, sums: Array, count: float) -> Array:
     k = len(sums)
     result = np.empty((k + len(iid) - 1,) * 2)
     result[:k, :k] = iid[0, 0] * gram
-    result[:k, k:] = np.outer(sums, iid[0, 1:])
+    result[:k, k:] = sums[:, None] * iid[0, 1:]
     result[k:, :k] = result[:k, k:].T
     result[k:, k:] = count * iid[1:, 1:]
     return result
@@ -102,7 +103,8 @@ def fisher(
     same, opposite = products or response_products(process)
     k, size = len(regressors), len(regressors) + len(same)
     gram, sums = np.zeros((size, size)), np.zeros(size)
-    gram[:k, :k], sums[:k] = np.einsum("in,jn", regressors, regressors), regressors.sum(axis=1)
+    if k:
+        gram[:k, :k], sums[:k] = np.einsum("in,jn", regressors, regressors), regressors.sum(axis=1)
     result = assemble(iid, gram, sums, count)
     result[k:size, k:size] = count * (c1 * same + opposite)
     return result
@@ -110,11 +112,13 @@ def fisher(
 
 def invert(matrix: Array) -> Array | None:
     """Invert a positive definite matrix in any units, or return None if it is singular."""
-    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
+    if not len(matrix):
+        return matrix
+    if not (np.isfinite(matrix).all() and min(matrix.diagonal().tolist()) > 0):
         return None
     sizes = np.sqrt(matrix.diagonal())
-    values, vectors = np.linalg.eigh(matrix / sizes / sizes[:, None])
-    if len(values) and values[0] < 1e-13 * values[-1]:
+    values, vectors, failed = linalg.lapack.dsyev(matrix / sizes / sizes[:, None], lower=True)
+    if failed or values[0] < 1e-13 * values[-1]:
         return None
     vectors /= sizes[:, None]
     return (vectors / values) @ vectors.T

@@ -10,15 +10,17 @@ from .._warnings import BoundaryWarning, Caution
 from ..likelihoods import TERMS, Point
 
 
-def along(constraints: Array, interior: Mask) -> Array:
-    """Return the directions that keep the constraints, leaving untouched coordinates unmixed."""
-    touched = constraints.any(axis=0) & interior
+def along(rows: list[Array], interior: Mask) -> Array:
+    """Return the directions that keep some constraints, leaving untouched coordinates unmixed."""
     identity = np.eye(len(interior))
-    # A constraint whose terms are all on their own bounds holds already.
-    rows = constraints[np.ix_(constraints[:, touched].any(axis=1), touched)]
-    if not rows.size:
+    if not rows:
         return identity[:, interior]
-    basis = null_space(rows / np.abs(rows).max(axis=1, keepdims=True))
+    touched = (constraints := np.array(rows)).any(axis=0) & interior
+    # A constraint whose terms are all on their own bounds holds already.
+    binding = constraints[np.ix_(constraints[:, touched].any(axis=1), touched)]
+    if not binding.size:
+        return identity[:, interior]
+    basis = null_space(binding / np.abs(binding).max(axis=1, keepdims=True))
     return np.hstack([identity[:, interior & ~touched], identity[:, touched] @ basis])
 
 

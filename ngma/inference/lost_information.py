@@ -8,12 +8,14 @@ from scipy import linalg
 from .. import polynomials as poly
 from .._checks import Array
 from ..estimation.gaps import SPARSE
-from ..likelihoods import POOR_ERROR, Exact, Point
+from ..likelihoods import POOR_ERROR, Exact, Point, draws
 
 # Where more than this share is lost, the remainder is too noisy to get by subtraction.
 MOSTLY_LOST = 0.6
 # With more doubtful directions than this, the curvature between them is too dear to measure.
 MOST_CROSSED = 8
+# From this many sparse gaps on, their errors average out, and so few replicates serve.
+MANY_GAPS, FEW_REPLICATES = 32, 2
 
 
 def remaining_information(point: Point, complete: Array, directions: Array) -> Array:
@@ -49,15 +51,16 @@ def _lost(point: Point, source: Exact) -> tuple[Array, bool]:
     sparse gaps little is lost, and values of the likelihood would be no less noisy.
     """
     sampler, steps, gradients = source.sampler(point.process.split, point.x), point.steps(), []
-    error = sampler.draw(point.x, source.settings.seed, 8, 32)[1]
+    gaps = len(source.sample.gaps)
+    sparse = gaps < SPARSE * len(source.sample.y)
+    replicates = FEW_REPLICATES if sparse and gaps >= MANY_GAPS else draws.REPLICATES
+    error = sampler.draw(point.x, source.settings.seed, replicates, draws.FEWEST)[1]
     for leeway in np.inf, 0.0:
         sampler.freeze(0, leeway)
         moved = np.array([sampler.evaluate(point.x + step)[1] for step in np.diag(steps)])
         gradients.append(moved - sampler.evaluate(point.x)[1])
     result = np.subtract(gradients[0], gradients[1]) / steps[:, None]
-    return 0.5 * (result + result.T), error < POOR_ERROR or len(source.sample.gaps) < SPARSE * len(
-        source.sample.y
-    )
+    return 0.5 * (result + result.T), error < POOR_ERROR or sparse
 
 
 def _drop(point: Point, move: Array, top: float) -> float:

@@ -10,7 +10,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 from .. import polynomials as poly
 from .._checks import Array
 from .._kernels.columns import Columns
-from ..distributions import Distribution, Normal
+from ..distributions import Distribution
 from ..distributions.moments import iid_scores, moments
 from ..likelihoods import Point, Sample, edges
 from ..likelihoods.base import FINE_CUTOFF
@@ -65,13 +65,14 @@ def _bandwidth(dist: Distribution, n: int) -> float:
 def whitened(point: Point) -> Array:
     """Return the regressors of the standardised shocks, on the residuals' rows."""
     sample, process = point.likelihood.sample, point.process
-    x, rows = np.concatenate([*process.factors, [0.0]]), []
-    for regressor in sample.design:
+    rows = np.empty((len(sample.design), len(sample.y) + point.layout.orders[1]))
+    for row, regressor in zip(rows, sample.design, strict=True):
+        x = np.concatenate([*process.factors, [0.0]])
         alone = Sample(regressor, sample.design[:0], sample.gaps[:0], sample.pattern)
-        problem = alone.problem(Normal().kernel(), process.split, process.period)
-        rows.append(problem.residuals(x, Columns(problem, 1e-6).least_squares(x)[0]))
-    size = len(sample.y) + point.layout.orders[1]
-    return math.copysign(1.0, process.gain) * np.reshape(rows, (len(rows), size))
+        problem = alone.problem(edges.NORMAL, process.split, process.period)
+        row[:] = problem.residuals(x, Columns(problem, 1e-6).least_squares(x)[0])
+        row *= math.copysign(1.0, process.gain)
+    return rows
 
 
 class Slopes(NamedTuple):

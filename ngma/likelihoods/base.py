@@ -1,6 +1,7 @@
 """What the likelihoods share."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -99,8 +100,22 @@ class Likelihood:
     def problem(self, split: Split, **options: Any) -> Problem:
         """Return a new workspace for the kernels, in one structure."""
         scales = self.volatility.kernel(self.free, self.sample.scale_design)
-        options |= {"angles": self.angles, "oriented": self.oriented, "scales": scales}
-        return self.sample.problem(self.kernel, split, self.period, **options)
+        sample, angles, oriented = self.sample, self.angles, self.oriented
+        return Problem(
+            sample.y,
+            sample.design,
+            sample.gaps,
+            sample.pattern,
+            self.kernel,
+            split,
+            self.period,
+            floor=sample.floor,
+            forcing=sample.forcing,
+            angles=angles,
+            oriented=oriented,
+            scales=scales,
+            **options,
+        )
 
     def objective(self, split: Split, x: Array) -> Objective:
         """Return the likelihood as a compiled function, valid at least near ``x``."""
@@ -195,26 +210,27 @@ class Likelihood:
 
     def density(self, split: Split, x: Array) -> Distribution:
         """Return the density at ``x``, as the kernels see it."""
-        return self.dist.given(self._shapes(split, x))
+        return self.dist.given(self._shapes(split, x)) if self.free else self.dist
 
     def _shapes(self, split: Split, x: Array) -> dict[str, float]:
-        values = x[len(self.sample.design) + sum(split) + 1 :]
+        values = x[len(self.sample.design) + sum(split) + 1 :].tolist()
         return {
             shape.name: shape.from_angle(value) if self.angles else value
             for shape, value in zip(self.free, values, strict=False)
         }
 
-    def process(self, split: Split, x: Array) -> Process:
-        """Return the process at ``x``."""
+    def process(self, split: Split, x: Array, dist: Distribution | None = None) -> Process:
+        """Return the process at ``x``; ``dist`` is the `density` there, if that is at hand."""
         values, size = x[len(self.sample.design) :], sum(split)
         factors = factors_from_angles(split, values) if self.angles else split.cut(values.copy())
-        for factor, backward in zip(factors, BACKWARD, strict=True):
-            if backward and len(factor) and abs(factor[-1]) < NEAR_ZERO:
+        for factor in itertools.compress(factors, BACKWARD):
+            if len(factor) and abs(factor[-1]) < NEAR_ZERO:
                 factor[-1] = NEAR_ZERO
-        dist = self.density(split, x)
+        dist, volatility = dist or self.density(split, x), self.volatility
         if not self.oriented and gain(factors) < 0:
             turned = {shape.name: -getattr(dist, shape.name) for shape in self.free if shape.odd}
             dist = dataclasses.replace(dist, **turned)
+        if volatility.terms:
+            volatility = volatility.given(self._shapes(split, x))
         scale = self.sample.floor + math.exp(values[size])
-        volatility = self.volatility.given(self._shapes(split, x))
         return Process(factors, self.period, scale, dist, volatility)

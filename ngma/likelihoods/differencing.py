@@ -18,7 +18,7 @@ def difference(values: Array, pattern: Array) -> Array:
     lost, n = len(pattern) - 1, values.shape[-1]
     if not lost or n <= lost:
         return values[..., lost:]
-    terms = (pattern[k] * values[..., lost - k : n - k] for k in np.flatnonzero(pattern))
+    terms = (pattern[k] * values[..., lost - k : n - k] for k in pattern.nonzero()[0].tolist())
     return sum(terms, next(terms))
 
 
@@ -28,13 +28,17 @@ def fill(rows: Array, missing: Mask, pattern: Array) -> Array:
     The values only centre the latent variables. The map is linear, so filling the regressors
     too leaves the regression errors filled in the same way, whatever the coefficients.
     """
-    if not missing.any():
+    if not np.count_nonzero(missing):
         return rows
     rows = np.where(missing, 0.0, rows)
     if missing.all():
         return rows
-    if len(pattern) == 1:
-        pattern = np.array([1.0, -1.0])
+    if len(pattern) <= 2:
+        # First differences are least along straight lines.
+        gaps, seen = missing.nonzero()[0], (~missing).nonzero()[0]
+        for row in rows:
+            row[gaps] = np.interp(gaps, seen, row[seen])
+        return rows
     lost, n, lags = len(pattern) - 1, len(missing), np.flatnonzero(pattern)
     operator = sparse.diags(pattern[lags], lost - lags, shape=(n - lost, n), format="csc")
     columns = operator[:, missing]
@@ -80,6 +84,8 @@ def anchored(levels: Array, pattern: Array) -> Array:
     The likelihood does not depend on those values, since differencing removes them.
     """
     missing = np.isnan(levels)
+    if not np.count_nonzero(missing):
+        return levels
     if not (sequences := _unseen_sequences(missing, pattern, len(pattern) - 1)).size:
         return levels
     places = linalg.qr(sequences.T, mode="r", pivoting=True)[1][: sequences.shape[1]]

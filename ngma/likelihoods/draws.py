@@ -27,12 +27,16 @@ PROPOSALS = 0.5, 0.65, 0.8, 1.0, 1.2, 1.5, 1.8, 2.3, 3.0, 4.0, 5.0, 7.0, 12.0, 3
 # Bounds on one estimate: multiplications, and stored latent values.
 MAX_WORK = 4e8
 MAX_STORED = 3e7
-# The multiplications that a search for a posterior's other modes may take, in full and in brief.
+# The multiplications that a search for a posterior's other modes may take: for a final value, in
+# a climb, and in brief.
 SEARCH = 3e7
+CLIMB_SEARCH = 5e6
 BRIEF_SEARCH = 1e6
 # Once the error is tolerable, an estimate improves on it only within this much work.
 TOLERABLE = 0.02
-CHEAP_WORK = 4e6
+CHEAP_WORK = 8e6
+# Sobol points beat the square root law, so draws grow as this power of the error to be removed.
+GROWTH_POWER = 1.6
 # A log-likelihood less certain than this is worth a warning.
 POOR_ERROR = 0.1
 # To avoid one, as with a long seasonal period, a final value may do this many times the work.
@@ -94,12 +98,12 @@ def estimate(
     target = slack * min(0.004 * math.sqrt(max(latents / 2, 1)), 0.03)
     while True:
         llf, error = source.draw(x, seed, REPLICATES, count)
-        work = MAX_WORK * (LAST_RESORT if slack == 1 and error > POOR_ERROR / 2 else 1)
+        work = MAX_WORK * (LAST_RESORT if slack == 1 and error > POOR_ERROR / 2 else 1 / slack)
         room = min(work / max(source.cost, 1), MAX_STORED / max(latents, 1)) / REPLICATES
-        most, aim = min(room, POINTS) / slack, max(target, TOLERABLE * math.sqrt(slack))
+        most, aim = min(room, POINTS) / slack, max(target, min(TOLERABLE * slack, POOR_ERROR / 2))
         if error < aim:
             most, aim = min(most, CHEAP_WORK / max(source.cost, 1) / REPLICATES), target
         if not target < error < math.inf or 2 * count > most:
             return llf, error
-        wanted = min(count * (error / aim) ** 2 * 2, most)
+        wanted = min(count * (error / aim) ** GROWTH_POWER * 2, most)
         count = max(2 * count, 2 ** int(math.log2(wanted)))

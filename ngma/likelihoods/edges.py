@@ -78,6 +78,9 @@ class End(NamedTuple):
     edge: Edge
 
 
+NO_END = End(0, Edge(NORMAL))
+
+
 class Sum(NamedTuple):
     """The table of a geometric sum less its mode, that mode, and its width."""
 
@@ -95,11 +98,12 @@ def arguments(
     ``brief`` keeps no more than that anywhere, which is cheap and rough.
     """
     shocks = shocks or Shocks(process.dist, math.copysign(1.0, process.gain))
-    if shocks.grid:
-        dist = shocks.dist
-        steps = {s: round(s.to_angle(dist.named[s.name]) / SHAPE_STEP) for s in shocks.free}
+    if shocks.grid and shocks.free:
+        steps = {
+            s: round(s.to_angle(getattr(shocks.dist, s.name)) / SHAPE_STEP) for s in shocks.free
+        }
         values = {s.name: s.from_angle(SHAPE_STEP * step) for s, step in steps.items()}
-        shocks = shocks._replace(dist=dist.given(values))
+        shocks = Shocks(shocks.dist.given(values), *shocks[1:])
     ends = [_end(*factors, process.period, shocks, brief) for factors in process.by_filter[:2]]
     a, b, _, _ = process.split.filter_orders(process.period)
     return {
@@ -112,14 +116,15 @@ def arguments(
 def slowest(plain: Array, seasonal: Array, period: int) -> tuple[complex, int]:
     """Return the inverse root that a filter remembers longest, and its lag."""
     roots = [(root, 1) for root in poly.inverse_roots(plain).tolist()]
-    roots += [(root, period) for root in poly.inverse_roots(seasonal).tolist()]
+    if len(seasonal):
+        roots += [(root, period) for root in poly.inverse_roots(seasonal).tolist()]
     return max(roots, key=lambda pair: abs(pair[0]) ** (1 / pair[1]))
 
 
 def _end(plain: Array, seasonal: Array, period: int, shocks: Shocks, brief: bool) -> End:
     dist, order = shocks.dist, len(plain) + period * len(seasonal)
     if not order:
-        return End(0, Edge(NORMAL))
+        return NO_END
     summary, power = moments(dist), min(4.0, dist.tail)
     normal = Edge(NORMAL, math.sqrt(summary.clipped_variance))
     if dist.gaussian:
@@ -136,25 +141,19 @@ def _end(plain: Array, seasonal: Array, period: int, shocks: Shocks, brief: bool
     if brief or single:
         return End(0, _tabulated(shocks, root, ar))
     length = 4 * max(MAX_EXTENSION, order)
-    response = poly.impulse_response(np.ones(1), ar, length)
-    needed = _needed(response, power)
+    response = poly.impulse_response(ar[:1], ar, length)
+    needed = poly.terms_holding(response, power, 1 - REMAINDER)
     if needed <= max(CHEAP, order) and dist.tail > 2:
         return End(max(needed, order), normal)
     if not root.imag:
-        faster = np.convolve(response, poly.polynomial(np.array([-root.real]), lag))[:length]
-        needed = min(needed, _needed(faster, power))
+        faster = poly.impulse_response(poly.polynomial(np.array([-root.real]), lag), ar, length)
+        needed = min(needed, poly.terms_holding(faster, power, 1 - REMAINDER))
     edge = _tabulated(shocks, root, ar)
     if dist.tail > 4:
-        kurtosis = abs(summary.clipped_kurtosis) * np.cumsum((response[::-1] * edge.precision) ** 4)
-        needed = min(needed, int(np.sum(kurtosis > NEAR_NORMAL)))
+        kurtosis = max(abs(summary.clipped_kurtosis) * edge.precision**4, 1e-300)
+        needed = min(needed, poly.terms_above(response, 4, NEAR_NORMAL / kurtosis))
     most = min(MOST_FOR_A_LAG * order, max(MAX_EXTENSION, min(3 * order, 2 * MAX_EXTENSION)))
     return End(max(order, min(needed, most)), edge)
-
-
-def _needed(response: Array, power: float) -> int:
-    """Return how many of a response's terms hold all but the ``REMAINDER``."""
-    mass = np.cumsum(np.abs(response) ** power)
-    return int(np.searchsorted(mass, (1 - REMAINDER) * mass[-1])) + 1
 
 
 def _tabulated(shocks: Shocks, root: complex, ar: Array) -> Edge:
@@ -163,7 +162,7 @@ def _tabulated(shocks: Shocks, root: complex, ar: Array) -> Edge:
     ratio = math.copysign(min(abs(ratio), AR_RADIUS), ratio)
     if shocks.grid:
         ratio = math.tanh(ROOT_STEP * round(math.atanh(ratio) / ROOT_STEP))
-    squares = math.prod(1 - r * r for r in poly.to_reflections(ar[1:], 0.0).tolist())
+    squares = math.prod([1 - r * r for r in poly.to_reflections(ar[1:], 0.0).tolist()])
     precision = math.sqrt(abs(squares) * (1 - ratio**2) / max(1 - exact**2, 1e-300))
     return _elastic(shocks, ratio)._replace(precision=precision or 1.0)
 

@@ -21,9 +21,9 @@ BRIEF, CAREFUL = 0.25, 4.0
 AMPLE, FEW_ROWS = 128, 300
 # A Hessian takes many gradients, so its draws are thinned to this many.
 MOST_DIFFERENCED = 4096
-# At high order a climb could gain several units by fitting one draw, so reweighting may add no
-# more than this.
-LEEWAY = 0.5
+# At high order, or with this many lags, a climb could gain several units by fitting one draw. So
+# reweighting may add no more than LEEWAY.
+MANY_LAGS, LEEWAY = 20, 0.5
 # The draws that a climb keeps: for one latent, for two, and for more. With over MANY_GAPS, the
 # blocks' errors average out and the middle figure serves.
 KEPT_FOR_ONE, KEPT_FOR_TWO, KEPT, MANY_GAPS = 32, 64, 128, 12
@@ -46,28 +46,32 @@ class Exact(Likelihood):
     exact = True
     takes_gaps = True
 
-    def sampler(self, split: Split, x: Array, brief: bool = False) -> Sampler:
+    def sampler(
+        self, split: Split, x: Array, brief: bool = False, search: float = draws.SEARCH
+    ) -> Sampler:
         a, b, _, _ = split.filter_orders(self.period)
         dist, ends = self.density(split, x), {}
         if a + b and not self.sample.in_equation:
-            process = self.process(split, x)
+            process = self.process(split, x, dist)
             sign = math.copysign(1.0, process.gain) if self.oriented else 1.0
             shocks = edges.Shocks(dist, sign, self.free, grid=self.angles)
             ends = edges.arguments(process, 0, shocks, brief)
         cutoff = CUTOFF_WITH_GAPS if len(self.sample.gaps) else CUTOFF
-        effort = (BRIEF_CUTOFF, draws.BRIEF_SEARCH) if brief else (cutoff, draws.SEARCH)
+        effort = (BRIEF_CUTOFF, draws.BRIEF_SEARCH) if brief else (cutoff, search)
         return draws.sampler(self.problem(split, **ends), dist, *effort)
 
     def objective(self, split: Split, x: Array) -> Objective:
-        source = self.sampler(split, x)
-        return self._frozen(source, x, _leeway(split), carried=sum(split) > HIGH_ORDER)
+        source = self.sampler(split, x, search=draws.CLIMB_SEARCH)
+        return self._frozen(source, x, self._leeway(split), carried=sum(split) > HIGH_ORDER)
 
     def brief(self, split: Split, x: Array) -> Objective:
         source = self.sampler(split, x, brief=True)
-        return self._frozen(source, x, _leeway(split), carried=True, effort=BRIEF)
+        return self._frozen(source, x, self._leeway(split), carried=True, effort=BRIEF)
 
     def careful(self, split: Split, x: Array) -> Objective:
-        return self._frozen(self.sampler(split, x), x, _leeway(split), carried=True, effort=CAREFUL)
+        return self._frozen(
+            self.sampler(split, x), x, self._leeway(split), carried=True, effort=CAREFUL
+        )
 
     def expectation(self, split: Split, x: Array) -> Objective:
         """Return EM's Q, for draws made at ``x``."""
@@ -109,10 +113,10 @@ class Exact(Likelihood):
         return lambda near: source.evaluate(near, smoothing)[1]
 
     def _estimate(self, split: Split, x: Array, slack: float) -> tuple[Sampler, Value]:
-        source = self.sampler(split, x)
+        source = self.sampler(split, x, search=max(draws.SEARCH / slack, draws.CLIMB_SEARCH))
         count = AMPLE if slack == 1 and source.price(x) <= FEW_ROWS else draws.FEWEST
         return source, Value(*draws.estimate(source, x, self.settings.seed, count, slack))
 
-
-def _leeway(split: Split) -> float:
-    return LEEWAY if sum(split) > HIGH_ORDER else math.inf
+    def _leeway(self, split: Split) -> float:
+        many = sum(split) > HIGH_ORDER or sum(split.filter_orders(self.period)) > MANY_LAGS
+        return LEEWAY if many else math.inf

@@ -3,7 +3,8 @@
 import dataclasses
 import itertools
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,18 @@ class Parameters:
     held_factors: tuple[tuple[str, float], ...] = ()
     timed: bool = False
 
+    @classmethod
+    @lru_cache(maxsize=256)
+    def shared(cls, *fields: Any) -> "Parameters":
+        """Return one layout for all the models that have it, so that it is worked out once."""
+        return cls(*fields)
+
+    def changed(self, **changes: Any) -> "Parameters":
+        """Return the `shared` layout with some other fields."""
+        return self.shared(
+            *[changes.get(name, getattr(self, name)) for name in self.__match_args__]
+        )
+
     @cached_property
     def free(self) -> tuple[Shape, ...]:
         """The shapes that a fit estimates, with the ranges that it searches."""
@@ -64,11 +77,11 @@ class Parameters:
         )
         return *self.mean_names, *terms, "sigma", *(shape.name for shape in self.free)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.names)
 
-    @property
+    @cached_property
     def k_mean(self) -> int:
         return len(self.mean_names)
 
@@ -78,11 +91,11 @@ class Parameters:
         ends = list(itertools.accumulate(map(len, self.lags), initial=self.k_mean))
         return tuple(itertools.starmap(slice, itertools.pairwise(ends)))
 
-    @property
+    @cached_property
     def sigma_at(self) -> int:
         return self.blocks[-1].stop
 
-    @property
+    @cached_property
     def orders(self) -> tuple[int, int]:
         """The degrees of the whole AR and MA polynomials."""
         p, q, seasonal_p, seasonal_q = self.degrees
@@ -111,8 +124,7 @@ class Parameters:
         """Return the four polynomials' coefficients, with plus signs and every lag."""
         values = np.zeros(self.positions[-1] + 1)
         values[self.positions[: len(params)]] = params
-        values = values[self.k_mean :][: len(self._signs)] * self._signs
-        return cutter(self.degrees)(values)
+        return cutter(self.degrees)(values[self.k_mean :][: len(self._signs)] * self._signs)
 
     @cached_property
     def _signs(self) -> Array:
@@ -156,7 +168,8 @@ class Parameters:
     def jacobian(self, process: Process) -> Array:
         """Return the derivatives of the vector with every lag in the canonical one."""
         at = self.k_mean + sum(self.degrees)
-        result = np.eye(at + self.size - self.sigma_at)
+        result = np.zeros((size := at + self.size - self.sigma_at, size))
+        result.flat[:: size + 1] = 1.0
         result[at, at] = sigma = process.sigma
         start = self.k_mean
         for term, (forward, backward) in process.pairs.items():

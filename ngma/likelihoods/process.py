@@ -20,14 +20,17 @@ from .split import ROLES, TERMS, Role, Split, Term
 
 # As in the kernels: an AR filter has no stationary solution on the unit circle itself.
 AR_RADIUS = 1 - 1e-7
+RADII = [AR_RADIUS if role.term.is_ar else 1.0 for role in ROLES]
 BACKWARD = [role.backward for role in ROLES]
 
 
 def factors_from_angles(split: Split, angles: Array) -> tuple[Array, ...]:
     """Return the factors whose reflection coefficients are the sines of ``angles``."""
     return tuple(
-        poly.from_reflections(part * AR_RADIUS if role.term.is_ar else part) if len(part) else part
-        for role, part in zip(ROLES, split.cut(np.sin(angles)), strict=True)
+        [
+            poly.from_angles(part, radius) if size else poly.NONE
+            for radius, size, part in zip(RADII, split, split.cut(angles), strict=True)
+        ]
     )
 
 
@@ -53,7 +56,7 @@ class Process:
     ) -> "Process":
         """Factor the four polynomials, at the unit circle unless ``split`` is given."""
         inside = itertools.repeat(None) if split is None else itertools.compress(split, BACKWARD)
-        factors = tuple(itertools.chain.from_iterable(map(poly.factorise, coefficients, inside)))
+        factors: tuple[Array, ...] = sum(map(poly.factorise, coefficients, inside), ())
         return cls(factors, period, sigma * abs(gain(factors)), dist, volatility)
 
     @cached_property
@@ -74,8 +77,7 @@ class Process:
     @property
     def by_filter(self) -> list[tuple[Array, Array]]:
         """The plain and the seasonal factor of a, b, c and d."""
-        ar, ma, seasonal_ar, seasonal_ma = self.pairs.values()
-        return list(zip(ar + ma, seasonal_ar + seasonal_ma, strict=True))
+        return list(zip(self.factors[:4], self.factors[4:], strict=True))
 
     @cached_property
     def filters(self) -> tuple[Array, ...]:
@@ -84,7 +86,12 @@ class Process:
 
     def memories(self, tolerance: float) -> list[float]:
         """Return how many steps the inverses of a, b, c and d take to forget."""
-        return [poly.memory(*factors, self.period, tolerance) for factors in self.by_filter]
+        return [
+            poly.memory(plain, seasonal, self.period, tolerance)
+            if len(plain) + len(seasonal)
+            else 0.0
+            for plain, seasonal in self.by_filter
+        ]
 
     @property
     def gaussian(self) -> bool:
@@ -127,9 +134,7 @@ class Process:
     @property
     def stationary(self) -> bool:
         ar = (factor for role, factor in self.present if role.term.is_ar)
-        return all(
-            abs(r) < 1 - 1e-14 for factor in ar for r in poly.to_reflections(factor, 0.0).tolist()
-        )
+        return all(poly.largest_reflection(factor) < 1 - 1e-14 for factor in ar)
 
     def minimum_phase(self) -> "Process":
         """Return the causal, invertible process with the same autocovariances."""
@@ -148,6 +153,5 @@ class Process:
 
 def gain(factors: tuple[Array, ...]) -> float:
     """Return the last coefficient of b over that of d."""
-    backward = itertools.compress(factors, BACKWARD)
-    b, d, seasonal_b, seasonal_d = (float(part[-1]) if len(part) else 1.0 for part in backward)
+    b, d, seasonal_b, seasonal_d = [part.item(-1) if len(part) else 1.0 for part in factors[1::2]]
     return b * seasonal_b / (d * seasonal_d)

@@ -67,7 +67,7 @@ class Sample:
     ) -> "Sample":
         """Difference a modelled series that may hold NaN, and a column for each regressor."""
         missing = np.isnan(levels := anchored(levels, pattern))
-        rows = fill(np.vstack([levels, regressors.T]), missing, pattern)
+        rows = fill(np.concatenate([levels[None], regressors.T]), missing, pattern)
         if in_equation:
             # The series goes on responding to its regressors while it is not observed.
             rows[1:] = regressors.T
@@ -75,7 +75,7 @@ class Sample:
         rows, lost = np.ascontiguousarray(difference(rows, pattern)), len(pattern) - 1
         if lost and rows[1:].size:
             rows[1:][_vanished(regressors.T, rows[1:], pattern)] = 0.0
-        gaps = np.flatnonzero(missing) - lost
+        gaps = missing.nonzero()[0] - lost
         forcing = np.zeros(rows.shape[1]) if in_equation else None
         slopes = None
         if transform:
@@ -116,7 +116,7 @@ class Sample:
             return self.regression(beta)
         return response(self.forcing + self.regression(beta), process)
 
-    def less(self, known: Array, unit: float = 1.0) -> "Sample":
+    def less(self, known: Array | float, unit: float = 1.0) -> "Sample":
         """Return the sample with a part of its regression taken out, and ``y`` over a unit."""
         if self.forcing is None:
             return dataclasses.replace(self, y=(self.y - known) / unit)
@@ -130,7 +130,7 @@ class Sample:
 
     def at(self, beta: Array, scale: float) -> "Sample":
         """Return the sample less its mean, in units of ``scale``."""
-        rest = self.less(self.regression(beta), scale)
+        rest = self.less(self.regression(beta) if len(beta) else 0.0, scale)
         return dataclasses.replace(rest, design=self.design / scale, floor=0.0, rounding=0.0)
 
     def problem(self, density: Density, split: Split, period: int, **options: Any) -> Problem:

@@ -13,6 +13,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import ngma
 from ngma import models
+from ngma.estimation.climber import Field
 from ngma.estimation.reduced import Reduced
 
 METHODS = {
@@ -295,5 +296,5 @@ def test_a_rough_climb_that_cannot_catch_up_is_given_up(monkeypatch):
     whole = climber.rough(start)
     assert whole.converged
     assert whole.iterations > 4
-    assert climber.rough(start, pack=whole.value - 1).value == whole.value
-    assert climber.rough(start, pack=whole.value + 1e4).iterations == 4
+    assert climber.rough(start, Field(pack=whole.value - 1)).value == whole.value
+    assert climber.rough(start, Field(pack=whole.value + 1e4)).iterations == 4
