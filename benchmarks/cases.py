@@ -16,19 +16,28 @@ import ngma
 # R times itself, so that neither its start nor the transfer of the series counts.
 R_TIMER = """
 args <- commandArgs(TRUE); x <- readBin(args[1], "double", 1e7); o <- as.numeric(args[-1])
-fit <- function() suppressWarnings(
-  arima(x, o[1:3], list(order = o[4:6], period = o[7]), method = "ML"))
-for (i in 1:3) invisible(arima(lh, c(1, 0, 1)))
-calls <- 0; start <- Sys.time()
-repeat {
-  fit(); calls <- calls + 1
-  elapsed <- as.numeric(Sys.time() - start, units = "secs")
-  if (elapsed > 0.1) break
+timed <- function(call) {
+  calls <- 0; start <- Sys.time()
+  repeat {
+    result <<- suppressWarnings(call()); calls <- calls + 1
+    elapsed <- as.numeric(Sys.time() - start, units = "secs")
+    if (elapsed > 0.1) return(1000 * elapsed / calls)
+  }
 }
-cat(1000 * elapsed / calls)
+for (i in 1:3) invisible(predict(arima(lh, c(1, 0, 1)), 12))
+cat(timed(function() arima(x, o[1:3], list(order = o[4:6], period = o[7]), method = "ML")), "")
+model <- result
+cat(timed(function() predict(model, 12)))
 """
-R_SECONDS = 120
+R_SECONDS = 240
 T4 = ngma.StudentT(df=4)
+
+
+class RTimes(NamedTuple):
+    """Milliseconds; NaN if R is absent, fails or takes minutes."""
+
+    fit: float = np.nan
+    forecast: float = np.nan
 
 
 class Case(NamedTuple):
@@ -37,10 +46,12 @@ class Case(NamedTuple):
     seasonal_order: tuple[int, int, int, int] = (0, 0, 0, 0)
 
     def fit(self, y, dist):
-        return ngma.NGARIMA(y, None, self.order, self.seasonal_order, dist=dist).fit()
+        results = ngma.NGARIMA(y, None, self.order, self.seasonal_order, dist=dist).fit()
+        assert len(results.bse)
+        return results
 
     def time_r(self, y):
-        """Return the milliseconds of R's Gaussian fit; NaN if it fails or takes minutes."""
+        """Return the times of R's Gaussian fit, which has its residuals, and of its forecast."""
         with tempfile.TemporaryDirectory() as folder:
             script, data = Path(folder, "time.R"), Path(folder, "y.bin")
             script.write_text(R_TIMER)
@@ -48,9 +59,9 @@ class Case(NamedTuple):
             command = ["Rscript", script, data, *map(str, self.order + self.seasonal_order)]
             try:
                 done = subprocess.run(command, capture_output=True, check=True, timeout=R_SECONDS)
-            except subprocess.SubprocessError:
-                return np.nan
-        return float(done.stdout)
+            except (subprocess.SubprocessError, FileNotFoundError):
+                return RTimes()
+        return RTimes(*map(float, done.stdout.split()))
 
 
 def simulated(n, count=5, **model):

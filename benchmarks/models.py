@@ -3,7 +3,7 @@
 python benchmarks/models.py [table] [lengths] [part of a case's name...]
 """
 
-import shutil
+import gc
 import sys
 import time
 
@@ -12,10 +12,12 @@ import timing
 # isort: split
 import numpy as np
 import pandas as pd
-from cases import CASES
+from cases import CASES, Case, simulated
 
 import ngma
 
+DISTS = "laplace", "t"
+WARM_UP = Case(simulated(100, 1, ma=[0.5]), (0, 0, 1))
 MA = [-1.75, 0.625]
 GARCH = ngma.GARCH(alpha=0.1, beta=0.85)
 
@@ -28,17 +30,22 @@ def once(function, *args):
 
 
 def measured(case, y):
-    row = {"R": case.time_r(y) if shutil.which("Rscript") else np.nan}
-    for dist in "laplace", "t":
+    r = case.time_r(y)
+    row = {"R": r.fit, "R, all": r.fit + r.forecast}
+    for dist in DISTS:
+        # R has had its own warm-up. This one makes none of the tables that the case will need.
+        WARM_UP.fit(WARM_UP.series[0], dist)
         row[dist], results = once(case.fit, y, dist)
-        row[f"forecast {dist}"] = once(lambda r: r.get_forecast(12).conf_int(), results)[0]
-        row[f"resid {dist}"] = once(lambda r: r.resid, results)[0]
+        rest = once(lambda r: (r.resid, r.get_forecast(12).conf_int()), results)[0]
+        row[f"{dist}, all"], row[f"{dist}, error"] = row[dist] + rest, results.llf_error
     return row
 
 
 def table(names):
     first = next(iter(CASES.values()))
     measured(first, first.series[0][::-1].copy())
+    # A full collection of all that was imported would land in one of the fits.
+    gc.freeze()
     chosen = {k: case for k, case in CASES.items() if any(name in k for name in names or [""])}
     totals = pd.DataFrame(
         {
@@ -46,15 +53,17 @@ def table(names):
             for name, case in chosen.items()
         }
     ).T
-    ratios = totals[["laplace", "t"]].div(totals["R"], axis=0)
-    ratios.loc["geometric mean"] = np.exp(np.log(ratios).mean())
-    timing.show(
-        "Milliseconds, and our time over R's", ratios.join(totals.iloc[:, [0, 1, 4]], rsuffix=" ms")
+    ratios = pd.DataFrame(
+        {
+            dist + part: totals[dist + part] / totals["R" + part]
+            for part in ("", ", all")
+            for dist in DISTS
+        }
     )
-    parts = totals.filter(like=" ")
-    timing.show(
-        "Over the fit's time", parts / totals[[name.split()[1] for name in parts]].to_numpy()
-    )
+    ordinary = ratios[~ratios.index.str.contains(",168")]
+    ratios.loc["geometric mean, without period 168"] = np.exp(np.log(ordinary).mean())
+    timing.show("Our time over R's: the fit, and then with resid and a forecast", ratios)
+    timing.show("Milliseconds, and the log-likelihood's error", totals)
 
 
 def lengths():
