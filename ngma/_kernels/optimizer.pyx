@@ -16,9 +16,11 @@ cdef int MAX_TRIALS = 30
 cdef double PROBE = 0.05
 # A climb creeps if a step makes up less than this share of its shortfall.
 cdef double CREEP = 0.03
-# A maximum's bowl reaches this far below it, wherever it is quadratic to within this share.
+# A maximum's bowl reaches this far below it, wherever it is quadratic to within this share. A flat
+# top can hold several maxima, so it reaches no further than this share of a longest step.
 cdef double BOWL_DEPTH = 0.7
 cdef double BOWL_SLACK = 0.1
+cdef double BOWL_WIDTH = 0.3
 
 
 cdef class Objective(Workspace):
@@ -84,7 +86,7 @@ cdef class Objective(Workspace):
                 probes[i] = min(PROBE * sqrt(fabs(inverse[i, i])), max_step[i])
             while iteration < maxiter:
                 for i in range(k_known):
-                    if in_bowl(&known[i, 0], &x[0], value, grad, n):
+                    if in_bowl(&known[i, 0], &x[0], value, grad, &max_step[0], n):
                         copy(&known[i, 0], &x[0], n)
                         value, converged = known[i, n], True
                         break
@@ -120,7 +122,8 @@ cdef class Objective(Workspace):
 
 
 cdef bint in_bowl(
-    const double* top, const double* x, double value, const double* grad, Py_ssize_t n,
+    const double* top, const double* x, double value, const double* grad, const double* max_step,
+    Py_ssize_t n,
 ) noexcept nogil:
     """Whether a point lies on the quadratic around a maximum, whose value follows it.
 
@@ -131,6 +134,8 @@ cdef bint in_bowl(
     if not 0 < left < BOWL_DEPTH:
         return False
     for i in range(n):
+        if fabs(top[i] - x[i]) > BOWL_WIDTH * max_step[i]:
+            return False
         promised += grad[i] * (top[i] - x[i])
     return fabs(promised - 2 * left) < BOWL_SLACK * 2 * left
 

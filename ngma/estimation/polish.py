@@ -33,8 +33,8 @@ CONTENDERS = 3
 # Only a peak this close to the best is climbed to its last digits, and at most so many at a time.
 CLOSE = 0.3
 FINALISTS = 2
-# With more contenders than this, a quicker climb thins them out.
-CROWD = 4
+# With more contenders than this, and so many lags that each is dear, a quicker climb thins them out.
+CROWD, CROWD_LAGS = 4, 8
 # A structure is only climbed well enough to be listed if it is hopeless, or outside the leaders
 # and behind by four times DOUBT. Gaps make climbs dear.
 HOPELESS_WITH_GAPS = 10.0
@@ -116,7 +116,7 @@ def _judged(shortlist: Shortlist, plan: Plan, breadth: int) -> tuple[Plan, Plan]
     margin = breadth * BRIEF_DOUBT + DOUBT_FOR_A_LAG * lags
     ranked = sorted((p for p in judged if p.value > top - margin), key=lambda peak: -peak.value)
     finalists = [peak for peak in ranked[: FINALISTS * breadth] if peak.value > top - CLOSE]
-    crowded = len(ranked) > CROWD * breadth and climber.likelihood.simulated
+    crowded = len(ranked) > CROWD * breadth and climber.likelihood.simulated and lags > CROWD_LAGS
     for rough, peak in zip(hopeful, judged, strict=True):
         if peak in ranked:
             now[peak] = FINAL if peak in finalists else IN_A_CROWD if crowded else RIVAL
