@@ -3,11 +3,11 @@
 import bisect
 import math
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, special
-from scipy.interpolate import CubicSpline
+from scipy import optimize, sparse, special
 from scipy.stats import qmc
 
 from .._checks import Array
@@ -18,7 +18,9 @@ from ..distributions import Distribution, StudentT
 POINTS = 2**13
 LEVELS = 2**14
 DIMENSIONS = 128
-QUANTILE_KNOTS = 200
+QUANTILE_KNOTS, NEAREST = 200, 6
+# The rule by which a proposal is fitted.
+HERMITE = np.polynomial.hermite_e.hermegauss(4)
 REPLICATES = 8
 # The kernels take draws in multiples of this.
 FEWEST = 32
@@ -59,11 +61,25 @@ def quantile_table(dist: Distribution) -> Array:
     """Return the quantiles at the `midpoints`."""
     if not isinstance(dist, StudentT):
         return dist.ppf(midpoints())
-    # SciPy's are slow, and a spline through a few is good to seven digits.
+    # SciPy's are slow, and a curve through a few is good to seven digits.
+    knots, basis = _interpolation()
+    lower = np.sinh(basis @ np.arcsinh(special.stdtrit(dist.df, knots)))
+    return np.concatenate([lower, -lower[::-1]])
+
+
+@cache
+def _interpolation() -> tuple[Array, Any]:
+    """Return probabilities, and the sparse matrix that interpolates from them to the `midpoints`.
+
+    Each midpoint of the lower half takes a polynomial in the log odds through its NEAREST knots.
+    """
     odds = special.logit(midpoints()[: LEVELS // 2])
-    knots = np.linspace(odds[0], 0.0, QUANTILE_KNOTS)
-    lower = np.sinh(CubicSpline(knots, np.arcsinh(dist.ppf(special.expit(knots))))(odds))
-    return np.r_[lower, -lower[::-1]]
+    places = (1 - odds / odds[0]) * (QUANTILE_KNOTS - 1)
+    first = np.clip(places.astype(np.intp) + 1 - NEAREST // 2, 0, QUANTILE_KNOTS - NEAREST)
+    nodes = np.arange(NEAREST)
+    weights = np.vander(places - first, NEAREST) @ np.linalg.inv(np.vander(nodes))
+    rows = weights.ravel(), (first[:, None] + nodes).ravel(), NEAREST * np.arange(len(odds) + 1)
+    return special.expit(np.linspace(odds[0], 0.0, QUANTILE_KNOTS)), sparse.csr_array(rows)
 
 
 @cache
@@ -72,10 +88,10 @@ def _proposal(df: float) -> tuple[Array, float, float]:
 
     With that scale, a t shock of which the data say nothing is drawn from its own density.
     """
-    nodes, masses = np.polynomial.hermite_e.hermegauss(4)
+    nodes, masses = HERMITE
 
     def imbalance(sd: float) -> float:
-        return np.average((df + 1) / (1 + df / (sd * nodes) ** 2), weights=masses) - 1
+        return masses @ ((df + 1) / (1 + df / (sd * nodes) ** 2)) / masses.sum() - 1
 
     return quantile_table(StudentT(df)), df, 1 / optimize.brentq(imbalance, 0.5, 10)
 
