@@ -70,7 +70,8 @@ class Precision(NamedTuple):
     rounds: int
     # The climb has settled once a round gains less than this.
     settled: float
-    # Multiplies the Monte Carlo error allowed in the peak's value.
+    # Multiplies the Monte Carlo error allowed in the peak's value. If that is infinite, the
+    # climb's own draws give the value.
     slack: float
     # Whether to put near-boundary estimates on the boundary.
     snaps: bool = False
@@ -253,7 +254,10 @@ class Climber:
                 break
         else:
             peak.converged = False
-        self.measure(peak, precision.slack)
+        if precision.slack < math.inf or not likelihood.simulated:
+            self.measure(peak, precision.slack)
+        else:
+            peak.error = math.inf
         return self.snap(objective, peak) if precision.snaps and peak.converged else peak
 
     def hop(self, peak: Peak, starts: Iterable[Array]) -> Peak | None:

@@ -25,6 +25,8 @@ ROUGH_DOUBT_FOR_A_LAG = 0.25
 # so many rows of an end.
 SMEARED, OUTLIER = 4.0, 4.0
 REACH, REACH_FOR_A_LAG = 8, 3
+# Where the latents can have several modes, the first doubt is this many times as large.
+OTHER_MODES = 3.0
 # Brief climbs can misjudge two peaks by this much, and again by more for each lag.
 BRIEF_DOUBT = 1.0
 DOUBT_FOR_A_LAG = 0.02
@@ -33,7 +35,7 @@ CONTENDERS = 3
 # Only a peak this close to the best is climbed to its last digits, and at most so many at a time.
 CLOSE = 0.3
 FINALISTS = 2
-# With more contenders than this, and so many lags that each is dear, a quicker climb thins them out.
+# With more contenders than this, each dear for having more lags, a quicker climb thins them out.
 CROWD, CROWD_LAGS = 4, 8
 # A structure is only climbed well enough to be listed if it is hopeless, or outside the leaders
 # and behind by four times DOUBT. Gaps make climbs dear.
@@ -45,6 +47,7 @@ REFINED = 4.0
 RIVAL = Precision(1e-3, ((0.05, 0.0), (0.0,)), FINAL.rounds, settled=0.6, slack=RANKED)
 IN_A_CROWD = RIVAL._replace(tolerance=0.02, schedule=((0.05,),), rounds=1)
 LISTED = RIVAL._replace(tolerance=0.1, rounds=1, slack=25.0)
+UNRIVALLED = FINAL._replace(slack=math.inf)
 # The last climb of a peak that has already had its first rounding.
 RESUMED = FINAL._replace(schedule=FINAL.schedule[1:])
 
@@ -69,18 +72,23 @@ class Polished(NamedTuple):
     everything: Callable[[], list[Peak]]
 
 
-def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Polished:
-    """Climb the peaks that could win now, and leave the rest until they are wanted."""
+def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int, valued: bool) -> Polished:
+    """Climb the peaks that could win now, and leave the rest until they are wanted.
+
+    Unless the winner must be ``valued``, one that has no rival is not measured.
+    """
     climber, threads = shortlist.climber, shortlist.threads
     hops, resume = hop_count(climber, breadth), partial(climber.polish, precision=RESUMED)
     now, later = _judged(shortlist, _plan(shortlist, allowed, breadth + bool(hops)), breadth)
+    if [*now.values()] == [FINAL] and climber.hops and not (hops or valued):
+        now = dict.fromkeys(now, UNRIVALLED)
     peaks = threads.map(lambda peak: climber.polish(peak, now[peak]), now)
     if not _leaders(peaks):
         now, later = later, {}
         peaks = threads.map(lambda peak: climber.polish(peak, now[peak]), now)
     reached = max((peak.value for peak in peaks), default=0.0)
     pairs = zip(now.values(), peaks, strict=True)
-    risen = [peak for used, peak in pairs if used is not FINAL and peak.value > reached - CLOSE]
+    risen = [peak for used, peak in pairs if not used.snaps and peak.value > reached - CLOSE]
     risen = sorted(risen, key=lambda peak: -peak.value)[: FINALISTS * breadth]
     best = _leaders([peak for peak in peaks if peak not in risen] + threads.map(resume, risen))
     if hops and best:
@@ -135,12 +143,9 @@ def _hopeful(climber: Climber, peaks: list[Peak], breadth: int) -> list[Peak]:
         return []
     top, lags, behind = leaders[0].value, sum(climber.layout.orders), _hopeless(climber)
     doubt = breadth * ROUGH_DOUBT + ROUGH_DOUBT_FOR_A_LAG * lags
-    simple = climber.layout.dist.log_concave and not len(climber.likelihood.sample.gaps)
-    if (
-        simple
-        and climber.likelihood.simulated
-        and any(doubt <= top - peak.value < behind for peak in peaks)
-    ):
+    doubt *= 1 if climber.layout.dist.log_concave else OTHER_MODES
+    dear = climber.likelihood.simulated and not len(climber.likelihood.sample.gaps)
+    if dear and any(doubt <= top - peak.value < behind for peak in peaks):
         sizes, reach = np.abs(climber.residuals(leaders[0])), REACH_FOR_A_LAG * lags + REACH
         largest = max(sizes[:reach].max(), sizes[-reach:].max())
         behind = min(behind, doubt + SMEARED * max(largest - OUTLIER, 0.0))

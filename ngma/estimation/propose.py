@@ -37,8 +37,7 @@ SHORT_STARTS = 12
 LONG_STARTS = 4
 ALL_STARTS = 96
 CONSTRAINED_STARTS = 32
-# A Gaussian fit that only seeds other climbs takes this many, and its best few cancelling pairs.
-SEEDING_STARTS = 8
+# A Gaussian fit that only seeds other climbs climbs this many of its cancelling pairs.
 SEEDING_PAIRS = 12
 # A structure gets no scattered starts if its flips left it this far behind, and more than
 # LONG_STARTS only if those brought it this close.
@@ -88,8 +87,7 @@ def minimum_phase(shortlist: Shortlist, breadth: int, care: Care) -> Batches:
     points = [np.zeros(size)]
     if size and (care is not Care.QUICK or mixed):
         count = min(2**size, GAUSSIAN_STARTS) if n <= SHORT or mixed else min(size, LONG_STARTS)
-        counts = {Care.QUICK: 2, Care.SEEDING: min(count, SEEDING_STARTS), Care.THOROUGH: count}
-        points += starts.scattered(split, breadth * counts[care])
+        points += starts.scattered(split, breadth * (2 if care is Care.QUICK else count))
     yield climber.starts(split, points, np.zeros(layout.k_mean))
     if care is not Care.QUICK:
         pairs = list(cancelling(shortlist, breadth, care))

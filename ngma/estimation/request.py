@@ -15,7 +15,10 @@ T = TypeVar("T")
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """What to fit, and how. ``fixed`` is NaN where a parameter is free."""
+    """What to fit, and how. ``fixed`` is NaN where a parameter is free.
+
+    A caller that evaluates the winner itself does not need it ``valued``.
+    """
 
     kind: type[Likelihood]
     climber: type[Climber]
@@ -27,6 +30,7 @@ class Request:
     starts: tuple[Array, ...] = ()
     breadth: int = 1
     maxiter: int | None = None
+    valued: bool = True
 
 
 class Rival(NamedTuple):

@@ -49,7 +49,8 @@ def estimated(
         raise ValueError("search=0 needs a point to climb from. Pass start_params too.")
     breadth = 0 if given and options["maxiter"] == 0 else options["search"]
     try:
-        found = estimate(dataclasses.replace(request, starts=given, breadth=breadth), threads)
+        request = dataclasses.replace(request, starts=given, breadth=breadth, valued=False)
+        found = estimate(request, threads)
         fit = _completed(formulation, method, found, fixed, cov_type, options)
     except NoVariation:
         params, (fixed, more) = exact_fit(formulation, fixed)
