@@ -41,12 +41,12 @@ NG_INLINE void ng_recurse_body(const double *coef, const int *lag, int terms, ng
     if (terms == 0 || n <= 0) return;
     const int order = lag[terms - 1], first = lag[0] == 1;
     if (step != 1 && step != -1) {
-        const int near = first + (terms > first && lag[first] == 2);
+        const int held = first + (terms > first && lag[first] == 2);
         const ng_four c1 = ng_splat(-coef[1]), c2 = ng_splat(order > 1 ? -coef[2] : 0.0);
         ng_four y1 = ng_load(y - step), y2 = order > 1 ? ng_load(y - 2 * step) : y1;
         for (; n > 0; n--, y += step) {
             ng_four sum = ng_add(ng_load(y), ng_splat(NG_TINY));
-            for (int k = terms - 1; k >= near; k--)
+            for (int k = terms - 1; k >= held; k--)
                 sum = ng_sub(sum, ng_mul(ng_splat(coef[lag[k]]), ng_load(y - step * lag[k])));
             NG_ACCUMULATE(sum, c2, y2);
             y2 = y1;

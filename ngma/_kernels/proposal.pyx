@@ -34,7 +34,8 @@ cdef double[4] MASSES = [0.04587585476807, 0.45412414523193, 0.45412414523193,
                          0.04587585476807]
 # Rounding kinks keeps the proposal, and so the likelihood, continuous in the parameters.
 cdef double SMOOTHING = 0.3
-cdef int MOST_PASSES = 20
+cdef enum:
+    MOST_PASSES = 20
 # A residual of this many scales may be another shock's outlier.
 cdef double OUTLIER = 2.5
 cdef int MAX_OUTLIERS = 3
