@@ -104,7 +104,18 @@ def second_cases():
         yield f"returns-{volatility}", returns, model, {}
 
 
-CASES = {"0.1.0": first_cases, "0.2.0": second_cases}
+def third_cases():
+    """Yield cases of what 0.3.0 added: transforms, gaps under a volatility, and long seasons."""
+    y = ngma.simulate(300, ma=[2.0], seed=2)
+    yield "boxcox", (10 + y / 4) ** 2, {"order": (0, 0, 1), "boxcox": 0.5}, {}
+    wild = ngma.simulate(400, ma=[0.5], volatility=ngma.GARCH(alpha=0.12, beta=0.8), seed=2)
+    wild[[50, 51, 300]] = np.nan
+    yield "garch-gaps", wild, {"order": (0, 0, 1), "dist": "t", "volatility": "garch"}, {}
+    weekly = ngma.simulate(416, ma=[*[0] * 51, -0.6], seed=2)
+    yield "weekly", weekly, {"seasonal_order": (0, 0, 1, 52)}, {}
+
+
+CASES = {"0.1.0": first_cases, "0.2.0": second_cases, "0.3.0": third_cases}
 # The last values' one-step predictions are recorded, from 0.2.0 on.
 LAST = 20
 

@@ -10,7 +10,7 @@ import pytest
 
 import ngma
 
-FIRST, SECOND = (Path(__file__).with_name(release) for release in ("0.1.0", "0.2.0"))
+FIRST, SECOND, THIRD = (Path(__file__).with_name(name) for name in ("0.1.0", "0.2.0", "0.3.0"))
 
 
 def test_format_one_still_opens():
@@ -86,3 +86,20 @@ def test_format_two_keeps_what_a_fit_knew(derived):
             for flag in (False, True)
         )
         assert averaged == pytest.approx(plain, rel=0.2)
+
+
+def test_format_three_still_opens():
+    expected = json.loads((THIRD / "format3.json").read_text())
+    fits = pickle.loads((THIRD / "format3.pickle").read_bytes())
+    spikes = fits.pop("deconvolution")
+    assert np.ravel(spikes.wavelet) == pytest.approx(expected["wavelet"])
+    assert spikes.innovations == pytest.approx(expected["spikes"], abs=0.01)
+    assert list(fits) == ["dirty", "held lead", "equation", "garch with a gap"]
+    for name, results in fits.items():
+        held, table = expected[name]["held"], np.array(expected[name]["forecast"])
+        assert [results.llf, *results.params, *np.nan_to_num(results.bse)] == pytest.approx(held)
+        ahead = results.get_forecast(2, exog=[1.0, 0.0] if name == "equation" else None)
+        assert ahead.summary_frame().to_numpy() == pytest.approx(table, abs=0.1 * table[0, 1])
+    assert fits["dirty"].outliers["set_aside"].tolist() == [True]
+    assert fits["dirty"].model.boxcox == 0.5
+    assert fits["held lead"].fixed_params == ["ar.lead.1"]
