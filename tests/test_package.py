@@ -86,6 +86,19 @@ def test_stubs_list_what_the_kernels_have(stub):
             assert public(vars(getattr(module, name))) == public(declared(node.body))
 
 
+def test_whatever_documents_its_arguments_says_what_it_raises():
+    items = [getattr(ngma, name) for name in ngma.__all__]
+    members = [
+        inspect.getmembers(item, inspect.isroutine) for item in items if inspect.isclass(item)
+    ]
+    items += [item for pairs in members for name, item in pairs if not name.startswith("_")]
+    ours = [item for item in items if (getattr(item, "__module__", "") or "").startswith("ngma")]
+    texts = {item.__qualname__: inspect.cleandoc(item.__doc__ or "") for item in ours}
+    documented = {name: text for name, text in texts.items() if "\nParameters\n---" in text}
+    assert len(documented) > 30
+    assert not [name for name, text in documented.items() if "\nRaises\n---" not in text]
+
+
 def test_public_names_are_documented():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
     for module in ngma, ngma.models:
@@ -97,6 +110,7 @@ def test_public_names_are_documented():
                 assert is_warning or ">>>" in item.__doc__, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda path: path.name)
 def test_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

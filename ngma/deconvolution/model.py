@@ -127,6 +127,11 @@ class Deconvolution(GenericLikelihoodModel):
         Returns
         -------
         DeconvolutionResults
+
+        Raises
+        ------
+        ValueError
+            If ``maxiter`` or ``n_jobs`` is out of range.
         """
         most = _checks.integer("maxiter", maxiter, 1)
         with _threads(n_jobs, progress) as threads:

@@ -47,6 +47,15 @@ def read_segy(path: Any, traces: slice = slice(None)) -> pd.DataFrame:
         A column for each trace, under its number in the file from 0, and a row for each time in
         seconds. ``attrs["dt"]`` is the sample interval, if the file gives one.
 
+    Raises
+    ------
+    FileNotFoundError
+        If there is no such file.
+    ValueError
+        If it is not a whole SEG-Y file.
+    ImportError
+        Without the ``segy`` extra.
+
     Examples
     --------
     >>> section = ngma.read_segy("line.sgy", slice(0, 50))  # doctest: +SKIP
@@ -81,6 +90,13 @@ def write_segy(path: Any, traces: Any, like: Any) -> None:
         from `read_segy`.
     like : str or path
         The file whose text, binary and trace headers are kept.
+
+    Raises
+    ------
+    FileNotFoundError
+        If ``like``, or the folder to write in, does not exist.
+    ValueError
+        If ``traces`` has other samples or traces than ``like``.
 
     Examples
     --------

@@ -19,6 +19,11 @@ class GeneralizedError(Distribution):
     power : float, optional
         Above 0.5. If omitted, it is estimated between 0.6 and 20.
 
+    Raises
+    ------
+    ValueError
+        If ``power`` is out of range.
+
     Examples
     --------
     >>> round(GeneralizedError(power=2).var(), 12)

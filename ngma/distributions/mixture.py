@@ -26,6 +26,11 @@ class NormalMixture(Distribution):
         Its mean less the first's; 0 is symmetric. If omitted, it is estimated between -50
         and 50.
 
+    Raises
+    ------
+    ValueError
+        If a shape is out of range.
+
     Examples
     --------
     >>> round(NormalMixture(weight=0.1, ratio=3, offset=0).var(), 12)

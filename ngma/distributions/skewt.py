@@ -25,6 +25,11 @@ class SkewT(Distribution):
         Between -1 and 1; positive gives a longer right tail. If omitted, it is estimated
         between -0.98 and 0.98.
 
+    Raises
+    ------
+    ValueError
+        If a shape is out of range.
+
     Examples
     --------
     >>> bool(SkewT(df=5, skew=0.4).ppf(0.5) < 0)

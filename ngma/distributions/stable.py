@@ -35,6 +35,11 @@ class Stable(Distribution):
         Strictly between -1 and 1; positive gives a heavier right tail. If omitted, it is
         estimated between -0.998 and 0.998.
 
+    Raises
+    ------
+    ValueError
+        If a shape is out of range.
+
     Examples
     --------
     >>> round(float(Stable(alpha=1.5, beta=0.5).cdf(1.0)), 4)

@@ -17,6 +17,11 @@ class StudentT(Distribution):
     df : float, optional
         Degrees of freedom. If omitted, it is estimated between 0.5 and 10,000.
 
+    Raises
+    ------
+    ValueError
+        If ``df`` is not positive and finite.
+
     Examples
     --------
     >>> StudentT(df=3).var()

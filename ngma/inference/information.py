@@ -214,6 +214,11 @@ def information_matrix(
     ndarray
         In the order of a fit's parameters: the mean, ``ar``, ``ma``, ``sigma``, the shapes.
 
+    Raises
+    ------
+    ValueError
+        If a root is on the unit circle, the variance is infinite, or a free shape has no value.
+
     Examples
     --------
     >>> information_matrix(ma=[0.5]).round(3)
@@ -252,6 +257,11 @@ def asymptotic_sd(
     -------
     ndarray
         In the order of a fit's parameters: the mean, ``ar``, ``ma``, ``sigma``, the shapes.
+
+    Raises
+    ------
+    ValueError
+        As `information_matrix` does, and if the two polynomials share a root.
 
     Examples
     --------

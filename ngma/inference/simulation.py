@@ -158,6 +158,12 @@ def simulate(
     -------
     ndarray
 
+    Raises
+    ------
+    ValueError
+        If an AR root is on the unit circle, a shape is not given, or both the expanded and the
+        factored form are.
+
     Examples
     --------
     >>> simulate(200, ma=[2.0], seed=0).shape

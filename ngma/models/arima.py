@@ -52,6 +52,14 @@ class NGARIMA(ExactModel):
     missing : {"none", "drop", "raise"}
         ``"drop"`` removes incomplete rows, and warns if that joins non-adjacent times.
 
+    Raises
+    ------
+    ValueError
+        If the orders, the trend or the root counts are out of range or disagree, if the labels
+        repeat or are out of order, or if a regressor is missing or has other rows.
+    TypeError
+        If the data are not numbers, or an argument has the wrong type.
+
     Examples
     --------
     >>> import ngma
@@ -76,6 +84,13 @@ class NGMA(ExactModel):
         The order, or the lags.
     dist, exog, trend, volatility, boxcox, noninvertible, dates, freq, missing
         As in `NGARIMA`.
+
+    Raises
+    ------
+    ValueError
+        As `NGARIMA` does.
+    TypeError
+        If the data are not numbers, or an argument has the wrong type.
 
     Examples
     --------

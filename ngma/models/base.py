@@ -152,6 +152,11 @@ class Model(GenericLikelihoodModel):
             The other arguments of the class, such as ``order`` and ``dist``. Here ``volatility``
             may be a formula for the log scale, such as ``"~ C(regime)"``.
 
+        Raises
+        ------
+        ValueError
+            If the formula cannot be evaluated on the data, and as the class does.
+
         Examples
         --------
         >>> import ngma, pandas as pd
@@ -227,6 +232,13 @@ class Model(GenericLikelihoodModel):
         Returns
         -------
         NGMAResults
+
+        Raises
+        ------
+        ValueError
+            If the series is too short or has too many gaps, if the regressors are collinear, if the
+            method or ``cov_type`` does not suit the model, or if no allowed structure has a finite
+            likelihood.
 
         Examples
         --------
@@ -327,6 +339,11 @@ class Model(GenericLikelihoodModel):
         Returns
         -------
         NGMAResults
+
+        Raises
+        ------
+        ValueError
+            If there is not one valid value for each parameter, or an AR root is on the unit circle.
         """
         values = self._formulation.vector("params", params)
         fit = fitter.evaluated(self._formulation, values, methods.checked_cov_type(cov_type))

@@ -73,6 +73,13 @@ def compare(
     -------
     Comparison
 
+    Raises
+    ------
+    TypeError
+        If a fit is not ngma's.
+    ValueError
+        If an option is out of range, or a bootstrap does not belong to its column.
+
     Examples
     --------
     >>> import ngma

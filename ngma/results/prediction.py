@@ -143,6 +143,11 @@ class PredictionResults:
             One number, or one for each time; a Series is matched by its labels. A column of
             values, ``grid[:, None]``, gives a row for each value and a column for each time.
 
+        Raises
+        ------
+        ValueError
+            If ``x`` has NaN, the wrong shape, or labels other than the predictions'.
+
         Examples
         --------
         >>> import ngma, numpy as np

@@ -332,6 +332,11 @@ class NGMAResults(Estimates):
         -------
         tuple
             With the fields ``wavelet`` and ``innovations``, as arrays.
+
+        Raises
+        ------
+        ValueError
+            If ``positive`` is not one of its choices.
         """
         shocks = self.scaled_innovations
         by_shocks = _checks.choice("positive", positive, ("shocks", "wavelet")) == "shocks"
@@ -358,6 +363,11 @@ class NGMAResults(Estimates):
             The largest lag, or the lags; by default up to 10, or two seasons.
         squares : bool
             Test the squared innovations. A wrong phase leaves them correlated.
+
+        Raises
+        ------
+        ValueError
+            If ``method`` is unknown, or ``lags`` is out of range.
         """
         _checks.choice("method", method or "ljungbox", ("ljungbox", "boxpierce"))
         z, layout = diagnostics.checked(self._fit.shocks), self._fit.layout
@@ -509,6 +519,14 @@ class NGMAResults(Estimates):
         Returns
         -------
         PredictionResults
+
+        Raises
+        ------
+        KeyError
+            If a label is neither in the data nor continues them.
+        ValueError
+            If ``end`` comes before ``start``, or the regressors after the sample are absent or of
+            the wrong shape.
         """
         return prediction.between(self._fit, start, end, dynamic, index, Exog(exog, scale_exog))
 
@@ -538,6 +556,12 @@ class NGMAResults(Estimates):
         Returns
         -------
         PredictionResults
+
+        Raises
+        ------
+        ValueError
+            If ``steps`` is out of range, or the regressors for those steps are absent or of the
+            wrong shape.
         """
         averaged = _checks.flag("parameter_uncertainty", parameter_uncertainty)
         return prediction.ahead(self._fit, steps, index, Exog(exog, scale_exog), averaged)
@@ -625,6 +649,12 @@ class NGMAResults(Estimates):
             The regressors at the times after the sample.
         rng, random_state : int or numpy.random.Generator, optional
             The seed, under either of statsmodels' names for it.
+
+        Raises
+        ------
+        ValueError
+            If the number of values is out of range, or the regressors for them are absent or of the
+            wrong shape.
         """
         generator = _checks.generator(random_state if rng is None else rng)
         return paths.simulate(
@@ -654,6 +684,11 @@ class NGMAResults(Estimates):
             Sum the responses over time.
         leads : int
             Also return this many times before the shock, where a noncausal model responds.
+
+        Raises
+        ------
+        ValueError
+            If ``steps`` or ``impulse`` is out of range.
         """
         _checks.integer("impulse", impulse, 0, 0)
         return paths.impulse_responses(self._fit, steps, orthogonalized, cumulative, leads)
@@ -679,6 +714,11 @@ class NGMAResults(Estimates):
             Estimate the parameters again, searching every structure.
         fit_kwargs : dict, optional
             Arguments of ``fit`` for a refit; the others are as they were.
+
+        Raises
+        ------
+        ValueError
+            If the new labels do not follow the data's, or the regressors are not the model's.
         """
         data = new_rows.joined(self._fit.formulation.data, endog, Exog(exog, scale_exog))
         return self._moved(self._fit.history, refit, fit_kwargs, data=data)
@@ -765,6 +805,11 @@ class NGMAResults(Estimates):
         Returns
         -------
         BootstrapResults
+
+        Raises
+        ------
+        ValueError
+            If ``reps`` is out of range, or ``shocks`` is not one of its choices.
         """
         return resampling.bootstrap(self._fit, reps, shocks, seed, n_jobs, progress)
 
@@ -817,6 +862,12 @@ class NGMAResults(Estimates):
         Returns
         -------
         Profile
+
+        Raises
+        ------
+        ValueError
+            If no parameter has that name, or these results do not maximise a likelihood of their
+            own data.
         """
         return profiles.profile(self._fit, name, reps, seed, n_jobs, progress)
 

@@ -272,6 +272,15 @@ def load(fname: Any) -> Any:
     -------
     NGMAResults or DeconvolutionResults
 
+    Raises
+    ------
+    FileNotFoundError
+        If there is no such file.
+    ValueError
+        If ``save`` did not write it, or it is cut short or from a later release.
+    TypeError
+        If it holds something other than ngma's results.
+
     Examples
     --------
     >>> import io, ngma

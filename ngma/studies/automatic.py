@@ -100,6 +100,13 @@ def auto_arima(
     NGMAResults
         Its ``candidates`` is the table of the models tried.
 
+    Raises
+    ------
+    ValueError
+        If no value is observed, the labels repeat or are out of order, or no model can be fitted.
+    TypeError
+        If the data are not numbers, or an argument has the wrong type.
+
     Examples
     --------
     >>> import ngma

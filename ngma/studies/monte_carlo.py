@@ -268,6 +268,12 @@ def monte_carlo(
     -------
     MonteCarloResults
 
+    Raises
+    ------
+    ValueError
+        If the design or a method is invalid, or the checkpoint is damaged or belongs to another
+        study. A fit that fails is only counted.
+
     Examples
     --------
     >>> import ngma

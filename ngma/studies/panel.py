@@ -113,6 +113,14 @@ def fit_many(
         any ``warning``. A series that fails has its reason in ``error``, which is otherwise empty.
         An estimate whose name is another column's has ``param.`` before it.
 
+    Raises
+    ------
+    ValueError
+        If the model's arguments are invalid. A series that cannot be fitted gets a row with the
+        reason instead.
+    TypeError
+        If a keyword is unknown.
+
     Examples
     --------
     >>> import ngma

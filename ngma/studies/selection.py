@@ -223,6 +223,11 @@ def select(
     -------
     Selection
 
+    Raises
+    ------
+    ValueError
+        If there are no candidates, they differ in their differences, or none can be fitted.
+
     Examples
     --------
     >>> import ngma

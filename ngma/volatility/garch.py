@@ -59,6 +59,11 @@ class GARCH(ChangingVolatility):
     alpha, beta, gamma : float or sequence of float, optional
         A value for each lag, which a fit holds fixed. Those omitted are estimated.
 
+    Raises
+    ------
+    ValueError
+        If an order or a term is out of range, or the terms given are not one for each lag.
+
     Examples
     --------
     >>> import ngma

@@ -38,6 +38,12 @@ class ScaleRegression(ChangingVolatility):
     names : tuple of str
         The columns' names, which a model takes from ``exog``.
 
+    Raises
+    ------
+    ValueError
+        When it is used, if its regressors do not suit the series, or its coefficients are not one
+        for each of them.
+
     Examples
     --------
     >>> import ngma, numpy as np
