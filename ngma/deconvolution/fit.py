@@ -17,7 +17,7 @@ from .likelihood import Posterior, Setting, in_batches, posterior
 from .phase import Rotations, block_curves, confidence_set, folded
 from .rotation import BROAD
 from .section import Section
-from .shocks import Shocks, Sparse
+from .shocks import TWO_NORMALS, Shocks, Sparse
 from .wavelets import WHITE, Known, frequencies, phase_at_peak
 
 # Shocks are one-sided if, of those beyond this many times their root mean square, one sign leads by
@@ -192,11 +192,15 @@ def fitted(section: Section, request: Request, most: int, threads: Threads) -> F
         threads,
         section.weight,
     )
-    rivals = _searched(problem, request, most)
+    attempt = _attempt(section, problem, request, unit, most)
+    if search.may_have_strayed(problem, attempt.rivals[0].peak):
+        other = dataclasses.replace(problem, shocks=TWO_NORMALS, given=True)
+        afresh = _attempt(section, other, request, unit, most)
+        # A climb's own values lag too far behind to compare, so the settled ones are used.
+        if search.sparse_wins(problem, TWO_NORMALS, afresh.found.llf - attempt.found.llf):
+            attempt = afresh
+    (rivals, estimate, doubt, found), one_sided = attempt, False
     best = rivals[0].peak
-    estimate = _estimate(best, request, unit, section.has_baseline)
-    doubt = _doubt_in_noise(best, problem.count)
-    found, one_sided = shocked(section, estimate, threads, doubt), False
     if request.wavelet is None and (lead := _lead(found.means)):
         one_sided = True
         estimate = estimate._replace(wavelet=lead * estimate.wavelet)
@@ -217,6 +221,24 @@ def fitted(section: Section, request: Request, most: int, threads: Threads) -> F
         doubt,
         best.least_noise > LEAST_NOISE,
     )
+
+
+class Attempt(NamedTuple):
+    """A whole search, and the posterior at its best."""
+
+    rivals: list[search.Rival]
+    estimate: Estimate
+    doubt: float
+    found: Shocked
+
+
+def _attempt(
+    section: Section, problem: Problem, request: Request, unit: float, most: int
+) -> Attempt:
+    rivals = _searched(problem, request, most)
+    estimate = _estimate(rivals[0].peak, request, unit, section.has_baseline)
+    doubt = _doubt_in_noise(rivals[0].peak, problem.count)
+    return Attempt(rivals, estimate, doubt, shocked(section, estimate, problem.threads, doubt))
 
 
 def _searched(problem: Problem, request: Request, most: int) -> list[search.Rival]:

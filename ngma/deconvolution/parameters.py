@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import _checks
 from .fit import Estimate, Request
-from .shocks import Shocks, Sparse
+from .shocks import TWO_NORMALS, Shocks, Sparse
 from .wavelets import COLOUR_LAGS, WHITE
 
 
@@ -50,7 +50,7 @@ class Layout(NamedTuple):
         values, request = _checks.vector("params", params), self.request
         named = isinstance(params, pd.Series) and "sigma" in params.index
         lags = (0, 1, COLOUR_LAGS) if request.colour is None else (0,)
-        shocks = [request.shocks] if request.given else [request.shocks, Sparse()]
+        shocks = [request.shocks] if request.given else [request.shocks, Sparse(), TWO_NORMALS]
         others = (
             Layout(request, *choice)
             for choice in itertools.product(shocks, lags, (self.has_offset, not self.has_offset))

@@ -13,7 +13,7 @@ from . import starts
 from .ascent import Ascent, Peak, Problem
 from .likelihood import Climb, Setting, Trace, posterior
 from .rotation import BROAD, Turnable, under
-from .shocks import GAUSSIAN, Sparse
+from .shocks import GAUSSIAN, Shocks, Sparse
 from .wavelets import (
     COLOUR_LAGS,
     WHITE,
@@ -50,6 +50,8 @@ OFF_CENTRE, MIDWAY = 15.0, np.ones(2)
 # A sparse density is fitted if the t has under the first degrees of freedom, or under the second if
 # it is better from its start.
 SPARSE_DF, PROBED_DF = 1.6, 4.0
+# If a t with under these still wins, the whole search is run again with two normals.
+STRAYING_DF = 2.0
 # The approximation flatters it, by up to 0.01 for each value on t shocks, so it must gain this much
 # for each.
 SPARSE_FLATTERY = 0.015
@@ -181,8 +183,19 @@ def _sparser(problem: Problem, peak: Peak, most: int, margin: float = 1.0) -> Pe
     if df > SPARSE_DF and ascent.point.peak.llf < peak.llf:
         return peak
     found = ascent.run(SPARSE_TOLERANCE, most)
+    return found if sparse_wins(problem, shocks, found.llf - peak.llf, margin) else peak
+
+
+def sparse_wins(problem: Problem, shocks: Shocks, gain: float, margin: float = 1.0) -> bool:
+    """Test whether a sparse density gains enough in log-likelihood over a t."""
     needed = margin * (PER_PARAMETER * shocks.count + SPARSE_FLATTERY * problem.count)
-    return found if problem.weight * (found.llf - peak.llf) > needed else peak
+    return problem.weight * gain > needed
+
+
+def may_have_strayed(problem: Problem, peak: Peak) -> bool:
+    """Test for a t so heavy that it can climb to a wrong wavelet, where sparse shocks stay too."""
+    chosen = not (problem.given or isinstance(peak.shocks, Sparse))
+    return chosen and peak.shocks.shapes(peak.rest[2:])[0] < STRAYING_DF
 
 
 def _climbed(problem: Problem, start: Peak, most: int) -> Peak:

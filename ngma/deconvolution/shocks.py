@@ -159,6 +159,9 @@ class Named:
         return np.reshape(rows, (len(x), len(own))).T
 
 
+TWO_NORMALS = Named(NormalMixture(offset=0.0))
+
+
 def _gamma_mixture(shape: float, scale: float, power: int) -> Components:
     """Return the trapezoid rule, in ``log g``, for variances ``scale * g ** power``; g is gamma."""
     ends = special.gammaincinv(shape, [RAREST, 1 - RAREST])

@@ -295,3 +295,15 @@ def test_apply_says_when_the_traces_do_not_suit_the_fit(section, fitted):
 def test_the_silences_of_a_noise_free_trace_are_not_mutes():
     y = np.convolve(np.random.default_rng(0).random(1500) < 0.02, 0.85 ** np.arange(30))
     assert np.mean(y == 0) > 0.3 and Deconvolution(y).nobs == len(y)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3, 7))
+def test_oversampled_spikes_do_not_stay_with_a_t_that_strayed(seed):
+    rng, t = np.random.default_rng(seed), np.pi * 30 * 0.002 * np.arange(-20, 21)
+    spikes = rng.normal(size=(20, 300)) * (rng.random((20, 300)) < 0.08)
+    traces = np.array([np.convolve(z, (1 - 2 * t**2) * np.exp(-(t**2)), "same") for z in spikes])
+    traces += 0.1 * traces.std() * rng.normal(size=traces.shape)
+    found = Deconvolution(traces.T).fit().innovations.T
+    raw, ours = (np.corrcoef(each.ravel(), spikes.ravel())[0, 1] for each in (traces, found))
+    assert ours > raw + 0.15
