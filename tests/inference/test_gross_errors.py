@@ -169,3 +169,13 @@ def test_an_absurd_last_value_does_not_move_the_averaged_mean():
     for value in 9999, 96, 4321:
         results, _ = cleaned(changed(rate, -1, value), gaussian=True)
         assert results.forecast(parameter_uncertainty=True)[0] == pytest.approx(rate[-1], abs=1.5)
+
+
+@pytest.mark.parametrize(("code", "slip"), [(-999, 0.1), (9999, 0.01), (-999, 10)])
+def test_another_error_does_not_hide_a_last_code(code, slip):
+    y = 3500 + 150 * ngma.simulate(120, ar=[0.9], dist="normal", seed=0)
+    y[30], y[-1] = slip * y[30], code
+    with pytest.warns(ngma.DataWarning):
+        results = ngma.auto_arima(y)
+    low, high = results.get_forecast(1, parameter_uncertainty=True).conf_int()[0]
+    assert y[-2] - 1000 < low < high < y[-2] + 1000
