@@ -292,21 +292,26 @@ class Climber:
             if abs(math.cos(peak.x[at])) < least:
                 peak.x[at] = math.copysign(math.acos(least), math.sin(peak.x[at]))
 
+    def near_boundary(self, peak: Peak) -> list[int]:
+        """Return the places of the angles that could belong on the boundary, the nearest first."""
+        places = (self.filters.start + i for i in self.moving)
+        gaps = {at: 1 - abs(math.sin(peak.x[at])) for at in places}
+        near = (at for at, gap in gaps.items() if gap < min(SNAP_REACH, 2 / self.n))
+        return sorted(near, key=gaps.__getitem__)
+
     def snap(self, objective: Objective, peak: Peak) -> Peak:
         """Move a measured peak onto any boundary that is near, if that is no worse."""
-        sines = [math.sin(angle) for angle in peak.x[self.filters].tolist()]
         fixed: list[int] = []
-        near = [i for i in self.moving if 1 - abs(sines[i]) < min(SNAP_REACH, 2 / self.n)]
-        for i in sorted(near, key=lambda i: -abs(sines[i])):
+        for at in self.near_boundary(peak):
             trial = peak.restart()
-            trial.x[self.filters][i] = math.copysign(math.pi / 2, sines[i])
+            trial.x[at] = math.copysign(math.pi / 2, math.sin(peak.x[at]))
             if (
                 objective.evaluate(trial.x)[0]
                 < (height := objective.evaluate(peak.x)[0]) - SNAP_LOSS
             ):
                 continue
             inverse = self.inverse(peak)
-            inverse[[*fixed, self.filters.start + i]] = 0.0
+            inverse[[*fixed, at]] = 0.0
             self.climb(objective, trial, inverse, FINAL.tolerance)
             # The climb's own few draws are at their worst here, so fresh ones judge any change.
             if abs(trial.value - height) > COARSE_TOLERANCE:
@@ -316,7 +321,7 @@ class Climber:
                 trial.value = peak.value
             if trial.value >= peak.value - FINAL.tolerance - math.hypot(trial.error, peak.error):
                 peak.x, peak.value, peak.error = trial.x, trial.value, trial.error
-                fixed.append(self.filters.start + i)
+                fixed.append(at)
         return peak
 
     def measure(self, peak: Peak, slack: float) -> Peak:

@@ -166,9 +166,9 @@ class ConstrainedClimber(Climber):
     def release(self, peak: Peak) -> None:
         """Do nothing: these coordinates have a gradient on the boundary."""
 
-    def snap(self, objective: Objective, peak: Peak) -> Peak:
-        """Do nothing: the penalty's kink already holds a root on the boundary."""
-        return peak
+    def near_boundary(self, peak: Peak) -> list[int]:
+        """Return none: the penalty's kink already holds a root on the boundary."""
+        return []
 
     def measure(self, peak: Peak, slack: float) -> Peak:
         process, vector = self._canonical(peak.split, peak.x)

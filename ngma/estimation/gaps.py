@@ -5,6 +5,7 @@ gradient, and so the peak that `Climber.polish` finds, can be off by a standard 
 """
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -69,4 +70,11 @@ def refine(climber: Climber, peak: Peak) -> Peak:
         gain, peak = trial.value - peak.value, trial
         if gain < LITTLE_GAIN:
             break
+    # These steps can end a hair from the boundary, where no standard error could be measured.
+    for at in climber.near_boundary(peak):
+        step = np.zeros(len(peak.x))
+        step[at] = math.copysign(math.pi / 2, math.sin(peak.x[at])) - peak.x[at]
+        trial = moved(step)
+        if trial.value >= peak.value - np.hypot(peak.error, trial.error):
+            peak = trial
     return peak

@@ -75,11 +75,16 @@ def _drop(point: Point, move: Array, top: float) -> float:
             shape.valid[0] < value < shape.valid[1] for shape, value in shapes
         )
 
+    def at(step: float) -> float:
+        return point.likelihood.value(split, point.x + step * move, 2.5).llf
+
     # A move that leaves the parameters' range is shortened, while it still shows a drop.
-    for step in 0.7 ** np.arange(6):
+    steps = 0.7 ** np.arange(6)
+    for step in steps:
         if valid(point.x + step * move) and valid(point.x - step * move):
-            ends = (
-                point.likelihood.value(split, point.x + s * move, 2.5).llf for s in (step, -step)
-            )
-            return (2 * top - sum(ends)) / step**2
+            return (2 * top - at(step) - at(-step)) / step**2
+    # Right beside an edge, only one side has room.
+    for step in np.outer(steps, [1, -1]).ravel():
+        if valid(point.x + 2 * step * move):
+            return (2 * at(step) - top - at(2 * step)) / step**2
     return np.nan

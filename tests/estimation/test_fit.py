@@ -9,6 +9,7 @@ import numpy as np
 import oracles
 import pytest
 from scipy import optimize, stats
+from statsmodels.datasets import co2
 from statsmodels.tsa.arima.model import ARIMA
 
 import ngma
@@ -298,3 +299,11 @@ def test_a_rough_climb_that_cannot_catch_up_is_given_up(monkeypatch):
     assert whole.iterations > 4
     assert climber.rough(start, Field(pack=whole.value - 1)).value == whole.value
     assert climber.rough(start, Field(pack=whole.value + 1e4)).iterations == 4
+
+
+@pytest.mark.slow
+def test_long_chains_of_gaps_keep_their_standard_errors_beside_the_boundary():
+    weekly = co2.load_pandas().data["co2"][:400]
+    with pytest.warns(ngma.BoundaryWarning, match="seasonal MA"):
+        results = ngma.NGARIMA(weekly, order=(0, 1, 1), seasonal_order=(0, 1, 1, 52)).fit()
+    assert results.bse.isna().tolist() == [False, True, False]
