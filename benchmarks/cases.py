@@ -29,7 +29,7 @@ cat(timed(function() arima(x, o[1:3], list(order = o[4:6], period = o[7]), metho
 model <- result
 cat(timed(function() predict(model, 12)))
 """
-R_SECONDS = 240
+R_SECONDS = 180
 T4 = ngma.StudentT(df=4)
 
 
