@@ -1,5 +1,3 @@
-from libc.stdint cimport uint64_t
-
 from .columns cimport Block, Columns
 from .draws cimport Rows, Sums
 from .optimizer cimport Objective
@@ -43,10 +41,3 @@ cdef class Integral(Objective):
     cdef void _follow_centre(self, const Block* block) noexcept nogil
     cdef int _move(self, const double* x, double smoothing) except -1 nogil
     cdef double _integrate(self, Py_ssize_t b) except? -1 nogil
-
-
-cdef uint64_t mix(uint64_t seed, uint64_t counter) noexcept nogil
-cdef double normalise(const double* log_weights, double* weights, Py_ssize_t n) noexcept nogil
-cdef void resample(
-    const double* weights, Py_ssize_t n, double start, int* chosen, Py_ssize_t count
-) noexcept nogil

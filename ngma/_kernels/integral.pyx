@@ -26,77 +26,22 @@ whose derivatives use ``w + (v - w) tanh(K / L) ** 2`` for ``w``. At L = 0 this 
 
 import numpy as np
 
-from libc.math cimport INFINITY, NAN, copysign, fabs, log, tanh
+from libc.math cimport INFINITY, NAN, copysign, fabs
 
 from .columns cimport Panel, Window
 from .densities cimport LAPLACE, MAX_SHAPES, Kernel
 from .draws cimport add_rows, pull_rows
 from .factors cimport Filter
-from .loops cimport LANES, axpy, clear, copy, dot, exp_shifted, highest, largest_size, total
+from .loops cimport LANES, axpy, clear, copy, dot, largest_size
 from .panels cimport scale_rows
 from .recursions cimport Track
+from .weights cimport normalise, normalise_within, resample
 
 # Seasonal filters leave most entries of a column under its tolerance, and those are dropped. A
 # latent can be many scales large, so no entry over this is.
 cdef double LARGEST_DROPPED = 1e-3
 # The slopes of up to this many rows times draws are kept for the gradient; more are found again.
 cdef Py_ssize_t MOST_SLOPES = 1 << 17
-
-
-cdef uint64_t mix(uint64_t seed, uint64_t counter) noexcept nogil:
-    """Hash a counter to 64 random bits (the SplitMix64 generator's output)."""
-    cdef uint64_t z = seed + (counter + 1) * 0x9E3779B97F4A7C15ULL
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
-    return z ^ (z >> 31)
-
-
-cdef double normalise(const double* log_weights, double* weights, Py_ssize_t n) noexcept nogil:
-    """Set weights that sum to one, and return the log of the mean weight."""
-    cdef Py_ssize_t i
-    cdef double top = highest(log_weights, n), mass
-    exp_shifted(log_weights, top, weights, n)
-    mass = total(weights, n)
-    for i in range(n):
-        weights[i] *= 1.0 / mass
-    return top + log(mass / n)
-
-
-cdef double normalise_within(
-    double leeway, const double* first, const double* log_weights, double* weights,
-    double* work, Py_ssize_t n,
-) noexcept nogil:
-    """As ``normalise``, but moving from the log weights ``first`` adds at most ``leeway``."""
-    cdef Py_ssize_t i
-    cdef double value = normalise(log_weights, weights, n), expected, used
-    if leeway == INFINITY:
-        return value
-    expected = normalise(first, work, n)
-    for i in range(n):
-        if work[i] > 0.0:
-            expected += work[i] * (log_weights[i] - first[i])
-    used = tanh((value - expected) / leeway) if leeway else 1.0
-    for i in range(n):
-        weights[i] += (work[i] - weights[i]) * used * used
-    return expected + leeway * used
-
-
-cdef void resample(
-    const double* weights, Py_ssize_t n, double start, int* chosen, Py_ssize_t count,
-) noexcept nogil:
-    """Systematic resampling, with ``start`` between zero and one.
-
-    ``chosen[k]`` is the first i whose cumulative weight reaches ``(k + start) / count``. Over a
-    uniform ``start``, i is chosen ``count * weights[i]`` times on average, and always within
-    one of that.
-    """
-    cdef Py_ssize_t k, i = 0
-    cdef double mass = weights[0]
-    for k in range(count):
-        while mass * count < k + start and i < n - 1:
-            i += 1
-            mass += weights[i]
-        chosen[k] = i
 
 
 cdef bint beside_one(

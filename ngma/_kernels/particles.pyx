@@ -26,10 +26,10 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memmove
 
 from .densities cimport CHUNK, Density, Kernel, apply
-from .integral cimport mix, normalise, resample
 from .loops cimport LANES, axpy, clear, copy, dot, exp_shifted, subtract_logs, total
 from .ranks cimport sort
 from .volatility cimport Scales
+from .weights cimport mix, normalise, resample
 from .workspace cimport Buffer, Workspace
 
 cdef enum:

@@ -16,10 +16,11 @@ from .chain cimport Chain, Link, Lists
 from .columns cimport Columns
 from .densities cimport CHUNK, STUDENT, Kernel, prepare
 from .draws cimport FOLDED, Sums, fold_variates, log_add, unfold_variates
-from .integral cimport Integral, mix, normalise, resample
+from .integral cimport Integral
 from .loops cimport LANES, axpy, clear, combine, copy, dot
 from .problem cimport Problem
 from .proposal cimport MAX_MODES, Proposal
+from .weights cimport mix, normalise, resample
 
 # Draws are resampled once their effective number falls to the reciprocal of this share.
 cdef double UNEVEN = 1.5
