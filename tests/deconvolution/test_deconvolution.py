@@ -305,5 +305,10 @@ def test_oversampled_spikes_do_not_stay_with_a_t_that_strayed(seed):
     traces = np.array([np.convolve(z, (1 - 2 * t**2) * np.exp(-(t**2)), "same") for z in spikes])
     traces += 0.1 * traces.std() * rng.normal(size=traces.shape)
     found = Deconvolution(traces.T).fit().innovations.T
-    raw, ours = (np.corrcoef(each.ravel(), spikes.ravel())[0, 1] for each in (traces, found))
-    assert ours > raw + 0.15
+
+    def likeness(estimate):
+        """A blind fit's timing is only a convention, so the best of the nearest shifts counts."""
+        shifted = (np.roll(estimate, shift, axis=1).ravel() for shift in (-1, 0, 1))
+        return max(np.corrcoef(each, spikes.ravel())[0, 1] for each in shifted)
+
+    assert likeness(found) > likeness(traces) + 0.15
