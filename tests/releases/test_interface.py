@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import ngma
+from ngma.adapters import statsforecast
 
 RECORDS = sorted(Path(__file__).parent.glob("*/interface.json"))
 MADE_BY_USERS = ngma.Distribution, ngma.GARCH, ngma.ScaleRegression
@@ -44,7 +45,7 @@ def members(owner, prefix):
 
 def interface():
     model = ngma.NGMA(ngma.simulate(60, ma=[0.5], seed=0))
-    results = model.fit()
+    results, traces = model.fit(), ngma.Deconvolution(model.endog, wavelet=[0.5, 1.0])
     made_by_us = {
         "NGMAResults": results._results,
         "PredictionResults": results.get_forecast(),
@@ -52,7 +53,10 @@ def interface():
         "Sensitivity": results.sensitivity(),
         "Profile": results.profile("ma.L1", reps=0),
     }
-    found = members(model, "model")
+    found = members(model, "model") | members(traces, "traces")
+    for name in statsforecast.__all__:
+        adapter, key = getattr(statsforecast, name), f"statsforecast.{name}"
+        found |= {key: arguments(adapter)} | members(adapter, key)
     for module in ngma, ngma.models:
         for name in module.__all__:
             item, key = getattr(module, name), f"{module.__name__}.{name}"
@@ -62,7 +66,12 @@ def interface():
                 found |= members(item, key) | {
                     f"{key}.{f.name}": None for f in dataclasses.fields(item)
                 }
-    for name, instance in made_by_us.items():
+    others = {
+        "FactoredResults": results.factored._results,
+        "Comparison": ngma.compare([results]),
+        "DeconvolutionResults": traces.fit(),
+    }
+    for name, instance in (made_by_us | others).items():
         found |= members(instance, f"ngma.{name}")
     return found | {f"density.{n}": arguments(getattr(ngma.Laplace(), n)) for n in DENSITY_METHODS}
 

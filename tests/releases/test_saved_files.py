@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from outputs import outputs
 
 import ngma
 
@@ -103,3 +104,19 @@ def test_format_three_still_opens():
     assert fits["dirty"].outliers["set_aside"].tolist() == [True]
     assert fits["dirty"].model.boxcox == 0.5
     assert fits["held lead"].fixed_params == ["ar.lead.1"]
+
+
+EVERYTHING = json.loads((THIRD / "everything.json").read_text())
+
+
+@pytest.mark.parametrize("name", EVERYTHING)
+def test_everything_that_the_third_release_could_pickle_opens_whole(name):
+    content = pickle.loads((THIRD / "everything.pickle").read_bytes())[name]
+    if b"pandas.core" in content and int(pd.__version__.partition(".")[0]) < 3:
+        pytest.skip("it holds pandas' own pickles, which an older pandas need not open")
+    item, expected = pickle.loads(content), EVERYTHING[name]
+    for each in item, pickle.loads(pickle.dumps(item)):
+        found = outputs(each)
+        assert found["stored"] == pytest.approx(expected["stored"], rel=1e-6, nan_ok=True)
+        # These are simulated afresh.
+        assert found["derived"] == pytest.approx(expected["derived"], rel=0.02, abs=0.02)
