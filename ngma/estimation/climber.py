@@ -45,6 +45,8 @@ PATIENCE = 3
 # One step's limit in an angle and in the log scale: more would jump between basins.
 ANGLE_STEP = 0.4
 SCALE_STEP = 1.5
+# A shape that a wrong phase drove to its edge starts no further out than this angle.
+SHAPE_ANGLE = 1.3
 # An angle has no gradient on the boundary, so climbs set out this many standard errors off it.
 RELEASE = 0.3
 # Estimates pile up on the boundary from within about 2 / n of it, and at most this far.
@@ -184,6 +186,16 @@ class Climber:
         return Peak(
             process.split, np.concatenate([params[: layout.k_mean], *angles, [scale], shapes])
         )
+
+    def loosened_shapes(self, peak: Peak) -> list[float]:
+        """Return a peak's shapes as angles, drawn in from any edge, which a climb cannot leave."""
+        angles = peak.x[self.filters.stop + 1 :].tolist()
+        return [
+            min(max(math.asin(math.sin(angle)), -SHAPE_ANGLE), SHAPE_ANGLE)
+            if shape.bounded
+            else angle
+            for shape, angle in zip(self.layout.free, angles, strict=False)
+        ]
 
     def reachable(self, splits: tuple[Split, ...]) -> tuple[Split, ...]:
         """Return those of the structures in which it can climb."""

@@ -40,7 +40,7 @@ def estimate(request: Request, threads: Threads = ALONE) -> Estimate:
         shortlist.screen(propose.constrained(climber, loose, allowed, breadth))
     elif breadth:
         shortlist.screen(propose.unconstrained(shortlist, allowed, breadth))
-    polished = polish(shortlist, allowed, max(breadth, 1), request.valued)
+    polished = polish(shortlist, allowed, breadth, request.valued)
     best = chosen(polished.contenders, request.layout.period)
     if not request.settings.normalize:
         climber = reduced.climber(request.settings)

@@ -12,8 +12,6 @@ from .climber import Climber, Peak
 
 # For each group, how many of its roots are inside the circle.
 Pattern = tuple[int, ...]
-# A shape that a wrong phase drove to its edge starts no further out than this angle.
-SHAPE_ANGLE = 1.3
 # An MA root within this many standard errors of the circle may have a second maximum on it.
 NEAR_CIRCLE = 5.0
 # The start for that maximum is this far from the circle, in units of 1 / n.
@@ -62,9 +60,7 @@ class Flips:
     def __init__(self, peak: Peak, climber: Climber) -> None:
         self.filters, self.n = climber.filters, climber.n
         self.x = peak.x[: len(climber.steps)].copy()
-        for at, shape in enumerate(climber.layout.free, self.filters.stop + 1):
-            if shape.bounded:
-                self.x[at] = min(max(math.asin(math.sin(self.x[at])), -SHAPE_ANGLE), SHAPE_ANGLE)
+        self.x[self.filters.stop + 1 :] = climber.loosened_shapes(peak)
         factors = factors_from_angles(peak.split, peak.x[self.filters])
         found = [
             (Group(role.term, complex(root)), role.backward)

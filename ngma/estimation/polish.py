@@ -12,6 +12,7 @@ from .._checks import Array
 from ..likelihoods import Split
 from . import gaps, starts
 from .climber import FINAL, RANKED, Climber, Peak, Precision
+from .reweighting import restarts
 from .screen import HOPELESS, Shortlist
 
 Plan = dict[Peak, Precision]
@@ -72,15 +73,16 @@ class Polished(NamedTuple):
     everything: Callable[[], list[Peak]]
 
 
-def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int, valued: bool) -> Polished:
+def polish(shortlist: Shortlist, allowed: Sequence[Split], search: int, valued: bool) -> Polished:
     """Climb the peaks that could win now, and leave the rest until they are wanted.
 
     Unless the winner must be ``valued``, one that has no rival is not measured.
     """
-    climber, threads = shortlist.climber, shortlist.threads
+    climber, threads, breadth = shortlist.climber, shortlist.threads, max(search, 1)
     hops, resume = hop_count(climber, breadth), partial(climber.polish, precision=RESUMED)
     now, later = _judged(shortlist, _plan(shortlist, allowed, breadth + bool(hops)), breadth)
-    if [*now.values()] == [FINAL] and climber.hops and not (hops or valued):
+    alone = [*now.values()] == [FINAL] and not _narrow_maxima(climber, next(iter(now)))
+    if alone and climber.hops and not (hops or valued):
         now = dict.fromkeys(now, UNRIVALLED)
     peaks = threads.map(lambda peak: climber.polish(peak, now[peak]), now)
     if not _leaders(peaks):
@@ -91,6 +93,10 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int, valued:
     risen = [peak for used, peak in pairs if not used.snaps and peak.value > reached - CLOSE]
     risen = sorted(risen, key=lambda peak: -peak.value)[: FINALISTS * breadth]
     best = _leaders([peak for peak in peaks if peak not in risen] + threads.map(resume, risen))
+    if search and best and _narrow_maxima(climber, best[0]):
+        found = (shortlist.peaks.get(split, []) for split in allowed)
+        points = restarts(climber, [peak for known in found for peak in known[:breadth]], best[0])
+        best = _leaders(best + threads.map(partial(climber.polish, precision=FINAL), points))
     if hops and best:
         around = _around(climber, best, hops)
         better = threads.map(lambda peak: climber.hop(peak, around[peak]), around)
@@ -109,6 +115,12 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], breadth: int, valued:
     return Polished(
         best, lambda: _leaders([*best, *itertools.starmap(climber.polish, later.items())])
     )
+
+
+def _narrow_maxima(climber: Climber, peak: Peak) -> bool:
+    """Test whether the shocks have infinite variance, in a search that can restart for that."""
+    able = climber.hops and climber.moving and climber.maxiter and not climber.high_order
+    return bool(able and climber.likelihood.density(peak.split, peak.x).tail < 2)
 
 
 def _judged(shortlist: Shortlist, plan: Plan, breadth: int) -> tuple[Plan, Plan]:

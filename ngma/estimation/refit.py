@@ -20,7 +20,7 @@ from ..volatility.shared import SHARED, local_log_scale
 from .breaks import Break, likeliest
 from .climber import Climber, Peak
 from .estimate import estimate
-from .flips import SHAPE_ANGLE, Flips
+from .flips import Flips
 from .outliers import Outliers, suspects
 from .propose import ALL_FLIPS
 from .reduced import Reduced
@@ -125,9 +125,8 @@ class Refitter:
         start = volatility.starts[which] if volatility != smaller.layout.volatility else None
         values = dict(zip(self.layout.dist.named, self.layout.dist.starts[0], strict=True))
         values |= zip(volatility.named, start.values, strict=True) if start else ()
-        for shape, angle in zip(smaller.layout.free, peak.x[at + 1 :].tolist(), strict=True):
-            clamped = min(max(math.asin(math.sin(angle)), -SHAPE_ANGLE), SHAPE_ANGLE)
-            values[shape.name] = shape.from_angle(clamped if shape.bounded else angle)
+        shapes = zip(smaller.layout.free, smaller.climber.loosened_shapes(peak), strict=True)
+        values |= {shape.name: shape.from_angle(angle) for shape, angle in shapes}
         angles = [shape.to_angle(values[shape.name]) for shape in self.layout.free]
         scale = peak.x[at] - (
             math.log(start.size) if start and smaller.layout.volatility.constant else 0.0

@@ -100,6 +100,18 @@ def test_a_stable_fit_finds_the_truth(alpha, beta, trend):
     assert pickle.loads(pickle.dumps(results)).dist == results.dist
 
 
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
+@pytest.mark.parametrize(
+    "terms", [{"ma": [-1.6]}, {"ar": [0.6], "ma": [2.5]}, {"ar": [1.7, -0.4]}, {"ar": [1.6, 0.8]}]
+)
+def test_the_narrow_maxima_of_very_heavy_tails_are_found(terms):
+    ar, ma = terms.get("ar", []), terms.get("ma", [])
+    for seed in range(12):
+        y = ngma.simulate(300, **terms, dist=Stable(0.65, 0.4), seed=seed)
+        results = NGARIMA(y, order=(len(ar), 0, len(ma)), dist="stable").fit(cov_type="none")
+        assert results.llf > results.model.loglike([0.0, *ar, *ma, 1.0, 0.65, 0.4])
+
+
 def test_resampled_stable_shocks_give_the_parametric_spread():
     y = ngma.simulate(500, leads=[0.7], dist=Stable(1.5, 0.0), seed=0)
     results = NGARIMA(y, order=(1, 0, 0), dist=Stable(1.5, 0.0), noncausal=1).fit()
