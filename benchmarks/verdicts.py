@@ -24,7 +24,7 @@ from statsmodels.datasets import macrodata, sunspots
 from statsmodels.tsa.filters.hp_filter import hpfilter
 
 import ngma
-from ngma.inference.sensitivity import work
+from ngma.arma.sensitivity.evidence import work
 
 
 def garch(z, alpha=0.15, beta=0.8):

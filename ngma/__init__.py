@@ -12,7 +12,7 @@ except ImportError as error:
         "another folder."
     ) from error
 
-from . import adapters, models
+from . import _moved, adapters, models  # noqa: F401
 from ._version import __version__
 from ._warnings import (
     BoundaryWarning,
@@ -25,6 +25,21 @@ from ._warnings import (
     SpecificationWarning,
     StandardErrorWarning,
 )
+from .arma.inference.information import asymptotic_sd, information_matrix
+from .arma.inference.simulation import simulate
+from .arma.models.arima import NGARIMA, NGMA
+from .arma.models.base import restore as _restore  # noqa: F401
+from .arma.results.comparison import compare
+from .arma.results.comparison_table import Comparison
+from .arma.results.factored_view import FactoredResults
+from .arma.results.prediction import PredictionResults
+from .arma.results.profile import Profile
+from .arma.results.resampling import BootstrapResults, InvertibilityTest
+from .arma.results.results import NGMAResults
+from .arma.results.saved import load, restore_part as _restore_part  # noqa: F401
+from .arma.results.structure import Structure
+from .arma.sensitivity.report import Sensitivity
+from .automatic.auto import auto_arima
 from .deconvolution.model import Deconvolution, restore as _restore_deconvolution  # noqa: F401
 from .deconvolution.results import DeconvolutionResults
 from .deconvolution.segy import read_segy, write_segy
@@ -39,21 +54,6 @@ from .distributions import (
     Stable,
     StudentT,
 )
-from .inference.information import asymptotic_sd, information_matrix
-from .inference.simulation import simulate
-from .models import NGARIMA, NGMA
-from .models.base import restore as _restore  # noqa: F401
-from .results.comparison import compare
-from .results.comparison_table import Comparison
-from .results.factored_view import FactoredResults
-from .results.prediction import PredictionResults
-from .results.profile import Profile
-from .results.resampling import BootstrapResults, InvertibilityTest
-from .results.results import NGMAResults
-from .results.saved import load, restore_part as _restore_part  # noqa: F401
-from .results.sensitivity import Sensitivity
-from .results.structure import Structure
-from .studies.automatic import auto_arima
 from .studies.monte_carlo import MonteCarloResults, monte_carlo
 from .studies.panel import fit_many
 from .studies.selection import Selection, select

@@ -1,4 +1,4 @@
-"""The layers, the stubs, the public names and the manual's examples."""
+"""Private names, the stubs, the public names and the manual's examples."""
 
 import ast
 import importlib
@@ -13,29 +13,10 @@ import pytest
 import ngma
 
 ROOT, PACKAGE = Path(__file__).parent.parent, Path(ngma.__file__).parent
-LAYERS = """_kernels polynomials distributions volatility likelihoods estimation inference
-prediction data fitting results models deconvolution studies adapters"""
+FOLDERS = sorted({path.parent for path in PACKAGE.glob("*/**/*.py")} - {PACKAGE / "_kernels"})
 PAGES = [
     p for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if "```python" in p.read_text("utf-8")
 ]
-
-
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.level != 1:
-            yield (node.module or node.names[0].name).partition(".")[0]
-
-
-@pytest.mark.parametrize("layer", LAYERS.split()[2:])
-def test_imports_run_down_the_layers(layer):
-    order = LAYERS.split()
-    rank = order.index(layer)
-    banned = set(order[rank + 1 :]) | ({"pandas"} if rank < order.index("data") else set())
-    used = {name for path in (PACKAGE / layer).glob("*.py") for name in imported(path)}
-    assert used
-    assert not used & banned
 
 
 def private_reads(source, own):
@@ -44,7 +25,7 @@ def private_reads(source, own):
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute):
             found.add(node.attr)
-        elif isinstance(node, ast.ImportFrom) and node.module:
+        elif isinstance(node, ast.ImportFrom) and node.module not in (None, "ngma"):
             found |= {alias.name for alias in node.names}
         elif isinstance(node, ast.Call) and getattr(node.func, "id", "").endswith("attr"):
             found |= {arg.value for arg in node.args[1:2] if isinstance(arg, ast.Constant)}
@@ -59,9 +40,9 @@ def defined(source):
     return names | {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
 
 
-@pytest.mark.parametrize("layer", LAYERS.split()[2:])
-def test_no_package_reads_the_underscore_members_of_another(layer):
-    sources = [path.read_text("utf-8") for path in (PACKAGE / layer).glob("*.py")]
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: path.name)
+def test_no_package_reads_the_underscore_members_of_another(folder):
+    sources = [path.read_text("utf-8") for path in folder.glob("*.py")]
     # A named tuple's methods are public, despite their names, and _filename is dateutil's.
     own = {"_replace", "_asdict", "_fields", "_filename"}.union(*map(defined, sources))
     assert not set().union(*(private_reads(source, own) for source in sources))

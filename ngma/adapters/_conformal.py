@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
+from ngma import _checks
+from ngma._checks import Array
 
 METHODS = "conformal_distribution", "conformal_error"
 # statsforecast's own minimum.

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
+from ngma._checks import Array
+
 from ._span import GRID, Span
 
 # The module imports without skpro, which only predict_proba needs.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Indices
-from ..data.calendars import ANCHORS, calendar_of
-from ..data.timeline import Timeline
-from ..fitting.limits import MAX_GAUSSIAN_GAPS
+from ngma._checks import Indices
+from ngma.arma.fitting.limits import MAX_GAUSSIAN_GAPS
+from ngma.data.time.calendars import ANCHORS, calendar_of
+from ngma.data.time.timeline import Timeline
 
 WORKING_DAYS = 5
 

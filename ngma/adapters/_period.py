@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from .. import _checks
-from .._warnings import SpecificationWarning, warn
-from ..data.calendars import usable_period
-from ..data.timeline import Timeline
-from ..fitting.specification import MAX_DEGREE
+from ngma import _checks
+from ngma._warnings import SpecificationWarning, warn
+from ngma.arma.fitting.specification import MAX_DEGREE
+from ngma.data.time.calendars import usable_period
+from ngma.data.time.timeline import Timeline
 
 
 def of_labels(labels: pd.Index) -> int:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .._checks import Mask
+from ngma._checks import Mask
 
 
 def merged(known: pd.DataFrame | None, new: pd.DataFrame | None) -> pd.DataFrame | None:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, Indices, Mask
-from ..results.prediction import RAREST
+from ngma._checks import Array, Indices, Mask
+from ngma.arma.results.prediction import RAREST
 
 # One-step predictions are drawn by interpolating their quantiles at these probabilities.
 GRID = np.linspace(RAREST, 1 - RAREST, 1000)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, Indices
-from ..likelihoods import anchored, identified
-from ..models.base import formulation_of
+from ngma._checks import Array, Indices
+from ngma.arma.models.base import formulation_of
+from ngma.data.differencing import anchored, identified
+
 from ._span import Part, Span
 
 

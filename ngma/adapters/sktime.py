@@ -13,9 +13,10 @@ except ImportError as error:
         "its 'sktime' extra."
     ) from error
 
-from .._checks import Array, Indices
-from ..models import NGARIMA
-from ..studies.automatic import auto_arima
+from ngma._checks import Array, Indices
+from ngma.arma.models.arima import NGARIMA
+from ngma.automatic.auto import auto_arima
+
 from . import _period, _regressors
 from ._distribution import PredictiveDistribution
 from ._grid import Grid

@@ -6,9 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .. import _checks, models
-from .._checks import Array
-from ..studies.automatic import auto_arima
+from ngma import _checks, models
+from ngma._checks import Array
+from ngma.automatic.auto import auto_arima
+
 from . import _conformal, _period
 from ._span import Span
 from ._window import Window, columns

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._checks import Array
-from .._warnings import DataWarning, warn
-from ..likelihoods import IDENTITY, Transform
+from ngma import _checks
+from ngma._checks import Array
+from ngma._warnings import DataWarning, warn
+
+from .boxcox import IDENTITY, Transform
 from .formula import Design
 from .inputs import LARGEST, aligned, as_pandas, floats
-from .labels import DATED, Reader, blank, parse
 from .regressors import Exog, Regressors
-from .spacing import check_order, check_spacing
-from .timeline import Timeline
+from .time.labels import DATED, Reader, blank, parse
+from .time.spacing import check_order, check_spacing
+from .time.timeline import Timeline
 
 # A transform may lose this share of the series' range to rounding.
 LOST_TO_ROUNDING = 1e-7

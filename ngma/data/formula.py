@@ -13,10 +13,12 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._checks import Array
-from .._warnings import DataWarning, IdentificationWarning, outside_frame, warn
-from .inputs import as_pandas, plain
-from .labels import blank
+from ngma._checks import Array
+from ngma._warnings import DataWarning, IdentificationWarning, outside_frame, warn
+from ngma.core.encoding import plain
+
+from .inputs import as_pandas
+from .time.labels import blank
 
 
 @dataclasses.dataclass(eq=False)

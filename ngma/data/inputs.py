@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
+from ngma._checks import Array
 
 LARGEST = 1e150
 
@@ -96,24 +96,3 @@ def aligned(exog: Any, labels: pd.Index | None, owner: str) -> Any:
             "same index, or pass exog.to_numpy() to match rows by position."
         )
     return exog.loc[labels]
-
-
-def plain(values: Any) -> Any:
-    """Return a Series or an Index with a nullable or Arrow type as one that NumPy has."""
-    dtype = values.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        kept = pd.Categorical(values)
-        array = pd.Categorical.from_codes(kept.codes, plain(kept.categories), dtype.ordered)
-    elif isinstance(dtype, np.dtype | pd.DatetimeTZDtype | pd.PeriodDtype | pd.IntervalDtype):
-        return values
-    elif dtype.kind in "iuf" or (dtype.kind == "b" and not values.hasnans):
-        whole = {"i": "int64", "u": "int64", "b": bool}.get(dtype.kind, float)
-        array = (
-            values.to_numpy(float, na_value=np.nan) if values.hasnans else values.to_numpy(whole)
-        )
-    else:
-        array = values.to_numpy(object, na_value=np.nan)
-        array = {"M": pd.DatetimeIndex, "m": pd.TimedeltaIndex}.get(dtype.kind, np.asarray)(array)
-    if isinstance(values, pd.Index):
-        return pd.Index(array, dtype=array.dtype, name=values.name)
-    return pd.Series(array, values.index, dtype=array.dtype, name=values.name)

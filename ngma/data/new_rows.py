@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
-from .._warnings import warn
-from . import calendars
+from ngma._checks import Array
+from ngma._warnings import warn
+
 from .dataset import Dataset, trimmed, untrimmed
 from .inputs import aligned, as_pandas
-from .labels import DATED, Reader, parse
 from .regressors import Exog, Regressors
-from .spacing import check_order
-from .timeline import Timeline
+from .time import calendars
+from .time.labels import DATED, Reader, parse
+from .time.spacing import check_order
+from .time.timeline import Timeline
 
 
 def future_regressors(

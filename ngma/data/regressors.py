@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import Array
+from ngma._checks import Array
+
 from .formula import Formula
 from .inputs import as_pandas, floats
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .._checks import Array
-from ..estimation.threads import Threads
+from ngma._checks import Array
+from ngma.core.threads import Threads
+
 from .likelihood import Climb, Setting, Trace
 from .shocks import Components, Shocks
 from .wavelets import FLAT, Family

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from .._warnings import Caution, ConvergenceWarning, SpecificationWarning
-from ..estimation.threads import Threads
+from ngma._checks import Array
+from ngma._warnings import Caution, ConvergenceWarning, SpecificationWarning
+from ngma.core.threads import Threads
+
 from . import search
 from .ascent import LEAST_NOISE, Peak, Problem
 from .likelihood import Posterior, Setting, in_batches, posterior

@@ -6,9 +6,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._checks import Array, Indices
-from .._kernels.propagation import Propagation
-from ..estimation.threads import ALONE, Threads
+from ngma._checks import Array, Indices
+from ngma._kernels.propagation import Propagation
+from ngma.core.threads import ALONE, Threads
+
 from .shocks import Components
 
 T = TypeVar("T")

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
-from .. import _checks, _parallel, _statsmodels
-from .._checks import Array
-from .._warnings import warn
-from ..estimation.threads import ALONE, Threads
+from ngma import _checks, _statsmodels
+from ngma._checks import Array
+from ngma._warnings import warn
+from ngma.core import parallel
+from ngma.core.threads import ALONE, Threads
+
 from . import saved
 from .fit import Fit, Request, fitted, shocked
 from .parameters import Layout
@@ -208,8 +210,8 @@ def _check_live(section: Section, request: Request) -> None:
 
 @contextlib.contextmanager
 def _threads(n_jobs: int, progress: bool | None) -> Iterator[Threads]:
-    number = joblib.effective_n_jobs(n_jobs) if _parallel.workers(n_jobs) != 1 else 1
-    with _parallel.progress_bar(progress, desc="Deconvolving", unit=" batches") as bar:
+    number = joblib.effective_n_jobs(n_jobs) if parallel.workers(n_jobs) != 1 else 1
+    with parallel.progress_bar(progress, desc="Deconvolving", unit=" batches") as bar:
         yield Threads(number, bar.update)
 
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import _checks
+from ngma import _checks
+
 from .fit import Estimate, Request
 from .shocks import TWO_NORMALS, Shocks, Sparse
 from .wavelets import COLOUR_LAGS, WHITE

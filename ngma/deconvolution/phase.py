@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate, stats
 
-from .._checks import Array
+from ngma._checks import Array
+
 from .likelihood import Setting, Trace, posterior
 from .rotation import Turnable, under
 from .shocks import GAUSSIAN, Components

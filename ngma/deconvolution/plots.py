@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Indices
-from ..results.plots import pyplot
+from ngma._checks import Indices
+from ngma.core.plots import pyplot
+
 from .fit import Fit
 from .wavelets import amplitudes
 

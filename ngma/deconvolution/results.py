@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._checks import Array
-from ..results.encoding import write_whole
-from ..results.saved import load
-from ..results.tables import Report
+from ngma import _checks
+from ngma._checks import Array
+from ngma.arma.results.saved import load
+from ngma.core.encoding import write_whole
+from ngma.core.tables import Report
+
 from . import plots, saved, summary
 from .fit import Fit
 from .parameters import Layout

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from .. import _warnings
-from .._version import __version__
-from ..results.encoding import decode, encode
-from ..results.saved import FORMAT, check_format, dist_state, restored_dist
+from ngma import _warnings
+from ngma._version import __version__
+from ngma.arma.results.saved import FORMAT, check_format, dist_state, restored_dist
+from ngma.core.encoding import decode, encode
+
 from .fit import Estimate, Fit, Request, Shocked
 from .parameters import Layout
 from .phase import Rotations

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Indices
+from ngma._checks import Array, Indices
+
 from . import starts
 from .ascent import Ascent, Peak, Problem
 from .likelihood import Climb, Setting, Trace, posterior

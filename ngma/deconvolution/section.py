@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import Array, Indices, Mask
-from ..data.inputs import as_pandas, floats
+from ngma._checks import Array, Indices, Mask
+from ngma.data.inputs import as_pandas, floats
+
 from .likelihood import Trace
 
 # This many zeros in a row are a mute, and not values.

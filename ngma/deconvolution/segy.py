@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.inputs import as_pandas, floats
+from ngma.data.inputs import as_pandas, floats
 
 IEEE_FLOATS = 5
 MICROSECONDS = 1e6

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import special
 
-from .. import _checks
-from .._checks import Array
-from ..distributions import Distribution, Laplace, Normal, NormalMixture, StudentT, resolve
-from ..distributions.base import Shape
+from ngma import _checks
+from ngma._checks import Array
+from ngma.distributions import Distribution, Laplace, Normal, NormalMixture, StudentT, resolve
+from ngma.distributions.base import Shape
 
 # The sparse density starts from these weights and variances. Its prior has this standard deviation
 # in their logs.

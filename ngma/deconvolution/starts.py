@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from .._checks import Array
+from ngma._checks import Array
+
 from .likelihood import Trace
 from .wavelets import cosine_prior, frequencies, peak, window
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..results.summary import number, pairs
-from ..results.tables import Report, Table
+from ngma.core.tables import Report, Table, number, pairs
+
 from .fit import Fit
 from .parameters import Layout
 from .wavelets import amplitudes

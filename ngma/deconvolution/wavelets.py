@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import linalg
 
-from .._checks import Array
+from ngma._checks import Array
 
 # A log amplitude spectrum is a sum of cosines, at most this many. The prior's standard deviation
 # for the k-th is the first figure over k to the second.

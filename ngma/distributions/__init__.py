@@ -4,7 +4,8 @@ from typing import Any
 
 from scipy import stats
 
-from .. import _checks
+from ngma import _checks
+
 from .base import Distribution
 from .frozen import Frozen
 from .ged import GeneralizedError

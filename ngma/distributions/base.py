@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Array
-from .._kernels.densities import Density
+from ngma import _checks
+from ngma._checks import Array
+from ngma._kernels.densities import Density
 
 # The variance explodes at its limit, so a search that needs it stays this far away.
 VARIANCE_MARGIN = 0.05

@@ -10,8 +10,9 @@ from scipy import stats
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
-from .._checks import Array
-from .._kernels.densities import Density
+from ngma._checks import Array
+from ngma._kernels.densities import Density
+
 from .base import Distribution, Shape
 
 # Knots are evenly spaced in asinh(distance from the mode / width), and the width is a small

@@ -6,7 +6,8 @@ import math
 import numpy as np
 from scipy import special
 
-from .._checks import Array
+from ngma._checks import Array
+
 from .base import Distribution, Shape
 
 

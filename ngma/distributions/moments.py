@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from ngma._checks import Array
+
 from .base import Distribution, Shape
 
 # The exp-sinh rule on each side of the mode copes with a kink there and with any tail.

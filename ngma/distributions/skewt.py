@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import special, stats
 
-from .._checks import Array
+from ngma._checks import Array
+
 from .base import Distribution, Shape
 
 

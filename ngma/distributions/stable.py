@@ -9,8 +9,9 @@ import numpy as np
 from scipy import special, stats
 from scipy.interpolate import CubicSpline
 
-from .._checks import Array
-from .._kernels.densities import Density
+from ngma._checks import Array
+from ngma._kernels.densities import Density
+
 from . import stable_table
 from .base import Distribution, Shape, StableLaw
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate, ndimage, special
 
-from .._checks import Array
+from ngma._checks import Array
 
 # Knots are evenly spaced in asinh(y / WIDTH), out to about 1e5. A spline's last MARGIN knots feel
 # its ends, and are dropped.

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..results.encoding import write_whole
+from ngma.core.encoding import write_whole
 
 FORMAT = 1
 

@@ -10,19 +10,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import _checks, _parallel
-from .._checks import Array
-from .._warnings import ConvergenceWarning, MonteCarloWarning, warn
-from ..distributions import Distribution, resolve
-from ..fitting import named
-from ..inference.bootstrap import batch_size
-from ..inference.information import asymptotic_sd, information_matrix, specified
-from ..inference.simulation import MAX_NOBS, Factors, from_factors, given_volatility, simulate
-from ..likelihoods import Parameters, Process, Split, factored
-from ..models import NGARIMA
-from ..models.base import formulation_of
-from ..results.tables import Table
-from ..volatility import Volatility, resolve as resolve_volatility
+from ngma import _checks
+from ngma._checks import Array
+from ngma._warnings import ConvergenceWarning, MonteCarloWarning, warn
+from ngma.arma.fitting import named
+from ngma.arma.inference.bootstrap import batch_size
+from ngma.arma.inference.information import asymptotic_sd, information_matrix, specified
+from ngma.arma.inference.simulation import (
+    MAX_NOBS,
+    Factors,
+    from_factors,
+    given_volatility,
+    simulate,
+)
+from ngma.arma.likelihoods import Parameters, Process, Split, factored
+from ngma.arma.models.arima import NGARIMA
+from ngma.arma.models.base import formulation_of
+from ngma.core import parallel
+from ngma.core.tables import Table
+from ngma.distributions import Distribution, resolve
+from ngma.volatility import Volatility, resolve as resolve_volatility
+
 from .checkpoint import checkpoint as open_checkpoint
 from .recipe import Recipe, reason
 
@@ -92,7 +100,7 @@ class _Study:
                 self.nobs,
                 **self.factors or self.truth,
                 volatility=self.volatility,
-                seed=_parallel.stream(self.seed, i),
+                seed=parallel.stream(self.seed, i),
             )
             for i in replications
         )
@@ -386,8 +394,8 @@ def _run(
     with open_checkpoint(path, described, store) as save:
         left = range(done, reps)
         size = max(batch_size(study.nobs, len(study.names)) // len(methods), 1)
-        jobs = _parallel.batches(left, size)
-        for record in _parallel.run(study.replicate, jobs, len(left), n_jobs, progress):
+        jobs = parallel.batches(left, size)
+        for record in parallel.run(study.replicate, jobs, len(left), n_jobs, progress):
             save(record)
             store(record)
     table = pd.DataFrame(figures, columns=FACTS + study.names, copy=False)

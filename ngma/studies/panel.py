@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _parallel
-from .._warnings import ConvergenceWarning, warn
-from ..data.inputs import as_pandas
-from ..inference.bootstrap import batch_size
-from ..models import NGARIMA
-from ..results.structure import column_names
-from ..volatility import ScaleRegression
+from ngma._warnings import ConvergenceWarning, warn
+from ngma.arma.inference.bootstrap import batch_size
+from ngma.arma.models.arima import NGARIMA
+from ngma.core import parallel
+from ngma.core.tables import distinct_names
+from ngma.data.inputs import as_pandas
+from ngma.volatility import ScaleRegression
+
 from .recipe import Recipe, cautions, full_order, reason
 
 FACTS = {
@@ -44,7 +45,7 @@ class _Job:
         except Exception as error:
             return {"converged": False, "error": reason(error), "warning": ""}
         standard_errors = [f"se.{name}" for name in fit.layout.names]
-        names = column_names(fit.layout.names, [*FACTS, *REMARKS, *standard_errors])
+        names = distinct_names(fit.layout.names, [*FACTS, *REMARKS, *standard_errors])
         return {
             "nobs": fit.nobs,
             **fit.process.split.inside(fit.layout.period)._asdict(),
@@ -143,7 +144,7 @@ def fit_many(
     length = len(series[0]) if hasattr(series[0], "__len__") else 1
     step = min(batch_size(length, size), max(len(series) // 8, 1))
     batches = (series[start : start + step] for start in range(0, len(series), step))
-    table = pd.DataFrame(list(_parallel.run(job.rows, batches, len(series), n_jobs, progress)))
+    table = pd.DataFrame(list(parallel.run(job.rows, batches, len(series), n_jobs, progress)))
     middle = [name for name in table.columns if name not in FACTS and name not in REMARKS]
     table = table.reindex(columns=[*FACTS, *middle, *REMARKS]).astype(FACTS)
     if failed := int(np.sum(~table["converged"])):

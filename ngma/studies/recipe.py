@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .. import _checks
-from ..fitting import Fit, fitter, methods
-from ..models.base import Model, formulation_of
+from ngma import _checks
+from ngma.arma.fitting import Fit, fitter, methods
+from ngma.arma.models.base import Model, formulation_of
 
 
 def full_order(order: Any) -> Any:

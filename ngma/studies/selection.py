@@ -8,14 +8,16 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from .. import _checks, _parallel
-from .._checks import Array
-from .._warnings import Caution, ConvergenceWarning, warn
-from ..distributions import Distribution, resolve
-from ..fitting import CRITERIA, Fit
-from ..models import NGARIMA
-from ..models.base import formulation_of, results_of
-from ..volatility import resolve as resolve_volatility
+from ngma import _checks
+from ngma._checks import Array
+from ngma._warnings import Caution, ConvergenceWarning, warn
+from ngma.arma.fitting import CRITERIA, Fit
+from ngma.arma.models.arima import NGARIMA
+from ngma.arma.models.base import formulation_of, results_of
+from ngma.core import parallel
+from ngma.distributions import Distribution, resolve
+from ngma.volatility import resolve as resolve_volatility
+
 from .recipe import Recipe, cautions, full_order, reason
 
 # A model may fall short of one that it nests by this much, plus their Monte Carlo errors.
@@ -143,7 +145,7 @@ def _fit_all(
         tasks = [
             (m, [f for f in finished if _embedded(f, m) is not None][:2]) for m in wave.values()
         ]
-        found = _parallel.run(partial(_fit, recipe), tasks, len(tasks), n_jobs, progress)
+        found = parallel.run(partial(_fit, recipe), tasks, len(tasks), n_jobs, progress)
         fits |= zip(wave, found, strict=True)
     return [fits[i] for i in range(len(models))]
 

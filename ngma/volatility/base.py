@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from .._kernels.volatility import Scales
-from ..distributions.base import Distribution, Shape
+from ngma._checks import Array
+from ngma._kernels.volatility import Scales
+from ngma.distributions.base import Distribution, Shape
 
 
 class Start(NamedTuple):

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
-from .._kernels.volatility import Garch
-from ..distributions.base import Shape
+from ngma import _checks
+from ngma._checks import Array
+from ngma._kernels.volatility import Garch
+from ngma.distributions.base import Shape
+
 from .base import ChangingVolatility, Edge, Start
 
 MAX_LAGS = 30

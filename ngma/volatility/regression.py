@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
-from .._kernels.volatility import LogLinear
-from ..distributions.base import Shape
+from ngma import _checks
+from ngma._checks import Array
+from ngma._kernels.volatility import LogLinear
+from ngma.distributions.base import Shape
+
 from .base import ChangingVolatility, Edge
 
 EVERYTHING = -math.inf, math.inf

@@ -10,8 +10,8 @@ import pytest
 import statsmodels.api as sm
 
 import ngma
-from ngma.data.calendars import usable_period
-from ngma.data.timeline import Timeline
+from ngma.data.time.calendars import usable_period
+from ngma.data.time.timeline import Timeline
 
 SIX_DAYS = pd.offsets.CustomBusinessDay(weekmask="Mon Tue Wed Thu Fri Sat")
 SHOP_HOURS = pd.offsets.CustomBusinessHour(start="08:00", end="18:00", weekmask="1111110")

@@ -13,16 +13,17 @@ from statsmodels.tsa.arima_process import arma_acovf
 import ngma
 from ngma import models
 from ngma._kernels.optimizer import Callback
+from ngma.arma.likelihoods import Parameters, Projected, Truncated
+from ngma.arma.likelihoods.base import Settings
+from ngma.arma.likelihoods.conditional import Conditional
+from ngma.arma.likelihoods.exact import Exact
+from ngma.arma.likelihoods.gaussian import Gaussian
+from ngma.arma.likelihoods.joint import Joint
+from ngma.arma.likelihoods.kurtosis import Kurtosis
+from ngma.arma.likelihoods.sample import Sample
+from ngma.arma.likelihoods.split import Split
+from ngma.core import sobol
 from ngma.distributions import FAMILIES, resolve
-from ngma.likelihoods import Parameters, Projected, Truncated, draws
-from ngma.likelihoods.base import Settings
-from ngma.likelihoods.conditional import Conditional
-from ngma.likelihoods.exact import Exact
-from ngma.likelihoods.gaussian import Gaussian
-from ngma.likelihoods.joint import Joint
-from ngma.likelihoods.kurtosis import Kurtosis
-from ngma.likelihoods.sample import Sample
-from ngma.likelihoods.split import Split
 
 NAMES = list(FAMILIES)
 
@@ -32,7 +33,7 @@ NAMES = list(FAMILIES)
 def test_gradients_are_the_slopes(kind, seed, monkeypatch):
     # Cutting a latent's effect off perturbs the gradient by about as much as the cutoff.
     for name in "base.ROUGH_CUTOFF", "base.ROUGH_CUTOFF_WITH_GAPS", "exact.CUTOFF_WITH_GAPS":
-        monkeypatch.setattr(f"ngma.likelihoods.{name}", 1e-12)
+        monkeypatch.setattr(f"ngma.arma.likelihoods.{name}", 1e-12)
     rng = np.random.default_rng(seed)
     split = Split(*(rng.integers(0, [2, 2, 3, 3, 2, 2, 2, 2]) * (rng.random(8) < 0.6)).tolist())
     levels = rng.standard_t(5, size=rng.choice([30, 300]))
@@ -192,7 +193,7 @@ def test_a_t_summed_as_a_product_is_the_sum_of_its_rows(df, outlier):
 
 def test_the_sobol_points_are_those_of_the_first_release():
     # SciPy scrambles differently under rng= than under seed=, which would move every simulated llf.
-    points = draws.sobol().astype("<u2")
+    points = sobol.points().astype("<u2")
     assert points[:2, :3].tolist() == [[2966, 16233, 10218], [11001, 6077, 14591]]
     assert zlib.crc32(points.tobytes()) == 1724447447
 

@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -120,3 +122,10 @@ def test_everything_that_the_third_release_could_pickle_opens_whole(name):
         assert found["stored"] == pytest.approx(expected["stored"], rel=1e-6, nan_ok=True)
         # These are simulated afresh.
         assert found["derived"] == pytest.approx(expected["derived"], rel=0.02, abs=0.02)
+
+
+def test_a_moved_class_opens_before_ngma_is_imported():
+    content = pickle.loads((THIRD / "everything.pickle").read_bytes())["structure"]
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).noninvertible)"
+    done = subprocess.run([sys.executable, "-c", code], input=content, capture_output=True)
+    assert done.stdout.strip() == b"1"

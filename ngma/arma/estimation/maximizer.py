@@ -1,0 +1,430 @@
+"""Local climbs: from a start to a rough peak, and from there to the maximum."""
+
+import dataclasses
+import math
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ngma import polynomials as poly
+from ngma._checks import Array, Mask
+from ngma._kernels.columns import Columns
+from ngma._kernels.optimizer import Objective
+from ngma._kernels.problem import Problem
+from ngma.arma.likelihoods import HIGH_ORDER, ROLES, Likelihood, Parameters, Split
+
+from . import starts
+from .curvature import filter_inverse, shock_curvature
+
+# The rough objective rounds a kink over this many scales, which hides Laplace's small maxima.
+ROUGH_SMOOTHING = 0.3
+# Rough peaks only need ranking, and differences under DOUBT in `polish.py` are not trusted.
+ROUGH_TOLERANCE = 3e-3
+# Near the limit of precision a rough climb can creep for thousands of dear steps. It is given up
+# once LEG of them make up less than PACE of its distance from the pack.
+LEG = 50
+PACE = 0.1
+# A brief climb, which only picks the contenders, has this tolerance and rounding.
+BRIEF_TOLERANCE = 0.1
+BRIEF_SMOOTHING = 0.1
+# A brief climb that gains this much has left its draws behind, and makes new ones.
+STALE = 1.5
+# A hop is barely rounded, and so finds the maxima that the rough objective hides. It is finished
+# if it lands within HOP_REACH of where it left.
+HOP_TOLERANCE = 0.005
+HOP_SMOOTHING = 0.04
+HOP_REACH = 0.2
+# A rounded or noisy objective is not worth climbing more finely than this.
+COARSE_TOLERANCE = 1e-3
+# With over FEW_RIDGES coefficients and gaps, a climb among kinks creeps long for less than this.
+RIDGE_TOLERANCE = 1e-4
+FEW_RIDGES = 3
+# After this many rounds without settling, more draws are used.
+PATIENCE = 3
+# One step's limit in an angle and in the log scale: more would jump between basins.
+ANGLE_STEP = 0.4
+SCALE_STEP = 1.5
+# A shape that a wrong phase drove to its edge starts no further out than this angle.
+SHAPE_ANGLE = 1.3
+# An angle has no gradient on the boundary, so climbs set out this many standard errors off it.
+RELEASE = 0.3
+# Estimates pile up on the boundary from within about 2 / n of it, and at most this far.
+SNAP_REACH = 0.03
+# The boundary is tried only if moving straight there loses less log-likelihood than this.
+SNAP_LOSS = 0.5
+# Relative moves of a forward and a backward factor's boundary roots, tried in turn. Rounding
+# scatters a k-fold root by about 1e-16 ** (1 / k).
+NUDGES = (0, 5e-7), (5e-7, 5e-7), (1e-5, 1e-5), (1e-4, 1e-4), (1e-3, 1e-3)
+# The multiples of the final Monte Carlo error that serve to rank peaks, and to split close ones.
+RANKED = 8.0
+SPLIT = 2.5
+# No value is measured to split peaks more finely than this.
+SHARP = 0.01
+
+
+class Precision(NamedTuple):
+    """How well to climb the likelihood itself. Each round makes fresh draws around the point."""
+
+    tolerance: float
+    # For each round, the widths over which a kink is rounded in turn; the last entry repeats.
+    schedule: tuple[tuple[float, ...], ...]
+    rounds: int
+    # The climb has settled once a round gains less than this.
+    settled: float
+    # Multiplies the Monte Carlo error allowed in the peak's value. If that is infinite, the
+    # climb's own draws give the value.
+    slack: float
+    # Whether to put near-boundary estimates on the boundary.
+    snaps: bool = False
+    # Multiplies `settled` at high order, where a round's draws allow only a short move.
+    high_order_share: float = 1.0
+
+
+# Rounding less and less, the climb passes Laplace's many small maxima and ends on the highest.
+FINAL = Precision(
+    1e-6,
+    ((0.1,), (0.02, 0.0), (0.0,)),
+    rounds=30,
+    settled=0.2,
+    slack=RANKED,
+    snaps=True,
+    high_order_share=0.25,
+)
+
+
+class Field(NamedTuple):
+    """What a rough climb is up against.
+
+    It takes less care the further it stays under ``bar``. A long one must keep closing on ``pack``,
+    the least value that could matter. Each row of ``known`` is a peak of its structure, and then
+    that peak's value; a climb that is bound for one stops.
+    """
+
+    bar: float = -math.inf
+    pack: float = -math.inf
+    known: Array | None = None
+
+
+OPEN = Field()
+
+
+class Iterate(NamedTuple):
+    """One step of EM: the parameters, the log-likelihood and the effective sample size."""
+
+    params: Array
+    llf: float
+    effective: float
+
+
+@dataclasses.dataclass(eq=False)
+class Peak:
+    """A point in one structure, and what is known about the climb that reached it.
+
+    ``inverse`` is the inverse curvature that the rough climb learnt.
+    """
+
+    split: Split
+    x: Array
+    value: float = -math.inf
+    error: float = 0.0
+    inverse: Array = dataclasses.field(default_factory=lambda: poly.NONE)
+    iterations: int = 0
+    converged: bool = True
+    trace: tuple[Iterate, ...] = ()
+    sharpened: bool = False
+
+    def restart(self) -> "Peak":
+        """Return a copy from which a new climb can set out."""
+        return Peak(self.split, self.x.copy(), self.value, self.error, self.inverse)
+
+
+class Climber:
+    """Climbs one likelihood in the optimiser's angles. Threads can share it."""
+
+    # Whether starts scattered around a peak can be judged by a brief `polish`.
+    hops = True
+
+    def __init__(self, likelihood: Likelihood, layout: Parameters, maxiter: int | None) -> None:
+        self.likelihood, self.layout, size = likelihood, layout, sum(layout.degrees)
+        # BFGS needs a few dozen steps for each parameter on a kinked surface.
+        self.maxiter = 500 + 50 * layout.size if maxiter is None else maxiter
+        self.curvature, self.shapes = shock_curvature(layout), starts.shapes(layout)
+        self.n, self.high_order = likelihood.sample.observed, size > HIGH_ORDER
+        self.filters = slice(layout.k_mean, layout.k_mean + size)
+        self.moving: Sequence[int] = range(size)  # which of the filters' angles
+        steps = [math.inf] * layout.k_mean + [ANGLE_STEP] * size + [SCALE_STEP]
+        self.steps = np.array(steps + [ANGLE_STEP] * len(likelihood.free))
+
+    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
+        """Return a start with a fitting scale, and one of the density's starting shapes."""
+        return self._fitted(self.likelihood.problem(split), split, angles, mean, shapes)
+
+    def starts(self, split: Split, points: Iterable[Array], mean: Array) -> list[Peak]:
+        """Return several starts in one structure, which take the starting shapes in turn."""
+        problem, shapes = self.likelihood.problem(split), len(self.shapes)
+        return [self._fitted(problem, split, x, mean, i % shapes) for i, x in enumerate(points)]
+
+    def _fitted(
+        self, problem: Problem, split: Split, angles: Array, mean: Array, shapes: int
+    ) -> Peak:
+        x = np.concatenate([mean, angles, [0.0], self.shapes[shapes].angles])
+        size = problem.root_scale(x) / self.shapes[shapes].typical_shock
+        x[self.filters.stop] = math.log(size) if 0 < size < math.inf else 0.0
+        return Peak(split, x)
+
+    def start_at(self, params: Array) -> Peak:
+        """Return the start at the users' vector, in the standardised units."""
+        layout, process = self.layout, self.layout.process(params)
+        shapes = [
+            shape.to_angle(-value if shape.odd and process.gain < 0 else value)
+            for shape, value in zip(layout.free, layout.shapes(process), strict=True)
+        ]
+        angles = [starts.angles(factor, starts.ALMOST_ONE) for factor in process.factors]
+        # A scale at or under the floor starts just above it.
+        scale = math.log(max(process.scale - self.likelihood.sample.floor, 0.01 * process.scale))
+        return Peak(
+            process.split, np.concatenate([params[: layout.k_mean], *angles, [scale], shapes])
+        )
+
+    def loosened_shapes(self, peak: Peak) -> list[float]:
+        """Return a peak's shapes as angles, drawn in from any edge, which a climb cannot leave."""
+        angles = peak.x[self.filters.stop + 1 :].tolist()
+        return [
+            min(max(math.asin(math.sin(angle)), -SHAPE_ANGLE), SHAPE_ANGLE)
+            if shape.bounded
+            else angle
+            for shape, angle in zip(self.layout.free, angles, strict=False)
+        ]
+
+    def reachable(self, splits: tuple[Split, ...]) -> tuple[Split, ...]:
+        """Return those of the structures in which it can climb."""
+        return splits
+
+    def scored(self, peaks: Sequence[Peak]) -> Sequence[Peak]:
+        """Set the rough objective's value at some points of one structure, without climbing."""
+        objective = self.rough_objective(peaks[0])
+        for peak in peaks:
+            x = self.likelihood.complete(peak.split, peak.x)
+            peak.value = objective.evaluate(x, ROUGH_SMOOTHING)[0]
+        return peaks
+
+    def rough_objective(self, start: Peak) -> Objective:
+        """Return the rough objective of a start's structure, which serves all its climbs."""
+        return self.objective(Peak(start.split, self.complete(start)), self.likelihood.rough)
+
+    def rough(self, start: Peak, field: Field = OPEN, objective: Objective | None = None) -> Peak:
+        """Climb the rough objective, with no more care than the ``field`` calls for."""
+        peak = Peak(start.split, self.complete(start))
+        objective = objective or self.rough_objective(start)
+        peak.inverse = self.inverse(peak, objective.problem)
+        while True:
+            before = peak.value
+            self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING, field, LEG)
+            closing = peak.value - before > PACE * (field.pack - peak.value)
+            if peak.converged or peak.iterations >= self.maxiter or not closing:
+                return peak
+
+    def judge(self, rough: Peak) -> Peak:
+        """Climb briefly from a rough peak. The value compares only with others from here."""
+        peak = rough.restart()
+        self.release(peak)
+        for _ in range(PATIENCE):
+            objective = self.objective(peak, self.likelihood.brief)
+            before = objective.evaluate(peak.x, BRIEF_SMOOTHING)[0]
+            self.climb(objective, peak, peak.inverse.copy(), BRIEF_TOLERANCE, BRIEF_SMOOTHING)
+            if not (self.likelihood.simulated and peak.value - before > STALE):
+                break
+        return peak
+
+    def polish(self, rough: Peak, precision: Precision) -> Peak:
+        """Climb the likelihood itself from a rough peak."""
+        likelihood, peak, heights = self.likelihood, rough.restart(), []
+        self.release(peak)
+        settled = precision.settled * (precision.high_order_share if self.high_order else 1.0)
+        ridges = len(self.moving) + len(likelihood.sample.gaps)
+        for round_ in range(precision.rounds):
+            patient, kinked = round_ < PATIENCE, likelihood.dist.kinked
+            stages = (
+                precision.schedule[min(round_, len(precision.schedule) - 1)] if kinked else (0,)
+            )
+            objective = self.objective(
+                peak, likelihood.objective if patient else likelihood.careful
+            )
+            before = objective.evaluate(peak.x, stages[0])[0] if likelihood.simulated else math.inf
+            heights += [] if patient else [before]
+            reached = []
+            for smoothing in stages:
+                coarse = smoothing or not patient or (self.high_order and kinked)
+                least = RIDGE_TOLERANCE if kinked and ridges > FEW_RIDGES else 0.0
+                tolerance = max(precision.tolerance, COARSE_TOLERANCE if coarse else least)
+                self.climb(objective, peak, peak.inverse.copy(), tolerance, smoothing)
+                reached.append(peak.value)
+            # Gains that two rounds of fresh draws do not confirm are only noise.
+            noise = len(heights) > 2 and max(heights[-2:]) < max(heights[:-2])
+            if not peak.converged or (not stages[-1] and (noise or reached[0] - before < settled)):
+                break
+        else:
+            peak.converged = False
+        if precision.slack < math.inf or not likelihood.simulated:
+            self.measure(peak, precision.slack)
+        else:
+            peak.error = math.inf
+        return self.snap(objective, peak) if precision.snaps and peak.converged else peak
+
+    def hop(self, peak: Peak, starts: Iterable[Array]) -> Peak | None:
+        """Return the highest small maximum that the starts reach, if it beats the peak.
+
+        All climb the same draws, so that their Monte Carlo error cancels.
+        """
+        objective, kinked = (
+            self.objective(peak, self.likelihood.objective),
+            self.likelihood.dist.kinked,
+        )
+        seen: list[float] = []
+        landed = []
+        for x in peak.x, *starts:
+            trial = dataclasses.replace(peak.restart(), x=x.copy())
+            self.release(trial)
+            self.climb(objective, trial, peak.inverse.copy(), HOP_TOLERANCE, HOP_SMOOTHING * kinked)
+            if all(abs(trial.value - value) > HOP_TOLERANCE for value in seen):
+                seen.append(trial.value)
+                if kinked and trial.value > seen[0] - HOP_REACH:
+                    self.climb(objective, trial, peak.inverse.copy(), COARSE_TOLERANCE)
+                    landed.append(trial)
+                landed += [] if kinked else [trial]
+        best = max(landed, key=lambda trial: trial.value, default=peak)
+        return best if best.value > objective.evaluate(peak.x)[0] + HOP_TOLERANCE else None
+
+    def release(self, peak: Peak) -> None:
+        """Move angles a little off the boundary."""
+        least = RELEASE / math.sqrt(self.n) if self.maxiter else 0.0
+        for i in self.moving:
+            at = self.filters.start + i
+            if abs(math.cos(peak.x[at])) < least:
+                peak.x[at] = math.copysign(math.acos(least), math.sin(peak.x[at]))
+
+    def near_boundary(self, peak: Peak) -> list[int]:
+        """Return the places of the angles that could belong on the boundary, the nearest first."""
+        places = (self.filters.start + i for i in self.moving)
+        gaps = {at: 1 - abs(math.sin(peak.x[at])) for at in places}
+        near = (at for at, gap in gaps.items() if gap < min(SNAP_REACH, 2 / self.n))
+        return sorted(near, key=gaps.__getitem__)
+
+    def snap(self, objective: Objective, peak: Peak) -> Peak:
+        """Move a measured peak onto any boundary that is near, if that is no worse."""
+        fixed: list[int] = []
+        for at in self.near_boundary(peak):
+            trial = peak.restart()
+            trial.x[at] = math.copysign(math.pi / 2, math.sin(peak.x[at]))
+            if (
+                objective.evaluate(trial.x)[0]
+                < (height := objective.evaluate(peak.x)[0]) - SNAP_LOSS
+            ):
+                continue
+            inverse = self.inverse(peak)
+            inverse[[*fixed, at]] = 0.0
+            self.climb(objective, trial, inverse, FINAL.tolerance)
+            # The climb's own few draws are at their worst here, so fresh ones judge any change.
+            if abs(trial.value - height) > COARSE_TOLERANCE:
+                self.measure(trial, SPLIT).sharpened = True
+                self.sharpen(peak)
+            else:
+                trial.value = peak.value
+            if trial.value >= peak.value - FINAL.tolerance - math.hypot(trial.error, peak.error):
+                peak.x, peak.value, peak.error = trial.x, trial.value, trial.error
+                fixed.append(at)
+        return peak
+
+    def measure(self, peak: Peak, slack: float) -> Peak:
+        """Set the peak's value from fresh draws."""
+        peak.value, peak.error = self.likelihood.value(peak.split, peak.x, slack)
+        return peak
+
+    def sharpen(self, peak: Peak) -> Peak:
+        """Measure a peak again, well enough to split it from a close one, unless it already is."""
+        if peak.error > SHARP and not peak.sharpened:
+            self.measure(peak, SPLIT).sharpened = True
+        return peak
+
+    def climb(
+        self,
+        objective: Objective,
+        peak: Peak,
+        inverse: Array,
+        tolerance: float,
+        smoothing: float = 0,
+        field: Field = OPEN,
+        steps: int = sys.maxsize,
+    ) -> None:
+        left = min(max(self.maxiter - peak.iterations, 0), steps)
+        peak.value, used, peak.converged = objective.maximize(
+            peak.x, inverse, self.max_step(peak), tolerance, left, smoothing, field.bar, field.known
+        )
+        peak.iterations += used
+
+    def complete(self, start: Peak) -> Array:
+        return self.likelihood.complete(start.split, start.x.copy())
+
+    def objective(self, peak: Peak, make: Callable[[Split, Array], Objective]) -> Objective:
+        """Return one of the likelihood's objectives, as a function of this climber's vector."""
+        return make(peak.split, peak.x)
+
+    def angles(self, peak: Peak) -> Mask:
+        """Return which entries of the vector are angles."""
+        result = np.zeros(len(peak.x), dtype=bool)
+        result[self.filters] = True
+        result[self.filters.stop + 1 :][: len(self.layout.free)] = [
+            shape.bounded for shape in self.layout.free
+        ]
+        return result
+
+    def max_step(self, peak: Peak) -> Array:
+        latents = len(peak.x) - len(self.steps)
+        return np.r_[self.steps, np.full(latents, np.inf)] if latents else self.steps
+
+    def inverse(self, peak: Peak, problem: Problem | None = None) -> Array:
+        """Return a first guess of the inverse curvature; an idle ``problem`` saves making one."""
+        inverse = (problem or self.likelihood.problem(peak.split)).guess_inverse(
+            peak.x, *self.curvature
+        )
+        if self.high_order and inverse.any():
+            inverse[self.filters, self.filters] = filter_inverse(
+                peak.split, peak.x[self.filters], self.layout.period, self.curvature.filters, self.n
+            )
+        return inverse
+
+    def residuals(self, peak: Peak) -> Array:
+        """Return the residuals at the least-squares latents, in units of the scale."""
+        problem, x = self.likelihood.problem(peak.split), self.vector(peak)
+        latents = Columns(problem, 1e-6).least_squares(x)[0]
+        return problem.residuals(x, latents) / self.scale(peak) / problem.relative_scales()
+
+    def vector(self, peak: Peak) -> Array:
+        """Return the peak as the likelihood takes it."""
+        return peak.x
+
+    def scale(self, peak: Peak) -> float:
+        return self.likelihood.sample.floor + math.exp(peak.x[self.filters.stop])
+
+    def params(self, peak: Peak) -> Array:
+        """Return the users' vector, in standardised units, from which the split can be read back.
+
+        A root on the unit circle belongs to both sides, so it moves a hair towards its own.
+        """
+        layout, process = self.layout, self.likelihood.process(peak.split, peak.x)
+        if not process.boundaries:
+            return layout.params(peak.x[: layout.k_mean], process)
+        edges = [
+            (role.backward, poly.on_boundary(f), f)
+            for role, f in zip(ROLES, process.factors, strict=True)
+        ]
+        for nudge in NUDGES:
+            factors = tuple(poly.shrink(f, 1 - nudge[side]) if on else f for side, on, f in edges)
+            moved = dataclasses.replace(process, factors=factors)
+            params = layout.params(peak.x[: layout.k_mean], moved)
+            read = layout.process(params)
+            if read.split == process.split and read.stationary:
+                break
+        return params

@@ -1,0 +1,165 @@
+"""Restarts for shocks of infinite variance, by iteratively reweighted least squares.
+
+A shock of size M pins the coefficients to within 1 / M, so the likelihood has many very narrow
+maxima (Andrews, Calder and Davis 2009), and BFGS steps over them. Gauss-Newton steps have the right
+length, since their curvature comes from the residuals' own slopes. They minimise Cauchy's loss,
+
+    sum_t log(1 + (e[t] / s)^2),
+
+while s falls from the largest residual, where this is least squares, to the typical one. The
+minimum narrows as s falls, and the steps follow it in: this is graduated non-convexity. Minima
+that lie close together differ in which rows of high leverage they fit, so others are tried too.
+"""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ngma._checks import Array
+from ngma._kernels.columns import Columns
+from ngma._kernels.ranks import median
+
+from .maximizer import Climber, Peak
+from .starts import SPREAD
+
+# The scale falls by this factor at each step; faster, and the steps lose the minimum.
+COOLING = 3.0
+# This many steps at one scale come close enough for BFGS.
+SETTLING_STEPS = 4
+# The residuals are differenced over this step, which is near the root of the machine's precision.
+DIFFERENCE = 1e-7
+# With more latents than this, they stay at least squares: solving for them would be too dear.
+MOST_FREE_LATENTS = 30
+# Each coefficient is made to fit this many of the missed rows, those where it has most leverage.
+FORCED_ROWS = 20
+# This many of those fits, the best, are followed to their minima.
+SETTLED_ROWS = 6
+# Cauchy's loss misjudges two maxima of the likelihood by up to this much.
+LOSS_MARGIN = 5.0
+# Two points within about this many standard errors are on the same maximum.
+SAME_MAXIMUM = 1.5
+
+
+class Minimum(NamedTuple):
+    """A minimum of the loss. ``v`` is as in `Residuals`."""
+
+    v: Array
+    e: Array
+    scale: float
+
+    @property
+    def loss(self) -> float:
+        return float(np.log(self.scale + self.e**2 / self.scale).sum())
+
+
+class Residuals:
+    """One structure's residuals as a function of ``v``: the mean, the angles and the latents."""
+
+    def __init__(self, climber: Climber, start: Peak) -> None:
+        self.climber, self.start = climber, start
+        self.problem = climber.likelihood.problem(start.split)
+        self.columns = Columns(self.problem, 1e-10)
+        first = climber.filters.start
+        self.moving = [*range(first), *(first + i for i in climber.moving)]
+        self.origin = start.x[self.moving]
+        self.origin[first:] = np.clip(np.arcsin(np.sin(self.origin[first:])), -SPREAD, SPREAD)
+        if self.problem.k_latent <= MOST_FREE_LATENTS:
+            self.origin = np.r_[self.origin, self.columns.least_squares(start.x)[0]]
+
+    def vector(self, v: Array) -> Array:
+        x = self.start.x[: self.problem.k_params].copy()
+        x[self.moving] = v[: len(self.moving)]
+        return x
+
+    def __call__(self, v: Array) -> Array:
+        x, latents = self.vector(v), v[len(self.moving) :]
+        held = len(latents) < self.problem.k_latent
+        e = self.problem.residuals(x, self.columns.least_squares(x)[0] if held else latents)
+        # The AR filters' stationary starts are left out: a bubble at an end would rule them.
+        first, _, _, last, _ = self.problem.rows
+        return e[first:last]
+
+    def slopes(self, v: Array, e: Array) -> Array:
+        return np.array([self(v + move) - e for move in DIFFERENCE * np.eye(len(v))]).T / DIFFERENCE
+
+    def stepped(self, v: Array, e: Array, slopes: Array, roots: Array) -> tuple[Array, Array]:
+        """Return the point and its residuals after a step with the roots of some weights."""
+        step = np.linalg.lstsq(slopes * roots[:, None], -e * roots, rcond=1e-12)[0]
+        longest = np.abs(step[: len(self.moving)] / self.climber.steps[self.moving]).max()
+        return (moved := v + step / max(longest, 1.0)), self(moved)
+
+    def typical(self, e: Array) -> float:
+        return max(median(np.abs(e)), self.climber.likelihood.sample.floor)
+
+    def annealed(self) -> Minimum:
+        v, e = self.origin, self(self.origin)
+        scale, left = float(np.abs(e).max()), SETTLING_STEPS
+        while left:
+            left -= scale <= COOLING * self.typical(e)
+            scale = max(scale / COOLING, self.typical(e))
+            v, e = self.stepped(v, e, self.slopes(v, e), 1 / np.hypot(scale, e))
+        return Minimum(v, e, self.typical(e))
+
+    def exchanged(self, minimum: Minimum) -> list[Minimum]:
+        """Return the minima reached by forcing a fit to each missed row of high leverage."""
+        (origin, e, scale), slopes = minimum, self.slopes(*minimum[:2])
+        steps = []
+        for j in range(self.climber.filters.start, len(self.moving)):
+            leverage = np.abs(slopes[:, j]) * (np.abs(e) > scale)
+            rows = np.argsort(-leverage)[: min(FORCED_ROWS, np.count_nonzero(leverage))]
+            steps += [-e[row] / slopes[row, j] * np.eye(len(origin))[j] for row in rows]
+        found = [Minimum(origin + step, e + slopes @ step, scale) for step in steps]
+        settled = []
+        for v, _, _ in sorted(found, key=lambda each: each.loss)[:SETTLED_ROWS]:
+            e = self(v)
+            for _ in range(SETTLING_STEPS):
+                v, e = self.stepped(v, e, slopes, 1 / np.hypot(scale, e))
+            settled.append(Minimum(v, e, scale))
+        return settled
+
+    def same(self, minimum: Minimum, other: Peak) -> bool:
+        """Test whether another point's filters give all but the same residuals."""
+        if other.split != self.start.split:
+            return False
+        v, angles = minimum.v.copy(), slice(self.climber.filters.start, len(self.moving))
+        v[angles] = other.x[self.moving[angles]]
+        change = (self(v) - minimum.e) / np.hypot(minimum.scale, minimum.e)
+        return bool(np.linalg.norm(change) < SAME_MAXIMUM)
+
+    def peak(self, minimum: Minimum, like: Peak) -> Peak:
+        """Return a start at a minimum, with another point's shapes and the loss's curvature."""
+        climber, x = self.climber, self.vector(minimum.v)
+        x[climber.filters.stop] = math.log(minimum.scale)
+        x[climber.filters.stop + 1 :] = climber.loosened_shapes(like)
+        peak = Peak(self.start.split, climber.complete(Peak(self.start.split, x)))
+        peak.inverse = climber.inverse(peak)
+        slopes = self.slopes(*minimum[:2])[:, : len(self.moving)]
+        slopes /= np.hypot(minimum.scale, minimum.e)[:, None]
+        usual = 1 / peak.inverse.diagonal()[self.moving]
+        peak.inverse[np.ix_(self.moving, self.moving)] = np.linalg.inv(
+            np.einsum("ni,nj", slopes, slopes) + np.diag(usual)
+        )
+        return peak
+
+
+def restarts(climber: Climber, starts: Sequence[Peak], best: Peak) -> list[Peak]:
+    """Return points that may lie on higher maxima than ``best``, from starts in any structures."""
+    found, kept = list[tuple[Minimum, Residuals]](), [best]
+    for start in starts:
+        with contextlib.suppress(ValueError):  # a step left the stationary models
+            found.append(((own := Residuals(climber, start)).annealed(), own))
+
+    def leading() -> list[tuple[Minimum, Residuals]]:
+        ranked = sorted(found, key=lambda pair: pair[0].loss)
+        return [pair for pair in ranked if pair[0].loss < ranked[0][0].loss + LOSS_MARGIN]
+
+    for minimum, own in leading():
+        with contextlib.suppress(ValueError):
+            found += [(other, own) for other in own.exchanged(minimum)]
+    for minimum, own in leading():
+        if not any(own.same(minimum, peak) for peak in kept):
+            kept.append(own.peak(minimum, best))
+    return kept[1:]

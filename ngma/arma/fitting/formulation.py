@@ -1,0 +1,284 @@
+"""A model, as plain data: the series, the specification and the likelihood."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ngma import _checks
+from ngma._checks import Array
+from ngma.arma.estimation.maximizer import Climber
+from ngma.arma.estimation.request import Request
+from ngma.arma.likelihoods import Parameters, Point, Process, Sample, Settings, Value
+from ngma.arma.prediction import Series, engine_for
+from ngma.arma.regression.in_equation import MOST_STEPS, matched_start, response
+from ngma.data.dataset import Dataset
+from ngma.data.differencing import difference
+from ngma.data.new_rows import future_regressors
+from ngma.data.regressors import Exog
+
+from . import limits
+from .methods import METHODS, Method
+from .specification import Specification
+
+# With leads a value depends on later shocks. Their scales matter down to this effect, and up to
+# this many.
+LATER_EFFECT, MAX_LATER = 0.05, 250
+# Later regressors in the equation shift the value itself, so they matter down to a smaller effect.
+LEAD_EFFECT = 1e-3
+
+
+class Outlook(NamedTuple):
+    """The trend plus the regression at some times, and the scale's design after the sample.
+
+    ``design`` has the mean's columns at those times. If they stand in the equation, ``later`` has
+    them at every time after the sample for which they are known.
+    """
+
+    mean: Array
+    scale_design: Array | None
+    design: Array
+    later: Array | None = None
+
+
+class Record(NamedTuple):
+    """Regression errors, with the scale's design and the mean's regressors, a column a time.
+
+    The errors are the values less the ``regression``, which includes the trend.
+    """
+
+    errors: Array
+    scale_design: Array
+    regressors: Array
+    regression: Array
+
+    def then(self, later: "Record") -> "Record":
+        if not len(self.errors):
+            return later
+        return Record(*(np.hstack(pair) for pair in zip(self, later, strict=True)))
+
+    def during(self, start: int, stop: int | None = None) -> "Record":
+        return Record(*(part[..., start:stop].copy() for part in self))
+
+    @classmethod
+    def blank(cls, count: int = 0, data: Dataset | None = None) -> "Record":
+        """Return that many missing values, with zeros for the data's regressors."""
+        scale, mean = (
+            (data.scale.values.shape[1], data.regressors.values.shape[1]) if data else (0, 0)
+        )
+        return cls(
+            np.full(count, np.nan),
+            np.zeros((scale, count)),
+            np.zeros((mean, count)),
+            np.zeros(count),
+        )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Formulation:
+    """What defines a model. ``method`` is the one whose likelihood the model has."""
+
+    data: Dataset
+    spec: Specification
+    method: Method
+    settings: Settings = dataclasses.field(default_factory=Settings)
+
+    @cached_property
+    def layout(self) -> Parameters:
+        layout = self.spec.layout(self.spec.mean_names(self.data.regressors))
+        if repeated := [name for name in layout.names if layout.names.count(name) > 1]:
+            remedy = "Pass trend='n', or drop" if repeated[0] == "const" else "Rename"
+            raise ValueError(
+                f"parameter names must be distinct; {repeated[0]!r} appears twice in "
+                f"{list(layout.names)}. {remedy} that regressor."
+            )
+        return layout
+
+    @cached_property
+    def design(self) -> Array:
+        """The trend's columns, then the regressors."""
+        data = self.data
+        design = np.hstack(
+            [self.spec.trend_columns(0, len(data.y)), data.regressors.values[data.rows]]
+        )
+        design.flags.writeable = False
+        return design
+
+    @property
+    def scale_design(self) -> Array:
+        return self.data.scale.values[self.data.rows].T
+
+    @cached_property
+    def sample(self) -> Sample:
+        return self._sample(self.data.y, self.design, self.scale_design)
+
+    def _sample(self, levels: Array, design: Array, scale_design: Array) -> Sample:
+        # The kernels need as many rows as the AR filter has lags.
+        p, q = self.layout.orders
+        pattern, in_equation = self.spec.pattern, self.spec.in_equation
+        return Sample.from_levels(
+            levels, design, pattern, scale_design, in_equation, self.data.transform
+        ).lengthened(p - q)
+
+    def _recorded(self, record: Record) -> Sample:
+        """Return a record's sample, whose regression is known."""
+        none = np.empty((len(record.errors), 0))
+        if not (self.spec.in_equation or self.data.transform):
+            return self._sample(record.errors, none, record.scale_design)
+        sample = self._sample(record.errors + record.regression, none, record.scale_design)
+        known = difference(record.regression, self.spec.pattern)
+        return sample.less(np.pad(known, (0, len(sample.y) - len(known))))
+
+    def resolved(self, method: Method) -> Method:
+        """Return the method that does the work of an exact one.
+
+        Normal shocks need no simulation, and a changing scale has no integral.
+        """
+        if not method.likelihood.exact or method.guest:
+            return method
+        return METHODS["gaussian" if self.layout.gaussian else self.spec.volatility.method]
+
+    def fitted_by(self, method: Method, options: dict[str, Any]) -> "Formulation":
+        """Return the formulation that a method fits: this one, or a sibling."""
+        host = METHODS["exact"] if method.guest else self.resolved(method)
+        settings = Settings(options["seed"], options["normalize"], options["truncation"])
+        spec = self.spec.under(method)
+        if (host, settings, spec) == (self.method, self.settings, self.spec):
+            return self
+        return Formulation(self.data, spec, host, settings)
+
+    def holding(self, values: Mapping[str, float]) -> "Formulation":
+        """Return the model with those of ``values`` held that belong to the factored form alone."""
+        more = {name: value for name, value in values.items() if name not in self.layout.names}
+        if (
+            pairs := tuple((dict(self.spec.held_factors) | more).items())
+        ) == self.spec.held_factors:
+            return self
+        return dataclasses.replace(self, spec=dataclasses.replace(self.spec, held_factors=pairs))
+
+    def record(self, params: Array) -> Record:
+        regressors = self.data.regressors.values[self.data.rows].T
+        regression = self.design @ params[: self.layout.k_mean]
+        return Record(self.data.y - regression, self.scale_design, regressors, regression)
+
+    def carry_over(self, errors: Array, regression: Array, process: Process) -> Array:
+        """Return the mean less the regression: what the AR filter brings in from other times.
+
+        The ``regression`` may run on after its ``errors``.
+        """
+        if not self.spec.in_equation:
+            return np.zeros(len(regression))
+        result = response(regression, process) - regression
+        left = np.pad(errors, (0, len(result) - len(errors)), constant_values=np.nan) - result
+        return result + matched_start(left, self.spec.pattern, *process.filters[:2])
+
+    def outlook(self, params: Array, start: int, stop: int, exog: Exog, beyond: int) -> Outlook:
+        """Return the regression from ``start`` to ``stop``, with ``exog`` after the sample.
+
+        Regressors in the equation must run on for ``beyond`` more times. The scale's design runs on
+        too, if that matters and ``exog`` does.
+        """
+        design, n, scale, later = self.design[start:stop], len(self.design), None, None
+        if stop > n:
+            spare = self.spec.in_equation or self.rows_beyond(self.layout.process(params))
+            regressors, scale = future_regressors(self.data, exog, stop - n, bool(spare), beyond)
+            future = np.hstack([self.spec.trend_columns(n, n + len(regressors)), regressors])
+            design = np.vstack([design, future[max(start - n, 0) : stop - n]])
+            later = future if self.spec.in_equation else None
+        elif any(part is not None for part in exog):
+            raise ValueError(
+                "exog is for times after the sample, and none is predicted here. Omit it, or "
+                "use apply for other regressors in the sample."
+            )
+        mean = design @ params[: self.layout.k_mean]
+        return Outlook(mean, None if scale is None else scale.T, design, later)
+
+    def rows_beyond(self, process: Process) -> int:
+        """Return how many of the scale's regressors after a time bear on its value."""
+        later = math.ceil(min(process.memories(LATER_EFFECT)[1], MAX_LATER))
+        return later if self.data.scale.values.shape[1] else 0
+
+    def regressors_beyond(self, params: Array) -> int:
+        """Return for how many times after a value the mean's regressors bear on it."""
+        if not self.spec.in_equation:
+            return 0
+        return math.ceil(min(self.layout.process(params).memories(LEAD_EFFECT)[1], MOST_STEPS))
+
+    def vector(self, name: str, params: Any) -> Array:
+        """Check a parameter vector; one with the parameters' names may be in any order."""
+        names = self.layout.names
+        if isinstance(params, Mapping | pd.Series) and set(params.keys()) == set(names):
+            params = [params[key] for key in names]
+        values = _checks.vector(name, params)
+        named = isinstance(params, pd.Series) and "sigma2" in params.index and "sigma2" not in names
+        if len(values) != len(names) or named:
+            got = "ARIMA's sigma2, a variance" if named else f"{len(values)} values"
+            raise ValueError(
+                f"{name} must hold {list(names)}; got {got}. Pass one value for each, with sigma "
+                "as a scale."
+            )
+        _checks.real("sigma", values[self.layout.sigma_at], 0.0)
+        if self.layout.volatility.terms:
+            process = self.layout.process(values)
+            process.volatility.suiting(process.dist).complete()
+        return values
+
+    def point(self, params: Array, record: Record | None = None) -> Point:
+        """Return the likelihood at ``params``, of the data or of the given regression errors."""
+        layout, method = self.layout, self.resolved(self.method)
+        split = layout.process(params).split if self.spec.in_equation else layout.splits[0]
+        missing = np.isnan(self.data.y if record is None else record.errors)
+        limits.check_likelihood(method, layout, missing, self.spec, [split])
+        if record is None:
+            sample = self.sample
+        else:
+            sample = self._recorded(record)
+            layout, params = dataclasses.replace(layout, mean_names=()), params[layout.k_mean :]
+        point = Point(method.likelihood, sample, layout, params, self.settings)
+        if (terms := point.likelihood.terms(point.process.split)) < 1:
+            limits.check_length(0, sample.observed, terms)
+        return point
+
+    def contributions(
+        self, params: Array, record: Record, start: int = 0, total: Value | None = None
+    ) -> Array:
+        """Return the terms of ``total``, the log-likelihood of a record from ``start`` on."""
+        point = self.point(params, record)
+        total, slopes = total or point.value(), np.zeros(len(record.errors))
+        rows = point.likelihood.log_slopes(point.process.split)
+        slopes[self.spec.burn :][: len(rows)] = rows
+        total = total._replace(llf=total.llf - slopes[start:].sum())
+        if point.likelihood.exact and not self.spec.in_equation:
+            arrays = record.errors, record.scale_design, self.spec.pattern
+            engine = engine_for(Series(*arrays, point.process, self.settings.seed))
+            return engine.terms(start, total) + slopes[start:]
+        terms = np.r_[np.zeros(self.spec.burn), point.contributions()][start:]
+        if start:
+            # New values revise the shocks before them, and the first takes that change.
+            terms[max(self.spec.burn - start, 0)] += total.llf - terms.sum()
+        return terms + slopes[start:]
+
+    def request(self, method: Method, options: dict[str, Any], fixed: Array) -> Request:
+        """Return the estimation problem, or say why it cannot be solved."""
+        layout, missing, kind = self.layout, np.isnan(self.data.y), method.likelihood
+        estimated, observed = int(np.isnan(fixed).sum()), np.sum(~missing) - self.spec.burn
+        limits.check_length(estimated, observed, observed)
+        allowed = self.spec.allowed(layout.gaussian and not kind.criterion, layout.timed)
+        limits.check_likelihood(method, layout, missing, self.spec, allowed)
+        limits.check_held_factors(layout, fixed, allowed)
+        likelihood = kind.searching(self.sample, layout, self.settings)
+        limits.check_length(estimated, observed, likelihood.terms(allowed[0]))
+        held = layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
+        if (held or layout.held_factors) and method.climber is not Climber:
+            raise ValueError(
+                f"method={method.name!r} cannot skip lags or fix a coefficient or sigma. "
+                "Use method='exact'."
+            )
+        effort = {"breadth": max(options.get("search", 1), 1), "maxiter": options.get("maxiter")}
+        return Request(
+            kind, method.climber, self.sample, layout, allowed, self.settings, fixed, **effort
+        )

@@ -1,0 +1,100 @@
+"""Refusals that come before any heavy work."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ngma._checks import Array, Mask
+from ngma.arma.likelihoods import HIGH_ORDER, Parameters, Split
+
+from .methods import Method
+from .specification import Specification
+
+# For the simulated likelihood: missing values.
+MAX_GAPS = 10_000
+MAX_RUN = 200
+MAX_SHARE = 0.5
+# For the Gaussian one, which only has to store their columns.
+MAX_GAUSSIAN_GAPS = 100_000
+# A fit needs this many more values than parameters, so that its AICc is finite.
+SPARE_VALUES = 2
+
+
+def check_likelihood(
+    method: Method, layout: Parameters, missing: Mask, spec: Specification, splits: Sequence[Split]
+) -> None:
+    """Raise if the likelihood cannot be computed reliably for this order and these gaps."""
+    n, count, kind = len(missing), int(missing.sum()), method.likelihood
+    used = spec.burn + (0 if kind.exact and not spec.in_equation else layout.orders[0])
+    if n <= used:
+        raise ValueError(
+            f"the series is too short for the orders: differencing and the AR terms use up "
+            f"{used} values, and there are {n}. Lower the orders, or pass a longer series."
+        )
+    if method.guest and not layout.volatility.constant:
+        raise ValueError(
+            f"method={method.name!r} needs shocks of constant scale; got a volatility. Omit method."
+        )
+    if spec.in_equation:
+        # At high order the search passes through structures that are not allowed.
+        searched = layout.splits if sum(layout.degrees) > HIGH_ORDER else splits
+        leads = max((split.inside(layout.period).noncausal for split in searched), default=0)
+        _check_equation(method, missing, used, leads)
+    if not count:
+        return
+    if not kind.takes_gaps:
+        raise ValueError(
+            f"method={method.name!r} cannot handle missing values inside the series; there are "
+            f"{count}. Use method='exact', which integrates them out."
+        )
+    run = int(np.diff(np.flatnonzero(np.r_[True, ~missing, True])).max()) - 1
+    # A projected fit's predictions are simulated too.
+    simulated = kind.simulated or not layout.gaussian
+    most = MAX_GAPS if simulated else MAX_GAUSSIAN_GAPS
+    if count > most or (simulated and (run > MAX_RUN or count > MAX_SHARE * n)):
+        rule = f", {MAX_SHARE:.0%} of the series and {MAX_RUN} in a row" * simulated
+        raise ValueError(
+            f"missing values can be integrated out reliably up to a limit of {most}{rule}; got "
+            f"{count} of {n}, with {run} in a row. Fit a more complete stretch of the series."
+        )
+
+
+def _check_equation(method: Method, missing: Mask, first: int, last: int) -> None:
+    if method.likelihood.criterion:
+        raise ValueError(
+            f"exog_in='equation' needs a likelihood; method={method.name!r} has none. Omit method."
+        )
+    if count := int(missing[:first].sum() + missing[len(missing) - last :].sum()):
+        raise ValueError(
+            f"with exog_in='equation' the likelihood is conditional on the ends, so the first "
+            f"{first} and the last {last} values must be observed; {count} are missing. Cut the "
+            "series at those gaps."
+        )
+
+
+def check_length(estimated: int, observed: int, terms: int) -> None:
+    """Raise if the series is too short to estimate the parameters."""
+    needed = estimated + SPARE_VALUES
+    if min(observed, terms) < needed:
+        left = f", of which this method uses {max(terms, 0)}" if terms < observed else ""
+        raise ValueError(
+            f"the series is too short: {estimated} parameters need at least {needed} "
+            f"observations after differencing; got {max(observed, 0)}{left}. "
+            "Lower the order, or pass a longer series."
+        )
+
+
+def check_held_factors(layout: Parameters, fixed: Array, allowed: Sequence[Split]) -> None:
+    """Raise if lags or leads are held that no allowed structure has, or beside expanded terms."""
+    if not (held := dict(layout.held_factors)):
+        return
+    if layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all():
+        raise ValueError(
+            f"lags, leads and scale cannot be held beside skipped lags, a fixed sigma or a fixed "
+            f"coefficient of the expanded form; got {held} with those. Use one form's names."
+        )
+    if not allowed:
+        raise ValueError(
+            f"one of the model's structures must have all the held terms, and a last lead that is "
+            f"not zero; none has {held}. Change the order, or noncausal and noninvertible."
+        )

@@ -1,0 +1,128 @@
+"""The exact likelihood: the latent variables are integrated out by importance sampling."""
+
+import math
+from collections.abc import Callable
+
+from ngma._checks import Array
+from ngma._kernels.optimizer import Callback, Objective
+from ngma._kernels.sampler import Sampler
+from ngma.core import sobol
+
+from . import edges, importance
+from .base import Likelihood, Value
+from .split import HIGH_ORDER, Split
+
+# A latent is ignored where its effect is under this, which is far below the Monte Carlo error.
+CUTOFF = 1e-5
+CUTOFF_WITH_GAPS = 1e-4
+# A brief objective only has to tell contenders from the rest.
+BRIEF_CUTOFF = 1e-2
+# The draws of a brief and of a careful objective, over the usual number.
+BRIEF, CAREFUL = 0.25, 4.0
+# A final value starts from this many draws in each replicate, if the latents reach few enough rows.
+AMPLE, FEW_ROWS = 128, 300
+# A Hessian takes many gradients, so its draws are thinned to this many.
+MOST_DIFFERENCED = 4096
+# At high order, or with this many lags, a climb could gain several units by fitting one draw. So
+# reweighting may add no more than LEEWAY.
+MANY_LAGS, LEEWAY = 20, 0.5
+# The draws that a climb keeps: for one latent, for two, and for more. With over MANY_GAPS, the
+# blocks' errors average out and the middle figure serves.
+KEPT_FOR_ONE, KEPT_FOR_TWO, KEPT, MANY_GAPS = 32, 64, 128, 12
+# With more latents than FEW_LATENTS, few draws are effective, so SPARE times as many are made.
+FEW_LATENTS, SPARE = 4, 4
+# Draws are added until this share of those kept is effective, or the work is this share of a
+# final value's.
+EFFECTIVE_SHARE, CLIMB_WORK = 0.5, 1 / 16
+# Their number grows by GROWTH each time, or by its square if under this share are effective.
+GROWTH, STARVED = 4, 1 / 8
+# A latent that reaches this share of the series sits near a unit root, where its posterior moves
+# fast with the parameters, and the draws must move with it.
+FAR_REACHING = 0.6
+
+
+class Exact(Likelihood):
+    """The integral of Hsu and Breidt's (2009) equation 2.6, with AR starts and gaps."""
+
+    simulated = True
+    exact = True
+    takes_gaps = True
+
+    def sampler(
+        self, split: Split, x: Array, brief: bool = False, search: float = importance.SEARCH
+    ) -> Sampler:
+        a, b, _, _ = split.filter_orders(self.period)
+        dist, ends = self.density(split, x), {}
+        if a + b and not self.sample.in_equation:
+            process = self.process(split, x, dist)
+            sign = math.copysign(1.0, process.gain) if self.oriented else 1.0
+            shocks = edges.Shocks(dist, sign, self.free, grid=self.angles)
+            ends = edges.arguments(process, 0, shocks, brief)
+        cutoff = CUTOFF_WITH_GAPS if len(self.sample.gaps) else CUTOFF
+        effort = (BRIEF_CUTOFF, importance.BRIEF_SEARCH) if brief else (cutoff, search)
+        return importance.sampler(self.problem(split, **ends), dist, *effort)
+
+    def objective(self, split: Split, x: Array) -> Objective:
+        source = self.sampler(split, x, search=importance.CLIMB_SEARCH)
+        return self._frozen(source, x, self._leeway(split), carried=sum(split) > HIGH_ORDER)
+
+    def brief(self, split: Split, x: Array) -> Objective:
+        source = self.sampler(split, x, brief=True)
+        return self._frozen(source, x, self._leeway(split), carried=True, effort=BRIEF)
+
+    def careful(self, split: Split, x: Array) -> Objective:
+        return self._frozen(
+            self.sampler(split, x), x, self._leeway(split), carried=True, effort=CAREFUL
+        )
+
+    def expectation(self, split: Split, x: Array) -> Objective:
+        """Return EM's Q, for draws made at ``x``."""
+        return self._frozen(self.sampler(split, x), x, leeway=0.0)
+
+    def _frozen(
+        self,
+        source: Sampler,
+        x: Array,
+        leeway: float,
+        carried: bool = False,
+        effort: float = 1.0,
+    ) -> Objective:
+        """Draw until enough are effective, and keep the usual number times ``effort``."""
+        latents, thrift = source.k_latent, min(effort, 1) ** 2
+        few = latents <= 2 or len(self.sample.gaps) > MANY_GAPS
+        usual = KEPT_FOR_ONE if latents <= 1 else KEPT_FOR_TWO if few else KEPT
+        count = max(int(effort * usual), importance.FEWEST)
+        drawn = count if latents <= FEW_LATENTS else SPARE * count
+        while source.draw(x, self.settings.seed, 1, drawn)[0] > -math.inf:
+            effective, work = source.moments()[2], drawn * source.cost
+            dear = (
+                drawn >= thrift * sobol.POINTS or work > thrift * CLIMB_WORK * importance.MAX_WORK
+            )
+            if effective >= EFFECTIVE_SHARE * count or dear:
+                source.freeze(count if drawn > count else 0, leeway)
+                far_reaching = source.reach > FAR_REACHING * len(self.sample.y)
+                if latents and leeway and (carried or far_reaching):
+                    source.carry(x)
+                return source
+            starved = effective <= STARVED * count and effort >= 1
+            drawn = min(drawn * GROWTH ** (1 + starved), sobol.POINTS)
+        return Callback(lambda x, smoothing: (math.nan, x), len(x))
+
+    def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
+        return self._estimate(split, x, slack)[1]
+
+    def gradients(self, split: Split, x: Array, smoothing: float = 0.0) -> Callable[[Array], Array]:
+        source = self._estimate(split, x, 1.0)[0]
+        source.freeze(MOST_DIFFERENCED if source.draws > MOST_DIFFERENCED else 0)
+        return lambda near: source.evaluate(near, smoothing)[1]
+
+    def _estimate(self, split: Split, x: Array, slack: float) -> tuple[Sampler, Value]:
+        source = self.sampler(
+            split, x, search=max(importance.SEARCH / slack, importance.CLIMB_SEARCH)
+        )
+        count = AMPLE if slack == 1 and source.price(x) <= FEW_ROWS else importance.FEWEST
+        return source, Value(*importance.estimate(source, x, self.settings.seed, count, slack))
+
+    def _leeway(self, split: Split) -> float:
+        many = sum(split) > HIGH_ORDER or sum(split.filter_orders(self.period)) > MANY_LAGS
+        return LEEWAY if many else math.inf

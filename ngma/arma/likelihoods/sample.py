@@ -1,0 +1,149 @@
+"""A differenced series, with its regressors and gaps."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ngma._checks import Array, Indices, Mask
+from ngma._kernels.densities import Density
+from ngma._kernels.problem import Problem
+from ngma.arma.regression.in_equation import response
+from ngma.data.boxcox import IDENTITY, Transform
+from ngma.data.differencing import anchored, difference, fill
+
+from .process import Process
+from .split import Split
+
+NO_DESIGN = np.empty((0, 0))
+# A few operations leave this share of a value as error.
+ROUNDING = 2e-15
+# A regressor is constant if it varies by less than this share.
+FLAT = 1e-9
+# Differences under this share of a regressor's range are the rounding error of its formula, which
+# for a sine grows with the time.
+VANISHED = 1e-9
+
+
+class Constant(NamedTuple):
+    """A regressor that does not vary: its place and its value."""
+
+    at: int
+    size: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Sample:
+    """``y`` and a row of ``design`` for each regressor, both differenced by ``pattern``.
+
+    A missing level adds an unknown multiple of ``pattern`` to ``y`` from its entry in ``gaps``
+    on. A fit keeps the scale above ``floor``. ``scale_design`` has a row for each regressor of
+    the scale, which is not differenced. Values of ``y`` under ``rounding`` are rounding error.
+
+    If the regression stands inside the equation, ``forcing`` is any part of it that is known. The
+    likelihood is then conditional on the values that the AR filter uses up at the two ends.
+
+    If the levels were transformed, ``log_slopes`` has each row's term of the log Jacobian.
+    """
+
+    y: Array
+    design: Array
+    gaps: Indices
+    pattern: Array
+    floor: float = 0.0
+    scale_design: Array = dataclasses.field(default_factory=lambda: NO_DESIGN)
+    rounding: float = 0.0
+    forcing: Array | None = None
+    log_slopes: Array | None = None
+
+    @classmethod
+    def from_levels(
+        cls,
+        levels: Array,
+        regressors: Array,
+        pattern: Array,
+        scale_design: Array = NO_DESIGN,
+        in_equation: bool = False,
+        transform: Transform = IDENTITY,
+    ) -> "Sample":
+        """Difference a modelled series that may hold NaN, and a column for each regressor."""
+        missing = np.isnan(levels := anchored(levels, pattern))
+        rows = fill(np.concatenate([levels[None], regressors.T]), missing, pattern)
+        if in_equation:
+            # The series goes on responding to its regressors while it is not observed.
+            rows[1:] = regressors.T
+        rounding = ROUNDING * float(np.abs(rows[0]).max(initial=0.0) * np.abs(pattern).sum())
+        rows, lost = np.ascontiguousarray(difference(rows, pattern)), len(pattern) - 1
+        if lost and rows[1:].size:
+            rows[1:][_vanished(regressors.T, rows[1:], pattern)] = 0.0
+        gaps = missing.nonzero()[0] - lost
+        forcing = np.zeros(rows.shape[1]) if in_equation else None
+        slopes = None
+        if transform:
+            # The likelihood is conditional on as many observed values as differencing uses up.
+            slopes = transform.log_slopes(transform.inverse(levels))
+            slopes = np.where(np.cumsum(~missing) > lost, slopes, 0.0)[lost:]
+        scales = scale_design[:, lost:]
+        return cls(rows[0], rows[1:], gaps, pattern, 0.0, scales, rounding, forcing, slopes)
+
+    @property
+    def in_equation(self) -> bool:
+        return self.forcing is not None
+
+    @property
+    def observed(self) -> int:
+        return len(self.y) - len(self.gaps)
+
+    def lengthened(self, least: int) -> "Sample":
+        """Return the sample with gaps after it, which leave its density alone, up to a length."""
+        n = len(self.y)
+        if least <= n:
+            return self
+        y, design = np.pad(self.y, (0, least - n)), np.pad(self.design, ((0, 0), (0, least - n)))
+        return dataclasses.replace(self, y=y, design=design, gaps=np.r_[self.gaps, n:least])
+
+    @property
+    def constant(self) -> Constant | None:
+        """The first regressor that does not vary, if there is one."""
+        flat = (j for j, row in enumerate(self.design) if np.ptp(row) < FLAT * abs(row[0]))
+        return next((Constant(j, self.design[j, 0]) for j in flat), None)
+
+    def regression(self, beta: Array) -> Array:
+        # Unlike a matrix product, this does not depend on how many threads BLAS has.
+        return np.einsum("k,kn->n", beta, self.design)
+
+    def mean(self, beta: Array, process: Process) -> Array:
+        if self.forcing is None:
+            return self.regression(beta)
+        return response(self.forcing + self.regression(beta), process)
+
+    def less(self, known: Array | float, unit: float = 1.0) -> "Sample":
+        """Return the sample with a part of its regression taken out, and ``y`` over a unit."""
+        if self.forcing is None:
+            return dataclasses.replace(self, y=(self.y - known) / unit)
+        return dataclasses.replace(self, y=self.y / unit, forcing=(self.forcing + known) / unit)
+
+    def first(self, count: int) -> "Sample":
+        """Return the start of a complete sample."""
+        forcing = None if self.forcing is None else self.forcing[:count]
+        design = self.design[:, :count].copy()
+        return dataclasses.replace(self, y=self.y[:count], design=design, forcing=forcing)
+
+    def at(self, beta: Array, scale: float) -> "Sample":
+        """Return the sample less its mean, in units of ``scale``."""
+        rest = self.less(self.regression(beta) if len(beta) else 0.0, scale)
+        return dataclasses.replace(rest, design=self.design / scale, floor=0.0, rounding=0.0)
+
+    def problem(self, density: Density, split: Split, period: int, **options: Any) -> Problem:
+        """Return the kernels' view of the sample in one structure."""
+        arrays = self.y, self.design, self.gaps, self.pattern
+        options |= {"floor": self.floor, "forcing": self.forcing}
+        return Problem(*arrays, density, split, period, **options)
+
+
+def _vanished(regressors: Array, changes: Array, pattern: Array) -> Mask:
+    """Return which regressors differencing has reduced to rounding error. A trend's is steady."""
+    sizes = np.abs(changes).max(axis=1)
+    stored = ROUNDING * np.abs(pattern).sum() * np.abs(regressors).max(axis=1)
+    small = sizes <= np.maximum(VANISHED * np.ptp(regressors, axis=1), stored)
+    return small & (np.ptp(changes, axis=1) >= sizes)

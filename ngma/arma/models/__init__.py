@@ -1,0 +1,1 @@
+"""The model classes: statsmodels' interface around a `Formulation`."""

@@ -1,0 +1,533 @@
+"""The one base of the model classes: statsmodels' interface around a `Formulation`."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, TypeVar
+
+import joblib
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from statsmodels.base.model import GenericLikelihoodModel
+
+from ngma import _checks, _statsmodels
+from ngma._checks import Array
+from ngma._warnings import ConvergenceWarning, StandardErrorWarning, warn
+from ngma.arma.estimation import starts
+from ngma.arma.estimation.standardize import standardize
+from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods, power
+from ngma.arma.likelihoods import factored
+from ngma.arma.results import saved
+from ngma.arma.results.results import NGMAResults, NGMAResultsWrapper
+from ngma.core import parallel
+from ngma.core.threads import Threads
+from ngma.data import dataset, formula as formulas, inputs, new_rows
+from ngma.data.regressors import Exog
+from ngma.data.time import calendars
+from ngma.volatility import ScaleRegression, resolve
+
+M = TypeVar("M", bound="Model")
+# The package's model classes by name, each after its bases; each adds itself.
+CLASSES: dict[str, type["Model"]] = {}
+
+
+class Model(GenericLikelihoodModel):
+    """A regression with ARMA errors; the arguments are those of `ngma.NGARIMA`."""
+
+    _method: ClassVar[methods.Method]
+
+    def __init_subclass__(cls) -> None:
+        CLASSES.setdefault(cls.__name__, cls)
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        order: Any = (0, 0, 0),
+        seasonal_order: Any = (0, 0, 0, 0),
+        trend: Any = None,
+        *,
+        dist: Any = "laplace",
+        volatility: Any = None,
+        exog_in: str = "mean",
+        boxcox: float | str | None = None,
+        noninvertible: int | None = None,
+        noncausal: int | None = None,
+        enforce_stationarity: bool = False,
+        enforce_invertibility: bool = False,
+        trend_offset: int = 1,
+        dates: Any = None,
+        freq: Any = None,
+        missing: str = "none",
+    ) -> None:
+        enforced, volatility = (enforce_stationarity, enforce_invertibility), resolve(volatility)
+        spec = Specification.checked(
+            order,
+            seasonal_order,
+            trend,
+            dist,
+            noncausal,
+            noninvertible,
+            enforced,
+            trend_offset,
+            volatility,
+            exog_in,
+        )
+        scale = getattr(volatility, "exog", None)
+        data = dataset.trimmed(dataset.untrimmed(endog, exog, dates, freq, scale), missing)
+        if isinstance(volatility, ScaleRegression):
+            volatility = volatility.on(data.scale.columns, data.scale.values.shape[1])
+            spec = dataclasses.replace(spec, volatility=volatility)
+        if formula := data.regressors.formula:
+            powers = set() if trend is None else set(spec.powers)
+            powers |= {0} if formula.intercept and not spec.burn else set()
+            spec = dataclasses.replace(spec, powers=tuple(sorted(powers)))
+        if (period := spec.layout(()).period) > 1 and any(spec.seasonal_order[:3]):
+            calendars.check_seasons(data.timeline)
+        data = power.chosen(power.checked(data, boxcox), boxcox, period)
+        self._adopt(Formulation(data, spec.under(self._method), self._method))
+
+    def _adopt(self, formulation: Formulation) -> None:
+        """Set the attributes that statsmodels and its users read."""
+        data, spec, layout = formulation.data, formulation.spec, formulation.layout
+        self._formulation, self._fixed = formulation, dict[str, float]()
+        endog = (data.all_y if data.removed else data.observed).copy()
+        if data.labelled and data.all_labels is not None:
+            endog = pd.Series(endog, data.all_labels[data.rows], name=data.name, copy=False)
+        _statsmodels.initialize_model(self, endog, layout.names, forget=bool(data.removed))
+        self.exog = formulation.design if layout.k_mean and not data.removed else None
+        self.nobs, self.loglikelihood_burn = data.size.nobs, spec.burn
+        self.k_exog, self.k_trend = data.regressors.values.shape[1], len(spec.powers)
+        self.k_constant, self.df_resid = int(0 in spec.powers), np.inf
+        self.k_params = self.df_model = layout.size
+        self.order, self.seasonal_order, self.trend = spec.order, spec.seasonal_order, spec.trend
+        self.dist, self.noncausal, self.noninvertible = (
+            spec.dist,
+            spec.noncausal,
+            spec.noninvertible,
+        )
+        self.volatility, self.exog_in = spec.volatility.reported, spec.exog_in
+        self.boxcox = data.transform.power
+        self.k_diff, self.k_seasonal_diff, self.seasonal_periods = spec.differences
+        self.k_ar, self.k_ma, seasonal_ar, seasonal_ma = layout.degrees
+        self.k_seasonal_ar, self.k_seasonal_ma = (
+            layout.period * seasonal_ar,
+            layout.period * seasonal_ma,
+        )
+        self.k_ar_params, self.k_ma_params, *seasonal = map(len, layout.lags)
+        self.k_seasonal_ar_params, self.k_seasonal_ma_params = seasonal
+        self.enforce_stationarity, self.enforce_invertibility = (
+            spec.noncausal == 0,
+            spec.noninvertible == 0,
+        )
+        self.k_endog, self.trend_offset = 1, spec.trend_offset
+        self.formula = data.regressors.formula and data.regressors.formula.text
+
+    @classmethod
+    def from_formula(
+        cls: type[M],
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        eval_env: Any = None,
+        **options: Any,
+    ) -> M:
+        """Return a model from a patsy formula.
+
+        The formula's intercept is the mean, named ``Intercept``, and is dropped if the series
+        is differenced. Missing responses are integrated out and missing regressors refused,
+        except in the first rows, which a lag leaves empty. Forecasts take the formula's
+        variables as ``exog``.
+
+        Parameters
+        ----------
+        formula : str
+        data : DataFrame or dict
+        subset : array_like, optional
+            The rows to use, as for ``data.loc``.
+        eval_env : int, dict or patsy.EvalEnvironment, optional
+            Where the formula finds other names; by default, in the caller.
+        **options
+            The other arguments of the class, such as ``order`` and ``dist``. Here ``volatility``
+            may be a formula for the log scale, such as ``"~ C(regime)"``.
+
+        Raises
+        ------
+        ValueError
+            If the formula cannot be evaluated on the data, and as the class does.
+
+        Examples
+        --------
+        >>> import ngma, pandas as pd
+        >>> frame = pd.DataFrame({"y": ngma.simulate(80, ma=[2.0], seed=0), "q": [1, 2] * 40})
+        >>> ngma.NGMA.from_formula("y ~ C(q)", frame, order=1).param_names
+        ['Intercept', 'C(q)[T.2]', 'ma.L1', 'sigma']
+        """
+        data = formulas.without_blank_rows(inputs.as_pandas(data))
+        data = data if subset is None else formulas.stretch(data, subset)
+        environment = formulas.caller_environment(eval_env)
+        endog, design = formulas.evaluate(formula, data, environment)
+        if isinstance(text := options.get("volatility"), str) and "~" in text:
+            options["volatility"] = ScaleRegression(formulas.regressors(text, data, environment))
+        return cls(endog, exog=design, **options)
+
+    def fit(
+        self,
+        start_params: ArrayLike | None = None,
+        method: str | None = None,
+        *,
+        cov_type: str | None = "fisher",
+        seed: int = 0,
+        maxiter: int | None = None,
+        search: int = 1,
+        normalize: bool = True,
+        truncation: int = 10,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        method_kwargs: Mapping[str, Any] | None = None,
+        return_params: bool = False,
+        low_memory: bool = False,
+    ) -> Any:
+        """Estimate the parameters, searching every allowed structure.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            A point to climb from, besides the search's own starts. With ``search=0`` or
+            ``maxiter=0`` it is the only one.
+        method : str, optional
+            ``"exact"``, ``"mcem"``, ``"conditional"``, ``"joint"``, ``"truncated"``,
+            ``"projected"``, ``"gaussian"`` or ``"cumulant"``. The default is the class's own,
+            which for `NGMA` and `NGARIMA` is ``"exact"``; with a volatility that means
+            ``"projected"``.
+        cov_type : str
+            ``"fisher"`` for the information matrix; ``"robust"`` for a sandwich that allows a
+            wrong density; ``"opg"``, ``"oim"``, ``"approx"`` or ``"robust_approx"`` where they
+            apply; or ``"none"``.
+        seed : int
+            Shifts the Sobol points of the exact likelihood.
+        maxiter : int, optional
+            The most iterations of each climb, or of EM.
+        search : int
+            Multiplies the number of starts.
+        normalize : bool
+            If False, the conditional and joint methods go on to climb the objective as Hsu and
+            Breidt (2009) print it, which has no global maximum.
+        truncation : int
+            The shocks that the truncated method drops at each end.
+        n_jobs : int
+            Threads for the search, which pay with long series or high orders; -1 uses every
+            core. The result does not depend on it.
+        progress : bool, optional
+            Show progress; by default, for a slow fit in an interactive session.
+        method_kwargs : dict, optional
+            ARIMA's way to pass ``maxiter``, and ``warn_convergence=False``. ``disp`` is accepted,
+            and a fit prints nothing either way.
+        return_params : bool
+            Return only the estimates.
+        low_memory : bool
+            Accepted as in ARIMA. Nothing as long as the data is computed until it is used.
+
+        Returns
+        -------
+        NGMAResults
+
+        Raises
+        ------
+        ValueError
+            If the series is too short or has too many gaps, if the regressors are collinear, if the
+            method or ``cov_type`` does not suit the model, or if no allowed structure has a finite
+            likelihood.
+
+        Examples
+        --------
+        >>> import ngma
+        >>> y = ngma.simulate(500, ma=[2.0], seed=0)
+        >>> results = ngma.NGMA(y).fit(method="conditional")
+        >>> type(results.model).__name__, round(results.maparams[0])
+        ('ConditionalModel', 2)
+        """
+        for key in method_kwargs or {}:
+            _checks.choice(
+                "each key of method_kwargs", key, ("maxiter", "disp", "warn_convergence")
+            )
+        maxiter = (method_kwargs or {}).get("maxiter", maxiter)
+        _checks.flag("low_memory", low_memory)
+        chosen = self._method if method is None else methods.named(method)
+        options = {"seed": seed, "maxiter": maxiter, "search": search}
+        options = methods.checked_options(
+            chosen, options | {"normalize": normalize, "truncation": truncation}
+        )
+        cov_type = methods.checked_cov_type("none" if return_params else cov_type)
+        threads = Threads(joblib.effective_n_jobs(n_jobs) if parallel.workers(n_jobs) != 1 else 1)
+        with contextlib.ExitStack() as stack:
+            # Making a bar would take a good part of a small fit's time.
+            if parallel.shows_progress(progress) and (progress or self._may_be_slow):
+                bar = parallel.progress_bar(progress, desc="Searching", unit=" starts")
+                threads = threads._replace(tick=stack.enter_context(bar).update)
+            given = [] if start_params is None else [start_params]
+            fit = fitter.estimated(
+                self._formulation, chosen, cov_type, options, given, self._fixed, threads
+            )
+        unsaid = () if (method_kwargs or {}).get("warn_convergence", True) else ConvergenceWarning
+        for caution in fit.cautions:
+            if not issubclass(caution.category, unsaid):
+                warn(*caution)
+        results = results_of(self, fit)
+        return results.params if _checks.flag("return_params", return_params) else results
+
+    @property
+    def _may_be_slow(self) -> bool:
+        p, q = self._formulation.layout.orders
+        return (
+            self.nobs * (p + q + 1) ** 3 > 1e6 or self._formulation.data.size.missing > 20 or p > 0
+        )
+
+    @contextlib.contextmanager
+    def fix_params(self, params: Mapping[str, float]) -> Iterator[None]:
+        """Hold the named parameters at the given values in fits inside a ``with`` block.
+
+        The names are those of `param_names`, or the lags, leads and ``scale`` of
+        ``results.factors``. With those, only the structures that have them are searched.
+
+        Examples
+        --------
+        >>> import ngma
+        >>> model = ngma.NGMA(ngma.simulate(200, ma=[2.0], seed=0))
+        >>> with model.fix_params({"const": 0.0}):
+        ...     model.fit().fixed_params
+        ['const']
+        """
+        layout, before = self._formulation.layout, self._fixed
+        names = self.param_names
+        if not params.keys() <= set(names):
+            names += factored.own_names(layout, layout.splits)
+        ranges = {shape.name: shape.valid for shape in layout.free}
+        ranges |= dict.fromkeys(("sigma", factored.SCALE), (0.0, math.inf))
+        self._fixed = before | {
+            _checks.choice("each fixed name", name, names): _checks.real(
+                name, value, *ranges.get(name, (-math.inf, math.inf))
+            )
+            for name, value in params.items()
+        }
+        try:
+            yield
+        finally:
+            self._fixed = before
+
+    def fit_constrained(
+        self,
+        constraints: Mapping[str, float],
+        start_params: ArrayLike | None = None,
+        **options: Any,
+    ) -> Any:
+        """Return ``fit`` with the parameters in ``constraints`` held at the given values."""
+        with self.fix_params(constraints):
+            return self.fit(start_params, **options)
+
+    def filter(self, params: ArrayLike, *, cov_type: str = "fisher") -> Any:
+        """Return results at the given parameters, without fitting.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of `param_names`.
+        cov_type : str
+            As in ``fit``.
+
+        Returns
+        -------
+        NGMAResults
+
+        Raises
+        ------
+        ValueError
+            If there is not one valid value for each parameter, or an AR root is on the unit circle.
+        """
+        values = self._formulation.vector("params", params)
+        fit = fitter.evaluated(self._formulation, values, methods.checked_cov_type(cov_type))
+        for caution in fit.cautions:
+            if not issubclass(caution.category, StandardErrorWarning):
+                warn(*caution)
+        return results_of(self, fit)
+
+    def smooth(self, params: ArrayLike, *, cov_type: str = "fisher") -> Any:
+        """Return the same as `filter`, whose innovations already use all the data."""
+        return self.filter(params, cov_type=cov_type)
+
+    def simulate(self, params: ArrayLike, nsimulations: int, **options: Any) -> Any:
+        """Simulate at the given parameters; the options are those of the results' method."""
+        return self.filter(params, cov_type="none").simulate(nsimulations, **options)
+
+    def impulse_responses(self, params: ArrayLike, steps: int = 1, **options: Any) -> Any:
+        """Return responses at the given parameters, as the results' method does."""
+        return self.filter(params, cov_type="none").impulse_responses(steps, **options)
+
+    def predict(self, params: ArrayLike, exog: Any = None, **options: Any) -> Any:
+        """Predict at the given parameters; the options are those of the results' method."""
+        return self.filter(params, cov_type="none").predict(exog=exog, **options)
+
+    def loglike(self, params: ArrayLike) -> float:
+        """Return the log-likelihood, in any structure; the same call gives the same value.
+
+        It is minus infinity if an AR root lies on the unit circle.
+        """
+        point = self._formulation.point(self._formulation.vector("params", params))
+        for caution in fitter.likelihood_cautions(point, value := point.value()):
+            warn(*caution)
+        return value.llf
+
+    def loglikeobs(self, params: ArrayLike) -> Array:
+        """Return each observation's term; for an exact likelihood, its one-step log density."""
+        values = self._formulation.vector("params", params)
+        return self._formulation.contributions(values, self._formulation.record(values))
+
+    def nloglikeobs(self, params: ArrayLike) -> Array:
+        """Return the negative of `loglikeobs`."""
+        return -self.loglikeobs(params)
+
+    def score(self, params: ArrayLike) -> Array:
+        """Return the gradient of the log-likelihood.
+
+        With AR terms and infinite variance, it holds fixed the law of the values at the two ends.
+        """
+        return self._formulation.point(self._formulation.vector("params", params)).score()
+
+    def hessian(self, params: ArrayLike) -> Array:
+        """Return the Hessian of the log-likelihood, if the density is smooth.
+
+        ARIMA's is this over the number of observations.
+        """
+        point = self._formulation.point(self._formulation.vector("params", params))
+        if point.process.dist.kinked:
+            raise ValueError(
+                f"the Hessian needs a smooth density; {point.process.dist.label} has a kink. "
+                "Use a fit's cov_params(), or information_matrix."
+            )
+        return point.hessian()
+
+    def score_obs(self, params: ArrayLike) -> Array:
+        """Return the gradient of each of `loglikeobs`, a row each, by central differences."""
+        values, layout = self._formulation.vector("params", params), self._formulation.layout
+        steps = 1e-5 * np.maximum(np.abs(values), 0.1)
+        steps[layout.sigma_at] = step = 1e-5 * values[layout.sigma_at]
+        steps[: layout.k_mean] = step / np.abs(self._formulation.design).max(axis=0, initial=1e-300)
+        slopes = [self.loglikeobs(values + s) - self.loglikeobs(values - s) for s in np.diag(steps)]
+        return np.transpose(slopes) / (2 * steps)
+
+    def transform_params(self, unconstrained: ArrayLike) -> Array:
+        """Map any real vector to valid parameters. Only ``sigma`` and the shapes are changed."""
+        return self._formulation.layout.constrained(self._sized("unconstrained", unconstrained))
+
+    def untransform_params(self, constrained: ArrayLike) -> Array:
+        """Invert `transform_params`."""
+        return self._formulation.layout.unconstrained(
+            self._formulation.vector("constrained", constrained)
+        )
+
+    def expandparams(self, params: ArrayLike) -> Array:
+        """Return the free parameters with those of `fix_params` put in."""
+        whole = np.array([self._fixed.get(name, np.nan) for name in self.param_names])
+        whole[np.isnan(whole)] = self._sized("params", params, len(self._fixed))
+        return whole
+
+    def reduceparams(self, params: ArrayLike) -> Array:
+        """Return the parameters less those of `fix_params`."""
+        return self._sized("params", params)[[name not in self._fixed for name in self.param_names]]
+
+    def _sized(self, name: str, params: ArrayLike, omitted: int = 0) -> Array:
+        if len(values := _checks.vector(name, params)) != self.k_params - omitted:
+            raise ValueError(
+                f"{name} must hold {self.k_params - omitted} values; got {len(values)}. "
+                "See param_names."
+            )
+        return values
+
+    @property
+    def model_orders(self) -> dict[str, int]:
+        """The orders under ARIMA's keys; it counts the trend among the regressors."""
+        layout, seasonal = self._formulation.layout, (self.k_seasonal_ar, self.k_seasonal_ma)
+        names = "ar", "ma", "seasonal_ar", "seasonal_ma", "reduced_ar", "reduced_ma"
+        orders = dict(zip(names, (self.k_ar, self.k_ma, *seasonal, *layout.orders), strict=True))
+        scales = {"exog_variance": 0, "measurement_variance": 0, "variance": 1}
+        return {"trend": 0, "exog": layout.k_mean, **orders, **scales}
+
+    @property
+    def start_params(self) -> Array:
+        """Parameters for white noise around the least-squares mean."""
+        layout = self._formulation.layout
+        units = standardize(self._formulation.sample, layout)
+        angles, typical = starts.shapes(layout)[0]
+        filters = np.zeros(layout.sigma_at - layout.k_mean)
+        return layout.constrained(
+            np.r_[units.offset, filters, math.log(units.unit / typical), angles]
+        )
+
+    @property
+    def param_names(self) -> list[str]:
+        """The names of the parameters, in order."""
+        return list(self._formulation.layout.names)
+
+    @property
+    def exog_names(self) -> list[str] | None:
+        """The names of the trend's terms and the regressors."""
+        return list(self._formulation.layout.mean_names) or None
+
+    def clone(self: M, endog: Any, exog: Any = None, *, scale_exog: Any = None) -> M:
+        """Return the same model for other data, with the same regressors."""
+        data = new_rows.replaced(self._formulation.data, endog, Exog(exog, scale_exog))
+        return _build(type(self), dataclasses.replace(self._formulation, data=data))
+
+    def __reduce__(self) -> tuple:
+        own = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("ngma."))
+        return restore, (saved.model_state(own.__name__, self._formulation),)
+
+
+def _build(kind: type[M], formulation: Formulation) -> M:
+    model = object.__new__(kind)
+    model._adopt(formulation)
+    return model
+
+
+def formulation_of(model: Model) -> Formulation:
+    return model._formulation
+
+
+def model_for(like: Model, formulation: Formulation) -> Model:
+    """Return a formulation's model: ``like`` itself, another of its class, or a sibling."""
+    if formulation is like._formulation:
+        return like
+    kinds = type(like), *CLASSES.values()
+    return _build(next(kind for kind in kinds if kind._method == formulation.method), formulation)
+
+
+def results_of(model: Model, fit: Fit) -> Any:
+    return NGMAResultsWrapper(NGMAResults(model_for(model, fit.formulation), fit, model_for))
+
+
+def new_results(fit: Fit, *preferred: type[Model]) -> Any:
+    """Return results whose model has the first class that suits the fit."""
+    kinds = *preferred, *CLASSES.values()
+    kind = next(kind for kind in kinds if kind._method == fit.formulation.method)
+    return results_of(_build(kind, fit.formulation), fit)
+
+
+saved.PARTS["results"] = new_results
+
+
+def restore(state: dict[str, Any]) -> Any:
+    """Return the model or the results in a saved state. Files name it as ``ngma._restore``."""
+    state = saved.upgraded(state)
+    kind = CLASSES[state["model"]["class"]]
+    model = _build(kind, saved.formulation(state, kind._method))
+    return (
+        model
+        if state["results"] is None
+        else results_of(model, saved.fit(state, model._formulation))
+    )
+
+
+restore.__module__, restore.__name__, restore.__qualname__ = "ngma", "_restore", "_restore"

@@ -1,0 +1,233 @@
+"""Several leads, under which a bubble can foretell the time of its own crash.
+
+The last s values of ``m`` are ``M = G e``, for the shocks ``e`` to come. A large M comes from one
+or two large shocks, and the columns of G say which. No stand-in follows those narrow ridges, so
+the shocks are drawn all at once. All but s of them come from their own density f, and those s
+*pivots* are solved for, so that a pivot can be as large as it must.
+
+Pivots are chosen in turn, each in proportion to ``p[j]`` times the length of the part of column j
+that the earlier ones do not span. Every set S of pivots can give the same shocks, so S is credited
+with a share of them in proportion to ``det(G[S])^2 prod p[j] / f(e[j])``. By the Cauchy-Binet
+formula those sum to a determinant, and the importance weight is
+
+    (the product of the choices' normalising sums) / (s! det(G diag(p / f(e)) G')).
+
+The mean weight estimates the stationary density of M.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from ngma import polynomials as poly
+from ngma._checks import Array, Indices
+from ngma._kernels.ranks import resampled
+from ngma.arma.likelihoods import Process
+from ngma.core import sobol
+
+from .leads import LeadFilter, Step
+from .particles import Particles, Schedule
+from .predictive import LONG_HORIZON, Steps
+from .series import Series
+
+# Each further lead thins the useful draws, so with more than a few, or with a root so near the
+# circle that this many shocks matter, the stand-in does better.
+MOST_LEADS, MOST_SHOCKS = 4, 2000
+# Tails under this power make bubbles. Lighter ones seldom let a pivot be large, so they need leads
+# whose stationary covariance has a determinant under this. Their one-step predictions keep the
+# stand-in, which is quicker.
+BUBBLY, WIDEST = 3.5, 30.0
+# Shocks are drawn until their effect is under this.
+EFFECT = 1e-3
+# A forecast keeps this many draws for each particle, and this many shocks in all at most. With
+# lighter tails more of those drawn are effective, and keeping more makes the limits steadier.
+BUBBLY_DRAWS, LIGHT_DRAWS, MOST_VALUES = 4, 10, 2**21
+# They are drawn again until this many for each particle are effective, within this many rounds,
+# and this many shocks for each particle.
+EFFECTIVE, MOST_ROUNDS, MOST_DRAWN = 4, 16, 2048
+# Each set of pivots serves this many draws, and the sets are chosen from this many shocks in all.
+SHARED_BY, MOST_CANDIDATES = 8, 2**17
+ONE_STEP_DRAWS = 8192
+# The future is summed for this many steps at a time.
+BLOCK = 64
+
+
+def suits_pivots(process: Process) -> bool:
+    plain, leads = process.by_filter[1][0], process.filters[1]
+    if not (process.volatility.constant and 1 < len(plain) == len(leads) - 1 <= MOST_LEADS):
+        return False
+    shares = 1 - poly.to_reflections(plain) ** 2
+    narrow = np.prod(shares ** np.arange(1, len(plain) + 1)) * WIDEST > 1
+    return (process.dist.tail < BUBBLY or narrow) and process.memories(EFFECT)[1] < MOST_SHOCKS
+
+
+class Bank(NamedTuple):
+    """Shocks, a row for each time and a column for each draw, and their ``p / f(e)``.
+
+    ``sums`` is each draw's ``G e``, and ``grams`` its ``G diag(p / f(e)) G'``.
+    """
+
+    shocks: Array
+    ratios: Array
+    sums: Array
+    grams: Array
+
+
+class Pivots(NamedTuple):
+    """For each draw: its pivots, their columns of G, and the weight's numerator.
+
+    ``sums`` and ``grams`` are the bank's, less the pivots' terms.
+    """
+
+    places: Indices
+    columns: Array
+    inverses: Array
+    numerators: Array
+    sums: Array
+    grams: Array
+
+
+class Futures(NamedTuple):
+    """Equally likely shocks to come, the particles that they follow, and their effective number."""
+
+    shocks: Array
+    parents: Indices
+    effective: float
+
+
+class PivotFilter(LeadFilter):
+    def __init__(self, series: Series) -> None:
+        super().__init__(series)
+        self.lag, self.k_leads, self.bubbly = 0, series.orders[1], self.process.dist.tail < BUBBLY
+        self.shifts = self.shifts[: 0 if self.bubbly else None]
+        count = self.k_leads + math.ceil(self.process.memories(EFFECT)[1])
+        self.response = poly.impulse_response(np.ones(1), self.process.filters[1], count)
+        # G is whitened, so that lengths compare across its directions.
+        effects = linalg.toeplitz(np.eye(self.k_leads)[0], self.response)
+        self.effects = self.stand_in.whitener @ effects
+        # A shock's chance of making a bubble falls as its effect to the power of the tail.
+        lengths = np.maximum(np.linalg.norm(self.effects, axis=0), EFFECT)
+        self.priors = lengths ** (min(self.process.dist.tail, 2.0) - 1)
+
+    def advance(self, state: Particles, levels: Array, steps: Steps) -> None:
+        if not self.bubbly:
+            return super().advance(state, levels, steps)
+        pivots, others, slopes = self._one_step
+        parents = self._parents(state, len(others))
+        values, weights = self._solved(state, parents, pivots)
+        # With no shifts, the filter gives each particle's centre.
+        super().advance(state, levels[:1], own := super().blank(steps.times[:1]))
+        m = others + (slopes * values).sum(axis=0)
+        steps.values[0] = own.values[0, parents] + self.dynamics.first * m
+        steps.weights[0], steps.logs[0] = weights / weights.sum(), own.logs[0]
+        steps.corrections[0] = math.log(weights.mean())
+
+    def blank(self, times: Indices) -> Steps:
+        return (
+            Steps.blank(times, len(self._one_step[1]), 0) if self.bubbly else super().blank(times)
+        )
+
+    def future(
+        self, state: Particles, steps: int, schedule: Schedule, rng: np.random.Generator
+    ) -> Iterator[Step]:
+        s, reach = self.k_leads, len(self.response)
+        room = MOST_VALUES // min(reach + steps * (steps > LONG_HORIZON), MOST_SHOCKS)
+        count = min((BUBBLY_DRAWS if self.bubbly else LIGHT_DRAWS) * state.rows.shape[1], room)
+        e, parents, effective = self._conditioned(state, count, rng)
+        e, m = e[s:], np.empty((steps, count))
+        for part in np.split(m, range(BLOCK, steps, BLOCK)):
+            e = np.vstack([e, self._shocks(len(part), count, rng)])
+            # Each step takes as many shocks, so that none depends on the horizon.
+            first = np.r_[self.response[: reach - s], np.zeros(len(part))]
+            part[:], e = linalg.toeplitz(np.eye(len(part))[0], first) @ e, e[len(part) :]
+        size, weights = self.dynamics.size, np.full(count, 1 / count)
+        levels = self.dynamics.unforced(np.eye(size), steps).T @ state.rows[-size:, parents]
+        for step, row in enumerate(levels + self.dynamics.forced(m)):
+            yield Step(np.arange(count) if step else parents, m[step], row, weights, effective)
+
+    def _conditioned(self, state: Particles, count: int, rng: np.random.Generator) -> Futures:
+        """Draw in rounds, each of which replaces its share of the draws that are kept."""
+        parents, total, squares = self._parents(state, count), 0.0, 0.0
+        shocks, kept = np.empty((len(self.response), count)), parents.copy()
+        for _ in range(np.clip(MOST_DRAWN * state.rows.shape[1] // shocks.size, 1, MOST_ROUNDS)):
+            pivots = self._pivots(bank := self._bank(count, rng), rng)
+            values, weights = self._solved(state, parents, pivots)
+            np.put_along_axis(bank.shocks, pivots.places, values, axis=0)
+            total, squares = total + (mass := weights.sum()), squares + float(weights @ weights)
+            size = round(count * mass / total)
+            slots = np.sort(rng.choice(count, size, replace=False))
+            chosen = resampled(weights / mass, (np.arange(size) + rng.random()) / max(size, 1))
+            shocks[:, slots], kept[slots] = bank.shocks.take(chosen, axis=1), parents[chosen]
+            if total**2 / squares > min(EFFECTIVE * state.rows.shape[1], count):
+                break
+        return Futures(shocks, kept, min(total**2 / squares, count))
+
+    @cached_property
+    def _one_step(self) -> tuple[Pivots, Array, Array]:
+        """Pivots, what the other shocks add to the next ``m``, and its slopes in the pivots."""
+        rng = np.random.default_rng(self.series.seed)
+        bank = self._bank(min(ONE_STEP_DRAWS, MOST_VALUES // len(self.response)), rng)
+        pivots, effects = self._pivots(bank, rng), np.r_[np.zeros(self.k_leads), self.response]
+        slopes, replaced = effects[pivots.places], np.take_along_axis(bank.shocks, pivots.places, 0)
+        whole = effects[: len(self.response)] @ bank.shocks
+        return pivots, whole - (slopes * replaced).sum(axis=0), slopes
+
+    def _parents(self, state: Particles, count: int) -> Indices:
+        return resampled(special.softmax(state.log_weights), (np.arange(count) + 0.5) / count)
+
+    def _shocks(self, rows: int, count: int, rng: np.random.Generator) -> Array:
+        return self.stand_in.quantiles.take(rng.integers(sobol.LEVELS, size=(rows, count)))
+
+    def _reciprocals(self, e: Array) -> Array:
+        return np.exp(np.minimum(-self.process.dist.logpdf(self.posterior.sign * e), 150.0))
+
+    def _bank(self, count: int, rng: np.random.Generator) -> Bank:
+        levels, table = rng.integers(sobol.LEVELS, size=(len(self.priors), count)), self.stand_in
+        # The nearest shocks matter most, and get shifted copies of the Sobol points.
+        points, near = sobol.points(), levels[: sobol.DIMENSIONS]
+        for part in np.split(near, range(sobol.POINTS, count, sobol.POINTS), axis=1):
+            part[:] = points[: len(part), : part.shape[1]] ^ part[:, :1]
+        shocks = table.quantiles.take(levels)
+        ratios = self._reciprocals(table.quantiles).take(levels) * self.priors[:, None]
+        grams = np.tensordot(self.effects[:, None] * self.effects, ratios, 1)
+        return Bank(shocks, ratios, self.effects @ shocks, grams)
+
+    def _pivots(self, bank: Bank, rng: np.random.Generator) -> Pivots:
+        count = bank.shocks.shape[1]
+        sets, places = np.arange(min(count // SHARED_BY, MOST_CANDIDATES // len(self.priors))), []
+        left = np.repeat(self.effects[:, :, None], len(sets), axis=2)
+        numerators = np.full(len(sets), 1 / math.factorial(self.k_leads))
+        for _ in range(self.k_leads):
+            lengths = np.sqrt(np.einsum("ijn,ijn->jn", left, left))
+            totals = np.cumsum(self.priors[:, None] * lengths, axis=0)
+            uniforms = (rng.permutation(sets) + rng.random()) / len(sets)
+            places.append(place := (totals < uniforms * totals[-1]).sum(axis=0))
+            numerators *= totals[-1]
+            unit = left[:, place, sets] / lengths[place, sets]
+            left -= unit[:, None] * np.einsum("in,ijn->jn", unit, left)
+        # The indices are: the row of G, the pivot, and the set.
+        columns, shared = self.effects[:, places], rng.permutation(count) % len(sets)
+        inverses = np.linalg.inv(columns.T).transpose(2, 1, 0).take(shared, axis=2)
+        columns, chosen = columns.take(shared, axis=2), np.take(places, shared, axis=1)
+        shocks, ratios = (np.take_along_axis(part, chosen, 0) for part in bank[:2])
+        sums = bank.sums - np.einsum("ikn,kn->in", columns, shocks)
+        grams = bank.grams - np.einsum("ikn,jkn,kn->ijn", columns, columns, ratios)
+        return Pivots(chosen, columns, inverses, numerators[shared], sums, grams)
+
+    def _solved(self, state: Particles, parents: Indices, pivots: Pivots) -> tuple[Array, Array]:
+        """Return the pivots' values, and weights that put the true law for the stand-in."""
+        stand_in, leads = state.rows[0], self.stand_in.whitener @ state.rows[1 : 1 + self.k_leads]
+        values = np.einsum("kin,in->kn", pivots.inverses, leads[:, parents] - pivots.sums)
+        ratios = self.priors[pivots.places] * self._reciprocals(values)
+        grams = np.einsum("ikn,jkn,kn->ijn", pivots.columns, pivots.columns, ratios) + pivots.grams
+        # Elimination gives the determinant. Rounding must not turn any of its factors negative.
+        weights, floors = pivots.numerators * np.exp(-stand_in[parents]), 1e-14 * grams.diagonal().T
+        for k, floor in enumerate(floors):
+            pivot = np.maximum(grams[k, k], floor)
+            grams[k + 1 :, k + 1 :] -= grams[k + 1 :, k, None] * (grams[k, k + 1 :] / pivot)
+            weights /= pivot
+        return values, weights

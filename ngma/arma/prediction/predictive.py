@@ -1,0 +1,188 @@
+"""Predictive distributions: of several steps from one origin, and of one step at many times."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ngma._checks import Array, Indices
+from ngma._kernels.ranks import cumulative, order_statistics, resampled
+from ngma.arma.likelihoods import importance
+from ngma.core import sobol
+from ngma.distributions import Distribution
+
+# Simulated quantiles rest on this many paths, and on a quarter of them beyond so many steps.
+PATHS, LONG_HORIZON = 2 * sobol.POINTS, 1000
+# A one-step quantile is taken from this many sums of a centre and a shock.
+PAIRS = 4096
+# Up to this many quantiles are found sooner one by one than by a sort.
+FEW_QUANTILES = 3
+GOLDEN = (5**0.5 - 1) / 2
+_FLIPS = np.random.default_rng(0).integers(sobol.POINTS, size=sobol.DIMENSIONS)
+
+
+class Predictive(Protocol):
+    """The distribution of the regression errors' next levels, in the data's units."""
+
+    @property
+    def mean(self) -> Array: ...
+    @property
+    def variance(self) -> Array: ...
+    @property
+    def effective(self) -> float:
+        """The effective number of draws behind it."""
+
+    def quantiles(self, probabilities: Array) -> Array:
+        """Return a row for each probability, and a column for each step."""
+
+    def paths(self, count: int, rng: np.random.Generator) -> Array:
+        """Return a row for each step, and a column for each path."""
+
+
+class Component(NamedTuple):
+    """A forecast, what to add to it, and how many of a mixture's paths are its own."""
+
+    forecast: Predictive
+    shift: Array
+    size: int
+
+
+class Mixture:
+    """A `Predictive` that mixes others."""
+
+    effective = PATHS
+
+    def __init__(self, components: Sequence[Component]) -> None:
+        self.components = components
+        counts = np.array([part.size for part in components])
+        self.weights = counts / counts.sum()
+        self.means = np.array([part.forecast.mean + part.shift for part in components])
+        self.mean = np.einsum("k,kt->t", self.weights, self.means)
+
+    @cached_property
+    def variance(self) -> Array:
+        within = np.array([part.forecast.variance for part in self.components])
+        return np.einsum("k,kt->t", self.weights, within + (self.means - self.mean) ** 2)
+
+    @cached_property
+    def _pooled(self) -> Array:
+        # Each component's probabilities are offset, so that together they reach into the tails.
+        parts = (
+            forecast.quantiles((np.arange(count) + (0.5 + k * GOLDEN) % 1) / count) + shift
+            for k, (forecast, shift, count) in enumerate(self.components)
+        )
+        return np.vstack([*parts]).T.copy()
+
+    def quantiles(self, probabilities: Array) -> Array:
+        return sample_quantiles(self._pooled, probabilities)
+
+    def paths(self, count: int, rng: np.random.Generator) -> Array:
+        pairs = zip(self.components, rng.multinomial(count, self.weights).tolist(), strict=True)
+        parts = [part.forecast.paths(n, rng) + part.shift[:, None] for part, n in pairs if n]
+        return rng.permutation(np.hstack(parts), axis=1)
+
+
+class Steps(NamedTuple):
+    """One-step distributions in units of the scale, a row for each of some times.
+
+    Each is a weighted mixture of ``values + spreads * z``, for a new shock ``z``. One spread may
+    serve all the values. With leads they are draws of the level itself, and there is none.
+    ``logs`` are the observed levels' log densities, under a law for the leads whose log is too low
+    by ``corrections``.
+    """
+
+    times: Indices
+    values: Array
+    spreads: Array
+    weights: Array
+    corrections: Array
+    logs: Array
+
+    @classmethod
+    def blank(cls, times: Indices, draws: int, spreads: int) -> "Steps":
+        shapes = (len(times), draws), (len(times), spreads), (len(times), draws)
+        return cls(times, *map(np.empty, shapes), *np.zeros((2, len(times))))
+
+    def since(self, row: int) -> "Steps":
+        return Steps(self.times[row:], *[part[row:] for part in self[1:]])
+
+    def moments(self, dist: Distribution) -> Array:
+        """Return a row of means and a row of variances."""
+        means = np.einsum("tn,tn->t", self.weights, self.values)
+        deviations = self.values - means[:, None]
+        variances = np.einsum("tn,tn,tn->t", self.weights, deviations, deviations)
+        if self.spreads.size:
+            variances += dist.var() * np.einsum("tn,tn->t", self.weights, self.spreads**2)
+        return np.array([means, variances])
+
+    def quantiles(self, dist: Distribution, probabilities: Array) -> Array:
+        """Return a row for each probability."""
+        if self.values.shape[1] == 1:
+            return (self.values + self.spreads * dist.ppf(probabilities)).T
+        rows = zip(self.values, self.spreads, self.weights, strict=True)
+        if not self.spreads.size:
+            return np.transpose([weighted_quantiles(x, w, probabilities) for x, _, w in rows])
+        levels, sums = even_levels(PAIRS), []
+        uniforms, z = (
+            (next(levels) + 0.5) / sobol.LEVELS,
+            importance.quantile_table(dist)[next(levels)],
+        )
+        for values, spreads, weights in rows:
+            chosen = resampled(weights, uniforms, values)
+            sums.append(values[chosen] + spreads.take(chosen, mode="clip") * z)
+        return sample_quantiles(np.array(sums), probabilities)
+
+    def cdf(self, dist: Distribution, x: Array) -> Array:
+        """Return each time's probability at or below its own ``x``."""
+        if not self.spreads.size:
+            rows = zip(x, self.values, self.weights, strict=True)
+            return np.array([np.interp(point, *cumulative(*row)) for point, *row in rows])
+        below = dist.cdf((x[:, None] - self.values) / self.spreads)
+        return np.einsum("tn,tn->t", self.weights, np.where(self.spreads > 0, below, 1 - below))
+
+
+def path_count(steps: int) -> int:
+    return PATHS if steps <= LONG_HORIZON else PATHS // 4
+
+
+def log_mean(logs: Array) -> float:
+    top = float(logs.max())
+    return top + math.log(np.exp(logs - top).mean())
+
+
+def effective_size(weights: Array) -> float:
+    return 1 / float(np.einsum("n,n->", weights, weights))
+
+
+def weighted_quantiles(values: Array, weights: Array, probabilities: Array) -> Array:
+    return np.interp(probabilities, *cumulative(values, weights)[::-1])
+
+
+def sample_quantiles(rows: Array, probabilities: Array) -> Array:
+    """Return a row of the rows' quantiles for each probability. They may be sorted in place."""
+    count = rows.shape[1]
+    places = np.minimum(np.maximum(probabilities * count - 0.5, 0), count - 1)
+    if len(places) <= FEW_QUANTILES:
+        return np.array([order_statistics(row, places) for row in rows]).T
+    rows.sort()
+    below = np.minimum(places.astype(int), count - 2)
+    return (rows[:, below] + (places - below) * (rows[:, below + 1] - rows[:, below])).T
+
+
+def even_levels(count: int) -> Iterator[Indices]:
+    """Yield evenly spread integers below ``LEVELS``: Sobol dimensions, then permutations."""
+    yield from (_filled(dimension)[:count] for dimension in range(sobol.DIMENSIONS))
+    rng = np.random.default_rng(0)
+    while True:
+        yield rng.permutation(sobol.LEVELS)[:count]
+
+
+@lru_cache(maxsize=32)
+def _filled(dimension: int) -> Indices:
+    """Return a Sobol dimension, and a second half that fills in the levels that it leaves out."""
+    row, flip = sobol.points()[dimension], 2 * _FLIPS[dimension] + 1
+    result = np.concatenate([row, row ^ flip]).astype(np.intp)
+    result.flags.writeable = False
+    return result

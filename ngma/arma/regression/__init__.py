@@ -1,0 +1,1 @@
+"""Where the trend and the regressors stand: in the mean, or inside the equation."""

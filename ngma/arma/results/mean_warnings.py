@@ -1,0 +1,123 @@
+"""Reasons why a predicted mean may not be what its reader takes it for."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import optimize, stats
+
+from ngma._checks import Array
+from ngma._warnings import ForecastWarning, warn
+from ngma.arma.fitting import Fit
+from ngma.arma.likelihoods import innovations_algorithm
+from ngma.core import diagnostics
+from ngma.data.differencing import difference
+
+from .outcomes import Outcomes
+
+# The shocks' mean is off centre if it is this many standard errors away and they are skewed that
+# way, or PLAINLY many in any case. Under a symmetric density either happens in about 1% of series.
+# Where this share of the shocks are tied at the centre, or the skewness shows a long tail, fewer
+# standard errors suffice.
+OFF_CENTRE, PLAINLY = 2.4, 4.0
+SKEWED = 0.3
+LONG_TAIL, OFF_TAIL = 1.5, 1.7
+TIED_AT_CENTRE, OFF_TIES = 0.3, 1.4
+# Less than this share of a standard deviation is not worth a warning.
+MATERIAL = 0.1
+# A series ends on a rise if its record is in this last share of it, and it is still half as high.
+RECENT = 0.1
+# A first step that gives back this share of the rise is a collapse.
+COLLAPSE = 0.15
+
+
+def announced_mean(outcomes: Outcomes) -> Array:
+    """Return the means, and issue any warnings about them."""
+    for message in _doubts(outcomes):
+        warn(ForecastWarning, message)
+    return outcomes.moments.mean
+
+
+def _doubts(outcomes: Outcomes) -> Iterator[str]:
+    fit = outcomes.fit
+    dist, noncausal = fit.process.dist, fit.process.split.inside(1).noncausal
+    if not (exist := outcomes.moments.exist).all():
+        power = fit.transform.power or 0.0
+        remedy = "dist='normal' and no volatility" if power >= 0 else "boxcox=0 or more"
+        yield (
+            f"With boxcox={power:g} and these shocks, {np.sum(~exist)} of the {len(exist)} "
+            "predictions have no mean in the data's units, so their medians are given. Use "
+            f"get_forecast(...).median or, for means, fit with {remedy}."
+        )
+    elif dist.tail <= 1:
+        yield (
+            f"Shocks with the density {dist.label} have no mean, so neither has the series, and "
+            "these predictions can be erratic. Use the median, get_forecast(...).median, "
+            "or fit with dist=StudentT(df=3)."
+        )
+    elif not dist.gaussian and (bias := _bias(fit)):
+        # Under a noncausal filter the shocks that bias a forecast are not simply the next ones.
+        size = f"too {'low' if bias > 0 else 'high'}, by about {abs(bias):.3g} one step ahead"
+        size += " on the transformed scale" * bool(fit.transform)
+        yield (
+            f"The shocks are skewed, and the {dist.name} density centres nearer their median than "
+            f"their mean, so these predictions are {'biased' if noncausal else size}. For means, "
+            "fit with dist='normal'."
+        )
+    if noncausal and outcomes.forecast and outcomes.origin == fit.nobs:
+        yield from _collapse(fit, outcomes.forecast.mean[0])
+
+
+def _bias(fit: Fit) -> float:
+    """Return by how much the density's centre misses the one-step mean, or 0 if that is unclear."""
+    dist = fit.process.dist
+    # After extend, the history still decides the forecasts.
+    used = np.flatnonzero(~np.isnan(fit.record.errors))[fit.formulation.spec.burn :]
+    scales = fit.posterior.scales(used)
+    if not diagnostics.testable(z := fit.posterior.innovations[used] / scales / fit.process.sigma):
+        return 0.0
+    error, (ar, ma) = z.std() / math.sqrt(len(z)), fit.process.polynomials
+    # The sign of the series' response to a lasting shift in the shocks.
+    sign = math.copysign(1.0, ar.sum() * ma.sum())
+    if abs(z.mean()) < max(OFF_TIES * error, MATERIAL * z.std()):
+        return 0.0
+    # An omitted drift moves the centre and the mean alike, and is not the density's doing.
+    span = tuple(np.quantile(z, [0.05, 0.95]) + np.array([-1e-9, 1e-9]))
+    centre = optimize.minimize_scalar(lambda c: -dist.logpdf(z - c).sum(), bounds=span).x
+    miss = min(z.mean(), z.mean() - centre, key=abs)
+    tied = np.mean(np.abs(z - np.median(z)) < 0.01 * z.std()) > TIED_AT_CENTRE
+    # A wrong phase can hide in the shocks a skewness that the series shows.
+    series = sign * fit.series.changes
+    skew = max(stats.skew(values) * np.sign(miss) for values in (z, series) if np.ptp(values))
+    needed = (
+        PLAINLY
+        if skew < SKEWED
+        else OFF_TIES
+        if tied
+        else OFF_TAIL
+        if skew > LONG_TAIL
+        else OFF_CENTRE
+    )
+    if abs(miss) < max(needed * error, MATERIAL * z.std()):
+        return 0.0
+    return sign * miss * fit.process.scale * np.mean(scales)
+
+
+def _collapse(fit: Fit, next_error: float) -> Iterator[str]:
+    levels = fit.process.scale * fit.series.levels
+    values: Array = difference(np.r_[levels, next_error], fit.formulation.spec.pattern)
+    if len(values) < 4:
+        return
+    *_, last, forecast = heights = values - np.median(values[:-1])
+    recent = heights[:-1][-max(round(RECENT * len(values)), 3) :] * np.sign(last)
+    if recent.max() < np.max(heights[:-1] * np.sign(last)) or not abs(last) > recent.max() / 2:
+        return
+    linear = forecast - innovations_algorithm(values, fit.process)[0][-1]
+    fall = 1 - forecast / last
+    if fall > max(COLLAPSE, 1 - linear / last):
+        subject = "differenced series ends" if fit.formulation.spec.burn else "series ends"
+        yield (
+            f"The {subject} near its extreme, which this noncausal fit reads as a bubble: it "
+            f"forecasts that {fall:.0%} of the move is undone in one step. If the series is "
+            "simply growing, take logs and difference, or pass noncausal=0."
+        )

@@ -1,0 +1,160 @@
+"""What a reader of the summary should be told in plain words."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ngma import polynomials as poly
+from ngma.arma.fitting import Fit, Provenance
+from ngma.arma.inference.covariance import DESCRIPTIONS, source
+from ngma.arma.likelihoods import Process, factored
+from ngma.arma.sensitivity.preferred import second_maximum
+
+# A likelihood ratio under about 7 is weak evidence.
+CLOSE = 2.0
+NEARBY_ROOTS = 0.1
+CANCELLING, ALL_PASS = "cancelling", "all-pass"
+
+
+def notes(fit: Fit) -> list[str]:
+    return [
+        *_basics(fit),
+        *_equation(fit),
+        *_rivals(fit),
+        *_tiny_roots(fit.process, fit.nobs - fit.burn),
+        *_paired_roots(fit.process),
+        *(caution.message for caution in fit.cautions),
+    ]
+
+
+def _basics(fit: Fit) -> Iterator[str]:
+    dist, kind = fit.process.dist, fit.method.likelihood
+    cov_type, volatility = source(fit.cov_type, fit.process), fit.process.volatility
+    if DESCRIPTIONS[cov_type]:
+        yield f"Standard errors come from {DESCRIPTIONS[cov_type]}."
+    if cov_type == "fisher" and 2 < dist.tail < 3 and any(fit.process.split):
+        yield (
+            "With tails this heavy they are too small in all but very long series; "
+            "compare cov_type='oim' or bootstrap()."
+        )
+    yield volatility.describe(fit.process.sigma, dist.var(), fit.process.split.minimum_phase)
+    if fit.transform:
+        yield (
+            "The coefficients and the shocks are those of the transformed series. The "
+            "log-likelihood includes the Jacobian, so it compares with those of other powers."
+        )
+    if fit.provenance is Provenance.CARRIED:
+        yield (
+            "The estimates and their standard errors come from an earlier sample, and their "
+            "structure has not been checked on this one."
+        )
+    elif given := _given_counts(fit):
+        yield f"The model sets {given}, so this summary does not test that."
+    if fit.held:
+        yield f"Held fixed: {', '.join(fit.held)}."
+    if kind.criterion:
+        yield (
+            "The kurtosis baseline has no likelihood and no standard errors, so it cannot be "
+            "compared with an exact fit. The density is fitted to its residuals."
+        )
+    elif not kind.exact:
+        yield f"The {fit.method.name} log-likelihood {kind.comparison}."
+    if kind.blind(fit.layout) and any(fit.process.split):
+        yield "Normal shocks cannot tell a root from its reciprocal, so no rival is searched."
+
+
+def _equation(fit: Fit) -> Iterator[str]:
+    if not fit.formulation.spec.in_equation:
+        return
+    lags, leads, _, _ = fit.process.split.filter_orders(fit.layout.period)
+    yield (
+        "The trend and the regressors stand inside the equation of lags and leads, so a constant "
+        f"is an intercept and not the mean. The likelihood is conditional on the first {lags} and "
+        f"the last {leads} values, so it compares only with others of this form and AR order."
+    )
+    if leads and fit.layout.timed:
+        yield (
+            f"Forecasts need the regressors for {fit.formulation.regressors_beyond(fit.params)} "
+            "times beyond their last step. The last fitted values depend on regressors after the "
+            "sample too, and rest on an extrapolation of their effect."
+        )
+
+
+def _given_counts(fit: Fit) -> str:
+    spec = fit.formulation.spec
+    counts = {"noncausal": spec.noncausal, "noninvertible": spec.noninvertible}
+    pairs = zip(counts.items(), fit.layout.orders, strict=True)
+    return ", ".join(f"{name}={n}" for (name, n), order in pairs if order and n is not None)
+
+
+def _rivals(fit: Fit) -> Iterator[str]:
+    best, *others = fit.rivals
+    # On the unit circle two structures meet in one and the same fit.
+    filters = slice(fit.layout.k_mean, fit.layout.sigma_at)
+    others = [r for r in others if np.abs(r.params - best.params)[filters].max() > 2e-3]
+    if others and not fit.method.likelihood.criterion and best.value - others[0].value < CLOSE:
+        rival, inside = others[0], others[0].split.inside(fit.layout.period)
+        counts = f"noncausal={inside.noncausal}, " * bool(fit.layout.orders[0])
+        yield (
+            f"Two structures fit about equally well: {counts}noninvertible={inside.noninvertible} "
+            f"is within {abs(best.value - rival.value):.2f} of this log-likelihood, so this fit "
+            "does not settle on which side of the unit circle the roots lie. That happens when the "
+            "shocks look Gaussian, the series is short, or a root is near the circle or zero."
+        )
+
+
+def second_maximum_note(fit: Fit) -> str | None:
+    if (other := second_maximum(fit, CLOSE)) is None:
+        return None
+    layout = fit.layout
+    pairs = zip(
+        factored.names(layout, other.split), factored.values(layout, other.params), strict=True
+    )
+    terms = [f"{name} = {value:.3f}" for name, value in pairs][layout.k_mean :][: sum(other.split)]
+    return (
+        f"A second maximum in the same structure is within {abs(fit.llf - other.value):.2f} of "
+        "this log-likelihood, with roots exchanged between the lags and the leads: "
+        f"{', '.join(terms)}. The standard errors do not allow for it."
+    )
+
+
+def _tiny_roots(process: Process, n: int) -> Iterator[str]:
+    # Such a root is within sampling error of zero.
+    limit = min(max(2.5 / math.sqrt(n), 0.1), 0.25)
+    for term, (_, backward) in process.pairs.items():
+        smallest = np.abs(poly.inverse_roots(backward)).min(initial=1.0)
+        if smallest < limit:
+            sigma = "large" if term.is_ar else "tiny"
+            yield (
+                f"A root of the {term.name} polynomial is near zero (modulus {smallest:.2g}), "
+                "which suggests that the order is too high: a root at zero is a model of one order "
+                f"less, shifted in time. The large coefficients and {sigma} sigma are a true "
+                "maximum, but a lower order should fit about as well."
+            )
+
+
+def paired_roots(process: Process) -> set[str]:
+    """Return the ways in which an AR and an MA root are nearly equal, or nearly reciprocal."""
+    found = set()
+    for (one, first), (other, second) in itertools.combinations(process.present, 2):
+        if one.term.seasonal == other.term.seasonal and one.term != other.term:
+            distances = np.abs(poly.inverse_roots(first)[:, None] - poly.inverse_roots(second))
+            if distances.min() < NEARBY_ROOTS:
+                found.add(CANCELLING if one.backward == other.backward else ALL_PASS)
+    return found
+
+
+def _paired_roots(process: Process) -> Iterator[str]:
+    found = paired_roots(process)
+    if CANCELLING in found:
+        yield (
+            "An AR root and an MA root nearly cancel, so their estimates are poorly determined. "
+            "Lower both orders by one."
+        )
+    if ALL_PASS in found:
+        yield (
+            "An AR root and an MA root are nearly reciprocal: that part is an all-pass model, "
+            "uncorrelated but dependent, which a Gaussian fit takes for white noise."
+        )

@@ -1,0 +1,134 @@
+"""The predictive distributions of the values at some times, without labels."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ngma import _checks
+from ngma._checks import Array
+from ngma._warnings import MonteCarloWarning, warn
+from ngma.arma.fitting import Fit
+from ngma.arma.fitting.formulation import Outlook
+from ngma.arma.prediction import Predictive
+from ngma.arma.prediction.density import PROBABILITIES, Densities
+from ngma.arma.prediction.particles import ONE_STEP_DRAWS
+from ngma.arma.prediction.untransformed import NODES, Moments, untransformed
+from ngma.arma.uncertainty import draws as parameter_draws
+from ngma.volatility import GARCH
+
+MAX_STEPS = 10_000
+# With fewer effective draws than this, a forecast's mean is uncertain by a tenth of its spread.
+FEWEST_DRAWS = 100
+# The quantiles behind the moments of a transformed series are held for this many times at once.
+BLOCK = 8192
+
+
+class Outcomes:
+    """Times before the ``origin`` are predicted one step ahead, and the rest from the origin.
+
+    An ``averaged`` forecast, which starts at the origin, mixes draws of the parameters.
+    """
+
+    def __init__(
+        self, fit: Fit, times: range, origin: int, outlook: Outlook, averaged: bool = False
+    ) -> None:
+        self.fit, self.times, self.origin = fit.foreseeing(outlook.later), times, origin
+        self.level = outlook.mean + self.fit.carried_to(times)
+        self.forecast: Predictive | None = None
+        if averaged:
+            outlook = outlook._replace(mean=self.level)
+            self.forecast = parameter_draws.forecast(fit, len(times), outlook)
+        elif origin < times.stop:
+            self.forecast = forecast(self.fit, origin, times.stop - origin, outlook.scale_design)
+        parts = [self.fit.one_step(times.start, origin)] if times.start < origin else []
+        parts += [np.array([self.forecast.mean, self.forecast.variance])] if self.forecast else []
+        # The regression errors' means and variances.
+        self._errors = np.hstack(parts)[:, -len(times) :]
+        self._vagueness = self.fit.series.vagueness(fit.offset + times.stop)[-len(times) :]
+
+    @classmethod
+    def in_sample(cls, fit: Fit) -> "Outcomes":
+        regression = fit.record.regression[fit.offset :]
+        return cls(
+            fit, range(fit.nobs), fit.nobs, Outlook(regression, None, fit.formulation.design)
+        )
+
+    @property
+    def from_one_origin(self) -> bool:
+        return self.forecast is not None and self.times.start >= self.origin
+
+    @cached_property
+    def moments(self) -> Moments:
+        """In the data's units."""
+        fit, count = self.fit, len(self.times)
+        modelled = np.array([self.level + self._errors[0], self._errors[1] + self._vagueness])
+        if not fit.transform:
+            return Moments(modelled[0], modelled[1], np.ones(count, dtype=bool))
+        times = np.array(self.times)
+        compounded = isinstance(fit.process.volatility, GARCH) & (times > self.origin)
+        parts = [
+            untransformed(
+                fit.transform,
+                fit.process.dist,
+                modelled[:, rows],
+                self._modelled_quantiles(NODES, rows),
+                compounded[rows],
+            )
+            for rows in (slice(i, i + BLOCK) for i in range(0, count, BLOCK))
+        ]
+        mean, variance, exist = map(np.concatenate, zip(*parts, strict=True))
+        # The diffuse prior has no meaning in the data's units, so only its centre is kept.
+        early = times < min(fit.first, self.origin)
+        mean[early], variance[early] = fit.transform.inverse(modelled[0, early]), np.inf
+        return Moments(mean, variance, exist | early)
+
+    def quantiles(self, probabilities: Array) -> Array:
+        """Return a row for each probability, in the data's units."""
+        return self.fit.transform.inverse(self._modelled_quantiles(probabilities))
+
+    def _modelled_quantiles(self, probabilities: Array, rows: slice = slice(None)) -> Array:
+        fit, times, (means, variances) = self.fit, self.times[rows], self._errors[:, rows]
+        # Until differencing has started, ARIMA's diffuse prior stands in.
+        early = max(min(fit.first, self.origin, times.stop) - times.start, 0)
+        parts = [means[:early] + special.ndtri(probabilities)[:, None] * variances[:early] ** 0.5]
+        if steps := fit.times[times.start + early : min(self.origin, times.stop)]:
+            parts.append(fit.engine.quantiles(steps, probabilities))
+        if self.forecast and times.stop > self.origin:
+            parts.append(self.forecast.quantiles(probabilities)[:, : times.stop - self.origin])
+        return self._placed(np.hstack(parts)[:, -len(times) :], rows)
+
+    def _placed(self, errors: Array, rows: slice = slice(None)) -> Array:
+        """Return rows of errors as modelled values, spread out in a season never observed."""
+        if self._vagueness.any():
+            means, variances = self._errors[:, rows]
+            errors = means + (errors - means) * np.sqrt(1 + self._vagueness[rows] / variances)
+        return self.level[rows] + errors
+
+    @cached_property
+    def densities(self) -> Densities:
+        alone = self.forecast if self.from_one_origin else None
+        return Densities(
+            self._modelled_quantiles(PROBABILITIES),
+            self.fit.process.dist,
+            alone.effective if alone else ONE_STEP_DRAWS,
+            self.fit.transform,
+        )
+
+    def paths(self, count: int, rng: np.random.Generator) -> Array:
+        """Return a column for each path from the origin, in the data's units."""
+        assert self.forecast
+        errors = self.forecast.paths(count, rng)[-len(self.times) :]
+        return self.fit.transform.inverse(self._placed(errors.T).T)
+
+
+def forecast(fit: Fit, origin: int, steps: int, future: Array | None) -> Predictive:
+    _checks.integer("the number of steps forecast", steps, 1, MAX_STEPS)
+    found = fit.engine.forecast(origin + fit.offset, steps, future)
+    if found.effective < FEWEST_DRAWS:
+        warn(
+            MonteCarloWarning,
+            f"The forecast rests on only {found.effective:.0f} effective draws. Refit with another "
+            "seed to see it move.",
+        )
+    return found

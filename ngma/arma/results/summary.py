@@ -1,0 +1,198 @@
+"""The summary: ARIMA's three tables, then the roots and the rival structures."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ngma._checks import Array
+from ngma.arma.fitting import Fit
+from ngma.arma.inference.covariance import source
+from ngma.arma.likelihoods import factored
+from ngma.arma.sensitivity.verdict import checked
+from ngma.core import diagnostics
+from ngma.core.tables import Report, Table, number, pairs
+
+from .notes import notes, second_maximum_note
+from .structure import counts_table
+
+FACTORED = (
+    "The coefficients are those of (1 - ar.lag B)(1 - ar.lead F) y = (1 + ma.lag B)(1 + ma.lead F) "
+    "e, where F looks ahead and e has the density f(e / scale) / scale. The later tables and notes "
+    "use the expanded form."
+)
+MAX_ROOTS = 12
+MAX_RIVALS = 6
+MAX_RIVAL_COLUMNS = 4
+
+
+def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
+    figures = fit.kept or from_the_data(fit)
+    first, last = figures["sample"]
+    if start is not None:
+        timeline = fit.formulation.data.timeline
+        first = str(timeline.axis[timeline.position("start", start)])
+    layout, spec, split = fit.layout, fit.formulation.spec, fit.process.split
+    label, names, values, cov = spec.label, list(layout.names), fit.params, fit.cov
+    if in_factors:
+        label, names = factored.label(split, spec.differences), factored.names(layout, split)
+        values, cov = factored.values(layout, values), factored.covariance(layout, values, cov)
+    title = label if in_factors else label.partition("(")[0]
+    tables = [
+        _header(fit, label, title, first, last),
+        _coefficients(fit, alpha, names, values, cov),
+        _tests(figures),
+    ]
+    tables += [_roots(fit)] if sum(fit.layout.degrees) else []
+    tables += [_rivals(fit, figures["weights"])] if len(fit.rivals) > 1 else []
+    return Report(
+        tables,
+        [note for note in (figures["verdict"], figures.get("second")) if note]
+        + [FACTORED] * in_factors
+        + notes(fit),
+    )
+
+
+def from_the_data(fit: Fit) -> dict[str, Any]:
+    """Return the figures that need the data."""
+    figures = of_the_shocks(fit) | {"second": second_maximum_note(fit)}
+    return figures | {"sample": fit.formulation.data.timeline.describe(), **checked(fit)}
+
+
+def of_the_shocks(fit: Fit) -> dict[str, Any]:
+    """Return their variance, and the tests on them, which are NaN if there are too few."""
+    z, values, first = fit.shocks, [math.nan] * 12, [math.nan] * 2
+    lags = diagnostics.default_lags(len(z), fit.layout.period)
+    if diagnostics.testable(z):
+        tests = diagnostics.every_test(z, fit.process.dist, lags, fit.layout.period)
+        shown = "ljung_box", "heteroskedasticity", "ljung_box_squares", "jarque_bera", "density"
+        values = np.concatenate([tests[name] for name in shown]).tolist()
+        first = diagnostics.serial_correlation(z, 1, 1)[:, 0].tolist()
+    return {
+        "tests": values,
+        "lags": lags,
+        "first_lag": first,
+        "variance": fit.innovation_variance,
+    }
+
+
+def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:
+    data, layout = fit.formulation.data, fit.layout
+    left = [
+        ("Dep. Variable:", data.name),
+        ("Model:", label),
+        ("Date:", time.strftime("%a, %d %b %Y")),
+        ("Time:", time.strftime("%H:%M:%S")),
+        ("Sample:", first),
+        ("", f"to {last}"),
+        ("Covariance Type:", source(fit.cov_type, fit.process)),
+        ("Density:", layout.dist.label),
+        *[("Volatility:", layout.volatility.label)] * bool(layout.volatility.reported),
+        *[("Regressors in:", fit.formulation.spec.exog_in)] * _names_its_form(fit),
+        *[("Box-Cox Power:", data.transform.label)] * bool(data.transform),
+        ("Method:", fit.method.name),
+    ]
+    right = [
+        ("No. Observations:", str(fit.nobs)),
+        ("Log Likelihood", f"{fit.llf:.3f}"),
+        *((name.upper(), f"{fit.criteria[name]:.3f}") for name in ("aic", "bic", "hqic")),
+        ("Monte Carlo Error:", f"{fit.llf_error:.4f}"),
+    ]
+    sides = zip(
+        ("Noncausal", "Non-invertible"),
+        fit.process.split.inside(layout.period),
+        layout.orders,
+        strict=True,
+    )
+    right += [(f"{name} Roots:", f"{inside} of {order}") for name, inside, order in sides if order]
+    right += [("Missing Values:", str(data.size.missing))] * bool(data.size.missing)
+    return pairs(left, right, f"{title} Results")
+
+
+def _names_its_form(fit: Fit) -> bool:
+    """Test whether the other form would be another model, and one that a reader might assume."""
+    regressors = fit.formulation.data.regressors.values.shape[1]
+    return fit.formulation.spec.exog_in != "mean" or bool(regressors and fit.layout.orders[0])
+
+
+def _coefficients(fit: Fit, alpha: float, names: Sequence[str], values: Array, cov: Array) -> Table:
+    rows = [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
+    errors, sides = np.sqrt(cov.diagonal()), stats.norm.ppf([alpha / 2, 1 - alpha / 2])
+    pvalues = 2 * stats.norm.sf(np.abs(values / errors))
+    for name, value, se, p in zip(names, values, errors, pvalues, strict=True):
+        row = [name + " (fixed)" * (name in fit.held), number(value, 4), number(se)]
+        rows.append([*row, f"{value / se:.3f}", f"{p:.3f}", *map(number, value + se * sides)])
+    return Table(rows, "lrrrrrr", header=True)
+
+
+def _tests(figures: dict[str, Any]) -> Table:
+    lags = figures["lags"]
+    names = [
+        *(
+            f"Ljung-Box (L{lags}) (Q):",
+            "Prob(Q):",
+            "Heteroskedasticity (H):",
+            "Prob(H) (two-sided):",
+        ),
+        *(f"Ljung-Box, squares (L{lags}) (Q2):", "Prob(Q2):", "Jarque-Bera (JB):", "Prob(JB):"),
+        *("Skew:", "Kurtosis:", "Density fit (KS):", "Prob(KS):"),
+    ]
+    rows = list(zip(names, figures["tests"], strict=True))
+    # ARIMA's own first rows.
+    first = zip(("Ljung-Box (L1) (Q):", "Prob(Q):"), figures["first_lag"], strict=True)
+    cells = [(name, f"{value:.2f}") for name, value in [*(first if lags > 1 else ()), *rows]]
+    return pairs(cells[:-6], cells[-6:])
+
+
+def _roots(fit: Fit) -> Table:
+    rows = [["", "Real", "Imaginary", "Modulus", "Frequency", "Side"]]
+    process, period = fit.process, fit.layout.period
+    for (term, backward), factor in process.present:
+        name = ("AR" if term.is_ar else "MA") + f" in B^{period}" * term.seasonal
+        side = (("causal", "noncausal") if term.is_ar else ("invertible", "non-invertible"))[
+            backward
+        ]
+        for inverse in sorted(np.roots(np.r_[1.0, factor]) + 0j, key=np.angle):
+            root = inverse if backward else 1 / inverse if inverse else complex(math.inf)
+            if root.imag >= 0:
+                imaginary = f"±{root.imag:.4f}" if root.imag else "0.0000"
+                cells = [number(root.real, 4), imaginary, number(abs(root), 4)]
+                frequency = f"{abs(np.angle(root)) / (2 * np.pi):.4f}"
+                where = "on the circle" if abs(abs(root) - 1) < 1e-5 else side
+                rows.append([name, *cells, frequency, where])
+    if len(rows) > MAX_ROOTS + 1:
+        rows[MAX_ROOTS:] = [[f"{len(rows) - MAX_ROOTS} more", "", "", "", "", ""]]
+    return Table(rows, "lrrrrr", header=True, title="Roots")
+
+
+def _rivals(fit: Fit, checked_weights: list[float] | None) -> Table:
+    layout, rivals, criterion = fit.layout, fit.rivals[:MAX_RIVALS], fit.method.likelihood.criterion
+    counts = counts_table(layout, [rival.split for rival in rivals])
+    columns = {
+        name: counts[name].astype(str)
+        for name, order in zip(counts, 2 * layout.orders, strict=False)
+        if order
+    }
+    columns[criterion or "llf"] = [f"{rival.value:.3f}" for rival in rivals]
+    columns |= (
+        {}
+        if criterion
+        else {
+            "weight" if checked_weights else "weight (unchecked)": [
+                f"{weight:.3f}" for weight in fit.weights
+            ]
+        }
+    )
+    if checked_weights:
+        columns["checked"] = [f"{weight:.3f}" for weight in checked_weights]
+    shown = range(layout.k_mean, layout.sigma_at + 1)
+    for j in shown if len(shown) <= MAX_RIVAL_COLUMNS else ():
+        columns[layout.names[j]] = [number(rival.params[j], 4) for rival in rivals]
+    title = "Structures" + f" (best {MAX_RIVALS} of {len(fit.rivals)})" * (
+        len(fit.rivals) > MAX_RIVALS
+    )
+    rows = [list(columns), *zip(*columns.values(), strict=False)]
+    return Table(rows, "r" * len(columns), header=True, title=title)

@@ -1,0 +1,1 @@
+"""The check: every structure refitted under other models of the shocks, and the verdict."""

@@ -1,0 +1,237 @@
+"""The evidence for each structure, once the model of the shocks is in doubt too.
+
+The shocks have three *readings*, each as probable as its best models fit. Under each, a structure
+is judged only on evidence that such shocks cannot fake. With a steady scale, every shape of the
+density counts. With a changing one, only symmetric densities do. If there is leverage or skewness
+as well, a scale that runs forwards can itself be fooled, so it is pooled with one that all the
+structures share.
+"""
+
+import enum
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ngma._checks import Array
+from ngma.arma.estimation.pinned import constrained
+from ngma.arma.estimation.request import Request, Rival
+from ngma.arma.likelihoods import Split
+from ngma.arma.likelihoods.split import Inside
+
+from .refit import GJR, HEAVY, Refitter, ShockModel, refit
+
+# The weight that settles a question, and its odds.
+SURE, SURE_ODDS = 0.95, 19.0
+# Many structures can share a large weight by number alone. So the best of them must also have these
+# odds against the best of the rest, as it does in any case among three structures.
+LEADING_ODDS = 9.0
+# These were set on half of the stretches of `benchmarks/real_shocks.py`. With leverage, the powers
+# of the likelihoods under a GJR scale and under the shared one; they err on different series.
+FORWARD_POWER, SHARED_POWER = 0.4, 0.8
+# A changing scale is read as lopsided only once that gains this much more log-likelihood.
+LOPSIDED_COST = 2.0
+FORWARD = ShockModel(HEAVY, GJR)
+# The check's time is a rough fit to timings, which `benchmarks/verdicts.py cost` repeats. All its
+# climbs in one structure take this long for each row and coefficient, of which the scale and the
+# shapes count as so many.
+SECONDS_A_ROW, SHAPE_COEFFICIENTS = 8e-7, 5
+# Python's share of a climb is that of this many more rows, and of far more with constraints.
+OVERHEAD_ROWS, CONSTRAINED_ROWS = 200, 20_000
+# Each latent and regressor adds part of a pass over the rows, and a gap reaches only a few of them.
+PASSES_A_LATENT, PASSES_A_REGRESSOR, GAP_AS_LATENT = 0.25, 0.1, 0.1
+# The latents' least squares.
+ROWS_A_PAIR_OF_LATENTS = 10
+# With both AR and MA terms, roots can cancel near the circle, where climbs are this much longer.
+CANCELLING = 3
+
+
+class Reading(enum.Enum):
+    STEADY = "steady scale"
+    SYMMETRIC = "changing scale"
+    LOPSIDED = "leverage or skewness"
+
+
+class Candidate(NamedTuple):
+    """One structure under one model. ``score`` is ``llf`` less the cost of the model's shapes."""
+
+    split: Split
+    refitter: Refitter
+    llf: float
+    score: float
+
+    @property
+    def reading(self) -> Reading:
+        dist, volatility, _, _ = self.refitter.model
+        if volatility.constant:
+            return Reading.STEADY
+        lopsided = not dist.symmetric or getattr(volatility, "asymmetric", False)
+        return Reading.LOPSIDED if lopsided else Reading.SYMMETRIC
+
+
+class Judgement(NamedTuple):
+    """A reading's probability, and each structure's weight under it."""
+
+    probability: float
+    weights: dict[Split, float]
+
+
+class Question(NamedTuple):
+    """The weight of a root inside the circle, and whether either answer is settled."""
+
+    weight: float
+    settled: bool
+
+
+def work(request: Request) -> float:
+    """Return about how many seconds the check takes, without looking at a clock."""
+    layout, sample = request.layout, request.sample
+    latents = layout.orders[1] + GAP_AS_LATENT * len(sample.gaps)
+    passes = 1 + PASSES_A_LATENT * latents + PASSES_A_REGRESSOR * layout.k_mean
+    rows = (len(sample.y) + OVERHEAD_ROWS) * passes + ROWS_A_PAIR_OF_LATENTS * latents**2
+    rows += CONSTRAINED_ROWS * constrained(layout, request.fixed)
+    coefficients = SHAPE_COEFFICIENTS + sum(layout.degrees) + layout.k_mean
+    longer = CANCELLING if all(layout.orders) else 1
+    return SECONDS_A_ROW * rows * coefficients * longer * len(request.allowed)
+
+
+class Evidence:
+    """Every structure refitted under every model of the shocks, and the weights that follow."""
+
+    def __init__(self, request: Request, rivals: Sequence[Rival]) -> None:
+        models, self.shared = refit(request, rivals)
+        found = [
+            Candidate(split, each, llf := each.value(split), llf - each.cost)
+            for each in models
+            for split in each.peaks
+        ]
+        if not found:
+            raise ValueError("no structure could be refitted. Check that the fit converged.")
+        self.candidates = sorted(found, key=lambda candidate: -candidate.score)
+        self.splits = list(dict.fromkeys(candidate.split for candidate in self.candidates))
+        self.forward = next((each for each in models if each.model == FORWARD), None)
+
+    @cached_property
+    def readings(self) -> dict[Reading, Judgement]:
+        sums = {reading: self._log_sums(reading) for reading in Reading}
+        steady, symmetric, lopsided = (np.logaddexp.reduce(logs) for logs in sums.values())
+        changing = special.expit(np.logaddexp(symmetric, lopsided) - steady)
+        tilted = special.expit(lopsided - symmetric - LOPSIDED_COST) if changing else 0.0
+        probabilities = 1 - changing, changing * (1 - tilted), changing * tilted
+        pooled = FORWARD_POWER * self._values(self.forward) + SHARED_POWER * self._values(
+            self.shared
+        )
+        logs = sums | {Reading.LOPSIDED: pooled}
+        return {
+            reading: Judgement(float(probability), self._tempered(logs[reading]))
+            for reading, probability in zip(Reading, probabilities, strict=True)
+        }
+
+    @cached_property
+    def weights(self) -> dict[Split, float]:
+        """Each structure's weight, the largest first."""
+        parts = self.readings.values()
+        found = {split: sum(p * weights[split] for p, weights in parts) for split in self.splits}
+        return dict(sorted(found.items(), key=lambda item: -item[1]))
+
+    @cached_property
+    def questions(self) -> dict[str, Question]:
+        """Whether any AR root, and whether any MA root, is inside; those that are open to ask."""
+        found = {}
+        for name in Inside._fields:
+            yes = [split for split in self.splits if getattr(split.inside(1), name)]
+            if yes and (no := [split for split in self.splits if split not in yes]):
+                weight = min(sum(self.weights[split] for split in yes), 1.0)
+                found[name] = Question(weight, self.supports(yes) or self.supports(no))
+        return found
+
+    def supports(self, splits: Sequence[Split]) -> bool:
+        """Test whether the truth is surely among some structures.
+
+        If the scale changes, the lopsided reading must lean that way too, however improbable it is.
+        """
+        own = [self.weights[split] for split in splits]
+        rival = max((w for split, w in self.weights.items() if split not in splits), default=0.0)
+        steady, _, lopsided = self.readings.values()
+        agreed = steady.probability > 0.5 or sum(lopsided.weights[split] for split in splits) > 0.5
+        return sum(own) >= SURE and max(own) >= LEADING_ODDS * rival and agreed
+
+    @property
+    def shares(self) -> Array:
+        """Each candidate's part of its structure's weight."""
+        sums = {r: dict(zip(self.splits, self._log_sums(r), strict=True)) for r in Reading}
+        shares = []
+        for c in self.candidates:
+            probability, weights = self.readings[c.reading]
+            within = math.exp(c.score - sums[c.reading][c.split])
+            shares.append(probability * weights[c.split] * within)
+        return np.array(shares)
+
+    def score(self, model: ShockModel, split: Split) -> float:
+        own = (c.score for c in self.candidates if (c.refitter.model, c.split) == (model, split))
+        return next(own, -math.inf)
+
+    def _log_sums(self, reading: Reading) -> Array:
+        """Return the log of each structure's sum of ``exp(score)`` under a reading's models."""
+        sums = dict.fromkeys(self.splits, -math.inf)
+        for candidate in self.candidates:
+            if candidate.reading is reading:
+                sums[candidate.split] = np.logaddexp(sums[candidate.split], candidate.score)
+        return np.array([*sums.values()])
+
+    def _values(self, model: Refitter | None) -> Array:
+        if not (model and model.peaks):
+            return np.zeros(len(self.splits))
+        return np.array([model.value(s) if s in model.peaks else -np.inf for s in self.splits])
+
+    def _tempered(self, logs: Array) -> dict[Split, float]:
+        """Return weights in proportion to a power of some likelihoods.
+
+        A rival's likelihood beats the truth's by a factor of 19 at most once in 19 series (Markov's
+        inequality), but each of k rivals has that chance. So the power turns a factor of 19 k into
+        odds of 19. It is 1 when there are two structures.
+        """
+        power = math.log(SURE_ODDS) / math.log(SURE_ODDS * max(len(logs) - 1, 1))
+        logs = logs if np.isfinite(logs).any() else np.zeros(len(logs))
+        return dict(zip(self.splits, special.softmax(power * logs).tolist(), strict=True))
+
+    @property
+    def volatility_gain(self) -> float:
+        """The best log-likelihood with a changing scale, less the best with a constant one."""
+        constant, changing = (
+            max(
+                (c.llf for c in self.candidates if (c.reading is Reading.STEADY) == kind),
+                default=-math.inf,
+            )
+            for kind in (True, False)
+        )
+        return changing - constant
+
+    @property
+    def outlier_gain(self) -> float:
+        """The best score, less the best of a model that takes no value for an error."""
+        plain = (c.score for c in self.candidates if not c.refitter.model.outliers.places)
+        return self.candidates[0].score - max(plain, default=-math.inf)
+
+    @cached_property
+    def shocks(self) -> Array:
+        """The best candidate's standardised shocks, less those at gaps."""
+        split, refitter, _, _ = self.candidates[0]
+        return np.delete(
+            refitter.point(split).shocks()[0], np.maximum(refitter.request.sample.gaps, 0)
+        )
+
+    def judges(self, splits: Sequence[Split]) -> dict[str, Refitter]:
+        """Return, by name, the models that do most to weigh some structures."""
+        found: dict[str, Refitter | None] = {}
+        for candidate in self.candidates:
+            if candidate.reading is not Reading.LOPSIDED and {*splits} <= {
+                *candidate.refitter.peaks
+            }:
+                found.setdefault(candidate.reading.value, candidate.refitter)
+        found = dict(sorted(found.items(), reverse=True))
+        found |= {"leverage": self.forward, "two-sided scale": self.shared}
+        return {name: each for name, each in found.items() if each and {*splits} <= {*each.peaks}}

@@ -1,0 +1,313 @@
+"""Quick refits of every structure under other models of the shocks.
+
+A search has already found each structure's basin, so these climbs start from its peaks. All use
+the projected likelihood, which scores the same values whatever the structure or the model.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ngma._checks import Array
+from ngma.arma.estimation.estimate import estimate
+from ngma.arma.estimation.flips import Flips
+from ngma.arma.estimation.maximizer import Climber, Peak
+from ngma.arma.estimation.propose import ALL_FLIPS
+from ngma.arma.estimation.reduced import Reduced
+from ngma.arma.estimation.request import Request, Rival
+from ngma.arma.likelihoods import NO_DESIGN, Point, Projected, Settings, Split, factored
+from ngma.distributions import Distribution, GeneralizedError, Normal, SkewT, StudentT
+from ngma.volatility import CONSTANT, GARCH, ScaleRegression, Volatility
+
+from .breaks import Break, likeliest
+from .outliers import Outliers, suspects
+from .shared_scale import SHARED, local_log_scale
+
+# Heavy tails, any weight of tails, skewness, and none of these.
+HEAVY, LIGHT, SKEWED, NORMAL = StudentT(), GeneralizedError(), SkewT(), Normal()
+GJR = GARCH(asymmetric=True)
+STEP = ScaleRegression(None, names=("break",))
+# A weight is good to about this share, and a kink rounded this little costs less.
+TOLERANCE = 0.01
+SMOOTHING = 0.05
+# Two points of a structure are in different basins if a reflection coefficient differs this much.
+DISTINCT = 0.2
+# Each shape costs a model this much log-likelihood. At Akaike's 1, GARCH on the wrong side too
+# often rivals heavy tails on the right one; at Schwarz's price, the reverse.
+SHAPE_COST = 1.5
+# A model that leads the fit's own by this much is given a search of its own.
+FAR_AHEAD = 3.0
+# A log scale that varies less than this is constant, as the shared one is in a very short series.
+FLAT = 1e-6
+# At most this many exchanges of roots are followed up.
+SWAPS = 2
+
+
+class ShockModel(NamedTuple):
+    dist: Distribution
+    volatility: Volatility
+    outliers: Outliers = Outliers()
+    step: Break | None = None
+
+    @property
+    def scale(self) -> str:
+        """How the scale changes, in a word or two."""
+        return "break" if self.step else self.volatility.label
+
+    @property
+    def recursive(self) -> bool:
+        return not (self.volatility.constant or self.step)
+
+    @property
+    def label(self) -> str:
+        return f"{self.dist.label}, {'outliers' if self.outliers.places else self.scale}"
+
+
+class Refitter:
+    """Holds the ``distinct`` peaks under one model of the shocks, and each structure's best.
+
+    ``design`` has the regressors of a scale that is not the request's.
+    """
+
+    def __init__(self, request: Request, model: ShockModel, design: Array = NO_DESIGN) -> None:
+        old, sample = factored.in_units(request.layout, None), request.sample
+        self.layout = dataclasses.replace(old, dist=model.dist, volatility=model.volatility)
+        # Only the mean and the filters mean the same under every model, so only they stay fixed.
+        fixed = np.r_[request.fixed[: old.sigma_at], np.full(1 + len(self.layout.free), np.nan)]
+        if model.step:
+            late = np.arange(len(sample.y)) >= model.step.place
+            sample = dataclasses.replace(sample, scale_design=late[None].astype(float))
+        elif model.volatility != old.volatility:
+            sample = dataclasses.replace(sample, scale_design=design)
+        if places := model.outliers.places:
+            sample = dataclasses.replace(sample, gaps=np.union1d(sample.gaps, places))
+        self.request = Request(
+            Projected, Climber, sample, self.layout, request.allowed, Settings(), fixed
+        )
+        self.model, self.reduced = model, Reduced(self.request)
+        self.climber = self.reduced.climber(Settings())
+        self.peaks: dict[Split, Peak] = {}
+        self.distinct: list[Peak] = []
+
+    def climb(self, starts: Iterable[Peak]) -> "Refitter":
+        climber = self.climber
+        for start in starts:
+            peak = Peak(start.split, climber.complete(start))
+            objective = climber.objective(peak, climber.likelihood.rough)
+            climber.climb(
+                objective, peak, climber.inverse(peak, objective.problem), TOLERANCE, SMOOTHING
+            )
+            if self.layout.dist.kinked:
+                peak.value = objective.evaluate(peak.x)[0]
+            if peak.value > -math.inf:
+                alike = [other for other in self.distinct if not self.is_new(peak, [other])]
+                self.distinct = [other for other in self.distinct if other not in alike]
+                self.distinct.append(max([*alike, peak], key=lambda each: each.value))
+        self.peaks = {peak.split: peak for peak in sorted(self.distinct, key=lambda p: p.value)}
+        return self
+
+    def is_new(self, peak: Peak, known: Sequence[Peak], distinct: float = DISTINCT) -> bool:
+        filters = self.climber.filters
+        others = (np.sin(other.x[filters]) for other in known if other.split == peak.split)
+        return all(np.abs(x - np.sin(peak.x[filters])).max(initial=0) > distinct for x in others)
+
+    def fresh(self, peak: Peak) -> Peak:
+        """Return a start with another model's mean and filters."""
+        filters = self.climber.filters
+        return self.climber.start(peak.split, peak.x[filters], peak.x[: filters.start])
+
+    def grown(self, smaller: "Refitter", peak: Peak, which: int = 0) -> Peak:
+        """Return a start at a peak of a model that this one nests, with new shapes at a start."""
+        at, volatility = self.climber.filters.stop, self.layout.volatility
+        start = volatility.starts[which] if volatility != smaller.layout.volatility else None
+        values = dict(zip(self.layout.dist.named, self.layout.dist.starts[0], strict=True))
+        values |= zip(volatility.named, start.values, strict=True) if start else ()
+        shapes = zip(smaller.layout.free, smaller.climber.loosened_shapes(peak), strict=True)
+        values |= {shape.name: shape.from_angle(angle) for shape, angle in shapes}
+        angles = [shape.to_angle(values[shape.name]) for shape in self.layout.free]
+        scale = peak.x[at] - (
+            math.log(start.size) if start and smaller.layout.volatility.constant else 0.0
+        )
+        return Peak(peak.split, np.concatenate([peak.x[:at], [scale], angles]))
+
+    def nests(self, other: "Refitter") -> bool:
+        """Test whether `grown` can start from the other's peaks."""
+        return {shape.name for shape in other.layout.free} <= {
+            shape.name for shape in self.layout.free
+        }
+
+    @property
+    def score(self) -> float:
+        """The best log-likelihood, less the `cost`."""
+        return max(map(self.value, self.peaks), default=-math.inf) - self.cost
+
+    @property
+    def cost(self) -> float:
+        return SHAPE_COST * self.k_shapes
+
+    def value(self, split: Split) -> float:
+        """Return the log-likelihood in the data's units."""
+        value, unit = self.peaks[split].value, self.reduced.units.unit
+        return self.climber.likelihood.in_units(split, value, unit) + sum(self.charges.values())
+
+    @property
+    def charges(self) -> dict[int, float]:
+        """What the model pays for each place that it chose from the data."""
+        (places, charge), step = self.model.outliers, self.model.step
+        return dict.fromkeys(places, charge) | (dict([step]) if step else {})
+
+    @property
+    def k_shapes(self) -> int:
+        """The shapes estimated; the size of any outliers is one."""
+        return len(self.layout.free) + bool(self.model.outliers.places)
+
+    def contributions(self, split: Split) -> Array:
+        """Return each value's term of `value`."""
+        terms = self.point(split).contributions()
+        terms[list(self.charges)] += list(self.charges.values())
+        return terms
+
+    def params(self, split: Split) -> Array:
+        return self.reduced.outward(self.climber.params(self.peaks[split]))
+
+    def point(self, split: Split) -> Point:
+        return Point(Projected, self.request.sample, self.layout, self.params(split), Settings())
+
+
+class Refits(NamedTuple):
+    """The models whose likelihoods compare, and t shocks under the scale that structures share."""
+
+    models: list[Refitter]
+    shared: Refitter | None
+
+
+def refit(request: Request, rivals: Sequence[Rival]) -> Refits:
+    """Return the peaks under each model of the shocks, starting with the request's own."""
+    models, layout = Models(request), request.layout
+    own = source = models[ShockModel(layout.dist, layout.volatility)]
+    if len(rivals) == 1 < len(request.allowed):
+        # The fit searched nothing else, as when its shocks are normal.
+        source = models[ShockModel(HEAVY, CONSTANT)]
+        rivals = estimate(source.request).rivals
+    starts, best = _starts(source, rivals), rivals[0].params
+    own.climb(starts if own is source else map(own.fresh, starts))
+    models.spread(
+        starts, suspects(request.sample, best[: layout.k_mean], source.layout.process(best))
+    )
+    leader = models.leader()
+    if leader and sum(layout.degrees) > 1 and leader.score > source.score + FAR_AHEAD:
+        # So different a model may have maxima that the fit's own search could not see.
+        known = list(leader.distinct)
+        leader.climb(_starts(leader, estimate(leader.request).rivals))
+        found = [peak for peak in leader.peaks.values() if leader.is_new(peak, known)]
+        for each in models.values():
+            each.climb(
+                each.grown(leader, peak) if each.nests(leader) else each.fresh(peak)
+                for peak in found
+            )
+    heavy = models[ShockModel(HEAVY, CONSTANT)]
+    return Refits([each for each in models.values() if each.peaks], _shared(request, heavy))
+
+
+def _shared(request: Request, heavy: Refitter) -> Refitter | None:
+    points = [heavy.point(split) for split in heavy.peaks]
+    residuals = np.array([point.shocks()[0] * point.process.scale for point in points])
+    if len(points) < 2 or np.ptp(design := local_log_scale(residuals / residuals.std())) < FLAT:
+        return None
+    shared = Refitter(request, ShockModel(HEAVY, SHARED), design[None])
+    return shared.climb([shared.grown(heavy, peak) for peak in heavy.distinct])
+
+
+def swapped(request: Request, rival: Rival, margin: float) -> list[Array]:
+    """Return rough peaks near a rival's height, from exchanging its roots between the sides."""
+    own = Refitter(request, ShockModel(request.layout.dist, request.layout.volatility))
+    first, *others = _starts(own, [rival], DISTINCT / 2)
+    peaks = sorted(map(own.climber.rough, others), key=lambda peak: -peak.value)
+    least = own.climber.rough(first).value - margin if peaks else 0.0
+    return [own.reduced.outward(own.climber.params(p)) for p in peaks[:SWAPS] if p.value > least]
+
+
+class Models(dict[ShockModel, Refitter]):
+    """A `Refitter` for each model, made when it is first asked for."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+
+    def __missing__(self, model: ShockModel) -> Refitter:
+        return self.setdefault(model, Refitter(self.request, model))
+
+    def leader(self) -> Refitter | None:
+        return max(
+            (each for each in self.values() if each.peaks),
+            key=lambda each: each.score,
+            default=None,
+        )
+
+    def spread(self, starts: list[Peak], outliers: Outliers) -> None:
+        """Climb the simplest models from ``starts``, and each other from one that it nests."""
+        heavy, light = (self[ShockModel(dist, CONSTANT)] for dist in (HEAVY, LIGHT))
+        for each in heavy, light:
+            each.climb(map(each.fresh, starts))
+        self._grow(ShockModel(SKEWED, CONSTANT), heavy)
+        if outliers.places:
+            self._grow(ShockModel(LIGHT, CONSTANT, outliers), light)
+        for volatility in dict.fromkeys([GARCH(), self.request.layout.volatility]):
+            if not volatility.constant:
+                first = self._grow(ShockModel(HEAVY, volatility), heavy, len(volatility.starts))
+                self._grow(ShockModel(SKEWED, volatility), first)
+                later = self[ShockModel(LIGHT, volatility)]
+                later.climb(_crossed(later, light, heavy, first))
+        # Normal shocks favour no structure, and so restrain weights that rest on little.
+        normal = self[ShockModel(NORMAL, CONSTANT)]
+        normal.climb(map(normal.fresh, heavy.peaks.values()))
+        self._add_breaks(heavy, light)
+        # A variance that responds more to falls passes for a root inside the circle too.
+        changing = (leader := self.leader()) and leader.model.recursive
+        for dist in (HEAVY, LIGHT, SKEWED) if changing else (HEAVY,):
+            self._grow(ShockModel(dist, GJR), self[ShockModel(dist, GARCH())])
+
+    def _add_breaks(self, heavy: Refitter, light: Refitter) -> None:
+        """Let each structure's scale step where its own shocks say, so that none is favoured."""
+        for split in heavy.peaks:
+            _, b, _, d = split.filter_orders(heavy.layout.period)
+            if step := likeliest(heavy.point(split).shocks()[0], b - d):
+                for smaller in heavy, light:
+                    larger = self[ShockModel(smaller.model.dist, STEP, step=step)]
+                    own = (peak for peak in smaller.distinct if peak.split == split)
+                    larger.climb([larger.grown(smaller, peak) for peak in own])
+
+    def _grow(self, model: ShockModel, smaller: Refitter, starts: int = 1) -> Refitter:
+        larger = self[model]
+        return larger.climb(
+            [larger.grown(smaller, peak, i) for i in range(starts) for peak in smaller.distinct]
+        )
+
+
+def _starts(source: Refitter, rivals: Sequence[Rival], distinct: float = DISTINCT) -> list[Peak]:
+    """Return the rivals, and flips of the winner: a wrong density can lead a rival astray."""
+    climber = source.climber
+    starts = [climber.start_at(source.reduced.inward(rival.params)) for rival in rivals]
+    if type(climber) is not Climber:
+        return starts
+    flips = Flips(starts[0], climber)
+    few = math.prod(map(len, flips.choices)) <= ALL_FLIPS
+    for flip in map(flips.start, itertools.product(*flips.choices) if few else ()):
+        if flip.split in source.request.allowed and source.is_new(flip, starts, distinct):
+            starts.append(flip)
+    return starts
+
+
+def _crossed(target: Refitter, density: Refitter, before: Refitter, after: Refitter) -> list[Peak]:
+    """Return starts at the peaks ``after`` a volatility was added, with another density."""
+    at, count, starts = target.climber.filters.stop, len(target.layout.volatility.free), []
+    for peak in after.distinct:
+        if (shaped := density.peaks.get(peak.split)) and peak.split in before.peaks:
+            x = target.grown(density, shaped).x
+            x[:at], x[at] = peak.x[:at], shaped.x[at] + peak.x[at] - before.peaks[peak.split].x[at]
+            x[len(x) - count :] = target.grown(after, peak).x[len(x) - count :]
+            starts.append(Peak(peak.split, x))
+    return starts

@@ -1,0 +1,1 @@
+"""`auto_arima`: what it tries, and how it chooses."""

@@ -1,0 +1,152 @@
+"""Whether the leading Gaussian fits should give way to another density, structure or scale."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ngma._checks import Array
+from ngma._warnings import ConvergenceWarning, MonteCarloWarning, StandardErrorWarning
+from ngma.arma.fitting import METHODS, Fit, Formulation, fitter, methods
+from ngma.arma.sensitivity.evidence import work
+from ngma.arma.sensitivity.verdict import AFFORDABLE, DISCRETE_SHARE
+from ngma.core import diagnostics
+from ngma.distributions import Distribution, GeneralizedError, SkewT, StudentT
+from ngma.volatility import GARCH
+
+from .stepwise import Trial
+
+EXACT = METHODS["exact"]
+OPTIONS = methods.checked_options(EXACT, {})
+# The level of the tests that call for other shocks. Nothing is tried on fewer values than FEWEST,
+# nor GARCH on fewer than LONG.
+LEVEL = 0.01
+FEWEST, LONG = 30, 150
+# Another model must lower BIC by this much, which Kass and Raftery (1995) call strong evidence.
+STRONG = 6.0
+# A larger model has more structures to be lucky in, so each term costs this much more among them.
+PER_TERM = 2.0
+# A root inside the circle needs this checked weight as well. It is a bet for forecasts, and so
+# asks for less than a verdict does.
+CONFIRMED = 0.8
+# Other structures are searched for this many of the leaders by BIC, if each has at most so many.
+LEADERS = 4
+MOST_STRUCTURES = 9
+# Above this degree of the whole polynomials, the simulated likelihood takes seconds.
+MOST_LAGS = 60
+# A forecast needs a variance, so an estimate of df under the first figure is held at the second.
+HEAVIEST, HELD_DF = 2.1, 2.5
+# Beyond this persistence a GARCH forecast's variance doubles within 15 steps, and goes on doubling.
+EXPLOSIVE = 1.05
+
+
+class Attempt(NamedTuple):
+    """A fit, if there is one; a ``fault`` says why it was not chosen."""
+
+    formulation: Formulation
+    fit: Fit | None
+    fault: str = ""
+
+    @property
+    def bic(self) -> float:
+        return self.fit.criteria["bic"] if self.fit and not self.fault else math.inf
+
+
+class NonGaussianSearch:
+    """Tries them in turn, each only where a test calls for it, and keeps all that it ``tried``."""
+
+    def __init__(self, gaussian: Fit, leaders: Sequence[Trial], tick: Callable[[], object]) -> None:
+        self.tick, self.tried = tick, list[Attempt]()
+        self.best, z = gaussian, gaussian.shocks
+        y, layout = gaussian.formulation.sample.y, gaussian.layout
+        unsuited = len(z) < FEWEST or tied(y) or sum(layout.orders) > MOST_LAGS
+        if unsuited or not diagnostics.testable(z):
+            return
+        called_for = _densities(z)
+        # A wrong phase can hide heavy tails, so a long series tries them on its first leader.
+        dists = called_for or [StudentT()] * (len(z) >= LONG)
+        shaped = [self._fitted(gaussian.formulation, dist=dist) for dist in dists]
+        self._consider(shaped)
+        if pairs := [(d.fit.criteria["bic"], i) for i, d in enumerate(shaped) if d.fit]:
+            self._structures(leaders[: LEADERS if called_for else 1], dists[min(pairs)[1]])
+        if len(z) >= LONG and _clustered(self.best.shocks):
+            dists = list(dict.fromkeys([self.best.layout.dist, StudentT()]))
+            like = self.best.formulation
+            self._consider([self._fitted(like, volatility=GARCH(), dist=dist) for dist in dists])
+
+    def _fitted(self, like: Formulation, inside: int | None = 0, **changes: object) -> Attempt:
+        """Fit other shocks; ``inside`` is 0 for the causal, invertible structure alone."""
+        counts = {"noncausal": inside, "noninvertible": inside}
+        spec = dataclasses.replace(like.spec, **counts, **changes)  # type: ignore[arg-type]
+        formulation = dataclasses.replace(like, spec=spec, method=EXACT)
+        try:
+            fit = fitter.estimated(formulation, EXACT, "fisher", OPTIONS)
+        except ValueError as error:
+            found = Attempt(formulation, None, str(error))
+        else:
+            if fit.process.dist.tail < HEAVIEST and spec.dist.named.get("df", HELD_DF) is None:
+                held = changes | {"dist": spec.dist.given({"df": HELD_DF})}
+                return self._fitted(like, inside, **held)
+            found = Attempt(formulation, fit, _fault(fit))
+        self.tried.append(found)
+        self.tick()
+        return found
+
+    def _consider(self, found: Sequence[Attempt]) -> None:
+        best = min(found, key=lambda attempt: attempt.bic, default=None)
+        if best and best.fit and best.bic < self.best.criteria["bic"] - STRONG:
+            self.best = best.fit
+
+    def _structures(self, leaders: Sequence[Trial], dist: Distribution) -> None:
+        """Leave the causal, invertible structure only if the sensitivity check agrees."""
+        few = [t for t in leaders if 1 < len(t.formulation.layout.splits) <= MOST_STRUCTURES]
+        found = [self._fitted(trial.formulation, None, dist=dist) for trial in few]
+        for attempt in sorted(found, key=lambda d: d.bic + PER_TERM * d.formulation.layout.size):
+            if not (fit := attempt.fit) or attempt.bic > self.best.criteria["bic"] - STRONG:
+                continue
+            if _confirmed(fit):
+                self.best = fit
+                break
+            fault = "The sensitivity check does not confirm its structure."
+            self.tried = [d._replace(fault=fault) if d is attempt else d for d in self.tried]
+
+
+def tied(y: Array) -> bool:
+    """Test whether one value recurs as the zeros of intermittent demand do."""
+    return bool(
+        np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(DISCRETE_SHARE * len(y), 1)
+    )
+
+
+def _confirmed(fit: Fit) -> bool:
+    split = fit.process.split
+    return split.minimum_phase or (
+        work(fit.open_request()) < AFFORDABLE and fit.evidence.weights.get(split, 0) >= CONFIRMED
+    )
+
+
+def _densities(z: Array) -> list[Distribution]:
+    """Return the families that the Gaussian fit's shocks call for."""
+    kurtosis, found = stats.kurtosistest(z), list[Distribution]()
+    if kurtosis.pvalue < LEVEL:
+        found.append(StudentT() if kurtosis.statistic > 0 else GeneralizedError())
+    if stats.skewtest(z).pvalue < LEVEL:
+        found.append(SkewT())
+    return found
+
+
+def _clustered(z: Array) -> bool:
+    """Test whether the shocks' sizes are correlated; their ranks keep outliers from deciding."""
+    return bool(diagnostics.serial_correlation(stats.rankdata(np.abs(z)), 10, 1)[1, -1] < LEVEL)
+
+
+def _fault(fit: Fit) -> str:
+    for category, message in fit.cautions:
+        if category in (ConvergenceWarning, MonteCarloWarning, StandardErrorWarning):
+            return message
+    if isinstance(scale := fit.process.volatility, GARCH) and scale.persistence > EXPLOSIVE:
+        return f"The variance explodes: its persistence is {scale.persistence:.2f}."
+    return "A root is on the unit circle." * bool(fit.process.boundaries)

@@ -1,0 +1,1 @@
+"""What the families of models share: the optimiser, threads, tables, results and saving."""

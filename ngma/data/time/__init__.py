@@ -1,0 +1,1 @@
+"""Labels as times: reading them, their step, and their calendar."""
