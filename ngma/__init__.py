@@ -28,7 +28,6 @@ from ._warnings import (
 from .arma.inference.information import asymptotic_sd, information_matrix
 from .arma.inference.simulation import simulate
 from .arma.models.arima import NGARIMA, NGMA
-from .arma.models.base import restore as _restore  # noqa: F401
 from .arma.results.comparison import compare
 from .arma.results.comparison_table import Comparison
 from .arma.results.factored_view import FactoredResults
@@ -36,11 +35,11 @@ from .arma.results.prediction import PredictionResults
 from .arma.results.profile import Profile
 from .arma.results.resampling import BootstrapResults, InvertibilityTest
 from .arma.results.results import NGMAResults
-from .arma.results.saved import load, restore_part as _restore_part  # noqa: F401
 from .arma.results.structure import Structure
 from .arma.sensitivity.report import Sensitivity
 from .automatic.auto import auto_arima
-from .deconvolution.model import Deconvolution, restore as _restore_deconvolution  # noqa: F401
+from .core.saving import READERS as _READERS, load
+from .deconvolution.model import Deconvolution
 from .deconvolution.results import DeconvolutionResults
 from .deconvolution.segy import read_segy, write_segy
 from .distributions import (
@@ -58,6 +57,9 @@ from .studies.monte_carlo import MonteCarloResults, monte_carlo
 from .studies.panel import fit_many
 from .studies.selection import Selection, select
 from .volatility import GARCH, ScaleRegression
+
+# Saved files name these.
+globals().update(_READERS)
 
 __all__ = [
     "GARCH",

@@ -7,11 +7,15 @@ import itertools
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
+import numpy as np
+from scipy import stats
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
+
+from ngma._checks import Array
 
 WIDTH = 78
 HEADING, INDENT = "Notes:", "    "
@@ -160,3 +164,16 @@ def distinct_names(names: Sequence[str], taken: Iterable[str]) -> list[str]:
         taken.add(column)
         result.append(column)
     return result
+
+
+def coefficients(
+    names: Sequence[str], values: Array, cov: Array, alpha: float, held: Collection[str]
+) -> Table:
+    """Return statsmodels' table of estimates, with those that are ``held`` marked."""
+    rows = [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
+    errors, sides = np.sqrt(cov.diagonal()), stats.norm.ppf([alpha / 2, 1 - alpha / 2])
+    pvalues = 2 * stats.norm.sf(np.abs(values / errors))
+    for name, value, se, p in zip(names, values, errors, pvalues, strict=True):
+        row = [name + " (fixed)" * (name in held), number(value, 4), number(se)]
+        rows.append([*row, f"{value / se:.3f}", f"{p:.3f}", *map(number, value + se * sides)])
+    return Table(rows, "lrrrrrr", header=True)

@@ -1,11 +1,16 @@
 """Run independent climbs, in threads if asked, with the same results either way."""
 
+import contextlib
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple, TypeVar
 
+import joblib
+
 from ngma._kernels.workspace import stop_on
+
+from . import parallel
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -18,6 +23,19 @@ class Threads(NamedTuple):
 
     number: int = 1
     tick: Callable[[], object] = lambda: None
+
+    @classmethod
+    @contextlib.contextmanager
+    def opened(
+        cls, n_jobs: int, progress: bool | None, title: str, unit: str
+    ) -> Iterator["Threads"]:
+        """Yield the threads that ``n_jobs`` asks for, with any progress bar."""
+        number = joblib.effective_n_jobs(n_jobs) if parallel.workers(n_jobs) != 1 else 1
+        if not parallel.shows_progress(progress):
+            yield cls(number)
+            return
+        with parallel.progress_bar(progress, desc=title, unit=unit) as bar:
+            yield cls(number, bar.update)
 
     def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
         items, results = list(items), []

@@ -1,12 +1,9 @@
 """The model class."""
 
-import contextlib
 import math
 import numbers
-from collections.abc import Iterator
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
@@ -14,7 +11,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from ngma import _checks, _statsmodels
 from ngma._checks import Array
 from ngma._warnings import warn
-from ngma.core import parallel
+from ngma.core import saving
 from ngma.core.threads import ALONE, Threads
 
 from . import saved
@@ -136,7 +133,7 @@ class Deconvolution(GenericLikelihoodModel):
             If ``maxiter`` or ``n_jobs`` is out of range.
         """
         most = _checks.integer("maxiter", maxiter, 1)
-        with _threads(n_jobs, progress) as threads:
+        with Threads.opened(n_jobs, progress, "Deconvolving", " batches") as threads:
             fit = fitted(self._section, self._layout.request, most, threads)
         for caution in *fit.cautions, *fit.misfits():
             warn(*caution)
@@ -153,7 +150,7 @@ class Deconvolution(GenericLikelihoodModel):
         return shocked(self._section, self._layout.estimate(params), ALONE).llf
 
     def __reduce__(self) -> tuple:
-        return restore, (saved.model_state(self._section, self._layout),)
+        return saved.reduced(self._section, self._layout)
 
 
 def _known(wavelet: Any, length: int, phase: str | float) -> Array:
@@ -208,13 +205,6 @@ def _check_live(section: Section, request: Request) -> None:
         )
 
 
-@contextlib.contextmanager
-def _threads(n_jobs: int, progress: bool | None) -> Iterator[Threads]:
-    number = joblib.effective_n_jobs(n_jobs) if parallel.workers(n_jobs) != 1 else 1
-    with parallel.progress_bar(progress, desc="Deconvolving", unit=" batches") as bar:
-        yield Threads(number, bar.update)
-
-
 def _model(section: Section, layout: Layout) -> Deconvolution:
     model = object.__new__(Deconvolution)
     model._adopt(section, layout)
@@ -229,7 +219,7 @@ def _applied(fit: Fit, traces: Any, n_jobs: int, progress: bool | None) -> Decon
             f"the traces must be sampled as the wavelet is, every {own:g} s; got {theirs:g} s. "
             "Resample them, or fit them afresh."
         )
-    with _threads(n_jobs, progress) as threads:
+    with Threads.opened(n_jobs, progress, "Deconvolving", " batches") as threads:
         fit = fit.carried(section, threads)
     for caution in fit.misfits():
         warn(*caution)
@@ -241,11 +231,8 @@ def results_of(fit: Fit) -> DeconvolutionResults:
     return DeconvolutionResults(model, fit, _applied)
 
 
+@saving.reader(saved.READER)
 def restore(state: dict[str, Any]) -> Any:
-    """Return the model or the results in a saved state. Files name it, so it must stay."""
+    """Return the model or the results in a saved state."""
     section, layout, fit = saved.restored(state)
     return _model(section, layout) if fit is None else results_of(fit)
-
-
-restore.__module__ = "ngma"
-restore.__name__ = restore.__qualname__ = "_restore_deconvolution"

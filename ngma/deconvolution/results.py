@@ -1,7 +1,6 @@
 """The results of a deconvolution."""
 
 import math
-import pickle
 from collections.abc import Callable
 from typing import Any
 
@@ -10,8 +9,7 @@ import pandas as pd
 
 from ngma import _checks
 from ngma._checks import Array
-from ngma.arma.results.saved import load
-from ngma.core.encoding import write_whole
+from ngma.core.results import Results
 from ngma.core.tables import Report
 
 from . import plots, saved, summary
@@ -19,7 +17,7 @@ from .fit import Fit
 from .parameters import Layout
 
 
-class DeconvolutionResults:
+class DeconvolutionResults(Results):
     """A wavelet, and the posterior of the shocks under it.
 
     Figures for each sample come in the shape of the traces. Where a trace is missing, the shocks'
@@ -160,19 +158,9 @@ class DeconvolutionResults:
         """Plot the traces before and after: images, or for one trace, lines with a 95% band."""
         return plots.section(self._fit, fig, figsize)
 
-    def save(self, fname: Any) -> None:
-        """Save the results to a path or a binary file, for `load`, in this or any later release."""
-        content = pickle.dumps(self, protocol=4)
-        if hasattr(fname, "write"):
-            fname.write(content)
-        else:
-            write_whole(fname, content)
-
-    load = staticmethod(load)
-
     def __reduce__(self) -> tuple:
-        restore, (state,) = self.model.__reduce__()
-        return restore, (state | saved.fit_state(self._fit),)
+        fit = self._fit
+        return saved.reduced(fit.section, Layout.of(fit.request, fit.estimate), fit)
 
     def __repr__(self) -> str:
         return f"<Deconvolution results: {self.family} wavelet, llf {self.llf:.3f}; see summary()>"

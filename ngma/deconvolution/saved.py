@@ -1,11 +1,9 @@
-"""The saved form of a deconvolution: built-in values under the package's format version."""
+"""A deconvolution as the built-in values that `core.saving` writes."""
 
 from typing import Any
 
-from ngma import _warnings
-from ngma._version import __version__
-from ngma.arma.results.saved import FORMAT, check_format, dist_state, restored_dist
-from ngma.core.encoding import decode, encode
+from ngma.core import saving
+from ngma.core.saving import dist_state, restored_dist
 
 from .fit import Estimate, Fit, Request, Shocked
 from .parameters import Layout
@@ -13,6 +11,7 @@ from .phase import Rotations
 from .section import Section, Table
 from .shocks import Named, Shocks, Sparse
 
+READER = "_restore_deconvolution"
 # The fields of a Fit that are saved as they are.
 _PLAIN = "evidence", "count", "one_sided", "retvals", "doubt", "prewhitened"
 
@@ -33,47 +32,39 @@ def _section(saved: dict[str, Any]) -> Section:
     return Section(tuple(Table(**table) for table in saved["tables"]), saved["listed"])
 
 
-def model_state(section: Section, layout: Layout) -> dict[str, Any]:
+def reduced(section: Section, layout: Layout, fit: Fit | None = None) -> tuple:
+    """Return what ``__reduce__`` needs for a model, or for a fit of it."""
     request = layout.request._asdict() | {"shocks": _shocks_state(layout.request.shocks)}
     chosen = layout._asdict() | {"request": request, "shocks": _shocks_state(layout.shocks)}
-    described = {"section": _section_state(section), "layout": chosen}
-    return {
-        "format": FORMAT,
-        "written_by": __version__,
-        "model": encode(described),
-        "results": None,
-    }
+    model = {"section": _section_state(section), "layout": chosen}
+    return saving.READERS[READER], (saving.state(model, _fit_state(fit) if fit else None),)
 
 
-def fit_state(fit: Fit) -> dict[str, Any]:
-    described = {name: getattr(fit, name) for name in _PLAIN} | {
+def _fit_state(fit: Fit) -> dict[str, Any]:
+    return {name: getattr(fit, name) for name in _PLAIN} | {
         "estimate": fit.estimate._asdict() | {"shocks": None},
         "shocked": fit.shocked._asdict(),
         "rotations": fit.rotations and fit.rotations._asdict(),
-        "cautions": [[caution.category.__name__, caution.message] for caution in fit.cautions],
+        "cautions": saving.cautions_state(fit.cautions),
         "earlier": fit.earlier and _section_state(fit.earlier),
     }
-    return {"results": encode(described)}
 
 
 def restored(state: dict[str, Any]) -> tuple[Section, Layout, Fit | None]:
-    check_format(state)
-    model, saved = decode(state["model"]), decode(state["results"])
+    state = saving.decoded(state)
+    model, saved = state["model"], state["results"]
     section, chosen = _section(model["section"]), model["layout"]
     request = Request(**chosen["request"] | {"shocks": _shocks(chosen["request"]["shocks"])})
     layout = Layout(**chosen | {"request": request, "shocks": _shocks(chosen["shocks"])})
     if saved is None:
         return section, layout, None
-    cautions = (
-        _warnings.Caution(getattr(_warnings, name), text) for name, text in saved["cautions"]
-    )
     fit = Fit(
         section,
         request,
         Estimate(**saved["estimate"] | {"shocks": layout.shocks}),
         Shocked(**saved["shocked"]),
         rotations=saved["rotations"] and Rotations(**saved["rotations"]),
-        cautions=tuple(cautions),
+        cautions=tuple(saving.restored_cautions(saved["cautions"])),
         earlier=saved["earlier"] and _section(saved["earlier"]),
         **{name: saved[name] for name in _PLAIN},
     )

@@ -11,10 +11,11 @@ import pandas as pd
 from ngma import _checks
 from ngma._checks import Array
 from ngma._warnings import Caution, ConvergenceWarning, warn
-from ngma.arma.fitting import CRITERIA, Fit
+from ngma.arma.fitting import Fit
 from ngma.arma.models.arima import NGARIMA
 from ngma.arma.models.base import formulation_of, results_of
 from ngma.core import parallel
+from ngma.core.results import CRITERIA
 from ngma.distributions import Distribution, resolve
 from ngma.volatility import resolve as resolve_volatility
 

@@ -9,8 +9,7 @@ import pytest
 from scipy import stats
 
 import ngma
-from ngma.arma.results import saved
-from ngma.core import encoding
+from ngma.core import encoding, saving
 
 
 def timeless(results):
@@ -85,7 +84,7 @@ def test_unreadable_files_are_explained(y, monkeypatch):
     with pytest.raises(ValueError, match="whole file"):
         ngma.load(io.BytesIO(pickle.dumps(results)[:-50]))
     with monkeypatch.context() as later:
-        later.setattr(saved, "FORMAT", saved.FORMAT + 1)
+        later.setattr(saving, "FORMAT", saving.FORMAT + 1)
         content = pickle.dumps(results)
     with pytest.raises(ValueError, match="Upgrade"):
         ngma.load(io.BytesIO(content))

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from statsmodels.tools import eval_measures
 
 from ngma import _statsmodels
 from ngma._checks import Array, Indices
@@ -25,6 +24,7 @@ from ngma.arma.regression.in_equation import matched_start
 from ngma.arma.sensitivity.evidence import Evidence
 from ngma.arma.uncertainty import draws as parameter_draws
 from ngma.arma.uncertainty.draws import Alternative, Draws
+from ngma.core.results import criteria
 from ngma.data.boxcox import Transform
 from ngma.data.regressors import Exog
 from ngma.data.time.calendars import usable_period
@@ -33,8 +33,6 @@ from ngma.events.gross_errors import GrossErrors, gross_errors
 
 from .formulation import Formulation, Outlook, Record
 from .methods import Method
-
-CRITERIA = "aic", "aicc", "bic", "hqic"
 
 
 class Provenance(enum.Enum):
@@ -139,13 +137,7 @@ class Fit:
         return self.criteria_at(self.llf, self.nobs - self.burn - self.conditioned)
 
     def criteria_at(self, llf: float, n: int) -> dict[str, float]:
-        k = self.estimated
-        return {
-            name: math.inf
-            if (name == "aicc" and n <= k + 1) or (name in ("bic", "hqic") and n < 2)
-            else getattr(eval_measures, name)(llf, n, k)
-            for name in CRITERIA
-        }
+        return criteria(llf, n, self.estimated)
 
     @property
     def weights(self) -> Array:

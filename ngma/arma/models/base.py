@@ -3,10 +3,9 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, TypeVar
 
-import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -17,11 +16,14 @@ from ngma._checks import Array
 from ngma._warnings import ConvergenceWarning, StandardErrorWarning, warn
 from ngma.arma.estimation import starts
 from ngma.arma.estimation.standardize import standardize
-from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods, power
+from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods, power, saved
 from ngma.arma.likelihoods import factored
-from ngma.arma.results import saved
+from ngma.arma.results import factored_view
+from ngma.arma.results.prediction import PredictionResults
 from ngma.arma.results.results import NGMAResults, NGMAResultsWrapper
-from ngma.core import parallel
+from ngma.arma.sensitivity.report import Sensitivity
+from ngma.core import saving
+from ngma.core.encoding import decode
 from ngma.core.threads import Threads
 from ngma.data import dataset, formula as formulas, inputs, new_rows
 from ngma.data.regressors import Exog
@@ -262,12 +264,9 @@ class Model(GenericLikelihoodModel):
             chosen, options | {"normalize": normalize, "truncation": truncation}
         )
         cov_type = methods.checked_cov_type("none" if return_params else cov_type)
-        threads = Threads(joblib.effective_n_jobs(n_jobs) if parallel.workers(n_jobs) != 1 else 1)
-        with contextlib.ExitStack() as stack:
-            # Making a bar would take a good part of a small fit's time.
-            if parallel.shows_progress(progress) and (progress or self._may_be_slow):
-                bar = parallel.progress_bar(progress, desc="Searching", unit=" starts")
-                threads = threads._replace(tick=stack.enter_context(bar).update)
+        # Making a bar would take a good part of a small fit's time.
+        shown = progress if progress is not None or self._may_be_slow else False
+        with Threads.opened(n_jobs, shown, "Searching", " starts") as threads:
             given = [] if start_params is None else [start_params]
             fit = fitter.estimated(
                 self._formulation, chosen, cov_type, options, given, self._fixed, threads
@@ -482,8 +481,7 @@ class Model(GenericLikelihoodModel):
         return _build(type(self), dataclasses.replace(self._formulation, data=data))
 
     def __reduce__(self) -> tuple:
-        own = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("ngma."))
-        return restore, (saved.model_state(own.__name__, self._formulation),)
+        return saving.READERS["_restore"], (saved.state(type(self), self._formulation),)
 
 
 def _build(kind: type[M], formulation: Formulation) -> M:
@@ -515,19 +513,23 @@ def new_results(fit: Fit, *preferred: type[Model]) -> Any:
     return results_of(_build(kind, fit.formulation), fit)
 
 
-saved.PARTS["results"] = new_results
-
-
+@saving.reader("_restore")
 def restore(state: dict[str, Any]) -> Any:
-    """Return the model or the results in a saved state. Files name it as ``ngma._restore``."""
+    """Return the model or the results in a saved state."""
     state = saved.upgraded(state)
     kind = CLASSES[state["model"]["class"]]
-    model = _build(kind, saved.formulation(state, kind._method))
-    return (
-        model
-        if state["results"] is None
-        else results_of(model, saved.fit(state, model._formulation))
-    )
+    model = _build(kind, formulation := saved.formulation(state, kind._method))
+    return model if state["results"] is None else results_of(model, saved.fit(state, formulation))
 
 
-restore.__module__, restore.__name__, restore.__qualname__ = "ngma", "_restore", "_restore"
+@saving.reader("_restore_part")
+def restore_part(state: dict[str, Any], method: str, name: str, arguments: Any) -> Any:
+    """Return something that was made from a fit, and saved by `saved.part`."""
+    makers: dict[str, Callable[..., Any]] = {
+        "factored": factored_view.view,
+        "prediction": PredictionResults,
+        "sensitivity": lambda fit: Sensitivity(fit, new_results),
+    }
+    state = saved.upgraded(state)
+    fit = saved.fit(state, saved.formulation(state, methods.METHODS[method]))
+    return makers[name](fit, *decode(arguments))

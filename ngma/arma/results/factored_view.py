@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ngma import _checks, _statsmodels
-from ngma.arma.fitting import Fit
+from ngma.arma.fitting import Fit, saved
 from ngma.arma.likelihoods import factored
+from ngma.core.results import EstimatesWrapper
 from ngma.core.tables import Report
 
-from . import factors, saved, summary
-from .estimates import Estimates, EstimatesWrapper
+from . import factors, summary
+from .terms import TermTests
 
 
-class FactoredResults(Estimates):
+class FactoredResults(TermTests):
     """A fit's estimates as lags and leads, ``results.factored``.
 
     ``t_test``, ``wald_test``, ``f_test``, ``conf_int`` and ``cov_params`` work on the rows of
@@ -86,6 +87,3 @@ class FactoredResultsWrapper(EstimatesWrapper):
 
 def view(fit: Fit) -> Any:
     return FactoredResultsWrapper(FactoredResults(fit))
-
-
-saved.PARTS["factored"] = view

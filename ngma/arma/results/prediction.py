@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from ngma import _checks
 from ngma._checks import Array
 from ngma._warnings import ForecastWarning, MonteCarloWarning, warn
-from ngma.arma.fitting import Fit
+from ngma.arma.fitting import Fit, saved
 from ngma.arma.fitting.formulation import Outlook
 from ngma.arma.prediction.predictive import Mixture
 from ngma.data.regressors import Exog
 from ngma.distributions import Normal
 
-from . import outliers, plots, saved
+from . import outliers, plots
 from .mean_warnings import announced_mean
 from .outcomes import MAX_STEPS, Outcomes
 
@@ -269,9 +269,6 @@ class PredictionResults:
                 f"{MAX_SIMULATED // steps} at a time, each time with another seed."
             )
         return self._frame(outcomes.paths(size, _checks.generator(seed)), None)
-
-
-saved.PARTS["prediction"] = PredictionResults
 
 
 def _predicted(

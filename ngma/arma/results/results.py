@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import pickle
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,12 +11,12 @@ import pandas as pd
 
 from ngma import _checks, _statsmodels, polynomials as poly
 from ngma._checks import Array
-from ngma.arma.fitting import CRITERIA, Fit, Formulation, Provenance, Record, fitter
+from ngma.arma.fitting import Fit, Formulation, Provenance, Record, fitter, saved
 from ngma.arma.inference.covariance import DESCRIPTIONS
 from ngma.arma.likelihoods import TERMS
 from ngma.arma.sensitivity.report import Sensitivity
-from ngma.core import diagnostics
-from ngma.core.encoding import write_whole
+from ngma.core import diagnostics, saving
+from ngma.core.results import CRITERIA, EstimatesWrapper, Results
 from ngma.core.tables import Report
 from ngma.data import new_rows
 from ngma.data.regressors import Exog
@@ -33,13 +32,12 @@ from . import (
     prediction,
     profile as profiles,
     resampling,
-    saved,
     structure,
     summary,
 )
-from .estimates import Estimates, EstimatesWrapper
 from .factors import Deconvolved
 from .outcomes import Outcomes
+from .terms import TermTests
 
 
 def _alternative(cov_type: str) -> Any:
@@ -70,7 +68,7 @@ def _polynomial(at: int) -> Any:
     return property(get, doc=f"The {TERMS[at].name} polynomial.")
 
 
-class NGMAResults(Estimates):
+class NGMAResults(Results, TermTests):
     """The results of ``fit``, ``filter`` or ``smooth``, with the surface of ARIMA's.
 
     They arrive in a statsmodels wrapper, which labels vectors if the data were labelled.
@@ -286,7 +284,11 @@ class NGMAResults(Estimates):
         -------
         Sensitivity
         """
-        return Sensitivity(self._fit)
+        return Sensitivity(self._fit, self._results_of)
+
+    def _results_of(self, fit: Fit) -> Any:
+        model = self._model_for(self.model, fit.formulation)
+        return NGMAResultsWrapper(NGMAResults(model, fit, self._model_for))
 
     # The shocks, and tests on them that leave out gaps and the times that differencing uses up
 
@@ -763,16 +765,14 @@ class NGMAResults(Estimates):
 
     def _moved(self, history: Record, refit: bool, fit_kwargs: dict | None, **changes: Any) -> Any:
         fit, formulation = self._fit, dataclasses.replace(self._fit.formulation, **changes)
-        model = self._model_for(self.model, formulation)
         if not refit:
             if fit_kwargs:
                 raise ValueError(f"fit_kwargs needs refit=True; got {fit_kwargs!r} without it.")
-            carried = fitter.carried(fit, formulation, history)
-            return NGMAResultsWrapper(NGMAResults(model, carried, self._model_for))
+            return self._results_of(fitter.carried(fit, formulation, history))
         options = {**fit.options, "method": self.method, "cov_type": self.cov_type}
         # New data may identify what the old did not.
         held = {k: v for k, v in fit.held.items() if k not in fit.unidentified}
-        return model.fit_constrained(
+        return self._model_for(self.model, formulation).fit_constrained(
             held, **options | {"start_params": fit.params, **(fit_kwargs or {})}
         )
 
@@ -967,13 +967,7 @@ class NGMAResults(Estimates):
         if _checks.flag("remove_data", remove_data):
             results = copy.copy(self)
             results.remove_data()
-        content = pickle.dumps(results, protocol=4)
-        if hasattr(fname, "write"):
-            fname.write(content)
-        else:
-            write_whole(fname, content)
-
-    load = staticmethod(saved.load)
+        saving.save(results, fname)
 
     def __copy__(self) -> "NGMAResults":
         twin = object.__new__(type(self))
@@ -981,8 +975,8 @@ class NGMAResults(Estimates):
         return twin
 
     def __reduce__(self) -> tuple:
-        restore, (state,) = self.model.__reduce__()
-        return restore, (state | saved.fit_state(self._fit),)
+        state = saved.state(type(self.model), self._fit.formulation, self._fit)
+        return saving.READERS["_restore"], (state,)
 
 
 @_statsmodels.wrapping(
@@ -1008,7 +1002,7 @@ class NGMAResultsWrapper(EstimatesWrapper):
 
     save.__doc__ = NGMAResults.save.__doc__
 
-    load = staticmethod(saved.load)
+    load = staticmethod(saving.load)
 
     def __repr__(self) -> str:
         return f"<{self._fit.formulation.spec.label} results: llf {self.llf:.3f}; see summary()>"

@@ -2,19 +2,16 @@
 
 import math
 import time
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from ngma._checks import Array
 from ngma.arma.fitting import Fit
 from ngma.arma.inference.covariance import source
 from ngma.arma.likelihoods import factored
 from ngma.arma.sensitivity.verdict import checked
 from ngma.core import diagnostics
-from ngma.core.tables import Report, Table, number, pairs
+from ngma.core.tables import Report, Table, coefficients, number, pairs
 
 from .notes import notes, second_maximum_note
 from .structure import counts_table
@@ -43,7 +40,7 @@ def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
     title = label if in_factors else label.partition("(")[0]
     tables = [
         _header(fit, label, title, first, last),
-        _coefficients(fit, alpha, names, values, cov),
+        coefficients(names, values, cov, alpha, fit.held),
         _tests(figures),
     ]
     tables += [_roots(fit)] if sum(fit.layout.degrees) else []
@@ -116,16 +113,6 @@ def _names_its_form(fit: Fit) -> bool:
     """Test whether the other form would be another model, and one that a reader might assume."""
     regressors = fit.formulation.data.regressors.values.shape[1]
     return fit.formulation.spec.exog_in != "mean" or bool(regressors and fit.layout.orders[0])
-
-
-def _coefficients(fit: Fit, alpha: float, names: Sequence[str], values: Array, cov: Array) -> Table:
-    rows = [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
-    errors, sides = np.sqrt(cov.diagonal()), stats.norm.ppf([alpha / 2, 1 - alpha / 2])
-    pvalues = 2 * stats.norm.sf(np.abs(values / errors))
-    for name, value, se, p in zip(names, values, errors, pvalues, strict=True):
-        row = [name + " (fixed)" * (name in fit.held), number(value, 4), number(se)]
-        rows.append([*row, f"{value / se:.3f}", f"{p:.3f}", *map(number, value + se * sides)])
-    return Table(rows, "lrrrrrr", header=True)
 
 
 def _tests(figures: dict[str, Any]) -> Table:

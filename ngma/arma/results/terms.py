@@ -6,12 +6,40 @@ from typing import Any, NamedTuple
 import numpy as np
 from statsmodels.stats.contrast import MultiCompResult, t_test_multi
 
-from ngma import _checks
+from ngma import _checks, _statsmodels
 from ngma._checks import Array
 from ngma.arma.fitting import Fit
+from ngma.core.results import Estimates
 
 
-class Term(NamedTuple):
+class TermTests(Estimates):
+    """The base of the results and of their view in lags and leads."""
+
+    _fit: Fit
+    param_names: list[str]
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test each term of the mean, and of a scale regression; a factor is one term.
+
+        The arguments are those of statsmodels' method.
+        """
+        tested = _constraints(self._fit, self.param_names, skip_single, combine_terms or ())
+        return _statsmodels.wald_table(self, tested + list(extra_constraints or ()), scalar)
+
+    def t_test_pairwise(
+        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> Any:
+        """Compare each pair of a factor's levels; the arguments are statsmodels'."""
+        return _pairwise(self, self._fit, term_name, method, alpha, factor_labels)
+
+
+class FormulaTerm(NamedTuple):
     """``rows`` pick the term's parameters. A factor's ``coding`` gives its ``levels`` from them."""
 
     rows: Array
@@ -19,12 +47,12 @@ class Term(NamedTuple):
     coding: Array | None = None
 
 
-def _terms(fit: Fit, names: Sequence[str]) -> dict[str, Term]:
+def _terms(fit: Fit, names: Sequence[str]) -> dict[str, FormulaTerm]:
     """Return the terms of the mean and of the scale; outside a formula each column is one."""
-    data, found = fit.formulation.data, dict[str, Term]()
+    data, found = fit.formulation.data, dict[str, FormulaTerm]()
     picks, grouped = (
         dict(zip(names, np.eye(len(names)), strict=True)),
-        dict[str, tuple[str, Term]](),
+        dict[str, tuple[str, FormulaTerm]](),
     )
     for prefix, side in ("", data.regressors), ("scale.", data.scale):
         for name, term in (
@@ -33,15 +61,15 @@ def _terms(fit: Fit, names: Sequence[str]) -> dict[str, Term]:
             columns = [prefix + column for column in term["columns"]]
             if set(columns) <= set(picks):
                 rows = np.array([picks[column] for column in columns])
-                described = Term(rows, term.get("levels", ()), term.get("coding"))
+                described = FormulaTerm(rows, term.get("levels", ()), term.get("coding"))
                 grouped |= dict.fromkeys(columns, (prefix + name, described))
     scaled = fit.layout.volatility.named if data.scale.values.shape[1] else ()
     for name in *fit.layout.mean_names, *(name for name in scaled if name in picks):
-        found |= [grouped.get(name, (name, Term(picks[name][None])))]
+        found |= [grouped.get(name, (name, FormulaTerm(picks[name][None])))]
     return found
 
 
-def constraints(
+def _constraints(
     fit: Fit, names: Sequence[str], skip_single: bool, combined: Iterable[str]
 ) -> list[tuple[str, Array]]:
     """Return each term's estimated parameters, then those of the terms that contain each text."""
@@ -57,7 +85,7 @@ def constraints(
     return result
 
 
-def pairwise(results: Any, fit: Fit, name: str, method: Any, alpha: float, labels: Any) -> Any:
+def _pairwise(results: Any, fit: Fit, name: str, method: Any, alpha: float, labels: Any) -> Any:
     factors = {
         key: term
         for key, term in _terms(fit, results.param_names).items()

@@ -1,5 +1,6 @@
 """The sensitivity check, as users see it."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -7,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ngma._warnings import warn
-from ngma.arma.fitting import Fit
-from ngma.arma.results import plots, saved
+from ngma.arma.fitting import Fit, saved
+from ngma.arma.results import plots
 from ngma.arma.results.structure import counts_table, in_words
 
 from .preferred import preferred_fit
@@ -53,7 +54,8 @@ class Sensitivity:
     (True, 1)
     """
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, results_of: Callable[[Fit], Any]) -> None:
+        self._results_of = results_of
         self._fit, evidence, layout = fit, fit.evidence, fit.layout
         weights, candidates = evidence.weights, evidence.candidates
         self.structures = counts_table(layout, list(weights)).assign(weight=list(weights.values()))
@@ -82,7 +84,7 @@ class Sensitivity:
         fit = preferred_fit(self._fit)
         for caution in fit.cautions:
             warn(*caution)
-        return saved.PARTS["results"](fit)
+        return self._results_of(fit)
 
     def plot(self, ax: Any = None, figsize: Any = None) -> Any:
         """Plot where in time the evidence between the two leading structures accumulates.
@@ -109,6 +111,3 @@ class Sensitivity:
 
     def __repr__(self) -> str:
         return f"{self.structures!r}\n\n{self.verdict}"
-
-
-saved.PARTS["sensitivity"] = Sensitivity

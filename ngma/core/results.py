@@ -1,42 +1,41 @@
-"""What the results and their view in lags and leads share: estimates, and tests on them."""
+"""What every family's results share: saving, the criteria, and tests on the estimates."""
 
+import math
 from typing import Any
 
 import numpy as np
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+from statsmodels.tools import eval_measures
 
 from ngma import _statsmodels
 from ngma._checks import Array
-from ngma.arma.fitting import Fit
 
-from . import terms
+from . import saving
+
+CRITERIA = "aic", "aicc", "bic", "hqic"
+
+
+def criteria(llf: float, nobs: int, k_params: int) -> dict[str, float]:
+    """Return the information criteria; each is infinite where there are too few values for it."""
+    least = {"aic": 0, "aicc": k_params + 2, "bic": 2, "hqic": 2}
+    return {
+        name: getattr(eval_measures, name)(llf, nobs, k_params) if nobs >= least[name] else math.inf
+        for name in CRITERIA
+    }
+
+
+class Results:
+    """The base of every family's results. Each adds a ``__reduce__`` that names its reader."""
+
+    def save(self, fname: Any) -> None:
+        """Save the results to a path or a binary file, for `load`, in this or any later release."""
+        saving.save(self, fname)
+
+    load = staticmethod(saving.load)
 
 
 class Estimates(LikelihoodModelResults):
     """statsmodels' tests and intervals, for a covariance of which some entries are undefined."""
-
-    _fit: Fit
-    param_names: list[str]
-
-    def wald_test_terms(
-        self,
-        skip_single: bool = False,
-        extra_constraints: Any = None,
-        combine_terms: Any = None,
-        scalar: bool = True,
-    ) -> Any:
-        """Test each term of the mean, and of a scale regression; a factor is one term.
-
-        The arguments are those of statsmodels' method.
-        """
-        tested = terms.constraints(self._fit, self.param_names, skip_single, combine_terms or ())
-        return _statsmodels.wald_table(self, tested + list(extra_constraints or ()), scalar)
-
-    def t_test_pairwise(
-        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
-    ) -> Any:
-        """Compare each pair of a factor's levels; the arguments are statsmodels'."""
-        return terms.pairwise(self, self._fit, term_name, method, alpha, factor_labels)
 
     def cov_params(
         self,

@@ -1,36 +1,26 @@
-"""The saved form of models and results: built-in values under a format version.
-
-Files name only functions whose names begin ``ngma._restore``, so those must stay. A change of
-format raises ``FORMAT`` and adds a step to `upgraded`, with a saved file as its test.
-"""
+"""The saved form of a `Formulation` and a `Fit`, and the steps up from earlier formats."""
 
 import dataclasses
-import os
-import pickle
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from ngma import _warnings
-from ngma._version import __version__
 from ngma.arma.estimation.request import Rival
-from ngma.arma.fitting import METHODS, Fit, Formulation, Method, Provenance, Record, Specification
 from ngma.arma.likelihoods import Settings
-from ngma.arma.sensitivity.verdict import unchecked
 from ngma.arma.uncertainty.draws import Alternative, Draws, GaussianOrders
-from ngma.core.encoding import decode, encode
+from ngma.core import saving
+from ngma.core.encoding import encode
 from ngma.data.boxcox import Transform
 from ngma.data.dataset import Dataset, SetAside, Size
 from ngma.data.formula import Formula, restored_names
 from ngma.data.regressors import Regressors
-from ngma.distributions import FAMILIES, Distribution, Frozen
 from ngma.volatility import KINDS, Volatility
 
-FORMAT = 3
-# Each thing that is made from a fit, and saved with it, adds its maker.
-PARTS: dict[str, Callable[..., Any]] = {}
+from .fit import Fit, Provenance
+from .formulation import Formulation, Record
+from .methods import METHODS, Method
+from .specification import Specification
+
 # The fields of a Formula and of a Fit that are saved as they are.
 _FORMULA = "text", "frame", "intercept", "totals", "history", "terms"
 _FIT = (
@@ -45,26 +35,6 @@ _FIT = (
     "unidentified",
     "candidates",
 )
-
-
-def dist_state(dist: Distribution) -> dict[str, Any]:
-    if not isinstance(dist, Frozen):
-        return {"name": dist.name, "shapes": dataclasses.asdict(dist)}
-    source, family = dist.source, dist.source.dist.name
-    if not dist.standard:
-        # A user's own family can only be pickled as it is.
-        return {"name": "object", "source": source}
-    arguments = encode([source.args, source.kwds])
-    return {"name": "scipy", "family": family, "arguments": arguments}
-
-
-def restored_dist(saved: dict[str, Any]) -> Distribution:
-    if saved["name"] == "object":
-        return Frozen(saved["source"])
-    if saved["name"] == "scipy":
-        args, kwds = decode(saved["arguments"])
-        return Frozen(getattr(stats, saved["family"])(*args, **kwds))
-    return FAMILIES[saved["name"]](**saved["shapes"])
 
 
 def _volatility_state(volatility: Volatility) -> dict[str, Any]:
@@ -89,10 +59,23 @@ def _regressors(saved: dict[str, Any], argument: str) -> Regressors:
     return Regressors(saved["exog"], saved["columns"], formula, argument)
 
 
-def model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
-    """Return the saved form of a model of the class named ``kind``."""
+def state(kind: type | None, model: Formulation, fit: Fit | None = None) -> dict[str, Any]:
+    """Return the saved form of a model, and of any fit. A user's own class is saved as its base."""
+    bases = kind.__mro__ if kind else ()
+    name = next((base.__name__ for base in bases if base.__module__.startswith("ngma.")), None)
+    described = saving.state(_model_state(name, model), _fit_state(fit) if fit else None)
+    return described | {"dist": saving.dist_state(model.spec.dist)}
+
+
+def part(name: str, source: Fit, *arguments: Any) -> tuple:
+    """Return what ``__reduce__`` needs for something that is made from a fit, by that name."""
+    saved, method = state(None, source.formulation, source), source.formulation.method.name
+    return saving.READERS["_restore_part"], (saved, method, name, encode(arguments))
+
+
+def _model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
     data, spec = model.data, model.spec
-    described = {
+    return {
         "class": kind,
         "endog": data.all_y,
         **_regressors_state(data.regressors),
@@ -116,36 +99,23 @@ def model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
         "inside": [spec.noncausal, spec.noninvertible],
         "settings": list(dataclasses.astuple(model.settings)),
     }
-    header = {"format": FORMAT, "written_by": __version__}
-    return header | {"dist": dist_state(spec.dist), "model": encode(described), "results": None}
 
 
-def fit_state(fit: Fit) -> dict[str, Any]:
-    """Return what results add to their model's saved form."""
-    described: dict[str, Any] = {name: getattr(fit, name) for name in ("params", *_FIT)} | {
+def _fit_state(fit: Fit) -> dict[str, Any]:
+    return {name: getattr(fit, name) for name in ("params", *_FIT)} | {
         "method": fit.method.name,
         "history": list(fit.history),
         "provenance": fit.provenance.value,
         "alternatives": [[list(orders), *rest] for orders, *rest in fit.alternatives],
         "earlier_draws": [[o and list(o), *rest] for o, *rest in fit.earlier_draws or ()],
         "structures": [[*r.split.inside(fit.layout.period), r.value, r.params] for r in fit.rivals],
-        "cautions": [[caution.category.__name__, caution.message] for caution in fit.cautions],
+        "cautions": saving.cautions_state(fit.cautions),
     }
-    return {"results": encode(described)}
-
-
-def check_format(state: dict[str, Any]) -> None:
-    if state["format"] > FORMAT:
-        raise ValueError(
-            f"this release reads saved formats up to {FORMAT}; the file has format "
-            f"{state['format']}, from ngma {state.get('written_by')}. Upgrade ngma."
-        )
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     """Return a saved state decoded, and in today's format."""
-    check_format(state)
-    state = state | {part: decode(state[part]) for part in ("model", "results")}
+    state = saving.decoded(state)
     if state["format"] < 2:
         _add_volatility(state["model"], state["results"])
     if state["format"] < 3:
@@ -167,7 +137,10 @@ def _add_volatility(model: dict[str, Any], results: dict[str, Any] | None) -> No
         # The data are gone, so the summary keeps its tests at lag 1 and cannot be checked.
         kept |= {"lags": 1, "first_lag": kept["tests"][:2], "weights": None, "verdict": None}
         if len(results["structures"]) > 1:
-            kept["verdict"] = unchecked("The data were removed: refit, and call sensitivity().")
+            kept["verdict"] = (
+                "Not checked: the weights hold only if this model of the shocks is right, and the "
+                "data were removed. Refit, and call sensitivity()."
+            )
 
 
 def _add_provenance(model: dict[str, Any], results: dict[str, Any]) -> None:
@@ -210,7 +183,7 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         lags=saved["lags"],
         differences=saved["differences"],
         powers=saved["trend_powers"],
-        dist=restored_dist(state["dist"]),
+        dist=saving.restored_dist(state["dist"]),
         noncausal=saved["inside"][0],
         noninvertible=saved["inside"][1],
         trend_offset=saved["trend_offset"],
@@ -227,9 +200,7 @@ def fit(state: dict[str, Any], model: Formulation) -> Fit:
     rivals = [
         Rival(model.layout.process(p).split, value, p) for _, _, value, p in saved["structures"]
     ]
-    cautions = [
-        _warnings.Caution(getattr(_warnings, name), text) for name, text in saved["cautions"]
-    ]
+    cautions = saving.restored_cautions(saved["cautions"])
     fields = {name: saved[name] for name in _FIT}
     fields |= {
         "history": Record(*saved["history"]),
@@ -243,68 +214,3 @@ def fit(state: dict[str, Any], model: Formulation) -> Fit:
         or None,
     }
     return Fit(model, METHODS[saved["method"]], rivals, cautions=cautions, **fields)
-
-
-def part(name: str, source: Fit, *arguments: Any) -> tuple:
-    """Return what ``__reduce__`` needs for something that ``PARTS[name]`` makes from a fit."""
-    state = model_state(None, source.formulation) | fit_state(source)
-    return restore_part, (state, source.formulation.method.name, name, encode(arguments))
-
-
-def restore_part(state: dict[str, Any], method: str, name: str, arguments: Any) -> Any:
-    state = upgraded(state)
-    return PARTS[name](fit(state, formulation(state, METHODS[method])), *decode(arguments))
-
-
-restore_part.__module__ = "ngma"
-restore_part.__name__ = restore_part.__qualname__ = "_restore_part"
-
-
-def load(fname: Any) -> Any:
-    """Return results written by ``save``, in this release or any earlier one.
-
-    The file is a pickle, and loading a pickle can run any code: load only files you trust.
-
-    Parameters
-    ----------
-    fname : path or binary file
-
-    Returns
-    -------
-    NGMAResults or DeconvolutionResults
-
-    Raises
-    ------
-    FileNotFoundError
-        If there is no such file.
-    ValueError
-        If ``save`` did not write it, or it is cut short or from a later release.
-    TypeError
-        If it holds something other than ngma's results.
-
-    Examples
-    --------
-    >>> import io, ngma
-    >>> results = ngma.NGMA(ngma.simulate(100, ma=[0.5], seed=0)).fit()
-    >>> file = io.BytesIO()
-    >>> results.save(file)
-    >>> ngma.load(io.BytesIO(file.getvalue())).llf == results.llf
-    True
-    """
-    if not hasattr(fname, "read"):
-        with open(os.fspath(fname), "rb") as file:
-            return load(file)
-    name = getattr(fname, "name", "the file")
-    try:
-        results = pickle.load(fname)
-    except (pickle.UnpicklingError, EOFError, IndexError, KeyError, UnicodeError) as error:
-        raise ValueError(
-            f"{name} must be a whole file written by save; reading it gave {error!r}. "
-            "Check the path, or save the results again."
-        ) from error
-    if not (type(results).__module__.startswith("ngma.") and hasattr(results, "_fit")):
-        raise TypeError(
-            f"{name} must hold ngma results; it holds a {type(results).__name__}. "
-            "Open it with pickle.load."
-        )
-    return results
