@@ -9,7 +9,7 @@ import numpy as np
 
 from ngma import _checks
 from ngma._warnings import Caution, IdentificationWarning, warn
-from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods, power
+from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods
 from ngma.arma.fitting.specification import MAX_DIFFERENCES, MAX_SEASONAL_ORDER
 from ngma.arma.fitting.unidentified import NOMINAL_SIGMA
 from ngma.arma.models.arima import NGARIMA
@@ -17,6 +17,7 @@ from ngma.arma.models.base import new_results
 from ngma.arma.uncertainty.draws import Alternative, GaussianOrders
 from ngma.core import parallel
 from ngma.data import dataset
+from ngma.data.boxcox import transform_for
 from ngma.distributions import Normal
 from ngma.events import set_aside
 
@@ -166,8 +167,9 @@ def _prepared(
     """Return white noise for the cleaned data, the period, and what to say of them."""
     data = dataset.trimmed(dataset.untrimmed(y, exog, spaced=False))
     data, period, cautions = seasons(data, period, seasonal_d is not None)
-    data = set_aside.vetted(power.checked(data, boxcox), period, _checks.flag("outliers", outliers))
-    model = Formulation(power.chosen(data, boxcox, period), WHITE_NOISE, GAUSSIAN)
+    data = dataclasses.replace(data, transform=transform_for(boxcox))
+    data = set_aside.vetted(data, period, _checks.flag("outliers", outliers))
+    model = Formulation(data.with_fitted_transform(period), WHITE_NOISE, GAUSSIAN)
     return model, period, [*cautions, *set_aside.set_aside_warning(data)]
 
 

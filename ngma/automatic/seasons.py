@@ -9,8 +9,8 @@ from scipy import stats
 from ngma import _checks
 from ngma._warnings import Caution, SpecificationWarning
 from ngma.arma.fitting.specification import MAX_DEGREE
-from ngma.data.dataset import Dataset
-from ngma.data.time.calendars import Calendar, added, calendar_of, clock_change, completed
+from ngma.data.dataset import Dataset, completed
+from ngma.data.time.calendars import Calendar, added, calendar_of, clock_change
 from ngma.data.time.labels import DATED, are_years
 
 from .differences import FEWEST_CYCLES

@@ -13,14 +13,12 @@ from ngma._warnings import DataWarning, warn
 
 from .boxcox import IDENTITY, Transform
 from .formula import Design
-from .inputs import LARGEST, aligned, as_pandas, floats
+from .inputs import aligned, as_pandas, floats
 from .regressors import Exog, Regressors
+from .time.calendars import Calendar, usable_period
 from .time.labels import DATED, Reader, blank, parse
 from .time.spacing import check_order, check_spacing
 from .time.timeline import Timeline
-
-# A transform may lose this share of the series' range to rounding.
-LOST_TO_ROUNDING = 1e-7
 
 
 class Size(NamedTuple):
@@ -59,27 +57,8 @@ class Dataset:
     vetted: int = 0
 
     def __post_init__(self) -> None:
-        if self.transform and not self.removed:
-            self._check_range()
-
-    def _check_range(self) -> None:
-        y = self.all_y
-        if len(rows := np.flatnonzero(y <= 0)):
-            raise ValueError(
-                f"boxcox needs positive values; got {y[rows[0]]:g} at {self.place(rows[0])}"
-                f"{f', and {len(rows) - 1} more' * (len(rows) > 1)}. Omit boxcox, or mark any "
-                "errors as NaN."
-            )
-        if not len(y := y[~np.isnan(y)]):
-            return
-        z = self.transform.forward(y)
-        allowed = LOST_TO_ROUNDING * (np.ptp(y) or y[0])
-        if not (np.abs(self.transform.inverse(z) - y).max() <= allowed and abs(z).max() < LARGEST):
-            raise ValueError(
-                f"boxcox={self.transform.power:g} must keep the values' digits; it loses those of "
-                f"values from {y.min():g} to {y.max():g}. Change their units, so that they are "
-                "nearer 1."
-            )
+        if not self.removed:
+            self.transform.check(self.all_y, self.place)
 
     def place(self, row: Any) -> str:
         """Name a row of the data as given."""
@@ -113,6 +92,18 @@ class Dataset:
             None if self.all_labels is None else self.all_labels[self.rows],
             len(self.y),
             self.spacing,
+        )
+
+    def with_fitted_transform(self, period: int) -> "Dataset":
+        """Return the data with any power chosen; a ``period`` of 1 leaves that to the dates."""
+        regressors = self.regressors.values[self.rows].T
+        transform = self.transform.fitted(
+            self.observed,
+            regressors,
+            lambda: period if period > 1 else usable_period(self.timeline),
+        )
+        return (
+            self if transform is self.transform else dataclasses.replace(self, transform=transform)
         )
 
     def sides(self, exog: Exog) -> list[tuple[Regressors, Any]]:
@@ -260,3 +251,17 @@ def trimmed(series: Dataset, missing: str = "none") -> Dataset:
             "Fill it in, or cut the sample there: only endog's gaps can be integrated out."
         )
     return dataclasses.replace(series, rows=rows)
+
+
+def completed(data: Dataset, calendar: Calendar) -> Dataset:
+    """Return the data with a missing value at each absent time.
+
+    The likelihood does not read the regressors there, so their neighbours' serve.
+    """
+    n = len(calendar.times)
+    y, before = np.full(n, np.nan), np.searchsorted(calendar.places, np.arange(n), "right") - 1
+    y[calendar.places] = data.all_y[data.rows]
+    mean, scale = (s.replacing(s.values[data.rows][before]) for s in (data.regressors, data.scale))
+    return dataclasses.replace(
+        data, all_y=y, regressors=mean, scale=scale, all_labels=calendar.times, rows=slice(0, n)
+    )

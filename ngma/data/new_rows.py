@@ -9,7 +9,7 @@ import pandas as pd
 from ngma._checks import Array
 from ngma._warnings import warn
 
-from .dataset import Dataset, trimmed, untrimmed
+from .dataset import Dataset, completed, trimmed, untrimmed
 from .inputs import aligned, as_pandas
 from .regressors import Exog, Regressors
 from .time import calendars
@@ -96,7 +96,7 @@ def replaced(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     new = _read(endog, spaced=not regular)
     new = trimmed(_with_regressors(old, new, exog, None, new.all_labels))
     if regular and (calendar := calendars.calendar_of(new.timeline)) and len(calendar.absent):
-        new = calendars.completed(new, calendar)
+        new = completed(new, calendar)
         warn(*calendars.added(calendar))
     shared = min(old.vetted, len(new.all_y))
     if not (shared and np.array_equal(old.all_y[:shared], new.all_y[:shared], equal_nan=True)):

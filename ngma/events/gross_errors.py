@@ -16,7 +16,7 @@ from statsmodels.tsa.stattools import levinson_durbin_pacf, pacf_burg
 from ngma import polynomials as poly
 from ngma._checks import Array, Indices, Mask
 from ngma._kernels.ranks import median
-from ngma.data.boxcox import Transform
+from ngma.data.boxcox import IDENTITY, Transform
 from ngma.data.differencing import difference
 from ngma.data.robust import robust_size, screened
 
@@ -74,7 +74,7 @@ def gross_errors(y: Array, regressors: Array, period: int, transform: Transform)
         return GrossErrors.none()
     values = transform.inverse(y)
     # A transform and its inverse would round a code.
-    coded = codes(np.round(values, CODE_DECIMALS) if transform else values)
+    coded = codes(values if transform is IDENTITY else np.round(values, CODE_DECIMALS))
     expected = transform.forward(slips(np.where(coded, np.nan, values), regressors, period))
     if coded.any():
         others = np.where(coded | ~np.isnan(expected), np.nan, y)

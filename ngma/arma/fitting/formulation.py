@@ -120,15 +120,14 @@ class Formulation:
         # The kernels need as many rows as the AR filter has lags.
         p, q = self.layout.orders
         pattern, in_equation = self.spec.pattern, self.spec.in_equation
+        slopes = self.data.transform.log_slopes(self.data.transform.inverse(levels))
         return Sample.from_levels(
-            levels, design, pattern, scale_design, in_equation, self.data.transform
+            levels, design, pattern, scale_design, in_equation, slopes
         ).lengthened(p - q)
 
     def _recorded(self, record: Record) -> Sample:
         """Return a record's sample, whose regression is known."""
         none = np.empty((len(record.errors), 0))
-        if not (self.spec.in_equation or self.data.transform):
-            return self._sample(record.errors, none, record.scale_design)
         sample = self._sample(record.errors + record.regression, none, record.scale_design)
         known = difference(record.regression, self.spec.pattern)
         return sample.less(np.pad(known, (0, len(sample.y) - len(known))))
@@ -249,8 +248,8 @@ class Formulation:
         """Return the terms of ``total``, the log-likelihood of a record from ``start`` on."""
         point = self.point(params, record)
         total, slopes = total or point.value(), np.zeros(len(record.errors))
-        rows = point.likelihood.log_slopes(point.process.split)
-        slopes[self.spec.burn :][: len(rows)] = rows
+        rows = point.likelihood.scored(point.process.split)
+        slopes[self.spec.burn :][rows] = point.likelihood.sample.log_slopes[rows]
         total = total._replace(llf=total.llf - slopes[start:].sum())
         if point.likelihood.exact and not self.spec.in_equation:
             arrays = record.errors, record.scale_design, self.spec.pattern

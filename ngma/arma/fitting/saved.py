@@ -10,7 +10,7 @@ from ngma.arma.likelihoods import Settings
 from ngma.arma.uncertainty.draws import Alternative, Draws, GaussianOrders
 from ngma.core import saving
 from ngma.core.encoding import encode
-from ngma.data.boxcox import Transform
+from ngma.data.boxcox import transform_for
 from ngma.data.dataset import Dataset, SetAside, Size
 from ngma.data.formula import Formula, restored_names
 from ngma.data.regressors import Regressors
@@ -119,7 +119,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     if state["format"] < 2:
         _add_volatility(state["model"], state["results"])
     if state["format"] < 3:
-        state["model"] |= {"held_factors": (), "exog_in": "mean", "transform": []}
+        state["model"] |= {"held_factors": (), "exog_in": "mean", "transform": [None]}
         state["model"] |= {"set_aside": [], "vetted": 0}
         if state["results"] is not None:
             _add_provenance(state["model"], state["results"])
@@ -174,7 +174,7 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         saved["labelled"],
         saved["removed"] and Size(*saved["removed"]),
         saved["spacing"],
-        Transform(*saved["transform"]),
+        transform_for(*saved["transform"]),
         tuple(SetAside(*each) for each in saved["set_aside"]),
         saved["vetted"],
     )

@@ -152,16 +152,15 @@ class Likelihood:
         """Return how many first and how many last values regressors in the equation use up."""
         return split.filter_orders(self.period)[:2] if self.sample.in_equation else (0, 0)
 
-    def log_slopes(self, split: Split) -> Array:
-        """Return each row's term of a transform's log Jacobian."""
-        if (slopes := self.sample.log_slopes) is None:
-            return np.zeros(0)
+    def scored(self, split: Split) -> slice:
+        """Return the rows that are not conditioned on."""
         first, last = self._conditioned(split)
-        return np.pad(slopes[first : len(slopes) - last], (first, last))
+        return slice(first, len(self.sample.y) - last)
 
     def in_units(self, split: Split, value: float, unit: float) -> float:
         """Return the value for the data, given that for the modelled values over ``unit``."""
-        return value - self.terms(split) * math.log(unit) + float(self.log_slopes(split).sum())
+        jacobian = float(self.sample.log_slopes[self.scored(split)].sum())
+        return value - self.terms(split) * math.log(unit) + jacobian
 
     def complete(self, split: Split, x: Array) -> Array:
         """Append any further variables over which the objective is maximised."""

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ngma import polynomials as poly
 from ngma._checks import Array, Indices, Mask
 from ngma._kernels.densities import Density
 from ngma._kernels.problem import Problem
 from ngma.arma.regression.in_equation import response
-from ngma.data.boxcox import IDENTITY, Transform
 from ngma.data.differencing import anchored, difference, fill
 
 from .process import Process
@@ -43,7 +43,7 @@ class Sample:
     If the regression stands inside the equation, ``forcing`` is any part of it that is known. The
     likelihood is then conditional on the values that the AR filter uses up at the two ends.
 
-    If the levels were transformed, ``log_slopes`` has each row's term of the log Jacobian.
+    ``log_slopes`` turns each row's log density into that of the data as they were given.
     """
 
     y: Array
@@ -54,7 +54,7 @@ class Sample:
     scale_design: Array = dataclasses.field(default_factory=lambda: NO_DESIGN)
     rounding: float = 0.0
     forcing: Array | None = None
-    log_slopes: Array | None = None
+    log_slopes: Array = dataclasses.field(default_factory=lambda: poly.NONE)
 
     @classmethod
     def from_levels(
@@ -64,7 +64,7 @@ class Sample:
         pattern: Array,
         scale_design: Array = NO_DESIGN,
         in_equation: bool = False,
-        transform: Transform = IDENTITY,
+        log_slopes: Array | float = 0.0,
     ) -> "Sample":
         """Difference a modelled series that may hold NaN, and a column for each regressor."""
         missing = np.isnan(levels := anchored(levels, pattern))
@@ -78,11 +78,8 @@ class Sample:
             rows[1:][_vanished(regressors.T, rows[1:], pattern)] = 0.0
         gaps = missing.nonzero()[0] - lost
         forcing = np.zeros(rows.shape[1]) if in_equation else None
-        slopes = None
-        if transform:
-            # The likelihood is conditional on as many observed values as differencing uses up.
-            slopes = transform.log_slopes(transform.inverse(levels))
-            slopes = np.where(np.cumsum(~missing) > lost, slopes, 0.0)[lost:]
+        # The likelihood is conditional on as many observed values as differencing uses up.
+        slopes = np.where(np.cumsum(~missing) > lost, log_slopes, 0.0)[lost:]
         scales = scale_design[:, lost:]
         return cls(rows[0], rows[1:], gaps, pattern, 0.0, scales, rounding, forcing, slopes)
 

@@ -16,7 +16,7 @@ from ngma._checks import Array
 from ngma._warnings import ConvergenceWarning, StandardErrorWarning, warn
 from ngma.arma.estimation import starts
 from ngma.arma.estimation.standardize import standardize
-from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods, power, saved
+from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods, saved
 from ngma.arma.likelihoods import factored
 from ngma.arma.results import factored_view
 from ngma.arma.results.prediction import PredictionResults
@@ -26,6 +26,7 @@ from ngma.core import saving
 from ngma.core.encoding import decode
 from ngma.core.threads import Threads
 from ngma.data import dataset, formula as formulas, inputs, new_rows
+from ngma.data.boxcox import transform_for
 from ngma.data.regressors import Exog
 from ngma.data.time import calendars
 from ngma.volatility import ScaleRegression, resolve
@@ -88,7 +89,9 @@ class Model(GenericLikelihoodModel):
             spec = dataclasses.replace(spec, powers=tuple(sorted(powers)))
         if (period := spec.layout(()).period) > 1 and any(spec.seasonal_order[:3]):
             calendars.check_seasons(data.timeline)
-        data = power.chosen(power.checked(data, boxcox), boxcox, period)
+        data = dataclasses.replace(data, transform=transform_for(boxcox)).with_fitted_transform(
+            period
+        )
         self._adopt(Formulation(data, spec.under(self._method), self._method))
 
     def _adopt(self, formulation: Formulation) -> None:

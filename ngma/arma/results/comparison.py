@@ -170,8 +170,7 @@ class Column:
         texts["Density"] = fit.layout.dist.label
         if spec.in_equation:
             texts["Regressors in"] = spec.exog_in
-        if fit.transform:
-            texts["Box-Cox power"] = fit.transform.label
+        texts |= fit.transform.description
         if volatility := fit.layout.volatility.reported:
             texts["Volatility"] = volatility.description
         return {name: Cell(text) for name, text in texts.items()}

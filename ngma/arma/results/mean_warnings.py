@@ -41,14 +41,8 @@ def announced_mean(outcomes: Outcomes) -> Array:
 def _doubts(outcomes: Outcomes) -> Iterator[str]:
     fit = outcomes.fit
     dist, noncausal = fit.process.dist, fit.process.split.inside(1).noncausal
-    if not (exist := outcomes.moments.exist).all():
-        power = fit.transform.power or 0.0
-        remedy = "dist='normal' and no volatility" if power >= 0 else "boxcox=0 or more"
-        yield (
-            f"With boxcox={power:g} and these shocks, {np.sum(~exist)} of the {len(exist)} "
-            "predictions have no mean in the data's units, so their medians are given. Use "
-            f"get_forecast(...).median or, for means, fit with {remedy}."
-        )
+    if message := fit.transform.without_means(outcomes.moments.exist):
+        yield message
     elif dist.tail <= 1:
         yield (
             f"Shocks with the density {dist.label} have no mean, so neither has the series, and "
@@ -58,7 +52,7 @@ def _doubts(outcomes: Outcomes) -> Iterator[str]:
     elif not dist.gaussian and (bias := _bias(fit)):
         # Under a noncausal filter the shocks that bias a forecast are not simply the next ones.
         size = f"too {'low' if bias > 0 else 'high'}, by about {abs(bias):.3g} one step ahead"
-        size += " on the transformed scale" * bool(fit.transform)
+        size += fit.transform.scale_words
         yield (
             f"The shocks are skewed, and the {dist.name} density centres nearer their median than "
             f"their mean, so these predictions are {'biased' if noncausal else size}. For means, "

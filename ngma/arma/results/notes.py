@@ -40,11 +40,7 @@ def _basics(fit: Fit) -> Iterator[str]:
             "compare cov_type='oim' or bootstrap()."
         )
     yield volatility.describe(fit.process.sigma, dist.var(), fit.process.split.minimum_phase)
-    if fit.transform:
-        yield (
-            "The coefficients and the shocks are those of the transformed series. The "
-            "log-likelihood includes the Jacobian, so it compares with those of other powers."
-        )
+    yield from filter(None, [fit.transform.note])
     if fit.provenance is Provenance.CARRIED:
         yield (
             "The estimates and their standard errors come from an earlier sample, and their "

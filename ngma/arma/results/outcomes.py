@@ -13,15 +13,13 @@ from ngma.arma.fitting.formulation import Outlook
 from ngma.arma.prediction import Predictive
 from ngma.arma.prediction.density import PROBABILITIES, Densities
 from ngma.arma.prediction.particles import ONE_STEP_DRAWS
-from ngma.arma.prediction.untransformed import NODES, Moments, untransformed
 from ngma.arma.uncertainty import draws as parameter_draws
+from ngma.data.boxcox import DataMoments, Modelled
 from ngma.volatility import GARCH
 
 MAX_STEPS = 10_000
 # With fewer effective draws than this, a forecast's mean is uncertain by a tenth of its spread.
 FEWEST_DRAWS = 100
-# The quantiles behind the moments of a transformed series are held for this many times at once.
-BLOCK = 8192
 
 
 class Outcomes:
@@ -59,29 +57,17 @@ class Outcomes:
         return self.forecast is not None and self.times.start >= self.origin
 
     @cached_property
-    def moments(self) -> Moments:
-        """In the data's units."""
-        fit, count = self.fit, len(self.times)
-        modelled = np.array([self.level + self._errors[0], self._errors[1] + self._vagueness])
-        if not fit.transform:
-            return Moments(modelled[0], modelled[1], np.ones(count, dtype=bool))
-        times = np.array(self.times)
-        compounded = isinstance(fit.process.volatility, GARCH) & (times > self.origin)
-        parts = [
-            untransformed(
-                fit.transform,
-                fit.process.dist,
-                modelled[:, rows],
-                self._modelled_quantiles(NODES, rows),
-                compounded[rows],
-            )
-            for rows in (slice(i, i + BLOCK) for i in range(0, count, BLOCK))
-        ]
-        mean, variance, exist = map(np.concatenate, zip(*parts, strict=True))
-        # The diffuse prior has no meaning in the data's units, so only its centre is kept.
-        early = times < min(fit.first, self.origin)
-        mean[early], variance[early] = fit.transform.inverse(modelled[0, early]), np.inf
-        return Moments(mean, variance, exist | early)
+    def moments(self) -> DataMoments:
+        fit, times = self.fit, np.arange(self.times.start, self.times.stop)
+        modelled = Modelled(
+            self.level + self._errors[0],
+            self._errors[1] + self._vagueness,
+            self._modelled_quantiles,
+            fit.process.dist,
+            compounded=isinstance(fit.process.volatility, GARCH) & (times > self.origin),
+            diffuse=times < min(fit.first, self.origin),
+        )
+        return fit.transform.moments(modelled)
 
     def quantiles(self, probabilities: Array) -> Array:
         """Return a row for each probability, in the data's units."""

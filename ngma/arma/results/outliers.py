@@ -5,12 +5,13 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ngma._checks import Array, Indices
 from ngma._warnings import ForecastWarning, warn
 from ngma.arma.fitting import Fit, Provenance, fitter
 from ngma.arma.fitting.formulation import Outlook
-from ngma.arma.prediction.untransformed import SCORES, untransformed
+from ngma.data.boxcox import IDENTITY, Modelled
 from ngma.distributions import Normal
 from ngma.events import set_aside
 from ngma.events.gross_errors import GrossErrors
@@ -36,12 +37,13 @@ def _interpolated(fit: Fit, gaps: Indices) -> Array:
     """Return a row of means and a row of variances, in the data's units."""
     if not len(gaps):
         return np.empty((2, 0))
-    mean, variance = moments = fit.interpolated[:, gaps]
-    if not fit.transform:
-        return moments
-    # Only two moments are known on the modelled scale, so the rest is taken as normal.
-    quantiles, steady = mean + np.outer(SCORES, np.sqrt(variance)), np.zeros(len(gaps), bool)
-    return np.array(untransformed(fit.transform, Normal(), moments, quantiles, steady)[:2])
+    mean, variance = fit.interpolated[:, gaps]
+
+    def quantiles(probabilities: Array, rows: slice) -> Array:
+        """Only two moments are known on the modelled scale, so the rest is taken as normal."""
+        return mean[rows] + np.outer(special.ndtri(probabilities), np.sqrt(variance[rows]))
+
+    return np.array(fit.transform.moments(Modelled(mean, variance, quantiles, Normal()))[:2])
 
 
 def table(fit: Fit) -> pd.DataFrame:
@@ -97,7 +99,7 @@ def corrected(fit: Fit, errors: GrossErrors) -> Fit:
     history.errors[earlier] = errors.expected[~own] - history.regression[earlier]
     rows = errors.places[own] - fit.offset + data.rows.start
     # A transform has no value beyond its range, so the data's own bound those expected.
-    bounds = (np.nanmin(y), np.nanmax(y)) if data.transform else (-np.inf, np.inf)
+    bounds = (-np.inf, np.inf) if data.transform is IDENTITY else (np.nanmin(y), np.nanmax(y))
     y[rows] = np.clip(data.transform.inverse(errors.expected[own]), *bounds)
     model = dataclasses.replace(fit.formulation, data=dataclasses.replace(data, all_y=y))
     if fit.provenance is not Provenance.ESTIMATED:

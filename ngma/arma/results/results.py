@@ -428,13 +428,7 @@ class NGMAResults(Results, TermTests):
     @property
     def resid(self) -> Array:
         """The one-step forecast errors. For the shocks, see `innovations`."""
-        if self._fit.transform:
-            return self._fit.formulation.data.observed - self._one_step.moments.mean
-        return self._modelled_resid
-
-    @property
-    def _modelled_resid(self) -> Array:
-        return self._fit.series.errors[self._fit.offset :] - self._fit.all_steps[0]
+        return self._fit.formulation.data.observed - self._one_step.moments.mean
 
     forecasts = property(
         lambda self: self.fittedvalues[None], doc="`fittedvalues`, as ``(1, nobs)``."
@@ -452,7 +446,8 @@ class NGMAResults(Results, TermTests):
 
         With ``boxcox``, both are those of the transformed series.
         """
-        return (self._modelled_resid / np.sqrt(self._fit.all_steps[1]))[None]
+        means, variances = self._fit.all_steps
+        return ((self._fit.series.errors[self._fit.offset :] - means) / np.sqrt(variances))[None]
 
     @property
     def sse(self) -> float:

@@ -89,7 +89,7 @@ def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:
         ("Density:", layout.dist.label),
         *[("Volatility:", layout.volatility.label)] * bool(layout.volatility.reported),
         *[("Regressors in:", fit.formulation.spec.exog_in)] * _names_its_form(fit),
-        *[("Box-Cox Power:", data.transform.label)] * bool(data.transform),
+        *((f"{name.title()}:", text) for name, text in data.transform.description.items()),
         ("Method:", fit.method.name),
     ]
     right = [

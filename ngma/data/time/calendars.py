@@ -1,7 +1,6 @@
 """The calendar that some labels follow: its period, and the times that they leave out."""
 
 import contextlib
-import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,7 +9,6 @@ import pandas as pd
 
 from ngma._checks import Indices
 from ngma._warnings import Caution, DataWarning, warn
-from ngma.data.dataset import Dataset
 
 from .labels import DATED, UNREADABLE, are_years
 from .spacing import skipped
@@ -110,20 +108,6 @@ def clock_change(calendar: Calendar) -> Caution | None:
         f"The clocks change at {times[jumps[-1] + 1]}, so seasons that follow the local clock are "
         "out of step after it. To follow that clock, pass y.tz_localize(None).groupby(level=0)"
         ".mean(); to follow the sun, y.tz_convert('UTC').",
-    )
-
-
-def completed(data: Dataset, calendar: Calendar) -> Dataset:
-    """Return the data with a missing value at each absent time.
-
-    The likelihood does not read the regressors there, so their neighbours' serve.
-    """
-    n = len(calendar.times)
-    y, before = np.full(n, np.nan), np.searchsorted(calendar.places, np.arange(n), "right") - 1
-    y[calendar.places] = data.all_y[data.rows]
-    mean, scale = (s.replacing(s.values[data.rows][before]) for s in (data.regressors, data.scale))
-    return dataclasses.replace(
-        data, all_y=y, regressors=mean, scale=scale, all_labels=calendar.times, rows=slice(0, n)
     )
 
 
