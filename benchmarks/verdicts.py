@@ -24,7 +24,7 @@ from statsmodels.datasets import macrodata, sunspots
 from statsmodels.tsa.filters.hp_filter import hpfilter
 
 import ngma
-from ngma.arma.sensitivity.evidence import work
+from ngma.arma.sensitivity.evidence import open_request, work
 
 
 def garch(z, alpha=0.15, beta=0.8):
@@ -233,7 +233,7 @@ def cost():
     rows = {}
     for model, n in itertools.product(("1 + 2B", "AR 0.5", "ARMA(1,1)", "MA(2)"), (200, 20_000)):
         results = fitted(series(0, model, "t(6) GARCH", n), model)
-        foreseen, start = work(results._fit.open_request()), time.perf_counter()
+        foreseen, start = work(open_request(results._fit)), time.perf_counter()
         results.sensitivity()
         rows[model, n] = {"taken": time.perf_counter() - start, "foreseen": foreseen}
     return rows

@@ -10,12 +10,13 @@ import numpy as np
 from ngma import _checks
 from ngma._warnings import Caution, IdentificationWarning, warn
 from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods
+from ngma.arma.fitting.alternatives import Alternative, GaussianOrders
 from ngma.arma.fitting.specification import MAX_DIFFERENCES, MAX_SEASONAL_ORDER
 from ngma.arma.fitting.unidentified import NOMINAL_SIGMA
 from ngma.arma.models.arima import NGARIMA
 from ngma.arma.models.base import new_results
-from ngma.arma.uncertainty.draws import Alternative, GaussianOrders
 from ngma.core import parallel
+from ngma.core.sequences import discrete_ties
 from ngma.data import dataset
 from ngma.data.boxcox import transform_for
 from ngma.distributions import Normal
@@ -23,7 +24,7 @@ from ngma.events import set_aside
 
 from . import differences, stepwise
 from .differences import Differences
-from .non_gaussian import Attempt, NonGaussianSearch, tied
+from .non_gaussian import Attempt, NonGaussianSearch
 from .seasons import seasons
 from .stepwise import GAUSSIAN, Orders, Trial
 
@@ -137,7 +138,7 @@ def auto_arima(
         hedges: list[Hedge] = []
         if ranked and math.isfinite(ranked[0].llf):
             # KPSS takes one late sale for a new level.
-            hedges = [] if tied(base.data.y) else _hedges(base, rejected, bar.update)
+            hedges = [] if discrete_ties(base.data.y) else _hedges(base, rejected, bar.update)
             if not gaussian:
                 others = NonGaussianSearch(
                     fit, sorted(ranked, key=lambda trial: trial.bic), bar.update

@@ -11,9 +11,10 @@ from scipy import stats
 from ngma._checks import Array
 from ngma._warnings import ConvergenceWarning, MonteCarloWarning, StandardErrorWarning
 from ngma.arma.fitting import METHODS, Fit, Formulation, fitter, methods
-from ngma.arma.sensitivity.evidence import work
-from ngma.arma.sensitivity.verdict import AFFORDABLE, DISCRETE_SHARE
+from ngma.arma.sensitivity.evidence import evidence_of, open_request, work
+from ngma.arma.sensitivity.verdict import AFFORDABLE
 from ngma.core import diagnostics
+from ngma.core.sequences import discrete_ties
 from ngma.distributions import Distribution, GeneralizedError, SkewT, StudentT
 from ngma.volatility import GARCH
 
@@ -60,9 +61,9 @@ class NonGaussianSearch:
 
     def __init__(self, gaussian: Fit, leaders: Sequence[Trial], tick: Callable[[], object]) -> None:
         self.tick, self.tried = tick, list[Attempt]()
-        self.best, z = gaussian, gaussian.shocks
+        self.best, z = gaussian, gaussian.smoothed.shocks
         y, layout = gaussian.formulation.sample.y, gaussian.layout
-        unsuited = len(z) < FEWEST or tied(y) or sum(layout.orders) > MOST_LAGS
+        unsuited = len(z) < FEWEST or discrete_ties(y) or sum(layout.orders) > MOST_LAGS
         if unsuited or not diagnostics.testable(z):
             return
         called_for = _densities(z)
@@ -72,7 +73,7 @@ class NonGaussianSearch:
         self._consider(shaped)
         if pairs := [(d.fit.criteria["bic"], i) for i, d in enumerate(shaped) if d.fit]:
             self._structures(leaders[: LEADERS if called_for else 1], dists[min(pairs)[1]])
-        if len(z) >= LONG and _clustered(self.best.shocks):
+        if len(z) >= LONG and _clustered(self.best.smoothed.shocks):
             dists = list(dict.fromkeys([self.best.layout.dist, StudentT()]))
             like = self.best.formulation
             self._consider([self._fitted(like, volatility=GARCH(), dist=dist) for dist in dists])
@@ -114,17 +115,10 @@ class NonGaussianSearch:
             self.tried = [d._replace(fault=fault) if d is attempt else d for d in self.tried]
 
 
-def tied(y: Array) -> bool:
-    """Test whether one value recurs as the zeros of intermittent demand do."""
-    return bool(
-        np.unique(y, return_counts=True, equal_nan=False)[1].max() > max(DISCRETE_SHARE * len(y), 1)
-    )
-
-
 def _confirmed(fit: Fit) -> bool:
     split = fit.process.split
     return split.minimum_phase or (
-        work(fit.open_request()) < AFFORDABLE and fit.evidence.weights.get(split, 0) >= CONFIRMED
+        work(open_request(fit)) < AFFORDABLE and evidence_of(fit).weights.get(split, 0) >= CONFIRMED
     )
 
 

@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 from scipy.sparse.linalg import splu
 
 from ngma._checks import Array, Mask
+from ngma.core.sequences import longest_run
 
 # A season that is not observed in this many cycles never is.
 CYCLES_SEARCHED = 200
@@ -53,8 +54,7 @@ def identified(missing: Mask, pattern: Array) -> bool:
     observed = len(missing) - int(np.count_nonzero(missing))
     if observed < lost or lost <= 1:
         return observed >= lost
-    edges = np.flatnonzero(np.concatenate([[True], missing, [True]]))
-    if np.diff(edges).max() > lost:
+    if longest_run(~missing) >= lost:
         return True
     # Each column of the basis is a sequence that differences to zero.
     basis = lfilter([1.0], pattern, np.eye(min(len(missing), CYCLES_SEARCHED * lost), lost), axis=0)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import interpolate, stats
 
 from ngma._checks import Array
+from ngma.core.sequences import runs
 
 from .likelihood import Setting, Trace, posterior
 from .rotation import Turnable, under
@@ -97,9 +98,7 @@ def _intervals(angle: float, inside: Array) -> list[tuple[float, float]]:
         return [(-90.0, 90.0)]
     half = (FINE_TURNS[1] - FINE_TURNS[0]) / 2
     first = int(np.argmin(inside[:-1]))
-    edges = (
-        np.flatnonzero(np.diff(np.roll(inside[:-1], -first), append=False)).reshape(-1, 2) + first
-    )
+    edges = runs(np.roll(inside[:-1], -first)) + first - 1
     found: list[tuple[float, float]] = []
     for before, last in edges.tolist():
         low = folded(angle - 90 + 2 * half * before + half)

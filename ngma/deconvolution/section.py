@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ngma._checks import Array, Indices, Mask
+from ngma.core.sequences import runs
 from ngma.data.inputs import as_pandas, floats
 
 from .likelihood import Trace
@@ -66,10 +67,6 @@ def _check_size(shape: tuple[int, ...], values: int | None = None) -> None:
         )
 
 
-def _runs(marked: Mask) -> Indices:
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-
-
 def _dies_away(values: Array, starts: Indices) -> bool:
     """Test whether a trace fades into its zeros, as a synthetic one without noise does."""
     if len(starts) < SILENCES:
@@ -79,7 +76,7 @@ def _dies_away(values: Array, starts: Indices) -> bool:
 
 
 def _live(values: Array) -> Mask:
-    live, zeros = ~np.isnan(values), _runs(values == 0)
+    live, zeros = ~np.isnan(values), runs(values == 0)
     zeros = zeros[zeros[:, 1] - zeros[:, 0] >= MUTE]
     for start, stop in () if _dies_away(values, zeros[zeros[:, 0] > 0, 0]) else zeros:
         live[start:stop] = False
@@ -130,7 +127,7 @@ class Section:
 
     def traces(self, centred: bool) -> list[Trace]:
         triples = zip(self.values, self.live, self.means * centred, strict=True)
-        return [Trace(np.where(live, y - mean, 0.0), _runs(live)) for y, live, mean in triples]
+        return [Trace(np.where(live, y - mean, 0.0), runs(live)) for y, live, mean in triples]
 
     def shaped(self, traces: Sequence[Array]) -> Any:
         """Return a figure for each value in the form that the traces came in."""

@@ -16,6 +16,7 @@ from statsmodels.tsa.stattools import levinson_durbin_pacf, pacf_burg
 from ngma import polynomials as poly
 from ngma._checks import Array, Indices, Mask
 from ngma._kernels.ranks import median
+from ngma.core.sequences import discrete_ties
 from ngma.data.boxcox import IDENTITY, Transform
 from ngma.data.differencing import difference
 from ngma.data.robust import robust_size, screened
@@ -25,8 +26,8 @@ from .keying_errors import slips
 from .missing_codes import codes
 from .tails import ROUNDING, Tail
 
-# Nothing is judged on fewer values, and only slips if one value holds this share, as with counts.
-FEWEST, TIED_SHARE = 10, 0.2
+# Nothing is judged on fewer values, and only slips in discrete data.
+FEWEST = 10
 # At most this share of the values are suspects, within these bounds.
 SUSPECT_SHARE, SUSPECTS = 0.05, (3, 50)
 # An error is this unlikely as a shock anywhere in the series.
@@ -81,15 +82,11 @@ def gross_errors(y: Array, regressors: Array, period: int, transform: Transform)
         expected[coded] = screened(others, regressors, period).filled[coded]
     slipped = ~np.isnan(expected)
     y = np.where(slipped, np.nan, y)
-    if (unit := np.nanmax(y) - np.nanmin(y)) and not _tied(seen):
+    if (unit := np.nanmax(y) - np.nanmin(y)) and not discrete_ties(seen):
         places, sizes = _unexplained((y - median(y)) / unit, regressors, period)
         expected[places] = y[places] - unit * sizes
     places = np.flatnonzero(~np.isnan(expected))
     return GrossErrors(places, expected[places], slipped[places])
-
-
-def _tied(y: Array) -> bool:
-    return bool(np.unique(y, return_counts=True)[1].max() > max(TIED_SHARE * len(y), 3))
 
 
 def _unexplained(y: Array, regressors: Array, period: int) -> tuple[Indices, Array]:

@@ -15,7 +15,7 @@ from ngma.arma.fitting import Fit
 from ngma.arma.models.arima import NGARIMA
 from ngma.arma.models.base import formulation_of, results_of
 from ngma.core import parallel
-from ngma.core.results import CRITERIA
+from ngma.core.results import CRITERIA, criteria
 from ngma.distributions import Distribution, resolve
 from ngma.volatility import resolve as resolve_volatility
 
@@ -118,7 +118,7 @@ def _fit(recipe: Recipe, task: tuple[NGARIMA, list[Fit]]) -> list[Fit | str]:
         fit = recipe.fit(model, [_embedded(small, model) for small in nested])
     except ValueError as error:
         return [reason(error)]
-    for small in (each for each in nested[:1] if each.conditioned == fit.conditioned):
+    for small in (each for each in nested[:1] if each.parts.conditioned == fit.parts.conditioned):
         if small.llf - fit.llf > SHORTFALL + 4 * np.hypot(small.llf_error, fit.llf_error):
             message = (
                 f"The search ended {small.llf - fit.llf:.2f} below the log-likelihood of a model "
@@ -158,14 +158,14 @@ def _common(fit: Fit, ends: int) -> tuple[float, int]:
     The first term that it scores also holds its start, and so is left out too.
     """
     if not ends:
-        return fit.llf, fit.nobs - fit.burn
-    terms = fit.terms[fit.burn + ends + 1 : -ends]
+        return fit.llf, fit.nobs - fit.parts.burn
+    terms = fit.terms[fit.parts.burn + ends + 1 : -ends]
     return float(terms.sum()), len(terms)
 
 
 def _table(models: list[NGARIMA], fits: list[Fit | str], criterion: str) -> pd.DataFrame:
     """Return the candidates, best first, labelled by their places in the lists."""
-    rows, most = [], max((fit.conditioned for fit in fits if isinstance(fit, Fit)), default=0)
+    rows, most = [], max((fit.parts.conditioned for fit in fits if isinstance(fit, Fit)), default=0)
     for model, fit in zip(models, fits, strict=True):
         row = {"order": model.order, "dist": model.dist.label, "k_params": model.k_params}
         row["volatility"] = formulation_of(model).spec.volatility.description
@@ -173,7 +173,7 @@ def _table(models: list[NGARIMA], fits: list[Fit | str], criterion: str) -> pd.D
             row |= fit.process.split.inside(fit.layout.period)._asdict()
             llf, count = _common(fit, most)
             row |= {"llf": llf, "llf_error": fit.llf_error, "warning": cautions(fit)}
-            rows.append(row | fit.criteria_at(llf, count))
+            rows.append(row | criteria(llf, count, fit.estimated))
         else:
             rows.append(row | {"error": fit})
     if "llf" not in (table := pd.DataFrame(rows)):
@@ -270,7 +270,7 @@ def select(
     fit_all = partial(_fit_all, recipe=recipe, n_jobs=n_jobs, progress=progress)
     fits, densities = fit_all(models, []), None
     if from_residuals:
-        shocks = cast(Fit, fits[_table(models, fits, criterion).index[0]]).shocks
+        shocks = cast(Fit, fits[_table(models, fits, criterion).index[0]]).smoothed.shocks
         plain = [NGARIMA(shocks, dist=name) for name in RESIDUAL_FAMILIES]
         choice = _table(plain, fit_all(plain, []), criterion).reset_index(drop=True)
         densities = choice[["dist", "k_params", "llf", criterion, "delta"]]

@@ -142,7 +142,8 @@ def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> B
         # The way to a structure's best peak often leads through other structures.
         yield from any_phase(shortlist, climber.layout.splits, breadth)
     sample = climber.likelihood.sample
-    if climber.n > 2 * STRETCH * breadth and not (len(sample.gaps) or sample.in_equation):
+    whole = not (len(sample.gaps) or any(sample.conditioned(allowed[0], climber.layout.period)))
+    if climber.n > 2 * STRETCH * breadth and whole:
         yield _from_a_stretch(shortlist, allowed, breadth)
         values = [peak.value for peak in shortlist.ranked()]
         if len(values) > 1 and values[0] - values[1] > DECISIVE * climber.n:

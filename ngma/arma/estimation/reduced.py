@@ -51,15 +51,16 @@ class Reduced:
             self.scale_units = centres, widths = ScaleUnits.of(design, list(terms), free, centred)
             design = (design - centres[:, None]) / widths[:, None]
             sample = dataclasses.replace(sample, scale_design=design)
-        self.centred, self.middle = self.layout, 0.0
-        twin = self.layout.volatility.constant and self.layout.dist.uncentred
-        # A constant can take up the shift between the density and its twin. In the equation it
-        # also takes the series' level, or else it would move with every AR coefficient.
-        self.constant = sample.constant if twin or sample.in_equation else None
+        self.centred, twin = (
+            self.layout,
+            self.layout.volatility.constant and self.layout.dist.uncentred,
+        )
+        # A constant can take up the shift between the density and its twin, and the sample's level.
+        self.constant = sample.constant if twin or sample.level else None
+        self.middle = sample.level if self.constant else 0.0
         if self.constant and twin:
             self.layout = dataclasses.replace(self.layout, dist=twin)
-        if self.constant and sample.in_equation:
-            self.middle = float(np.median(sample.y))
+        if self.middle:
             sample = dataclasses.replace(sample, y=sample.y - self.middle)
         self.units = standardize(sample, self.layout)
         self.fixed[self.layout.sigma_at] /= self.units.unit
@@ -101,9 +102,7 @@ class Reduced:
         if self.constant:
             process = self.centred.process(params)
             shift = 0.0 if self.layout.dist == self.centred.dist else process.mode_shift
-            if self.request.sample.in_equation:
-                a, b, _, _ = process.filters
-                shift = (shift - self.middle) * a.sum() * b.sum()
+            shift = self.request.sample.constant_for(shift - self.middle, process)
             result[self.constant.at] = shift / self.constant.size
         return result
 

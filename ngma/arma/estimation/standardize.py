@@ -68,8 +68,7 @@ def standardize(sample: Sample, layout: Parameters) -> Standardized:
             )
         basis[j] /= size
         weights[:j, j], weights[j, j] = -(weights[:j, :j] @ coefficients) / size, 1 / size
-    unforced = sample.y if sample.forcing is None else sample.y - sample.forcing
-    y, coefficients = _residual(unforced, basis)
+    y, coefficients = _residual(sample.response, basis)
     if (sizes := np.abs(y)).max() <= max(EXACT * np.abs(sample.y).max(), sample.rounding):
         raise NoVariation(
             f"endog must vary; its trend and regressors fit it exactly{stage}. "
@@ -78,10 +77,8 @@ def standardize(sample: Sample, layout: Parameters) -> Standardized:
     unit = (float(np.sqrt(sizes).sum()) / n) ** 2
     safe = layout.dist.log_concave and layout.volatility.constant
     floor = LEAST_FLOOR if safe else max(resolution(sample.y) / unit, LEAST_FLOOR)
-    standard = dataclasses.replace(sample, y=y / unit, design=basis, floor=floor, rounding=0.0)
-    if sample.in_equation:
-        forced = sample.less(np.einsum("k,kn->n", coefficients, basis), unit)
-        standard = dataclasses.replace(standard, y=forced.y, forcing=forced.forcing)
+    standard = dataclasses.replace(sample, design=basis, floor=floor, rounding=0.0)
+    standard = standard.regressed(coefficients, y, unit)
     return Standardized(standard, weights @ coefficients, weights * unit, unit)
 
 

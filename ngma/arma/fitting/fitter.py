@@ -88,9 +88,6 @@ def carried(fit: Fit, formulation: Formulation, history: Record) -> Fit:
             before = formulation.point(fit.params, history.during(0, last + 1)).value()
             llf, error = llf - before.llf, math.hypot(error, before.error)
         rival = rival._replace(value=llf)
-    draws = fit.earlier_draws
-    if fit.maximised and not fit.kept:
-        draws = Deferred([], lambda: fit.parameter_draws)
     return dataclasses.replace(
         fit,
         formulation=formulation,
@@ -101,7 +98,6 @@ def carried(fit: Fit, formulation: Formulation, history: Record) -> Fit:
         history=history,
         kept={},
         provenance=Provenance.CARRIED,
-        earlier_draws=draws,
     )
 
 
@@ -140,7 +136,7 @@ def _completed(
     else:
         point = formulation.point(best.params)
         value = point.value()
-        cov, undefined = covariance(point, cov_type, fixed)
+        cov, undefined = covariance(point, cov_type, fixed, formulation.spec.form.information)
         best, cautions = (
             best._replace(value=value.llf),
             [*cautions, *undefined, *likelihood_cautions(point, value)],

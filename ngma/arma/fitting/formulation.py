@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,10 +12,9 @@ import pandas as pd
 from ngma import _checks
 from ngma._checks import Array
 from ngma.arma.estimation.maximizer import Climber
-from ngma.arma.estimation.request import Request
+from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import Parameters, Point, Process, Sample, Settings, Value
 from ngma.arma.prediction import Series, engine_for
-from ngma.arma.regression.in_equation import MOST_STEPS, matched_start, response
 from ngma.data.dataset import Dataset
 from ngma.data.differencing import difference
 from ngma.data.new_rows import future_regressors
@@ -28,8 +27,6 @@ from .specification import Specification
 # With leads a value depends on later shocks. Their scales matter down to this effect, and up to
 # this many.
 LATER_EFFECT, MAX_LATER = 0.05, 250
-# Later regressors in the equation shift the value itself, so they matter down to a smaller effect.
-LEAD_EFFECT = 1e-3
 
 
 class Outlook(NamedTuple):
@@ -119,11 +116,11 @@ class Formulation:
     def _sample(self, levels: Array, design: Array, scale_design: Array) -> Sample:
         # The kernels need as many rows as the AR filter has lags.
         p, q = self.layout.orders
-        pattern, in_equation = self.spec.pattern, self.spec.in_equation
         slopes = self.data.transform.log_slopes(self.data.transform.inverse(levels))
-        return Sample.from_levels(
-            levels, design, pattern, scale_design, in_equation, slopes
-        ).lengthened(p - q)
+        sample = self.spec.form.sample.from_levels(
+            levels, design, self.spec.pattern, scale_design, slopes
+        )
+        return sample.lengthened(p - q)
 
     def _recorded(self, record: Record) -> Sample:
         """Return a record's sample, whose regression is known."""
@@ -164,30 +161,22 @@ class Formulation:
         regression = self.design @ params[: self.layout.k_mean]
         return Record(self.data.y - regression, self.scale_design, regressors, regression)
 
-    def carry_over(self, errors: Array, regression: Array, process: Process) -> Array:
-        """Return the mean less the regression: what the AR filter brings in from other times.
+    def outlook(self, rivals: Sequence[Rival], times: range, exog: Exog) -> Outlook:
+        """Return the first rival's regression at some times, with ``exog`` after the sample.
 
-        The ``regression`` may run on after its ``errors``.
-        """
-        if not self.spec.in_equation:
-            return np.zeros(len(regression))
-        result = response(regression, process) - regression
-        left = np.pad(errors, (0, len(result) - len(errors)), constant_values=np.nan) - result
-        return result + matched_start(left, self.spec.pattern, *process.filters[:2])
-
-    def outlook(self, params: Array, start: int, stop: int, exog: Exog, beyond: int) -> Outlook:
-        """Return the regression from ``start`` to ``stop``, with ``exog`` after the sample.
-
-        Regressors in the equation must run on for ``beyond`` more times. The scale's design runs on
+        The regressors must run on for as long as they bear on any rival. The scale's design runs on
         too, if that matters and ``exog`` does.
         """
+        params, start, stop = rivals[0].params, times.start, times.stop
         design, n, scale, later = self.design[start:stop], len(self.design), None, None
         if stop > n:
-            spare = self.spec.in_equation or self.rows_beyond(self.layout.process(params))
+            form = self.spec.form
+            beyond = max(form.times_ahead(self.layout.process(rival.params)) for rival in rivals)
+            spare = form.reads_ahead or self.rows_beyond(self.layout.process(params))
             regressors, scale = future_regressors(self.data, exog, stop - n, bool(spare), beyond)
             future = np.hstack([self.spec.trend_columns(n, n + len(regressors)), regressors])
             design = np.vstack([design, future[max(start - n, 0) : stop - n]])
-            later = future if self.spec.in_equation else None
+            later = future if form.reads_ahead else None
         elif any(part is not None for part in exog):
             raise ValueError(
                 "exog is for times after the sample, and none is predicted here. Omit it, or "
@@ -200,12 +189,6 @@ class Formulation:
         """Return how many of the scale's regressors after a time bear on its value."""
         later = math.ceil(min(process.memories(LATER_EFFECT)[1], MAX_LATER))
         return later if self.data.scale.values.shape[1] else 0
-
-    def regressors_beyond(self, params: Array) -> int:
-        """Return for how many times after a value the mean's regressors bear on it."""
-        if not self.spec.in_equation:
-            return 0
-        return math.ceil(min(self.layout.process(params).memories(LEAD_EFFECT)[1], MOST_STEPS))
 
     def vector(self, name: str, params: Any) -> Array:
         """Check a parameter vector; one with the parameters' names may be in any order."""
@@ -229,7 +212,7 @@ class Formulation:
     def point(self, params: Array, record: Record | None = None) -> Point:
         """Return the likelihood at ``params``, of the data or of the given regression errors."""
         layout, method = self.layout, self.resolved(self.method)
-        split = layout.process(params).split if self.spec.in_equation else layout.splits[0]
+        split = layout.process(params).split
         missing = np.isnan(self.data.y if record is None else record.errors)
         limits.check_likelihood(method, layout, missing, self.spec, [split])
         if record is None:
@@ -242,6 +225,12 @@ class Formulation:
             limits.check_length(0, sample.observed, terms)
         return point
 
+    @property
+    def sums_one_step_densities(self) -> bool:
+        """Whether the log-likelihood is the sum of every value's, given those before it."""
+        exact = self.resolved(self.method).likelihood.exact
+        return exact and not self.spec.form.conditioned(self.layout)
+
     def contributions(
         self, params: Array, record: Record, start: int = 0, total: Value | None = None
     ) -> Array:
@@ -251,7 +240,7 @@ class Formulation:
         rows = point.likelihood.scored(point.process.split)
         slopes[self.spec.burn :][rows] = point.likelihood.sample.log_slopes[rows]
         total = total._replace(llf=total.llf - slopes[start:].sum())
-        if point.likelihood.exact and not self.spec.in_equation:
+        if self.sums_one_step_densities:
             arrays = record.errors, record.scale_design, self.spec.pattern
             engine = engine_for(Series(*arrays, point.process, self.settings.seed))
             return engine.terms(start, total) + slopes[start:]

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ngma._checks import Array, Mask
-from ngma.arma.likelihoods import HIGH_ORDER, Parameters, Split
+from ngma.arma.likelihoods import Parameters, Split
+from ngma.core.sequences import longest_run
 
 from .methods import Method
 from .specification import Specification
@@ -25,7 +26,7 @@ def check_likelihood(
 ) -> None:
     """Raise if the likelihood cannot be computed reliably for this order and these gaps."""
     n, count, kind = len(missing), int(missing.sum()), method.likelihood
-    used = spec.burn + (0 if kind.exact and not spec.in_equation else layout.orders[0])
+    used = spec.burn + (spec.form.conditioned(layout) if kind.exact else layout.orders[0])
     if n <= used:
         raise ValueError(
             f"the series is too short for the orders: differencing and the AR terms use up "
@@ -35,11 +36,8 @@ def check_likelihood(
         raise ValueError(
             f"method={method.name!r} needs shocks of constant scale; got a volatility. Omit method."
         )
-    if spec.in_equation:
-        # At high order the search passes through structures that are not allowed.
-        searched = layout.splits if sum(layout.degrees) > HIGH_ORDER else splits
-        leads = max((split.inside(layout.period).noncausal for split in searched), default=0)
-        _check_equation(method, missing, used, leads)
+    spec.form.check_method(method.name, not kind.criterion)
+    spec.form.check(missing, used, layout, splits)
     if not count:
         return
     if not kind.takes_gaps:
@@ -47,7 +45,7 @@ def check_likelihood(
             f"method={method.name!r} cannot handle missing values inside the series; there are "
             f"{count}. Use method='exact', which integrates them out."
         )
-    run = int(np.diff(np.flatnonzero(np.r_[True, ~missing, True])).max()) - 1
+    run = longest_run(missing)
     # A projected fit's predictions are simulated too.
     simulated = kind.simulated or not layout.gaussian
     most = MAX_GAPS if simulated else MAX_GAUSSIAN_GAPS
@@ -56,19 +54,6 @@ def check_likelihood(
         raise ValueError(
             f"missing values can be integrated out reliably up to a limit of {most}{rule}; got "
             f"{count} of {n}, with {run} in a row. Fit a more complete stretch of the series."
-        )
-
-
-def _check_equation(method: Method, missing: Mask, first: int, last: int) -> None:
-    if method.likelihood.criterion:
-        raise ValueError(
-            f"exog_in='equation' needs a likelihood; method={method.name!r} has none. Omit method."
-        )
-    if count := int(missing[:first].sum() + missing[len(missing) - last :].sum()):
-        raise ValueError(
-            f"with exog_in='equation' the likelihood is conditional on the ends, so the first "
-            f"{first} and the last {last} values must be observed; {count} are missing. Cut the "
-            "series at those gaps."
         )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ngma.arma.estimation.request import Rival
 from ngma.arma.likelihoods import Settings
-from ngma.arma.uncertainty.draws import Alternative, Draws, GaussianOrders
 from ngma.core import saving
 from ngma.core.encoding import encode
 from ngma.data.boxcox import transform_for
@@ -16,6 +15,7 @@ from ngma.data.formula import Formula, restored_names
 from ngma.data.regressors import Regressors
 from ngma.volatility import KINDS, Volatility
 
+from .alternatives import Alternative, Draws, GaussianOrders
 from .fit import Fit, Provenance
 from .formulation import Formulation, Record
 from .methods import METHODS, Method

@@ -11,6 +11,8 @@ import numpy as np
 from ngma import _checks, polynomials as poly
 from ngma._checks import Array
 from ngma.arma.likelihoods import Gaussian, Parameters, Split, factored
+from ngma.arma.regression.in_equation import InEquation
+from ngma.arma.regression.in_mean import InMean
 from ngma.data.regressors import Regressors
 from ngma.distributions import Distribution, Normal, resolve
 from ngma.volatility import CONSTANT, Volatility
@@ -22,6 +24,7 @@ MAX_SEASONAL_ORDER = 10
 MAX_DIFFERENCES = 4
 MAX_DEGREE = 800
 MAX_STRUCTURES = 2000
+FORMS = {"mean": InMean(), "equation": InEquation()}
 TRENDS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
 
 
@@ -136,7 +139,7 @@ class Specification:
             _count("noninvertible", noninvertible, "enforce_invertibility", enforced[1]),
             _checks.integer("trend_offset", trend_offset, -(10**9)),
             volatility,
-            exog_in=_checks.choice("exog_in", exog_in, ("mean", "equation")),
+            exog_in=_checks.choice("exog_in", exog_in, FORMS),
         )
 
     def __post_init__(self) -> None:
@@ -161,15 +164,15 @@ class Specification:
 
     def layout(self, mean_names: tuple[str, ...]) -> Parameters:
         period = max(self.differences[2], 1)
-        timed = self.in_equation and len(mean_names) > len(self.powers)
+        timed = self.form.reads_ahead and len(mean_names) > len(self.powers)
         return Parameters.shared(
             mean_names, self.lags, period, self.dist, self.volatility, self.held_factors, timed
         )
 
     @property
-    def in_equation(self) -> bool:
-        """Whether the regression passes through an AR filter; without one the forms are alike."""
-        return self.exog_in == "equation" and bool(self.lags[0] or self.lags[2])
+    def form(self) -> InMean:
+        """Where the regression stands. Without an AR filter the two forms are alike."""
+        return FORMS[self.exog_in if self.lags[0] or self.lags[2] else "mean"]
 
     @cached_property
     def pattern(self) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ngma._warnings import Caution, DataWarning
+from ngma.core.sequences import runs
 
 from .formulation import Formulation
 
@@ -19,17 +20,17 @@ def zero_runs(formulation: Formulation, consequence: str) -> Iterator[Caution]:
     sample, burn = formulation.sample, formulation.spec.burn
     zero = sample.y == 0
     zero[np.maximum(sample.gaps, 0)] = False
-    edges = np.flatnonzero(np.diff(np.r_[False, zero, False])).reshape(-1, 2) + burn
-    runs = edges[np.diff(edges)[:, 0] > 1]
-    lengths = np.diff(runs)[:, 0]
+    edges = runs(zero) + burn
+    spans = edges[np.diff(edges)[:, 0] > 1]
+    lengths = np.diff(spans)[:, 0]
     many = lengths.sum() >= max(RUN_SHARE * len(zero), LONG_RUN) or np.any(lengths >= LONG_RUN)
     if not (many and sample.y.min() < 0 < sample.y.max()):
         return
-    longest = runs[np.sort(np.argsort(-lengths, kind="stable")[:NAMED])]
+    longest = spans[np.sort(np.argsort(-lengths, kind="stable")[:NAMED])]
     places = (formulation.data.timeline.describe(start, stop - 1) for start, stop in longest)
     yield Caution(
         DataWarning,
-        f"{lengths.sum()} {'changes' if burn else 'values'} are exactly zero, in {len(runs)} runs, "
-        f"the longest at {', '.join(map(' to '.join, places))}. {consequence} If prices were "
+        f"{lengths.sum()} {'changes' if burn else 'values'} are exactly zero, in {len(spans)} "
+        f"runs, the longest at {', '.join(map(' to '.join, places))}. {consequence} If prices were "
         "filled forward there, drop those rows, or mark them as NaN.",
     )

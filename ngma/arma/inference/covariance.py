@@ -16,7 +16,7 @@ from ngma.arma.likelihoods import Point, Process, factored
 from .information import invert, orthonormal_responses
 from .interior import along, interior_of
 from .lost_information import remaining_information
-from .matrices import matrices
+from .matrices import Information, matrices
 
 # Ten times a step of differencing.
 INSIDE = 1e-4
@@ -68,7 +68,9 @@ def source(cov_type: str, process: Process) -> str:
     return "approx" if cov_type == "fisher" and not formula else cov_type
 
 
-def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[Caution]]:
+def covariance(
+    point: Point, cov_type: str, fixed: Array, form: Information
+) -> tuple[Array, list[Caution]]:
     """Return the covariance, which is NaN wherever it is undefined, and the reasons."""
     layout, process = point.layout, point.process
     result = np.full((layout.size, layout.size), np.nan)
@@ -85,19 +87,29 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     if cov_type == "fisher" and process.dist.var() == math.inf:
         cautions.append(Caution(StandardErrorWarning, NO_VARIANCE.format(process.dist.label)))
     cov_type = source(cov_type, process)
-    jacobian, products = _basis(point, cov_type)
-    if point.likelihood.sample.in_equation:
-        point, shear = point.centred()
-        jacobian = jacobian @ shear
+    formula, gaps = cov_type == "fisher" and form.formula, len(point.likelihood.sample.gaps)
+    jacobian, products = _basis(point) if formula and not gaps else (layout.jacobian(process), None)
+    point, shear = form.centred(point)
+    jacobian = jacobian @ shear
     constraints = [*jacobian[interior & ~free], *sums]
     if layout.held_factors:
         constraints += [*np.eye(len(free))[~np.isnan(factored.held(layout, process.split))]]
-    bread, meat = matrices(point, cov_type, products)
-    inverse = _inverse(point, cov_type, bread, directions := along(constraints, interior))
+    bread, meat = matrices(point, cov_type, products, form)
+
+    def inverted(directions: Array) -> Array | None:
+        # Only the formula overlooks any gaps.
+        lossy = formula and gaps
+        return invert(
+            remaining_information(point, bread, directions)
+            if lossy
+            else directions.T @ bread @ directions
+        )
+
+    inverse = inverted(directions := along(constraints, interior))
     terms = slice(len(free) - len(layout.volatility.free), None)
     if inverse is None and interior[terms].any():
         interior[terms] = False
-        inverse = _inverse(point, cov_type, bread, directions := along(constraints, interior))
+        inverse = inverted(directions := along(constraints, interior))
         cautions += [] if inverse is None else [Caution(StandardErrorWarning, FLAT_VOLATILITY)]
     if inverse is None:
         return result, [*cautions, Caution(StandardErrorWarning, SINGULAR)]
@@ -109,21 +121,12 @@ def covariance(point: Point, cov_type: str, fixed: Array) -> tuple[Array, list[C
     return 0.5 * (result + result.T), cautions
 
 
-def _basis(point: Point, cov_type: str) -> tuple[Array, tuple[Array, Array] | None]:
+def _basis(point: Point) -> tuple[Array, tuple[Array, Array] | None]:
     """Return the Jacobian and, if a high order needs another basis, the responses' products."""
-    layout, process, sample = point.layout, point.process, point.likelihood.sample
-    jacobian, special = layout.jacobian(process), len(sample.gaps) or sample.in_equation
-    plain = cov_type == "fisher" and not (special or layout.held_factors)
-    if not (plain and max(process.split) > LOW_ORDER and (found := orthonormal_responses(process))):
+    layout, process = point.layout, point.process
+    jacobian, high = layout.jacobian(process), max(process.split) > LOW_ORDER
+    if not (high and not layout.held_factors and (found := orthonormal_responses(process))):
         return jacobian, None
     block = slice(layout.k_mean, layout.k_mean + sum(process.split))
     jacobian[:, block] = jacobian[:, block] @ found[0]
     return jacobian, found[1]
-
-
-def _inverse(point: Point, cov_type: str, bread: Array, directions: Array) -> Array | None:
-    """Invert along some directions. Only the formula for a complete series overlooks any gaps."""
-    sample = point.likelihood.sample
-    if cov_type == "fisher" and len(sample.gaps) and not sample.in_equation:
-        return invert(remaining_information(point, bread, directions))
-    return invert(directions.T @ bread @ directions)

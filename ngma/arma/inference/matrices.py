@@ -11,19 +11,54 @@ from ngma import polynomials as poly
 from ngma._checks import Array
 from ngma._kernels.columns import Columns
 from ngma.arma.likelihoods import Point, Sample, edges
-from ngma.arma.likelihoods.base import FINE_CUTOFF
 from ngma.distributions import Distribution
 from ngma.distributions.moments import iid_scores, moments
 
 from .information import assemble, fisher, response_products
 from .latents import latent_moments
 
-# Residuals are all but linear in the coefficients, so their differences can take longer steps.
-LONGER_STEP = 10.0
+
+class Slopes(NamedTuple):
+    """The standardised shocks, and a row of their negative slopes for each coefficient."""
+
+    shocks: Array
+    rows: Array
+
+
+class Information:
+    """What the matrices need that depends on where the regression stands: here, in the mean."""
+
+    # Whether `fisher` is Lii and Rosenblatt's formula, which is for a complete series.
+    formula = True
+
+    def centred(self, point: Point) -> tuple[Point, Array]:
+        """Return a point that is better scaled, and the canonical vector's slopes in its."""
+        return point, np.eye(len(point.x))
+
+    def fisher(self, point: Point, products: tuple[Array, Array] | None) -> Array:
+        n, free = len(point.likelihood.sample.y), point.layout.dist.free
+        return fisher(point.process, free, n, _whitened(point), None, products)
+
+    def slopes(self, point: Point) -> Slopes:
+        sample, process = point.likelihood.sample, point.process
+        problem = sample.problem(
+            process.dist.kernel(), process.split, process.period, **edges.arguments(process)
+        )
+        x, seed = point.x[: problem.k_params], point.likelihood.settings.seed
+        latents = latent_moments(problem, process, x, seed, gaps=False)[0]
+        first, _, _, last, _ = problem.rows
+        z = math.copysign(1.0, process.gain) * problem.residuals(x, latents)[first:last]
+        rows = list(_whitened(point))
+        for (term, backward), factor in process.present:
+            lag, step = term.lag(process.period), -1 if backward else 1
+            response = lfilter([term.sign], poly.polynomial(factor, lag), z[::step])
+            for j in range(1, len(factor) + 1):
+                rows.append(np.r_[np.zeros(j * lag), response][: len(z)][::step])
+        return Slopes(z, np.reshape(rows, (len(rows), len(z))))
 
 
 def matrices(
-    point: Point, cov_type: str, products: tuple[Array, Array] | None
+    point: Point, cov_type: str, products: tuple[Array, Array] | None, form: Information
 ) -> tuple[Array, Array | None]:
     """Return the matrix to invert and, for a sandwich, the one between the inverses."""
     sample, process = point.likelihood.sample, point.process
@@ -31,15 +66,12 @@ def matrices(
         return _observed(point, cov_type)
     if cov_type in ("oim", "approx"):
         return -point.curvature(), None
-    # A likelihood that leaves shocks out has less information in proportion.
-    whole = point.likelihood.exact or sample.in_equation
+    # A likelihood that leaves shocks out has less information than the formula, in proportion.
+    whole = point.likelihood.exact or not form.formula
     used = 1.0 if whole else point.likelihood.terms(process.split) / len(sample.y)
-    free = point.layout.dist.free
-    if cov_type == "fisher" and sample.in_equation:
-        return _given_the_series(point), None
     if cov_type == "fisher":
-        return used * fisher(process, free, len(sample.y), whitened(point), None, products), None
-    outer, curvature = (used * part for part in _empirical(point))
+        return used * form.fisher(point, products), None
+    outer, curvature = (used * part for part in _empirical(point, form.slopes(point)))
     if cov_type == "opg":
         return outer, None
     return (curvature if cov_type == "robust" else -point.curvature()), outer
@@ -63,7 +95,7 @@ def _bandwidth(dist: Distribution, n: int) -> float:
     return 2 * moments(dist).root_scale * n ** (-1 / 3)
 
 
-def whitened(point: Point) -> Array:
+def _whitened(point: Point) -> Array:
     """Return the regressors of the standardised shocks, on the residuals' rows."""
     sample, process = point.likelihood.sample, point.process
     rows = np.empty((len(sample.design), len(sample.y) + point.layout.orders[1]))
@@ -76,61 +108,10 @@ def whitened(point: Point) -> Array:
     return rows
 
 
-class Slopes(NamedTuple):
-    """The standardised shocks, and a row of their negative slopes for each coefficient."""
-
-    shocks: Array
-    rows: Array
-
-
-def _in_the_equation(point: Point) -> Slopes:
-    """Difference the residuals: an AR coefficient's slope now holds the regressors' effect too."""
-    problem, sign = point.likelihood.problem(point.process.split), np.sign(point.process.gain)
-    columns = Columns(problem, FINE_CUTOFF)
-
-    def shocks(x: Array) -> Array:
-        return sign * problem.residuals(x, columns.least_squares(x)[0])
-
-    steps = point.steps()[: point.layout.k_mean + sum(point.process.split)] * LONGER_STEP
-    moves = np.eye(len(steps), len(point.x)) * steps[:, None]
-    rows = np.array([shocks(point.x - move) - shocks(point.x + move) for move in moves])
-    return Slopes(shocks(point.x), rows / (2 * steps[:, None]))
-
-
-def _given_the_series(point: Point) -> Array:
-    """Return Fisher's information with the slopes as observed, as least squares takes them."""
-    process, rows = point.process, _in_the_equation(point).rows
-    iid = moments(process.dist, point.layout.dist.free).information
-    count, block = point.likelihood.terms(process.split), slice(point.layout.k_mean, len(rows))
-    result = assemble(iid, np.einsum("in,jn", rows, rows), rows.sum(axis=1), count)
-    result[block, block] += count * response_products(process)[1]
-    return result
-
-
-def _in_the_mean(point: Point) -> Slopes:
-    sample, process = point.likelihood.sample, point.process
-    problem = sample.problem(
-        process.dist.kernel(), process.split, process.period, **edges.arguments(process)
-    )
-    x, seed = point.x[: problem.k_params], point.likelihood.settings.seed
-    latents = latent_moments(problem, process, x, seed, gaps=False)[0]
-    first, _, _, last, _ = problem.rows
-    z = math.copysign(1.0, process.gain) * problem.residuals(x, latents)[first:last]
-    rows = list(whitened(point))
-    for (term, backward), factor in process.present:
-        lag, step = term.lag(process.period), -1 if backward else 1
-        response = lfilter([term.sign], poly.polynomial(factor, lag), z[::step])
-        for j in range(1, len(factor) + 1):
-            rows.append(np.r_[np.zeros(j * lag), response][: len(z)][::step])
-    return Slopes(z, np.reshape(rows, (len(rows), len(z))))
-
-
-def _empirical(point: Point) -> tuple[Array, Array]:
+def _empirical(point: Point, slopes: Slopes) -> tuple[Array, Array]:
     """Return the variance of the score and its negative slope, from the estimated shocks."""
     process, free = point.process, point.layout.dist.free
-    z, regressors = (_in_the_equation if point.likelihood.sample.in_equation else _in_the_mean)(
-        point
-    )
+    z, regressors = slopes
     iid = iid_scores(process.dist, free, z)[1]
     scores = np.vstack([regressors * iid[0], iid[1:]])
     outer = scores @ scores.T

@@ -12,6 +12,7 @@ from ngma.arma.estimation.estimate import estimate
 from ngma.arma.estimation.pinned import constrained
 from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import Parameters, Split, factored
+from ngma.core.sequences import runs
 
 # Walks end where the root of the likelihood ratio statistic passes this, beyond any cut-off in
 # use. Each step aims to change that root by STRIDE, and there are at most MOST_STEPS.
@@ -165,7 +166,6 @@ def profile(request: Request, name: str, rivals: Sequence[Rival], error: float) 
 def level_set(curve: Curve, top: float, cutoff: float) -> list[tuple[float, float]]:
     """Return the intervals in which twice the fall from ``top`` is at most ``cutoff``."""
     values, depths = curve.values, np.sqrt(2 * np.maximum(top - curve.llf, 0.0))
-    inside = np.r_[False, depths <= math.sqrt(cutoff), False]
 
     def crossing(inner: int, outer: int) -> float:
         if not 0 <= outer < len(values):
@@ -174,5 +174,5 @@ def level_set(curve: Curve, top: float, cutoff: float) -> list[tuple[float, floa
         share = (math.sqrt(cutoff) - depths[inner]) / (depths[outer] - depths[inner])
         return float(values[inner] + share * (values[outer] - values[inner]))
 
-    changes = np.flatnonzero(inside[1:] != inside[:-1]).reshape(-1, 2).tolist()
+    changes = runs(depths <= math.sqrt(cutoff)).tolist()
     return [(crossing(start, start - 1), crossing(stop - 1, stop)) for start, stop in changes]

@@ -101,22 +101,8 @@ class Likelihood:
     def problem(self, split: Split, **options: Any) -> Problem:
         """Return a new workspace for the kernels, in one structure."""
         scales = self.volatility.kernel(self.free, self.sample.scale_design)
-        sample, angles, oriented = self.sample, self.angles, self.oriented
-        return Problem(
-            sample.y,
-            sample.design,
-            sample.gaps,
-            sample.pattern,
-            self.kernel,
-            split,
-            self.period,
-            floor=sample.floor,
-            forcing=sample.forcing,
-            angles=angles,
-            oriented=oriented,
-            scales=scales,
-            **options,
-        )
+        options |= {"angles": self.angles, "oriented": self.oriented, "scales": scales}
+        return self.sample.problem(self.kernel, split, self.period, **options)
 
     def objective(self, split: Split, x: Array) -> Objective:
         """Return the likelihood as a compiled function, valid at least near ``x``."""
@@ -146,15 +132,11 @@ class Likelihood:
 
     def terms(self, split: Split) -> int:
         """Return the number of observations whose density this is."""
-        return self.sample.observed - sum(self._conditioned(split))
-
-    def _conditioned(self, split: Split) -> tuple[int, int]:
-        """Return how many first and how many last values regressors in the equation use up."""
-        return split.filter_orders(self.period)[:2] if self.sample.in_equation else (0, 0)
+        return self.sample.observed - sum(self.sample.conditioned(split, self.period))
 
     def scored(self, split: Split) -> slice:
         """Return the rows that are not conditioned on."""
-        first, last = self._conditioned(split)
+        first, last = self.sample.conditioned(split, self.period)
         return slice(first, len(self.sample.y) - last)
 
     def in_units(self, split: Split, value: float, unit: float) -> float:

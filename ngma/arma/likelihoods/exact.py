@@ -53,7 +53,7 @@ class Exact(Likelihood):
     ) -> Sampler:
         a, b, _, _ = split.filter_orders(self.period)
         dist, ends = self.density(split, x), {}
-        if a + b and not self.sample.in_equation:
+        if (a, b) != self.sample.conditioned(split, self.period):
             process = self.process(split, x, dist)
             sign = math.copysign(1.0, process.gain) if self.oriented else 1.0
             shocks = edges.Shocks(dist, sign, self.free, grid=self.angles)

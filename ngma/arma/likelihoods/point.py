@@ -1,6 +1,5 @@
 """A likelihood at the users' parameters: its value and its derivatives."""
 
-import copy
 import dataclasses
 import math
 from functools import partial
@@ -35,29 +34,6 @@ class Point:
         )
         self.x = layout.canonical(np.zeros(layout.k_mean), dataclasses.replace(process, scale=1.0))
 
-    def centred(self) -> tuple["Point", Array]:
-        """Return the point for the series less its level, and the canonical vector's slopes in its.
-
-        In the equation a constant moves with every AR coefficient by that level, which can leave
-        no digits for anything else.
-        """
-        sample, slopes = self.likelihood.sample, np.eye(len(self.x))
-        if not (sample.in_equation and (constant := sample.constant)):
-            return self, slopes
-        level, factors = float(np.median(sample.y)), self.process.factors
-        sums = np.array(
-            [1 + f.sum() * role.term.is_ar for role, f in zip(ROLES, factors, strict=True)]
-        )
-        others = [np.delete(sums, j).prod() * role.term.is_ar for j, role in enumerate(ROLES)]
-        filters = slice(self.layout.k_mean, self.layout.k_mean + sum(self.process.split))
-        slopes[constant.at, filters] = np.repeat(others, self.process.split) * level / constant.size
-        moved = dataclasses.replace(sample, y=sample.y - level).less(
-            np.full(len(sample.y), -level * sums.prod())
-        )
-        twin = copy.copy(self)
-        twin.likelihood = dataclasses.replace(self.likelihood, sample=moved)
-        return twin, slopes
-
     def value(self) -> Value:
         if not self.process.stationary:
             return Value(-math.inf)
@@ -74,10 +50,8 @@ class Point:
         design = self.likelihood.sample.design
         steps[: len(design)] = 1e-5 / np.maximum(np.abs(design).max(axis=1, initial=0.0), 1e-300)
         steps[: len(design)] *= self.process.volatility.typical(lambda: self.shocks()[1])
-        if (sample := self.likelihood.sample).in_equation:
-            # The AR coefficients then multiply the series itself, and not its errors.
-            ar = np.repeat([role.term.is_ar for role in ROLES], self.process.split)
-            steps[len(design) :][: len(ar)][ar] /= max(np.median(np.abs(sample.y)), 1.0)
+        ar = np.repeat([role.term.is_ar for role in ROLES], self.process.split)
+        steps[len(design) :][: len(ar)][ar] /= max(abs(self.likelihood.sample.level), 1.0)
         # The scale's regressors come last, and may be in any units too.
         for j, row in enumerate(self.likelihood.sample.scale_design):
             if (name := self.process.volatility.terms[j].name) in self.layout.names:
@@ -94,9 +68,8 @@ class Point:
         problem = self.likelihood.problem(self.process.split)
         e = problem.residuals(self.x, Columns(problem, 1e-6).least_squares(self.x)[0])
         (_, data, data_end, _, _), scales = problem.rows, problem.relative_scales()
-        rows = np.arange(data, data_end)
-        if (sample := self.likelihood.sample).in_equation:
-            rows = rows.take(np.arange(len(sample.y)) - problem.skipped, mode="clip")
+        times = np.arange(len(self.likelihood.sample.y)) - problem.skipped
+        rows = np.arange(data, data_end).take(times, mode="clip")
         return math.copysign(1.0, self.process.gain) * (e / scales)[rows], scales[rows]
 
     def scores(self) -> Array:

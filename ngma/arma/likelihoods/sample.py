@@ -9,7 +9,6 @@ from ngma import polynomials as poly
 from ngma._checks import Array, Indices, Mask
 from ngma._kernels.densities import Density
 from ngma._kernels.problem import Problem
-from ngma.arma.regression.in_equation import response
 from ngma.data.differencing import anchored, difference, fill
 
 from .process import Process
@@ -40,10 +39,9 @@ class Sample:
     on. A fit keeps the scale above ``floor``. ``scale_design`` has a row for each regressor of
     the scale, which is not differenced. Values of ``y`` under ``rounding`` are rounding error.
 
-    If the regression stands inside the equation, ``forcing`` is any part of it that is known. The
-    likelihood is then conditional on the values that the AR filter uses up at the two ends.
-
     ``log_slopes`` turns each row's log density into that of the data as they were given.
+
+    Here the regression is the mean. `regression.in_equation` has the subclass in which it is not.
     """
 
     y: Array
@@ -53,7 +51,6 @@ class Sample:
     floor: float = 0.0
     scale_design: Array = dataclasses.field(default_factory=lambda: NO_DESIGN)
     rounding: float = 0.0
-    forcing: Array | None = None
     log_slopes: Array = dataclasses.field(default_factory=lambda: poly.NONE)
 
     @classmethod
@@ -63,29 +60,22 @@ class Sample:
         regressors: Array,
         pattern: Array,
         scale_design: Array = NO_DESIGN,
-        in_equation: bool = False,
         log_slopes: Array | float = 0.0,
     ) -> "Sample":
         """Difference a modelled series that may hold NaN, and a column for each regressor."""
         missing = np.isnan(levels := anchored(levels, pattern))
-        rows = fill(np.concatenate([levels[None], regressors.T]), missing, pattern)
-        if in_equation:
-            # The series goes on responding to its regressors while it is not observed.
-            rows[1:] = regressors.T
+        rows = cls._filled(np.concatenate([levels[None], regressors.T]), missing, pattern)
         rounding = ROUNDING * float(np.abs(rows[0]).max(initial=0.0) * np.abs(pattern).sum())
         rows, lost = np.ascontiguousarray(difference(rows, pattern)), len(pattern) - 1
         if lost and rows[1:].size:
             rows[1:][_vanished(regressors.T, rows[1:], pattern)] = 0.0
         gaps = missing.nonzero()[0] - lost
-        forcing = np.zeros(rows.shape[1]) if in_equation else None
         # The likelihood is conditional on as many observed values as differencing uses up.
         slopes = np.where(np.cumsum(~missing) > lost, log_slopes, 0.0)[lost:]
         scales = scale_design[:, lost:]
-        return cls(rows[0], rows[1:], gaps, pattern, 0.0, scales, rounding, forcing, slopes)
+        return cls(rows[0], rows[1:], gaps, pattern, 0.0, scales, rounding, slopes)
 
-    @property
-    def in_equation(self) -> bool:
-        return self.forcing is not None
+    _filled = staticmethod(fill)
 
     @property
     def observed(self) -> int:
@@ -110,21 +100,37 @@ class Sample:
         return np.einsum("k,kn->n", beta, self.design)
 
     def mean(self, beta: Array, process: Process) -> Array:
-        if self.forcing is None:
-            return self.regression(beta)
-        return response(self.forcing + self.regression(beta), process)
+        return self.regression(beta)
+
+    def conditioned(self, split: Split, period: int) -> tuple[int, int]:
+        """Return on how many first and how many last values any likelihood is conditional."""
+        return 0, 0
+
+    @property
+    def level(self) -> float:
+        """The size of what the AR coefficients multiply, beside the errors. A search removes it."""
+        return 0.0
+
+    def constant_for(self, shift: float, process: Process) -> float:
+        """Return the change in a constant term that shifts the series by so much."""
+        return shift
+
+    @property
+    def response(self) -> Array:
+        """What the regressors are to explain."""
+        return self.y
 
     def less(self, known: Array | float, unit: float = 1.0) -> "Sample":
         """Return the sample with a part of its regression taken out, and ``y`` over a unit."""
-        if self.forcing is None:
-            return dataclasses.replace(self, y=(self.y - known) / unit)
-        return dataclasses.replace(self, y=self.y / unit, forcing=(self.forcing + known) / unit)
+        return dataclasses.replace(self, y=(self.y - known) / unit)
+
+    def regressed(self, beta: Array, residuals: Array, unit: float) -> "Sample":
+        """Return `less` the regression, whose ``residuals`` have been found with care."""
+        return dataclasses.replace(self, y=residuals / unit)
 
     def first(self, count: int) -> "Sample":
         """Return the start of a complete sample."""
-        forcing = None if self.forcing is None else self.forcing[:count]
-        design = self.design[:, :count].copy()
-        return dataclasses.replace(self, y=self.y[:count], design=design, forcing=forcing)
+        return dataclasses.replace(self, y=self.y[:count], design=self.design[:, :count].copy())
 
     def at(self, beta: Array, scale: float) -> "Sample":
         """Return the sample less its mean, in units of ``scale``."""
@@ -134,8 +140,7 @@ class Sample:
     def problem(self, density: Density, split: Split, period: int, **options: Any) -> Problem:
         """Return the kernels' view of the sample in one structure."""
         arrays = self.y, self.design, self.gaps, self.pattern
-        options |= {"floor": self.floor, "forcing": self.forcing}
-        return Problem(*arrays, density, split, period, **options)
+        return Problem(*arrays, density, split, period, floor=self.floor, **options)
 
 
 def _vanished(regressors: Array, changes: Array, pattern: Array) -> Mask:

@@ -63,7 +63,7 @@ class Series:
         """The gaps that are integrated out."""
         return np.isnan(self._anchored)
 
-    def vagueness(self, length: int) -> Array:
+    def unseen_variance(self, length: int) -> Array:
         """Return the variance to add at each time: in a season never observed, the series' own."""
         if self._anchored is self.errors:
             return np.zeros(length)

@@ -168,7 +168,7 @@ class Column:
         label = factored_form.label(fit.process.split, spec.differences)
         texts = {"Model": label if self.style.factored else spec.label}
         texts["Density"] = fit.layout.dist.label
-        if spec.in_equation:
+        if spec.form.conditioned(fit.layout):
             texts["Regressors in"] = spec.exog_in
         texts |= fit.transform.description
         if volatility := fit.layout.volatility.reported:
@@ -294,7 +294,7 @@ def _comparability(columns: Sequence[Column]) -> Iterator[str]:
         yield f"{subject} compare only if the data, some of which were removed, were the same."
     elif not all(_same_data(fits[0], fit) for fit in fits):
         yield f"{subject} do not compare across different data or differencing."
-    if len({f.layout.orders[0] * f.formulation.spec.in_equation for f in fits}) > 1:
+    if len({f.formulation.spec.form.conditioned(f.layout) for f in fits}) > 1:
         yield (
             f"{subject} do not compare: regressors in the equation leave out a value for each AR "
             "lag or lead."
@@ -311,7 +311,7 @@ def _comparability(columns: Sequence[Column]) -> Iterator[str]:
 def _same_data(one: Fit, other: Fit) -> bool:
     first, second = one.formulation, other.formulation
     return (
-        one.offset == other.offset
+        one.parts.offset == other.parts.offset
         and np.array_equal(first.spec.pattern, second.spec.pattern)
         and np.array_equal(first.data.observed, second.data.observed, equal_nan=True)
     )

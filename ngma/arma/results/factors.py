@@ -38,17 +38,19 @@ def table(fit: Fit, alpha: float = 0.05, in_factors: bool = True) -> pd.DataFram
 
 def shocks(fit: Fit) -> Array:
     """Return ``e``: the shocks rescaled, and moved by the number of leads."""
-    return fit.process.gain * _moved(fit, fit.posterior.innovations)
+    return fit.process.gain * _moved(fit, fit.smoothed.posterior.innovations)
 
 
 def volatility(fit: Fit) -> Array:
-    return abs(fit.process.gain) * _moved(fit, np.r_[np.full(fit.offset, np.nan), fit.volatility])
+    return abs(fit.process.gain) * _moved(
+        fit, np.r_[np.full(fit.parts.offset, np.nan), fit.smoothed.volatility]
+    )
 
 
 def _moved(fit: Fit, values: Array) -> Array:
     """Return figures for the record's shocks at the data's times of ``e``."""
     _, b, _, d = fit.process.split.filter_orders(fit.layout.period)
-    times = np.arange(fit.offset, fit.offset + fit.nobs) + b - d
+    times = np.arange(fit.parts.offset, fit.parts.offset + fit.nobs) + b - d
     return np.where((times >= 0) & (times < len(values)), values.take(times, mode="clip"), np.nan)
 
 
@@ -65,7 +67,7 @@ def warn_of_units(fit: Fit) -> None:
 def components(fit: Fit) -> pd.DataFrame:
     """Return the differenced errors with their AR leads filtered out, and with their AR lags."""
     (a, b, _, _), pattern = fit.process.filters, fit.formulation.spec.pattern
-    x = np.r_[np.full(len(pattern) - 1, np.nan), difference(fit.series.errors, pattern)]
+    x = np.r_[np.full(len(pattern) - 1, np.nan), difference(fit.parts.series.errors, pattern)]
 
     def filtered(polynomial: Array, values: Array) -> Array:
         # A gap spoils only the lags whose coefficients are not zero.
@@ -77,4 +79,4 @@ def components(fit: Fit) -> pd.DataFrame:
 
     parts = {"causal": filtered(b, x[::-1])[::-1], "noncausal": filtered(a, x)}
     labels = fit.formulation.data.timeline.span(0, fit.nobs)
-    return pd.DataFrame({name: part[fit.offset :] for name, part in parts.items()}, labels)
+    return pd.DataFrame({name: part[fit.parts.offset :] for name, part in parts.items()}, labels)

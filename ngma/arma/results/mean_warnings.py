@@ -9,6 +9,7 @@ from scipy import optimize, stats
 from ngma._checks import Array
 from ngma._warnings import ForecastWarning, warn
 from ngma.arma.fitting import Fit
+from ngma.arma.fitting.decomposition import Decomposition
 from ngma.arma.likelihoods import innovations_algorithm
 from ngma.core import diagnostics
 from ngma.data.differencing import difference
@@ -59,16 +60,18 @@ def _doubts(outcomes: Outcomes) -> Iterator[str]:
             "fit with dist='normal'."
         )
     if noncausal and outcomes.forecast and outcomes.origin == fit.nobs:
-        yield from _collapse(fit, outcomes.forecast.mean[0])
+        yield from _collapse(outcomes.filtered.parts, outcomes.forecast.mean[0])
 
 
 def _bias(fit: Fit) -> float:
     """Return by how much the density's centre misses the one-step mean, or 0 if that is unclear."""
     dist = fit.process.dist
     # After extend, the history still decides the forecasts.
-    used = np.flatnonzero(~np.isnan(fit.record.errors))[fit.formulation.spec.burn :]
-    scales = fit.posterior.scales(used)
-    if not diagnostics.testable(z := fit.posterior.innovations[used] / scales / fit.process.sigma):
+    used = np.flatnonzero(~np.isnan(fit.parts.record.errors))[fit.formulation.spec.burn :]
+    scales = fit.smoothed.posterior.scales(used)
+    if not diagnostics.testable(
+        z := fit.smoothed.posterior.innovations[used] / scales / fit.process.sigma
+    ):
         return 0.0
     error, (ar, ma) = z.std() / math.sqrt(len(z)), fit.process.polynomials
     # The sign of the series' response to a lasting shift in the shocks.
@@ -81,7 +84,7 @@ def _bias(fit: Fit) -> float:
     miss = min(z.mean(), z.mean() - centre, key=abs)
     tied = np.mean(np.abs(z - np.median(z)) < 0.01 * z.std()) > TIED_AT_CENTRE
     # A wrong phase can hide in the shocks a skewness that the series shows.
-    series = sign * fit.series.changes
+    series = sign * fit.parts.series.changes
     skew = max(stats.skew(values) * np.sign(miss) for values in (z, series) if np.ptp(values))
     needed = (
         PLAINLY
@@ -97,19 +100,19 @@ def _bias(fit: Fit) -> float:
     return sign * miss * fit.process.scale * np.mean(scales)
 
 
-def _collapse(fit: Fit, next_error: float) -> Iterator[str]:
-    levels = fit.process.scale * fit.series.levels
-    values: Array = difference(np.r_[levels, next_error], fit.formulation.spec.pattern)
+def _collapse(parts: Decomposition, next_error: float) -> Iterator[str]:
+    levels = parts.process.scale * parts.series.levels
+    values: Array = difference(np.r_[levels, next_error], parts.formulation.spec.pattern)
     if len(values) < 4:
         return
     *_, last, forecast = heights = values - np.median(values[:-1])
     recent = heights[:-1][-max(round(RECENT * len(values)), 3) :] * np.sign(last)
     if recent.max() < np.max(heights[:-1] * np.sign(last)) or not abs(last) > recent.max() / 2:
         return
-    linear = forecast - innovations_algorithm(values, fit.process)[0][-1]
+    linear = forecast - innovations_algorithm(values, parts.process)[0][-1]
     fall = 1 - forecast / last
     if fall > max(COLLAPSE, 1 - linear / last):
-        subject = "differenced series ends" if fit.formulation.spec.burn else "series ends"
+        subject = "differenced series ends" if parts.formulation.spec.burn else "series ends"
         yield (
             f"The {subject} near its extreme, which this noncausal fit reads as a bubble: it "
             f"forecasts that {fall:.0%} of the move is undone in one step. If the series is "

@@ -1,6 +1,5 @@
 """What a reader of the summary should be told in plain words."""
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -8,22 +7,21 @@ import numpy as np
 
 from ngma import polynomials as poly
 from ngma.arma.fitting import Fit, Provenance
+from ngma.arma.fitting.structures import ALL_PASS, CANCELLING, paired_roots
 from ngma.arma.inference.covariance import DESCRIPTIONS, source
 from ngma.arma.likelihoods import Process, factored
 from ngma.arma.sensitivity.preferred import second_maximum
 
 # A likelihood ratio under about 7 is weak evidence.
 CLOSE = 2.0
-NEARBY_ROOTS = 0.1
-CANCELLING, ALL_PASS = "cancelling", "all-pass"
 
 
 def notes(fit: Fit) -> list[str]:
     return [
         *_basics(fit),
-        *_equation(fit),
+        *fit.formulation.spec.form.notes(fit.layout, fit.process),
         *_rivals(fit),
-        *_tiny_roots(fit.process, fit.nobs - fit.burn),
+        *_tiny_roots(fit.process, fit.nobs - fit.parts.burn),
         *_paired_roots(fit.process),
         *(caution.message for caution in fit.cautions),
     ]
@@ -59,23 +57,6 @@ def _basics(fit: Fit) -> Iterator[str]:
         yield f"The {fit.method.name} log-likelihood {kind.comparison}."
     if kind.blind(fit.layout) and any(fit.process.split):
         yield "Normal shocks cannot tell a root from its reciprocal, so no rival is searched."
-
-
-def _equation(fit: Fit) -> Iterator[str]:
-    if not fit.formulation.spec.in_equation:
-        return
-    lags, leads, _, _ = fit.process.split.filter_orders(fit.layout.period)
-    yield (
-        "The trend and the regressors stand inside the equation of lags and leads, so a constant "
-        f"is an intercept and not the mean. The likelihood is conditional on the first {lags} and "
-        f"the last {leads} values, so it compares only with others of this form and AR order."
-    )
-    if leads and fit.layout.timed:
-        yield (
-            f"Forecasts need the regressors for {fit.formulation.regressors_beyond(fit.params)} "
-            "times beyond their last step. The last fitted values depend on regressors after the "
-            "sample too, and rest on an extrapolation of their effect."
-        )
 
 
 def _given_counts(fit: Fit) -> str:
@@ -129,17 +110,6 @@ def _tiny_roots(process: Process, n: int) -> Iterator[str]:
                 f"less, shifted in time. The large coefficients and {sigma} sigma are a true "
                 "maximum, but a lower order should fit about as well."
             )
-
-
-def paired_roots(process: Process) -> set[str]:
-    """Return the ways in which an AR and an MA root are nearly equal, or nearly reciprocal."""
-    found = set()
-    for (one, first), (other, second) in itertools.combinations(process.present, 2):
-        if one.term.seasonal == other.term.seasonal and one.term != other.term:
-            distances = np.abs(poly.inverse_roots(first)[:, None] - poly.inverse_roots(second))
-            if distances.min() < NEARBY_ROOTS:
-                found.add(CANCELLING if one.backward == other.backward else ALL_PASS)
-    return found
 
 
 def _paired_roots(process: Process) -> Iterator[str]:

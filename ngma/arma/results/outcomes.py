@@ -9,11 +9,12 @@ from ngma import _checks
 from ngma._checks import Array
 from ngma._warnings import MonteCarloWarning, warn
 from ngma.arma.fitting import Fit
+from ngma.arma.fitting.filtering import Filtered
 from ngma.arma.fitting.formulation import Outlook
 from ngma.arma.prediction import Predictive
 from ngma.arma.prediction.density import PROBABILITIES, Densities
 from ngma.arma.prediction.particles import ONE_STEP_DRAWS
-from ngma.arma.uncertainty import draws as parameter_draws
+from ngma.arma.uncertainty.forecast import averaged_forecast
 from ngma.data.boxcox import DataMoments, Modelled
 from ngma.volatility import GARCH
 
@@ -31,23 +32,25 @@ class Outcomes:
     def __init__(
         self, fit: Fit, times: range, origin: int, outlook: Outlook, averaged: bool = False
     ) -> None:
-        self.fit, self.times, self.origin = fit.foreseeing(outlook.later), times, origin
-        self.level = outlook.mean + self.fit.carried_to(times)
+        self.fit, self.times, self.origin = fit, times, origin
+        self.filtered = filtered = fit.filtered.given(outlook.later)
+        self.level = filtered.parts.mean(times, outlook.mean)
         self.forecast: Predictive | None = None
         if averaged:
-            outlook = outlook._replace(mean=self.level)
-            self.forecast = parameter_draws.forecast(fit, len(times), outlook)
+            self.forecast = averaged_forecast(fit, len(times), outlook)
         elif origin < times.stop:
-            self.forecast = forecast(self.fit, origin, times.stop - origin, outlook.scale_design)
-        parts = [self.fit.one_step(times.start, origin)] if times.start < origin else []
+            self.forecast = forecast(filtered, origin, times.stop - origin, outlook.scale_design)
+        parts = [filtered.one_step(times.start, origin)] if times.start < origin else []
         parts += [np.array([self.forecast.mean, self.forecast.variance])] if self.forecast else []
         # The regression errors' means and variances.
         self._errors = np.hstack(parts)[:, -len(times) :]
-        self._vagueness = self.fit.series.vagueness(fit.offset + times.stop)[-len(times) :]
+        self._unseen_variance = filtered.parts.series.unseen_variance(
+            fit.parts.offset + times.stop
+        )[-len(times) :]
 
     @classmethod
     def in_sample(cls, fit: Fit) -> "Outcomes":
-        regression = fit.record.regression[fit.offset :]
+        regression = fit.parts.record.regression[fit.parts.offset :]
         return cls(
             fit, range(fit.nobs), fit.nobs, Outlook(regression, None, fit.formulation.design)
         )
@@ -61,11 +64,11 @@ class Outcomes:
         fit, times = self.fit, np.arange(self.times.start, self.times.stop)
         modelled = Modelled(
             self.level + self._errors[0],
-            self._errors[1] + self._vagueness,
+            self._errors[1] + self._unseen_variance,
             self._modelled_quantiles,
             fit.process.dist,
             compounded=isinstance(fit.process.volatility, GARCH) & (times > self.origin),
-            diffuse=times < min(fit.first, self.origin),
+            diffuse=times < min(fit.filtered.first, self.origin),
         )
         return fit.transform.moments(modelled)
 
@@ -76,19 +79,19 @@ class Outcomes:
     def _modelled_quantiles(self, probabilities: Array, rows: slice = slice(None)) -> Array:
         fit, times, (means, variances) = self.fit, self.times[rows], self._errors[:, rows]
         # Until differencing has started, ARIMA's diffuse prior stands in.
-        early = max(min(fit.first, self.origin, times.stop) - times.start, 0)
+        early = max(min(fit.filtered.first, self.origin, times.stop) - times.start, 0)
         parts = [means[:early] + special.ndtri(probabilities)[:, None] * variances[:early] ** 0.5]
-        if steps := fit.times[times.start + early : min(self.origin, times.stop)]:
-            parts.append(fit.engine.quantiles(steps, probabilities))
+        if steps := fit.parts.times[times.start + early : min(self.origin, times.stop)]:
+            parts.append(self.filtered.engine.quantiles(steps, probabilities))
         if self.forecast and times.stop > self.origin:
             parts.append(self.forecast.quantiles(probabilities)[:, : times.stop - self.origin])
         return self._placed(np.hstack(parts)[:, -len(times) :], rows)
 
     def _placed(self, errors: Array, rows: slice = slice(None)) -> Array:
         """Return rows of errors as modelled values, spread out in a season never observed."""
-        if self._vagueness.any():
+        if self._unseen_variance.any():
             means, variances = self._errors[:, rows]
-            errors = means + (errors - means) * np.sqrt(1 + self._vagueness[rows] / variances)
+            errors = means + (errors - means) * np.sqrt(1 + self._unseen_variance[rows] / variances)
         return self.level[rows] + errors
 
     @cached_property
@@ -108,9 +111,9 @@ class Outcomes:
         return self.fit.transform.inverse(self._placed(errors.T).T)
 
 
-def forecast(fit: Fit, origin: int, steps: int, future: Array | None) -> Predictive:
+def forecast(filtered: Filtered, origin: int, steps: int, future: Array | None) -> Predictive:
     _checks.integer("the number of steps forecast", steps, 1, MAX_STEPS)
-    found = fit.engine.forecast(origin + fit.offset, steps, future)
+    found = filtered.engine.forecast(origin + filtered.parts.offset, steps, future)
     if found.effective < FEWEST_DRAWS:
         warn(
             MonteCarloWarning,

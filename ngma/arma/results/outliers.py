@@ -10,11 +10,13 @@ from scipy import special
 from ngma._checks import Array, Indices
 from ngma._warnings import ForecastWarning, warn
 from ngma.arma.fitting import Fit, Provenance, fitter
+from ngma.arma.fitting.fit import once_per_fit
 from ngma.arma.fitting.formulation import Outlook
 from ngma.data.boxcox import IDENTITY, Modelled
+from ngma.data.time.calendars import usable_period
 from ngma.distributions import Normal
 from ngma.events import set_aside
-from ngma.events.gross_errors import GrossErrors
+from ngma.events.gross_errors import GrossErrors, gross_errors
 
 from .outcomes import Outcomes
 
@@ -37,7 +39,7 @@ def _interpolated(fit: Fit, gaps: Indices) -> Array:
     """Return a row of means and a row of variances, in the data's units."""
     if not len(gaps):
         return np.empty((2, 0))
-    mean, variance = fit.interpolated[:, gaps]
+    mean, variance = fit.smoothed.interpolated[:, gaps]
 
     def quantiles(probabilities: Array, rows: slice) -> Array:
         """Only two moments are known on the modelled scale, so the rest is taken as normal."""
@@ -46,11 +48,22 @@ def _interpolated(fit: Fit, gaps: Indices) -> Array:
     return np.array(fit.transform.moments(Modelled(mean, variance, quantiles, Normal()))[:2])
 
 
+@once_per_fit
+def suspected(fit: Fit) -> GrossErrors:
+    """Return the values in the fit's record that look misrecorded, and yet were used."""
+    record, model = fit.parts.record, fit.formulation
+    period = model.spec.differences[2] or usable_period(model.data.timeline)
+    y = record.errors + record.regression
+    # Taking the regression out and putting it back would lose ties and zeros to rounding.
+    y[fit.parts.offset :] = model.data.y
+    return gross_errors(y, record.regressors, period, fit.transform)
+
+
 def table(fit: Fit) -> pd.DataFrame:
-    data, (used, expected, _) = fit.formulation.data, fit.suspects
+    data, (used, expected, _) = fit.formulation.data, suspected(fit)
     aside = np.array([each.row - data.rows.start for each in data.set_aside], dtype=np.intp)
-    own = used >= fit.offset
-    places = np.r_[aside, used[own] - fit.offset]
+    own = used >= fit.parts.offset
+    places = np.r_[aside, used[own] - fit.parts.offset]
     labels = _labels(fit)[places] if data.all_labels is not None else places + data.rows.start
     columns = {
         "label": labels.to_flat_index() if isinstance(labels, pd.Index) else labels,
@@ -66,10 +79,12 @@ def warn_if_they_matter(fit: Fit, times: range, outlook: Outlook) -> None:
     data = fit.formulation.data
     if data.vetted >= data.rows.stop:
         return
-    fresh = fit.suspects.places >= (data.vetted and fit.offset + data.vetted - data.rows.start)
+    fresh = suspected(fit).places >= (
+        data.vetted and fit.parts.offset + data.vetted - data.rows.start
+    )
     if not fresh.any():
         return
-    suspects = fit.suspects.only(fresh)
+    suspects = suspected(fit).only(fresh)
     steps = range(max(times.start, fit.nobs), times.stop)
     design = outlook.design[-len(steps) :]
 
@@ -82,7 +97,7 @@ def warn_if_they_matter(fit: Fit, times: range, outlook: Outlook) -> None:
         own, clean = quantiles(fit), quantiles(corrected(fit, suspects))
         if (np.abs(own - clean) <= MOVED * (clean[-1] - clean[0])).all():
             return
-    places = (suspects.places[suspects.places >= fit.offset] - fit.offset).tolist()
+    places = (suspects.places[suspects.places >= fit.parts.offset] - fit.parts.offset).tolist()
     named = set_aside.listed(data, places) or "one before the values given to extend"
     warn(
         ForecastWarning,
@@ -94,10 +109,14 @@ def warn_if_they_matter(fit: Fit, times: range, outlook: Outlook) -> None:
 
 def corrected(fit: Fit, errors: GrossErrors) -> Fit:
     """Return the fit with the expected values in its record, and refitted if it was estimated."""
-    data, history, own = fit.formulation.data, fit.history.during(0), errors.places >= fit.offset
+    data, history, own = (
+        fit.formulation.data,
+        fit.history.during(0),
+        errors.places >= fit.parts.offset,
+    )
     earlier, y = errors.places[~own], data.all_y.copy()
     history.errors[earlier] = errors.expected[~own] - history.regression[earlier]
-    rows = errors.places[own] - fit.offset + data.rows.start
+    rows = errors.places[own] - fit.parts.offset + data.rows.start
     # A transform has no value beyond its range, so the data's own bound those expected.
     bounds = (-np.inf, np.inf) if data.transform is IDENTITY else (np.nanmin(y), np.nanmax(y))
     y[rows] = np.clip(data.transform.inverse(errors.expected[own]), *bounds)

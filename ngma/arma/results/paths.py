@@ -11,6 +11,7 @@ from ngma import _checks, polynomials as poly
 from ngma._checks import Array
 from ngma.arma.fitting import Fit
 from ngma.arma.inference.simulation import burn_in, stationary
+from ngma.arma.prediction import Series
 from ngma.arma.prediction.dynamics import continued
 from ngma.data.regressors import Exog
 
@@ -34,10 +35,14 @@ def simulate(
     start = named[anchor] if anchor in named else series.timeline.position("anchor", anchor)
     if start > fit.nobs:
         raise ValueError(f"anchor must not be past the sample's end; got {anchor!r}. Use 'end'.")
-    mean, future, _, later = fit.outlook(times := range(start, start + steps), exog)
-    fit = fit.foreseeing(later)
-    mean = mean + fit.carried_to(times)
-    errors = _simulated_errors(fit, start, steps, future, count, rng)
+    times = range(start, start + steps)
+    regression, future, _, later = fit.formulation.outlook([fit.rivals[0]], times, exog)
+    filtered = fit.filtered.given(later)
+    mean = filtered.parts.mean(times, regression)
+    if start + fit.parts.offset > min(filtered.parts.series.burn, fit.parts.times.stop):
+        errors = forecast(filtered, start, steps, future).paths(count, rng).T
+    else:
+        errors = _from_the_start(fit, filtered.parts.series, start, steps, future, count, rng)
     paths = fit.transform.inverse(mean + errors).T
     if not series.labelled:
         return paths[:, 0] if repetitions is None else paths[:, None, :]
@@ -47,14 +52,13 @@ def simulate(
     return pd.DataFrame(paths, labels, pd.MultiIndex.from_product([[series.name], range(count)]))
 
 
-def _simulated_errors(
-    fit: Fit, start: int, steps: int, future: Array | None, count: int, rng: Any
+def _from_the_start(
+    fit: Fit, series: Series, start: int, steps: int, future: Array | None, count: int, rng: Any
 ) -> Array:
-    process, series = fit.process, fit.series
+    """Return stationary paths, which keep the values that set the level."""
+    process = fit.process
     known = process.scale * series.levels[: series.burn]
-    if start + fit.offset > len(known):
-        return forecast(fit, start, steps, future).paths(count, rng).T
-    design = fit.record.scale_design
+    design = fit.parts.record.scale_design
     design = (design if future is None else np.hstack([design, future]))[:, len(known) :]
     fresh = [
         stationary(
@@ -62,13 +66,13 @@ def _simulated_errors(
             steps,
             lambda size: process.sigma * fit.process.dist.rvs(size, rng),
             design,
-            fit.posterior.level,
+            fit.smoothed.posterior.level,
         )
         for _ in range(count)
     ]
     past = np.tile(known, (count, 1))
     paths = np.hstack([past, continued(series.pattern, past, np.array(fresh))])
-    return paths[:, start + fit.offset :][:, :steps]
+    return paths[:, start + fit.parts.offset :][:, :steps]
 
 
 def impulse_responses(
@@ -88,7 +92,7 @@ def impulse_responses(
     if _checks.flag("cumulative", cumulative):
         response = np.cumsum(response)
     if _checks.flag("orthogonalized", orthogonalized):
-        response = response * math.sqrt(fit.innovation_variance)
+        response = response * math.sqrt(fit.kept.get("variance") or fit.smoothed.variance)
     response = response[before - leads :]
     if not fit.formulation.data.labelled:
         return response

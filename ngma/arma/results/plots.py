@@ -12,35 +12,23 @@ from statsmodels.tsa.stattools import acf
 from ngma import _checks
 from ngma._checks import Array
 from ngma.arma.fitting import Fit
+from ngma.arma.fitting.structures import in_words
 from ngma.arma.inference.profile import Curve, folded, held_at
 from ngma.arma.sensitivity.verdict import checked_weights
 from ngma.core.diagnostics import checked
 from ngma.core.plots import axes, legend_below, literal, pyplot
 
-from .structure import in_words
-
 MOST_BARS = 8
 
 
-def _plottable(index: pd.Index) -> Any:
-    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-
-
-def _times(fit: Fit, start: int, stop: int, extended: bool = False) -> Any:
-    timeline = fit.formulation.data.timeline
-    if timeline.axis.dtype.kind not in "iufM" and not isinstance(timeline.axis, pd.PeriodIndex):
-        return np.arange(start, stop)
-    if extended and timeline.step is None:
-        return np.arange(start, stop)
-    return _plottable(timeline.span(start, stop) if extended else timeline.axis[start:stop])
-
-
 def diagnostics(fit: Fit, lags: int, fig: Any, figsize: Any) -> Any:
-    z, dist = checked(fit.shocks), fit.process.dist
+    z, dist = checked(fit.smoothed.shocks), fit.process.dist
     lags = _checks.integer("lags", lags, 1, len(z) - 1)
     fig = fig or pyplot().figure(figsize=figsize or (10, 7), layout="constrained")
     series, histogram, quantiles, correlogram = fig.subplots(2, 2).flat
-    series.plot(_times(fit, 0, fit.nobs)[fit.tested], z, linewidth=0.8)
+    series.plot(
+        fit.formulation.data.timeline.plotted(0, fit.nobs)[fit.smoothed.tested], z, linewidth=0.8
+    )
     series.axhline(0, color="grey", linewidth=0.8)
     series.set_title(f"Standardised innovations of {literal(fit.formulation.data.name)}")
     low, high = np.quantile(z, [0.005, 0.995])
@@ -67,10 +55,19 @@ def diagnostics(fit: Fit, lags: int, fig: Any, figsize: Any) -> Any:
 
 
 def volatility(fit: Fit, ax: Any, figsize: Any) -> Any:
-    ax, times = axes(ax, figsize or (8, 4.2)), _times(fit, 0, fit.nobs)[fit.tested]
-    band, style = 2 * fit.volatility[fit.tested], {"alpha": 0.3, "linewidth": 0}
+    ax, times = (
+        axes(ax, figsize or (8, 4.2)),
+        fit.formulation.data.timeline.plotted(0, fit.nobs)[fit.smoothed.tested],
+    )
+    band, style = 2 * fit.smoothed.volatility[fit.smoothed.tested], {"alpha": 0.3, "linewidth": 0}
     ax.fill_between(times, -band, band, label="twice the conditional volatility", **style)
-    ax.plot(times, fit.innovations[fit.tested], color="black", linewidth=0.6, label="innovations")
+    ax.plot(
+        times,
+        fit.smoothed.innovations[fit.smoothed.tested],
+        color="black",
+        linewidth=0.6,
+        label="innovations",
+    )
     ax.set_title(f"Volatility of {literal(fit.formulation.data.name)}")
     ax.legend(loc="upper left", ncols=2, fontsize="small")
     return ax.figure
@@ -86,7 +83,7 @@ def components(fit: Fit, parts: pd.DataFrame, fig: Any, figsize: Any) -> Any:
         f"{name.title()} component": parts[name].to_numpy() for name in ("noncausal", "causal")
     }
     for ax, (title, values) in zip(fig.subplots(3, sharex=True), series.items(), strict=True):
-        ax.plot(_times(fit, 0, fit.nobs), values, linewidth=0.9)
+        ax.plot(fit.formulation.data.timeline.plotted(0, fit.nobs), values, linewidth=0.9)
         ax.set_title(title)
     return fig
 
@@ -138,7 +135,7 @@ def roots(named: dict[str, Array], ax: Any, figsize: Any) -> Any:
 
 def structures(fit: Fit, ax: Any, figsize: Any) -> Any:
     ax, kurtosis = axes(ax, figsize or (7, 5)), fit.method.likelihood.criterion
-    whole = not (kurtosis or fit.offset)
+    whole = not (kurtosis or fit.parts.offset)
     weights = checked_weights(fit) if whole and len(fit.rivals) > 1 else None
     two_sided = whole and not fit.method.likelihood.blind(fit.layout)
     if fit.layout.orders == (0, 1) and two_sided and not fit.held:
@@ -211,17 +208,6 @@ def profile(
     return ax.figure
 
 
-def evidence(fit: Fit, lines: dict[str, Array], names: list[str], ax: Any, figsize: Any) -> Any:
-    ax, times = axes(ax, figsize or (8, 4.8)), _times(fit, fit.burn, fit.nobs)
-    # The styles tell the lines apart in black and white too.
-    for (label, terms), style in zip(lines.items(), (":", "--", "-.", "-"), strict=False):
-        ax.plot(times, np.cumsum(terms[: len(times)]), style, linewidth=1.3, label=label)
-    ax.axhline(0, color="grey", linewidth=0.8)
-    ax.set(title=f"Evidence for {names[0]}\nover {names[1]}", ylabel="Running log-likelihood ratio")
-    legend_below(ax)
-    return ax.figure
-
-
 def fan_chart(
     fit: Fit,
     forecast: Any,
@@ -235,7 +221,7 @@ def fan_chart(
     mean = np.asarray(forecast.median if centre == "median" else forecast.predicted_mean)
     shown = max(4 * len(mean), 40) if history is None else _checks.integer("history", history, 1)
     start, y = max(n - shown, 0), fit.formulation.data.observed
-    times = _times(fit, start, n + len(mean), extended=True)
+    times = fit.formulation.data.timeline.plotted(start, n + len(mean), extended=True)
     ax, future = axes(ax, figsize or (8, 4.2)), times[n - start - 1 :]
     ax.plot(times[: n - start], y[start:], color="black", linewidth=1, label="data")
     last = mean[0] if np.isnan(y[-1]) else y[-1]

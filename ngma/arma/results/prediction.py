@@ -15,6 +15,7 @@ from ngma._warnings import ForecastWarning, MonteCarloWarning, warn
 from ngma.arma.fitting import Fit, saved
 from ngma.arma.fitting.formulation import Outlook
 from ngma.arma.prediction.predictive import Mixture
+from ngma.arma.uncertainty.draws import likely_rivals
 from ngma.data.regressors import Exog
 from ngma.distributions import Normal
 
@@ -281,7 +282,8 @@ def _predicted(
             f"{len(labels)}. Adjust index or end."
         )
     _checks.integer("the number of steps forecast", max(times.stop - origin, 1), 1, MAX_STEPS)
-    mean, future, design, later = outlook = fit.outlook(times, exog, averaged)
+    rivals = likely_rivals(fit) if averaged else [fit.rivals[0]]
+    mean, future, design, later = outlook = fit.formulation.outlook(rivals, times, exog)
     _check_later_rows(fit, times.stop - fit.nobs, future)
     if labels is None and data.all_labels is not None:
         labels = data.timeline.span(times.start, times.stop)
@@ -318,7 +320,7 @@ def between(
             origin = first + (0 if dynamic is True else _checks.integer("dynamic", dynamic))
         else:
             origin = timeline.position("dynamic", dynamic)
-        origin = min(max(origin, fit.first), n)
+        origin = min(max(origin, fit.filtered.first), n)
     return _predicted(fit, range(first, stop), min(origin, stop), index, exog)
 
 

@@ -12,12 +12,11 @@ from ngma._checks import Array
 from ngma._warnings import MonteCarloWarning, SpecificationWarning, warn
 from ngma.arma.estimation.request import Request
 from ngma.arma.fitting import Fit
+from ngma.arma.fitting.structures import counts_table
 from ngma.arma.inference.bootstrap import Refit, Replicator, likelihood_ratio, minimum_phase_fit
 from ngma.arma.likelihoods import factored
 from ngma.arma.sensitivity.evidence import Evidence
 from ngma.arma.sensitivity.verdict import PLAIN_GAIN
-
-from .structure import counts_table
 
 MAX_REPS = 10**6
 SHOCKS = "parametric", "innovations"
@@ -119,11 +118,11 @@ class InvertibilityTest:
 
 def replicator_of(source: Fit, request: Request, shocks: str, seed: int) -> Replicator:
     """Return what simulates from ``source`` and fits as ``request`` says."""
-    if source.offset:
+    if source.parts.offset:
         raise ValueError("the bootstrap needs the whole series; use append in place of extend.")
     pool = None
     if _checks.choice("shocks", shocks, SHOCKS) == "innovations":
-        pool = source.process.sigma * source.shocks
+        pool = source.process.sigma * source.smoothed.shocks
         # An estimated trend has already centred them, in the sense that the density asks for.
         if source.process.dist.tail > 1 and not source.formulation.spec.powers:
             pool = pool - pool.mean()
@@ -133,7 +132,7 @@ def replicator_of(source: Fit, request: Request, shocks: str, seed: int) -> Repl
         source.params,
         pool,
         _checks.integer("seed", seed),
-        source.posterior.level,
+        source.smoothed.posterior.level,
     )
 
 

@@ -15,6 +15,7 @@ from ngma.arma.fitting import Fit, Formulation, Provenance, Record, fitter, save
 from ngma.arma.inference.covariance import DESCRIPTIONS
 from ngma.arma.likelihoods import TERMS
 from ngma.arma.sensitivity.report import Sensitivity
+from ngma.arma.uncertainty.draws import keeping_draws
 from ngma.core import diagnostics, saving
 from ngma.core.results import CRITERIA, EstimatesWrapper, Results
 from ngma.core.tables import Report
@@ -111,8 +112,8 @@ class NGMAResults(Results, TermTests):
         self.cov_type, self.cov_params_default = fit.cov_type, fit.cov.copy()
         self.cov_kwds = {"description": DESCRIPTIONS[fit.cov_type]}
         self.param_names, self.fixed_params = list(fit.layout.names), list(fit.held)
-        self.nobs, self.loglikelihood_burn = fit.nobs, fit.burn
-        self.nobs_effective = self.nobs - fit.burn
+        self.nobs, self.loglikelihood_burn = fit.nobs, fit.parts.burn
+        self.nobs_effective = self.nobs - fit.parts.burn
         self.df_model, self.df_resid = fit.estimated, np.inf
 
     # The estimates
@@ -163,7 +164,7 @@ class NGMAResults(Results, TermTests):
     @property
     def innovation_variance(self) -> float:
         """The variance of the shocks, which ARIMA calls ``sigma2``; its mean if it changes."""
-        return self._fit.innovation_variance
+        return self._fit.kept.get("variance") or self._fit.smoothed.variance
 
     @property
     def specification(self) -> dict[str, Any]:
@@ -295,7 +296,7 @@ class NGMAResults(Results, TermTests):
     @property
     def innovations(self) -> Array:
         """The estimated shocks, ``E[Z_t | all the data]``."""
-        return self._fit.innovations.copy()
+        return self._fit.smoothed.innovations.copy()
 
     @property
     def conditional_volatility(self) -> Array:
@@ -305,12 +306,12 @@ class NGMAResults(Results, TermTests):
         warns if they are far from them. ``factored.conditional_volatility`` always is.
         """
         factors.warn_of_units(self._fit)
-        return self._fit.volatility
+        return self._fit.smoothed.volatility
 
     @property
     def standardized_innovations(self) -> Array:
         """The innovations over their scales, which follow `dist`. The tests use these."""
-        return self._fit.innovations / self._fit.scales
+        return self._fit.smoothed.innovations / self._fit.smoothed.scales
 
     @property
     def wavelet(self) -> Array:
@@ -373,7 +374,7 @@ class NGMAResults(Results, TermTests):
             If ``method`` is unknown, or ``lags`` is out of range.
         """
         _checks.choice("method", method or "ljungbox", ("ljungbox", "boxpierce"))
-        z, layout = diagnostics.checked(self._fit.shocks), self._fit.layout
+        z, layout = diagnostics.checked(self._fit.smoothed.shocks), self._fit.layout
         z = z * z if _checks.flag("squares", squares) else z
         fitted = layout.sigma_at - layout.k_mean if df_adjust and not squares else 0
         return diagnostics.serial_correlation(
@@ -386,7 +387,7 @@ class NGMAResults(Results, TermTests):
         Here rejection is welcome: only non-normal shocks reveal the structure.
         """
         _checks.choice("method", method or "jarquebera", ("jarquebera",))
-        return diagnostics.normality(diagnostics.checked(self._fit.shocks))[None]
+        return diagnostics.normality(diagnostics.checked(self._fit.smoothed.shocks))[None]
 
     def test_heteroskedasticity(
         self, method: str | None = None, alternative: str = "two-sided", use_f: bool = True
@@ -396,7 +397,7 @@ class NGMAResults(Results, TermTests):
         For a non-normal density the p-value allows for the innovations' kurtosis.
         """
         _checks.choice("method", method or "breakvar", ("breakvar",))
-        z = diagnostics.checked(self._fit.shocks)
+        z = diagnostics.checked(self._fit.smoothed.shocks)
         return diagnostics.heteroskedasticity(z, self.dist, alternative, use_f)[None]
 
     def test_density(self) -> Array:
@@ -404,11 +405,13 @@ class NGMAResults(Results, TermTests):
 
         The shape is ``(1, 2)``. The p-value ignores estimation, so it errs on the large side.
         """
-        return diagnostics.density_fit(diagnostics.checked(self._fit.shocks), self.dist)[None]
+        return diagnostics.density_fit(diagnostics.checked(self._fit.smoothed.shocks), self.dist)[
+            None
+        ]
 
     def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
         """Return every test's ``statistic`` and ``pvalue``, with Ljung-Box up to ``lags``."""
-        z = diagnostics.checked(self._fit.shocks)
+        z = diagnostics.checked(self._fit.smoothed.shocks)
         tests = diagnostics.every_test(z, self.dist, lags, self._fit.layout.period)
         return pd.DataFrame(
             [row[:2] for row in tests.values()], list(tests), ["statistic", "pvalue"]
@@ -446,8 +449,10 @@ class NGMAResults(Results, TermTests):
 
         With ``boxcox``, both are those of the transformed series.
         """
-        means, variances = self._fit.all_steps
-        return ((self._fit.series.errors[self._fit.offset :] - means) / np.sqrt(variances))[None]
+        means, variances = self._fit.filtered.all_steps
+        return (
+            (self._fit.parts.series.errors[self._fit.parts.offset :] - means) / np.sqrt(variances)
+        )[None]
 
     @property
     def sse(self) -> float:
@@ -475,7 +480,7 @@ class NGMAResults(Results, TermTests):
 
         It is NaN at gaps and where differencing starts.
         """
-        return self._fit.pit.copy()
+        return self._fit.filtered.pit.copy()
 
     @property
     def log_scores(self) -> Array:
@@ -740,18 +745,14 @@ class NGMAResults(Results, TermTests):
         Only as much of that is kept as predictions need, so the cost does not grow with it. With
         an MA root very near the unit circle, that is the last 2000 values or so.
         """
-        old = self._fit.formulation
+        old, parts = self._fit.formulation, self._fit.parts
         data, between = new_rows.continued(old.data, endog, Exog(exog, scale_exog))
-        if between and old.spec.in_equation:
-            raise ValueError(
-                "with exog_in='equation', extend needs the two parts to meet at observed values; "
-                f"{between} are missing there. Use append."
-            )
+        old.spec.form.check_join(between)
         spec = dataclasses.replace(
             old.spec, trend_offset=old.spec.trend_offset + self.nobs + between
         )
         return self._moved(
-            self._fit.recent.then(Record.blank(between, old.data)),
+            parts.record.during(parts.series.forgotten).then(Record.blank(between, old.data)),
             False,
             None,
             data=data,
@@ -763,7 +764,7 @@ class NGMAResults(Results, TermTests):
         if not refit:
             if fit_kwargs:
                 raise ValueError(f"fit_kwargs needs refit=True; got {fit_kwargs!r} without it.")
-            return self._results_of(fitter.carried(fit, formulation, history))
+            return self._results_of(fitter.carried(keeping_draws(fit), formulation, history))
         options = {**fit.options, "method": self.method, "cov_type": self.cov_type}
         # New data may identify what the old did not.
         held = {k: v for k, v in fit.held.items() if k not in fit.unidentified}
@@ -946,7 +947,7 @@ class NGMAResults(Results, TermTests):
         kept = fit.kept or {"asd": self.asd, **summary.from_the_data(fit)}
         formulation = dataclasses.replace(old, data=old.data.emptied())
         # Only the history's effect on the number of observations is still needed.
-        history = Record.blank(min(fit.offset, old.spec.burn), old.data)
+        history = Record.blank(min(fit.parts.offset, old.spec.burn), old.data)
         self._fit = dataclasses.replace(
             fit, formulation=formulation, kept=kept, history=history, earlier_draws=None
         )

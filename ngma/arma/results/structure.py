@@ -1,7 +1,6 @@
 """On which side of the unit circle a model's roots lie."""
 
 import dataclasses
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,8 @@ import pandas as pd
 from ngma import polynomials as poly
 from ngma._checks import Array
 from ngma.arma.fitting import Fit
-from ngma.arma.likelihoods import Parameters, Process, Split
+from ngma.arma.fitting.structures import counts_table
+from ngma.arma.likelihoods import Process
 from ngma.core.tables import distinct_names
 
 
@@ -58,28 +58,6 @@ def describe(process: Process) -> Structure:
     b, d = (poly.polynomial(poly.reverse(backward[1:])) for backward in (b, d))
     counts = len(c) - 1, len(d) - 1, len(a) - 1, len(b) - 1
     return Structure(*counts, bool(process.boundaries), c.copy(), d, a.copy(), b)
-
-
-def counts_table(layout: Parameters, splits: Sequence[Split]) -> pd.DataFrame:
-    """Return the structures' root counts, and their seasonal parts if the totals can coincide."""
-    table = pd.DataFrame([split.inside(layout.period) for split in splits])
-    if len({split.inside(layout.period) for split in layout.splits}) == len(layout.splits):
-        return table
-    return table.join(
-        layout.period * pd.DataFrame(splits)[["seasonal_noncausal", "seasonal_noninvertible"]]
-    )
-
-
-def in_words(layout: Parameters, split: Split) -> str:
-    """Return a structure's name, such as "causal, non-invertible"."""
-    names = ("causal", "noncausal"), ("invertible", "non-invertible")
-    return ", ".join(
-        inner if inside == order else f"{inside} of {order} roots {inner}" if inside else outer
-        for (outer, inner), inside, order in zip(
-            names, split.inside(layout.period), layout.orders, strict=True
-        )
-        if order
-    )
 
 
 def rivals_table(fit: Fit) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ngma.arma.fitting import Fit
+from ngma.arma.fitting.structures import counts_table
 from ngma.arma.inference.covariance import source
 from ngma.arma.likelihoods import factored
 from ngma.arma.sensitivity.verdict import checked
@@ -14,7 +15,6 @@ from ngma.core import diagnostics
 from ngma.core.tables import Report, Table, coefficients, number, pairs
 
 from .notes import notes, second_maximum_note
-from .structure import counts_table
 
 FACTORED = (
     "The coefficients are those of (1 - ar.lag B)(1 - ar.lead F) y = (1 + ma.lag B)(1 + ma.lead F) "
@@ -61,7 +61,7 @@ def from_the_data(fit: Fit) -> dict[str, Any]:
 
 def of_the_shocks(fit: Fit) -> dict[str, Any]:
     """Return their variance, and the tests on them, which are NaN if there are too few."""
-    z, values, first = fit.shocks, [math.nan] * 12, [math.nan] * 2
+    z, values, first = fit.smoothed.shocks, [math.nan] * 12, [math.nan] * 2
     lags = diagnostics.default_lags(len(z), fit.layout.period)
     if diagnostics.testable(z):
         tests = diagnostics.every_test(z, fit.process.dist, lags, fit.layout.period)
@@ -72,7 +72,7 @@ def of_the_shocks(fit: Fit) -> dict[str, Any]:
         "tests": values,
         "lags": lags,
         "first_lag": first,
-        "variance": fit.innovation_variance,
+        "variance": fit.smoothed.variance,
     }
 
 

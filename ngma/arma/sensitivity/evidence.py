@@ -17,9 +17,11 @@ import numpy as np
 from scipy import special
 
 from ngma._checks import Array
+from ngma.arma.estimation.maximizer import Climber
 from ngma.arma.estimation.pinned import constrained
 from ngma.arma.estimation.request import Request, Rival
-from ngma.arma.likelihoods import Split
+from ngma.arma.fitting.fit import Fit, once_per_fit
+from ngma.arma.likelihoods import Projected, Split
 from ngma.arma.likelihoods.split import Inside
 
 from .refit import GJR, HEAVY, Refitter, ShockModel, refit
@@ -235,3 +237,16 @@ class Evidence:
         found = dict(sorted(found.items(), reverse=True))
         found |= {"leverage": self.forward, "two-sided scale": self.shared}
         return {name: each for name, each in found.items() if each and {*splits} <= {*each.peaks}}
+
+
+def open_request(fit: Fit) -> Request:
+    """Return a fit's problem with every structure that the model allows, whatever its density."""
+    if fit.parts.offset:
+        raise ValueError("this needs the whole series; use append in place of extend.")
+    model, allowed = fit.formulation, fit.formulation.spec.allowed(blind=False)
+    return Request(Projected, Climber, model.sample, fit.layout, allowed, model.settings, fit.fixed)
+
+
+@once_per_fit
+def evidence_of(fit: Fit) -> Evidence:
+    return Evidence(open_request(fit), fit.rivals)

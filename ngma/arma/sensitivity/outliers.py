@@ -30,7 +30,8 @@ class Outliers(NamedTuple):
 def suspects(sample: Sample, beta: Array, process: Process) -> Outliers:
     """Return the values that a fitted process misses by most."""
     (ar, _, ma, _), n = process.minimum_phase().filters, len(sample.y)
-    ends, lost = np.arange(len(ar) - 1 if sample.in_equation else 0), len(sample.pattern) - 1
+    ends = np.arange(sum(sample.conditioned(process.split, process.period)))
+    lost = len(sample.pattern) - 1
     eligible = np.arange(-lost, n) >= 0
     eligible[lost + np.r_[np.maximum(sample.gaps, 0), ends, n - 1 - ends].astype(int)] = False
     if not eligible.any():

@@ -11,7 +11,7 @@ from ngma.arma.fitting.fit import Fit
 from ngma.arma.fitting.limits import SPARE_VALUES
 from ngma.data.regressors import Regressors
 
-from .evidence import Candidate
+from .evidence import Candidate, evidence_of
 from .refit import swapped
 
 EXACT = methods.METHODS["exact"]
@@ -26,7 +26,7 @@ def preferred(fit: Fit) -> Candidate:
 
     A break would need its regressor, outliers other data, and more shapes a longer series.
     """
-    sample, leader = fit.formulation.sample, next(iter(fit.evidence.weights))
+    sample, leader = fit.formulation.sample, next(iter(evidence_of(fit).weights))
     most = sample.observed - SPARE_VALUES
 
     def usable(candidate: Candidate) -> bool:
@@ -35,7 +35,7 @@ def preferred(fit: Fit) -> Candidate:
         large = np.isnan(candidate.refitter.request.fixed).sum() > most
         return not (step or outliers.places or blind or large)
 
-    return max((c for c in fit.evidence.candidates if c.split == leader), key=usable)
+    return max((c for c in evidence_of(fit).candidates if c.split == leader), key=usable)
 
 
 def preferred_fit(fit: Fit) -> Fit:

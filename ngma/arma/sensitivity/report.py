@@ -9,9 +9,10 @@ import pandas as pd
 
 from ngma._warnings import warn
 from ngma.arma.fitting import Fit, saved
-from ngma.arma.results import plots
-from ngma.arma.results.structure import counts_table, in_words
+from ngma.arma.fitting.structures import counts_table, in_words
+from ngma.core.plots import axes, legend_below
 
+from .evidence import evidence_of
 from .preferred import preferred_fit
 from .verdict import verdict
 
@@ -56,7 +57,7 @@ class Sensitivity:
 
     def __init__(self, fit: Fit, results_of: Callable[[Fit], Any]) -> None:
         self._results_of = results_of
-        self._fit, evidence, layout = fit, fit.evidence, fit.layout
+        self._fit, evidence, layout = fit, evidence_of(fit), fit.layout
         weights, candidates = evidence.weights, evidence.candidates
         self.structures = counts_table(layout, list(weights)).assign(weight=list(weights.values()))
         filters = slice(layout.k_mean, layout.sigma_at)
@@ -93,7 +94,7 @@ class Sensitivity:
         shared by all the structures, and has no row in `table`. Steady evidence is a slope, and one
         episode a step. Returns the matplotlib figure.
         """
-        evidence, layout = self._fit.evidence, self._fit.layout
+        evidence, layout = evidence_of(self._fit), self._fit.layout
         if len(leaders := list(evidence.weights)[:2]) < 2:
             raise ValueError(
                 "the plot compares two structures; this model allows one. Fit a model with AR "
@@ -103,8 +104,16 @@ class Sensitivity:
             f"{name} ({judge.model.label})": np.subtract(*map(judge.contributions, leaders))
             for name, judge in evidence.judges(leaders).items()
         }
-        names = [in_words(layout, split) for split in leaders]
-        return plots.evidence(self._fit, lines, names, ax, figsize)
+        ax, timeline = axes(ax, figsize or (8, 4.8)), self._fit.formulation.data.timeline
+        times = timeline.plotted(self._fit.parts.burn, self._fit.nobs)
+        # The styles tell the lines apart in black and white too.
+        for (label, terms), style in zip(lines.items(), (":", "--", "-.", "-"), strict=False):
+            ax.plot(times, np.cumsum(terms[: len(times)]), style, linewidth=1.3, label=label)
+        ax.axhline(0, color="grey", linewidth=0.8)
+        first, second = (in_words(layout, split) for split in leaders)
+        ax.set(title=f"Evidence for {first}\nover {second}", ylabel="Running log-likelihood ratio")
+        legend_below(ax)
+        return ax.figure
 
     def __reduce__(self) -> tuple:
         return saved.part("sensitivity", self._fit)

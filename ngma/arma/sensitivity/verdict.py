@@ -5,17 +5,15 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ngma._checks import Array
 from ngma.arma.fitting import Fit
+from ngma.arma.fitting.structures import ALL_PASS, in_words, paired_roots
 from ngma.arma.likelihoods.factored import SCALE
-from ngma.arma.results.notes import ALL_PASS, paired_roots
-from ngma.arma.results.structure import in_words
 from ngma.core import diagnostics
+from ngma.core.sequences import discrete_ties
 from ngma.volatility import CONSTANT
 
-from .evidence import SURE, Evidence, Question, Reading, work
+from .evidence import SURE, Evidence, Question, Reading, evidence_of, open_request, work
 from .outliers import Outliers
 from .preferred import preferred
 from .refit import ShockModel
@@ -26,8 +24,6 @@ GAUSSIAN = 0.05
 # A GARCH(1, 1) scale gains this much by chance in well under 1% of series.
 PLAIN_GAIN = 4.6
 MOST_LISTED = 5
-# Data are not continuous if one value holds this share of them.
-DISCRETE_SHARE = 0.2
 # A summary runs the check if it should take under this many seconds.
 AFFORDABLE = 3.0
 WEAK = "The evidence is weak, as when a series is short or a root is near the circle or zero."
@@ -73,9 +69,9 @@ def checked(fit: Fit) -> dict[str, Any]:
 
 def checked_weights(fit: Fit) -> list[float] | None:
     """Return each rival's, unless the check is too slow to run unasked."""
-    if work(fit.open_request()) > AFFORDABLE:
+    if work(open_request(fit)) > AFFORDABLE:
         return None
-    return [fit.evidence.weights.get(rival.split, 0.0) for rival in fit.rivals]
+    return [evidence_of(fit).weights.get(rival.split, 0.0) for rival in fit.rivals]
 
 
 def weight_among_all(fit: Fit) -> float:
@@ -89,12 +85,12 @@ def weight_among_all(fit: Fit) -> float:
         return math.nan
     if fit.kept:
         return fit.kept["weights"][0] if fit.kept["weights"] and given == every else math.nan
-    if len(every) < 2 or fit.offset or fit.method.likelihood.criterion or fit.unidentified:
+    if len(every) < 2 or fit.parts.offset or fit.method.likelihood.criterion or fit.unidentified:
         return math.nan
-    if work(request := dataclasses.replace(fit.open_request(), allowed=every)) > AFFORDABLE:
+    if work(request := dataclasses.replace(open_request(fit), allowed=every)) > AFFORDABLE:
         return math.nan
     # A fit that the model confined knows nothing of the other structures, so they are searched.
-    evidence = fit.evidence if given == every else Evidence(request, fit.rivals[:1])
+    evidence = evidence_of(fit) if given == every else Evidence(request, fit.rivals[:1])
     return evidence.weights.get(fit.process.split, 0.0)
 
 
@@ -106,7 +102,7 @@ def unchecked(remedy: str) -> str:
 
 
 def verdict(fit: Fit) -> Verdict:
-    evidence, own = fit.evidence, fit.process.split
+    evidence, own = evidence_of(fit), fit.process.split
     if len(weights := evidence.weights) < 2:
         return Verdict({}, False, "Not tested: the model allows only one structure.")
     questions, leader = evidence.questions, next(iter(weights))
@@ -143,9 +139,9 @@ def _answers(fit: Fit, questions: dict[str, Question], settled: bool) -> Iterato
             )
         else:
             unknown.append(f"{asked} (yes has a weight of {_shown(weight)})")
-    if settled and len(fit.evidence.weights) > 2 ** len(questions):
+    if settled and len(evidence_of(fit).weights) > 2 ** len(questions):
         known.append(
-            f"the whole structure ({in_words(fit.layout, next(iter(fit.evidence.weights)))})"
+            f"the whole structure ({in_words(fit.layout, next(iter(evidence_of(fit).weights)))})"
         )
     if not settled and not unknown:
         unknown.append("how many roots are on each side")
@@ -157,7 +153,7 @@ def _answers(fit: Fit, questions: dict[str, Question], settled: bool) -> Iterato
 
 def _advice(fit: Fit) -> Iterator[str]:
     """Yield the one call to make, if the check plainly prefers another fit."""
-    best, evidence = preferred(fit), fit.evidence
+    best, evidence = preferred(fit), evidence_of(fit)
     own = evidence.score(ShockModel(fit.layout.dist, fit.layout.volatility), best.split)
     elsewhere = best.split != fit.process.split and evidence.weights[best.split] >= SURE
     if elsewhere or best.score > own + PLAIN_GAIN:
@@ -175,7 +171,9 @@ def _scale(fit: Fit, model: ShockModel) -> str:
     """Return a changing scale in words."""
     if not model.step:
         return model.volatility.label
-    return f"a step at {fit.formulation.data.timeline.describe(model.step.place + fit.burn)[0]}"
+    return (
+        f"a step at {fit.formulation.data.timeline.describe(model.step.place + fit.parts.burn)[0]}"
+    )
 
 
 def _whiteness(z: Array, lags: int, period: int, fitted: int) -> float:
@@ -187,10 +185,10 @@ def _whiteness(z: Array, lags: int, period: int, fitted: int) -> float:
 
 def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
     """Yield how the data lie outside every model of the check, whatever the weights."""
-    evidence, layout = fit.evidence, fit.layout
+    evidence, layout = evidence_of(fit), fit.layout
     z, fitted, best = evidence.shocks, layout.sigma_at - layout.k_mean, evidence.candidates[0]
     y = fit.formulation.sample.y
-    if (tied := np.unique(y, return_counts=True)[1].max()) > max(DISCRETE_SHARE * len(y), 5):
+    if tied := discrete_ties(y):
         yield (
             f"{tied} of the {len(y)} values are equal, which no continuous density describes, so "
             "the weights mean little."
@@ -198,7 +196,8 @@ def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
     lags = max(diagnostics.default_lags(len(z), layout.period), fitted + 3)
     # Dividing by a fitted volatility can hide correlation, so the plain shocks are tested too.
     pvalue = min(
-        _whiteness(z, lags, layout.period, fitted), diagnostics.robust_whiteness(fit.shocks, lags)
+        _whiteness(z, lags, layout.period, fitted),
+        diagnostics.robust_whiteness(fit.smoothed.shocks, lags),
     )
     if pvalue < NOT_WHITE:
         yield (
@@ -207,7 +206,7 @@ def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
         )
     if best.refitter.model.outliers.places and (not sure or evidence.outlier_gain > PLAIN_GAIN):
         places, timeline = best.refitter.model.outliers.places, fit.formulation.data.timeline
-        labels = [timeline.describe(place + fit.burn)[0] for place in places[:MOST_LISTED]]
+        labels = [timeline.describe(place + fit.parts.burn)[0] for place in places[:MOST_LISTED]]
         yield (
             "It may depend on outliers, which can fake either side: the best model takes "
             f"{len(places)} of the values for errors "
@@ -223,7 +222,7 @@ def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
 
 def _reasons(fit: Fit) -> Iterator[str]:
     """Yield why the fit's own weights mislead, or why the check is unsure."""
-    evidence, own = fit.evidence, fit.process.split
+    evidence, own = evidence_of(fit), fit.process.split
     overturned = fit.weights[0] >= SURE > evidence.weights.get(own, 0.0) and len(fit.rivals) > 1
     reading = max(evidence.readings, key=lambda each: evidence.readings[each].probability)
     if reading is Reading.LOPSIDED:

@@ -1,35 +1,29 @@
-"""Draws of the parameters and the structure, and the forecast that averages over them.
+"""Draws of the parameters and the structure.
 
-The draws are made once, on the sample that gave the estimates, and go with those to other data.
-Each is a model of its own, which the usual engines forecast.
+They are made once, on the sample that gave the estimates, and go with those to other data.
 """
 
 import collections
 import dataclasses
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ngma._checks import Array
 from ngma.arma.estimation.estimate import estimate
-from ngma.arma.estimation.request import Rival
-from ngma.arma.fitting.formulation import Formulation, Outlook
+from ngma.arma.estimation.request import Deferred, Rival
+from ngma.arma.fitting.alternatives import Draws, GaussianOrders
+from ngma.arma.fitting.fit import Fit, once_per_fit
+from ngma.arma.fitting.formulation import Formulation
 from ngma.arma.fitting.methods import METHODS
 from ngma.arma.fitting.unidentified import hold_unseen
 from ngma.arma.likelihoods import Process
-from ngma.arma.prediction import Series, engine_for
-from ngma.arma.prediction.predictive import Component, Mixture, path_count
 from ngma.data.differencing import difference
-from ngma.distributions import Normal
-from ngma.volatility import CONSTANT
 
 from .sampling import normal_draws, posterior_draws
-
-if TYPE_CHECKING:
-    from ngma.arma.fitting.fit import Fit
 
 GAUSSIAN = METHODS["gaussian"]
 DRAWS = 64
@@ -38,43 +32,6 @@ SLIGHT = 0.5 / DRAWS
 # Draws whose tails are heavier than this power, and than the estimate's, are left out. A few of
 # them would make the variance infinite.
 HEAVIEST = 2.5
-# The probability that a wild last value is a true shift, and that one which looks like a slip is.
-SHIFT_IS_TRUE, SLIP_IS_TRUE = 1 / 3, 0.002
-# Each falls with the square of a shift beyond the series' range, and this share of its level.
-PLAUSIBLE_SHIFT = 0.5
-
-
-class GaussianOrders(NamedTuple):
-    """A Gaussian model for a fit's data, by these fields of its `Specification`."""
-
-    lags: tuple[tuple[int, ...], ...]
-    differences: tuple[int, int, int]
-    powers: tuple[int, ...]
-
-    @classmethod
-    def of(cls, formulation: Formulation) -> "GaussianOrders":
-        return cls(*(getattr(formulation.spec, name) for name in cls._fields))
-
-    def like(self, formulation: Formulation) -> Formulation:
-        spec = dataclasses.replace(formulation.spec, dist=Normal(), volatility=CONSTANT)
-        spec = dataclasses.replace(spec, noncausal=None, noninvertible=None, **self._asdict())
-        return dataclasses.replace(formulation, spec=spec, method=GAUSSIAN)
-
-
-class Alternative(NamedTuple):
-    """A fit that `auto_arima` passed over, and how far its log weight is behind the winner's."""
-
-    orders: GaussianOrders
-    params: Array
-    behind: float
-
-
-class Draws(NamedTuple):
-    """Rows of parameters, and their weights. Without ``orders`` the model is the fit's own."""
-
-    orders: GaussianOrders | None
-    params: Array
-    weights: Array
 
 
 class Source(NamedTuple):
@@ -85,53 +42,24 @@ class Source(NamedTuple):
     score: float
 
 
-def forecast(fit: "Fit", steps: int, outlook: Outlook) -> Mixture:
-    """Return the distribution of the next values, less their mean at the estimates."""
-    record, own, components = fit.record, fit.formulation, list[Component]()
-    future = outlook.design if outlook.later is None else outlook.later
-    regressors = np.vstack([record.regressors.T, future[:, len(own.spec.powers) :]])
-
-    def design(formulation: Formulation) -> Array:
-        trend = formulation.spec.trend_columns(-fit.offset, fit.nobs + len(future))
-        return np.hstack([trend, regressors])
-
-    n, estimated = len(record.errors), design(own) @ fit.params[: fit.layout.k_mean]
-    reference = estimated + own.carry_over(record.errors, estimated, fit.process)
-    for orders, rows, weights in fit.parameter_draws:
-        formulation = orders.like(own) if orders else own
-        layout, columns = formulation.layout, design(formulation)
-        for params, weight in zip(rows, weights, strict=True):
-            seed, process = own.settings.seed ^ len(components), layout.process(params)
-            regression = columns @ params[: layout.k_mean]
-            errors = record.errors - (regression - estimated)[:n]
-            carried = formulation.carry_over(errors, regression, process)
-            mean = regression + carried
-            arrays = errors - carried[:n], record.scale_design, formulation.spec.pattern
-            # Other data may be too short for another model's differences.
-            if (series := Series(*arrays, process, seed, brief=True)).burn <= n:
-                count = math.ceil(weight * path_count(steps))
-                found = engine_for(series).forecast(n, steps, outlook.scale_design, count)
-                components.append(Component(found, (mean - reference)[n : n + steps], count))
-    return _with_shift(fit, Mixture(components), steps)
+def likely_rivals(fit: Fit) -> list[Rival]:
+    """Return the fit itself, and the other structures that draws are likely to come from."""
+    pairs = zip(fit.rivals[1:], fit.weights[1:], strict=True)
+    return [fit.rivals[0], *(rival for rival, weight in pairs if not weight < SLIGHT)]
 
 
-def _with_shift(fit: "Fit", forecast: Mixture, steps: int) -> Mixture:
-    """Allow that a last value which was set aside is true, and that the series stays there."""
-    data = fit.formulation.data
-    if not data.set_aside or (last := data.set_aside[-1]).row != data.rows.stop - 1:
-        return forecast
-    value, expected = data.all_y[[last.row]], fit.interpolated[0, -1:]
-    usual = data.transform.inverse(expected)[0]
-    span = np.nanmax(data.observed) - np.nanmin(data.observed)
-    beyond = abs(value[0] - usual) / max(span, PLAUSIBLE_SHIFT * abs(usual))
-    share = (SLIP_IS_TRUE if last.slip else SHIFT_IS_TRUE) / max(beyond, 1.0) ** 2
-    count, shift = round(share * path_count(steps)), data.transform.forward(value) - expected
-    parts = (0 * shift, path_count(steps) - count), (shift, count)
-    return Mixture([Component(forecast, np.resize(by, steps), size) for by, size in parts if size])
+def keeping_draws(fit: Fit) -> Fit:
+    """Return a fit that will take the draws from its own sample along to other data."""
+    if not fit.maximised or fit.kept:
+        return fit
+    return dataclasses.replace(fit, earlier_draws=Deferred([], lambda: parameter_draws(fit)))
 
 
-def drawn(fit: "Fit") -> list[Draws]:
+@once_per_fit
+def parameter_draws(fit: Fit) -> Sequence[Draws]:
     """Return draws from the posterior or, if the estimates are not from these data, around them."""
+    if fit.earlier_draws is not None:
+        return fit.earlier_draws
     if fit.method.likelihood.criterion:
         raise ValueError(
             f"parameter_uncertainty needs a likelihood; method={fit.method.name!r} has none. "
@@ -142,7 +70,7 @@ def drawn(fit: "Fit") -> list[Draws]:
     return list(_from_posterior(fit)) if fit.maximised else [_from_covariance(fit)]
 
 
-def _from_posterior(fit: "Fit") -> Iterator[Draws]:
+def _from_posterior(fit: Fit) -> Iterator[Draws]:
     sources = list(_same_orders(fit))
     score = special.logsumexp([source.score for source in sources])
     for other, params, behind in fit.alternatives:
@@ -158,7 +86,7 @@ def _from_posterior(fit: "Fit") -> Iterator[Draws]:
             yield _kept(orders, formulation, rows, rival.params, count / DRAWS)
 
 
-def _same_orders(fit: "Fit") -> Iterator[Source]:
+def _same_orders(fit: Fit) -> Iterator[Source]:
     """Yield the fit's structures and, if the model allows it, the Gaussian fit of its orders."""
     spec, orders = fit.formulation.spec, GaussianOrders.of(fit.formulation)
     yield from (Source(None, rival, rival.value) for rival in fit.rivals)
@@ -174,7 +102,7 @@ def _unseen(formulation: Formulation) -> Array:
     return hold_unseen(formulation, np.full(formulation.layout.size, np.nan)).fixed
 
 
-def _from_covariance(fit: "Fit") -> Draws:
+def _from_covariance(fit: Fit) -> Draws:
     if fit.cov_type == "none":
         raise ValueError(
             "parameter_uncertainty needs a covariance when the parameters were not estimated on "
@@ -183,7 +111,9 @@ def _from_covariance(fit: "Fit") -> Draws:
     spec, seed = fit.formulation.spec, fit.formulation.settings.seed
     # The term of the trend that differencing leaves as a constant, if there is one.
     level = np.zeros(fit.layout.k_mean)
-    if (power := sum(spec.differences[:2])) in spec.powers and not spec.in_equation:
+    if (power := sum(spec.differences[:2])) in spec.powers and not spec.form.conditioned(
+        fit.layout
+    ):
         size = difference(np.arange(spec.burn + 1.0) ** power, spec.pattern)[0]
         level[spec.powers.index(power)] = 1 / size
     rows = normal_draws(fit.layout, fit.params, fit.cov, level, DRAWS, seed)

@@ -222,6 +222,14 @@ class Timeline:
             raise KeyError(low)
         return max(before, through - 1) if last else before
 
+    def plotted(self, start: int, stop: int, extended: bool = False) -> Any:
+        """Return some times as a plot's axis takes them; ``extended`` ones may run past the end."""
+        numeric = self.axis.dtype.kind in "iufM" or isinstance(self.axis, pd.PeriodIndex)
+        if not numeric or (extended and self.step is None):
+            return np.arange(start, stop)
+        times = self.span(start, stop) if extended else self.axis[start:stop]
+        return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+
     def describe(self, start: int = 0, end: int = -1) -> tuple[str, str]:
         """Return the labels at two positions, as a summary prints them."""
         first, last = self.axis[start], self.axis[end]

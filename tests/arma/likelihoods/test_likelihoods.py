@@ -182,7 +182,7 @@ def test_simulated_terms_sum_to_the_likelihood_before_any_shift(dist, ar, ma):
     x[[20, 50]] = np.nan
     model = ngma.NGARIMA(x, order=(len(ar), 0, len(ma)), trend="n", dist=dist)
     results = model.filter([*ar, *ma, 1.0])
-    raw = np.nan_to_num(results._fit.engine.log_densities(range(80)))
+    raw = np.nan_to_num(results._fit.filtered.engine.log_densities(range(80)))
     assert raw.sum() == pytest.approx(results.llf, abs=0.25)
     assert results.llf_obs == pytest.approx(raw, abs=0.005)
 
@@ -190,7 +190,7 @@ def test_simulated_terms_sum_to_the_likelihood_before_any_shift(dist, ar, ma):
 def test_terms_that_miss_the_likelihood_are_reported(y):
     fit = ngma.NGMA(y[:30]).filter([3.0, 2.0, 1.0])._fit
     with pytest.warns(ngma.MonteCarloWarning, match="missed the log-likelihood"):
-        fit.engine.terms(0, Value(fit.llf + 2))
+        fit.filtered.engine.terms(0, Value(fit.llf + 2))
 
 
 @pytest.mark.parametrize("method", ["conditional", "joint"])

@@ -181,7 +181,7 @@ def test_terms_sum_to_the_likelihood(pair):
     # That sum is evened out, so the engine's own densities are compared with the likelihood too.
     # The projected one treats each end differently, by up to about 1 for each root.
     fit = case.moved("extend")._fit
-    logs = np.nansum(fit.engine.log_densities(fit.times))
+    logs = np.nansum(fit.filtered.engine.log_densities(fit.parts.times))
     logs -= np.nansum(np.log(case.y[-NEW:])) if "boxcox" in case else 0
     allowed = 0.1 if fit.method.likelihood.exact else 0.01 + sum(fit.process.split.inside(4))
     assert logs == pytest.approx(fit.llf, abs=allowed)

@@ -15,7 +15,7 @@ from statsmodels.datasets import macrodata
 
 import ngma
 from ngma import GARCH, NGARIMA, NGMA
-from ngma.arma.sensitivity.evidence import Judgement
+from ngma.arma.sensitivity.evidence import Judgement, evidence_of
 from ngma.core import diagnostics
 from ngma.models import ProjectedModel
 
@@ -251,7 +251,7 @@ def test_only_questions_that_the_model_can_pose_are_asked(y):
 
 def test_many_structures_do_not_settle_a_question_by_their_number():
     y = ngma.simulate(300, ar=[0.5, -0.3], dist="normal", seed=0)
-    evidence = NGARIMA(y, order=(2, 0, 0), dist="t").fit()._fit.evidence
+    evidence = evidence_of(NGARIMA(y, order=(2, 0, 0), dist="t").fit()._fit)
     splits = NGMA(y, 30)._formulation.layout.splits
     evidence.weights = dict.fromkeys(splits, 1 / len(splits))
     evidence.readings = dict.fromkeys(evidence.readings, Judgement(1.0, evidence.weights))
