@@ -48,15 +48,14 @@ def as_printed(paper, table, params):
     return np.c_[[-1 / np.array(sorted(pair, key=abs))[::-1] for pair in roots], params[:, 2]]
 
 
-def beside(ours, errors, theirs):
-    """Return "ours ± error (printed)" for each parameter that the paper has."""
-    theirs = [f" ({value:.3f})" for value in theirs] or [""] * len(ours)
-    cells = (f"{a:.3f} ± {e:.3f}{b}" for a, e, b in zip(ours, errors, theirs, strict=False))
-    return "; ".join(cells)
+def beside(name, ours, error, theirs=None):
+    """Return two cells: our figure with its Monte Carlo error, and any printed one."""
+    printed = "" if theirs is None else f"{theirs:.3f}"
+    return {name: f"{ours:.3f} ± {error:.3f}", f"{name}, printed": printed}
 
 
 def compared(paper, cell, method, fits, printed):
-    """Return the table's row for one method in one design."""
+    """Yield the table's rows for one method in one design, one for each parameter printed."""
     ar, ma = numbers(cell["ar"]), numbers(cell["ma"])
     inside = np.sum(np.abs(np.roots([1, *ma])) > 1)
     right = fits[(fits["noncausal"] == 0) & (fits["noninvertible"] == inside)]
@@ -67,17 +66,16 @@ def compared(paper, cell, method, fits, printed):
     errors, share = as_printed(paper, cell["table"], params) - truth, len(right) / len(fits)
     rmse, root_n = np.sqrt(np.mean(errors**2, axis=0)), len(used) ** 0.5
     bias, sd = (numbers(printed.get(name)) for name in ("bias", "sd"))
-    return {
-        "table": cell["table"],
-        "n": cell["n"],
-        "method": method,
-        "right structure": beside(
-            [share], [(share * (1 - share) / REPS) ** 0.5], numbers(printed.get("share"))
-        ),
-        "bias": beside(errors.mean(axis=0), errors.std(axis=0) / root_n, bias),
-        "RMSE": beside(rmse, np.std(errors**2, axis=0) / (2 * rmse * root_n), np.hypot(bias, sd)),
-        "failed": int((fits["error"] != "").sum()),
-    }
+    lead = {"table": cell["table"], "n": cell["n"], "method": method}
+    lead |= beside(
+        "right", share, (share * (1 - share) / REPS) ** 0.5, *numbers(printed.get("share"))
+    )
+    lead |= {"failed": int((fits["error"] != "").sum())}
+    noise = np.std(errors**2, axis=0) / (2 * rmse * root_n)
+    for k in range(len(bias) or len(rmse)):
+        row = (dict.fromkeys(lead, "") if k else lead) | {"parameter": k + 1}
+        row |= beside("bias", errors[:, k].mean(), errors[:, k].std() / root_n, *bias[k : k + 1])
+        yield row | beside("RMSE", rmse[k], noise[k], *np.hypot(bias, sd)[k : k + 1])
 
 
 def estimates(paper):
@@ -104,7 +102,7 @@ def estimates(paper):
             cell["table"] += f", {cell['fitted']} on {cell['shocks']}"
         for method in methods:
             fits = study.replicates[study.replicates["method"] == method]
-            rows.append(compared(paper, cell, method, fits, printed.get(method, {})))
+            rows += compared(paper, cell, method, fits, printed.get(method, {}))
     minutes = (time.perf_counter() - start) / 60
     return f"{markdown(rows)}\n\nThis study took {minutes:.1f} minutes."
 
@@ -117,7 +115,7 @@ def boundary():
             model = {"ma": [-cell["theta"]], "dist": "normal", "order": (0, q)}
             study = ngma.monte_carlo(int(cell["n"]), **model, reps=REPS, seed=seed, n_jobs=-1)
             share, theirs = study.table["boundary"].iloc[0], cell[str(q)]
-            rows[-1][f"MA({q})"] = beside([share], [(share * (1 - share) / REPS) ** 0.5], [theirs])
+            rows[-1] |= beside(f"MA({q})", share, (share * (1 - share) / REPS) ** 0.5, theirs)
             pooled = max((REPS * share + 100 * theirs) / (REPS + 100), 1e-3)
             scores.append((share - theirs) / (pooled * (1 - pooled) * (1 / REPS + 0.01)) ** 0.5)
     return (

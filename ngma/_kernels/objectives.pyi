@@ -6,8 +6,8 @@ class PlugIn(Objective):
         self, problem: Problem, start: int, stop: int, dropped: float, tilt: float, joint: bool
     ) -> None: ...
 
-class Projected(Objective):
+class ProjectedObjective(Objective):
     def __init__(self, problem: Problem, tolerance: float) -> None: ...
 
-class Kurtosis(Objective):
+class KurtosisObjective(Objective):
     def __init__(self, problem: Problem) -> None: ...

@@ -77,11 +77,11 @@ cdef class PlugIn(Objective):
         return self.problem.poll(self.problem.grid.rows * (10.0 + self.size))
 
 
-cdef class Projected(Objective):
+cdef class ProjectedObjective(Objective):
     """The density at the least-squares latents, times the Gaussian volume there.
 
     For the normal density this is the exact likelihood. For others it is a cheap
-    stand-in that, unlike the conditional one, is symmetric in time and continuous
+    approximation that, unlike the conditional one, is symmetric in time and continuous
     across the unit circle:
 
         value = sum_t log f(e[t]) - log det(D'D) / 2,   where D' e = 0.
@@ -123,7 +123,7 @@ cdef class Projected(Objective):
         return self.problem.poll(rows * (10.0 + self.size))
 
 
-cdef class Kurtosis(Objective):
+cdef class KurtosisObjective(Objective):
     """The absolute excess kurtosis of the residuals at zero latents, times ``n / 10``.
 
     The factor gives it roughly the curvature of a log-likelihood. With central moments m,

@@ -5,7 +5,7 @@ from .workspace cimport Buffer, Workspace
 cdef class Objective(Workspace):
     cdef readonly Problem problem
     cdef readonly Py_ssize_t size
-    cdef Buffer climb_memory
+    cdef Buffer ascent_memory
 
     cdef int compute(
         self, const double* x, double smoothing, double* value, double* grad,

@@ -16,7 +16,7 @@ class Objective(Workspace):
         tolerance: float,
         maxiter: int,
         smoothing: float = ...,
-        bar: float = ...,
+        best: float = ...,
         known: Array | None = ...,
     ) -> tuple[float, int, bool]: ...
 

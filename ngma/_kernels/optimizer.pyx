@@ -14,7 +14,7 @@ from .loops cimport axpy, copy, dot, total
 cdef int MAX_TRIALS = 30
 # A probe moves one parameter by this many of its standard errors.
 cdef double PROBE = 0.05
-# A climb creeps if a step makes up less than this share of its shortfall.
+# An ascent creeps if a step makes up less than this share of its shortfall.
 cdef double CREEP = 0.03
 # A maximum's bowl reaches this far below it, wherever it is quadratic to within this share. A flat
 # top can hold several maxima, so it reaches no further than this share of a longest step.
@@ -50,19 +50,19 @@ cdef class Objective(Workspace):
 
     def maximize(
         self, double[::1] x, double[:, ::1] inverse, const double[::1] max_step,
-        double tolerance, int maxiter, double smoothing=0.0, double bar=-INFINITY,
+        double tolerance, int maxiter, double smoothing=0.0, double best=-INFINITY,
         const double[:, ::1] known=None,
     ):
-        """Climb from ``x``, updating it and the inverse curvature in place.
+        """Ascend from ``x``, updating it and the inverse curvature in place.
 
         A parameter whose row of ``inverse`` is zero stays fixed. No step moves one by
-        more than its ``max_step``. The climb has converged once both the last gain and
+        more than its ``max_step``. The ascent has converged once both the last gain and
         the predicted one are under ``tolerance``. A line search can also fail, on a kink or
-        from a wrong gradient. That alone proves nothing, so the climb goes on from any probe
-        that gains, and has converged only if none does. Below ``bar`` the tolerance grows with
-        the shortfall, which gives up a climb that creeps. Each row of ``known`` is a maximum
-        followed by its value, and a climb that enters one's bowl ends there. Returns the value, the
-        iterations used and whether it converged.
+        from a wrong gradient. That alone proves nothing, so the ascent goes on from any probe
+        that gains, and has converged only if none does. Below ``best`` the tolerance grows with
+        the shortfall, which gives up an ascent that creeps. Each row of ``known`` is a maximum
+        followed by its value, and an ascent that enters one's bowl ends there. Returns the value,
+        the iterations used and whether it converged.
         """
         cdef Py_ssize_t i, n = self.size
         if not n == len(x) == len(max_step) == inverse.shape[0] == inverse.shape[1]:
@@ -70,7 +70,7 @@ cdef class Objective(Workspace):
         if known is not None and known.shape[1] != n + 1:
             raise ValueError(f"expected known maxima of size {n}, with their values")
         cdef Py_ssize_t k_known = 0 if known is None else known.shape[0]
-        cdef double* grad = self.doubles(&self.climb_memory, 5 * n)
+        cdef double* grad = self.doubles(&self.ascent_memory, 5 * n)
         cdef double* direction = grad + n
         cdef double* point = grad + 2 * n
         cdef double* new_grad = grad + 3 * n
@@ -99,7 +99,7 @@ cdef class Objective(Workspace):
                         longest = max_step[i] / fabs(direction[i])
                 slope = dot(direction, grad, n)
                 if slope < 1e-3 * tolerance or max(slope, gain) < max(
-                    tolerance, CREEP * (bar - value)
+                    tolerance, CREEP * (best - value)
                 ):
                     converged = True
                     break

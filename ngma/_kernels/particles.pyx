@@ -86,7 +86,7 @@ cdef void push(double* rows, Py_ssize_t count, const double* newest, Py_ssize_t 
 cdef class Transition(Workspace):
     """The steps of one process.
 
-    ``dynamics`` is a `prediction.dynamics.Dynamics`, and ``stand_in`` a `prediction.leads.StandIn`.
+    ``dynamics`` is a `prediction.dynamics.Dynamics`, and ``lead_law`` a `prediction.leads.LeadLaw`.
     ``e`` is ``sign`` times its scale times a draw from ``density``.
     """
 
@@ -109,25 +109,25 @@ cdef class Transition(Workspace):
     cdef uint64_t* items
     cdef Buffer row_memory, parent_memory, item_memory, copy_memory
 
-    def __init__(self, dynamics, Density density, double sign, Scales volatility, stand_in=None):
+    def __init__(self, dynamics, Density density, double sign, Scales volatility, lead_law=None):
         self.leads, self.first, self.depth = dynamics.leads, dynamics.first, dynamics.depth
         self.to_centre, self.to_value = dynamics.to_centre, dynamics.to_value
         self.k_leads = len(self.leads) - 1
         self.k_levels = len(self.to_centre) - self.k_leads - self.depth
         if self.k_levels < 1 or len(self.to_value) != len(self.to_centre) or (
-                (stand_in is None) != (self.k_leads == 0)):
-            raise ValueError("the dynamics and the stand-in do not agree")
+                (lead_law is None) != (self.k_leads == 0)):
+            raise ValueError("the dynamics and the approximation do not agree")
         self.density, self.shock, self.sign = density, density.kernel, sign
         self.shock.gain, self.volatility = sign, volatility
         volatility.variance = self.shock.variance
         self.k_chain = volatility.k_state + 1 + self.k_leads
-        if stand_in is not None:
-            self.law, self.whitener = stand_in.edge.density, stand_in.whitener
+        if lead_law is not None:
+            self.law, self.whitener = lead_law.edge.density, lead_law.whitener
             self.stationary = self.law.kernel
-            self.stationary.gain = 1 / stand_in.edge.width
-            self.stationary.shift = -stand_in.edge.centre / stand_in.edge.width
-            self.quantiles, self.mode = stand_in.quantiles, stand_in.mode
-            self.middle, self.ratio, self.shares = stand_in.middle, stand_in.ratio, stand_in.shares
+            self.stationary.gain = 1 / lead_law.edge.width
+            self.stationary.shift = -lead_law.edge.centre / lead_law.edge.width
+            self.quantiles, self.mode = lead_law.quantiles, lead_law.mode
+            self.middle, self.ratio, self.shares = lead_law.middle, lead_law.ratio, lead_law.shares
 
     cdef int make_room(self, Py_ssize_t rows, Py_ssize_t n, Py_ssize_t other, bint whole) except -1:
         """Check the sizes of the rows and of another array, and lay out the scratch rows."""
@@ -168,7 +168,7 @@ cdef class Transition(Workspace):
         for _ in range(count if self.volatility.k_state else 0):
             subtract_logs(self.scales, logs, self.n)
 
-    cdef void set_stand_in(self, double* rows, double typical) noexcept nogil:
+    cdef void set_lead_law(self, double* rows, double typical) noexcept nogil:
         cdef Py_ssize_t j, n = self.n
         cdef double* logs = self.chain(rows) - n
         self.volatility.next_scales(rows, n, self.scales)
@@ -204,7 +204,7 @@ cdef class Transition(Workspace):
         if s:
             push(chain, s, self.drawn, n)
             axpy(-1.0, chain - n, logs, n)
-            self.set_stand_in(rows, typical)
+            self.set_lead_law(rows, typical)
             axpy(1.0, chain - n, logs, n)
 
     cdef void set_linear(self, double* rows, double* out) noexcept nogil:
@@ -265,7 +265,7 @@ cdef class Transition(Workspace):
     def weigh(self, double[:, ::1] rows, double typical):
         """Set the row of log L."""
         self.make_room(rows.shape[0], rows.shape[1], rows.shape[1], False)
-        self.set_stand_in(&rows[0, 0], typical)
+        self.set_lead_law(&rows[0, 0], typical)
 
     cdef double step(
         self, double* rows, Py_ssize_t count, bint whole, double* weights, double known,

@@ -43,11 +43,11 @@ TEMPERING = 1 / 3
 OTHER_ORDERS = 2, 1
 LEAST_ODDS = 0.1
 WHITE_NOISE = Specification(((),) * 4, (0, 0, 0), (), Normal(), None, None)
-HEDGED = "Its differences are not those chosen; only parameter_uncertainty=True uses it."
+NOT_CHOSEN = "Its differences are not those chosen; only parameter_uncertainty=True uses it."
 STAY_GAUSSIAN = " To keep the Gaussian model, pass gaussian=True."
 
 
-class Hedge(NamedTuple):
+class OtherDifferences(NamedTuple):
     """The best small fit with other differences, and their odds against those chosen."""
 
     trial: Trial
@@ -135,10 +135,12 @@ def auto_arima(
         ranked = _ranked(trials)
         fit = _finished(ranked[0]) if ranked else _too_short(base, trials.values())
         tried: list[Attempt] = []
-        hedges: list[Hedge] = []
+        otherwise: list[OtherDifferences] = []
         if ranked and math.isfinite(ranked[0].llf):
             # KPSS takes one late sale for a new level.
-            hedges = [] if discrete_ties(base.data.y) else _hedges(base, rejected, bar.update)
+            otherwise = (
+                [] if discrete_ties(base.data.y) else _other_differences(base, rejected, bar.update)
+            )
             if not gaussian:
                 others = NonGaussianSearch(
                     fit, sorted(ranked, key=lambda trial: trial.bic), bar.update
@@ -152,13 +154,15 @@ def auto_arima(
         _row(t.formulation, t.fit.llf if t.fit else math.nan, t.fault, t.fit is fit, t.fit)
         for t in tried
     ]
-    rows += [_row(hedge.trial.formulation, math.nan, HEDGED, False) for hedge in hedges]
+    rows += [_row(other.trial.formulation, math.nan, NOT_CHOSEN, False) for other in otherwise]
     close = ranked[:RUNNERS_UP] if fit.method is GAUSSIAN else []
     for caution in cautions:
         warn(*caution)
     for category, message in fit.cautions:
         warn(category, message + ("" if fit.method is GAUSSIAN else STAY_GAUSSIAN))
-    fit = dataclasses.replace(fit, candidates=(*rows,), alternatives=_alternatives(close, hedges))
+    fit = dataclasses.replace(
+        fit, candidates=(*rows,), alternatives=_alternatives(close, otherwise)
+    )
     return new_results(dataclasses.replace(fit, cautions=cautions + fit.cautions), NGARIMA)
 
 
@@ -207,7 +211,7 @@ def _limits(base: Formulation, plain: int, seasonal: int) -> Orders:
 
 
 def _finished(trial: Trial) -> Fit:
-    """Finish the search's own climb, and add the standard errors."""
+    """Finish the search's own ascent, and add the standard errors."""
     starts = [trial.params] if len(trial.params) else []
     options = methods.checked_options(GAUSSIAN, {"search": 0 if starts else 1})
     return fitter.estimated(trial.formulation, GAUSSIAN, "fisher", options, starts)
@@ -230,18 +234,20 @@ def _too_short(base: Formulation, trials: Iterable[Trial]) -> Fit:
     return dataclasses.replace(fit, cautions=[Caution(IdentificationWarning, message)])
 
 
-def _hedges(
+def _other_differences(
     base: Formulation, rejected: list[Differences], tick: Callable[[], object]
-) -> list[Hedge]:
+) -> list[OtherDifferences]:
     found = []
     for tested in (each for each in rejected if each.odds > LEAST_ODDS):
         other = _differenced(base, tested, base.spec.differences[2])
         small = _ranked(stepwise.search(other, _limits(other, *OTHER_ORDERS), tick))
-        found += [Hedge(trial, tested.odds) for trial in small[:1] if trial.llf < math.inf]
+        found += [
+            OtherDifferences(trial, tested.odds) for trial in small[:1] if trial.llf < math.inf
+        ]
     return found
 
 
-def _alternatives(close: list[Trial], hedges: list[Hedge]) -> tuple[Alternative, ...]:
+def _alternatives(close: list[Trial], otherwise: list[OtherDifferences]) -> tuple[Alternative, ...]:
     """Return the other fits of an averaged forecast.
 
     The first of ``close``, if there are any, is the fit chosen. Likelihoods cannot weigh fits that
@@ -249,7 +255,7 @@ def _alternatives(close: list[Trial], hedges: list[Hedge]) -> tuple[Alternative,
     """
     pairs = [(t, math.exp(TEMPERING * (close[0].aicc - t.aicc) / 2)) for t in close[1:]]
     total = 1 + sum(weight for _, weight in pairs)
-    pairs += [(hedge.trial, total * hedge.odds) for hedge in hedges]
+    pairs += [(other.trial, total * other.odds) for other in otherwise]
     return tuple(
         Alternative(GaussianOrders.of(trial.formulation), trial.params, -math.log(weight))
         for trial, weight in pairs

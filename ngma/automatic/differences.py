@@ -28,10 +28,10 @@ LENGTHS, CRITICAL = (50, 100, 300), (0.347, 0.463, 0.739)
 SECOND_CRITICAL = 1.0
 # The odds of one more difference are even at the critical value, and fall as this power of the
 # statistic. For a series that is already differenced they are only this share of that.
-DOUBT_FALLS = 1.5
+ODDS_POWER = 1.5
 FURTHER = 0.25
 # The odds that the seasonal choice is wrong fall by a factor of e over this much strength.
-SEASONAL_DOUBT = 0.15
+STRENGTH_SCALE = 0.15
 # With fewer values than this, no test is tried.
 FEWEST = 5
 ROUNDING = 1e-11
@@ -83,7 +83,7 @@ def differences(y: Array, period: int, d: int | None, seasonal_d: int | None) ->
     # Over very few cycles, noise alone can be that strong.
     by_chance = stats.beta.isf(BY_CHANCE, (period - 1) / 2, max(len(y) - period - 1, 1) / 2)
     excess = seasonal_strength(y, period) - max(STRONG_SEASONS, by_chance)
-    other = plain(int(excess <= 0))[0]._replace(odds=math.exp(-abs(excess) / SEASONAL_DOUBT))
+    other = plain(int(excess <= 0))[0]._replace(odds=math.exp(-abs(excess) / STRENGTH_SCALE))
     return [*plain(int(excess > 0)), other]
 
 
@@ -93,7 +93,7 @@ def _plain(y: Array, least: float, seasonal_d: int) -> list[Differences]:
         if len(y) < FEWEST or np.ptp(y) <= least:
             return [Differences(d, seasonal_d)]
         if (ratio := wandering(y) / critical) <= 1:
-            odds = ratio**DOUBT_FALLS * (FURTHER if d + seasonal_d else 1.0)
+            odds = ratio**ODDS_POWER * (FURTHER if d + seasonal_d else 1.0)
             return [Differences(d, seasonal_d), Differences(d + 1, seasonal_d, odds)]
         y = np.diff(y)
     # A slope that changed may also change back, so a steady drift keeps even odds.

@@ -10,7 +10,7 @@ import numpy as np
 
 from ngma import polynomials as poly
 from ngma._checks import Array
-from ngma.arma.estimation.maximizer import Peak
+from ngma.arma.estimation.maximizer import Candidate
 from ngma.arma.estimation.reduced import Reduced
 from ngma.arma.estimation.standardize import NoVariation
 from ngma.arma.fitting import METHODS, Formulation
@@ -84,7 +84,7 @@ def with_orders(base: Formulation, orders: Orders) -> Formulation:
 
 
 def tried(formulation: Formulation, near: Trial | None) -> Trial:
-    """Climb from zero, and from a neighbour's fit. A wider search would find maxima of noise."""
+    """Ascend from zero, and from a neighbour's fit. A wider search would find maxima of noise."""
     try:
         layout = formulation.layout
         fixed = hold_unseen(formulation, np.full(layout.size, np.nan)).fixed
@@ -94,21 +94,23 @@ def tried(formulation: Formulation, near: Trial | None) -> Trial:
         return Trial(formulation, math.inf)
     except ValueError as error:
         return Trial(formulation, fault=str(error))
-    climber, split = reduced.climber(request.settings), layout.splits[0]
+    maximizer, split = reduced.maximizer(request.settings), layout.splits[0]
     starts = [np.zeros(sum(split))]
     if near and near.angles:
         padded = (
             np.r_[old, np.zeros(k)][:k] for old, k in zip(near.angles, layout.degrees, strict=True)
         )
         starts += [start for start in [np.concatenate([*padded])] if start.any()]
-    peaks: list[Peak] = []
+    maxima: list[Candidate] = []
     for angles in starts:
-        peaks.append(climber.rough(climber.start(split, angles, np.zeros(reduced.layout.k_mean))))
-    peak = max(peaks, key=lambda peak: peak.value)
-    if peak.value == -math.inf:
+        maxima.append(
+            maximizer.rough(maximizer.start(split, angles, np.zeros(reduced.layout.k_mean)))
+        )
+    candidate = max(maxima, key=lambda candidate: candidate.value)
+    if candidate.value == -math.inf:
         return Trial(formulation, fault="The likelihood is not finite.")
-    rival = reduced.report(climber, peak, list, []).rivals[0]
-    angles = cutter(layout.degrees)(np.arcsin(np.sin(peak.x[climber.filters])))
+    rival = reduced.report(maximizer, candidate, list, []).rivals[0]
+    angles = cutter(layout.degrees)(np.arcsin(np.sin(candidate.x[maximizer.filters])))
     return Trial(formulation, rival.value, rival.params, angles, _fault(formulation, rival.params))
 
 

@@ -1,4 +1,4 @@
-"""Run independent climbs, in threads if asked, with the same results either way."""
+"""Run independent ascents, in threads if asked, with the same results either way."""
 
 import contextlib
 import threading

@@ -27,10 +27,10 @@ class Size(NamedTuple):
 
 
 class SetAside(NamedTuple):
-    """The row of a value that is treated as missing, and whether it looks like a slip of a key."""
+    """The row of a value that is treated as missing, and whether it looks like a keying error."""
 
     row: int
-    slip: bool
+    mistyped: bool
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""One climb of the penalised likelihood, in one family of wavelets."""
+"""One ascent of the penalised likelihood, in one family of wavelets."""
 
 import dataclasses
 import math
@@ -11,8 +11,8 @@ from scipy import linalg
 from ngma._checks import Array
 from ngma.core.threads import Threads
 
-from .likelihood import Climb, Setting, Trace
-from .shocks import Components, Shocks
+from .likelihood import Setting, Trace, WarmLikelihood
+from .shocks import Components, MixtureFamily
 from .wavelets import FLAT, Family
 
 # The noise is at least this share of the traces' size, which keeps the kernel's matrix solvable.
@@ -23,17 +23,17 @@ USUAL_NOISE, NOISE_WIDTH = 0.1, 0.7
 LONGEST_STEP, LONGEST_LOG_STEP = 0.3, 1.0
 # The curvature is worked out afresh after these many steps, as spikes emerge and sharpen it.
 RESTARTS = 0, 8, 20, 40
-# A climb has stalled once this many steps in a row gain under the tolerance each, on average.
+# An ascent has stalled once this many steps in a row gain under the tolerance each, on average.
 PATIENCE = 4
 # A step that the gradients favour may seem to lose this much for each value, since the sites lag.
 SLACK = 0.15
 
 
-class Peak(NamedTuple):
+class WaveletFit(NamedTuple):
     """``x`` has the family's vector, the log noise, the level and the density's vector."""
 
     family: Family
-    shocks: Shocks
+    shocks: MixtureFamily
     colour: Array
     least_noise: float
     x: Array
@@ -67,14 +67,14 @@ class Peak(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Problem:
+class TraceProblem:
     """What is fitted. Traces that repeat each other count for less, by the factor ``weight``.
 
     The search starts with the ``shocks``, and may leave them if they are not ``given``.
     """
 
     traces: Sequence[Trace]
-    shocks: Shocks
+    shocks: MixtureFamily
     given: bool
     colour: Array
     has_level: bool
@@ -87,9 +87,9 @@ class Problem:
         """The number of values, as if they were independent."""
         return self.weight * sum(trace.observed for trace in self.traces)
 
-    def start(self, family: Family, own: Array, noise: float) -> Peak:
+    def start(self, family: Family, own: Array, noise: float) -> WaveletFit:
         log_noise = math.log(max(noise - self.least_noise, self.least_noise / 10))
-        return Peak(
+        return WaveletFit(
             family,
             self.shocks,
             self.colour,
@@ -99,9 +99,9 @@ class Problem:
 
 
 class _Point(NamedTuple):
-    """A place on a climb. ``value`` and ``gradient`` include the prior."""
+    """A place on an ascent. ``value`` and ``gradient`` include the prior."""
 
-    peak: Peak
+    candidate: WaveletFit
     value: float
     gradient: Array
     setting: Setting
@@ -111,39 +111,39 @@ class _Point(NamedTuple):
 class Ascent:
     """BFGS for a value and a gradient that are only nearly consistent, since the sites lag."""
 
-    def __init__(self, problem: Problem, start: Peak) -> None:
+    def __init__(self, problem: TraceProblem, start: WaveletFit) -> None:
         self.problem, shocks, prior = problem, start.shocks, start.family.prior
-        self.climb = Climb(problem.traces, start.setting(), problem.threads)
+        self.likelihood = WarmLikelihood(problem.traces, start.setting(), problem.threads)
         self.centre = np.r_[prior.centre, math.log(USUAL_NOISE), 0.0, shocks.start]
         rest = [NOISE_WIDTH**-2, FLAT, *[shocks.prior_precision] * len(shocks.start)]
         self.precision = linalg.block_diag(prior.precision, np.diag(rest))
         self.point = self._at(start, sweeps=6)
 
-    def _at(self, peak: Peak, **effort: int) -> _Point:
-        problem, k = self.problem, len(peak.own)
-        rows = peak.family.taps(peak.own)
-        setting = peak.setting(rows[0])
-        llf, gradient = self.climb.evaluate(setting, **effort)
-        if len(peak.colour) > 1:
-            rows = np.array([np.convolve(row, peak.colour) for row in rows])
+    def _at(self, candidate: WaveletFit, **effort: int) -> _Point:
+        problem, k = self.problem, len(candidate.own)
+        rows = candidate.family.taps(candidate.own)
+        setting = candidate.setting(rows[0])
+        llf, gradient = self.likelihood.evaluate(setting, **effort)
+        if len(candidate.colour) > 1:
+            rows = np.array([np.convolve(row, candidate.colour) for row in rows])
         # The derivatives of the taps, the log noise and the level in their part of x.
         width = len(setting.taps)
         slopes = np.zeros((k + 2, width + 2))
-        slopes[:k, :width], slopes[k, width] = rows[1:], 1 - peak.least_noise / setting.noise
+        slopes[:k, :width], slopes[k, width] = rows[1:], 1 - candidate.least_noise / setting.noise
         slopes[-1, -1] = problem.has_level
-        shapes = gradient[width + 2 :] @ peak.shocks.slopes(peak.rest[2:])
+        shapes = gradient[width + 2 :] @ candidate.shocks.slopes(candidate.rest[2:])
         gradient = np.concatenate([slopes @ gradient[: width + 2], shapes])
-        pull = self.precision @ (peak.x - self.centre)
-        value = problem.weight * llf - 0.5 * pull @ (peak.x - self.centre)
+        pull = self.precision @ (candidate.x - self.centre)
+        value = problem.weight * llf - 0.5 * pull @ (candidate.x - self.centre)
         return _Point(
-            peak._replace(llf=llf), value, problem.weight * gradient - pull, setting, slopes
+            candidate._replace(llf=llf), value, problem.weight * gradient - pull, setting, slopes
         )
 
     def curvature(self) -> Array:
         """Return a rough, positive definite, negative Hessian."""
         slopes, problem = self.point.slopes, self.problem
-        own = problem.weight * slopes @ self.climb.information(self.point.setting) @ slopes.T
-        shocks = self.point.peak.shocks
+        own = problem.weight * slopes @ self.likelihood.information(self.point.setting) @ slopes.T
+        shocks = self.point.candidate.shocks
         shapes = shocks.information * problem.count * np.eye(len(shocks.start))
         return linalg.block_diag(own, shapes) + self.precision + FLAT * np.eye(len(self.centre))
 
@@ -163,8 +163,8 @@ class Ascent:
         )
         return step / max(1.0, *lengths)
 
-    def run(self, tolerance: float, most: int) -> Peak:
-        """Climb until steps promise, or gain, less than a ``tolerance`` in log-likelihood."""
+    def run(self, tolerance: float, most: int) -> WaveletFit:
+        """Ascend until steps promise, or gain, less than a ``tolerance`` in log-likelihood."""
         gains: list[float] = []
         reach, converged = 1.0, False
         while len(gains) < most and not converged:
@@ -172,13 +172,15 @@ class Ascent:
                 inverse: Array = np.linalg.inv(self.curvature()).astype(float)
             old = self.point
             step = reach * self._shortened(inverse @ old.gradient)
-            new = self._at(old.peak._replace(x=old.peak.x + step))
+            new = self._at(old.candidate._replace(x=old.candidate.x + step))
             # The gradients say what a step gained far more steadily than the values do.
             gain = float((old.gradient + new.gradient) @ step) / 2
             if math.isfinite(new.value + gain):
                 inverse = _updated(inverse, step, old.gradient - new.gradient)
             else:
-                self.climb = Climb(self.problem.traces, old.setting, self.problem.threads)
+                self.likelihood = WarmLikelihood(
+                    self.problem.traces, old.setting, self.problem.threads
+                )
             slack = SLACK * self.problem.count * (gain > 0)
             if math.isfinite(new.value) and new.value > old.value - slack:
                 self.point, reach = new, min(2 * reach, 1.0)
@@ -188,8 +190,8 @@ class Ascent:
             promise = float(self.point.gradient @ inverse @ self.point.gradient) / 2
             stalled = len(gains) >= PATIENCE and sum(gains[-PATIENCE:]) < PATIENCE * tolerance
             converged = stalled or max(promise, gain) < tolerance
-        steps = self.point.peak.iterations + len(gains)
-        return self.point.peak._replace(converged=converged, iterations=steps)
+        steps = self.point.candidate.iterations + len(gains)
+        return self.point.candidate._replace(converged=converged, iterations=steps)
 
 
 def _updated(inverse: Array, step: Array, bend: Array) -> Array:

@@ -13,39 +13,39 @@ from ngma._warnings import Caution, ConvergenceWarning, SpecificationWarning
 from ngma.core.threads import Threads
 
 from . import search
-from .ascent import LEAST_NOISE, Peak, Problem
-from .likelihood import Posterior, Setting, in_batches, posterior
+from .ascent import LEAST_NOISE, TraceProblem, WaveletFit
+from .likelihood import Setting, TracePosterior, in_batches, posterior
 from .phase import Rotations, block_curves, confidence_set, folded
 from .rotation import BROAD
 from .section import Section
-from .shocks import TWO_NORMALS, Shocks, Sparse
+from .shocks import TWO_NORMALS, MixtureFamily, Sparse
 from .wavelets import WHITE, Known, frequencies, phase_at_peak
 
 # Shocks are one-sided if, of those beyond this many times their root mean square, one sign leads by
 # this many standard errors.
 LARGE, ONE_SIDED = 2.0, 3.0
 # Doubt about the noise widens the shocks' bands once its standard error is this share of it.
-DOUBTFUL_NOISE = 0.15
+UNCERTAIN_NOISE = 0.15
 # Beyond this share the noise is all but unknown, and its prior bounds it.
-MOST_DOUBT = 3.0
+MOST_NOISE_ERROR = 3.0
 # Residuals are under the noise in size, so this many times it is a failure, if it is also this
 # share of the traces.
 MISFIT, VISIBLE = 3.0, 0.05
 
 
-class Request(NamedTuple):
+class Options(NamedTuple):
     """The arguments. Unless ``given``, the ``shocks`` are only the first that are tried."""
 
     length: int
     wavelet: Array | None
     phase: str | float
-    shocks: Shocks
+    shocks: MixtureFamily
     given: bool
     colour: Array | None
     dt: float | None
 
 
-class Estimate(NamedTuple):
+class TraceParameters(NamedTuple):
     """The parameters, in the data's units. With an ``offset``, each trace's mean is taken out."""
 
     wavelet: Array
@@ -53,7 +53,7 @@ class Estimate(NamedTuple):
     offset: float | None
     sigma: float
     noise: float
-    shocks: Shocks
+    shocks: MixtureFamily
     shapes: Array
 
     @property
@@ -64,7 +64,7 @@ class Estimate(NamedTuple):
         return Setting(taps, 1.0, level, self.shocks.components(self.shapes))
 
 
-class Shocked(NamedTuple):
+class Reflectivity(NamedTuple):
     """The log-likelihood, its doubt, and each trace's shocks, from before it to after it."""
 
     llf: float
@@ -74,24 +74,24 @@ class Shocked(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Fit:
+class TraceFit:
     """``evidence`` has each family's, less the chosen one's, which is first.
 
-    ``count`` is the number of parameters that were estimated, and ``doubt`` is as in `shocked`. If
-    the estimates were carried to these traces, the ``earlier`` ones gave them.
+    ``count`` is the number of parameters that were estimated, and ``noise_error`` is as in
+    `shocked`. If the estimates were carried to these traces, the ``earlier`` ones gave them.
     """
 
     section: Section
-    request: Request
-    estimate: Estimate
-    shocked: Shocked
+    request: Options
+    estimate: TraceParameters
+    shocked: Reflectivity
     evidence: dict[str, float]
     rotations: Rotations | None = None
     count: int = 0
     one_sided: bool = False
     retvals: dict[str, int] = dataclasses.field(default_factory=dict)
     cautions: tuple[Caution, ...] = ()
-    doubt: float = 0.0
+    noise_error: float = 0.0
     prewhitened: bool = False
     earlier: Section | None = None
 
@@ -135,8 +135,8 @@ class Fit:
         pairs = zip(self.shocked.means, baselines, strict=True)
         return [np.convolve(mean, wavelet, "valid") + baseline for mean, baseline in pairs]
 
-    def carried(self, section: Section, threads: Threads) -> "Fit":
-        found = shocked(section, self.estimate, threads, self.doubt)
+    def carried(self, section: Section, threads: Threads) -> "TraceFit":
+        found = shocked(section, self.estimate, threads, self.noise_error)
         earlier = self.earlier or self.section
         return dataclasses.replace(self, section=section, shocked=found, earlier=earlier)
 
@@ -160,19 +160,21 @@ class Fit:
             )
 
 
-def shocked(section: Section, estimate: Estimate, threads: Threads, doubt: float = 0.0) -> Shocked:
-    """Return the posterior; its spread allows for a relative ``doubt`` in the noise's variance."""
+def shocked(
+    section: Section, estimate: TraceParameters, threads: Threads, noise_error: float = 0.0
+) -> Reflectivity:
+    """Return the posterior; its spread allows for a relative error in the noise's variance."""
     traces, setting = section.traces(estimate.offset is not None), estimate.setting
 
-    def one(k: int) -> Posterior:
+    def one(k: int) -> TracePosterior:
         found = posterior(trace := traces[k].scaled(estimate.noise), setting, estimate.colour)
-        if doubt > DOUBTFUL_NOISE:
-            noisier = setting._replace(noise=math.sqrt(1 + doubt))
+        if noise_error > UNCERTAIN_NOISE:
+            noisier = setting._replace(noise=math.sqrt(1 + noise_error))
             found = found._replace(variance=posterior(trace, noisier, estimate.colour).variance)
         return found._replace(terms=found.terms.sum(keepdims=True) * bool(len(trace.runs)))
 
     parts = in_batches(one, traces, threads)
-    return Shocked(
+    return Reflectivity(
         float(sum(part.terms[0] for part in parts)) - section.count * math.log(estimate.noise),
         math.sqrt(sum(part.error**2 for part in parts)),
         [estimate.sigma * part.mean for part in parts],
@@ -180,11 +182,11 @@ def shocked(section: Section, estimate: Estimate, threads: Threads, doubt: float
     )
 
 
-def fitted(section: Section, request: Request, most: int, threads: Threads) -> Fit:
+def fitted(section: Section, request: Options, most: int, threads: Threads) -> TraceFit:
     traces = [trace for trace in section.traces(section.has_baseline) if len(trace.runs)]
     largest = max(np.abs(trace.y).max() for trace in traces)
     unit = largest * math.sqrt(sum(np.sum((t.y / largest) ** 2) for t in traces) / section.count)
-    problem = Problem(
+    problem = TraceProblem(
         [trace.scaled(unit) for trace in traces],
         request.shocks,
         request.given,
@@ -194,93 +196,103 @@ def fitted(section: Section, request: Request, most: int, threads: Threads) -> F
         section.weight,
     )
     attempt = _attempt(section, problem, request, unit, most)
-    if search.may_have_strayed(problem, attempt.rivals[0].peak):
+    if search.may_have_strayed(problem, attempt.rivals[0].candidate):
         other = dataclasses.replace(problem, shocks=TWO_NORMALS, given=True)
         afresh = _attempt(section, other, request, unit, most)
-        # A climb's own values lag too far behind to compare, so the settled ones are used.
+        # An ascent's own values lag too far behind to compare, so the settled ones are used.
         if search.sparse_wins(problem, TWO_NORMALS, afresh.found.llf - attempt.found.llf):
             attempt = afresh
-    (rivals, estimate, doubt, found), one_sided = attempt, False
-    best = rivals[0].peak
+    (rivals, estimate, noise_error, found), one_sided = attempt, False
+    best = rivals[0].candidate
     if request.wavelet is None and (lead := _lead(found.means)):
         one_sided = True
         estimate = estimate._replace(wavelet=lead * estimate.wavelet)
         found = found._replace(means=[lead * mean for mean in found.means])
-    turned = [rival.peak for rival in rivals if rival.peak.family.name == "constant"]
+    turned = [rival.candidate for rival in rivals if rival.candidate.family.name == "constant"]
     count = len(best.own) + 1 + section.has_baseline + best.shocks.count
-    return Fit(
+    return TraceFit(
         section,
         request,
         estimate,
         found,
-        {rival.peak.family.name: rival.evidence for rival in rivals},
+        {rival.candidate.family.name: rival.evidence for rival in rivals},
         _rotations(turned[0], unit) if turned and isinstance(request.phase, str) else None,
         count,
         one_sided,
         {"converged": best.converged, "iterations": best.iterations},
         _cautions(best),
-        doubt,
+        noise_error,
         best.least_noise > LEAST_NOISE,
     )
 
 
-class Attempt(NamedTuple):
+class Search(NamedTuple):
     """A whole search, and the posterior at its best."""
 
-    rivals: list[search.Rival]
-    estimate: Estimate
-    doubt: float
-    found: Shocked
+    rivals: list[search.FamilyFit]
+    estimate: TraceParameters
+    noise_error: float
+    found: Reflectivity
 
 
 def _attempt(
-    section: Section, problem: Problem, request: Request, unit: float, most: int
-) -> Attempt:
+    section: Section, problem: TraceProblem, request: Options, unit: float, most: int
+) -> Search:
     rivals = _searched(problem, request, most)
-    estimate = _estimate(rivals[0].peak, request, unit, section.has_baseline)
-    doubt = _doubt_in_noise(rivals[0].peak, problem.count)
-    return Attempt(rivals, estimate, doubt, shocked(section, estimate, problem.threads, doubt))
+    estimate = _estimate(rivals[0].candidate, request, unit, section.has_baseline)
+    noise_error = _noise_error(rivals[0].candidate, problem.count)
+    return Search(
+        rivals, estimate, noise_error, shocked(section, estimate, problem.threads, noise_error)
+    )
 
 
-def _searched(problem: Problem, request: Request, most: int) -> list[search.Rival]:
+def _searched(problem: TraceProblem, request: Options, most: int) -> list[search.FamilyFit]:
     may_colour = request.colour is None
     if (wavelet := request.wavelet) is not None:
-        peak = search.known(problem, wavelet / np.abs(wavelet).max(), may_colour, most)
-        return [search.Rival(peak, 0.0)]
+        candidate = search.known(problem, wavelet / np.abs(wavelet).max(), may_colour, most)
+        return [search.FamilyFit(candidate, 0.0)]
     phase = request.phase if isinstance(request.phase, str) else math.radians(request.phase)
     return search.blind(problem, request.length, phase, may_colour, most)
 
 
-def _estimate(peak: Peak, request: Request, unit: float, has_baseline: bool) -> Estimate:
-    colour = peak.colour
-    if isinstance(peak.family, Known):
+def _estimate(
+    candidate: WaveletFit, request: Options, unit: float, has_baseline: bool
+) -> TraceParameters:
+    colour = candidate.colour
+    if isinstance(candidate.family, Known):
         assert request.wavelet is not None
         wavelet = request.wavelet
-        gain = math.exp(peak.own[0]) / np.abs(wavelet).max()
-        colour = np.convolve(colour, np.r_[1.0, peak.own[1:]])
+        gain = math.exp(candidate.own[0]) / np.abs(wavelet).max()
+        colour = np.convolve(colour, np.r_[1.0, candidate.own[1:]])
     else:
-        taps = peak.wavelet
+        taps = candidate.wavelet
         wavelet, gain = taps / np.abs(taps).max(), np.abs(taps).max()
         # A given phase sets the sign too.
         if isinstance(request.phase, str):
             wavelet *= np.sign(max(wavelet, key=abs))
-    offset = float(unit * peak.rest[1]) if has_baseline else None
-    shapes = peak.shocks.shapes(peak.rest[2:])
-    return Estimate(
-        wavelet, colour, offset, float(unit * gain), unit * peak.noise, peak.shocks, shapes
+    offset = float(unit * candidate.rest[1]) if has_baseline else None
+    shapes = candidate.shocks.shapes(candidate.rest[2:])
+    return TraceParameters(
+        wavelet,
+        colour,
+        offset,
+        float(unit * gain),
+        unit * candidate.noise,
+        candidate.shocks,
+        shapes,
     )
 
 
-def _doubt_in_noise(peak: Peak, count: float) -> float:
+def _noise_error(candidate: WaveletFit, count: float) -> float:
     """Return the relative standard error of the noise's variance, by Whittle's likelihood.
 
     The gain is unknown too. Sparse spikes show the noise between them, so they leave no doubt.
     """
-    taps = peak.setting().taps
+    taps = candidate.setting().taps
     power = np.abs(np.fft.rfft(taps, 2 * len(frequencies(len(taps))) - 2)) ** 2
-    typical = math.exp(peak.components.weights @ np.log(peak.components.variances))
-    shares = peak.noise**2 / (peak.noise**2 + typical * power)
-    return min(1 / math.sqrt(max(0.5 * count * shares.var(), 1e-12)), MOST_DOUBT)
+    typical = math.exp(candidate.components.weights @ np.log(candidate.components.variances))
+    shares = candidate.noise**2 / (candidate.noise**2 + typical * power)
+    return min(1 / math.sqrt(max(0.5 * count * shares.var(), 1e-12)), MOST_NOISE_ERROR)
 
 
 def _lead(means: list[Array]) -> int:
@@ -292,18 +304,23 @@ def _lead(means: list[Array]) -> int:
     return int(np.sign(signs.sum()) * clear)
 
 
-def _rotations(peak: Peak, unit: float) -> Rotations:
-    taps = peak.setting(peak.family.taps(np.r_[peak.own[:-1], 0.0])[0]).taps / peak.noise
-    angle = folded(math.degrees(peak.own[-1]))
-    shocks = peak.components if isinstance(peak.shocks, Sparse) else BROAD
-    return Rotations(angle, taps, unit * peak.noise, peak.rest[1] / peak.noise, *shocks)
+def _rotations(candidate: WaveletFit, unit: float) -> Rotations:
+    taps = (
+        candidate.setting(candidate.family.taps(np.r_[candidate.own[:-1], 0.0])[0]).taps
+        / candidate.noise
+    )
+    angle = folded(math.degrees(candidate.own[-1]))
+    shocks = candidate.components if isinstance(candidate.shocks, Sparse) else BROAD
+    return Rotations(
+        angle, taps, unit * candidate.noise, candidate.rest[1] / candidate.noise, *shocks
+    )
 
 
-def _cautions(peak: Peak) -> tuple[Caution, ...]:
-    if peak.converged:
+def _cautions(candidate: WaveletFit) -> tuple[Caution, ...]:
+    if candidate.converged:
         return ()
     message = (
-        f"The search had not converged after {peak.iterations} steps, so the estimates may not be "
-        "a maximum. Raise maxiter."
+        f"The search had not converged after {candidate.iterations} steps, so the estimates may "
+        "not be a maximum. Raise maxiter."
     )
     return (Caution(ConvergenceWarning, message),)

@@ -54,7 +54,7 @@ class Setting(NamedTuple):
     shocks: Components
 
 
-class Posterior(NamedTuple):
+class TracePosterior(NamedTuple):
     """One trace's terms of the log-likelihood, the doubt in their sum, and its shocks' moments."""
 
     terms: Array
@@ -93,12 +93,12 @@ class _Sweeper:
         self.mismatch = self.kernel.run(sweeps, tolerance, damping, self.least)[1]
         return self.mismatch <= tolerance
 
-    def posterior(self, colour: Array) -> Posterior:
+    def posterior(self, colour: Array) -> TracePosterior:
         mean, variance = self.kernel.moments(colour)
-        return Posterior(self.kernel.scored()[0], 0.0, mean, variance)
+        return TracePosterior(self.kernel.scored()[0], 0.0, mean, variance)
 
 
-class Climb:
+class WarmLikelihood:
     """The likelihood along a path of settings. It keeps the sites from each for the next."""
 
     def __init__(self, traces: Sequence[Trace], first: Setting, threads: Threads = ALONE) -> None:
@@ -154,10 +154,10 @@ class Climb:
         return result
 
 
-def posterior(trace: Trace, setting: Setting, colour: Array) -> Posterior:
+def posterior(trace: Trace, setting: Setting, colour: Array) -> TracePosterior:
     """Return the same answer on every call; the shocks are those of the taps, in ``colour``."""
     sweeper, colour = _Sweeper(trace, setting, _cold(trace, setting)), colour[::-1].copy()
-    passes: list[Posterior] = []
+    passes: list[TracePosterior] = []
     settled = sweeper.settles(FIRST_SWEEPS, FINE)
     damping = CAUTIOUS if sweeper.mismatch > RESTLESS else DAMPING
     settled = settled or sweeper.settles(FINE_SWEEPS, FINE, damping)
@@ -168,4 +168,4 @@ def posterior(trace: Trace, setting: Setting, colour: Array) -> Posterior:
         return sweeper.posterior(colour)
     terms, _, means, variances = map(np.array, zip(*passes, strict=True))
     error, variance = float(terms.sum(axis=1).std()), variances.mean(axis=0) + means.var(axis=0)
-    return Posterior(terms.mean(axis=0), error, means.mean(axis=0), variance)
+    return TracePosterior(terms.mean(axis=0), error, means.mean(axis=0), variance)

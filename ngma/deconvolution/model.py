@@ -15,7 +15,7 @@ from ngma.core import saving
 from ngma.core.threads import ALONE, Threads
 
 from . import saved
-from .fit import Fit, Request, fitted, shocked
+from .fit import Options, TraceFit, fitted, shocked
 from .parameters import Layout
 from .results import DeconvolutionResults
 from .section import Section
@@ -98,7 +98,7 @@ class Deconvolution(GenericLikelihoodModel):
             _checks.integer("the number of lags in colour", len(colour) - 1, 0, MAX_COLOUR)
         dt = _interval(traces) if dt is None else dt
         dt = None if dt is None else _checks.real("dt", dt, 0.0)
-        request = Request(length, wavelet, phase, shocks_for(dist), dist is not None, colour, dt)
+        request = Options(length, wavelet, phase, shocks_for(dist), dist is not None, colour, dt)
         section = _section(traces, length)
         _check_live(section, request)
         self._adopt(section, Layout(request, request.shocks, 0, section.has_baseline))
@@ -117,7 +117,7 @@ class Deconvolution(GenericLikelihoodModel):
         Parameters
         ----------
         maxiter : int
-            The most steps of each climb.
+            The most steps of each ascent.
         n_jobs : int
             Threads, which share the traces; -1 uses every core. The result does not depend on it.
         progress : bool, optional
@@ -143,7 +143,9 @@ class Deconvolution(GenericLikelihoodModel):
         """Return results at the given parameters, without fitting; they are as a fit's."""
         estimate = self._layout.estimate(params)
         found = shocked(self._section, estimate, ALONE)
-        return results_of(Fit(self._section, self._layout.request, estimate, found, {"given": 0.0}))
+        return results_of(
+            TraceFit(self._section, self._layout.request, estimate, found, {"given": 0.0})
+        )
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood, which is exact for normal shocks and the same on each call."""
@@ -190,7 +192,7 @@ def _section(traces: Any, length: int) -> Section:
     return section
 
 
-def _check_live(section: Section, request: Request) -> None:
+def _check_live(section: Section, request: Options) -> None:
     if not section.count:
         raise ValueError(
             "a fit needs live values; every trace is constant or NaN. Check how they were read."
@@ -211,7 +213,9 @@ def _model(section: Section, layout: Layout) -> Deconvolution:
     return model
 
 
-def _applied(fit: Fit, traces: Any, n_jobs: int, progress: bool | None) -> DeconvolutionResults:
+def _applied(
+    fit: TraceFit, traces: Any, n_jobs: int, progress: bool | None
+) -> DeconvolutionResults:
     section = _section(traces, fit.request.length)
     own, theirs = fit.request.dt, _interval(traces)
     if own and theirs and not math.isclose(own, theirs, rel_tol=1e-3):
@@ -226,7 +230,7 @@ def _applied(fit: Fit, traces: Any, n_jobs: int, progress: bool | None) -> Decon
     return results_of(fit)
 
 
-def results_of(fit: Fit) -> DeconvolutionResults:
+def results_of(fit: TraceFit) -> DeconvolutionResults:
     model = _model(fit.section, Layout.of(fit.request, fit.estimate))
     return DeconvolutionResults(model, fit, _applied)
 

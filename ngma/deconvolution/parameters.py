@@ -8,21 +8,21 @@ import pandas as pd
 
 from ngma import _checks
 
-from .fit import Estimate, Request
-from .shocks import TWO_NORMALS, Shocks, Sparse
+from .fit import Options, TraceParameters
+from .shocks import TWO_NORMALS, MixtureFamily, Sparse
 from .wavelets import COLOUR_LAGS, WHITE
 
 
 class Layout(NamedTuple):
     """What a fit chose: its density, the lags of any colour that it found, and any baseline."""
 
-    request: Request
-    shocks: Shocks
+    request: Options
+    shocks: MixtureFamily
     lags: int
     has_offset: bool
 
     @classmethod
-    def of(cls, request: Request, estimate: Estimate) -> "Layout":
+    def of(cls, request: Options, estimate: TraceParameters) -> "Layout":
         lags = len(estimate.colour) - 1 if request.colour is None else 0
         return cls(request, estimate.shocks, lags, estimate.offset is not None)
 
@@ -41,12 +41,12 @@ class Layout(NamedTuple):
             *self.shocks.names,
         ]
 
-    def params(self, estimate: Estimate) -> pd.Series:
+    def params(self, estimate: TraceParameters) -> pd.Series:
         filters = estimate.wavelet[: self.taps], estimate.colour[1 : 1 + self.lags]
         scalars = *[estimate.offset] * self.has_offset, estimate.sigma, estimate.noise
         return pd.Series(np.concatenate([*filters, scalars, estimate.shapes]), self.names)
 
-    def estimate(self, params: Any) -> Estimate:
+    def estimate(self, params: Any) -> TraceParameters:
         """Read a vector in this layout, or in any other that a fit might have chosen."""
         values, request = _checks.vector("params", params), self.request
         named = isinstance(params, pd.Series) and "sigma" in params.index
@@ -69,10 +69,10 @@ class Layout(NamedTuple):
             f"params must hold {self.names}; got {len(values)} values. Start from a fit's params."
         )
 
-    def _read(self, values: np.ndarray) -> Estimate:
+    def _read(self, values: np.ndarray) -> TraceParameters:
         request, sizes = self.request, [self.taps, self.lags, self.has_offset, 2]
         taps, colour, offset, (sigma, noise), shapes = np.split(values, np.cumsum(sizes))
-        return Estimate(
+        return TraceParameters(
             taps if request.wavelet is None else request.wavelet,
             np.r_[WHITE, colour] if request.colour is None else request.colour,
             float(offset[0]) if self.has_offset else None,

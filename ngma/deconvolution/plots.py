@@ -7,7 +7,7 @@ import numpy as np
 from ngma._checks import Indices
 from ngma.core.plots import pyplot
 
-from .fit import Fit
+from .fit import TraceFit
 from .wavelets import amplitudes
 
 # The spectrum is drawn down to this many decibels, and the phase where it is above the second.
@@ -20,12 +20,12 @@ def _figure(fig: Any, figsize: Any) -> Any:
     return fig or pyplot().figure(figsize=figsize, layout="constrained")
 
 
-def _times(fit: Fit, samples: Indices) -> tuple[np.ndarray, str]:
+def _times(fit: TraceFit, samples: Indices) -> tuple[np.ndarray, str]:
     dt = fit.request.dt
     return (samples * dt, "time (s)") if dt else (samples, "sample")
 
 
-def wavelet(fit: Fit, fig: Any, figsize: Any) -> Any:
+def wavelet(fit: TraceFit, fig: Any, figsize: Any) -> Any:
     fig, taps, dt = _figure(fig, figsize or (10, 3.2)), fit.estimate.wavelet, fit.request.dt
     (shape, spectrum, phase), lags = fig.subplots(1, 3), np.arange(len(taps)) - len(taps) // 2
     times, label = _times(fit, lags)
@@ -59,7 +59,7 @@ def wavelet(fit: Fit, fig: Any, figsize: Any) -> Any:
     return fig
 
 
-def section(fit: Fit, fig: Any, figsize: Any) -> Any:
+def section(fit: TraceFit, fig: Any, figsize: Any) -> Any:
     pairs = zip(fit.section.values, fit.section.live, strict=True)
     before = [np.where(live, y, np.nan) for y, live in pairs]
     after = fit.under_traces(fit.shocked.means)

@@ -13,7 +13,7 @@ from ngma.core.results import Results
 from ngma.core.tables import Report
 
 from . import plots, saved, summary
-from .fit import Fit
+from .fit import TraceFit
 from .parameters import Layout
 
 
@@ -49,7 +49,7 @@ class DeconvolutionResults(Results):
     """
 
     def __init__(
-        self, model: Any, fit: Fit, applied: Callable[..., "DeconvolutionResults"]
+        self, model: Any, fit: TraceFit, applied: Callable[..., "DeconvolutionResults"]
     ) -> None:
         # Only the model's module can make new results, so it hands down `applied`.
         self.model, self._fit, self._applied = model, fit, applied

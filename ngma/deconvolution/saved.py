@@ -5,22 +5,22 @@ from typing import Any
 from ngma.core import saving
 from ngma.core.saving import dist_state, restored_dist
 
-from .fit import Estimate, Fit, Request, Shocked
+from .fit import Options, Reflectivity, TraceFit, TraceParameters
 from .parameters import Layout
 from .phase import Rotations
-from .section import Section, Table
-from .shocks import Named, Shocks, Sparse
+from .section import Block, Section
+from .shocks import MixtureFamily, Named, Sparse
 
 READER = "_restore_deconvolution"
 # The fields of a Fit that are saved as they are.
-_PLAIN = "evidence", "count", "one_sided", "retvals", "doubt", "prewhitened"
+_PLAIN = "evidence", "count", "one_sided", "retvals", "prewhitened"
 
 
-def _shocks_state(shocks: Shocks) -> dict[str, Any] | None:
+def _shocks_state(shocks: MixtureFamily) -> dict[str, Any] | None:
     return dist_state(shocks.dist) if isinstance(shocks, Named) else None
 
 
-def _shocks(saved: dict[str, Any] | None) -> Shocks:
+def _shocks(saved: dict[str, Any] | None) -> MixtureFamily:
     return Sparse() if saved is None else Named(restored_dist(saved))
 
 
@@ -29,10 +29,10 @@ def _section_state(section: Section) -> dict[str, Any]:
 
 
 def _section(saved: dict[str, Any]) -> Section:
-    return Section(tuple(Table(**table) for table in saved["tables"]), saved["listed"])
+    return Section(tuple(Block(**table) for table in saved["tables"]), saved["listed"])
 
 
-def reduced(section: Section, layout: Layout, fit: Fit | None = None) -> tuple:
+def reduced(section: Section, layout: Layout, fit: TraceFit | None = None) -> tuple:
     """Return what ``__reduce__`` needs for a model, or for a fit of it."""
     request = layout.request._asdict() | {"shocks": _shocks_state(layout.request.shocks)}
     chosen = layout._asdict() | {"request": request, "shocks": _shocks_state(layout.shocks)}
@@ -40,9 +40,10 @@ def reduced(section: Section, layout: Layout, fit: Fit | None = None) -> tuple:
     return saving.READERS[READER], (saving.state(model, _fit_state(fit) if fit else None),)
 
 
-def _fit_state(fit: Fit) -> dict[str, Any]:
+def _fit_state(fit: TraceFit) -> dict[str, Any]:
     return {name: getattr(fit, name) for name in _PLAIN} | {
         "estimate": fit.estimate._asdict() | {"shocks": None},
+        "doubt": fit.noise_error,
         "shocked": fit.shocked._asdict(),
         "rotations": fit.rotations and fit.rotations._asdict(),
         "cautions": saving.cautions_state(fit.cautions),
@@ -50,20 +51,21 @@ def _fit_state(fit: Fit) -> dict[str, Any]:
     }
 
 
-def restored(state: dict[str, Any]) -> tuple[Section, Layout, Fit | None]:
+def restored(state: dict[str, Any]) -> tuple[Section, Layout, TraceFit | None]:
     state = saving.decoded(state)
     model, saved = state["model"], state["results"]
     section, chosen = _section(model["section"]), model["layout"]
-    request = Request(**chosen["request"] | {"shocks": _shocks(chosen["request"]["shocks"])})
+    request = Options(**chosen["request"] | {"shocks": _shocks(chosen["request"]["shocks"])})
     layout = Layout(**chosen | {"request": request, "shocks": _shocks(chosen["shocks"])})
     if saved is None:
         return section, layout, None
-    fit = Fit(
+    fit = TraceFit(
         section,
         request,
-        Estimate(**saved["estimate"] | {"shocks": layout.shocks}),
-        Shocked(**saved["shocked"]),
+        TraceParameters(**saved["estimate"] | {"shocks": layout.shocks}),
+        Reflectivity(**saved["shocked"]),
         rotations=saved["rotations"] and Rotations(**saved["rotations"]),
+        noise_error=saved["doubt"],
         cautions=tuple(saving.restored_cautions(saved["cautions"])),
         earlier=saved["earlier"] and _section(saved["earlier"]),
         **{name: saved[name] for name in _PLAIN},

@@ -11,10 +11,10 @@ import numpy as np
 from ngma._checks import Array, Indices
 
 from . import starts
-from .ascent import Ascent, Peak, Problem
-from .likelihood import Climb, Setting, Trace, posterior
+from .ascent import Ascent, TraceProblem, WaveletFit
+from .likelihood import Setting, Trace, WarmLikelihood, posterior
 from .rotation import BROAD, Turnable, under
-from .shocks import GAUSSIAN, Shocks, Sparse
+from .shocks import GAUSSIAN, MixtureFamily, Sparse
 from .wavelets import (
     COLOUR_LAGS,
     WHITE,
@@ -22,13 +22,13 @@ from .wavelets import (
     FreeTaps,
     Known,
     MinimumPhase,
+    envelope_peak,
     frequencies,
     likeness,
-    peak as envelope_peak,
     shifted,
 )
 
-# A climb ends when its steps gain less than this in log-likelihood.
+# An ascent ends when its steps gain less than this in log-likelihood.
 TOLERANCE, SPARSE_TOLERANCE = 0.05, 0.5
 # Families are compared on at most this many values, in stretches of at most the second number.
 SEARCHED, STRETCH = 12_000, 2000
@@ -56,26 +56,26 @@ STRAYING_DF = 2.0
 # The approximation flatters it, by up to 0.01 for each value on t shocks, so it must gain this much
 # for each.
 SPARSE_FLATTERY = 0.015
-# After these first steps of the t's climb, it must gain this many times as much.
+# After these first steps of the t's ascent, it must gain this many times as much.
 FIRST_STEPS, PLAINLY = 4, 2.0
 # A colour starts from none, and from interfaces that each span two samples. Its cost is that of a
-# 5% test, and it is not climbed unless it promises half of that.
+# 5% test, and it is not maximised unless it promises half of that.
 COLOURS, COLOUR_COST = ((0.0, 0.0), (0.8, 0.0)), 3.0
 # It costs this much where the values are rough, as for sparse spikes, or if it raises the noise by
 # this factor: it then calls the reflectivity's fine detail noise.
 DEAR_COLOUR, NOISIER = 15.0, 1.1
 
 
-class Rival(NamedTuple):
+class FamilyFit(NamedTuple):
     """A family's best fit, and its penalised log-likelihood less the chosen one's."""
 
-    peak: Peak
+    candidate: WaveletFit
     evidence: float
 
 
 def blind(
-    problem: Problem, length: int, phase: str | float, may_colour: bool, most: int
-) -> list[Rival]:
+    problem: TraceProblem, length: int, phase: str | float, may_colour: bool, most: int
+) -> list[FamilyFit]:
     """Return the families' fits, the chosen one first. One has a constant phase, in radians."""
     small = _sampled(problem)
     spectrum = starts.spectrum(small.traces, length)
@@ -83,53 +83,68 @@ def blind(
         whole = dataclasses.replace(problem, least_noise=PREWHITENING)
         small, problem = _sampled(whole), whole
         spectrum = spectrum._replace(power=spectrum.power + PREWHITENING**2)
-    peaks = [_climbed(small, _constant_start(small, spectrum, length, phase), most)]
+    candidates = [_ascended(small, _constant_start(small, spectrum, length, phase), most)]
     if phase in ("auto", "minimum", "free"):
         noise, cosines = _amplitude(small, spectrum, length, "minimum")
         first = small.start(MinimumPhase(length, cosines), cosines, noise)
-        peaks.append(_centred(small, _climbed(small, _levelled(small, first), most), most))
+        candidates.append(_centred(small, _ascended(small, _levelled(small, first), most), most))
     if phase in ("auto", "free"):
-        peaks.append(_free(small, peaks, most))
-    repeats = [likeness(peak.wavelet, peaks[0].wavelet) > SAME_WAVELET for peak in peaks]
-    better = (peak.llf - peaks[0].llf > OFF_CENTRE / small.weight for peak in peaks)
-    if may_colour and any(itertools.compress(better, repeats)):
-        peaks[0] = _between_samples(small, peaks[0], most)
-    evidence = [small.weight * peak.llf - PER_PARAMETER * len(peak.own) for peak in peaks]
-    order = sorted(
-        range(len(peaks)),
-        key=lambda k: (peaks[k].family.name != phase, k > 0 and repeats[k], -evidence[k]),
+        candidates.append(_free(small, candidates, most))
+    repeats = [
+        likeness(candidate.wavelet, candidates[0].wavelet) > SAME_WAVELET
+        for candidate in candidates
+    ]
+    better = (
+        candidate.llf - candidates[0].llf > OFF_CENTRE / small.weight for candidate in candidates
     )
-    peaks[order[0]] = _sparser(small, peaks[order[0]], most)
+    if may_colour and any(itertools.compress(better, repeats)):
+        candidates[0] = _between_samples(small, candidates[0], most)
+    evidence = [
+        small.weight * candidate.llf - PER_PARAMETER * len(candidate.own)
+        for candidate in candidates
+    ]
+    order = sorted(
+        range(len(candidates)),
+        key=lambda k: (candidates[k].family.name != phase, k > 0 and repeats[k], -evidence[k]),
+    )
+    candidates[order[0]] = _sparser(small, candidates[order[0]], most)
     for k in {0, order[0]} if small is not problem else ():
-        peaks[k] = _climbed(problem, peaks[k], most)
-    return [Rival(peaks[k], evidence[k] - evidence[order[0]]) for k in order]
+        candidates[k] = _ascended(problem, candidates[k], most)
+    return [FamilyFit(candidates[k], evidence[k] - evidence[order[0]]) for k in order]
 
 
-def _between_samples(problem: Problem, peak: Peak, most: int) -> Peak:
+def _between_samples(problem: TraceProblem, candidate: WaveletFit, most: int) -> WaveletFit:
     """Return the fit in which each spike lies midway between two samples, if that is better.
 
     A rotation mimics that half step, so the phase may be off either way, with or without it.
     """
     power = (
-        np.abs(np.fft.rfft(peak.wavelet, 2 * len(omega := frequencies(len(peak.wavelet))) - 2)) ** 2
+        np.abs(
+            np.fft.rfft(
+                candidate.wavelet, 2 * len(omega := frequencies(len(candidate.wavelet))) - 2
+            )
+        )
+        ** 2
     )
     turn, ascents = 0.5 * power @ omega / power.sum(), []
     for colour, angle in itertools.product(
-        (MIDWAY, WHITE), (peak.own[-1] + turn, peak.own[-1] - turn)
+        (MIDWAY, WHITE), (candidate.own[-1] + turn, candidate.own[-1] - turn)
     ):
-        gain = np.linalg.norm(peak.wavelet) / np.linalg.norm(np.convolve(peak.wavelet, colour))
-        x, family = peak.x.copy(), ConstantPhase(len(peak.wavelet), angle)
-        x[0], x[len(peak.own) - 1] = x[0] + math.log(gain), angle
-        ascents.append(Ascent(problem, peak._replace(family=family, x=x, colour=colour)))
+        gain = np.linalg.norm(candidate.wavelet) / np.linalg.norm(
+            np.convolve(candidate.wavelet, colour)
+        )
+        x, family = candidate.x.copy(), ConstantPhase(len(candidate.wavelet), angle)
+        x[0], x[len(candidate.own) - 1] = x[0] + math.log(gain), angle
+        ascents.append(Ascent(problem, candidate._replace(family=family, x=x, colour=colour)))
     midway, white = (
         max(pair, key=lambda each: each.point.value).run(TOLERANCE, most)
         for pair in (ascents[:2], ascents[2:])
     )
-    white = max(peak, white, key=lambda each: each.llf)
+    white = max(candidate, white, key=lambda each: each.llf)
     return midway if midway.llf - white.llf > OFF_CENTRE / problem.weight else white
 
 
-def known(problem: Problem, wavelet: Array, coloured: bool, most: int) -> Peak:
+def known(problem: TraceProblem, wavelet: Array, coloured: bool, most: int) -> WaveletFit:
     """Fit the gain, the noise and the density, and a colour if it may be and is evident."""
     small = _sampled(problem)
     spectrum = starts.spectrum(small.traces, len(wavelet))
@@ -143,14 +158,18 @@ def known(problem: Problem, wavelet: Array, coloured: bool, most: int) -> Peak:
     if best is rough and not rough.converged:
         best = _sparser(small, ascent.run(TOLERANCE, most), most)
     if problem.has_level:
-        # The baseline is found afresh now that the noise is known, since a climb moves it slowly.
-        best = max(best, _climbed(small, _levelled(small, best), most), key=lambda peak: peak.llf)
+        # The baseline is found afresh now that the noise is known, since an ascent moves it slowly.
+        best = max(
+            best,
+            _ascended(small, _levelled(small, best), most),
+            key=lambda candidate: candidate.llf,
+        )
     if coloured:
         best = _coloured(small, best, Known(wavelet, COLOUR_LAGS), most)
-    return best if small is problem else _climbed(problem, best, most)
+    return best if small is problem else _ascended(problem, best, most)
 
 
-def _coloured(problem: Problem, white: Peak, family: Known, most: int) -> Peak:
+def _coloured(problem: TraceProblem, white: WaveletFit, family: Known, most: int) -> WaveletFit:
     """Return the fit with a colour, if that is evidently better."""
     ascents = []
     for colour in COLOURS:
@@ -168,62 +187,68 @@ def _coloured(problem: Problem, white: Peak, family: Known, most: int) -> Peak:
     return found if ascent.point.value > level + cost else white
 
 
-def _sparser(problem: Problem, peak: Peak, most: int, margin: float = 1.0) -> Peak:
+def _sparser(
+    problem: TraceProblem, candidate: WaveletFit, most: int, margin: float = 1.0
+) -> WaveletFit:
     """Return the fit with a sparse density in place of a very heavy t, if that is far better."""
-    if problem.given or (df := peak.shocks.shapes(peak.rest[2:])[0]) > PROBED_DF:
-        return peak
+    if problem.given or (df := candidate.shocks.shapes(candidate.rest[2:])[0]) > PROBED_DF:
+        return candidate
     # The sparse density has a variance of 1, as the traces do.
-    family, own, shocks = peak.family, peak.own.copy(), Sparse()
-    gain = math.sqrt(max(1 - peak.noise**2, 0.1)) / np.linalg.norm(peak.setting().taps)
+    family, own, shocks = candidate.family, candidate.own.copy(), Sparse()
+    gain = math.sqrt(max(1 - candidate.noise**2, 0.1)) / np.linalg.norm(candidate.setting().taps)
     if isinstance(family, FreeTaps):
         family = FreeTaps(own := gain * own)
     else:
         own[0] += math.log(gain)
-    start = peak._replace(family=family, shocks=shocks, x=np.r_[own, peak.rest[:2], shocks.start])
+    start = candidate._replace(
+        family=family, shocks=shocks, x=np.r_[own, candidate.rest[:2], shocks.start]
+    )
     ascent = Ascent(problem, start)
-    if df > SPARSE_DF and ascent.point.peak.llf < peak.llf:
-        return peak
+    if df > SPARSE_DF and ascent.point.candidate.llf < candidate.llf:
+        return candidate
     found = ascent.run(SPARSE_TOLERANCE, most)
-    return found if sparse_wins(problem, shocks, found.llf - peak.llf, margin) else peak
+    return found if sparse_wins(problem, shocks, found.llf - candidate.llf, margin) else candidate
 
 
-def sparse_wins(problem: Problem, shocks: Shocks, gain: float, margin: float = 1.0) -> bool:
+def sparse_wins(
+    problem: TraceProblem, shocks: MixtureFamily, gain: float, margin: float = 1.0
+) -> bool:
     """Test whether a sparse density gains enough in log-likelihood over a t."""
     needed = margin * (PER_PARAMETER * shocks.count + SPARSE_FLATTERY * problem.count)
     return problem.weight * gain > needed
 
 
-def may_have_strayed(problem: Problem, peak: Peak) -> bool:
-    """Test for a t so heavy that it can climb to a wrong wavelet, where sparse shocks stay too."""
-    chosen = not (problem.given or isinstance(peak.shocks, Sparse))
-    return chosen and peak.shocks.shapes(peak.rest[2:])[0] < STRAYING_DF
+def may_have_strayed(problem: TraceProblem, candidate: WaveletFit) -> bool:
+    """Test for a t so heavy that it can ascend to a wrong wavelet, where sparse shocks stay too."""
+    chosen = not (problem.given or isinstance(candidate.shocks, Sparse))
+    return chosen and candidate.shocks.shapes(candidate.rest[2:])[0] < STRAYING_DF
 
 
-def _climbed(problem: Problem, start: Peak, most: int) -> Peak:
+def _ascended(problem: TraceProblem, start: WaveletFit, most: int) -> WaveletFit:
     # The sweeps' own error grows with the number of values, so the tolerance must too.
     return Ascent(problem, start).run(_tolerance(start) * max(problem.count / SEARCHED, 1.0), most)
 
 
-def _levelled(problem: Problem, peak: Peak) -> Peak:
+def _levelled(problem: TraceProblem, candidate: WaveletFit) -> WaveletFit:
     """Return a start whose baseline puts the median shock at zero, as one-sided ones need."""
     if not problem.has_level:
-        return peak
-    setting, x = under(GAUSSIAN, peak.setting(), 1.0), peak.x.copy()
+        return candidate
+    setting, x = under(GAUSSIAN, candidate.setting(), 1.0), candidate.x.copy()
     means = [posterior(trace, setting, np.ones(1)).mean for trace in problem.traces]
-    x[len(peak.own) + 1] += np.median(np.concatenate(means)) * setting.taps.sum()
-    return peak._replace(x=x)
+    x[len(candidate.own) + 1] += np.median(np.concatenate(means)) * setting.taps.sum()
+    return candidate._replace(x=x)
 
 
-def _tolerance(peak: Peak) -> float:
+def _tolerance(candidate: WaveletFit) -> float:
     """Around sparse spikes the sweeps never settle, so small gains cannot be seen."""
-    return SPARSE_TOLERANCE if isinstance(peak.shocks, Sparse) else TOLERANCE
+    return SPARSE_TOLERANCE if isinstance(candidate.shocks, Sparse) else TOLERANCE
 
 
-def _typical(problem: Problem) -> float:
+def _typical(problem: TraceProblem) -> float:
     return problem.shocks.components(problem.shocks.shapes(problem.shocks.start)).typical
 
 
-def _sampled(problem: Problem) -> Problem:
+def _sampled(problem: TraceProblem) -> TraceProblem:
     """Return the problem on evenly spread stretches, if it is large."""
     if sum(trace.observed for trace in problem.traces) <= SEARCHED:
         return problem
@@ -248,7 +273,7 @@ def _clipped(trace: Trace, start: int) -> Indices:
 
 
 def _amplitude(
-    problem: Problem, spectrum: starts.Spectrum, length: int, name: str
+    problem: TraceProblem, spectrum: starts.Spectrum, length: int, name: str
 ) -> tuple[float, Array]:
     """Return the noise and the cosines from which a family starts."""
     noise = math.sqrt(NOISE_SHARES[name] * spectrum.floor)
@@ -258,8 +283,8 @@ def _amplitude(
 
 
 def _constant_start(
-    problem: Problem, spectrum: starts.Spectrum, length: int, phase: str | float
-) -> Peak:
+    problem: TraceProblem, spectrum: starts.Spectrum, length: int, phase: str | float
+) -> WaveletFit:
     noise, cosines = _amplitude(problem, spectrum, length, "constant")
     if not isinstance(phase, str):
         return problem.start(ConstantPhase(length, phase, fixed=True), cosines, noise)
@@ -268,42 +293,43 @@ def _constant_start(
     return problem.start(ConstantPhase(length, angle), np.r_[cosines, angle], noise)
 
 
-def _scanned(problem: Problem, setting: Setting) -> float:
+def _scanned(problem: TraceProblem, setting: Setting) -> float:
     """Return the phase at which the traces gain most over normal shocks, given zero-phase taps."""
     settings = under(BROAD, setting, 1.0), under(GAUSSIAN, setting, 1.0)
     turnable, gains = [Turnable(trace, settings[1], 1.0) for trace in problem.traces], []
     for angle in SCANNED:
         traces = [each.back(angle) for each in turnable]
         own, plain = (
-            Climb(traces, each, problem.threads).evaluate(each, SCAN_SWEEPS)[0] for each in settings
+            WarmLikelihood(traces, each, problem.threads).evaluate(each, SCAN_SWEEPS)[0]
+            for each in settings
         )
         gains.append(own - plain)
     # The curve repeats every half turn, and its first harmonic is the steadiest part.
     return float(np.angle(np.exp(2j * SCANNED) @ gains) / 2)
 
 
-def _centred(problem: Problem, peak: Peak, most: int) -> Peak:
-    """Climb again if the wavelet's envelope has drifted from the centre."""
+def _centred(problem: TraceProblem, candidate: WaveletFit, most: int) -> WaveletFit:
+    """Ascend again if the wavelet's envelope has drifted from the centre."""
     for _ in range(2):
-        length = len(taps := peak.wavelet)
+        length = len(taps := candidate.wavelet)
         if not (by := length // 2 - envelope_peak(taps)):
             break
-        if isinstance(peak.family, MinimumPhase):
-            peak = peak._replace(family=MinimumPhase(length, peak.own))
+        if isinstance(candidate.family, MinimumPhase):
+            candidate = candidate._replace(family=MinimumPhase(length, candidate.own))
         else:
-            peak = peak._replace(x=np.r_[shifted(taps, by), peak.rest])
-        peak = _climbed(problem, peak, most)
-    return peak
+            candidate = candidate._replace(x=np.r_[shifted(taps, by), candidate.rest])
+        candidate = _ascended(problem, candidate, most)
+    return candidate
 
 
-def _free(problem: Problem, fitted: Sequence[Peak], most: int) -> Peak:
-    """Climb from the best smooth family, and from the spikiest phase if that starts near it."""
-    best, minimum = max(fitted, key=lambda peak: peak.llf), fitted[-1]
+def _free(problem: TraceProblem, fitted: Sequence[WaveletFit], most: int) -> WaveletFit:
+    """Ascend from the best smooth family, and from the spikiest phase if that starts near it."""
+    best, minimum = max(fitted, key=lambda candidate: candidate.llf), fitted[-1]
     family = FreeTaps(best.wavelet)
     cosines = best.own[: len(minimum.own)]
     spiky = starts.spikiest(problem.traces, cosines, best.noise, len(best.wavelet))
-    peaks = [
-        _climbed(problem, best._replace(family=family, x=np.r_[taps, best.rest]), most)
+    candidates = [
+        _ascended(problem, best._replace(family=family, x=np.r_[taps, best.rest]), most)
         for taps in (best.wavelet, spiky)
     ]
-    return _centred(problem, max(peaks, key=lambda peak: peak.llf), most)
+    return _centred(problem, max(candidates, key=lambda candidate: candidate.llf), most)

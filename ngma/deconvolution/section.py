@@ -27,7 +27,7 @@ COMPARED, FARTHEST = 24, 48
 MAX_TRACES, MAX_VALUES = 100_000, 20_000_000
 
 
-class Table(NamedTuple):
+class Block(NamedTuple):
     """One array, series or frame. ``values`` is flat for one trace, and else has a column each."""
 
     values: Array
@@ -35,7 +35,7 @@ class Table(NamedTuple):
     columns: Any = None  # or a series' name
 
     @classmethod
-    def read(cls, given: Any) -> "Table":
+    def read(cls, given: Any) -> "Block":
         given = as_pandas(given)
         _check_size(np.shape(given) if hasattr(given, "shape") else ())
         values = floats("traces", given)
@@ -88,16 +88,16 @@ def _live(values: Array) -> Mask:
 class Section:
     """One table of traces or, if ``listed``, a table for each trace."""
 
-    tables: tuple[Table, ...]
+    tables: tuple[Block, ...]
     listed: bool
 
     @classmethod
     def read(cls, given: Any) -> "Section":
         if not (isinstance(given, list | tuple) and len(given) and np.ndim(given[0])):
-            section = cls((Table.read(given),), False)
+            section = cls((Block.read(given),), False)
         else:
             _check_size((0, len(given)), sum(map(np.size, given)))
-            section = cls(tuple(map(Table.read, given)), True)
+            section = cls(tuple(map(Block.read, given)), True)
         if section.listed and (wide := [t for t in section.tables if t.values.ndim > 1]):
             raise ValueError(
                 f"each trace in a list must be one series; got the shape {wide[0].values.shape}. "

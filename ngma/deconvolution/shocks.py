@@ -41,7 +41,7 @@ class Components(NamedTuple):
 GAUSSIAN = Components(np.ones(1), np.ones(1))
 
 
-class Shocks(Protocol):
+class MixtureFamily(Protocol):
     """A family of densities. The search moves ``x`` from its ``start``; users see ``shapes``."""
 
     @property
@@ -172,7 +172,7 @@ def _gamma_mixture(shape: float, scale: float, power: int) -> Components:
     return Components(weights / weights.sum(), scale * np.exp(power * logs))
 
 
-def shocks_for(dist: Any) -> Shocks:
+def shocks_for(dist: Any) -> MixtureFamily:
     found = resolve("t" if dist is None else dist)
     if isinstance(found, NormalMixture) and not found.offset:
         return Named(found.given({"offset": 0.0}))

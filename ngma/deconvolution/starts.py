@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 from ngma._checks import Array
 
 from .likelihood import Trace
-from .wavelets import cosine_prior, frequencies, peak, window
+from .wavelets import cosine_prior, envelope_peak, frequencies, window
 
 # The floor is the least of the spectrum's means over this share of the frequencies.
 FLOOR_WIDTH = 0.2
@@ -86,4 +86,4 @@ def spikiest(traces: Sequence[Trace], cosines: Array, noise: float, length: int)
         large = outputs * squares / (4 + squares)
         phases = fft.rfft(taper * fft.irfft(data * fft.rfft(large).conj()))
     best = responses[np.argmin(np.log1p(squares).mean(axis=1))]
-    return window(best, length, peak(window(best, 2 * length + 1)) - length)
+    return window(best, length, envelope_peak(window(best, 2 * length + 1)) - length)

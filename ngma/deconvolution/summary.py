@@ -7,7 +7,7 @@ import numpy as np
 
 from ngma.core.tables import Report, Table, number, pairs
 
-from .fit import Fit
+from .fit import TraceFit
 from .parameters import Layout
 from .wavelets import amplitudes
 
@@ -18,7 +18,7 @@ CUT_SHORT = 0.2
 REPEATING = 0.8
 
 
-def summarize(fit: Fit, alpha: float) -> Report:
+def summarize(fit: TraceFit, alpha: float) -> Report:
     estimate, section, found = fit.estimate, fit.section, fit.phase_set(alpha)
     whole = found == [(-90.0, 90.0)]
     limits = "any phase" if whole else ", ".join(f"{low:.0f} to {high:.0f}" for low, high in found)
@@ -50,13 +50,13 @@ def summarize(fit: Fit, alpha: float) -> Report:
     return Report(tables, [*_notes(fit, whole), *(caution.message for caution in fit.cautions)])
 
 
-def _spread(fit: Fit) -> float:
+def _spread(fit: TraceFit) -> float:
     traces, unit = fit.section.traces(True), fit.estimate.noise
     total = sum(np.sum((trace.y / unit) ** 2) for trace in traces)
     return unit * math.sqrt(total / fit.section.count) if total else math.nan
 
 
-def _notes(fit: Fit, any_phase: bool) -> Iterator[str]:
+def _notes(fit: TraceFit, any_phase: bool) -> Iterator[str]:
     if fit.earlier:
         yield "The estimates and the phase set come from other traces."
     if fit.request.wavelet is None and fit.family != "given":
@@ -74,7 +74,7 @@ def _notes(fit: Fit, any_phase: bool) -> Iterator[str]:
     )
 
 
-def _blind_notes(fit: Fit, any_phase: bool) -> Iterator[str]:
+def _blind_notes(fit: TraceFit, any_phase: bool) -> Iterator[str]:
     if any_phase:
         yield (
             "Any phase fits: the traces are too short, or their shocks too near normal, to show "

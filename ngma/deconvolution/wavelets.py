@@ -51,7 +51,7 @@ def analytic(taps: Array, finer: int = 1) -> np.ndarray:
     return finer * np.fft.ifft(spectrum, finer * size)[: finer * len(taps)]
 
 
-def peak(taps: Array) -> int:
+def envelope_peak(taps: Array) -> int:
     """Return the tap at which the envelope is highest."""
     return int(np.argmax(np.abs(analytic(taps))))
 
@@ -124,7 +124,7 @@ class MinimumPhase:
         self.length, precisions = length, cosine_prior(length)
         self._waves = np.exp(-1j * np.outer(np.arange(len(precisions)), frequencies(length)))
         self.prior = Prior(np.zeros(len(precisions)), np.diag(precisions))
-        self.delay = peak(window(np.exp(near @ self._waves), 2 * length + 1)) - length
+        self.delay = envelope_peak(window(np.exp(near @ self._waves), 2 * length + 1)) - length
 
     def taps(self, x: Array) -> Array:
         response = np.exp(x @ self._waves)

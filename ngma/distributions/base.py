@@ -69,7 +69,7 @@ class Shape(NamedTuple):
             return value
         low, high = self.interval
         sine = (2 * (1 / value if self.reciprocal else value) - low - high) / (high - low)
-        # A climb that starts exactly on an edge cannot leave it.
+        # An ascent that starts exactly on an edge cannot leave it.
         return math.asin(min(max(sine, -0.9999), 0.9999))
 
 

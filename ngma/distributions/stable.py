@@ -55,7 +55,7 @@ class Stable(Distribution):
         Shape("alpha", (0.55, 2.0), (0.6, 1.998)),
         Shape("beta", (-1.0, 1.0), (-0.998, 0.998), odd=True),
     )
-    # The centre jumps at alpha = 1, so a climb is started on each side.
+    # The centre jumps at alpha = 1, so an ascent is started on each side.
     starts: ClassVar[tuple[tuple[float, ...], ...]] = ((1.5, 0.0), (0.85, 0.0))
 
     @property

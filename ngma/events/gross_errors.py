@@ -22,11 +22,11 @@ from ngma.data.differencing import difference
 from ngma.data.robust import robust_size, screened
 
 from .interpolation import SUSPECT, Interpolator, Misfits
-from .keying_errors import slips
+from .keying_errors import keying_errors
 from .missing_codes import codes
 from .tails import ROUNDING, Tail
 
-# Nothing is judged on fewer values, and only slips in discrete data.
+# Nothing is judged on fewer values, and only keying errors in discrete data.
 FEWEST = 10
 # At most this share of the values are suspects, within these bounds.
 SUSPECT_SHARE, SUSPECTS = 0.05, (3, 50)
@@ -54,14 +54,14 @@ SAME_BURST, NEAR, WIDE = 2, 3, 25
 
 
 class GrossErrors(NamedTuple):
-    """Their places, the modelled values expected there, and which are ``slips`` or codes."""
+    """Their places, the modelled values expected there, and which are keying errors or codes."""
 
     places: Indices
     expected: Array
-    slips: Mask
+    keying_errors: Mask
 
     def only(self, kept: Mask) -> "GrossErrors":
-        return GrossErrors(self.places[kept], self.expected[kept], self.slips[kept])
+        return GrossErrors(self.places[kept], self.expected[kept], self.keying_errors[kept])
 
     @classmethod
     def none(cls) -> "GrossErrors":
@@ -76,17 +76,17 @@ def gross_errors(y: Array, regressors: Array, period: int, transform: Transform)
     values = transform.inverse(y)
     # A transform and its inverse would round a code.
     coded = codes(values if transform is IDENTITY else np.round(values, CODE_DECIMALS))
-    expected = transform.forward(slips(np.where(coded, np.nan, values), regressors, period))
+    expected = transform.forward(keying_errors(np.where(coded, np.nan, values), regressors, period))
     if coded.any():
         others = np.where(coded | ~np.isnan(expected), np.nan, y)
         expected[coded] = screened(others, regressors, period).filled[coded]
-    slipped = ~np.isnan(expected)
-    y = np.where(slipped, np.nan, y)
+    mistyped = ~np.isnan(expected)
+    y = np.where(mistyped, np.nan, y)
     if (unit := np.nanmax(y) - np.nanmin(y)) and not discrete_ties(seen):
         places, sizes = _unexplained((y - median(y)) / unit, regressors, period)
         expected[places] = y[places] - unit * sizes
     places = np.flatnonzero(~np.isnan(expected))
-    return GrossErrors(places, expected[places], slipped[places])
+    return GrossErrors(places, expected[places], mistyped[places])
 
 
 def _unexplained(y: Array, regressors: Array, period: int) -> tuple[Indices, Array]:

@@ -14,7 +14,7 @@ from ngma.data.robust import robust_size, screened
 
 from .tails import Tail
 
-# At most this share of the values, or this many, can be slips of a kind.
+# At most this share of the values, or this many, can be keying errors of a kind.
 RARE_SHARE, RARE = 0.05, 3
 # A zero is stray if the other values stay above this share of their median, and above this many of
 # their smallest steps, which counts do not.
@@ -38,8 +38,8 @@ LEVELS_INDEX = 8.0
 STANDS_OUT = 2.5
 
 
-def slips(values: Array, regressors: Array, period: int) -> Array:
-    """Return what was expected in place of each slip, and NaN elsewhere."""
+def keying_errors(values: Array, regressors: Array, period: int) -> Array:
+    """Return what was expected in place of each keying error, and NaN elsewhere."""
     none, seen = np.full(len(values), np.nan), ~np.isnan(values)
     sign, rare = np.sign(median(values[seen])), max(RARE, int(RARE_SHARE * seen.sum()))
     if (odd := sign * values <= 0).sum() > rare:

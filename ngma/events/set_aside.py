@@ -19,7 +19,7 @@ def vetted(data: Dataset, period: int, set_aside: bool) -> Dataset:
     found = GrossErrors.none()
     if set_aside:
         found = gross_errors(data.y, data.regressors.values[data.rows].T, period, data.transform)
-    aside = map(SetAside, (found.places + data.rows.start).tolist(), found.slips.tolist())
+    aside = map(SetAside, (found.places + data.rows.start).tolist(), found.keying_errors.tolist())
     return dataclasses.replace(data, set_aside=tuple(aside), vetted=len(data.all_y))
 
 

@@ -18,7 +18,7 @@ from ngma.arma.inference.bootstrap import batch_size
 from ngma.arma.inference.information import asymptotic_sd, information_matrix, specified
 from ngma.arma.inference.simulation import (
     MAX_NOBS,
-    Factors,
+    LagsAndLeads,
     from_factors,
     given_volatility,
     simulate,
@@ -133,10 +133,11 @@ def _in_factors(
     """Return the estimates and the true values as lags and leads."""
     names = factored.names(fitted, split)
     rows = [factored.values(fitted, params) for params in fits[list(fitted.names)].to_numpy()]
-    # Stand-ins for what has no true value, which the factoring needs but does not mix in.
-    stand_ins = fitted.constrained(np.zeros(fitted.size))
+    # Placeholders for what has no true value, which the factoring needs but does not mix in.
+    placeholders = fitted.constrained(np.zeros(fitted.size))
     true = factored.values(
-        fitted, np.array([values.get(n, v) for n, v in zip(fitted.names, stand_ins, strict=True)])
+        fitted,
+        np.array([values.get(n, v) for n, v in zip(fitted.names, placeholders, strict=True)]),
     )
     known = (name in values for name in fitted.names)
     return pd.DataFrame(rows, columns=names), dict(
@@ -298,7 +299,7 @@ def monte_carlo(
         "ma": _checks.vector("ma", ma).tolist(),
     }
     truth |= {"dist": resolve(dist), "sigma": _checks.real("sigma", sigma, 0.0)}
-    given, factors = Factors(lags, leads, ma_lags, ma_leads), {}
+    given, factors = LagsAndLeads(lags, leads, ma_lags, ma_leads), {}
     if process := from_factors(given, ar, ma, truth["dist"], sigma):
         factors = {
             name: _checks.vector(name, part).tolist() for name, part in given._asdict().items()

@@ -19,7 +19,7 @@ class Start(NamedTuple):
     size: float = 1.0
 
 
-class Edge(NamedTuple):
+class Bound(NamedTuple):
     """Terms that have no standard error at an estimate, and why.
 
     If they are ``summed``, only their sum is on its lower bound, and each has one.
@@ -142,7 +142,7 @@ class Volatility:
         moving = [(i, *term.searched) for i, term in enumerate(self.terms) if term in free]
         return [value or 0.0 for value in self.values], moving
 
-    def edges(self, scales: Callable[[], Array]) -> Iterator[Edge]:
+    def edges(self, scales: Callable[[], Array]) -> Iterator[Bound]:
         """Yield what has no standard error, beyond the terms at the ends of their own ranges.
 
         ``scales`` returns the fit's, over sigma.

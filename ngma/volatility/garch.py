@@ -13,7 +13,7 @@ from ngma._checks import Array
 from ngma._kernels.volatility import Garch
 from ngma.distributions.base import Shape
 
-from .base import ChangingVolatility, Edge, Start
+from .base import Bound, ChangingVolatility, Start
 
 MAX_LAGS = 30
 # With tails near the limit of a finite variance, an alpha well over 1 is still stationary.
@@ -158,15 +158,15 @@ class GARCH(ChangingVolatility):
     def kernel(self, free: tuple[Shape, ...] = (), design: Any = None) -> Garch:
         return Garch(*self._arguments(free), self.p, self.asymmetric)
 
-    def edges(self, scales: Callable[[], Array]) -> Iterator[Edge]:
+    def edges(self, scales: Callable[[], Array]) -> Iterator[Bound]:
         if scales().min() > NEVER_CALM:
-            yield Edge(
+            yield Bound(
                 ("sigma",),
                 "The variance equation's intercept is on its bound of zero, so sigma has no "
                 "standard error. This is common when the volatility trends.",
             )
         if max(map(abs, self.alpha + self.gamma)) < NO_RESPONSE:
-            yield Edge(
+            yield Bound(
                 tuple(self.named),
                 "The variance does not respond to the shocks, so the volatility is constant and "
                 "its terms have no standard errors. Omit volatility.",
@@ -174,7 +174,7 @@ class GARCH(ChangingVolatility):
             return
         for lag, (alpha, gamma) in enumerate(zip(self.alpha, self.gamma, strict=False), 1):
             if alpha + gamma < NO_RESPONSE:
-                yield Edge(
+                yield Bound(
                     (f"alpha.L{lag}", f"gamma.L{lag}"),
                     f"alpha.L{lag} + gamma.L{lag} is on its bound of zero: the variance does not "
                     "respond to negative shocks, and the standard errors take that as given.",

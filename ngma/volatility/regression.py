@@ -14,7 +14,7 @@ from ngma._checks import Array
 from ngma._kernels.volatility import LogLinear
 from ngma.distributions.base import Shape
 
-from .base import ChangingVolatility, Edge
+from .base import Bound, ChangingVolatility
 
 EVERYTHING = -math.inf, math.inf
 # Scales that differ by this factor are taken to have run away.
@@ -105,9 +105,9 @@ class ScaleRegression(ChangingVolatility):
     def kernel(self, free: tuple[Shape, ...], design: Array) -> LogLinear:
         return LogLinear(*self._arguments(free), np.ascontiguousarray(design))
 
-    def edges(self, scales: Callable[[], Array]) -> Iterator[Edge]:
+    def edges(self, scales: Callable[[], Array]) -> Iterator[Bound]:
         if (found := scales()).max() > COLLAPSED * found.min():
-            yield Edge(
+            yield Bound(
                 ("sigma", *self.named),
                 "The scale has collapsed at some times, where the model fits exactly, so the "
                 "likelihood has no maximum. Drop any scale regressor that picks out a few values.",

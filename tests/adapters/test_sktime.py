@@ -13,8 +13,6 @@ from sktime.utils.estimator_checks import check_estimator
 import ngma
 from ngma.adapters.sktime import NGARIMAForecaster
 
-pytestmark = pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
-
 
 @pytest.fixture
 def data():

@@ -10,8 +10,6 @@ from statsforecast.utils import ConformalIntervals
 import ngma
 from ngma.adapters.statsforecast import NGARIMA, AutoNGARIMA
 
-pytestmark = pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
-
 
 @pytest.fixture
 def panel():

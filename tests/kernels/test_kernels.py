@@ -220,18 +220,18 @@ def test_seasons_drawn_in_turn_give_the_gaussian_density(params):
     assert model.loglike([*params, 1.0]) == pytest.approx(expected, abs=0.05)
 
 
-def test_a_climb_bound_for_a_known_maximum_ends_there():
+def test_an_ascent_bound_for_a_known_maximum_ends_there():
     objective = Callback(lambda x, _: (-np.cosh(x).sum(), -np.sinh(x)), 2)
 
-    def climb(known):
+    def ascend(known):
         x = np.array([2.0, -1.5])
         return x, *objective.maximize(x, 0.2 * np.eye(2), np.ones(2), 1e-9, 100, known=known)
 
-    x, value, steps, _ = climb(np.array([[0.0, 0.0, -2.0]]))
+    x, value, steps, _ = ascend(np.array([[0.0, 0.0, -2.0]]))
     assert (*x, value) == (0.0, 0.0, -2.0)
-    assert steps < climb(None)[2]
+    assert steps < ascend(None)[2]
     # A maximum as high, but elsewhere, must not capture it.
-    assert climb(np.array([[-6.0, 9.0, -2.0]]))[0] == pytest.approx([0.0, 0.0], abs=1e-4)
+    assert ascend(np.array([[-6.0, 9.0, -2.0]]))[0] == pytest.approx([0.0, 0.0], abs=1e-4)
 
 
 def test_resampling_a_chain_of_gaps_is_not_led_astray_by_far_draws():

@@ -1,6 +1,6 @@
-"""Climbs with some coefficients or ``sigma`` held fixed, which includes skipped lags.
+"""Ascents with some coefficients or ``sigma`` held fixed, which includes skipped lags.
 
-Such constraints are simple only in the expanded coefficients, so these climbs use them and
+Such constraints are simple only in the expanded coefficients, so these ascents use them and
 keep each factor stable with a penalty.
 """
 
@@ -18,7 +18,7 @@ from ngma.core import sobol
 from ngma.distributions.moments import moments
 
 from . import starts
-from .maximizer import Climber, Peak
+from .maximizer import Candidate, Maximizer
 
 # The penalty starts at these moduli. The MA's is within the boundary test's 1e-6 of the circle.
 AR_LIMIT = starts.ALMOST_ONE
@@ -29,13 +29,13 @@ PENALTY = 4.0
 SPREAD = 1.4
 
 
-class ConstrainedClimber(Climber):
+class ConstrainedMaximizer(Maximizer):
     """Its vector is the users', with a log ``sigma`` and the shapes as angles.
 
     ``fixed`` is NaN where a parameter is free. The likelihood takes canonical vectors.
     """
 
-    hops = False
+    restartable = False
 
     def __init__(
         self,
@@ -57,11 +57,11 @@ class ConstrainedClimber(Climber):
     def free_filters(self) -> int:
         return int(self.free[self.filters].sum())
 
-    def start_at(self, params: Array) -> Peak:
+    def start_at(self, params: Array) -> Candidate:
         x = np.where(self.free, params, self.fixed)
-        return Peak(self.layout.process(x).split, self.layout.unconstrained(x))
+        return Candidate(self.layout.process(x).split, self.layout.unconstrained(x))
 
-    def rescaled(self, params: Array) -> Peak:
+    def rescaled(self, params: Array) -> Candidate:
         """Return `start_at` with a ``sigma`` that fits, once the constraints are imposed."""
         x = np.where(self.free, params, self.fixed)
         process = self.layout.process(x)
@@ -72,11 +72,11 @@ class ConstrainedClimber(Climber):
             x[self.layout.sigma_at] = scale / abs(process.gain)
         return self.start_at(x)
 
-    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
+    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Candidate:
         """Here ``angles`` are the coefficients, which settle the structure."""
         return self.rescaled(self._params(np.r_[mean, angles, 0.0, self.shapes[shapes].angles]))
 
-    def scattered(self, count: int) -> list[Peak]:
+    def scattered(self, count: int) -> list[Candidate]:
         """Return starts at zero and at coefficients of all sizes."""
         size, mean = self.filters.stop - self.filters.start, np.zeros(self.filters.start)
         return [
@@ -84,14 +84,14 @@ class ConstrainedClimber(Climber):
             for i, point in enumerate([np.zeros(size), *sobol.cube(size, count)])
         ]
 
-    def params(self, peak: Peak) -> Array:
-        return self._params(peak.x)
+    def params(self, candidate: Candidate) -> Array:
+        return self._params(candidate.x)
 
-    def scale(self, peak: Peak) -> float:
-        return self._canonical(peak.split, peak.x)[0].scale
+    def scale(self, candidate: Candidate) -> float:
+        return self._canonical(candidate.split, candidate.x)[0].scale
 
-    def vector(self, peak: Peak) -> Array:
-        return self._canonical(peak.split, peak.x)[1]
+    def vector(self, candidate: Candidate) -> Array:
+        return self._canonical(candidate.split, candidate.x)[1]
 
     def _params(self, x: Array) -> Array:
         return np.where(self.free, self.layout.constrained(x), self.fixed)
@@ -110,24 +110,26 @@ class ConstrainedClimber(Climber):
         vector = self.layout.canonical(x[: self.filters.start], process)
         return process, np.concatenate([vector, x[self.layout.size :]])
 
-    def complete(self, start: Peak) -> Array:
+    def complete(self, start: Candidate) -> Array:
         vector = self._canonical(start.split, start.x)[1]
         return np.r_[start.x, self.likelihood.complete(start.split, vector)[len(vector) :]]
 
-    def objective(self, peak: Peak, make: Callable[[Split, Array], Objective]) -> Objective:
-        inner = make(peak.split, self._canonical(peak.split, peak.x)[1])
+    def objective(
+        self, candidate: Candidate, make: Callable[[Split, Array], Objective]
+    ) -> Objective:
+        inner = make(candidate.split, self._canonical(candidate.split, candidate.x)[1])
         at, size, k = self.layout.sigma_at, self.layout.size, len(self.steps)
-        held = ~self.moving_in(peak.split)
+        held = ~self.moving_in(candidate.split)
 
         def function(x: Array, smoothing: float) -> tuple[float, Array]:
             try:
-                process, vector = self._canonical(peak.split, x)
+                process, vector = self._canonical(candidate.split, x)
             except ValueError:  # the shapes are each in range, but together define no volatility
                 return math.nan, x
-            if process.split != peak.split or not process.scale > self.floor:
+            if process.split != candidate.split or not process.scale > self.floor:
                 return math.nan, x
             value, gradient = inner.evaluate(vector, smoothing)
-            parts = peak.split.cut(gradient[self.filters.start :])
+            parts = candidate.split.cut(gradient[self.filters.start :])
             for role, factor, part in zip(ROLES, process.factors, parts, strict=True):
                 excess, slope = instability(factor, AR_LIMIT if role.term.is_ar else MA_LIMIT)
                 value -= PENALTY * self.n * excess
@@ -143,41 +145,41 @@ class ConstrainedClimber(Climber):
             result[:size][held] = 0.0
             return value, result
 
-        return Callback(function, len(peak.x))
+        return Callback(function, len(candidate.x))
 
-    def inverse(self, peak: Peak, problem: Problem | None = None) -> Array:
-        vector = self._canonical(peak.split, peak.x)[1]
-        guess = self.likelihood.problem(peak.split).guess_inverse(vector, *self.curvature)
+    def inverse(self, candidate: Candidate, problem: Problem | None = None) -> Array:
+        vector = self._canonical(candidate.split, candidate.x)[1]
+        guess = self.likelihood.problem(candidate.split).guess_inverse(vector, *self.curvature)
         diagonal = guess.diagonal()[np.r_[self.layout.positions, len(self.steps) : len(guess)]]
-        diagonal[self.filters] *= np.abs(peak.x[self.filters]).max(initial=1.0) ** 2
-        diagonal[: self.layout.size][~self.moving_in(peak.split)] = 0.0
+        diagonal[self.filters] *= np.abs(candidate.x[self.filters]).max(initial=1.0) ** 2
+        diagonal[: self.layout.size][~self.moving_in(candidate.split)] = 0.0
         return np.diag(diagonal)
 
-    def angles(self, peak: Peak) -> Mask:
-        result = super().angles(peak)
+    def angles(self, candidate: Candidate) -> Mask:
+        result = super().angles(candidate)
         result[self.filters] = False
         return result
 
-    def max_step(self, peak: Peak) -> Array:
+    def max_step(self, candidate: Candidate) -> Array:
         """Let a coefficient move by half the largest, and the log scale and the shapes by 1."""
-        steps = np.full(len(peak.x), np.inf)
+        steps = np.full(len(candidate.x), np.inf)
         steps[self.filters.start : self.layout.size] = 1.0
-        steps[self.filters] = 0.5 * np.abs(peak.x[self.filters]).max(initial=1.0)
+        steps[self.filters] = 0.5 * np.abs(candidate.x[self.filters]).max(initial=1.0)
         return steps
 
-    def release(self, peak: Peak) -> None:
+    def release(self, candidate: Candidate) -> None:
         """Do nothing: these coordinates have a gradient on the boundary."""
 
-    def near_boundary(self, peak: Peak) -> list[int]:
+    def near_boundary(self, candidate: Candidate) -> list[int]:
         """Return none: the penalty's kink already holds a root on the boundary."""
         return []
 
-    def measure(self, peak: Peak, slack: float) -> Peak:
-        process, vector = self._canonical(peak.split, peak.x)
-        peak.value = -math.inf
-        if self.layout.process(self.params(peak)).split == process.split:
-            peak.value, peak.error = self.likelihood.value(peak.split, vector, slack)
-        return peak
+    def measure(self, candidate: Candidate, slack: float) -> Candidate:
+        process, vector = self._canonical(candidate.split, candidate.x)
+        candidate.value = -math.inf
+        if self.layout.process(self.params(candidate)).split == process.split:
+            candidate.value, candidate.error = self.likelihood.value(candidate.split, vector, slack)
+        return candidate
 
 
 def instability(factor: Array, limit: float) -> tuple[float, Array]:

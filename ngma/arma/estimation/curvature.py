@@ -20,7 +20,7 @@ LONGEST_RESPONSE = 600
 # These keep steps modest where roots cancel, or an angle or a shape is at its boundary.
 FILTER_DAMPING = 10.0
 SHAPE_DAMPING = 0.02
-# Heavy tails promise more information on a filter than a climb's first steps meet.
+# Heavy tails promise more information on a filter than an ascent's first steps meet.
 MOST_INFORMATION = 8.0
 # A volatility's information is averaged along a simulated path of this length.
 PATH = 1000

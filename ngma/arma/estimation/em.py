@@ -6,7 +6,7 @@ import math
 from ngma._kernels.sampler import Sampler
 from ngma.arma.likelihoods import Exact
 
-from .maximizer import FINAL, Climber, Iterate, Peak, Precision
+from .maximizer import FINAL, Candidate, EMStep, Maximizer, Precision
 
 # EM stops when an M step gains less than this.
 TOLERANCE = 1e-4
@@ -16,33 +16,37 @@ STALLED = 5
 ROUNDED_STEPS = 2
 
 
-class EMClimber(Climber):
+class EMMaximizer(Maximizer):
     """Polishes by EM, and keeps a trace. ``maxiter`` bounds the EM iterations."""
 
     likelihood: Exact
-    hops = False
+    restartable = False
 
-    def polish(self, rough: Peak, precision: Precision) -> Peak:
-        peak = dataclasses.replace(rough.restart(), converged=False)
-        # An M step is a whole climb, which maxiter does not bound.
-        m_step = Climber(self.likelihood, self.layout, None)
-        while len(peak.trace) < self.maxiter and not peak.converged:
-            llf = self.likelihood.value(peak.split, peak.x).llf
-            expected = self.likelihood.expectation(peak.split, peak.x)
+    def polish(self, rough: Candidate, precision: Precision) -> Candidate:
+        candidate = dataclasses.replace(rough.copy(), converged=False)
+        # An M step is a whole ascent, which maxiter does not bound.
+        m_step = Maximizer(self.likelihood, self.layout, None)
+        while len(candidate.trace) < self.maxiter and not candidate.converged:
+            llf = self.likelihood.value(candidate.split, candidate.x).llf
+            expected = self.likelihood.expectation(candidate.split, candidate.x)
             if not isinstance(expected, Sampler):
-                return dataclasses.replace(peak, value=-math.inf)
-            rounded = self.likelihood.dist.kinked and len(peak.trace) < ROUNDED_STEPS
-            peak.trace += (Iterate(self.params(peak), llf, expected.moments()[2]),)
-            before = expected.evaluate(peak.x)[0]
+                return dataclasses.replace(candidate, value=-math.inf)
+            rounded = self.likelihood.dist.kinked and len(candidate.trace) < ROUNDED_STEPS
+            candidate.trace += (EMStep(self.params(candidate), llf, expected.moments()[2]),)
+            before = expected.evaluate(candidate.x)[0]
             for smoothing in dict.fromkeys(sum(FINAL.schedule, ())) if rounded else (0.0,):
-                peak.iterations = 0
-                m_step.climb(expected, peak, peak.inverse.copy(), FINAL.tolerance, smoothing)
-            earlier = max((step.llf for step in peak.trace[:-STALLED]), default=-math.inf)
-            peak.converged = not rounded and min(peak.value - before, llf - earlier) < TOLERANCE
-        self.measure(peak, 1.0)
-        peak.iterations = len(peak.trace)
+                candidate.iterations = 0
+                m_step.ascend(
+                    expected, candidate, candidate.inverse.copy(), FINAL.tolerance, smoothing
+                )
+            earlier = max((step.llf for step in candidate.trace[:-STALLED]), default=-math.inf)
+            candidate.converged = (
+                not rounded and min(candidate.value - before, llf - earlier) < TOLERANCE
+            )
+        self.measure(candidate, 1.0)
+        candidate.iterations = len(candidate.trace)
         return (
-            self.snap(self.likelihood.objective(peak.split, peak.x), peak)
-            if peak.converged
-            else peak
+            self.snap(self.likelihood.objective(candidate.split, candidate.x), candidate)
+            if candidate.converged
+            else candidate
         )

@@ -8,14 +8,14 @@ from ngma._warnings import Caution, ConvergenceWarning
 from ngma.core.threads import ALONE, Threads
 
 from . import propose
-from .constrained import ConstrainedClimber
-from .maximizer import FINAL, Climber, Peak
+from .constrained import ConstrainedMaximizer
+from .maximizer import FINAL, Candidate, Maximizer
 from .polish import polish
 from .reduced import Reduced
 from .request import Estimate, Request
 from .screen import Shortlist
 
-# Peaks tie within two Monte Carlo errors, but always within the first figure and never beyond
+# Maxima tie within two Monte Carlo errors, but always within the first figure and never beyond
 # the second.
 LLF_TOLERANCE = 1e-3, 1e-2
 # The printed objective has run away once the ratio of e to the shock grows this many times.
@@ -28,67 +28,73 @@ def estimate(request: Request, threads: Threads = ALONE) -> Estimate:
     """Search every allowed structure: propose starts, screen them, polish the best, and choose."""
     reduced, breadth = Reduced(request), request.breadth
     normalized = dataclasses.replace(request.settings, normalize=True)
-    climber = reduced.climber(normalized)
+    maximizer = reduced.maximizer(normalized)
     # A Gaussian likelihood or a kurtosis often has its best maximum at the end of a flat ridge.
     patient = request.kind.blind(request.layout) or request.kind.criterion
-    shortlist = Shortlist(climber, threads, hasty=not patient)
-    allowed = climber.reachable(request.allowed)
+    shortlist = Shortlist(maximizer, threads, hasty=not patient)
+    allowed = maximizer.reachable(request.allowed)
     breadth *= bool(allowed)
     if request.starts:
-        shortlist.screen([[climber.start_at(reduced.inward(params)) for params in request.starts]])
-    if breadth and isinstance(climber, ConstrainedClimber):
-        loose = Shortlist(reduced.free_climber(normalized), threads)
-        shortlist.screen(propose.constrained(climber, loose, allowed, breadth))
+        shortlist.screen(
+            [[maximizer.start_at(reduced.inward(params)) for params in request.starts]]
+        )
+    if breadth and isinstance(maximizer, ConstrainedMaximizer):
+        loose = Shortlist(reduced.free_maximizer(normalized), threads)
+        shortlist.screen(propose.constrained(maximizer, loose, allowed, breadth))
     elif breadth:
         shortlist.screen(propose.unconstrained(shortlist, allowed, breadth))
     polished = polish(shortlist, allowed, breadth, request.valued)
-    best = chosen(polished.contenders, request.layout.period)
+    best = chosen(polished.leading, request.layout.period)
     if not request.settings.normalize:
-        climber = reduced.climber(request.settings)
-        best, cautions = _printed(climber, best)
+        maximizer = reduced.maximizer(request.settings)
+        best, cautions = _printed(maximizer, best)
         return reduced.report(
-            climber, best, list, cautions or [*_convergence_cautions(reduced, climber, best)]
+            maximizer, best, list, cautions or [*_convergence_cautions(reduced, maximizer, best)]
         )
 
-    def others() -> list[Peak]:
-        return [peak for peak in polished.everything() if peak.split != best.split]
+    def others() -> list[Candidate]:
+        return [candidate for candidate in polished.everything() if candidate.split != best.split]
 
-    return reduced.report(climber, best, others, [*_convergence_cautions(reduced, climber, best)])
+    return reduced.report(
+        maximizer, best, others, [*_convergence_cautions(reduced, maximizer, best)]
+    )
 
 
-def chosen(peaks: list[Peak], period: int) -> Peak:
-    """Stage 4: return the highest peak; a tie goes to the fewest roots inside the circle."""
-    if not peaks:
+def chosen(maxima: list[Candidate], period: int) -> Candidate:
+    """Stage 4: return the highest maximum; a tie goes to the fewest roots inside the circle."""
+    if not maxima:
         raise ValueError(
             "the likelihood must be finite somewhere in the allowed structures; no start "
             "gave a finite value. Check that any fixed parameters fit those structures, and "
             "difference the series in place of fixing an AR unit root."
         )
-    top, *_ = peaks = sorted(peaks, key=lambda peak: -peak.value)
+    top, *_ = maxima = sorted(maxima, key=lambda candidate: -candidate.value)
     least, most = LLF_TOLERANCE
     tied = [
         p
-        for p in peaks
+        for p in maxima
         if top.value - p.value <= min(max(2 * math.hypot(top.error, p.error), least), most)
     ]
-    return min(tied, key=lambda peak: sum(peak.split.inside(period)))
+    return min(tied, key=lambda candidate: sum(candidate.split.inside(period)))
 
 
-def _printed(climber: Climber, start: Peak) -> tuple[Peak, list[Caution]]:
-    """Climb the papers' unnormalised objective, which may run off to infinity."""
-    peak = climber.polish(start, FINAL)
-    before, after = (climber.layout.process(climber.params(p)).gain for p in (start, peak))
+def _printed(maximizer: Maximizer, start: Candidate) -> tuple[Candidate, list[Caution]]:
+    """Ascend the papers' unnormalised objective, which may run off to infinity."""
+    candidate = maximizer.polish(start, FINAL)
+    before, after = (maximizer.layout.process(maximizer.params(p)).gain for p in (start, candidate))
     if abs(after) < RUNAWAY * abs(before):
-        return peak, []
-    peak.converged = False
+        return candidate, []
+    candidate.converged = False
     message = (
-        "The unnormalised objective has no maximum near this estimate, and the climb ran "
+        "The unnormalised objective has no maximum near this estimate, and the ascent ran "
         "towards infinite coefficients. Fit with normalize=True."
     )
-    return peak, [Caution(ConvergenceWarning, message)]
+    return candidate, [Caution(ConvergenceWarning, message)]
 
 
-def _convergence_cautions(reduced: Reduced, climber: Climber, best: Peak) -> Iterator[Caution]:
+def _convergence_cautions(
+    reduced: Reduced, maximizer: Maximizer, best: Candidate
+) -> Iterator[Caution]:
     if not best.converged:
         yield Caution(
             ConvergenceWarning,
@@ -96,7 +102,7 @@ def _convergence_cautions(reduced: Reduced, climber: Climber, best: Peak) -> Ite
             "estimate may not be a maximum. Raise maxiter, or lower the order.",
         )
     free = math.isnan(reduced.fixed[reduced.layout.sigma_at])
-    if free and climber.scale(best) < AT_FLOOR * reduced.units.sample.floor:
+    if free and maximizer.scale(best) < AT_FLOOR * reduced.units.sample.floor:
         yield Caution(
             ConvergenceWarning,
             "The scale stopped at the least value that these data can support: many values "

@@ -9,7 +9,7 @@ from ngma import polynomials as poly
 from ngma.arma.likelihoods import ROLES, TERMS, Split, Term, factors_from_angles
 
 from . import starts
-from .maximizer import Climber, Peak
+from .maximizer import Candidate, Maximizer
 
 # For each group, how many of its roots are inside the circle.
 Pattern = tuple[int, ...]
@@ -56,13 +56,13 @@ class Placement(NamedTuple):
 
 
 class Flips:
-    """The roots of a peak, and a start for each way to place them."""
+    """The roots of a maximum, and a start for each way to place them."""
 
-    def __init__(self, peak: Peak, climber: Climber) -> None:
-        self.filters, self.n = climber.filters, climber.n
-        self.x = peak.x[: len(climber.steps)].copy()
-        self.x[self.filters.stop + 1 :] = climber.loosened_shapes(peak)
-        factors = factors_from_angles(peak.split, peak.x[self.filters])
+    def __init__(self, candidate: Candidate, maximizer: Maximizer) -> None:
+        self.filters, self.n = maximizer.filters, maximizer.n
+        self.x = candidate.x[: len(maximizer.steps)].copy()
+        self.x[self.filters.stop + 1 :] = maximizer.loosened_shapes(candidate)
+        factors = factors_from_angles(candidate.split, candidate.x[self.filters])
         found = [
             (Group(role.term, complex(root)), role.backward)
             for role, factor in zip(ROLES, factors, strict=True)
@@ -90,7 +90,7 @@ class Flips:
     def split(self, pattern: Pattern) -> Split:
         return Split(*[size for part in self._parts(pattern) for size in part.sizes])
 
-    def start(self, pattern: Pattern) -> Peak:
+    def start(self, pattern: Pattern) -> Candidate:
         return self._joined(self._parts(pattern))
 
     def _parts(self, pattern: Pattern) -> list[Placement]:
@@ -102,12 +102,12 @@ class Flips:
             parts.append(self._placements[key])
         return parts
 
-    def _joined(self, parts: list[Placement]) -> Peak:
+    def _joined(self, parts: list[Placement]) -> Candidate:
         x = self.x.copy()
         x[self.filters] = [angle for part in parts for angle in part.angles]
-        return Peak(Split(*[size for part in parts for size in part.sizes]), x)
+        return Candidate(Split(*[size for part in parts for size in part.sizes]), x)
 
-    def on_the_circle(self) -> Iterator[Peak]:
+    def on_the_circle(self) -> Iterator[Candidate]:
         """Yield a start for each MA group that sampling error could put on the unit circle."""
         for g, (term, root) in enumerate(self.groups):
             if not term.is_ar and abs(root) > 1 - NEAR_CIRCLE / math.sqrt(self.n):

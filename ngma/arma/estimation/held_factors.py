@@ -1,4 +1,4 @@
-"""Climbs with some lags or leads, or the scale of the factored form, held fixed."""
+"""Ascents with some lags or leads, or the scale of the factored form, held fixed."""
 
 import math
 
@@ -10,8 +10,8 @@ from ngma.arma.likelihoods import Process, Split, factored
 from ngma.core import sobol
 from ngma.distributions.moments import moments
 
-from .constrained import ConstrainedClimber
-from .maximizer import Peak
+from .constrained import ConstrainedMaximizer
+from .maximizer import Candidate
 
 # Scattered reflection coefficients reach this size.
 REACH = 0.9
@@ -19,7 +19,7 @@ REACH = 0.9
 NEAR_ZERO = 0.1
 
 
-class FactoredClimber(ConstrainedClimber):
+class FactoredMaximizer(ConstrainedMaximizer):
     """Its vector is the canonical one, with the shapes as angles.
 
     The layout's ``held_factors`` name what is fixed, with any scale in the sample's units.
@@ -37,7 +37,7 @@ class FactoredClimber(ConstrainedClimber):
             name != factored.SCALE for name, _ in self.layout.held_factors
         )
 
-    def start_at(self, params: Array) -> Peak:
+    def start_at(self, params: Array) -> Candidate:
         process, x = self.layout.process(params), self.layout.unconstrained(params)
         x[self.filters.start : self.filters.stop + 1] = [
             *np.concatenate(process.factors),
@@ -45,15 +45,15 @@ class FactoredClimber(ConstrainedClimber):
         ]
         return self._imposed(process.split, x)
 
-    def rescaled(self, params: Array) -> Peak:
+    def rescaled(self, params: Array) -> Candidate:
         return self._fitting(self.start_at(params))
 
-    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
+    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Candidate:
         """Here ``angles`` are the factors' coefficients."""
         x = np.r_[mean, angles, 0.0, self.shapes[shapes].angles]
         return self._fitting(self._imposed(split, x))
 
-    def scattered(self, count: int) -> list[Peak]:
+    def scattered(self, count: int) -> list[Candidate]:
         size, mean = sum(self.layout.degrees), np.zeros(self.filters.start)
         points = np.full(size, NEAR_ZERO), *(REACH * point for point in sobol.cube(size, count))
         return [
@@ -62,14 +62,16 @@ class FactoredClimber(ConstrainedClimber):
             for i, point in enumerate(points)
         ]
 
-    def params(self, peak: Peak) -> Array:
-        return self.layout.params(peak.x[: self.filters.start], self._process(peak.split, peak.x))
+    def params(self, candidate: Candidate) -> Array:
+        return self.layout.params(
+            candidate.x[: self.filters.start], self._process(candidate.split, candidate.x)
+        )
 
-    def _imposed(self, split: Split, x: Array) -> Peak:
+    def _imposed(self, split: Split, x: Array) -> Candidate:
         held = factored.held(self.layout, split)
-        return Peak(split, np.where(np.isnan(held), x, held))
+        return Candidate(split, np.where(np.isnan(held), x, held))
 
-    def _fitting(self, start: Peak) -> Peak:
+    def _fitting(self, start: Candidate) -> Candidate:
         """Return a start with a scale that fits, unless that is held."""
         process, vector = self._canonical(start.split, start.x)
         size = self.likelihood.problem(start.split).root_scale(vector)

@@ -1,4 +1,4 @@
-"""Local climbs: from a start to a rough peak, and from there to the maximum."""
+"""Local ascents: from a start to a rough maximum, and from there to the maximum."""
 
 import dataclasses
 import math
@@ -20,25 +20,25 @@ from .curvature import filter_inverse, shock_curvature
 
 # The rough objective rounds a kink over this many scales, which hides Laplace's small maxima.
 ROUGH_SMOOTHING = 0.3
-# Rough peaks only need ranking, and differences under DOUBT in `polish.py` are not trusted.
+# Rough maxima only need ranking, and differences under MARGIN in `polish.py` are not trusted.
 ROUGH_TOLERANCE = 3e-3
-# Near the limit of precision a rough climb can creep for thousands of dear steps. It is given up
+# Near the limit of precision a rough ascent can creep for thousands of dear steps. It is given up
 # once LEG of them make up less than PACE of its distance from the pack.
 LEG = 50
 PACE = 0.1
-# A brief climb, which only picks the contenders, has this tolerance and rounding.
+# A brief ascent, which only picks the candidates, has this tolerance and rounding.
 BRIEF_TOLERANCE = 0.1
 BRIEF_SMOOTHING = 0.1
-# A brief climb that gains this much has left its draws behind, and makes new ones.
+# A brief ascent that gains this much has left its draws behind, and makes new ones.
 STALE = 1.5
 # A hop is barely rounded, and so finds the maxima that the rough objective hides. It is finished
-# if it lands within HOP_REACH of where it left.
-HOP_TOLERANCE = 0.005
-HOP_SMOOTHING = 0.04
-HOP_REACH = 0.2
-# A rounded or noisy objective is not worth climbing more finely than this.
+# if it lands within RESTART_REACH of where it left.
+RESTART_TOLERANCE = 0.005
+RESTART_SMOOTHING = 0.04
+RESTART_REACH = 0.2
+# A rounded or noisy objective is not worth ascending more finely than this.
 COARSE_TOLERANCE = 1e-3
-# With over FEW_RIDGES coefficients and gaps, a climb among kinks creeps long for less than this.
+# With over FEW_RIDGES coefficients and gaps, an ascent among kinks creeps long for less than this.
 RIDGE_TOLERANCE = 1e-4
 FEW_RIDGES = 3
 # After this many rounds without settling, more draws are used.
@@ -48,7 +48,7 @@ ANGLE_STEP = 0.4
 SCALE_STEP = 1.5
 # A shape that a wrong phase drove to its edge starts no further out than this angle.
 SHAPE_ANGLE = 1.3
-# An angle has no gradient on the boundary, so climbs set out this many standard errors off it.
+# An angle has no gradient on the boundary, so ascents set out this many standard errors off it.
 RELEASE = 0.3
 # Estimates pile up on the boundary from within about 2 / n of it, and at most this far.
 SNAP_REACH = 0.03
@@ -57,24 +57,24 @@ SNAP_LOSS = 0.5
 # Relative moves of a forward and a backward factor's boundary roots, tried in turn. Rounding
 # scatters a k-fold root by about 1e-16 ** (1 / k).
 NUDGES = (0, 5e-7), (5e-7, 5e-7), (1e-5, 1e-5), (1e-4, 1e-4), (1e-3, 1e-3)
-# The multiples of the final Monte Carlo error that serve to rank peaks, and to split close ones.
+# The multiples of the final Monte Carlo error that serve to rank maxima, and to split close ones.
 RANKED = 8.0
 SPLIT = 2.5
-# No value is measured to split peaks more finely than this.
+# No value is measured to split maxima more finely than this.
 SHARP = 0.01
 
 
 class Precision(NamedTuple):
-    """How well to climb the likelihood itself. Each round makes fresh draws around the point."""
+    """How well to ascend the likelihood itself. Each round makes fresh draws around the point."""
 
     tolerance: float
     # For each round, the widths over which a kink is rounded in turn; the last entry repeats.
     schedule: tuple[tuple[float, ...], ...]
     rounds: int
-    # The climb has settled once a round gains less than this.
+    # The ascent has settled once a round gains less than this.
     settled: float
-    # Multiplies the Monte Carlo error allowed in the peak's value. If that is infinite, the
-    # climb's own draws give the value.
+    # Multiplies the Monte Carlo error allowed in the maximum's value. If that is infinite, the
+    # ascent's own draws give the value.
     slack: float
     # Whether to put near-boundary estimates on the boundary.
     snaps: bool = False
@@ -82,7 +82,7 @@ class Precision(NamedTuple):
     high_order_share: float = 1.0
 
 
-# Rounding less and less, the climb passes Laplace's many small maxima and ends on the highest.
+# Rounding less and less, the ascent passes Laplace's many small maxima and ends on the highest.
 FINAL = Precision(
     1e-6,
     ((0.1,), (0.02, 0.0), (0.0,)),
@@ -94,23 +94,23 @@ FINAL = Precision(
 )
 
 
-class Field(NamedTuple):
-    """What a rough climb is up against.
+class Incumbent(NamedTuple):
+    """What a rough ascent is up against.
 
-    It takes less care the further it stays under ``bar``. A long one must keep closing on ``pack``,
-    the least value that could matter. Each row of ``known`` is a peak of its structure, and then
-    that peak's value; a climb that is bound for one stops.
+    It takes less care the further it stays under ``best``. A long one must keep closing on
+    ``least``, the least value that could matter. Each row of ``known`` is a maximum of its
+    structure, and then that maximum's value; an ascent that is bound for one stops.
     """
 
-    bar: float = -math.inf
-    pack: float = -math.inf
+    best: float = -math.inf
+    least: float = -math.inf
     known: Array | None = None
 
 
-OPEN = Field()
+NO_INCUMBENT = Incumbent()
 
 
-class Iterate(NamedTuple):
+class EMStep(NamedTuple):
     """One step of EM: the parameters, the log-likelihood and the effective sample size."""
 
     params: Array
@@ -119,10 +119,10 @@ class Iterate(NamedTuple):
 
 
 @dataclasses.dataclass(eq=False)
-class Peak:
-    """A point in one structure, and what is known about the climb that reached it.
+class Candidate:
+    """A point in one structure, and what is known about the ascent that reached it.
 
-    ``inverse`` is the inverse curvature that the rough climb learnt.
+    ``inverse`` is the inverse curvature that the rough ascent learnt.
     """
 
     split: Split
@@ -132,19 +132,19 @@ class Peak:
     inverse: Array = dataclasses.field(default_factory=lambda: poly.NONE)
     iterations: int = 0
     converged: bool = True
-    trace: tuple[Iterate, ...] = ()
+    trace: tuple[EMStep, ...] = ()
     sharpened: bool = False
 
-    def restart(self) -> "Peak":
-        """Return a copy from which a new climb can set out."""
-        return Peak(self.split, self.x.copy(), self.value, self.error, self.inverse)
+    def copy(self) -> "Candidate":
+        """Return a copy from which a new ascent can set out."""
+        return Candidate(self.split, self.x.copy(), self.value, self.error, self.inverse)
 
 
-class Climber:
-    """Climbs one likelihood in the optimiser's angles. Threads can share it."""
+class Maximizer:
+    """Ascends one likelihood in the optimiser's angles. Threads can share it."""
 
-    # Whether starts scattered around a peak can be judged by a brief `polish`.
-    hops = True
+    # Whether starts scattered around a maximum can be judged by a brief `polish`.
+    restartable = True
 
     def __init__(self, likelihood: Likelihood, layout: Parameters, maxiter: int | None) -> None:
         self.likelihood, self.layout, size = likelihood, layout, sum(layout.degrees)
@@ -157,24 +157,24 @@ class Climber:
         steps = [math.inf] * layout.k_mean + [ANGLE_STEP] * size + [SCALE_STEP]
         self.steps = np.array(steps + [ANGLE_STEP] * len(likelihood.free))
 
-    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Peak:
+    def start(self, split: Split, angles: Array, mean: Array, shapes: int = 0) -> Candidate:
         """Return a start with a fitting scale, and one of the density's starting shapes."""
         return self._fitted(self.likelihood.problem(split), split, angles, mean, shapes)
 
-    def starts(self, split: Split, points: Iterable[Array], mean: Array) -> list[Peak]:
+    def starts(self, split: Split, points: Iterable[Array], mean: Array) -> list[Candidate]:
         """Return several starts in one structure, which take the starting shapes in turn."""
         problem, shapes = self.likelihood.problem(split), len(self.shapes)
         return [self._fitted(problem, split, x, mean, i % shapes) for i, x in enumerate(points)]
 
     def _fitted(
         self, problem: Problem, split: Split, angles: Array, mean: Array, shapes: int
-    ) -> Peak:
+    ) -> Candidate:
         x = np.concatenate([mean, angles, [0.0], self.shapes[shapes].angles])
         size = problem.root_scale(x) / self.shapes[shapes].typical_shock
         x[self.filters.stop] = math.log(size) if 0 < size < math.inf else 0.0
-        return Peak(split, x)
+        return Candidate(split, x)
 
-    def start_at(self, params: Array) -> Peak:
+    def start_at(self, params: Array) -> Candidate:
         """Return the start at the users' vector, in the standardised units."""
         layout, process = self.layout, self.layout.process(params)
         shapes = [
@@ -184,13 +184,13 @@ class Climber:
         angles = [starts.angles(factor, starts.ALMOST_ONE) for factor in process.factors]
         # A scale at or under the floor starts just above it.
         scale = math.log(max(process.scale - self.likelihood.sample.floor, 0.01 * process.scale))
-        return Peak(
+        return Candidate(
             process.split, np.concatenate([params[: layout.k_mean], *angles, [scale], shapes])
         )
 
-    def loosened_shapes(self, peak: Peak) -> list[float]:
-        """Return a peak's shapes as angles, drawn in from any edge, which a climb cannot leave."""
-        angles = peak.x[self.filters.stop + 1 :].tolist()
+    def loosened_shapes(self, candidate: Candidate) -> list[float]:
+        """Return the shapes as angles, drawn in from any edge, which an ascent cannot leave."""
+        angles = candidate.x[self.filters.stop + 1 :].tolist()
         return [
             min(max(math.asin(math.sin(angle)), -SHAPE_ANGLE), SHAPE_ANGLE)
             if shape.bounded
@@ -199,49 +199,64 @@ class Climber:
         ]
 
     def reachable(self, splits: tuple[Split, ...]) -> tuple[Split, ...]:
-        """Return those of the structures in which it can climb."""
+        """Return those of the structures in which it can search."""
         return splits
 
-    def scored(self, peaks: Sequence[Peak]) -> Sequence[Peak]:
-        """Set the rough objective's value at some points of one structure, without climbing."""
-        objective = self.rough_objective(peaks[0])
-        for peak in peaks:
-            x = self.likelihood.complete(peak.split, peak.x)
-            peak.value = objective.evaluate(x, ROUGH_SMOOTHING)[0]
-        return peaks
+    def scored(self, maxima: Sequence[Candidate]) -> Sequence[Candidate]:
+        """Set the rough objective's value at some points of one structure, without ascending."""
+        objective = self.rough_objective(maxima[0])
+        for candidate in maxima:
+            x = self.likelihood.complete(candidate.split, candidate.x)
+            candidate.value = objective.evaluate(x, ROUGH_SMOOTHING)[0]
+        return maxima
 
-    def rough_objective(self, start: Peak) -> Objective:
-        """Return the rough objective of a start's structure, which serves all its climbs."""
-        return self.objective(Peak(start.split, self.complete(start)), self.likelihood.rough)
+    def rough_objective(self, start: Candidate) -> Objective:
+        """Return the rough objective of a start's structure, which serves all its ascents."""
+        return self.objective(Candidate(start.split, self.complete(start)), self.likelihood.rough)
 
-    def rough(self, start: Peak, field: Field = OPEN, objective: Objective | None = None) -> Peak:
-        """Climb the rough objective, with no more care than the ``field`` calls for."""
-        peak = Peak(start.split, self.complete(start))
+    def rough(
+        self,
+        start: Candidate,
+        incumbent: Incumbent = NO_INCUMBENT,
+        objective: Objective | None = None,
+    ) -> Candidate:
+        """Ascend the rough objective, with no more care than the ``incumbent`` calls for."""
+        candidate = Candidate(start.split, self.complete(start))
         objective = objective or self.rough_objective(start)
-        peak.inverse = self.inverse(peak, objective.problem)
+        candidate.inverse = self.inverse(candidate, objective.problem)
         while True:
-            before = peak.value
-            self.climb(objective, peak, peak.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING, field, LEG)
-            closing = peak.value - before > PACE * (field.pack - peak.value)
-            if peak.converged or peak.iterations >= self.maxiter or not closing:
-                return peak
+            before = candidate.value
+            self.ascend(
+                objective,
+                candidate,
+                candidate.inverse,
+                ROUGH_TOLERANCE,
+                ROUGH_SMOOTHING,
+                incumbent,
+                LEG,
+            )
+            closing = candidate.value - before > PACE * (incumbent.least - candidate.value)
+            if candidate.converged or candidate.iterations >= self.maxiter or not closing:
+                return candidate
 
-    def judge(self, rough: Peak) -> Peak:
-        """Climb briefly from a rough peak. The value compares only with others from here."""
-        peak = rough.restart()
-        self.release(peak)
+    def ascend_briefly(self, rough: Candidate) -> Candidate:
+        """Ascend briefly from a rough maximum. The value compares only with others from here."""
+        candidate = rough.copy()
+        self.release(candidate)
         for _ in range(PATIENCE):
-            objective = self.objective(peak, self.likelihood.brief)
-            before = objective.evaluate(peak.x, BRIEF_SMOOTHING)[0]
-            self.climb(objective, peak, peak.inverse.copy(), BRIEF_TOLERANCE, BRIEF_SMOOTHING)
-            if not (self.likelihood.simulated and peak.value - before > STALE):
+            objective = self.objective(candidate, self.likelihood.brief)
+            before = objective.evaluate(candidate.x, BRIEF_SMOOTHING)[0]
+            self.ascend(
+                objective, candidate, candidate.inverse.copy(), BRIEF_TOLERANCE, BRIEF_SMOOTHING
+            )
+            if not (self.likelihood.simulated and candidate.value - before > STALE):
                 break
-        return peak
+        return candidate
 
-    def polish(self, rough: Peak, precision: Precision) -> Peak:
-        """Climb the likelihood itself from a rough peak."""
-        likelihood, peak, heights = self.likelihood, rough.restart(), []
-        self.release(peak)
+    def polish(self, rough: Candidate, precision: Precision) -> Candidate:
+        """Ascend the likelihood itself from a rough maximum."""
+        likelihood, candidate, heights = self.likelihood, rough.copy(), []
+        self.release(candidate)
         settled = precision.settled * (precision.high_order_share if self.high_order else 1.0)
         ridges = len(self.moving) + len(likelihood.sample.gaps)
         for round_ in range(precision.rounds):
@@ -250,172 +265,203 @@ class Climber:
                 precision.schedule[min(round_, len(precision.schedule) - 1)] if kinked else (0,)
             )
             objective = self.objective(
-                peak, likelihood.objective if patient else likelihood.careful
+                candidate, likelihood.objective if patient else likelihood.careful
             )
-            before = objective.evaluate(peak.x, stages[0])[0] if likelihood.simulated else math.inf
+            before = (
+                objective.evaluate(candidate.x, stages[0])[0] if likelihood.simulated else math.inf
+            )
             heights += [] if patient else [before]
             reached = []
             for smoothing in stages:
                 coarse = smoothing or not patient or (self.high_order and kinked)
                 least = RIDGE_TOLERANCE if kinked and ridges > FEW_RIDGES else 0.0
                 tolerance = max(precision.tolerance, COARSE_TOLERANCE if coarse else least)
-                self.climb(objective, peak, peak.inverse.copy(), tolerance, smoothing)
-                reached.append(peak.value)
+                self.ascend(objective, candidate, candidate.inverse.copy(), tolerance, smoothing)
+                reached.append(candidate.value)
             # Gains that two rounds of fresh draws do not confirm are only noise.
             noise = len(heights) > 2 and max(heights[-2:]) < max(heights[:-2])
-            if not peak.converged or (not stages[-1] and (noise or reached[0] - before < settled)):
+            if not candidate.converged or (
+                not stages[-1] and (noise or reached[0] - before < settled)
+            ):
                 break
         else:
-            peak.converged = False
+            candidate.converged = False
         if precision.slack < math.inf or not likelihood.simulated:
-            self.measure(peak, precision.slack)
+            self.measure(candidate, precision.slack)
         else:
-            peak.error = math.inf
-        return self.snap(objective, peak) if precision.snaps and peak.converged else peak
+            candidate.error = math.inf
+        return (
+            self.snap(objective, candidate)
+            if precision.snaps and candidate.converged
+            else candidate
+        )
 
-    def hop(self, peak: Peak, starts: Iterable[Array]) -> Peak | None:
-        """Return the highest small maximum that the starts reach, if it beats the peak.
+    def restart_near(self, candidate: Candidate, starts: Iterable[Array]) -> Candidate | None:
+        """Return the highest small maximum that the starts reach, if it beats the maximum.
 
-        All climb the same draws, so that their Monte Carlo error cancels.
+        All ascend the same draws, so that their Monte Carlo error cancels.
         """
         objective, kinked = (
-            self.objective(peak, self.likelihood.objective),
+            self.objective(candidate, self.likelihood.objective),
             self.likelihood.dist.kinked,
         )
         seen: list[float] = []
         landed = []
-        for x in peak.x, *starts:
-            trial = dataclasses.replace(peak.restart(), x=x.copy())
+        for x in candidate.x, *starts:
+            trial = dataclasses.replace(candidate.copy(), x=x.copy())
             self.release(trial)
-            self.climb(objective, trial, peak.inverse.copy(), HOP_TOLERANCE, HOP_SMOOTHING * kinked)
-            if all(abs(trial.value - value) > HOP_TOLERANCE for value in seen):
+            self.ascend(
+                objective,
+                trial,
+                candidate.inverse.copy(),
+                RESTART_TOLERANCE,
+                RESTART_SMOOTHING * kinked,
+            )
+            if all(abs(trial.value - value) > RESTART_TOLERANCE for value in seen):
                 seen.append(trial.value)
-                if kinked and trial.value > seen[0] - HOP_REACH:
-                    self.climb(objective, trial, peak.inverse.copy(), COARSE_TOLERANCE)
+                if kinked and trial.value > seen[0] - RESTART_REACH:
+                    self.ascend(objective, trial, candidate.inverse.copy(), COARSE_TOLERANCE)
                     landed.append(trial)
                 landed += [] if kinked else [trial]
-        best = max(landed, key=lambda trial: trial.value, default=peak)
-        return best if best.value > objective.evaluate(peak.x)[0] + HOP_TOLERANCE else None
+        best = max(landed, key=lambda trial: trial.value, default=candidate)
+        return best if best.value > objective.evaluate(candidate.x)[0] + RESTART_TOLERANCE else None
 
-    def release(self, peak: Peak) -> None:
+    def release(self, candidate: Candidate) -> None:
         """Move angles a little off the boundary."""
         least = RELEASE / math.sqrt(self.n) if self.maxiter else 0.0
         for i in self.moving:
             at = self.filters.start + i
-            if abs(math.cos(peak.x[at])) < least:
-                peak.x[at] = math.copysign(math.acos(least), math.sin(peak.x[at]))
+            if abs(math.cos(candidate.x[at])) < least:
+                candidate.x[at] = math.copysign(math.acos(least), math.sin(candidate.x[at]))
 
-    def near_boundary(self, peak: Peak) -> list[int]:
+    def near_boundary(self, candidate: Candidate) -> list[int]:
         """Return the places of the angles that could belong on the boundary, the nearest first."""
         places = (self.filters.start + i for i in self.moving)
-        gaps = {at: 1 - abs(math.sin(peak.x[at])) for at in places}
+        gaps = {at: 1 - abs(math.sin(candidate.x[at])) for at in places}
         near = (at for at, gap in gaps.items() if gap < min(SNAP_REACH, 2 / self.n))
         return sorted(near, key=gaps.__getitem__)
 
-    def snap(self, objective: Objective, peak: Peak) -> Peak:
-        """Move a measured peak onto any boundary that is near, if that is no worse."""
+    def snap(self, objective: Objective, candidate: Candidate) -> Candidate:
+        """Move a measured maximum onto any boundary that is near, if that is no worse."""
         fixed: list[int] = []
-        for at in self.near_boundary(peak):
-            trial = peak.restart()
-            trial.x[at] = math.copysign(math.pi / 2, math.sin(peak.x[at]))
+        for at in self.near_boundary(candidate):
+            trial = candidate.copy()
+            trial.x[at] = math.copysign(math.pi / 2, math.sin(candidate.x[at]))
             if (
                 objective.evaluate(trial.x)[0]
-                < (height := objective.evaluate(peak.x)[0]) - SNAP_LOSS
+                < (height := objective.evaluate(candidate.x)[0]) - SNAP_LOSS
             ):
                 continue
-            inverse = self.inverse(peak)
+            inverse = self.inverse(candidate)
             inverse[[*fixed, at]] = 0.0
-            self.climb(objective, trial, inverse, FINAL.tolerance)
-            # The climb's own few draws are at their worst here, so fresh ones judge any change.
+            self.ascend(objective, trial, inverse, FINAL.tolerance)
+            # The ascent's own few draws are at their worst here, so fresh ones judge any change.
             if abs(trial.value - height) > COARSE_TOLERANCE:
                 self.measure(trial, SPLIT).sharpened = True
-                self.sharpen(peak)
+                self.sharpen(candidate)
             else:
-                trial.value = peak.value
-            if trial.value >= peak.value - FINAL.tolerance - math.hypot(trial.error, peak.error):
-                peak.x, peak.value, peak.error = trial.x, trial.value, trial.error
+                trial.value = candidate.value
+            if trial.value >= candidate.value - FINAL.tolerance - math.hypot(
+                trial.error, candidate.error
+            ):
+                candidate.x, candidate.value, candidate.error = trial.x, trial.value, trial.error
                 fixed.append(at)
-        return peak
+        return candidate
 
-    def measure(self, peak: Peak, slack: float) -> Peak:
-        """Set the peak's value from fresh draws."""
-        peak.value, peak.error = self.likelihood.value(peak.split, peak.x, slack)
-        return peak
+    def measure(self, candidate: Candidate, slack: float) -> Candidate:
+        """Set the maximum's value from fresh draws."""
+        candidate.value, candidate.error = self.likelihood.value(
+            candidate.split, candidate.x, slack
+        )
+        return candidate
 
-    def sharpen(self, peak: Peak) -> Peak:
-        """Measure a peak again, well enough to split it from a close one, unless it already is."""
-        if peak.error > SHARP and not peak.sharpened:
-            self.measure(peak, SPLIT).sharpened = True
-        return peak
+    def sharpen(self, candidate: Candidate) -> Candidate:
+        """Measure a maximum well enough to tell it from a close one, unless it already is."""
+        if candidate.error > SHARP and not candidate.sharpened:
+            self.measure(candidate, SPLIT).sharpened = True
+        return candidate
 
-    def climb(
+    def ascend(
         self,
         objective: Objective,
-        peak: Peak,
+        candidate: Candidate,
         inverse: Array,
         tolerance: float,
         smoothing: float = 0,
-        field: Field = OPEN,
+        incumbent: Incumbent = NO_INCUMBENT,
         steps: int = sys.maxsize,
     ) -> None:
-        left = min(max(self.maxiter - peak.iterations, 0), steps)
-        peak.value, used, peak.converged = objective.maximize(
-            peak.x, inverse, self.max_step(peak), tolerance, left, smoothing, field.bar, field.known
+        left = min(max(self.maxiter - candidate.iterations, 0), steps)
+        candidate.value, used, candidate.converged = objective.maximize(
+            candidate.x,
+            inverse,
+            self.max_step(candidate),
+            tolerance,
+            left,
+            smoothing,
+            incumbent.best,
+            incumbent.known,
         )
-        peak.iterations += used
+        candidate.iterations += used
 
-    def complete(self, start: Peak) -> Array:
+    def complete(self, start: Candidate) -> Array:
         return self.likelihood.complete(start.split, start.x.copy())
 
-    def objective(self, peak: Peak, make: Callable[[Split, Array], Objective]) -> Objective:
-        """Return one of the likelihood's objectives, as a function of this climber's vector."""
-        return make(peak.split, peak.x)
+    def objective(
+        self, candidate: Candidate, make: Callable[[Split, Array], Objective]
+    ) -> Objective:
+        """Return one of the likelihood's objectives, as a function of this maximizer's vector."""
+        return make(candidate.split, candidate.x)
 
-    def angles(self, peak: Peak) -> Mask:
+    def angles(self, candidate: Candidate) -> Mask:
         """Return which entries of the vector are angles."""
-        result = np.zeros(len(peak.x), dtype=bool)
+        result = np.zeros(len(candidate.x), dtype=bool)
         result[self.filters] = True
         result[self.filters.stop + 1 :][: len(self.layout.free)] = [
             shape.bounded for shape in self.layout.free
         ]
         return result
 
-    def max_step(self, peak: Peak) -> Array:
-        latents = len(peak.x) - len(self.steps)
+    def max_step(self, candidate: Candidate) -> Array:
+        latents = len(candidate.x) - len(self.steps)
         return np.r_[self.steps, np.full(latents, np.inf)] if latents else self.steps
 
-    def inverse(self, peak: Peak, problem: Problem | None = None) -> Array:
+    def inverse(self, candidate: Candidate, problem: Problem | None = None) -> Array:
         """Return a first guess of the inverse curvature; an idle ``problem`` saves making one."""
-        inverse = (problem or self.likelihood.problem(peak.split)).guess_inverse(
-            peak.x, *self.curvature
+        inverse = (problem or self.likelihood.problem(candidate.split)).guess_inverse(
+            candidate.x, *self.curvature
         )
         if self.high_order and inverse.any():
             inverse[self.filters, self.filters] = filter_inverse(
-                peak.split, peak.x[self.filters], self.layout.period, self.curvature.filters, self.n
+                candidate.split,
+                candidate.x[self.filters],
+                self.layout.period,
+                self.curvature.filters,
+                self.n,
             )
         return inverse
 
-    def residuals(self, peak: Peak) -> Array:
+    def residuals(self, candidate: Candidate) -> Array:
         """Return the residuals at the least-squares latents, in units of the scale."""
-        problem, x = self.likelihood.problem(peak.split), self.vector(peak)
+        problem, x = self.likelihood.problem(candidate.split), self.vector(candidate)
         latents = Columns(problem, 1e-6).least_squares(x)[0]
-        return problem.residuals(x, latents) / self.scale(peak) / problem.relative_scales()
+        return problem.residuals(x, latents) / self.scale(candidate) / problem.relative_scales()
 
-    def vector(self, peak: Peak) -> Array:
-        """Return the peak as the likelihood takes it."""
-        return peak.x
+    def vector(self, candidate: Candidate) -> Array:
+        """Return the maximum as the likelihood takes it."""
+        return candidate.x
 
-    def scale(self, peak: Peak) -> float:
-        return self.likelihood.sample.floor + math.exp(peak.x[self.filters.stop])
+    def scale(self, candidate: Candidate) -> float:
+        return self.likelihood.sample.floor + math.exp(candidate.x[self.filters.stop])
 
-    def params(self, peak: Peak) -> Array:
+    def params(self, candidate: Candidate) -> Array:
         """Return the users' vector, in standardised units, from which the split can be read back.
 
         A root on the unit circle belongs to both sides, so it moves a hair towards its own.
         """
-        layout, process = self.layout, self.likelihood.process(peak.split, peak.x)
+        layout, process = self.layout, self.likelihood.process(candidate.split, candidate.x)
         if not process.boundaries:
-            return layout.params(peak.x[: layout.k_mean], process)
+            return layout.params(candidate.x[: layout.k_mean], process)
         edges = [
             (role.backward, poly.on_boundary(f), f)
             for role, f in zip(ROLES, process.factors, strict=True)
@@ -423,7 +469,7 @@ class Climber:
         for nudge in NUDGES:
             factors = tuple(poly.shrink(f, 1 - nudge[side]) if on else f for side, on, f in edges)
             moved = dataclasses.replace(process, factors=factors)
-            params = layout.params(peak.x[: layout.k_mean], moved)
+            params = layout.params(candidate.x[: layout.k_mean], moved)
             read = layout.process(params)
             if read.split == process.split and read.stationary:
                 break

@@ -1,6 +1,6 @@
-"""Climbs with the only coefficient of a polynomial held fixed.
+"""Ascents with the only coefficient of a polynomial held fixed.
 
-Such a coefficient settles its root's side and its angle, so the climb stays in compiled code.
+Such a coefficient settles its root's side and its angle, so the ascent stays in compiled code.
 """
 
 import math
@@ -12,7 +12,7 @@ from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods import ROLES, TERMS, Likelihood, Parameters, Role, Split, Term
 from ngma.arma.likelihoods.process import AR_RADIUS
 
-from .maximizer import Climber, Peak
+from .maximizer import Candidate, Maximizer
 
 
 def sole_coefficients(layout: Parameters, fixed: Array) -> dict[Term, float]:
@@ -30,12 +30,12 @@ def sole_coefficients(layout: Parameters, fixed: Array) -> dict[Term, float]:
 
 
 def constrained(layout: Parameters, fixed: Array) -> bool:
-    """Test whether a fit needs the slow climbs of `ConstrainedClimber`."""
+    """Test whether a fit needs the slow ascents of `ConstrainedMaximizer`."""
     held = layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
     return bool(held or layout.held_factors) and not sole_coefficients(layout, fixed)
 
 
-class PinnedClimber(Climber):
+class PinnedMaximizer(Maximizer):
     """``pins`` come from `sole_coefficients`."""
 
     def __init__(
@@ -60,17 +60,17 @@ class PinnedClimber(Climber):
 
     def _fitted(
         self, problem: Problem, split: Split, angles: Array, mean: Array, shapes: int
-    ) -> Peak:
+    ) -> Candidate:
         angles = angles.copy()
         angles[np.subtract(self.pinned, self.filters.start)] = self.held
         return super()._fitted(problem, split, angles, mean, shapes)
 
-    def complete(self, start: Peak) -> Array:
+    def complete(self, start: Candidate) -> Array:
         x = start.x.copy()
         x[self.pinned] = self.held
         return self.likelihood.complete(start.split, x)
 
-    def inverse(self, peak: Peak, problem: Problem | None = None) -> Array:
-        inverse = super().inverse(peak, problem)
+    def inverse(self, candidate: Candidate, problem: Problem | None = None) -> Array:
+        inverse = super().inverse(candidate, problem)
         inverse[self.pinned] = inverse[:, self.pinned] = 0.0
         return inverse

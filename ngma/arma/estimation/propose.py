@@ -1,7 +1,7 @@
-"""Stage 1: where climbs start.
+"""Stage 1: where ascents start.
 
-Each function yields batches of starts to `Shortlist.screen`, which climbs a batch before it asks
-for the next. So a later batch can build on the peaks that the shortlist already holds.
+Each function yields batches of starts to `Shortlist.screen`, which ascends a batch before it asks
+for the next. So a later batch can build on the maxima that the shortlist already holds.
 ``breadth`` is the user's ``search``, and multiplies every count.
 """
 
@@ -18,14 +18,14 @@ from ngma.distributions import Normal
 from ngma.volatility import CONSTANT
 
 from . import starts
-from .constrained import ConstrainedClimber
+from .constrained import ConstrainedMaximizer
 from .flips import Flips, Pattern
-from .maximizer import Climber, Peak
+from .maximizer import Candidate, Maximizer
 from .screen import SAME_VALUE, Shortlist, by_structure
 from .spectral import SHORTEST, Residuals
 
 NORMAL = Normal()
-Batches = Iterator[Iterable[Peak]]
+Batches = Iterator[Iterable[Candidate]]
 
 # Up to this length a likelihood has many maxima, and gets up to one scattered start for each
 # orthant of its coefficients. With three structures or fewer, that length is VERY_SHORT.
@@ -38,7 +38,7 @@ SHORT_STARTS = 12
 LONG_STARTS = 4
 ALL_STARTS = 96
 CONSTRAINED_STARTS = 32
-# A Gaussian fit that only seeds other climbs climbs this many of its cancelling pairs.
+# A Gaussian fit that only seeds other ascents tries this many of its cancelling pairs.
 SEEDING_PAIRS = 12
 # A structure gets no scattered starts if its flips left it this far behind, and more than
 # LONG_STARTS only if those brought it this close.
@@ -57,65 +57,65 @@ MANY_GAPS = 20
 # FEW coefficients the first starts already cover every placement.
 REFLIPS = 8
 FEW = 4
-# Up to this many placements of the roots are all climbed; more are explored step by step.
+# Up to this many placements of the roots are all maximised; more are explored step by step.
 ALL_FLIPS = 40
-# Of the placements explored and the blind starts, this many of the best are always climbed.
+# Of the placements explored and the blind starts, this many of the best are always maximised.
 EXPLORED = 6
 BLIND = 2
-# A series over twice this long is searched on a stretch of this length first. Its peaks within
+# A series over twice this long is searched on a stretch of this length first. Its maxima within
 # STRETCH_MARGIN of their structure's best go on, and settle the structure if they then lead by
 # DECISIVE for each observation.
 STRETCH = 15_000
 STRETCH_MARGIN = 10.0
 DECISIVE = 1e-3
-# A constrained fit also starts from this many peaks of the unconstrained one.
-UNCONSTRAINED_PEAKS = 8
+# A constrained fit also starts from this many maxima of the unconstrained one.
+UNCONSTRAINED_MAXIMA = 8
 
 
 class Care(enum.Enum):
     """How hard a Gaussian fit is searched."""
 
     QUICK = enum.auto()
-    SEEDING = enum.auto()  # its maxima only start other climbs
+    SEEDING = enum.auto()  # its maxima only start other ascents
     THOROUGH = enum.auto()
 
 
 def minimum_phase(shortlist: Shortlist, breadth: int, care: Care) -> Batches:
     """Propose causal, invertible starts, for a likelihood that is blind to phase."""
-    climber = shortlist.climber
-    layout, n = climber.layout, climber.n
+    maximizer = shortlist.maximizer
+    layout, n = maximizer.layout, maximizer.n
     split, size, mixed = layout.splits[0], sum(layout.degrees), all(layout.orders)
     points = [np.zeros(size)]
     if size and (care is not Care.QUICK or mixed):
         count = min(2**size, GAUSSIAN_STARTS) if n <= SHORT or mixed else min(size, LONG_STARTS)
         points += starts.scattered(split, breadth * (2 if care is Care.QUICK else count))
-    yield climber.starts(split, points, np.zeros(layout.k_mean))
+    yield maximizer.starts(split, points, np.zeros(layout.k_mean))
     if care is not Care.QUICK:
         pairs = list(cancelling(shortlist, breadth, care))
         if care is Care.SEEDING and len(pairs) > SEEDING_PAIRS * breadth:
             pairs = _by_score(shortlist, pairs, [split])[: SEEDING_PAIRS * breadth]
         yield pairs
         for best in shortlist.ranked()[:1]:
-            yield Flips(best, climber).on_the_circle()
+            yield Flips(best, maximizer).on_the_circle()
 
 
-def gaussian_peaks(like: Shortlist, layout: Parameters, breadth: int, care: Care) -> Shortlist:
-    """Return the rough peaks of a Gaussian fit to the same sample."""
-    sample = dataclasses.replace(like.climber.likelihood.sample, floor=0.0)
+def gaussian_maxima(like: Shortlist, layout: Parameters, breadth: int, care: Care) -> Shortlist:
+    """Return the rough maxima of a Gaussian fit to the same sample."""
+    sample = dataclasses.replace(like.maximizer.likelihood.sample, floor=0.0)
     if len(sample.gaps) < FILLED * len(sample.y):
         sample = dataclasses.replace(sample, gaps=sample.gaps[:0])
     normal = layout.changed(dist=NORMAL, volatility=CONSTANT)
-    climber = Climber(Gaussian.searching(sample, normal, Settings()), normal, None)
-    shortlist = Shortlist(climber, like.threads)
+    maximizer = Maximizer(Gaussian.searching(sample, normal, Settings()), normal, None)
+    shortlist = Shortlist(maximizer, like.threads)
     return shortlist.screen(minimum_phase(shortlist, breadth, care))
 
 
-def cancelling(shortlist: Shortlist, breadth: int, care: Care) -> Iterator[Peak]:
+def cancelling(shortlist: Shortlist, breadth: int, care: Care) -> Iterator[Candidate]:
     """Yield starts that add a nearly cancelling root, or pair, to a smaller Gaussian fit.
 
-    Overfitted ARMA likelihoods have a maximum for each narrow dip or peak in the periodogram.
+    Overfitted ARMA likelihoods have a maximum for each narrow dip or maximum in the periodogram.
     """
-    layout, n = shortlist.climber.layout, shortlist.climber.n
+    layout, n = shortlist.maximizer.layout, shortlist.maximizer.n
     p, q, *_ = layout.degrees
     grid = (np.arange(count := breadth * min(n // 6 + 2, FREQUENCIES)) + 0.5) * np.pi / count
     # The MA root is near the circle, and the AR root beside it or about three times as far in.
@@ -125,71 +125,79 @@ def cancelling(shortlist: Shortlist, breadth: int, care: Care) -> Iterator[Peak]
         smaller = layout.changed(lags=lags)
         # Being thorough with every smaller model would cost exponentially in the order.
         affordable = less == 2 and sum(layout.degrees) <= 6
-        fits = gaussian_peaks(shortlist, smaller, 1, care if affordable else Care.QUICK)
-        for peak in fits.ranked()[:1]:
+        fits = gaussian_maxima(shortlist, smaller, 1, care if affordable else Care.QUICK)
+        for candidate in fits.ranked()[:1]:
             # The narrow maxima are missed unless the mean and the scale start right too.
-            filters = fits.climber.filters
-            mean, lower, scale = np.split(peak.x, [filters.start, filters.stop])
+            filters = fits.maximizer.filters
+            mean, lower, scale = np.split(candidate.x, [filters.start, filters.stop])
             pairs = ((ar * z, edge * z) for z in directions for ar in (inner, edge))
             for angles in starts.cancelling(lower, smaller, pairs, n):
-                yield Peak(layout.splits[0], np.concatenate([mean, angles, scale]))
+                yield Candidate(layout.splits[0], np.concatenate([mean, angles, scale]))
 
 
 def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Batches:
     """Propose starts in every allowed structure."""
-    climber = shortlist.climber
-    if climber.high_order and len(allowed) < len(climber.layout.splits):
-        # The way to a structure's best peak often leads through other structures.
-        yield from any_phase(shortlist, climber.layout.splits, breadth)
-    sample = climber.likelihood.sample
-    whole = not (len(sample.gaps) or any(sample.conditioned(allowed[0], climber.layout.period)))
-    if climber.n > 2 * STRETCH * breadth and whole:
+    maximizer = shortlist.maximizer
+    if maximizer.high_order and len(allowed) < len(maximizer.layout.splits):
+        # The way to a structure's best maximum often leads through other structures.
+        yield from any_phase(shortlist, maximizer.layout.splits, breadth)
+    sample = maximizer.likelihood.sample
+    whole = not (len(sample.gaps) or any(sample.conditioned(allowed[0], maximizer.layout.period)))
+    if maximizer.n > 2 * STRETCH * breadth and whole:
         yield _from_a_stretch(shortlist, allowed, breadth)
-        values = [peak.value for peak in shortlist.ranked()]
-        if len(values) > 1 and values[0] - values[1] > DECISIVE * climber.n:
+        values = [candidate.value for candidate in shortlist.ranked()]
+        if len(values) > 1 and values[0] - values[1] > DECISIVE * maximizer.n:
             return
-    elif MANY_GAPS <= len(sample.gaps) < FILLED * len(sample.y) and type(climber) is Climber:
+    elif MANY_GAPS <= len(sample.gaps) < FILLED * len(sample.y) and type(maximizer) is Maximizer:
         yield _from_the_filled_series(shortlist, allowed, breadth)
-        if breadth * sum(climber.layout.degrees) <= FEW:
+        if breadth * sum(maximizer.layout.degrees) <= FEW:
             return
     else:
         yield from _from_gaussian_fits(shortlist, allowed, breadth)
-        if breadth * sum(climber.layout.degrees) <= FEW:
+        if breadth * sum(maximizer.layout.degrees) <= FEW:
             return
-    # A peak's roots are better than the Gaussian fit's, so their flips are tried too.
+    # A maximum's roots are better than the Gaussian fit's, so their flips are tried too.
     reached = -math.inf
     for _ in range(REFLIPS):
-        leaders = [peak for peak in shortlist.ranked() if peak.split in allowed][:breadth]
+        leaders = [candidate for candidate in shortlist.ranked() if candidate.split in allowed][
+            :breadth
+        ]
         if not leaders or leaders[0].value < reached + SAME_VALUE:
             break
         reached = leaders[0].value
-        for peak in leaders:
-            yield from _flipped(shortlist, Flips(peak, climber), allowed, breadth, climbed=True)
+        for candidate in leaders:
+            yield from _flipped(
+                shortlist, Flips(candidate, maximizer), allowed, breadth, maximised=True
+            )
 
 
 def constrained(
-    climber: ConstrainedClimber, loose: Shortlist, allowed: Sequence[Split], breadth: int
+    maximizer: ConstrainedMaximizer, loose: Shortlist, allowed: Sequence[Split], breadth: int
 ) -> Batches:
     """Propose starts that keep the constraints; ``loose`` is for the fit without them."""
-    free = climber.free_filters
-    points = climber.scattered(breadth * min(4**free, CONSTRAINED_STARTS) if free else 0)
-    # Without the constraints the peaks say little once over half the coefficients are held.
-    if free > 1 and sum(climber.layout.degrees) <= 2 * free + 2:
+    free = maximizer.free_filters
+    points = maximizer.scattered(breadth * min(4**free, CONSTRAINED_STARTS) if free else 0)
+    # Without the constraints the maxima say little once over half the coefficients are held.
+    if free > 1 and sum(maximizer.layout.degrees) <= 2 * free + 2:
         ranked = loose.screen(unconstrained(loose, allowed, breadth)).ranked()
-        peaks = [peak for peak in ranked if peak.split in allowed][: UNCONSTRAINED_PEAKS * breadth]
-        points += [climber.rescaled(loose.climber.params(peak)) for peak in peaks]
+        maxima = [candidate for candidate in ranked if candidate.split in allowed][
+            : UNCONSTRAINED_MAXIMA * breadth
+        ]
+        points += [maximizer.rescaled(loose.maximizer.params(candidate)) for candidate in maxima]
     yield (point for point in points if point.split in allowed)
 
 
 def unconstrained(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Batches:
-    if shortlist.climber.likelihood.blind(shortlist.climber.layout):
+    if shortlist.maximizer.likelihood.blind(shortlist.maximizer.layout):
         return minimum_phase(shortlist, breadth, Care.THOROUGH)
     return any_phase(shortlist, allowed, breadth)
 
 
-def _from_a_stretch(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> list[Peak]:
-    """Return starts for a long series: the peaks of a stretch from its middle."""
-    whole, length = shortlist.climber, STRETCH * breadth
+def _from_a_stretch(
+    shortlist: Shortlist, allowed: Sequence[Split], breadth: int
+) -> list[Candidate]:
+    """Return starts for a long series: the maxima of a stretch from its middle."""
+    whole, length = shortlist.maximizer, STRETCH * breadth
     sample, first = whole.likelihood.sample, (whole.n - length) // 2
     # The regressors are already projected out, and may be degenerate on a stretch.
     k = min(whole.layout.k_mean, 1)
@@ -198,54 +206,61 @@ def _from_a_stretch(shortlist: Shortlist, allowed: Sequence[Split], breadth: int
         sample, y=y, design=np.ones((k, length)), scale_design=scale_design
     )
     layout = dataclasses.replace(whole.layout, mean_names=whole.layout.mean_names[:k])
-    climber = type(whole)(dataclasses.replace(whole.likelihood, sample=sample), layout, None)
-    part = Shortlist(climber, shortlist.threads)
+    maximizer = type(whole)(dataclasses.replace(whole.likelihood, sample=sample), layout, None)
+    part = Shortlist(maximizer, shortlist.threads)
     return [
-        Peak(peak.split, np.r_[np.zeros(whole.layout.k_mean), peak.x[k : len(climber.steps)]])
-        for peak in _leading(part.screen(any_phase(part, allowed, breadth)))
+        Candidate(
+            candidate.split,
+            np.r_[np.zeros(whole.layout.k_mean), candidate.x[k : len(maximizer.steps)]],
+        )
+        for candidate in _leading(part.screen(any_phase(part, allowed, breadth)))
     ]
 
 
 def _from_the_filled_series(
     shortlist: Shortlist, allowed: Sequence[Split], breadth: int
-) -> list[Peak]:
-    """Return starts for a series with sparse gaps: the peaks with the gaps interpolated."""
-    whole = shortlist.climber
+) -> list[Candidate]:
+    """Return starts for a series with sparse gaps: the maxima with the gaps interpolated."""
+    whole = shortlist.maximizer
     sample = dataclasses.replace(whole.likelihood.sample, gaps=whole.likelihood.sample.gaps[:0])
-    climber = Climber(dataclasses.replace(whole.likelihood, sample=sample), whole.layout, None)
-    filled = Shortlist(climber, shortlist.threads)
+    maximizer = Maximizer(dataclasses.replace(whole.likelihood, sample=sample), whole.layout, None)
+    filled = Shortlist(maximizer, shortlist.threads)
     return _leading(filled.screen(any_phase(filled, allowed, breadth)))
 
 
-def _leading(shortlist: Shortlist) -> list[Peak]:
-    """Return the peaks of a stand-in for the series that could be their structure's best."""
+def _leading(shortlist: Shortlist) -> list[Candidate]:
+    """Return the maxima of a proxy for the series that could be their structure's best."""
     return [
-        peak
-        for known in shortlist.peaks.values()
-        for peak in known
-        if peak.value > known[0].value - STRETCH_MARGIN
+        candidate
+        for known in shortlist.maxima.values()
+        for candidate in known
+        if candidate.value > known[0].value - STRETCH_MARGIN
     ]
 
 
 def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Batches:
     """Propose the flips of the Gaussian fit's roots, then scattered starts with its mean."""
-    climber, layout = shortlist.climber, shortlist.climber.layout
+    maximizer, layout = shortlist.maximizer, shortlist.maximizer.layout
     p, q, *_ = layout.degrees
-    gaussian = gaussian_peaks(shortlist, layout, breadth, Care.SEEDING if p and q else Care.QUICK)
+    gaussian = gaussian_maxima(shortlist, layout, breadth, Care.SEEDING if p and q else Care.QUICK)
     if not (fits := gaussian.ranked()):
         return
-    if climber.high_order and not gaussian.climber.likelihood.is_precise(fits[0].split, fits[0].x):
+    if maximizer.high_order and not gaussian.maximizer.likelihood.is_precise(
+        fits[0].split, fits[0].x
+    ):
         raise ValueError(
             "the series' spectrum must span less than double precision resolves; at some "
             "frequencies it has almost no power. Add a little white noise to the series."
         )
-    mean, shapes = fits[0].x[: layout.k_mean], len(climber.shapes)
+    mean, shapes = fits[0].x[: layout.k_mean], len(maximizer.shapes)
     for fit in fits[: GAUSSIAN_FITS * breadth]:
         for k in range(shapes if fit.value > fits[0].value - GAUSSIAN_MARGIN else 0):
-            start = climber.start(fit.split, fit.x[climber.filters], mean, k)
-            yield from _flipped(shortlist, Flips(start, climber), allowed, breadth, climbed=False)
+            start = maximizer.start(fit.split, fit.x[maximizer.filters], mean, k)
+            yield from _flipped(
+                shortlist, Flips(start, maximizer), allowed, breadth, maximised=False
+            )
     if sum(layout.degrees) and len(allowed) <= SCATTERED_STRUCTURES * breadth:
-        count = breadth * scattered_count(climber, len(allowed))
+        count = breadth * scattered_count(maximizer, len(allowed))
         first = min(count, LONG_STARTS * breadth)
         # A Gaussian fit is blind to an AR root over its reciprocal, and is misled by heavy tails.
         margins = LOST if layout.dist.log_concave and not (p and q) else math.inf, PROMISING
@@ -256,57 +271,60 @@ def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth:
                 yield (
                     start
                     for split in hopeful
-                    for start in climber.starts(
+                    for start in maximizer.starts(
                         split, starts.scattered(split, numbers.stop, numbers.start), mean
                     )
                 )
 
 
-def scattered_count(climber: Climber, structures: int) -> int:
+def scattered_count(maximizer: Maximizer, structures: int) -> int:
     """Return the starts for each structure: long series have fewer maxima, and cost more."""
     size, short = (
-        sum(climber.layout.degrees),
-        climber.n <= (SHORT if structures > 3 else VERY_SHORT),
+        sum(maximizer.layout.degrees),
+        maximizer.n <= (SHORT if structures > 3 else VERY_SHORT),
     )
     count = min(2**size, SHORT_STARTS) if short else min(size, LONG_STARTS)
     return (
         0
-        if climber.high_order and climber.n > SHORT
+        if maximizer.high_order and maximizer.n > SHORT
         else max(1, min(count, ALL_STARTS // structures))
     )
 
 
 def _flipped(
-    shortlist: Shortlist, flips: Flips, allowed: Sequence[Split], breadth: int, *, climbed: bool
+    shortlist: Shortlist, flips: Flips, allowed: Sequence[Split], breadth: int, *, maximised: bool
 ) -> Batches:
-    """Propose other placements of some roots; ``climbed`` says that they are a peak's."""
-    climber, residuals = shortlist.climber, None
+    """Propose other placements of some roots; ``maximised`` says that they are a maximum's."""
+    maximizer, residuals = shortlist.maximizer, None
     if math.prod(map(len, flips.choices)) <= ALL_FLIPS * breadth:
         points = map(flips.start, itertools.product(*flips.choices))
         yield (point for point in points if point.split in allowed)
         return
-    if climber.n >= SHORTEST and not len(climber.likelihood.sample.gaps):
-        residuals = Residuals(climber, flips)
-        if climbed:
+    if maximizer.n >= SHORTEST and not len(maximizer.likelihood.sample.gaps):
+        residuals = Residuals(maximizer, flips)
+        if maximised:
             yield _by_score(shortlist, residuals.blind_starts(), allowed)[: BLIND * breadth]
     found = _by_score(shortlist, _explored(shortlist, flips, residuals), allowed)
     yield found[: EXPLORED * breadth]
     yield [p for p in found[EXPLORED * breadth :] if p.value > shortlist.height(p.split)]
 
 
-def _by_score(shortlist: Shortlist, points: list[Peak], allowed: Sequence[Split]) -> list[Peak]:
+def _by_score(
+    shortlist: Shortlist, points: list[Candidate], allowed: Sequence[Split]
+) -> list[Candidate]:
     return sorted(
-        _scored(shortlist, [p for p in points if p.split in allowed]), key=lambda peak: -peak.value
+        _scored(shortlist, [p for p in points if p.split in allowed]),
+        key=lambda candidate: -candidate.value,
     )
 
 
-def _scored(shortlist: Shortlist, points: list[Peak]) -> list[Peak]:
-    shortlist.threads.map(shortlist.climber.scored, by_structure(points).values())
+def _scored(shortlist: Shortlist, points: list[Candidate]) -> list[Candidate]:
+    shortlist.threads.map(shortlist.maximizer.scored, by_structure(points).values())
     return points
 
 
-def _explored(shortlist: Shortlist, flips: Flips, residuals: Residuals | None) -> list[Peak]:
-    """Return the best placement found in each structure, without climbing.
+def _explored(shortlist: Shortlist, flips: Flips, residuals: Residuals | None) -> list[Candidate]:
+    """Return the best placement found in each structure, without ascending.
 
     Each structure's leader tries its neighbours until no leader changes, so the work grows as
     a power of the order and not exponentially.
@@ -315,7 +333,7 @@ def _explored(shortlist: Shortlist, flips: Flips, residuals: Residuals | None) -
     def scores(patterns: list[Pattern]) -> list[float]:
         if residuals is not None:
             return [residuals.score(pattern) for pattern in patterns]
-        return [peak.value for peak in _scored(shortlist, [*map(flips.start, patterns)])]
+        return [candidate.value for candidate in _scored(shortlist, [*map(flips.start, patterns)])]
 
     leaders: dict[Split, Pattern] = {}
     values: dict[Pattern, float] = {}

@@ -12,10 +12,10 @@ from ngma._warnings import Caution
 from ngma.arma.likelihoods import Settings
 from ngma.arma.likelihoods.factored import SCALE, in_units
 
-from .constrained import ConstrainedClimber
-from .held_factors import FactoredClimber
-from .maximizer import Climber, Peak
-from .pinned import PinnedClimber, sole_coefficients
+from .constrained import ConstrainedMaximizer
+from .held_factors import FactoredMaximizer
+from .maximizer import Candidate, Maximizer
+from .pinned import PinnedMaximizer, sole_coefficients
 from .request import Deferred, Estimate, Request, Rival
 from .standardize import ScaleUnits, standardize
 
@@ -66,24 +66,24 @@ class Reduced:
         self.fixed[self.layout.sigma_at] /= self.units.unit
         self.layout = in_units(self.layout, self.units.unit)
 
-    def free_climber(self, settings: Settings) -> Climber:
-        """Return a climber that ignores skipped lags, and fixed coefficients or ``sigma``."""
+    def free_maximizer(self, settings: Settings) -> Maximizer:
+        """Return a maximizer that ignores skipped lags, and fixed coefficients or ``sigma``."""
         likelihood = self.request.kind.searching(self.units.sample, self.layout, settings)
-        return self.request.climber(likelihood, self.layout, self.request.maxiter)
+        return self.request.maximizer(likelihood, self.layout, self.request.maxiter)
 
-    def climber(self, settings: Settings) -> Climber:
+    def maximizer(self, settings: Settings) -> Maximizer:
         request, layout, sample = self.request, self.layout, self.units.sample
         if not (layout.skips_lags or layout.held_factors) and np.isnan(self.fixed).all():
-            return self.free_climber(settings)
-        if request.climber is Climber and (pins := sole_coefficients(layout, self.fixed)):
+            return self.free_maximizer(settings)
+        if request.maximizer is Maximizer and (pins := sole_coefficients(layout, self.fixed)):
             likelihood = request.kind.searching(sample, layout, settings)
-            return PinnedClimber(likelihood, layout, request.maxiter, pins)
+            return PinnedMaximizer(likelihood, layout, request.maxiter, pins)
         middles = {shape.name: shape.from_angle(0.0) for shape in layout.dist.free}
         likelihood = request.kind.searching(
             dataclasses.replace(sample, floor=0.0), layout, settings
         )
         likelihood = dataclasses.replace(likelihood, dist=layout.dist.given(middles), angles=False)
-        kind = FactoredClimber if layout.held_factors else ConstrainedClimber
+        kind = FactoredMaximizer if layout.held_factors else ConstrainedMaximizer
         return kind(likelihood, layout, request.maxiter, self.fixed, sample.floor)
 
     def inward(self, params: Array) -> Array:
@@ -141,21 +141,21 @@ class Reduced:
 
     def report(
         self,
-        climber: Climber,
-        best: Peak,
-        others: Callable[[], list[Peak]],
+        maximizer: Maximizer,
+        best: Candidate,
+        others: Callable[[], list[Candidate]],
         cautions: list[Caution],
     ) -> Estimate:
-        """Return the peaks in the data's units."""
-        unit, in_units = self.units.unit, climber.likelihood.in_units
+        """Return the maxima in the data's units."""
+        unit, in_units = self.units.unit, maximizer.likelihood.in_units
         retvals: dict[str, Any] = {"converged": best.converged, "iterations": best.iterations}
         if best.trace:
             retvals["trace"] = np.array([self.outward(step.params) for step in best.trace])
             retvals["trace_llf"] = np.array([in_units(best.split, s.llf, unit) for s in best.trace])
             retvals["ess"] = np.array([step.effective for step in best.trace])
 
-        def rival(peak: Peak) -> Rival:
-            params = self.outward(climber.params(peak))
-            return Rival(peak.split, in_units(peak.split, peak.value, unit), params)
+        def rival(candidate: Candidate) -> Rival:
+            params = self.outward(maximizer.params(candidate))
+            return Rival(candidate.split, in_units(candidate.split, candidate.value, unit), params)
 
         return Estimate(Deferred([rival(best)], lambda: [*map(rival, others())]), retvals, cautions)

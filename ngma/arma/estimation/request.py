@@ -9,7 +9,7 @@ from ngma._checks import Array
 from ngma._warnings import Caution
 from ngma.arma.likelihoods import Likelihood, Parameters, Sample, Settings, Split
 
-from .maximizer import Climber
+from .maximizer import Maximizer
 
 T = TypeVar("T")
 
@@ -22,7 +22,7 @@ class Request:
     """
 
     kind: type[Likelihood]
-    climber: type[Climber]
+    maximizer: type[Maximizer]
     sample: Sample
     layout: Parameters
     allowed: tuple[Split, ...]
@@ -63,7 +63,7 @@ class Deferred(Sequence[T]):
 
 
 class Estimate(NamedTuple):
-    """The chosen fit is the first of the rivals; the others may be climbed when first read."""
+    """The chosen fit is the first of the rivals; the others may be maximised when first read."""
 
     rivals: Sequence[Rival]
     retvals: dict[str, Any]

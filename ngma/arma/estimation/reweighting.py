@@ -22,7 +22,7 @@ from ngma._checks import Array
 from ngma._kernels.columns import Columns
 from ngma._kernels.ranks import median
 
-from .maximizer import Climber, Peak
+from .maximizer import Candidate, Maximizer
 from .starts import SPREAD
 
 # The scale falls by this factor at each step; faster, and the steps lose the minimum.
@@ -55,15 +55,15 @@ class Minimum(NamedTuple):
         return float(np.log(self.scale + self.e**2 / self.scale).sum())
 
 
-class Residuals:
+class ResidualMap:
     """One structure's residuals as a function of ``v``: the mean, the angles and the latents."""
 
-    def __init__(self, climber: Climber, start: Peak) -> None:
-        self.climber, self.start = climber, start
-        self.problem = climber.likelihood.problem(start.split)
+    def __init__(self, maximizer: Maximizer, start: Candidate) -> None:
+        self.maximizer, self.start = maximizer, start
+        self.problem = maximizer.likelihood.problem(start.split)
         self.columns = Columns(self.problem, 1e-10)
-        first = climber.filters.start
-        self.moving = [*range(first), *(first + i for i in climber.moving)]
+        first = maximizer.filters.start
+        self.moving = [*range(first), *(first + i for i in maximizer.moving)]
         self.origin = start.x[self.moving]
         self.origin[first:] = np.clip(np.arcsin(np.sin(self.origin[first:])), -SPREAD, SPREAD)
         if self.problem.k_latent <= MOST_FREE_LATENTS:
@@ -88,11 +88,11 @@ class Residuals:
     def stepped(self, v: Array, e: Array, slopes: Array, roots: Array) -> tuple[Array, Array]:
         """Return the point and its residuals after a step with the roots of some weights."""
         step = np.linalg.lstsq(slopes * roots[:, None], -e * roots, rcond=1e-12)[0]
-        longest = np.abs(step[: len(self.moving)] / self.climber.steps[self.moving]).max()
+        longest = np.abs(step[: len(self.moving)] / self.maximizer.steps[self.moving]).max()
         return (moved := v + step / max(longest, 1.0)), self(moved)
 
     def typical(self, e: Array) -> float:
-        return max(median(np.abs(e)), self.climber.likelihood.sample.floor)
+        return max(median(np.abs(e)), self.maximizer.likelihood.sample.floor)
 
     def annealed(self) -> Minimum:
         v, e = self.origin, self(self.origin)
@@ -107,7 +107,7 @@ class Residuals:
         """Return the minima reached by forcing a fit to each missed row of high leverage."""
         (origin, e, scale), slopes = minimum, self.slopes(*minimum[:2])
         steps = []
-        for j in range(self.climber.filters.start, len(self.moving)):
+        for j in range(self.maximizer.filters.start, len(self.moving)):
             leverage = np.abs(slopes[:, j]) * (np.abs(e) > scale)
             rows = np.argsort(-leverage)[: min(FORCED_ROWS, np.count_nonzero(leverage))]
             steps += [-e[row] / slopes[row, j] * np.eye(len(origin))[j] for row in rows]
@@ -120,39 +120,41 @@ class Residuals:
             settled.append(Minimum(v, e, scale))
         return settled
 
-    def same(self, minimum: Minimum, other: Peak) -> bool:
+    def same(self, minimum: Minimum, other: Candidate) -> bool:
         """Test whether another point's filters give all but the same residuals."""
         if other.split != self.start.split:
             return False
-        v, angles = minimum.v.copy(), slice(self.climber.filters.start, len(self.moving))
+        v, angles = minimum.v.copy(), slice(self.maximizer.filters.start, len(self.moving))
         v[angles] = other.x[self.moving[angles]]
         change = (self(v) - minimum.e) / np.hypot(minimum.scale, minimum.e)
         return bool(np.linalg.norm(change) < SAME_MAXIMUM)
 
-    def peak(self, minimum: Minimum, like: Peak) -> Peak:
+    def candidate(self, minimum: Minimum, like: Candidate) -> Candidate:
         """Return a start at a minimum, with another point's shapes and the loss's curvature."""
-        climber, x = self.climber, self.vector(minimum.v)
-        x[climber.filters.stop] = math.log(minimum.scale)
-        x[climber.filters.stop + 1 :] = climber.loosened_shapes(like)
-        peak = Peak(self.start.split, climber.complete(Peak(self.start.split, x)))
-        peak.inverse = climber.inverse(peak)
+        maximizer, x = self.maximizer, self.vector(minimum.v)
+        x[maximizer.filters.stop] = math.log(minimum.scale)
+        x[maximizer.filters.stop + 1 :] = maximizer.loosened_shapes(like)
+        candidate = Candidate(self.start.split, maximizer.complete(Candidate(self.start.split, x)))
+        candidate.inverse = maximizer.inverse(candidate)
         slopes = self.slopes(*minimum[:2])[:, : len(self.moving)]
         slopes /= np.hypot(minimum.scale, minimum.e)[:, None]
-        usual = 1 / peak.inverse.diagonal()[self.moving]
-        peak.inverse[np.ix_(self.moving, self.moving)] = np.linalg.inv(
+        usual = 1 / candidate.inverse.diagonal()[self.moving]
+        candidate.inverse[np.ix_(self.moving, self.moving)] = np.linalg.inv(
             np.einsum("ni,nj", slopes, slopes) + np.diag(usual)
         )
-        return peak
+        return candidate
 
 
-def restarts(climber: Climber, starts: Sequence[Peak], best: Peak) -> list[Peak]:
+def reweighted_starts(
+    maximizer: Maximizer, starts: Sequence[Candidate], best: Candidate
+) -> list[Candidate]:
     """Return points that may lie on higher maxima than ``best``, from starts in any structures."""
-    found, kept = list[tuple[Minimum, Residuals]](), [best]
+    found, kept = list[tuple[Minimum, ResidualMap]](), [best]
     for start in starts:
         with contextlib.suppress(ValueError):  # a step left the stationary models
-            found.append(((own := Residuals(climber, start)).annealed(), own))
+            found.append(((own := ResidualMap(maximizer, start)).annealed(), own))
 
-    def leading() -> list[tuple[Minimum, Residuals]]:
+    def leading() -> list[tuple[Minimum, ResidualMap]]:
         ranked = sorted(found, key=lambda pair: pair[0].loss)
         return [pair for pair in ranked if pair[0].loss < ranked[0][0].loss + LOSS_MARGIN]
 
@@ -160,6 +162,6 @@ def restarts(climber: Climber, starts: Sequence[Peak], best: Peak) -> list[Peak]
         with contextlib.suppress(ValueError):
             found += [(other, own) for other in own.exchanged(minimum)]
     for minimum, own in leading():
-        if not any(own.same(minimum, peak) for peak in kept):
-            kept.append(own.peak(minimum, best))
+        if not any(own.same(minimum, candidate) for candidate in kept):
+            kept.append(own.candidate(minimum, best))
     return kept[1:]

@@ -1,4 +1,4 @@
-"""Stage 2: climb each start on the rough objective, and keep the distinct peaks."""
+"""Stage 2: ascend from each start on the rough objective, and keep the distinct maxima."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,87 +9,89 @@ import numpy as np
 from ngma.arma.likelihoods import Split
 from ngma.core.threads import Threads
 
-from .maximizer import ROUGH_TOLERANCE, Climber, Field, Peak
+from .maximizer import ROUGH_TOLERANCE, Candidate, Incumbent, Maximizer
 
-# Rough climbs end on the same peak if their values and reflection coefficients are this close.
+# Rough ascents end on the same maximum if their values and reflection coefficients are this close.
 SAME_VALUE = 0.05
 SAME_PLACE = 0.1
-# A peak this far behind the best cannot win.
+# A maximum this far behind the best cannot win.
 HOPELESS = 40.0
 
 
-def by_structure(peaks: Iterable[Peak]) -> dict[Split, list[Peak]]:
-    groups: dict[Split, list[Peak]] = {}
-    for peak in peaks:
-        groups.setdefault(peak.split, []).append(peak)
+def by_structure(maxima: Iterable[Candidate]) -> dict[Split, list[Candidate]]:
+    groups: dict[Split, list[Candidate]] = {}
+    for candidate in maxima:
+        groups.setdefault(candidate.split, []).append(candidate)
     return groups
 
 
 class Shortlist:
-    """Rough peaks by structure, best first. A ``hasty`` one ends climbs that creep or repeat."""
+    """Rough maxima by structure, best first. A ``hasty`` one ends ascents that creep or repeat."""
 
-    def __init__(self, climber: Climber, threads: Threads, hasty: bool = True) -> None:
-        self.climber, self.threads, self.hasty = climber, threads, hasty
-        self.peaks: dict[Split, list[Peak]] = {}
+    def __init__(self, maximizer: Maximizer, threads: Threads, hasty: bool = True) -> None:
+        self.maximizer, self.threads, self.hasty = maximizer, threads, hasty
+        self.maxima: dict[Split, list[Candidate]] = {}
 
-    def screen(self, batches: Iterable[Iterable[Peak]]) -> "Shortlist":
-        """Climb each batch of starts in turn, so that the next can build on its peaks."""
+    def screen(self, batches: Iterable[Iterable[Candidate]]) -> "Shortlist":
+        """Ascend each batch of starts in turn, so that the next can build on its maxima."""
         for starts in batches:
             groups = by_structure(starts)
-            climbed = self.threads.map(partial(self._climbed, best=self.best), groups.values())
-            self.peaks |= {known[0].split: known for known in climbed if known}
+            maximised = self.threads.map(partial(self._ascended, best=self.best), groups.values())
+            self.maxima |= {known[0].split: known for known in maximised if known}
         return self
 
     @property
     def best(self) -> float:
-        return max([known[0].value for known in self.peaks.values()], default=-math.inf)
+        return max([known[0].value for known in self.maxima.values()], default=-math.inf)
 
     def height(self, split: Split) -> float:
-        """Return the value of a structure's best peak."""
-        return self.peaks[split][0].value if split in self.peaks else -math.inf
+        """Return the value of a structure's best maximum."""
+        return self.maxima[split][0].value if split in self.maxima else -math.inf
 
-    def _climbed(self, starts: Sequence[Peak], best: float) -> list[Peak]:
-        """Return a structure's peaks after climbing some starts, on one workspace.
+    def _ascended(self, starts: Sequence[Candidate], best: float) -> list[Candidate]:
+        """Return a structure's maxima after ascending some starts, on one workspace.
 
-        Each climb knows of the peaks before it, but of no other structure's since the last batch.
+        Each ascent knows of the maxima before it, but of no other structure's since the last batch.
         So the threads' order does not matter.
         """
         known, objective = (
-            [*self.peaks.get(starts[0].split, ())],
-            self.climber.rough_objective(starts[0]),
+            [*self.maxima.get(starts[0].split, ())],
+            self.maximizer.rough_objective(starts[0]),
         )
-        field = self._field(known, best)
+        incumbent = self._incumbent(known, best)
         for start in starts:
-            peak = self.climber.rough(start, field, objective)
-            if peak.value > -math.inf and self._add(peak, known):
-                field = self._field(known, best)
+            candidate = self.maximizer.rough(start, incumbent, objective)
+            if candidate.value > -math.inf and self._add(candidate, known):
+                incumbent = self._incumbent(known, best)
         return known
 
-    def _field(self, known: list[Peak], best: float) -> Field:
+    def _incumbent(self, known: list[Candidate], best: float) -> Incumbent:
         if not (known and self.hasty):
-            return Field(pack=best - HOPELESS)
-        rows = np.array([[*peak.x.tolist(), peak.value] for peak in known])
-        return Field(known[0].value, best - HOPELESS, rows)
+            return Incumbent(least=best - HOPELESS)
+        rows = np.array([[*candidate.x.tolist(), candidate.value] for candidate in known])
+        return Incumbent(known[0].value, best - HOPELESS, rows)
 
-    def _add(self, peak: Peak, known: list[Peak]) -> bool:
-        """Put a peak among the known ones, and return whether that changed them."""
+    def _add(self, candidate: Candidate, known: list[Candidate]) -> bool:
+        """Put a maximum among the known ones, and return whether that changed them."""
         for i, other in enumerate(known):
-            gain = peak.value - other.value
-            if gain == 0 or (abs(gain) < SAME_VALUE and self._distance(peak, other) < SAME_PLACE):
+            gain = candidate.value - other.value
+            if gain == 0 or (
+                abs(gain) < SAME_VALUE and self._distance(candidate, other) < SAME_PLACE
+            ):
                 # Rounding error must not decide which of the two stays.
                 if gain <= ROUGH_TOLERANCE / 3:
                     return False
-                known[i] = peak
+                known[i] = candidate
                 break
         else:
-            known.append(peak)
-        known.sort(key=lambda peak: -peak.value)
+            known.append(candidate)
+        known.sort(key=lambda candidate: -candidate.value)
         return True
 
-    def _distance(self, first: Peak, second: Peak) -> float:
-        filters = self.climber.filters
+    def _distance(self, first: Candidate, second: Candidate) -> float:
+        filters = self.maximizer.filters
         pairs = zip(first.x[filters].tolist(), second.x[filters].tolist(), strict=True)
         return max((abs(math.sin(a) - math.sin(b)) for a, b in pairs), default=0.0)
 
-    def ranked(self) -> list[Peak]:
-        return sorted((p for known in self.peaks.values() for p in known), key=lambda p: -p.value)
+    def ranked(self) -> list[Candidate]:
+        return sorted((p for known in self.maxima.values() for p in known), key=lambda p: -p.value)

@@ -1,4 +1,4 @@
-"""Moves of a high-order search, made on a peak's residuals in the frequency domain.
+"""Moves of a high-order search, made on a maximum's residuals in the frequency domain.
 
 The residuals are nearly white and well scaled however ill-conditioned the polynomial is, and
 any other polynomial's residuals are a filter of them, which costs one FFT. The filters wrap
@@ -15,12 +15,12 @@ from ngma.arma.likelihoods import MA
 
 from . import starts
 from .flips import Flips, Group, Pattern
-from .maximizer import Climber, Peak
+from .maximizer import Candidate, Maximizer
 
 # A shorter series suffers from the wrapping, and a longer one costs more than it tells.
 SHORTEST = 600
 LONGEST = 2**14
-# Blind starts try structures that differ from the peak's by up to this many roots.
+# Blind starts try structures that differ from the maximum's by up to this many roots.
 SHIFTS = 4
 # The deconvolution's Newton steps: their number, the share of each that is taken, and the least
 # C1 that they assume, since a step has C1 ** 2 - 1 as its divisor.
@@ -30,17 +30,17 @@ LEAST_C1 = 1.2
 
 
 class Residuals:
-    """The standardised residuals of one peak, and what other root placements make of them."""
+    """The standardised residuals of one maximum, and what other root placements make of them."""
 
-    def __init__(self, climber: Climber, flips: Flips) -> None:
-        self.climber, self.flips, self.peak = climber, flips, flips.start(flips.pattern)
-        likelihood, e = climber.likelihood, climber.residuals(self.peak)
+    def __init__(self, maximizer: Maximizer, flips: Flips) -> None:
+        self.maximizer, self.flips, self.candidate = maximizer, flips, flips.start(flips.pattern)
+        likelihood, e = maximizer.likelihood, maximizer.residuals(self.candidate)
         self.n = 2 * min(len(e) // 2, LONGEST // 2)
         while fft.next_fast_len(self.n, real=True) != self.n:
             self.n -= 2
         self.spectrum = fft.rfft(e[(len(e) - self.n) // 2 :][: self.n])
         self.back = np.exp(-2j * np.pi * np.arange(len(self.spectrum)) / self.n)
-        self.density = likelihood.density(self.peak.split, self.peak.x).kernel()
+        self.density = likelihood.density(self.candidate.split, self.candidate.x).kernel()
         self.signed = likelihood.oriented and not likelihood.dist.symmetric
         self.moves = [
             [self._response(group, now) / self._response(group, option) for option in options]
@@ -49,7 +49,7 @@ class Residuals:
 
     def _response(self, group: Group, inside: int) -> NDArray[np.complex128]:
         """Return the frequency response that a group of roots gives the series."""
-        back = self.back ** group.term.lag(self.climber.layout.period)
+        back = self.back ** group.term.lag(self.maximizer.layout.period)
         parts = [1 - root * (back.conj() if lead else back) for root, lead in group.placed(inside)]
         return np.prod(parts, axis=0) ** group.term.sign
 
@@ -64,25 +64,25 @@ class Residuals:
         e = self._filtered(pattern)
         if self.signed:
             start = self.flips.start(pattern)
-            e = e * np.sign(self.climber.likelihood.process(start.split, start.x).gain)
+            e = e * np.sign(self.maximizer.likelihood.process(start.split, start.x).gain)
         return float(self.density.evaluate(e)[0].sum())
 
-    def blind_starts(self) -> list[Peak]:
+    def blind_starts(self) -> list[Candidate]:
         """Return starts whose MA polynomials are regressions on blindly deconvolved shocks.
 
         A free two-sided filter has no unit circle to cross, so it can repair a cluster of
         roots that no single flip would.
         """
-        split, x, flips = self.peak.split, self.peak.x, self.flips
+        split, x, flips = self.candidate.split, self.candidate.x, self.flips
         order = split.invertible + split.noninvertible
-        at = self.climber.filters.start + split.causal + split.noncausal
+        at = self.maximizer.filters.start + split.causal + split.noncausal
         if not order:
             return []
         placed = zip(flips.groups, flips.pattern, strict=True)
         known = np.prod([self._response(g, inside) for g, inside in placed if g.term == MA], axis=0)
         # The free filter spans a few wavelets, and has at least ten values for each lag.
         shocks = fft.irfft(self._deconvolved(min(3 * order + 20, self.n // 20)) / known, self.n)
-        e, peaks = fft.irfft(self.spectrum, self.n), []
+        e, maxima = fft.irfft(self.spectrum, self.n), []
         for inside in range(order + 1)[
             max(split.noninvertible - SHIFTS, 0) : split.noninvertible + SHIFTS + 1
         ]:
@@ -90,11 +90,11 @@ class Residuals:
             wavelet = np.linalg.lstsq(lagged, e, rcond=1e-15)[0]
             if np.isfinite(wavelet).all() and wavelet[0]:
                 factors = poly.factorise(wavelet[1:] / wavelet[0])
-                moved, reach = x.copy(), starts.reach(self.climber.n)
+                moved, reach = x.copy(), starts.reach(self.maximizer.n)
                 moved[at : at + order] = np.concatenate([starts.angles(f, reach) for f in factors])
                 found = split._replace(invertible=len(factors[0]), noninvertible=len(factors[1]))
-                peaks.append(Peak(found, moved))
-        return peaks
+                maxima.append(Candidate(found, moved))
+        return maxima
 
     def _deconvolved(self, reach: int) -> NDArray[np.complex128]:
         """Return the spectrum after Newton steps on a free filter of lags up to ``reach``."""

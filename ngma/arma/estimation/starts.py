@@ -1,4 +1,4 @@
-"""Starting values that owe nothing to an earlier climb."""
+"""Starting values that owe nothing to an earlier ascent."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -51,7 +51,7 @@ def pulled(roots: poly.Roots, reach: float) -> list[complex]:
 
 
 def reach(n: int) -> float:
-    """Return the largest inverse root for a start: a climb cannot leave the circle itself.
+    """Return the largest inverse root for a start: an ascent cannot leave the circle itself.
 
     Maxima near the circle are about 1 / n wide, and a start sits a few such widths away.
     """

@@ -47,7 +47,7 @@ def estimated(
     request = formulation.request(method, options, fixed)
     given = tuple(_start(formulation, request, start, asked) for start in starts)
     if not (given or options["search"]):
-        raise ValueError("search=0 needs a point to climb from. Pass start_params too.")
+        raise ValueError("search=0 needs a point to start from. Pass start_params too.")
     breadth = 0 if given and options["maxiter"] == 0 else options["search"]
     try:
         request = dataclasses.replace(request, starts=given, breadth=breadth, valued=False)

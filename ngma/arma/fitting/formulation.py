@@ -11,7 +11,7 @@ import pandas as pd
 
 from ngma import _checks
 from ngma._checks import Array
-from ngma.arma.estimation.maximizer import Climber
+from ngma.arma.estimation.maximizer import Maximizer
 from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import Parameters, Point, Process, Sample, Settings, Value
 from ngma.arma.prediction import Series, engine_for
@@ -261,12 +261,12 @@ class Formulation:
         likelihood = kind.searching(self.sample, layout, self.settings)
         limits.check_length(estimated, observed, likelihood.terms(allowed[0]))
         held = layout.skips_lags or not np.isnan(fixed[layout.k_mean : layout.sigma_at + 1]).all()
-        if (held or layout.held_factors) and method.climber is not Climber:
+        if (held or layout.held_factors) and method.maximizer is not Maximizer:
             raise ValueError(
                 f"method={method.name!r} cannot skip lags or fix a coefficient or sigma. "
                 "Use method='exact'."
             )
         effort = {"breadth": max(options.get("search", 1), 1), "maxiter": options.get("maxiter")}
         return Request(
-            kind, method.climber, self.sample, layout, allowed, self.settings, fixed, **effort
+            kind, method.maximizer, self.sample, layout, allowed, self.settings, fixed, **effort
         )

@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 from ngma import _checks
-from ngma.arma.estimation.em import EMClimber
-from ngma.arma.estimation.kurtosis import KurtosisClimber
-from ngma.arma.estimation.maximizer import Climber
+from ngma.arma.estimation.em import EMMaximizer
+from ngma.arma.estimation.kurtosis import KurtosisMaximizer
+from ngma.arma.estimation.maximizer import Maximizer
 from ngma.arma.inference.covariance import DESCRIPTIONS
 from ngma.arma.likelihoods import (
     Conditional,
@@ -30,7 +30,7 @@ class Method(NamedTuple):
 
     name: str
     likelihood: type[Likelihood]
-    climber: type[Climber] = Climber
+    maximizer: type[Maximizer] = Maximizer
     options: tuple[str, ...] = ()
     guest: bool = False
 
@@ -39,13 +39,13 @@ METHODS = {
     method.name: method
     for method in (
         Method("exact", Exact),
-        Method("mcem", Exact, EMClimber, guest=True),
+        Method("mcem", Exact, EMMaximizer, guest=True),
         Method("conditional", Conditional, options=("normalize",)),
         Method("joint", Joint, options=("normalize",)),
         Method("truncated", Truncated, options=("truncation",)),
         Method("projected", Projected),
         Method("gaussian", Gaussian),
-        Method("cumulant", Kurtosis, KurtosisClimber, guest=True),
+        Method("cumulant", Kurtosis, KurtosisMaximizer, guest=True),
     )
 }
 

@@ -17,7 +17,7 @@ from .simulation import stationary
 T = TypeVar("T")
 
 
-class Refit(NamedTuple):
+class Replicate(NamedTuple):
     """The structure that won a replication, and the estimates in the true structure."""
 
     winner: Split
@@ -43,12 +43,12 @@ def likelihood_ratio(request: Request) -> float:
     return 2 * (rivals[0].value - _null(rivals).value)
 
 
-def _refit(request: Request, truth: Split) -> Refit | None:
+def _refit(request: Request, truth: Split) -> Replicate | None:
     try:
         rivals, _, cautions = estimate(request)
     except (ValueError, np.linalg.LinAlgError):
         return None
-    found = (Refit(rivals[0].split, rival.params) for rival in rivals if rival.split == truth)
+    found = (Replicate(rivals[0].split, rival.params) for rival in rivals if rival.split == truth)
     return None if cautions else next(found, None)
 
 
@@ -91,7 +91,7 @@ class Replicator:
             y = mean + stationary(process, len(sample.y), shocks, sample.scale_design, self.level)
             yield dataclasses.replace(self.request, sample=dataclasses.replace(sample, y=y))
 
-    def refits(self, replications: range) -> list[Refit | None]:
+    def refits(self, replications: range) -> list[Replicate | None]:
         """Return each replication's outcome, or None if its fit failed."""
         process = self.layout.process(self.params)
         return [_refit(request, process.split) for request in self._requests(process, replications)]

@@ -29,14 +29,14 @@ def remaining_information(point: Point, complete: Array, directions: Array) -> A
     except (linalg.LinAlgError, ValueError):
         return complete * np.nan
     kept = np.diag(1 - np.maximum(shares, 0.0))
-    doubtful = np.flatnonzero((shares > MOSTLY_LOST) | (not reliable))
+    noisy = np.flatnonzero((shares > MOSTLY_LOST) | (not reliable))
     # Each move is about two standard errors long.
     lengths = 2 / np.sqrt(np.maximum(kept.diagonal(), 0.2))
     moves = (directions @ axes * lengths).T
-    top = point.likelihood.value(point.process.split, point.x).llf if len(doubtful) else np.nan
-    drops = {i: _drop(point, moves[i], top) for i in doubtful}
-    for i, j in itertools.combinations_with_replacement(doubtful, 2):
-        if i == j or len(doubtful) <= MOST_CROSSED:
+    top = point.likelihood.value(point.process.split, point.x).llf if len(noisy) else np.nan
+    drops = {i: _drop(point, moves[i], top) for i in noisy}
+    for i, j in itertools.combinations_with_replacement(noisy, 2):
+        if i == j or len(noisy) <= MOST_CROSSED:
             both = 2 * _drop(point, (moves[i] + moves[j]) / 2**0.5, top) if i != j else 4 * drops[i]
             kept[i, j] = kept[j, i] = (both - drops[i] - drops[j]) / (2 * lengths[i] * lengths[j])
     return complete @ axes @ kept @ axes.T @ complete

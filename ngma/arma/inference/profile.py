@@ -95,7 +95,7 @@ def held_at(
 ) -> Sequence[Rival]:
     """Return the structures' fits with one more parameter fixed.
 
-    Where a whole search would be slow, the climbs start only from any fits that are ``near``.
+    Where a whole search would be slow, the ascents start only from any fits that are ``near``.
     """
     layout, fixed = request.layout, request.fixed.copy()
     if name in layout.names:
@@ -153,8 +153,8 @@ def profile(request: Request, name: str, rivals: Sequence[Rival], error: float) 
     first = abs(axis.inward(estimate_ + error) - axis.inward(estimate_)) if error > 0 else 0.0
     first = min(STRIDE * (first or request.sample.observed**-0.5), axis.longest_step)
     pairs = zip(estimates, rivals, strict=True)
-    peaks = [axis.inward(value) for value, rival in pairs if 2 * (top - rival.value) < DEPTH**2]
-    for seed in np.clip([*peaks, *axis.seeds], axis.low, axis.high).tolist():
+    maxima = [axis.inward(value) for value, rival in pairs if 2 * (top - rival.value) < DEPTH**2]
+    for seed in np.clip([*maxima, *axis.seeds], axis.low, axis.high).tolist():
         if not any(low <= seed <= high for low, high in walked) and depth(seed) < DEPTH:
             walked.append((walk(seed, -first), walk(seed, first)))
     places = sorted(found, key=axis.outward)

@@ -85,7 +85,7 @@ def given_volatility(volatility: Any, dist: Distribution, nobs: int) -> tuple[Vo
     return volatility.suiting(dist).complete(), design
 
 
-class Factors(NamedTuple):
+class LagsAndLeads(NamedTuple):
     """The factors of a model as users give them, in the order of a `Process`."""
 
     lags: ArrayLike
@@ -95,7 +95,7 @@ class Factors(NamedTuple):
 
 
 def from_factors(
-    given: Factors, ar: ArrayLike, ma: ArrayLike, dist: Distribution, scale: float
+    given: LagsAndLeads, ar: ArrayLike, ma: ArrayLike, dist: Distribution, scale: float
 ) -> Process | None:
     """Return the process with these lags and leads, or None if there are none."""
     factors = []
@@ -172,7 +172,7 @@ def simulate(
     """
     nobs = _checks.integer("nobs", nobs, 1, MAX_NOBS)
     density, rng = resolve(dist), _checks.generator(seed)
-    process = from_factors(Factors(lags, leads, ma_lags, ma_leads), ar, ma, density, sigma)
+    process = from_factors(LagsAndLeads(lags, leads, ma_lags, ma_leads), ar, ma, density, sigma)
     # Shocks times this are the Z of the expanded form.
     unit = sigma if process is None else sigma / process.gain
     if process is None:

@@ -12,7 +12,7 @@ import numpy as np
 from ngma._checks import Array
 from ngma._kernels.columns import Columns
 from ngma._kernels.densities import Density
-from ngma._kernels.objectives import Projected
+from ngma._kernels.objectives import ProjectedObjective
 from ngma._kernels.optimizer import Objective
 from ngma._kernels.problem import Problem
 from ngma.distributions import Distribution
@@ -119,7 +119,11 @@ class Likelihood:
     def rough(self, split: Split, x: Array) -> Objective:
         """Return a cheap objective with nearly the same maxima, valid everywhere."""
         cutoff = ROUGH_CUTOFF_WITH_GAPS if len(self.sample.gaps) else ROUGH_CUTOFF
-        return Projected(self.problem(split), cutoff) if self.exact else self.objective(split, x)
+        return (
+            ProjectedObjective(self.problem(split), cutoff)
+            if self.exact
+            else self.objective(split, x)
+        )
 
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
         """Return the log-likelihood; ``slack`` multiplies the Monte Carlo error allowed."""

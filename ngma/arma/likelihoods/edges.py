@@ -60,7 +60,7 @@ class Edge(NamedTuple):
         return self.density.evaluate((x - self.centre) / self.width)[0] - math.log(self.width)
 
 
-class Shocks(NamedTuple):
+class ShockLaw(NamedTuple):
     """``e`` is ``sign`` times a draw from ``dist``, whose shapes in ``free`` may move.
 
     A search takes its tables from a ``grid`` of shapes and roots, so that it can reuse them.
@@ -91,20 +91,20 @@ class Sum(NamedTuple):
 
 
 def arguments(
-    process: Process, least: int = 1, shocks: Shocks | None = None, brief: bool = False
+    process: Process, least: int = 1, shocks: ShockLaw | None = None, brief: bool = False
 ) -> dict[str, Any]:
     """Return the arguments of a `Problem` that start and end an AR process.
 
     Where the sum alone would serve, ``least`` shocks for each lag are latents all the same.
     ``brief`` keeps no more than that anywhere, which is cheap and rough.
     """
-    shocks = shocks or Shocks(process.dist, math.copysign(1.0, process.gain))
+    shocks = shocks or ShockLaw(process.dist, math.copysign(1.0, process.gain))
     if shocks.grid and shocks.free:
         steps = {
             s: round(s.to_angle(getattr(shocks.dist, s.name)) / SHAPE_STEP) for s in shocks.free
         }
         values = {s.name: s.from_angle(SHAPE_STEP * step) for s, step in steps.items()}
-        shocks = Shocks(shocks.dist.given(values), *shocks[1:])
+        shocks = ShockLaw(shocks.dist.given(values), *shocks[1:])
     ends = [_end(*factors, process.period, shocks, brief) for factors in process.by_filter[:2]]
     a, b, _, _ = process.split.filter_orders(process.period)
     return {
@@ -122,7 +122,7 @@ def slowest(plain: Array, seasonal: Array, period: int) -> tuple[complex, int]:
     return max(roots, key=lambda pair: abs(pair[0]) ** (1 / pair[1]))
 
 
-def _end(plain: Array, seasonal: Array, period: int, shocks: Shocks, brief: bool) -> End:
+def _end(plain: Array, seasonal: Array, period: int, shocks: ShockLaw, brief: bool) -> End:
     dist, order = shocks.dist, len(plain) + period * len(seasonal)
     if not order:
         return NO_END
@@ -157,7 +157,7 @@ def _end(plain: Array, seasonal: Array, period: int, shocks: Shocks, brief: bool
     return End(max(order, min(needed, most)), edge)
 
 
-def _tabulated(shocks: Shocks, root: complex, ar: Array) -> Edge:
+def _tabulated(shocks: ShockLaw, root: complex, ar: Array) -> Edge:
     """Return the law for a filter whose slowest root is this. A complex one keeps no skewness."""
     exact = ratio = -abs(root) if root.imag else root.real
     ratio = math.copysign(min(abs(ratio), AR_RADIUS), ratio)
@@ -169,7 +169,7 @@ def _tabulated(shocks: Shocks, root: complex, ar: Array) -> Edge:
 
 
 @lru_cache(maxsize=1024)
-def _elastic(shocks: Shocks, ratio: float) -> Edge:
+def _elastic(shocks: ShockLaw, ratio: float) -> Edge:
     dist, sign, free, _ = shocks
     law = geometric(dist, 1.0 if dist.symmetric else sign, ratio)
     rates = growth(dist, free, law.width / math.sqrt(1 - ratio**2))

@@ -15,7 +15,7 @@ from .split import HIGH_ORDER, Split
 # A latent is ignored where its effect is under this, which is far below the Monte Carlo error.
 CUTOFF = 1e-5
 CUTOFF_WITH_GAPS = 1e-4
-# A brief objective only has to tell contenders from the rest.
+# A brief objective only has to tell candidates from the rest.
 BRIEF_CUTOFF = 1e-2
 # The draws of a brief and of a careful objective, over the usual number.
 BRIEF, CAREFUL = 0.25, 4.0
@@ -23,17 +23,17 @@ BRIEF, CAREFUL = 0.25, 4.0
 AMPLE, FEW_ROWS = 128, 300
 # A Hessian takes many gradients, so its draws are thinned to this many.
 MOST_DIFFERENCED = 4096
-# At high order, or with this many lags, a climb could gain several units by fitting one draw. So
+# At high order, or with this many lags, an ascent could gain several units by fitting one draw. So
 # reweighting may add no more than LEEWAY.
 MANY_LAGS, LEEWAY = 20, 0.5
-# The draws that a climb keeps: for one latent, for two, and for more. With over MANY_GAPS, the
+# The draws that an ascent keeps: for one latent, for two, and for more. With over MANY_GAPS, the
 # blocks' errors average out and the middle figure serves.
 KEPT_FOR_ONE, KEPT_FOR_TWO, KEPT, MANY_GAPS = 32, 64, 128, 12
 # With more latents than FEW_LATENTS, few draws are effective, so SPARE times as many are made.
 FEW_LATENTS, SPARE = 4, 4
 # Draws are added until this share of those kept is effective, or the work is this share of a
 # final value's.
-EFFECTIVE_SHARE, CLIMB_WORK = 0.5, 1 / 16
+EFFECTIVE_SHARE, ASCENT_WORK = 0.5, 1 / 16
 # Their number grows by GROWTH each time, or by its square if under this share are effective.
 GROWTH, STARVED = 4, 1 / 8
 # A latent that reaches this share of the series sits near a unit root, where its posterior moves
@@ -56,14 +56,14 @@ class Exact(Likelihood):
         if (a, b) != self.sample.conditioned(split, self.period):
             process = self.process(split, x, dist)
             sign = math.copysign(1.0, process.gain) if self.oriented else 1.0
-            shocks = edges.Shocks(dist, sign, self.free, grid=self.angles)
+            shocks = edges.ShockLaw(dist, sign, self.free, grid=self.angles)
             ends = edges.arguments(process, 0, shocks, brief)
         cutoff = CUTOFF_WITH_GAPS if len(self.sample.gaps) else CUTOFF
         effort = (BRIEF_CUTOFF, importance.BRIEF_SEARCH) if brief else (cutoff, search)
         return importance.sampler(self.problem(split, **ends), dist, *effort)
 
     def objective(self, split: Split, x: Array) -> Objective:
-        source = self.sampler(split, x, search=importance.CLIMB_SEARCH)
+        source = self.sampler(split, x, search=importance.ASCENT_SEARCH)
         return self._frozen(source, x, self._leeway(split), carried=sum(split) > HIGH_ORDER)
 
     def brief(self, split: Split, x: Array) -> Objective:
@@ -96,7 +96,7 @@ class Exact(Likelihood):
         while source.draw(x, self.settings.seed, 1, drawn)[0] > -math.inf:
             effective, work = source.moments()[2], drawn * source.cost
             dear = (
-                drawn >= thrift * sobol.POINTS or work > thrift * CLIMB_WORK * importance.MAX_WORK
+                drawn >= thrift * sobol.POINTS or work > thrift * ASCENT_WORK * importance.MAX_WORK
             )
             if effective >= EFFECTIVE_SHARE * count or dear:
                 source.freeze(count if drawn > count else 0, leeway)
@@ -118,7 +118,7 @@ class Exact(Likelihood):
 
     def _estimate(self, split: Split, x: Array, slack: float) -> tuple[Sampler, Value]:
         source = self.sampler(
-            split, x, search=max(importance.SEARCH / slack, importance.CLIMB_SEARCH)
+            split, x, search=max(importance.SEARCH / slack, importance.ASCENT_SEARCH)
         )
         count = AMPLE if slack == 1 and source.price(x) <= FEW_ROWS else importance.FEWEST
         return source, Value(*importance.estimate(source, x, self.settings.seed, count, slack))

@@ -1,4 +1,4 @@
-"""The parameters as papers on noncausal models write them: lags and leads.
+"""The parameters as lags and leads, after Lanne and Saikkonen (2011).
 
     (1 - ar.lag B)(1 - ar.lead F) x = (1 + ma.lag B)(1 + ma.lead F) e,
 

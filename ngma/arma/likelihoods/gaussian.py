@@ -5,7 +5,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from ngma._checks import Array
 from ngma._kernels.innovations import one_step
-from ngma._kernels.objectives import Projected
+from ngma._kernels.objectives import ProjectedObjective
 from ngma._kernels.optimizer import Objective
 
 from .base import Likelihood
@@ -24,7 +24,7 @@ class Gaussian(Likelihood):
     takes_gaps = True
 
     def objective(self, split: Split, x: Array) -> Objective:
-        return Projected(self.problem(split), 1e-10)
+        return ProjectedObjective(self.problem(split), 1e-10)
 
 
 def innovations_algorithm(y: Array, process: Process) -> tuple[Array, Array]:

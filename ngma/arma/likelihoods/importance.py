@@ -26,9 +26,9 @@ PROPOSALS = 0.5, 0.65, 0.8, 1.0, 1.2, 1.5, 1.8, 2.3, 3.0, 4.0, 5.0, 7.0, 12.0, 3
 MAX_WORK = 4e8
 MAX_STORED = 3e7
 # The multiplications that a search for a posterior's other modes may take: for a final value, in
-# a climb, and in brief.
+# an ascent, and in brief.
 SEARCH = 3e7
-CLIMB_SEARCH = 5e6
+ASCENT_SEARCH = 5e6
 BRIEF_SEARCH = 1e6
 # Once the error is tolerable, an estimate improves on it only within this much work.
 TOLERABLE = 0.02

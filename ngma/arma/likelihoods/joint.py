@@ -61,11 +61,11 @@ class Joint(Conditional):
             source = importance.sampler(problem, self.dist, 1e-6)
             source.draw(x, self.settings.seed, 1, 512)
             starts.append(source.moments()[0])
-        peaks = []
+        maxima = []
         for start in starts:
             point, unbounded = np.concatenate([x, start]), np.full(objective.size, np.inf)
             for stage in (0.3, 0.03, 1e-3, BARELY_ROUNDED, smoothing) if self.dist.kinked else (0,):
                 inverse = np.diag(np.r_[np.zeros(len(x)), variances])
                 value = objective.maximize(point, inverse, unbounded, 1e-11, 999, stage)
-            peaks.append((value[0], point))
-        return max(peaks, key=lambda peak: peak[0])[1]
+            maxima.append((value[0], point))
+        return max(maxima, key=lambda candidate: candidate[0])[1]

@@ -14,7 +14,7 @@ class Kurtosis(Conditional):
     criterion = "kurtosis"
 
     def objective(self, split: Split, x: Array) -> Objective:
-        return objectives.Kurtosis(self.problem(split))
+        return objectives.KurtosisObjective(self.problem(split))
 
     def in_units(self, split: Split, value: float, unit: float) -> float:
         return 10 * value / self.terms(split)

@@ -24,7 +24,7 @@ class Projected(Likelihood):
     )
 
     def objective(self, split: Split, x: Array) -> Objective:
-        return objectives.Projected(self.problem(split), FINE_CUTOFF)
+        return objectives.ProjectedObjective(self.problem(split), FINE_CUTOFF)
 
     def rough(self, split: Split, x: Array) -> Objective:
-        return objectives.Projected(self.problem(split), ROUGH_CUTOFF)
+        return objectives.ProjectedObjective(self.problem(split), ROUGH_CUTOFF)

@@ -201,7 +201,7 @@ class Model(GenericLikelihoodModel):
         Parameters
         ----------
         start_params : array_like, optional
-            A point to climb from, besides the search's own starts. With ``search=0`` or
+            A point to ascend from, besides the search's own starts. With ``search=0`` or
             ``maxiter=0`` it is the only one.
         method : str, optional
             ``"exact"``, ``"mcem"``, ``"conditional"``, ``"joint"``, ``"truncated"``,
@@ -215,11 +215,11 @@ class Model(GenericLikelihoodModel):
         seed : int
             Shifts the Sobol points of the exact likelihood.
         maxiter : int, optional
-            The most iterations of each climb, or of EM.
+            The most iterations of each ascent, or of EM.
         search : int
             Multiplies the number of starts.
         normalize : bool
-            If False, the conditional and joint methods go on to climb the objective as Hsu and
+            If False, the conditional and joint methods go on to ascend the objective as Hsu and
             Breidt (2009) print it, which has no global maximum.
         truncation : int
             The shocks that the truncated method drops at each end.

@@ -11,7 +11,7 @@ from ngma.arma.likelihoods import importance
 from ngma.core import sobol
 from ngma.distributions.moments import moments
 
-from .posterior import Draws, Posterior
+from .posterior import Posterior, StateDraws
 from .predictive import even_levels, path_count, sample_quantiles
 
 # The past is as good as known if its latents move the next level by less than this.
@@ -27,7 +27,9 @@ class CausalForecast:
     ones, which need no table.
     """
 
-    def __init__(self, posterior: Posterior, state: Draws, known: Array, rough: int | None) -> None:
+    def __init__(
+        self, posterior: Posterior, state: StateDraws, known: Array, rough: int | None
+    ) -> None:
         self.posterior, self.process, self.dynamics = (
             posterior,
             posterior.process,

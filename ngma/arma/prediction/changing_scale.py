@@ -16,9 +16,9 @@ from ngma._kernels.columns import Columns
 from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods.edges import Edge
 
-from .posterior import Draws, Effort, Posterior
+from .posterior import Effort, Posterior, StateDraws
 from .predictive import effective_size, log_mean
-from .series import TOLERANCE, Series, Window
+from .series import TOLERANCE, Series, Stretch
 
 # The last shocks are reweighted down to this effect of the end latents, and up to this many.
 # Before those, the scales are all but the same in every draw.
@@ -28,7 +28,7 @@ MOST_REWEIGHTED = 300
 REWEIGHTING_COST = 1000
 
 
-class Shocks(NamedTuple):
+class ScaledShocks(NamedTuple):
     """The shocks over sigma and their scales, from the time ``first`` on.
 
     ``level`` is the mean square from which the volatility set out. ``unseen`` is 1 for the shocks
@@ -44,7 +44,7 @@ class Shocks(NamedTuple):
 
 class ChangingScale(Posterior):
     @cached_property
-    def _shocks(self) -> Shocks:
+    def _shocks(self) -> ScaledShocks:
         series, (_, b, c, d) = self.series, self.series.orders
         window = series.window(0, len(series))
         times = np.arange(window.start + series.lost, len(series))
@@ -52,7 +52,7 @@ class ChangingScale(Posterior):
         problem = self._problem(window, scales=scales)
         e = problem.residuals(self._x, Columns(problem, TOLERANCE).least_squares(self._x)[0])
         relative, level = problem.relative_scales(), getattr(scales, "level", 0.0)
-        return Shocks(
+        return ScaledShocks(
             self.sign * e, relative, times[0] + b - c - d, level, _unseen(window, problem)
         )
 
@@ -78,7 +78,7 @@ class ChangingScale(Posterior):
         values = self._shocks.values.take(rows, mode="clip")
         return self.process.sigma * np.where(rows < 0, 0.0, values)
 
-    def draw(self, window: Window, effort: Effort, end: Edge, typical: float) -> Draws:
+    def draw(self, window: Stretch, effort: Effort, end: Edge, typical: float) -> StateDraws:
         volatility, variance = self.process.volatility, self._density.variance
         (a, b, c, d), stop = self.series.orders, window.start + len(window.levels)
         rows = len(window.sample.y) + c + d - b
@@ -106,9 +106,9 @@ class ChangingScale(Posterior):
         llf = found.llf + np.log(shrink).sum() + gain
         cost = found.cost + REWEIGHTING_COST * count
         effective = effective_size(np.exp(logs - gain) / len(logs))
-        return Draws(linear, found.latents, logs - gain, states, held, effective, llf, cost)
+        return StateDraws(linear, found.latents, logs - gain, states, held, effective, llf, cost)
 
-    def _moments(self, window: Window, least: int, **options: Any) -> tuple[Problem, Array, Array]:
+    def _moments(self, window: Stretch, least: int, **options: Any) -> tuple[Problem, Array, Array]:
         """Hold the scales fixed, as a gap's value depends only on those near it."""
         before, after = self._edges["before"], self._edges["after"]
         rows = np.arange(-before, len(self._shocks.values) + after)
@@ -118,7 +118,7 @@ class ChangingScale(Posterior):
         return (self.process.dist.logpdf(shocks / scales) - np.log(scales)).sum(axis=0)
 
 
-def _unseen(window: Window, problem: Problem) -> Array:
+def _unseen(window: Stretch, problem: Problem) -> Array:
     """Return 1 on the rows of a window's gaps, and 0 on the others."""
     _, data, _, _, rows = problem.rows
     return np.isin(np.arange(rows), data + np.maximum(window.sample.gaps, 0)).astype(float)

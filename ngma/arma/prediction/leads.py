@@ -1,7 +1,7 @@
 """Predictions with leads, where the data already hold news of the shocks to come.
 
 The next ``m`` is drawn and weighed as `Transition` says, which needs the stationary density of the
-last leads. With one lead and a constant scale that is tabulated. Otherwise a `StandIn` takes its
+last leads (Gouriéroux and Jasiak 2016). With one lead and a constant scale that is tabulated. Otherwise a `LeadLaw` takes its
 place, and each step is read only after the particles have run on until its error has died away.
 """
 
@@ -28,13 +28,13 @@ from .series import Series
 
 # The particles of a forecast. Waiting thins them, and takes this many for each step.
 PARTICLES = sobol.POINTS
-# A stand-in must cover the truth. So under a changing scale, which adds tails of its own, it is at
-# least as heavy as the law that t shocks with the first degrees of freedom would give. Light tails
-# have steep shoulders, and take the second.
+# An approximation must cover the truth. So under a changing scale, which adds tails of its own, it
+# is at least as heavy as the law that t shocks with the first degrees of freedom would give. Light
+# tails have steep shoulders, and take the second.
 VOLATILITY_DF, LIGHT_DF = 3.0, 20.0
 # A step is read this many steps later, with several leads and under a changing scale. Each further
-# step costs effective particles, and beyond these that does more harm than the stand-in's error. A
-# one-step prediction has fewer particles, and waits half as long.
+# step costs effective particles, and beyond these that does more harm than the approximation's
+# error. A one-step prediction has fewer particles, and waits half as long.
 SEVERAL_LEADS_LAG, VOLATILITY_LAG = 4, 8
 # The shares of the three ways to draw the next m. Waiting wears out the particles unless most
 # of them are drawn the usual way, which is the second.
@@ -50,7 +50,7 @@ MOST_KEPT = 3 * 10**7
 HALVING_STEPS, THINNEST = 6, 16
 
 
-class StandIn(NamedTuple):
+class LeadLaw(NamedTuple):
     """The law ``edge`` for each row of ``whitener`` times the last leads, and how to propose.
 
     ``quantiles`` are the equally likely values of ``e``, and ``mode`` is its mode. ``middle`` is
@@ -66,7 +66,7 @@ class StandIn(NamedTuple):
     shares: tuple[float, float, float]
 
     @classmethod
-    def of(cls, process: Process) -> "StandIn":
+    def of(cls, process: Process) -> "LeadLaw":
         dist, b, sign = process.dist, process.filters[1], math.copysign(1.0, process.gain)
         like = dist
         if not process.volatility.constant and dist.tail > VOLATILITY_DF:
@@ -93,7 +93,7 @@ class StandIn(NamedTuple):
 
 
 def lag_of(process: Process) -> int:
-    """Return the steps that correct the stand-in; none where it is the exact law."""
+    """Return the steps that correct the approximation; none where it is the exact law."""
     if not process.volatility.constant:
         return VOLATILITY_LAG
     return SEVERAL_LEADS_LAG if sum(map(len, process.by_filter[1])) > 1 else 0
@@ -123,9 +123,9 @@ def smoothed(steps: Sequence[Step]) -> Array:
 class LeadFilter(ParticleFilter):
     def __init__(self, series: Series) -> None:
         super().__init__(series)
-        self.stand_in, self.lag = StandIn.of(self.process), lag_of(self.process)
+        self.lead_law, self.lag = LeadLaw.of(self.process), lag_of(self.process)
         later = np.random.default_rng(series.seed).random((self.lag // 2, 2))
-        self.end = self.stand_in.edge
+        self.end = self.lead_law.edge
         self.shifts = np.vstack([[0.5, 0.5 / self._one_step_effort.size], later])
 
     def forecast(

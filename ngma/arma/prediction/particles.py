@@ -20,7 +20,7 @@ from ngma.core import sobol
 
 from .causal import CausalForecast
 from .engine import Engine, State
-from .posterior import Draws, Effort
+from .posterior import Effort, StateDraws
 from .predictive import Predictive, Steps
 from .series import ONE_STEP_TOLERANCE, RESTART, TOLERANCE
 
@@ -73,7 +73,7 @@ class ParticleFilter(Engine[Particles]):
 
     # The law of the last leads, and the uniform numbers with which one step is drawn and weighed.
     end, shifts = Edge(NORMAL), np.empty((0, 2))
-    stand_in: Any = None
+    lead_law: Any = None
 
     def state(self, time: int, old: Particles | None = None) -> Particles:
         start = self.series.start(time, self.series.one_step_memory)
@@ -104,7 +104,7 @@ class ParticleFilter(Engine[Particles]):
         if self.series.settled[origin]:
             linear = self.posterior.least_squares(origin, self.series.memory)[0][:1]
             volatility = self.posterior.volatility_at(origin)
-            found = Draws(linear, np.ones((1, 1)), np.zeros(1), volatility, volatility)
+            found = StateDraws(linear, np.ones((1, 1)), np.zeros(1), volatility, volatility)
         else:
             found = self._origin(origin, rough=count is not None)
         known = self.schedule(origin, steps, future).known[:steps]
@@ -150,7 +150,7 @@ class ParticleFilter(Engine[Particles]):
 
     def _transition(self) -> Transition:
         density, scales = self.process.dist.kernel(), self.process.volatility.recursion()
-        return Transition(self.dynamics, density, self.posterior.sign, scales, self.stand_in)
+        return Transition(self.dynamics, density, self.posterior.sign, scales, self.lead_law)
 
     @cached_property
     def _one_step_effort(self) -> Effort:
@@ -158,7 +158,7 @@ class ParticleFilter(Engine[Particles]):
         doublings = (b + d > 1) + bool(b and self.series.missing.any())
         return Effort(ONE_STEP_DRAWS * 2**doublings, search=importance.BRIEF_SEARCH)
 
-    def _origin(self, time: int, rough: bool) -> Draws:
+    def _origin(self, time: int, rough: bool) -> StateDraws:
         """Return draws of the state, enough for an accurate mean unless they may be ``rough``."""
         series = self.series
         memory = series.one_step_memory if rough else series.memory
@@ -172,7 +172,7 @@ class ParticleFilter(Engine[Particles]):
             return found
         return self.posterior.draw(window, effort._replace(size=count), self.end, 1.0)
 
-    def _needed(self, found: Draws) -> int:
+    def _needed(self, found: StateDraws) -> int:
         """Return the draws in each replicate that bring the means' errors down to the aim."""
         levels = self.dynamics.unforced(found.linear, JUDGED).T @ found.latents
         levels -= (levels @ (weights := found.weights))[:, None]

@@ -1,8 +1,8 @@
 """Several leads, under which a bubble can foretell the time of its own crash.
 
 The last s values of ``m`` are ``M = G e``, for the shocks ``e`` to come. A large M comes from one
-or two large shocks, and the columns of G say which. No stand-in follows those narrow ridges, so
-the shocks are drawn all at once. All but s of them come from their own density f, and those s
+or two large shocks, and the columns of G say which. No approximation follows those narrow ridges,
+so the shocks are drawn all at once. All but s of them come from their own density f, and those s
 *pivots* are solved for, so that a pivot can be as large as it must.
 
 Pivots are chosen in turn, each in proportion to ``p[j]`` times the length of the part of column j
@@ -35,11 +35,11 @@ from .predictive import LONG_HORIZON, Steps
 from .series import Series
 
 # Each further lead thins the useful draws, so with more than a few, or with a root so near the
-# circle that this many shocks matter, the stand-in does better.
+# circle that this many shocks matter, the approximation does better.
 MOST_LEADS, MOST_SHOCKS = 4, 2000
 # Tails under this power make bubbles. Lighter ones seldom let a pivot be large, so they need leads
 # whose stationary covariance has a determinant under this. Their one-step predictions keep the
-# stand-in, which is quicker.
+# approximation, which is quicker.
 BUBBLY, WIDEST = 3.5, 30.0
 # Shocks are drawn until their effect is under this.
 EFFECT = 1e-3
@@ -108,7 +108,7 @@ class PivotFilter(LeadFilter):
         self.response = poly.impulse_response(np.ones(1), self.process.filters[1], count)
         # G is whitened, so that lengths compare across its directions.
         effects = linalg.toeplitz(np.eye(self.k_leads)[0], self.response)
-        self.effects = self.stand_in.whitener @ effects
+        self.effects = self.lead_law.whitener @ effects
         # A shock's chance of making a bubble falls as its effect to the power of the tail.
         lengths = np.maximum(np.linalg.norm(self.effects, axis=0), EFFECT)
         self.priors = lengths ** (min(self.process.dist.tail, 2.0) - 1)
@@ -180,13 +180,13 @@ class PivotFilter(LeadFilter):
         return resampled(special.softmax(state.log_weights), (np.arange(count) + 0.5) / count)
 
     def _shocks(self, rows: int, count: int, rng: np.random.Generator) -> Array:
-        return self.stand_in.quantiles.take(rng.integers(sobol.LEVELS, size=(rows, count)))
+        return self.lead_law.quantiles.take(rng.integers(sobol.LEVELS, size=(rows, count)))
 
     def _reciprocals(self, e: Array) -> Array:
         return np.exp(np.minimum(-self.process.dist.logpdf(self.posterior.sign * e), 150.0))
 
     def _bank(self, count: int, rng: np.random.Generator) -> Bank:
-        levels, table = rng.integers(sobol.LEVELS, size=(len(self.priors), count)), self.stand_in
+        levels, table = rng.integers(sobol.LEVELS, size=(len(self.priors), count)), self.lead_law
         # The nearest shocks matter most, and get shifted copies of the Sobol points.
         points, near = sobol.points(), levels[: sobol.DIMENSIONS]
         for part in np.split(near, range(sobol.POINTS, count, sobol.POINTS), axis=1):
@@ -219,13 +219,13 @@ class PivotFilter(LeadFilter):
         return Pivots(chosen, columns, inverses, numerators[shared], sums, grams)
 
     def _solved(self, state: Particles, parents: Indices, pivots: Pivots) -> tuple[Array, Array]:
-        """Return the pivots' values, and weights that put the true law for the stand-in."""
-        stand_in, leads = state.rows[0], self.stand_in.whitener @ state.rows[1 : 1 + self.k_leads]
+        """Return the pivots' values, and weights that put the true law for the approximation."""
+        lead_law, leads = state.rows[0], self.lead_law.whitener @ state.rows[1 : 1 + self.k_leads]
         values = np.einsum("kin,in->kn", pivots.inverses, leads[:, parents] - pivots.sums)
         ratios = self.priors[pivots.places] * self._reciprocals(values)
         grams = np.einsum("ikn,jkn,kn->ijn", pivots.columns, pivots.columns, ratios) + pivots.grams
         # Elimination gives the determinant. Rounding must not turn any of its factors negative.
-        weights, floors = pivots.numerators * np.exp(-stand_in[parents]), 1e-14 * grams.diagonal().T
+        weights, floors = pivots.numerators * np.exp(-lead_law[parents]), 1e-14 * grams.diagonal().T
         for k, floor in enumerate(floors):
             pivot = np.maximum(grams[k, k], floor)
             grams[k + 1 :, k + 1 :] -= grams[k + 1 :, k, None] * (grams[k, k + 1 :] / pivot)

@@ -14,7 +14,7 @@ from ngma.arma.inference.latents import LEAST_DRAWS, NORMAL_CUTOFF, latent_momen
 from ngma.arma.likelihoods import edges, importance
 
 from .dynamics import ONE, Dynamics
-from .series import ONE_STEP_TOLERANCE, Series, Window
+from .series import ONE_STEP_TOLERANCE, Series, Stretch
 
 # The least draws in each replicate for the values at gaps.
 GAP_DRAWS = 1024
@@ -29,7 +29,7 @@ class Effort(NamedTuple):
     tolerance: float = ONE_STEP_TOLERANCE
 
 
-class Draws(NamedTuple):
+class StateDraws(NamedTuple):
     """Weighted draws of a state: draw i is ``latents[:, i] @ linear``, whose first term is 1.
 
     The weights average 1. ``volatility`` has a column for each draw, and ``held`` is the one at
@@ -100,7 +100,7 @@ class Posterior:
         columns.least_squares(self._x)
         return self._linear(window, columns), columns
 
-    def draw(self, window: Window, effort: Effort, end: edges.Edge, typical: float) -> Draws:
+    def draw(self, window: Stretch, effort: Effort, end: edges.Edge, typical: float) -> StateDraws:
         """Draw the state after a window.
 
         Its last leads are weighed by the law ``end``, at a scale whose known part is ``typical``.
@@ -108,8 +108,8 @@ class Posterior:
         return self._draw(window, effort, end)
 
     def _draw(
-        self, window: Window, effort: Effort, end: edges.Edge, shocks: int = 0, **options: Any
-    ) -> Draws:
+        self, window: Stretch, effort: Effort, end: edges.Edge, shocks: int = 0, **options: Any
+    ) -> StateDraws:
         """Draw the state, followed by the last ``shocks`` values of ``e``."""
         # Far from the window's end, how the AR process started does not matter.
         start = self._edges["edges"][0] if window.start <= 0 else edges.Edge(self._density)
@@ -123,29 +123,31 @@ class Posterior:
         linear[first] = linear[0]
         latents, logs, effective = sampler.offsets_from(first)
         none = latents[:0]
-        return Draws(linear[first:], latents, logs, none, none[:, :1], effective, llf, sampler.cost)
+        return StateDraws(
+            linear[first:], latents, logs, none, none[:, :1], effective, llf, sampler.cost
+        )
 
-    def _before(self, window: Window) -> int:
+    def _before(self, window: Stretch) -> int:
         """Return how many shocks before a window are latents."""
         return self._edges["before"] if window.start <= 0 else 0
 
     @cached_property
     def _edges(self) -> dict[str, Any]:
         dist, brief = self.process.dist, self.series.brief
-        shocks = edges.Shocks(dist, self.sign, dist.shapes if brief else (), grid=brief)
+        shocks = edges.ShockLaw(dist, self.sign, dist.shapes if brief else (), grid=brief)
         return edges.arguments(self.process, 1, shocks, brief)
 
-    def _problem(self, window: Window, **options: Any) -> Problem:
+    def _problem(self, window: Stretch, **options: Any) -> Problem:
         split, period = self.process.split, self.process.period
         return window.sample.problem(self._density, split, period, **options)
 
-    def _moments(self, window: Window, least: int, **options: Any) -> tuple[Problem, Array, Array]:
+    def _moments(self, window: Stretch, least: int, **options: Any) -> tuple[Problem, Array, Array]:
         """Return a window's problem, and its latents' means and variances."""
         problem = self._problem(window, **self._edges, **options)
         seed, gaps = self.series.seed, bool(len(window.sample.gaps))
         return problem, *latent_moments(problem, self.process, self._x, seed, gaps, least)
 
-    def _linear(self, window: Window, columns: Columns, shocks: int = 0) -> Array:
+    def _linear(self, window: Stretch, columns: Columns, shocks: int = 0) -> Array:
         """Return the state and then the shocks, at the columns' centre and in each latent."""
         (a, b, _, _), dynamics = self.process.filters, self.dynamics
         reach = max(dynamics.reach, shocks + len(a) + len(b) - 2)

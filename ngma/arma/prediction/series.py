@@ -21,7 +21,7 @@ MAX_WINDOW = 2000
 RESTART = 128
 
 
-class Window(NamedTuple):
+class Stretch(NamedTuple):
     """Some values: their differences, their filled ``levels``, and the time of the first."""
 
     sample: Sample
@@ -126,7 +126,7 @@ class Series:
             start = max(start - width, 0)
         return start
 
-    def window(self, start: int, stop: int) -> Window:
+    def window(self, start: int, stop: int) -> Stretch:
         """Return those values. Gaps before them, which change nothing, make up any shortfall."""
         levels, gaps = self.levels[start:stop], self.missing[start:stop].nonzero()[0]
         y = self.changes[start : max(stop - self.lost, 0)]
@@ -135,7 +135,7 @@ class Series:
             levels = np.r_[np.full(padding, levels[0] if len(levels) else 0.0), levels]
             y = difference(levels, self.pattern)
         sample = Sample(y, np.empty((0, len(y))), gaps - self.lost, self.pattern)
-        return Window(sample, levels, start - padding)
+        return Stretch(sample, levels, start - padding)
 
     @property
     def forgotten(self) -> int:

@@ -34,12 +34,12 @@ COLLAPSE = 0.15
 
 def announced_mean(outcomes: Outcomes) -> Array:
     """Return the means, and issue any warnings about them."""
-    for message in _doubts(outcomes):
+    for message in _reasons(outcomes):
         warn(ForecastWarning, message)
     return outcomes.moments.mean
 
 
-def _doubts(outcomes: Outcomes) -> Iterator[str]:
+def _reasons(outcomes: Outcomes) -> Iterator[str]:
     fit = outcomes.fit
     dist, noncausal = fit.process.dist, fit.process.split.inside(1).noncausal
     if message := fit.transform.without_means(outcomes.moments.exist):

@@ -139,8 +139,11 @@ def structures(fit: Fit, ax: Any, figsize: Any) -> Any:
     weights = checked_weights(fit) if whole and len(fit.rivals) > 1 else None
     two_sided = whole and not fit.method.likelihood.blind(fit.layout)
     if fit.layout.orders == (0, 1) and two_sided and not fit.held:
-        peak, name = (fit.params[fit.layout.k_mean], fit.llf), fit.layout.names[fit.layout.k_mean]
-        profile(name, _whole_profile(fit), peak, None, True, ax, None)
+        estimate, name = (
+            (fit.params[fit.layout.k_mean], fit.llf),
+            fit.layout.names[fit.layout.k_mean],
+        )
+        profile(name, _whole_profile(fit), estimate, None, True, ax, None)
         for rival, own, weight in zip(fit.rivals, fit.weights, weights or (), strict=False):
             label = f"{in_words(fit.layout, rival.split)}: weight {own:.2f}, checked {weight:.2f}"
             ax.plot([], [], " ", label=label)
@@ -182,7 +185,7 @@ def _whole_profile(fit: Fit) -> Curve:
 def profile(
     name: str,
     curve: Curve,
-    peak: tuple[float, float],
+    estimate: tuple[float, float],
     level: float | None,
     coefficient: bool,
     ax: Any,
@@ -191,7 +194,7 @@ def profile(
     ax, place = axes(ax, figsize or (7, 4.2)), np.vectorize(folded if coefficient else float)
     finite = curve.llf[np.isfinite(curve.llf)]
     ax.plot(place(curve.values), curve.llf, label="profile")
-    ax.plot(place(peak[:1]), peak[1:], "o", label="estimate")
+    ax.plot(place(estimate[:1]), estimate[1:], "o", label="estimate")
     if level is not None:
         ax.axhline(level, color="grey", linestyle="--", label="cut-off")
     if coefficient:
@@ -201,9 +204,9 @@ def profile(
         ax.set_xlim(-2, 2)
     ax.set(xlabel=literal(name), ylabel="Log-likelihood", title="Profile likelihood")
     # Estimates from an earlier sample may lie far below the profile's top.
-    top = max(finite.max(), peak[1])
+    top = max(finite.max(), estimate[1])
     bottom = max(finite.min(), top - (60 if level is None else 15))
-    ax.set_ylim(min(bottom, peak[1]) - 1, top + 3)
+    ax.set_ylim(min(bottom, estimate[1]) - 1, top + 3)
     ax.legend()
     return ax.figure
 

@@ -78,8 +78,10 @@ class Profile:
 
     def plot(self, alpha: float = 0.05, ax: Any = None, figsize: Any = None) -> Any:
         """Plot the profile with the ``1 - alpha`` cut-off, and return the matplotlib figure."""
-        peak, level = (self.estimate, self._top), self._top - self.cutoff(alpha) / 2
-        return plots.profile(self.name, self._curve, peak, level, self._coefficient, ax, figsize)
+        estimate, level = (self.estimate, self._top), self._top - self.cutoff(alpha) / 2
+        return plots.profile(
+            self.name, self._curve, estimate, level, self._coefficient, ax, figsize
+        )
 
     def __repr__(self) -> str:
         parts = " and ".join(f"[{low:.4g}, {high:.4g}]" for low, high in self.conf_set())
@@ -100,7 +102,7 @@ def profile(
     default = DEFAULT_REPS if fit.nobs <= SHORT else 0
     reps = _checks.integer("reps", default if reps is None else reps, 0, MAX_REPS)
     # EM cannot hold a coefficient, and has the same maximum as the exact method.
-    request = dataclasses.replace(fit.request(), climber=fit.formulation.method.climber)
+    request = dataclasses.replace(fit.request(), maximizer=fit.formulation.method.maximizer)
     rivals, errors = fit.rivals, dict(zip(layout.names, np.sqrt(fit.cov.diagonal()), strict=True))
     if name not in layout.names:
         # A lag or a lead means something else in each structure.

@@ -13,7 +13,7 @@ from ngma._warnings import MonteCarloWarning, SpecificationWarning, warn
 from ngma.arma.estimation.request import Request
 from ngma.arma.fitting import Fit
 from ngma.arma.fitting.structures import counts_table
-from ngma.arma.inference.bootstrap import Refit, Replicator, likelihood_ratio, minimum_phase_fit
+from ngma.arma.inference.bootstrap import Replicate, Replicator, likelihood_ratio, minimum_phase_fit
 from ngma.arma.likelihoods import factored
 from ngma.arma.sensitivity.evidence import Evidence
 from ngma.arma.sensitivity.verdict import PLAIN_GAIN
@@ -141,7 +141,7 @@ def bootstrap(
 ) -> BootstrapResults:
     reps = _checks.integer("reps", reps, 2, MAX_REPS)
 
-    def refitted(request: Request) -> list[Refit | None]:
+    def refitted(request: Request) -> list[Replicate | None]:
         replicator = replicator_of(fit, request, shocks, seed)
         return replicator.run(replicator.refits, reps, n_jobs, progress)
 
@@ -170,7 +170,9 @@ def bootstrap(
     return dataclasses.replace(described(layout.names, fit.params, rows), factored=in_factors)
 
 
-def _m_out_of_n(fit: Fit, refitted: Callable[[Request], list[Refit | None]]) -> list[Refit | None]:
+def _m_out_of_n(
+    fit: Fit, refitted: Callable[[Request], list[Replicate | None]]
+) -> list[Replicate | None]:
     """Return refits of shorter series, with their errors shrunk to match the data's length.
 
     A sample's few largest shocks decide the ARMA estimates, so resampling n of them is not valid.
@@ -193,10 +195,10 @@ def _m_out_of_n(fit: Fit, refitted: Callable[[Request], list[Refit | None]]) -> 
     short = refitted(dataclasses.replace(request, sample=sample.first(m)))
     whole = refitted(request) if layout.free else short
 
-    def joined(short: Refit, whole: Refit) -> Refit:
+    def joined(short: Replicate, whole: Replicate) -> Replicate:
         params = fit.params + shrink * (short.params - fit.params)
         params[layout.sigma_at + 1 :] = whole.params[layout.sigma_at + 1 :]
-        return Refit(short.winner, params)
+        return Replicate(short.winner, params)
 
     return [a and b and joined(a, b) for a, b in zip(short, whole, strict=True)]
 

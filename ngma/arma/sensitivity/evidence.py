@@ -1,6 +1,6 @@
 """The evidence for each structure, once the model of the shocks is in doubt too.
 
-The shocks have three *readings*, each as probable as its best models fit. Under each, a structure
+The shocks have three *regimes*, each as probable as its best models fit. Under each, a structure
 is judged only on evidence that such shocks cannot fake. With a steady scale, every shape of the
 density counts. With a changing one, only symmetric densities do. If there is leverage or skewness
 as well, a scale that runs forwards can itself be fooled, so it is pooled with one that all the
@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from ngma._checks import Array
-from ngma.arma.estimation.maximizer import Climber
+from ngma.arma.estimation.maximizer import Maximizer
 from ngma.arma.estimation.pinned import constrained
 from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.fitting.fit import Fit, once_per_fit
@@ -34,30 +34,30 @@ LEADING_ODDS = 9.0
 # These were set on half of the stretches of `benchmarks/real_shocks.py`. With leverage, the powers
 # of the likelihoods under a GJR scale and under the shared one; they err on different series.
 FORWARD_POWER, SHARED_POWER = 0.4, 0.8
-# A changing scale is read as lopsided only once that gains this much more log-likelihood.
-LOPSIDED_COST = 2.0
+# A changing scale is read as asymmetric only once that gains this much more log-likelihood.
+ASYMMETRY_COST = 2.0
 FORWARD = ShockModel(HEAVY, GJR)
 # The check's time is a rough fit to timings, which `benchmarks/verdicts.py cost` repeats. All its
-# climbs in one structure take this long for each row and coefficient, of which the scale and the
+# ascents in one structure take this long for each row and coefficient, of which the scale and the
 # shapes count as so many.
 SECONDS_A_ROW, SHAPE_COEFFICIENTS = 8e-7, 5
-# Python's share of a climb is that of this many more rows, and of far more with constraints.
+# Python's share of an ascent is that of this many more rows, and of far more with constraints.
 OVERHEAD_ROWS, CONSTRAINED_ROWS = 200, 20_000
 # Each latent and regressor adds part of a pass over the rows, and a gap reaches only a few of them.
 PASSES_A_LATENT, PASSES_A_REGRESSOR, GAP_AS_LATENT = 0.25, 0.1, 0.1
 # The latents' least squares.
 ROWS_A_PAIR_OF_LATENTS = 10
-# With both AR and MA terms, roots can cancel near the circle, where climbs are this much longer.
+# With both AR and MA terms, roots can cancel near the circle, where ascents are this much longer.
 CANCELLING = 3
 
 
-class Reading(enum.Enum):
+class Regime(enum.Enum):
     STEADY = "steady scale"
     SYMMETRIC = "changing scale"
-    LOPSIDED = "leverage or skewness"
+    ASYMMETRIC = "leverage or skewness"
 
 
-class Candidate(NamedTuple):
+class Refit(NamedTuple):
     """One structure under one model. ``score`` is ``llf`` less the cost of the model's shapes."""
 
     split: Split
@@ -66,16 +66,16 @@ class Candidate(NamedTuple):
     score: float
 
     @property
-    def reading(self) -> Reading:
+    def regime(self) -> Regime:
         dist, volatility, _, _ = self.refitter.model
         if volatility.constant:
-            return Reading.STEADY
-        lopsided = not dist.symmetric or getattr(volatility, "asymmetric", False)
-        return Reading.LOPSIDED if lopsided else Reading.SYMMETRIC
+            return Regime.STEADY
+        asymmetric = not dist.symmetric or getattr(volatility, "asymmetric", False)
+        return Regime.ASYMMETRIC if asymmetric else Regime.SYMMETRIC
 
 
-class Judgement(NamedTuple):
-    """A reading's probability, and each structure's weight under it."""
+class Weighing(NamedTuple):
+    """A regime's probability, and each structure's weight under it."""
 
     probability: float
     weights: dict[Split, float]
@@ -106,36 +106,36 @@ class Evidence:
     def __init__(self, request: Request, rivals: Sequence[Rival]) -> None:
         models, self.shared = refit(request, rivals)
         found = [
-            Candidate(split, each, llf := each.value(split), llf - each.cost)
+            Refit(split, each, llf := each.value(split), llf - each.cost)
             for each in models
-            for split in each.peaks
+            for split in each.maxima
         ]
         if not found:
             raise ValueError("no structure could be refitted. Check that the fit converged.")
-        self.candidates = sorted(found, key=lambda candidate: -candidate.score)
-        self.splits = list(dict.fromkeys(candidate.split for candidate in self.candidates))
+        self.candidates = sorted(found, key=lambda entry: -entry.score)
+        self.splits = list(dict.fromkeys(entry.split for entry in self.candidates))
         self.forward = next((each for each in models if each.model == FORWARD), None)
 
     @cached_property
-    def readings(self) -> dict[Reading, Judgement]:
-        sums = {reading: self._log_sums(reading) for reading in Reading}
-        steady, symmetric, lopsided = (np.logaddexp.reduce(logs) for logs in sums.values())
-        changing = special.expit(np.logaddexp(symmetric, lopsided) - steady)
-        tilted = special.expit(lopsided - symmetric - LOPSIDED_COST) if changing else 0.0
+    def regimes(self) -> dict[Regime, Weighing]:
+        sums = {regime: self._log_sums(regime) for regime in Regime}
+        steady, symmetric, asymmetric = (np.logaddexp.reduce(logs) for logs in sums.values())
+        changing = special.expit(np.logaddexp(symmetric, asymmetric) - steady)
+        tilted = special.expit(asymmetric - symmetric - ASYMMETRY_COST) if changing else 0.0
         probabilities = 1 - changing, changing * (1 - tilted), changing * tilted
         pooled = FORWARD_POWER * self._values(self.forward) + SHARED_POWER * self._values(
             self.shared
         )
-        logs = sums | {Reading.LOPSIDED: pooled}
+        logs = sums | {Regime.ASYMMETRIC: pooled}
         return {
-            reading: Judgement(float(probability), self._tempered(logs[reading]))
-            for reading, probability in zip(Reading, probabilities, strict=True)
+            regime: Weighing(float(probability), self._tempered(logs[regime]))
+            for regime, probability in zip(Regime, probabilities, strict=True)
         }
 
     @cached_property
     def weights(self) -> dict[Split, float]:
         """Each structure's weight, the largest first."""
-        parts = self.readings.values()
+        parts = self.regimes.values()
         found = {split: sum(p * weights[split] for p, weights in parts) for split in self.splits}
         return dict(sorted(found.items(), key=lambda item: -item[1]))
 
@@ -153,22 +153,25 @@ class Evidence:
     def supports(self, splits: Sequence[Split]) -> bool:
         """Test whether the truth is surely among some structures.
 
-        If the scale changes, the lopsided reading must lean that way too, however improbable it is.
+        If the scale changes, the asymmetric reading must lean that way too, however improbable it
+        is.
         """
         own = [self.weights[split] for split in splits]
         rival = max((w for split, w in self.weights.items() if split not in splits), default=0.0)
-        steady, _, lopsided = self.readings.values()
-        agreed = steady.probability > 0.5 or sum(lopsided.weights[split] for split in splits) > 0.5
+        steady, _, asymmetric = self.regimes.values()
+        agreed = (
+            steady.probability > 0.5 or sum(asymmetric.weights[split] for split in splits) > 0.5
+        )
         return sum(own) >= SURE and max(own) >= LEADING_ODDS * rival and agreed
 
     @property
     def shares(self) -> Array:
         """Each candidate's part of its structure's weight."""
-        sums = {r: dict(zip(self.splits, self._log_sums(r), strict=True)) for r in Reading}
+        sums = {r: dict(zip(self.splits, self._log_sums(r), strict=True)) for r in Regime}
         shares = []
         for c in self.candidates:
-            probability, weights = self.readings[c.reading]
-            within = math.exp(c.score - sums[c.reading][c.split])
+            probability, weights = self.regimes[c.regime]
+            within = math.exp(c.score - sums[c.regime][c.split])
             shares.append(probability * weights[c.split] * within)
         return np.array(shares)
 
@@ -176,18 +179,18 @@ class Evidence:
         own = (c.score for c in self.candidates if (c.refitter.model, c.split) == (model, split))
         return next(own, -math.inf)
 
-    def _log_sums(self, reading: Reading) -> Array:
-        """Return the log of each structure's sum of ``exp(score)`` under a reading's models."""
+    def _log_sums(self, regime: Regime) -> Array:
+        """Return the log of each structure's sum of ``exp(score)`` under a regime's models."""
         sums = dict.fromkeys(self.splits, -math.inf)
-        for candidate in self.candidates:
-            if candidate.reading is reading:
-                sums[candidate.split] = np.logaddexp(sums[candidate.split], candidate.score)
+        for entry in self.candidates:
+            if entry.regime is regime:
+                sums[entry.split] = np.logaddexp(sums[entry.split], entry.score)
         return np.array([*sums.values()])
 
     def _values(self, model: Refitter | None) -> Array:
-        if not (model and model.peaks):
+        if not (model and model.maxima):
             return np.zeros(len(self.splits))
-        return np.array([model.value(s) if s in model.peaks else -np.inf for s in self.splits])
+        return np.array([model.value(s) if s in model.maxima else -np.inf for s in self.splits])
 
     def _tempered(self, logs: Array) -> dict[Split, float]:
         """Return weights in proportion to a power of some likelihoods.
@@ -205,7 +208,7 @@ class Evidence:
         """The best log-likelihood with a changing scale, less the best with a constant one."""
         constant, changing = (
             max(
-                (c.llf for c in self.candidates if (c.reading is Reading.STEADY) == kind),
+                (c.llf for c in self.candidates if (c.regime is Regime.STEADY) == kind),
                 default=-math.inf,
             )
             for kind in (True, False)
@@ -226,17 +229,15 @@ class Evidence:
             refitter.point(split).shocks()[0], np.maximum(refitter.request.sample.gaps, 0)
         )
 
-    def judges(self, splits: Sequence[Split]) -> dict[str, Refitter]:
+    def deciding(self, splits: Sequence[Split]) -> dict[str, Refitter]:
         """Return, by name, the models that do most to weigh some structures."""
         found: dict[str, Refitter | None] = {}
-        for candidate in self.candidates:
-            if candidate.reading is not Reading.LOPSIDED and {*splits} <= {
-                *candidate.refitter.peaks
-            }:
-                found.setdefault(candidate.reading.value, candidate.refitter)
+        for entry in self.candidates:
+            if entry.regime is not Regime.ASYMMETRIC and {*splits} <= {*entry.refitter.maxima}:
+                found.setdefault(entry.regime.value, entry.refitter)
         found = dict(sorted(found.items(), reverse=True))
         found |= {"leverage": self.forward, "two-sided scale": self.shared}
-        return {name: each for name, each in found.items() if each and {*splits} <= {*each.peaks}}
+        return {name: each for name, each in found.items() if each and {*splits} <= {*each.maxima}}
 
 
 def open_request(fit: Fit) -> Request:
@@ -244,7 +245,9 @@ def open_request(fit: Fit) -> Request:
     if fit.parts.offset:
         raise ValueError("this needs the whole series; use append in place of extend.")
     model, allowed = fit.formulation, fit.formulation.spec.allowed(blind=False)
-    return Request(Projected, Climber, model.sample, fit.layout, allowed, model.settings, fit.fixed)
+    return Request(
+        Projected, Maximizer, model.sample, fit.layout, allowed, model.settings, fit.fixed
+    )
 
 
 @once_per_fit

@@ -11,17 +11,17 @@ from ngma.arma.fitting.fit import Fit
 from ngma.arma.fitting.limits import SPARE_VALUES
 from ngma.data.regressors import Regressors
 
-from .evidence import Candidate, evidence_of
+from .evidence import Refit, evidence_of
 from .refit import swapped
 
 EXACT = methods.METHODS["exact"]
 # Two maxima are different if a coefficient of a lag or a lead differs this much.
 DIFFERENT = 0.1
-# A start is climbed properly if its rough log-likelihood is within this many times the margin.
+# A start is maximised properly if its rough log-likelihood is within this many times the margin.
 ROUGHLY = 2.0
 
 
-def preferred(fit: Fit) -> Candidate:
+def preferred(fit: Fit) -> Refit:
     """Return the leading structure under its best model that can be fitted and forecast as it is.
 
     A break would need its regressor, outliers other data, and more shapes a longer series.
@@ -29,10 +29,10 @@ def preferred(fit: Fit) -> Candidate:
     sample, leader = fit.formulation.sample, next(iter(evidence_of(fit).weights))
     most = sample.observed - SPARE_VALUES
 
-    def usable(candidate: Candidate) -> bool:
-        _, _, outliers, step = candidate.refitter.model
-        blind = candidate.refitter.layout.gaussian and not leader.minimum_phase
-        large = np.isnan(candidate.refitter.request.fixed).sum() > most
+    def usable(entry: Refit) -> bool:
+        _, _, outliers, step = entry.refitter.model
+        blind = entry.refitter.layout.gaussian and not leader.minimum_phase
+        large = np.isnan(entry.refitter.request.fixed).sum() > most
         return not (step or outliers.places or blind or large)
 
     return max((c for c in evidence_of(fit).candidates if c.split == leader), key=usable)

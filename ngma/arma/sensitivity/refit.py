@@ -1,6 +1,6 @@
 """Quick refits of every structure under other models of the shocks.
 
-A search has already found each structure's basin, so these climbs start from its peaks. All use
+A search has already found each structure's basin, so these ascents start from its maxima. All use
 the projected likelihood, which scores the same values whatever the structure or the model.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 from ngma._checks import Array
 from ngma.arma.estimation.estimate import estimate
 from ngma.arma.estimation.flips import Flips
-from ngma.arma.estimation.maximizer import Climber, Peak
+from ngma.arma.estimation.maximizer import Candidate, Maximizer
 from ngma.arma.estimation.propose import ALL_FLIPS
 from ngma.arma.estimation.reduced import Reduced
 from ngma.arma.estimation.request import Request, Rival
@@ -68,7 +68,7 @@ class ShockModel(NamedTuple):
 
 
 class Refitter:
-    """Holds the ``distinct`` peaks under one model of the shocks, and each structure's best.
+    """Holds the ``distinct`` maxima under one model of the shocks, and each structure's best.
 
     ``design`` has the regressors of a scale that is not the request's.
     """
@@ -86,56 +86,68 @@ class Refitter:
         if places := model.outliers.places:
             sample = dataclasses.replace(sample, gaps=np.union1d(sample.gaps, places))
         self.request = Request(
-            Projected, Climber, sample, self.layout, request.allowed, Settings(), fixed
+            Projected, Maximizer, sample, self.layout, request.allowed, Settings(), fixed
         )
         self.model, self.reduced = model, Reduced(self.request)
-        self.climber = self.reduced.climber(Settings())
-        self.peaks: dict[Split, Peak] = {}
-        self.distinct: list[Peak] = []
+        self.maximizer = self.reduced.maximizer(Settings())
+        self.maxima: dict[Split, Candidate] = {}
+        self.distinct: list[Candidate] = []
 
-    def climb(self, starts: Iterable[Peak]) -> "Refitter":
-        climber = self.climber
+    def ascend(self, starts: Iterable[Candidate]) -> "Refitter":
+        maximizer = self.maximizer
         for start in starts:
-            peak = Peak(start.split, climber.complete(start))
-            objective = climber.objective(peak, climber.likelihood.rough)
-            climber.climb(
-                objective, peak, climber.inverse(peak, objective.problem), TOLERANCE, SMOOTHING
+            candidate = Candidate(start.split, maximizer.complete(start))
+            objective = maximizer.objective(candidate, maximizer.likelihood.rough)
+            maximizer.ascend(
+                objective,
+                candidate,
+                maximizer.inverse(candidate, objective.problem),
+                TOLERANCE,
+                SMOOTHING,
             )
             if self.layout.dist.kinked:
-                peak.value = objective.evaluate(peak.x)[0]
-            if peak.value > -math.inf:
-                alike = [other for other in self.distinct if not self.is_new(peak, [other])]
+                candidate.value = objective.evaluate(candidate.x)[0]
+            if candidate.value > -math.inf:
+                alike = [other for other in self.distinct if not self.is_new(candidate, [other])]
                 self.distinct = [other for other in self.distinct if other not in alike]
-                self.distinct.append(max([*alike, peak], key=lambda each: each.value))
-        self.peaks = {peak.split: peak for peak in sorted(self.distinct, key=lambda p: p.value)}
+                self.distinct.append(max([*alike, candidate], key=lambda each: each.value))
+        self.maxima = {
+            candidate.split: candidate for candidate in sorted(self.distinct, key=lambda p: p.value)
+        }
         return self
 
-    def is_new(self, peak: Peak, known: Sequence[Peak], distinct: float = DISTINCT) -> bool:
-        filters = self.climber.filters
-        others = (np.sin(other.x[filters]) for other in known if other.split == peak.split)
-        return all(np.abs(x - np.sin(peak.x[filters])).max(initial=0) > distinct for x in others)
+    def is_new(
+        self, candidate: Candidate, known: Sequence[Candidate], distinct: float = DISTINCT
+    ) -> bool:
+        filters = self.maximizer.filters
+        others = (np.sin(other.x[filters]) for other in known if other.split == candidate.split)
+        return all(
+            np.abs(x - np.sin(candidate.x[filters])).max(initial=0) > distinct for x in others
+        )
 
-    def fresh(self, peak: Peak) -> Peak:
+    def fresh(self, candidate: Candidate) -> Candidate:
         """Return a start with another model's mean and filters."""
-        filters = self.climber.filters
-        return self.climber.start(peak.split, peak.x[filters], peak.x[: filters.start])
+        filters = self.maximizer.filters
+        return self.maximizer.start(
+            candidate.split, candidate.x[filters], candidate.x[: filters.start]
+        )
 
-    def grown(self, smaller: "Refitter", peak: Peak, which: int = 0) -> Peak:
-        """Return a start at a peak of a model that this one nests, with new shapes at a start."""
-        at, volatility = self.climber.filters.stop, self.layout.volatility
+    def grown(self, smaller: "Refitter", candidate: Candidate, which: int = 0) -> Candidate:
+        """Return a start at a maximum of a model that this one nests, with new shapes added."""
+        at, volatility = self.maximizer.filters.stop, self.layout.volatility
         start = volatility.starts[which] if volatility != smaller.layout.volatility else None
         values = dict(zip(self.layout.dist.named, self.layout.dist.starts[0], strict=True))
         values |= zip(volatility.named, start.values, strict=True) if start else ()
-        shapes = zip(smaller.layout.free, smaller.climber.loosened_shapes(peak), strict=True)
+        shapes = zip(smaller.layout.free, smaller.maximizer.loosened_shapes(candidate), strict=True)
         values |= {shape.name: shape.from_angle(angle) for shape, angle in shapes}
         angles = [shape.to_angle(values[shape.name]) for shape in self.layout.free]
-        scale = peak.x[at] - (
+        scale = candidate.x[at] - (
             math.log(start.size) if start and smaller.layout.volatility.constant else 0.0
         )
-        return Peak(peak.split, np.concatenate([peak.x[:at], [scale], angles]))
+        return Candidate(candidate.split, np.concatenate([candidate.x[:at], [scale], angles]))
 
     def nests(self, other: "Refitter") -> bool:
-        """Test whether `grown` can start from the other's peaks."""
+        """Test whether `grown` can start from the other's maxima."""
         return {shape.name for shape in other.layout.free} <= {
             shape.name for shape in self.layout.free
         }
@@ -143,7 +155,7 @@ class Refitter:
     @property
     def score(self) -> float:
         """The best log-likelihood, less the `cost`."""
-        return max(map(self.value, self.peaks), default=-math.inf) - self.cost
+        return max(map(self.value, self.maxima), default=-math.inf) - self.cost
 
     @property
     def cost(self) -> float:
@@ -151,8 +163,8 @@ class Refitter:
 
     def value(self, split: Split) -> float:
         """Return the log-likelihood in the data's units."""
-        value, unit = self.peaks[split].value, self.reduced.units.unit
-        return self.climber.likelihood.in_units(split, value, unit) + sum(self.charges.values())
+        value, unit = self.maxima[split].value, self.reduced.units.unit
+        return self.maximizer.likelihood.in_units(split, value, unit) + sum(self.charges.values())
 
     @property
     def charges(self) -> dict[int, float]:
@@ -172,7 +184,7 @@ class Refitter:
         return terms
 
     def params(self, split: Split) -> Array:
-        return self.reduced.outward(self.climber.params(self.peaks[split]))
+        return self.reduced.outward(self.maximizer.params(self.maxima[split]))
 
     def point(self, split: Split) -> Point:
         return Point(Projected, self.request.sample, self.layout, self.params(split), Settings())
@@ -186,7 +198,7 @@ class Refits(NamedTuple):
 
 
 def refit(request: Request, rivals: Sequence[Rival]) -> Refits:
-    """Return the peaks under each model of the shocks, starting with the request's own."""
+    """Return the maxima under each model of the shocks, starting with the request's own."""
     models, layout = Models(request), request.layout
     own = source = models[ShockModel(layout.dist, layout.volatility)]
     if len(rivals) == 1 < len(request.allowed):
@@ -194,7 +206,7 @@ def refit(request: Request, rivals: Sequence[Rival]) -> Refits:
         source = models[ShockModel(HEAVY, CONSTANT)]
         rivals = estimate(source.request).rivals
     starts, best = _starts(source, rivals), rivals[0].params
-    own.climb(starts if own is source else map(own.fresh, starts))
+    own.ascend(starts if own is source else map(own.fresh, starts))
     models.spread(
         starts, suspects(request.sample, best[: layout.k_mean], source.layout.process(best))
     )
@@ -202,33 +214,35 @@ def refit(request: Request, rivals: Sequence[Rival]) -> Refits:
     if leader and sum(layout.degrees) > 1 and leader.score > source.score + FAR_AHEAD:
         # So different a model may have maxima that the fit's own search could not see.
         known = list(leader.distinct)
-        leader.climb(_starts(leader, estimate(leader.request).rivals))
-        found = [peak for peak in leader.peaks.values() if leader.is_new(peak, known)]
+        leader.ascend(_starts(leader, estimate(leader.request).rivals))
+        found = [
+            candidate for candidate in leader.maxima.values() if leader.is_new(candidate, known)
+        ]
         for each in models.values():
-            each.climb(
-                each.grown(leader, peak) if each.nests(leader) else each.fresh(peak)
-                for peak in found
+            each.ascend(
+                each.grown(leader, candidate) if each.nests(leader) else each.fresh(candidate)
+                for candidate in found
             )
     heavy = models[ShockModel(HEAVY, CONSTANT)]
-    return Refits([each for each in models.values() if each.peaks], _shared(request, heavy))
+    return Refits([each for each in models.values() if each.maxima], _shared(request, heavy))
 
 
 def _shared(request: Request, heavy: Refitter) -> Refitter | None:
-    points = [heavy.point(split) for split in heavy.peaks]
+    points = [heavy.point(split) for split in heavy.maxima]
     residuals = np.array([point.shocks()[0] * point.process.scale for point in points])
     if len(points) < 2 or np.ptp(design := local_log_scale(residuals / residuals.std())) < FLAT:
         return None
     shared = Refitter(request, ShockModel(HEAVY, SHARED), design[None])
-    return shared.climb([shared.grown(heavy, peak) for peak in heavy.distinct])
+    return shared.ascend([shared.grown(heavy, candidate) for candidate in heavy.distinct])
 
 
 def swapped(request: Request, rival: Rival, margin: float) -> list[Array]:
-    """Return rough peaks near a rival's height, from exchanging its roots between the sides."""
+    """Return rough maxima near a rival's height, from exchanging its roots between the sides."""
     own = Refitter(request, ShockModel(request.layout.dist, request.layout.volatility))
     first, *others = _starts(own, [rival], DISTINCT / 2)
-    peaks = sorted(map(own.climber.rough, others), key=lambda peak: -peak.value)
-    least = own.climber.rough(first).value - margin if peaks else 0.0
-    return [own.reduced.outward(own.climber.params(p)) for p in peaks[:SWAPS] if p.value > least]
+    maxima = sorted(map(own.maximizer.rough, others), key=lambda candidate: -candidate.value)
+    least = own.maximizer.rough(first).value - margin if maxima else 0.0
+    return [own.reduced.outward(own.maximizer.params(p)) for p in maxima[:SWAPS] if p.value > least]
 
 
 class Models(dict[ShockModel, Refitter]):
@@ -242,16 +256,16 @@ class Models(dict[ShockModel, Refitter]):
 
     def leader(self) -> Refitter | None:
         return max(
-            (each for each in self.values() if each.peaks),
+            (each for each in self.values() if each.maxima),
             key=lambda each: each.score,
             default=None,
         )
 
-    def spread(self, starts: list[Peak], outliers: Outliers) -> None:
-        """Climb the simplest models from ``starts``, and each other from one that it nests."""
+    def spread(self, starts: list[Candidate], outliers: Outliers) -> None:
+        """Ascend the simplest models from ``starts``, and each other from one that it nests."""
         heavy, light = (self[ShockModel(dist, CONSTANT)] for dist in (HEAVY, LIGHT))
         for each in heavy, light:
-            each.climb(map(each.fresh, starts))
+            each.ascend(map(each.fresh, starts))
         self._grow(ShockModel(SKEWED, CONSTANT), heavy)
         if outliers.places:
             self._grow(ShockModel(LIGHT, CONSTANT, outliers), light)
@@ -260,10 +274,10 @@ class Models(dict[ShockModel, Refitter]):
                 first = self._grow(ShockModel(HEAVY, volatility), heavy, len(volatility.starts))
                 self._grow(ShockModel(SKEWED, volatility), first)
                 later = self[ShockModel(LIGHT, volatility)]
-                later.climb(_crossed(later, light, heavy, first))
+                later.ascend(_crossed(later, light, heavy, first))
         # Normal shocks favour no structure, and so restrain weights that rest on little.
         normal = self[ShockModel(NORMAL, CONSTANT)]
-        normal.climb(map(normal.fresh, heavy.peaks.values()))
+        normal.ascend(map(normal.fresh, heavy.maxima.values()))
         self._add_breaks(heavy, light)
         # A variance that responds more to falls passes for a root inside the circle too.
         changing = (leader := self.leader()) and leader.model.recursive
@@ -272,28 +286,34 @@ class Models(dict[ShockModel, Refitter]):
 
     def _add_breaks(self, heavy: Refitter, light: Refitter) -> None:
         """Let each structure's scale step where its own shocks say, so that none is favoured."""
-        for split in heavy.peaks:
+        for split in heavy.maxima:
             _, b, _, d = split.filter_orders(heavy.layout.period)
             if step := likeliest(heavy.point(split).shocks()[0], b - d):
                 for smaller in heavy, light:
                     larger = self[ShockModel(smaller.model.dist, STEP, step=step)]
-                    own = (peak for peak in smaller.distinct if peak.split == split)
-                    larger.climb([larger.grown(smaller, peak) for peak in own])
+                    own = (candidate for candidate in smaller.distinct if candidate.split == split)
+                    larger.ascend([larger.grown(smaller, candidate) for candidate in own])
 
     def _grow(self, model: ShockModel, smaller: Refitter, starts: int = 1) -> Refitter:
         larger = self[model]
-        return larger.climb(
-            [larger.grown(smaller, peak, i) for i in range(starts) for peak in smaller.distinct]
+        return larger.ascend(
+            [
+                larger.grown(smaller, candidate, i)
+                for i in range(starts)
+                for candidate in smaller.distinct
+            ]
         )
 
 
-def _starts(source: Refitter, rivals: Sequence[Rival], distinct: float = DISTINCT) -> list[Peak]:
+def _starts(
+    source: Refitter, rivals: Sequence[Rival], distinct: float = DISTINCT
+) -> list[Candidate]:
     """Return the rivals, and flips of the winner: a wrong density can lead a rival astray."""
-    climber = source.climber
-    starts = [climber.start_at(source.reduced.inward(rival.params)) for rival in rivals]
-    if type(climber) is not Climber:
+    maximizer = source.maximizer
+    starts = [maximizer.start_at(source.reduced.inward(rival.params)) for rival in rivals]
+    if type(maximizer) is not Maximizer:
         return starts
-    flips = Flips(starts[0], climber)
+    flips = Flips(starts[0], maximizer)
     few = math.prod(map(len, flips.choices)) <= ALL_FLIPS
     for flip in map(flips.start, itertools.product(*flips.choices) if few else ()):
         if flip.split in source.request.allowed and source.is_new(flip, starts, distinct):
@@ -301,13 +321,18 @@ def _starts(source: Refitter, rivals: Sequence[Rival], distinct: float = DISTINC
     return starts
 
 
-def _crossed(target: Refitter, density: Refitter, before: Refitter, after: Refitter) -> list[Peak]:
-    """Return starts at the peaks ``after`` a volatility was added, with another density."""
-    at, count, starts = target.climber.filters.stop, len(target.layout.volatility.free), []
-    for peak in after.distinct:
-        if (shaped := density.peaks.get(peak.split)) and peak.split in before.peaks:
+def _crossed(
+    target: Refitter, density: Refitter, before: Refitter, after: Refitter
+) -> list[Candidate]:
+    """Return starts at the maxima ``after`` a volatility was added, with another density."""
+    at, count, starts = target.maximizer.filters.stop, len(target.layout.volatility.free), []
+    for candidate in after.distinct:
+        if (shaped := density.maxima.get(candidate.split)) and candidate.split in before.maxima:
             x = target.grown(density, shaped).x
-            x[:at], x[at] = peak.x[:at], shaped.x[at] + peak.x[at] - before.peaks[peak.split].x[at]
-            x[len(x) - count :] = target.grown(after, peak).x[len(x) - count :]
-            starts.append(Peak(peak.split, x))
+            x[:at], x[at] = (
+                candidate.x[:at],
+                shaped.x[at] + candidate.x[at] - before.maxima[candidate.split].x[at],
+            )
+            x[len(x) - count :] = target.grown(after, candidate).x[len(x) - count :]
+            starts.append(Candidate(candidate.split, x))
     return starts

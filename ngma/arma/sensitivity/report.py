@@ -101,8 +101,8 @@ class Sensitivity:
                 "or MA terms, and leave noncausal and noninvertible unset."
             )
         lines = {
-            f"{name} ({judge.model.label})": np.subtract(*map(judge.contributions, leaders))
-            for name, judge in evidence.judges(leaders).items()
+            f"{name} ({refitter.model.label})": np.subtract(*map(refitter.contributions, leaders))
+            for name, refitter in evidence.deciding(leaders).items()
         }
         ax, timeline = axes(ax, figsize or (8, 4.8)), self._fit.formulation.data.timeline
         times = timeline.plotted(self._fit.parts.burn, self._fit.nobs)

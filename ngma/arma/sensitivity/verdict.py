@@ -13,7 +13,7 @@ from ngma.core import diagnostics
 from ngma.core.sequences import discrete_ties
 from ngma.volatility import CONSTANT
 
-from .evidence import SURE, Evidence, Question, Reading, evidence_of, open_request, work
+from .evidence import SURE, Evidence, Question, Regime, evidence_of, open_request, work
 from .outliers import Outliers
 from .preferred import preferred
 from .refit import ShockModel
@@ -224,14 +224,14 @@ def _reasons(fit: Fit) -> Iterator[str]:
     """Yield why the fit's own weights mislead, or why the check is unsure."""
     evidence, own = evidence_of(fit), fit.process.split
     overturned = fit.weights[0] >= SURE > evidence.weights.get(own, 0.0) and len(fit.rivals) > 1
-    reading = max(evidence.readings, key=lambda each: evidence.readings[each].probability)
-    if reading is Reading.LOPSIDED:
+    regime = max(evidence.regimes, key=lambda each: evidence.regimes[each].probability)
+    if regime is Regime.ASYMMETRIC:
         yield (
             "The volatility changes, with leverage or skewness, which can fake either side; so "
             "only what also holds under a two-sided scale counts."
         )
-    elif reading is Reading.SYMMETRIC and overturned and not fit.layout.volatility.reported:
-        changing = next(c.refitter.model for c in evidence.candidates if c.reading is reading)
+    elif regime is Regime.SYMMETRIC and overturned and not fit.layout.volatility.reported:
+        changing = next(c.refitter.model for c in evidence.candidates if c.regime is regime)
         yield (
             f"The volatility changes ({_scale(fit, changing)}), which a constant scale mistakes "
             "for a wrong side of the circle."
@@ -246,5 +246,5 @@ def _reasons(fit: Fit) -> Iterator[str]:
             f"The shocks look Gaussian{'' if plain else ' under the best model'}, and normal "
             "shocks cannot tell a root from its reciprocal."
         )
-    elif overturned and reading is Reading.STEADY and not freed:
+    elif overturned and regime is Regime.STEADY and not freed:
         yield f"It depends on the density: {fit.layout.dist.label} favours it more than others do."

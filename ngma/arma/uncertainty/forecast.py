@@ -12,8 +12,9 @@ from ngma.arma.prediction.predictive import Component, Mixture, path_count
 
 from .draws import parameter_draws
 
-# The probability that a wild last value is a true shift, and that one which looks like a slip is.
-SHIFT_IS_TRUE, SLIP_IS_TRUE = 1 / 3, 0.002
+# The probability that a wild last value is a true shift, and that one which looks like a keying
+# error is.
+SHIFT_IS_TRUE, MISTYPED_IS_TRUE = 1 / 3, 0.002
 # Each falls with the square of a shift beyond the series' range, and this share of its level.
 PLAUSIBLE_SHIFT = 0.5
 
@@ -59,7 +60,7 @@ def _with_shift(fit: Fit, forecast: Mixture, steps: int) -> Mixture:
     usual = data.transform.inverse(expected)[0]
     span = np.nanmax(data.observed) - np.nanmin(data.observed)
     beyond = abs(value[0] - usual) / max(span, PLAUSIBLE_SHIFT * abs(usual))
-    share = (SLIP_IS_TRUE if last.slip else SHIFT_IS_TRUE) / max(beyond, 1.0) ** 2
+    share = (MISTYPED_IS_TRUE if last.mistyped else SHIFT_IS_TRUE) / max(beyond, 1.0) ** 2
     count, shift = round(share * path_count(steps)), data.transform.forward(value) - expected
     parts = (0 * shift, path_count(steps) - count), (shift, count)
     return Mixture([Component(forecast, np.resize(by, steps), size) for by, size in parts if size])

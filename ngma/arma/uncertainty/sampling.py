@@ -1,7 +1,7 @@
 """Draws of the parameters, in coordinates where their posterior is near normal.
 
 Those are the mean, the stable factors, the log scale and the shapes as they are searched. With the
-data at hand the draws are an importance sample around a peak, under a prior that is flat in the
+data at hand the draws are an importance sample around a maximum, under a prior that is flat in the
 reflection coefficients and the rest. The likelihood is the search's rough one, which is exact for
 normal shocks. Without the data they follow the estimates' covariance.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ngma._checks import Array
-from ngma.arma.estimation.maximizer import Climber, Peak
+from ngma.arma.estimation.maximizer import Candidate, Maximizer
 from ngma.arma.estimation.reduced import Reduced
 from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import Parameters, Process
@@ -38,21 +38,21 @@ STEP = 1e-4
 def posterior_draws(request: Request, rival: Rival, count: int) -> list[Array]:
     """Return ``count`` equally likely vectors of the users' parameters in a rival's structure."""
     reduced = Reduced(request)
-    climber = reduced.climber(dataclasses.replace(request.settings, normalize=True))
-    start = climber.start_at(reduced.inward(rival.params))
-    peak = climber.rough(start)
-    free = np.flatnonzero(peak.inverse.diagonal() > 0)
-    if not (len(free) and peak.value > -math.inf):
+    maximizer = reduced.maximizer(dataclasses.replace(request.settings, normalize=True))
+    start = maximizer.start_at(reduced.inward(rival.params))
+    candidate = maximizer.rough(start)
+    free = np.flatnonzero(candidate.inverse.diagonal() > 0)
+    if not (len(free) and candidate.value > -math.inf):
         return [rival.params] * count
-    points, weights = _sampled(climber, peak, free, request.settings.seed)
+    points, weights = _sampled(maximizer, candidate, free, request.settings.seed)
     if not weights.any():
         return [rival.params] * count
     # Sorting by the scale spreads the few that are kept over its range.
-    order = np.argsort(points[:, climber.filters.stop])
+    order = np.argsort(points[:, maximizer.filters.stop])
     kept = order[np.searchsorted(np.cumsum(weights[order])[:-1], (np.arange(count) + 0.5) / count)]
     chosen = points[kept]
     chosen[:, free] = _matched(chosen[:, free], points[:, free], weights)
-    return [reduced.outward(climber.params(Peak(peak.split, x))) for x in chosen]
+    return [reduced.outward(maximizer.params(Candidate(candidate.split, x))) for x in chosen]
 
 
 def normal_draws(
@@ -110,13 +110,20 @@ def _matched(few: Array, points: Array, weights: Array) -> Array:
     return mean + (root @ np.linalg.solve(found, deviations.T)).T
 
 
-def _sampled(climber: Climber, peak: Peak, free: np.ndarray, seed: int) -> tuple[Array, Array]:
+def _sampled(
+    maximizer: Maximizer, candidate: Candidate, free: np.ndarray, seed: int
+) -> tuple[Array, Array]:
     """Return points and their weights, which treat all the rounds' proposals as one mixture."""
-    objective, angles = climber.objective(peak, climber.likelihood.rough), climber.angles(peak)
-    centre = np.where(angles, np.arcsin(np.sin(peak.x)), peak.x)
-    turn = np.where(angles & (np.cos(peak.x) < 0), -1.0, 1.0)
-    turn /= np.where(angles, np.maximum(np.sqrt(peak.inverse.diagonal()) / WIDEST_ANGLE, 1), 1)
-    proposals = [Proposal(centre[free], (peak.inverse * np.outer(turn, turn))[np.ix_(free, free)])]
+    objective, angles = (
+        maximizer.objective(candidate, maximizer.likelihood.rough),
+        maximizer.angles(candidate),
+    )
+    centre = np.where(angles, np.arcsin(np.sin(candidate.x)), candidate.x)
+    turn = np.where(angles & (np.cos(candidate.x) < 0), -1.0, 1.0)
+    turn /= np.where(angles, np.maximum(np.sqrt(candidate.inverse.diagonal()) / WIDEST_ANGLE, 1), 1)
+    proposals = [
+        MultivariateT(centre[free], (candidate.inverse * np.outer(turn, turn))[np.ix_(free, free)])
+    ]
     points, logs = np.empty((0, len(centre))), np.empty(0)
     for round_ in range(ROUNDS):
         fresh = np.tile(centre, (PROPOSED, 1))
@@ -138,7 +145,7 @@ def _sampled(climber: Climber, peak: Peak, free: np.ndarray, seed: int) -> tuple
     return points, weights
 
 
-class Proposal:
+class MultivariateT:
     """A multivariate t."""
 
     def __init__(self, centre: Array, covariance: Array) -> None:
@@ -163,7 +170,7 @@ class Proposal:
         power = (PROPOSAL_DF + len(self.centre)) / 2
         return -power * np.log1p(squares / PROPOSAL_DF) - np.linalg.slogdet(self.root)[1]
 
-    def refitted(self, points: Array, weights: Array) -> "Proposal":
+    def refitted(self, points: Array, weights: Array) -> "MultivariateT":
         """Return one nearer the weighted points; a few effective ones move it only a little."""
         effective = 1 / np.sum(weights**2)
         trust, mean = (
@@ -172,4 +179,4 @@ class Proposal:
         )
         seen = np.einsum("n,ni,nj->ij", weights, points - mean, points - mean)
         centre = self.centre + trust * (mean - self.centre)
-        return Proposal(centre, self.covariance + trust * (seen - self.covariance))
+        return MultivariateT(centre, self.covariance + trust * (seen - self.covariance))

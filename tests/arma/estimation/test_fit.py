@@ -14,7 +14,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import ngma
 from ngma import models
-from ngma.arma.estimation.maximizer import Field
+from ngma.arma.estimation.maximizer import Incumbent
 from ngma.arma.estimation.reduced import Reduced
 
 METHODS = {
@@ -45,7 +45,7 @@ def test_the_baseline_invents_nothing():
     assert np.isnan([results.llf, results.aic, *results.bse]).all()
 
 
-def test_plain_em_climbs_to_the_exact_estimate(y):
+def test_plain_em_ascends_to_the_exact_estimate(y):
     exact, em = (ngma.NGMA(y, 2).fit(method=method) for method in ("exact", "mcem"))
     assert em.llf == pytest.approx(exact.llf, abs=0.03)
     assert (np.abs(em.params - exact.params) < 0.3 * exact.bse).all()
@@ -192,7 +192,7 @@ def test_gaussian_constrained_fit_matches_statsmodels(y):
     assert ours.aic == pytest.approx(theirs.aic, abs=1e-3)
 
 
-def test_the_printed_objective_is_climbed_on_request():
+def test_the_printed_objective_is_maximised_on_request():
     model = ngma.NGMA(ngma.simulate(300, ma=[2.0], seed=0))
     plain, printed = (model.fit(method="conditional", normalize=flag) for flag in (True, False))
     assert printed.params == pytest.approx(plain.params, abs=0.1)
@@ -238,7 +238,7 @@ def test_a_wavelet_of_order_twelve_is_deconvolved():
 
 
 def test_naming_the_best_structure_loses_nothing_at_high_order():
-    # On this series, climbs that never leave the winning structure end 62 below its maximum.
+    # On this series, ascents that never leave the winning structure end 62 below its maximum.
     rng = np.random.default_rng([12, 18])
     moduli = rng.uniform(0.7, 0.92, 6) ** rng.choice([-1, 1], 6)
     roots = moduli * np.exp(1j * rng.uniform(0, np.pi, 6))
@@ -289,16 +289,16 @@ def test_an_ordinary_fit_is_silent(y, capfd, recwarn):
     assert not recwarn
 
 
-def test_a_rough_climb_that_cannot_catch_up_is_given_up(monkeypatch):
+def test_a_rough_ascent_that_cannot_catch_up_is_given_up(monkeypatch):
     monkeypatch.setattr("ngma.arma.estimation.maximizer.LEG", 2)
     request = ngma.NGMA(ngma.simulate(300, ma=[1.2, 0.6, 0.3], seed=0), 3).fit()._fit.request()
-    climber = Reduced(request).climber(request.settings)
-    start = climber.start(request.allowed[0], np.zeros(3), np.zeros(1))
-    whole = climber.rough(start)
+    maximizer = Reduced(request).maximizer(request.settings)
+    start = maximizer.start(request.allowed[0], np.zeros(3), np.zeros(1))
+    whole = maximizer.rough(start)
     assert whole.converged
     assert whole.iterations > 4
-    assert climber.rough(start, Field(pack=whole.value - 1)).value == whole.value
-    assert climber.rough(start, Field(pack=whole.value + 1e4)).iterations == 4
+    assert maximizer.rough(start, Incumbent(least=whole.value - 1)).value == whole.value
+    assert maximizer.rough(start, Incumbent(least=whole.value + 1e4)).iterations == 4
 
 
 @pytest.mark.slow

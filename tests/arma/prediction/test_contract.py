@@ -10,13 +10,16 @@ import pytest
 from scipy import signal
 
 import ngma
+from ngma.arma.models.base import formulation_of, model_for
+from ngma.data.dataset import SetAside
+from ngma.events import set_aside
 
 pytestmark = pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
-N, NEW, STEPS, SPARE = 200, 6, 5, 30
+N, NEW, STEPS, SPARE, TYPO = 200, 6, 5, 40, 100
 VOLATILITIES = "garch", "gjr", "scale"
 FEATURES = (
     *("lead", "leads", "noninvertible", "differences", "seasons", "regressors", "gaps"),
-    *(*VOLATILITIES, "stable", "boxcox", "uncertainty"),
+    *(*VOLATILITIES, "stable", "boxcox", "equation", "set aside", "uncertainty"),
 )
 REFUSED = {(name, "stable"): "must have one" for name in VOLATILITIES[:2]}
 EXCLUSIVE = {("lead", "leads"), *itertools.combinations(VOLATILITIES, 2)}
@@ -65,24 +68,32 @@ class Case:
             seed=0,
         )
         y = signal.lfilter([1], [1, -("differences" in self)], y + 0.3)
-        y += 2 * x * ("regressors" in self)
+        y += 2 * x * self.has_regressors
         if "gaps" in self:
             y[[60, 61, N - NEW - 2, N - 3]] = np.nan
-        return np.exp(y / 50) if "boxcox" in self else y
+        y = np.exp(y / 50) if "boxcox" in self else y
+        y[TYPO] += 1000 * np.nanmax(np.abs(y)) * ("set aside" in self)
+        return y
+
+    @property
+    def has_regressors(self):
+        return "regressors" in self or "equation" in self
 
     def rows(self, start, stop, spare=0):
         x, event = self.regressors
-        given = {"exog": x[start:stop]} if "regressors" in self else {}
+        later = spare * ("equation" in self)
+        given = {"exog": x[start : stop + later]} if self.has_regressors else {}
         return given | ({"scale_exog": event[start : stop + spare]} if "scale" in self else {})
 
     def model(self, y):
         rows, leads, d = self.rows(0, len(y)), ("lead" in self) + 2 * ("leads" in self), 0
         d += "differences" in self
         named = next((name for name in VOLATILITIES[:2] if name in self), None)
-        return ngma.NGARIMA(
+        lags = int("equation" in self and not leads)
+        model = ngma.NGARIMA(
             y,
             rows.get("exog"),
-            (leads, d, int("noninvertible" in self)),
+            (lags + leads, d, int("noninvertible" in self)),
             (int("seasons" in self), 0, 0, 4),
             "t" if d else "c",
             dist="stable" if "stable" in self else "t",
@@ -90,7 +101,16 @@ class Case:
             boxcox=0 if "boxcox" in self else None,
             noncausal=leads,
             noninvertible=int("noninvertible" in self),
+            exog_in="equation" if "equation" in self else "mean",
         )
+        if "set aside" not in self:
+            return model
+        # Only auto_arima sets values aside, and it would not choose most of these models.
+        formulation = formulation_of(model)
+        data = set_aside.vetted(formulation.data, 1, True)
+        assert TYPO in [each.row for each in data.set_aside]
+        data = dataclasses.replace(data, set_aside=(SetAside(TYPO, False),))
+        return model_for(model, dataclasses.replace(formulation, data=data))
 
     @functools.cached_property
     def earlier(self):
@@ -174,11 +194,9 @@ def test_append_extend_and_smooth_agree(pair):
 
 
 @pytest.mark.parametrize("pair", [p for p in SUPPORTED if "uncertainty" not in p.values[0]])
-def test_terms_sum_to_the_likelihood(pair):
+def test_one_step_densities_sum_to_the_likelihood(pair):
     case = case_of(pair)
-    for results in case.earlier, case.moved("extend"):
-        assert results.llf_obs.sum() == pytest.approx(results.llf, abs=1e-8)
-    # That sum is evened out, so the engine's own densities are compared with the likelihood too.
+    # llf_obs is evened out to sum to llf, so the one-step densities are taken from the engine.
     # The projected one treats each end differently, by up to about 1 for each root.
     fit = case.moved("extend")._fit
     logs = np.nansum(fit.filtered.engine.log_densities(fit.parts.times))

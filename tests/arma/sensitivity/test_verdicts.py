@@ -15,7 +15,7 @@ from statsmodels.datasets import macrodata
 
 import ngma
 from ngma import GARCH, NGARIMA, NGMA
-from ngma.arma.sensitivity.evidence import Judgement, evidence_of
+from ngma.arma.sensitivity.evidence import Weighing, evidence_of
 from ngma.core import diagnostics
 from ngma.models import ProjectedModel
 
@@ -90,7 +90,7 @@ def test_the_rows_that_carry_weight_are_maxima(seed):
             volatility=volatility.partition("(")[0][: 3 if "GJR" in volatility else None],
         ).fit(cov_type="none")
         assert rows.llf.max() < full.llf + 0.15
-        # The refits are local climbs, so a model with no weight may have only a lower bound.
+        # The refits are local ascents, so a model with no weight may have only a lower bound.
         assert rows.llf.max() > full.llf - 0.15 or full.llf < table.llf.max() - 10
 
 
@@ -254,7 +254,7 @@ def test_many_structures_do_not_settle_a_question_by_their_number():
     evidence = evidence_of(NGARIMA(y, order=(2, 0, 0), dist="t").fit()._fit)
     splits = NGMA(y, 30)._formulation.layout.splits
     evidence.weights = dict.fromkeys(splits, 1 / len(splits))
-    evidence.readings = dict.fromkeys(evidence.readings, Judgement(1.0, evidence.weights))
+    evidence.regimes = dict.fromkeys(evidence.regimes, Weighing(1.0, evidence.weights))
     assert not evidence.supports(splits[1:])
 
 
