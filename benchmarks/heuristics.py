@@ -72,12 +72,10 @@ HEURISTICS = {
         "blind starts": ("high", {"propose.BLIND": 0}),
         "scores by FFT": ("high", {"propose.SHORTEST": NEVER}),
         "a stretch first": ("long", {"propose.STRETCH": NEVER}),
-        "filled first": ("gaps typical", {"propose.MANY_GAPS": NEVER}),
         "unconstrained maxima": ("constrained", {"propose.UNCONSTRAINED_MAXIMA": 0}),
         "rough rounding": ("short", {"maximizer.ROUGH_SMOOTHING": 0.0}),
         "rounding in stages": ("short", {"polish.FINAL": ONE_ROUNDING}),
         "settling at high order": ("high", {"polish.FINAL": ONE_SHARE}),
-        "release": ("short gaussian", {"maximizer.RELEASE": 0.0}),
         "snap": ("gaussian", {"maximizer.SNAP_REACH": 0.0}),
         "giving up": ("high", {"maximizer.PACE": 0.0}),
         "fresh brief draws": ("short high", {"maximizer.STALE": NEVER}),
@@ -88,15 +86,10 @@ HEURISTICS = {
         "several maxima a structure": ("short", {"polish.MAXIMA_A_STRUCTURE": 1}),
         "brief ascents": ("short seasonal", {"polish.BRIEF_MARGIN": 100.0}),
         "far maxima left": ("short seasonal", {"polish.ROUGH_MARGIN": 100.0}),
-        "margins for lags": (
-            "seasonal",
-            {"polish.BRIEF_MARGIN_A_LAG": 0, "polish.ROUGH_MARGIN_A_LAG": 0},
-        ),
         "thinning a crowd": ("seasonal", {"polish.CROWD": NEVER}),
-        "hopeless with gaps": ("gaps", {"polish.HOPELESS_WITH_GAPS": screen.HOPELESS}),
         "measuring ties again": ("short", {"polish.REMEASURED_WITHIN": 0.0}),
         "nearby restarts": ("short", {"polish.MOST_RESTARTS": 0}),
-        "half the restarts with many lags": ("seasonal", {"polish.MANY_LAGS": NEVER}),
+        "half the restarts with many lags": ("seasonal weekly", {"polish.MANY_LAGS": NEVER}),
         "Newton steps with gaps": ("gaps", {"polish.REFINED": -1.0}),
         "reweighting": ("heavy", {"polish.reweighted_starts": nothing}),
         "exchanged rows": ("heavy", {"reweighting.SETTLED_ROWS": 0}),
@@ -112,14 +105,8 @@ HEURISTICS = {
         "other modes": ("integrals", {"importance.SEARCH": 0, "importance.ASCENT_SEARCH": 0}),
         "last resort": ("integrals", {"importance.LAST_RESORT": 1}),
         "tolerable error": ("integrals", {"importance.TOLERABLE": 0.0}),
-        "ample first draws": ("integrals", {"exact.AMPLE": 32}),
-        "few draws for few latents": (
-            "short",
-            {"exact.KEPT_FOR_ONE": 128, "exact.KEPT_FOR_TWO": 128},
-        ),
-        "one latent's draws": ("short", {"exact.KEPT_FOR_ONE": 64}),
+        "few draws for few latents": ("short", {"exact.KEPT_FOR_FEW": 128}),
         "spare draws": ("seasonal gaps", {"exact.SPARE": 1}),
-        "growth when starved": ("seasonal gaps", {"exact.STARVED": 0.0}),
         "far-reaching latents": ("short", {"exact.FAR_REACHING": math.inf}),
         "leeway": ("seasonal high", {"exact.LEEWAY": math.inf}),
         "cutoffs with gaps": (
@@ -130,7 +117,6 @@ HEURISTICS = {
     "arma.sensitivity": {
         "breaks": ("checks", {"breaks.WORTH_A_FIT": math.inf}),
         "outliers": ("checks", {"refit.suspects": lambda *_: outliers.Outliers()}),
-        "a search for a far better model": ("checks", {"refit.FAR_AHEAD": math.inf}),
         "flips of the winner": ("checks", {"refit.ALL_FLIPS": 0}),
         "crossed starts": (
             "checks",
@@ -148,8 +134,8 @@ HEURISTICS = {
         "mostly linear proposals": ("predictions", {"leads.MOSTLY_LINEAR": (1 / 3,) * 3}),
         "draws to a target": ("predictions", {"particles.ParticleFilter._needed": lambda *_: 0}),
         "a known past": ("predictions", {"causal.KNOWN": 0.0}),
-        "few quantiles unsorted": ("predictions", {"predictive.FEW_QUANTILES": 0}),
-        "a matrix for few steps": ("predictions", {"dynamics.FEW_STEPS": 0}),
+        "few quantiles unsorted": ("limits", {"predictive.FEW_QUANTILES": 0}),
+        "a matrix for few steps": ("limits", {"dynamics.FEW_STEPS": 0}),
     },
     "deconvolution": {
         "steps without line searches": ("traces", {"ascent.Ascent.run": by_the_core}),
@@ -172,7 +158,7 @@ CHANGES = {
 
 
 def compared(name, suite):
-    """Return a row of the table. Each case runs both ways in turn, since a machine's speed drifts."""
+    """Return a row of the table. Each case runs both ways in turn, since speeds drift."""
     timing.warnings.simplefilter("ignore")
     falls, seconds = [], np.zeros(2)
     for k, case in enumerate(suites.cases(suite)):

@@ -31,12 +31,9 @@ from ._kernels.algebra import (
 
 Roots = NDArray[np.complex128]
 
-# Zhang and McLeod's (2006) threshold for a reflection coefficient to count as one.
-BOUNDARY = 1e-6
-# Rounding moves a double root by about 1e-8, which must not put it inside the circle.
-INSIDE = 1e-7
-# With reflections under this, no root is in doubt about its side.
-CLEAR = 0.99
+BOUNDARY = 1e-6  # Zhang and McLeod's (2006) threshold for a reflection coefficient to count as one
+INSIDE = 1e-7  # rounding moves a double root by 1e-8, which must not put it inside the circle
+CLEAR = 0.99  # with reflections under this, no root is in doubt about its side
 NONE = np.empty(0)
 
 

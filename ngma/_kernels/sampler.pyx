@@ -73,15 +73,6 @@ cdef class Sampler(Integral):
         self.student.kind, self.student.gain = STUDENT, 1.0
         prepare(&self.student, &df)
 
-    def price(self, const double[::1] x):
-        """Return how many entries the columns have at ``x``. Any draws are lost."""
-        if x.shape[0] != self.size:
-            raise ValueError(f"expected {self.size} parameters")
-        self.draws = 0
-        if self.k_latent and self.problem.load(&x[0], 0.0):
-            self.columns.lay_out()
-        return self.columns.entries
-
     @property
     def reach(self):
         """The most rows that one latent affected at the last draw."""

@@ -9,8 +9,7 @@ from ngma import _checks
 from ngma._checks import Array
 
 METHODS = "conformal_distribution", "conformal_error"
-# statsforecast's own minimum.
-FEWEST_WINDOWS = 2
+FEWEST_WINDOWS = 2  # statsforecast's own minimum
 
 
 def scores(settings: Any, y: Any, X: Any, forecast: Callable[..., dict[str, Array]]) -> Array:

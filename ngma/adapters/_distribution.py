@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ngma._checks import Array
-
 from ._span import GRID, Span
 
 # The module imports without skpro, which only predict_proba needs.
@@ -16,8 +15,7 @@ if HAS_SKPRO := importlib.util.find_spec("skpro") is not None:
 else:
     BaseDistribution = object
 
-# Independent draws take each time from another path, among at least this many.
-POOL = 1000
+POOL = 1000  # independent draws take each time from another path, among at least this many
 
 
 class PredictiveDistribution(BaseDistribution):

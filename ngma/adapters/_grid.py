@@ -11,7 +11,7 @@ from ngma.arma.fitting.limits import MAX_GAUSSIAN_GAPS
 from ngma.data.time.calendars import ANCHORS, calendar_of
 from ngma.data.time.timeline import Timeline
 
-WORKING_DAYS = 5
+WORKING_DAYS = 5  # Monday to Friday
 
 
 class Grid:

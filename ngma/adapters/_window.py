@@ -8,7 +8,6 @@ import numpy as np
 from ngma._checks import Array, Indices
 from ngma.arma.models.base import formulation_of
 from ngma.data.differencing import anchored, identified
-
 from ._span import Part, Span
 
 

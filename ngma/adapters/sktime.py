@@ -16,7 +16,6 @@ except ImportError as error:
 from ngma._checks import Array, Indices
 from ngma.arma.models.arima import NGARIMA
 from ngma.automatic.auto import auto_arima
-
 from . import _period, _regressors
 from ._distribution import PredictiveDistribution
 from ._grid import Grid

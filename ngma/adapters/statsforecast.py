@@ -9,7 +9,6 @@ import numpy as np
 from ngma import _checks, models
 from ngma._checks import Array
 from ngma.automatic.auto import auto_arima
-
 from . import _conformal, _period
 from ._span import Span
 from ._window import Window, columns

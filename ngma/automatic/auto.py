@@ -21,27 +21,21 @@ from ngma.data import dataset
 from ngma.data.boxcox import transform_for
 from ngma.distributions import Normal
 from ngma.events import set_aside
-
 from . import differences, stepwise
 from .differences import Differences
 from .non_gaussian import Attempt, NonGaussianSearch
 from .seasons import seasons
 from .stepwise import GAUSSIAN, Orders, Trial
 
-# Each coefficient needs this many values, and each seasonal one this many seasons.
-VALUES_FOR_A_LAG = 3
-SEASONS_FOR_A_LAG = 2
-# Beyond the first period each seasonal polynomial has one term at most, and beyond the second
-# none, since each lag is a latent value.
-LONG_PERIOD, LONGEST_PERIOD = 12, 170
-MAX_ORDER = 12
-# An averaged forecast draws on this many of the best Gaussian fits. A search flatters its winner,
-# so their Akaike weights are raised to this power.
-RUNNERS_UP = 10
-TEMPERING = 1 / 3
-# It adds the best fit up to these orders for other differences, if their odds are over this.
-OTHER_ORDERS = 2, 1
-LEAST_ODDS = 0.1
+VALUES_FOR_A_LAG = 3  # fewer values for each coefficient would only fit noise
+SEASONS_FOR_A_LAG = 2  # the same for each seasonal one, in seasons
+LONG_PERIOD = 12  # beyond it a seasonal polynomial has one term at most, as each lag is a latent
+LONGEST_PERIOD = 170  # beyond it, none
+MAX_ORDER = 12  # a stepwise search does not get further
+RUNNERS_UP = 10  # an averaged forecast draws on this many of the best Gaussian fits
+TEMPERING = 1 / 3  # a search flatters its winner, so their Akaike weights are raised to this power
+OTHER_ORDERS = 2, 1  # the plain and seasonal orders tried with other differences
+LEAST_ODDS = 0.1  # differences with lower odds are not worth a search
 WHITE_NOISE = Specification(((),) * 4, (0, 0, 0), (), Normal(), None, None)
 NOT_CHOSEN = "Its differences are not those chosen; only parameter_uncertainty=True uses it."
 STAY_GAUSSIAN = " To keep the Gaussian model, pass gaussian=True."

@@ -14,27 +14,19 @@ from ngma._checks import Array
 from ngma.data.differencing import difference
 from ngma.data.robust import screened
 
-# A series is differenced by seasons if they explain this share of what its trend leaves, as in
-# Hyndman and Athanasopoulos's Forecasting: Principles and Practice.
-STRONG_SEASONS = 0.64
-SEASONAL_WINDOW = 11
-# Seasons are tested on this many cycles or more, and noise may pass for them this often.
-FEWEST_CYCLES, BY_CHANCE = 2, 0.05
-# KPSS's critical value is the 10%, 5% and 1% one at these lengths. A short series leaves it little
-# power and a long one power to spare, and each false alarm leaves an MA unit root.
-LENGTHS, CRITICAL = (50, 100, 300), (0.347, 0.463, 0.739)
-# A second difference projects the latest slope for ever, which on real series seldom pays. So it
-# needs this value, whose p-value is about 0.002.
+STRONG_SEASONS = 0.64  # the strength that calls for a difference, after Hyndman and Athanasopoulos
+SEASONAL_WINDOW = 11  # STL's, in cycles, as they use it
+FEWEST_CYCLES = 2  # one cycle cannot show a season
+BY_CHANCE = 0.05  # how often noise may pass for one
+LENGTHS = (50, 100, 300)  # short series leave KPSS little power, and long ones have power to spare
+CRITICAL = (0.347, 0.463, 0.739)  # so at those lengths it uses its 10%, 5% and 1% values
+# P is 0.002: a second difference projects the latest slope, which seldom pays.
 SECOND_CRITICAL = 1.0
-# The odds of one more difference are even at the critical value, and fall as this power of the
-# statistic. For a series that is already differenced they are only this share of that.
-ODDS_POWER = 1.5
-FURTHER = 0.25
-# The odds that the seasonal choice is wrong fall by a factor of e over this much strength.
-STRENGTH_SCALE = 0.15
-# With fewer values than this, no test is tried.
-FEWEST = 5
-ROUNDING = 1e-11
+ODDS_POWER = 1.5  # the odds of one more difference are this power of KPSS over its critical value
+FURTHER = 0.25  # for a series that is already differenced, they are this share of that
+STRENGTH_SCALE = 0.15  # the odds of the other seasonal choice fall by e over this much strength
+FEWEST = 5  # with fewer values than this, no test is tried
+ROUNDING = 1e-11  # a variation under this share of the values' size is none
 
 
 def smoothed_over(y: Array, regressors: Array, period: int) -> Array:

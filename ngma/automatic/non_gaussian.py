@@ -17,31 +17,22 @@ from ngma.core import diagnostics
 from ngma.core.sequences import discrete_ties
 from ngma.distributions import Distribution, GeneralizedError, SkewT, StudentT
 from ngma.volatility import GARCH
-
 from .stepwise import Trial
 
 EXACT = METHODS["exact"]
 OPTIONS = methods.checked_options(EXACT, {})
-# The level of the tests that call for other shocks. Nothing is tried on fewer values than FEWEST,
-# nor GARCH on fewer than LONG.
-LEVEL = 0.01
-FEWEST, LONG = 30, 150
-# Another model must lower BIC by this much, which Kass and Raftery (1995) call strong evidence.
-STRONG = 6.0
-# A larger model has more structures to be lucky in, so each term costs this much more among them.
-PER_TERM = 2.0
-# A root inside the circle needs this checked weight as well. It is a bet for forecasts, and so
-# asks for less than a verdict does.
-CONFIRMED = 0.8
-# Other structures are searched for this many of the leaders by BIC, if each has at most so many.
-LEADERS = 4
-MOST_STRUCTURES = 9
-# Above this degree of the whole polynomials, the simulated likelihood takes seconds.
-MOST_LAGS = 60
-# A forecast needs a variance, so an estimate of df under the first figure is held at the second.
-HEAVIEST, HELD_DF = 2.1, 2.5
-# Beyond this persistence a GARCH forecast's variance doubles within 15 steps, and goes on doubling.
-EXPLOSIVE = 1.05
+LEVEL = 0.01  # of the tests that call for other shocks
+FEWEST = 30  # on fewer values, those tests do not hold
+LONG = 150  # GARCH needs this many values
+STRONG = 6.0  # the fall in BIC that Kass and Raftery (1995) call strong evidence
+PER_TERM = 2.0  # a larger model has more structures to be lucky in, so each term costs this more
+CONFIRMED = 0.8  # the checked weight for a root inside; a forecast's bet asks less than a verdict
+LEADERS = 4  # other structures are searched for this many of the best orders
+MOST_STRUCTURES = 9  # unless they have more than this, which would take too long
+MOST_LAGS = 60  # with more, the simulated likelihood takes seconds
+HEAVIEST = 2.1  # a forecast needs a variance, so a lower estimate of df is not kept
+HELD_DF = 2.5  # df is then held here
+EXPLOSIVE = 1.05  # at this persistence a GARCH forecast's variance doubles every 15 steps
 
 
 class Attempt(NamedTuple):

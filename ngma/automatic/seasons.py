@@ -12,14 +12,11 @@ from ngma.arma.fitting.specification import MAX_DEGREE
 from ngma.data.dataset import Dataset, completed
 from ngma.data.time.calendars import Calendar, added, calendar_of, clock_change
 from ngma.data.time.labels import DATED, are_years
-
 from .differences import FEWEST_CYCLES
 
-# Seasons are evident if they explain this share of the changes, at this level. Returns' days of the
-# week can pass the test, but not the share.
-EVIDENT_SHARE, EVIDENT_LEVEL = 0.1, 0.01
-# The periods of a whole week and a whole day, which a calendar with closures does not have.
-WHOLE_CYCLES = 7, 24, 168
+EVIDENT_SHARE = 0.1  # seasons must explain this much of the changes, which returns' weekdays do not
+EVIDENT_LEVEL = 0.01  # the level of their test
+WHOLE_CYCLES = 7, 24, 168  # whole weeks and days, which a calendar with closures does not have
 
 
 class Seasons(NamedTuple):

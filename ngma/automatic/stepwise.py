@@ -18,11 +18,9 @@ from ngma.arma.fitting.unidentified import hold_unseen
 from ngma.arma.likelihoods import TERMS, cutter
 
 GAUSSIAN = METHODS["gaussian"]
-# An inverse root beyond this modulus means a wrong difference, or roots that fit noise.
-NEAR_CIRCLE = 0.99
-MOST_MODELS = 94
-# An order is chosen on differences in AICc far above this.
-TOLERANCE = 1e-3
+NEAR_CIRCLE = 0.99  # a larger inverse root means a wrong difference, or roots that fit noise
+MOST_MODELS = 94  # the limit of R's auto.arima
+TOLERANCE = 1e-3  # an order is chosen on differences in AICc far above this
 
 
 class Orders(NamedTuple):

@@ -12,9 +12,8 @@ from ngma import _checks
 from ngma._checks import Array
 from ngma.distributions import Distribution
 
-FEWEST = 6
-# Standardised shocks whose squares vary by less are rounding error.
-LEAST_RANGE = 1e-5
+FEWEST = 6  # the variance test needs two shocks in each third
+LEAST_RANGE = 1e-5  # standardised shocks whose squares vary by less are rounding error
 # ARIMA's abbreviations.
 ALTERNATIVES = {
     "2": "two-sided",

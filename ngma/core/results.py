@@ -9,7 +9,6 @@ from statsmodels.tools import eval_measures
 
 from ngma import _statsmodels
 from ngma._checks import Array
-
 from . import saving
 
 CRITERIA = "aic", "aicc", "bic", "hqic"

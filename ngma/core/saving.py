@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from scipy import stats
+from statsmodels.base.model import Model
 
 from ngma import _warnings
 from ngma._version import __version__
 from ngma._warnings import Caution
 from ngma.distributions import FAMILIES, Distribution, Frozen
-
 from .encoding import decode, encode, write_whole
 
 FORMAT = 3
@@ -130,7 +130,8 @@ def load(fname: Any) -> Any:
             f"{name} must be a whole file written by save; reading it gave {error!r}. "
             "Check the path, or save the results again."
         ) from error
-    if not (type(results).__module__.startswith("ngma.") and hasattr(results, "_fit")):
+    ours = type(results).__module__.startswith("ngma.")
+    if not ours or isinstance(results, Model):
         raise TypeError(
             f"{name} must hold ngma results; it holds a {type(results).__name__}. "
             "Open it with pickle.load."

@@ -4,10 +4,8 @@ import numpy as np
 
 from ngma._checks import Array, Indices, Mask
 
-# Data are not continuous if one value holds this share of them, as zero does of intermittent sales.
-DISCRETE_SHARE = 0.2
-# In a short series, up to this many ties are put down to rounding.
-CHANCE_TIES = 3
+DISCRETE_SHARE = 0.2  # data are discrete if one value holds this share, as zero does of rare sales
+CHANCE_TIES = 3  # in a short series, up to this many ties are put down to rounding
 
 
 def runs(marked: Mask) -> Indices:

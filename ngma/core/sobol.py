@@ -8,12 +8,9 @@ from scipy.stats import qmc
 
 from ngma._checks import Array
 
-# The most draws in one replicate of an integral.
-POINTS = 2**13
-# Each coordinate is an integer below this, so that a table can turn it into a quantile.
-LEVELS = 2**14
-# Any further dimension repeats one of these.
-DIMENSIONS = 128
+POINTS = 2**13  # the most draws in one replicate of an integral
+LEVELS = 2**14  # each coordinate is an integer below this, so that a table can give its quantile
+DIMENSIONS = 128  # any further dimension repeats one of these
 
 
 @cache

@@ -17,7 +17,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from ngma._checks import Array
 
-WIDTH = 78
+WIDTH = 78  # that of statsmodels' summaries
 HEADING, INDENT = "Notes:", "    "
 LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}

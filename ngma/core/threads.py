@@ -9,13 +9,11 @@ from typing import NamedTuple, TypeVar
 import joblib
 
 from ngma._kernels.workspace import stop_on
-
 from . import parallel
 
 T = TypeVar("T")
 R = TypeVar("R")
-# A wait without a timeout cannot be interrupted on every platform.
-WAIT_SECONDS = 0.2
+WAIT_SECONDS = 0.2  # a wait without a timeout cannot be interrupted on every platform
 
 
 class Threads(NamedTuple):

@@ -15,30 +15,21 @@ from scipy import special
 from ngma import _checks
 from ngma._checks import Array, Mask
 from ngma.distributions import Distribution
-
 from .inputs import LARGEST
 from .robust import screened
 
-# Larger powers overflow, and no data call for them.
-LARGEST_POWER = 5.0
-# A transform may lose this share of the series' range to rounding.
-LOST_TO_ROUNDING = 1e-7
+LARGEST_POWER = 5.0  # larger powers overflow, and no data call for them
+LOST_TO_ROUNDING = 1e-7  # a transform may lose this share of the series' range to rounding
 # Below 0 a forecast has no mean, and above 1 its limits are seldom better.
 POWERS = np.arange(11) / 10
-# The power's prior is centred here, plus the noise in the logs, which a small power turns into
-# absurd upper limits. This and the next two figures were set on the odd-numbered series of M3.
-USUAL_POWER = 0.2
-# A small power also turns a short series' drift into compound growth, so this over n is added.
-SHORT_SERIES = 12.0
-# The prior's standard deviation.
-PRIOR_WIDTH = 0.22
+USUAL_POWER = 0.2  # the prior's centre, before the noise is added; set on M3's odd series
+SHORT_SERIES = 12.0  # this over n is added too, lest a short drift become compound growth
+PRIOR_WIDTH = 0.22  # the prior's standard deviation; set likewise
 # Moments are integrals of the quantiles over normal scores, on which the trapezoid rule converges
 # very fast. Beyond 8 a probability rounds to 1.
 SCORES = np.linspace(-8, 8, 81)
-# The quantiles at those scores are held for this many times at once, to bound the memory.
-BLOCK = 8192
-# A density's rate of decay is read this many scales out.
-FAR = 1e8
+BLOCK = 8192  # the quantiles at those scores are held for this many times at once, to save memory
+FAR = 1e8  # a density's rate of decay is read this many scales out
 
 
 class Modelled(NamedTuple):
@@ -192,11 +183,9 @@ class BoxCox(Transform):
     def _integrated(self, modelled: Modelled, rows: slice) -> Array:
         """Return a row each of medians, means and variances."""
         quantiles = modelled.quantiles(special.ndtr(SCORES), rows)
-        values, mean, variance = (
-            self.inverse(quantiles),
-            modelled.mean[rows],
-            modelled.variance[rows],
-        )
+        values = self.inverse(quantiles)
+        mean = modelled.mean[rows]
+        variance = modelled.variance[rows]
         median = values[len(SCORES) // 2]
         with np.errstate(all="ignore"):
             (own_mean, own_variance), (found, spread) = _trapezoid(quantiles), _trapezoid(values)

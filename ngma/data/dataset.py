@@ -10,7 +10,6 @@ import pandas as pd
 from ngma import _checks
 from ngma._checks import Array
 from ngma._warnings import DataWarning, warn
-
 from .boxcox import IDENTITY, Transform
 from .formula import Design
 from .inputs import aligned, as_pandas, floats
@@ -149,10 +148,8 @@ def untrimmed(
         raise TypeError(f"the second argument is exog; got {exog!r}. Pass order={exog!r} instead.")
     frames = [part for part in (endog, exog) if isinstance(part, pd.Series | pd.DataFrame)]
     labels = frames[0].index if frames else None
-    regressors, scale = (
-        _regressors("exog", exog, labels, len(y)),
-        _regressors("scale_exog", scale, labels, len(y)),
-    )
+    regressors = _regressors("exog", exog, labels, len(y))
+    scale = _regressors("scale_exog", scale, labels, len(y))
     labels = labels if dates is None else pd.Index(as_pandas(dates))
     if labels is not None and len(labels) != len(y):
         raise ValueError(f"dates must have {len(y)} entries, as endog has; got {len(labels)}.")

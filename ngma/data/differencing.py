@@ -8,10 +8,8 @@ from scipy.sparse.linalg import splu
 from ngma._checks import Array, Mask
 from ngma.core.sequences import longest_run
 
-# A season that is not observed in this many cycles never is.
-CYCLES_SEARCHED = 200
-# A singular value under this share of the largest is zero.
-UNSEEN = 1e-11
+CYCLES_SEARCHED = 200  # a season that is not observed in this many cycles never is
+UNSEEN = 1e-11  # a singular value under this share of the largest is zero
 
 
 def difference(values: Array, pattern: Array) -> Array:

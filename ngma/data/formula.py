@@ -16,7 +16,6 @@ import patsy
 from ngma._checks import Array
 from ngma._warnings import DataWarning, IdentificationWarning, outside_frame, warn
 from ngma.core.encoding import plain
-
 from .inputs import as_pandas
 from .time.labels import blank
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ngma._checks import Array
 
-LARGEST = 1e150
+LARGEST = 1e150  # the square of a larger value overflows
 
 
 def as_pandas(values: Any) -> Any:

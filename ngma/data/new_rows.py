@@ -8,7 +8,6 @@ import pandas as pd
 
 from ngma._checks import Array
 from ngma._warnings import warn
-
 from .dataset import Dataset, completed, trimmed, untrimmed
 from .inputs import aligned, as_pandas
 from .regressors import Exog, Regressors

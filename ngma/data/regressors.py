@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ngma._checks import Array
-
 from .formula import Formula
 from .inputs import as_pandas, floats
 

@@ -7,19 +7,14 @@ import numpy as np
 from ngma._checks import Array
 from ngma._kernels.ranks import median, medians_of_others
 
-# A value is compared with this many neighbours in time, so that a run of three can stand out, and
-# with the same season in this many other cycles.
-NEIGHBOURS, OTHER_CYCLES = 6, 4
-# With two cycles, nothing says which of a pair is wrong.
-FEWEST_CYCLES = 3
-# Steps of reweighted least squares towards the least absolute deviations.
-REWEIGHTINGS = 8
-# The trend takes no miss as larger than this many robust standard deviations.
-WILD = 3.0
-# The trend and the seasons are found from each other this many times.
-PASSES = 2
+NEIGHBOURS = 6  # a value is compared with this many, so that a run of three can stand out
+OTHER_CYCLES = 4  # a season is compared with itself in this many other cycles
+FEWEST_CYCLES = 3  # with two cycles, nothing says which of a pair is wrong
+REWEIGHTINGS = 8  # steps of reweighted least squares towards the least absolute deviations
+WILD = 3.0  # the trend takes no miss as larger than this many robust standard deviations
+PASSES = 2  # the trend and the seasons are found from each other this many times
 
-NORMAL_MEDIAN_SIZE = 0.6745
+NORMAL_MEDIAN_SIZE = 0.6745  # the median of a standard normal's absolute value
 
 
 class Screened(NamedTuple):

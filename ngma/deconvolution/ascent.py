@@ -10,23 +10,18 @@ from scipy import linalg
 
 from ngma._checks import Array
 from ngma.core.threads import Threads
-
 from .likelihood import Setting, Trace, WarmLikelihood
 from .shocks import Components, MixtureFamily
 from .wavelets import FLAT, Family
 
-# The noise is at least this share of the traces' size, which keeps the kernel's matrix solvable.
-LEAST_NOISE = 1e-3
-# A broad band says little of the noise, so its log has a weak prior around this share.
-USUAL_NOISE, NOISE_WIDTH = 0.1, 0.7
-# A step changes the taps by at most this share of their size, and any log by at most the second.
-LONGEST_STEP, LONGEST_LOG_STEP = 0.3, 1.0
-# The curvature is worked out afresh after these many steps, as spikes emerge and sharpen it.
-RESTARTS = 0, 8, 20, 40
-# An ascent has stalled once this many steps in a row gain under the tolerance each, on average.
-PATIENCE = 4
-# A step that the gradients favour may seem to lose this much for each value, since the sites lag.
-SLACK = 0.15
+LEAST_NOISE = 1e-3  # as a share of the traces' size; it keeps the kernel's matrix solvable
+USUAL_NOISE = 0.1  # a broad band says little of the noise, so it has a weak prior around this share
+NOISE_WIDTH = 0.7  # that prior's standard deviation, in the log
+LONGEST_STEP = 0.3  # a step changes the taps by at most this share of their size
+LONGEST_LOG_STEP = 1.0  # and any log by at most this, so that the sites can follow
+RESTARTS = 0, 8, 20, 40  # the curvature is found afresh at these steps, as spikes sharpen it
+PATIENCE = 4  # an ascent has stalled once this many steps average under the tolerance
+SLACK = 0.15  # the sites lag, so a good step may seem to lose this much for each value
 
 
 class WaveletFit(NamedTuple):

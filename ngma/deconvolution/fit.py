@@ -11,7 +11,6 @@ import numpy as np
 from ngma._checks import Array
 from ngma._warnings import Caution, ConvergenceWarning, SpecificationWarning
 from ngma.core.threads import Threads
-
 from . import search
 from .ascent import LEAST_NOISE, TraceProblem, WaveletFit
 from .likelihood import Setting, TracePosterior, in_batches, posterior
@@ -21,16 +20,12 @@ from .section import Section
 from .shocks import TWO_NORMALS, MixtureFamily, Sparse
 from .wavelets import WHITE, Known, frequencies, phase_at_peak
 
-# Shocks are one-sided if, of those beyond this many times their root mean square, one sign leads by
-# this many standard errors.
-LARGE, ONE_SIDED = 2.0, 3.0
-# Doubt about the noise widens the shocks' bands once its standard error is this share of it.
-UNCERTAIN_NOISE = 0.15
-# Beyond this share the noise is all but unknown, and its prior bounds it.
-MOST_NOISE_ERROR = 3.0
-# Residuals are under the noise in size, so this many times it is a failure, if it is also this
-# share of the traces.
-MISFIT, VISIBLE = 3.0, 0.05
+LARGE = 2.0  # shocks beyond this many times their root mean square show their sign
+ONE_SIDED = 3.0  # they are one-sided if one sign leads by this many standard errors
+UNCERTAIN_NOISE = 0.15  # a relative error in the noise beyond this widens the shocks' bands
+MOST_NOISE_ERROR = 3.0  # beyond this share the noise is all but unknown, and its prior bounds it
+MISFIT = 3.0  # residuals are under the noise in size, so this many times it is a failure
+VISIBLE = 0.05  # unless they are under this share of the traces
 
 
 class Options(NamedTuple):

@@ -9,26 +9,22 @@ import numpy as np
 from ngma._checks import Array, Indices
 from ngma._kernels.propagation import Propagation
 from ngma.core.threads import ALONE, Threads
-
 from .shocks import Components
 
 T = TypeVar("T")
-DAMPING = 0.8
-# A site's precision is at least this, over the widest component's variance.
-LEAST_PRECISION = 0.1
-# A thread takes traces with about this many values in all at a time.
-BATCH = 3000
-# A search's evaluation sweeps until the moments' mismatch is under the first figure, or as often
-# as the second.
-ROUGH, ROUGH_SWEEPS = 0.02, 2
-# A final one sweeps from cold sites. Around very sparse spikes it never settles, and so it then
-# averages this many further passes, each of a few sweeps.
-FINE, FINE_SWEEPS = 1e-3, 9
-PASSES, PASS_SWEEPS = 8, 2
-# If its first sweeps leave this mismatch it moves more slowly, or false spikes would flare up.
-FIRST_SWEEPS, RESTLESS, CAUTIOUS = 5, 0.05, 0.45
-# Some information on the phase is always assumed, which keeps the first steps short.
-MOST_COHERENT = 0.97
+DAMPING = 0.8  # the share of each site's update that is taken, lest the sweeps oscillate
+LEAST_PRECISION = 0.1  # a site's precision is at least this, over the widest component's variance
+BATCH = 3000  # a thread takes traces with about this many values in all at a time
+ROUGH = 0.02  # the mismatch of the moments at which a search's sweeps stop
+ROUGH_SWEEPS = 2  # or this many, since the next step sweeps again
+FINE = 1e-3  # the mismatch at which a final evaluation stops
+FINE_SWEEPS = 9  # around very sparse spikes it never settles, and gives up after this many
+PASSES = 8  # it then averages this many further passes
+PASS_SWEEPS = 2  # each of this many sweeps
+FIRST_SWEEPS = 5  # from cold sites, after which the mismatch is judged
+RESTLESS = 0.05  # with more mismatch than this, false spikes would flare up
+CAUTIOUS = 0.45  # so the damping becomes this
+MOST_COHERENT = 0.97  # some information on the phase is assumed, which keeps the first steps short
 
 
 class Trace(NamedTuple):
@@ -114,10 +110,8 @@ class WarmLikelihood:
             terms, gradient = sweeper.kernel.scored()
             return np.append(gradient, terms.sum())
 
-        totals, width = (
-            np.sum(in_batches(one, self.traces, self.threads), axis=0),
-            len(setting.taps),
-        )
+        totals = np.sum(in_batches(one, self.traces, self.threads), axis=0)
+        width = len(setting.taps)
         return float(totals[-1]), np.concatenate([totals[:width][::-1], totals[width:-1]])
 
     def information(self, setting: Setting) -> Array:

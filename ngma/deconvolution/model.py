@@ -13,7 +13,6 @@ from ngma._checks import Array
 from ngma._warnings import warn
 from ngma.core import saving
 from ngma.core.threads import ALONE, Threads
-
 from . import saved
 from .fit import Options, TraceFit, fitted, shocked
 from .parameters import Layout
@@ -21,11 +20,13 @@ from .results import DeconvolutionResults
 from .section import Section
 from .shocks import shocks_for
 
-DEFAULT_LENGTH, MAX_LENGTH, MAX_COLOUR = 31, 301, 20
-# A trace's band matrix may have this many entries, which is 1.6 GB; each row has this many spare.
-MAX_BAND, SPARE = 2 * 10**8, 20
-# A blind fit needs this many live values for each tap, and any fit this many in all.
-VALUES_FOR_A_TAP, FEWEST = 2, 5
+DEFAULT_LENGTH = 31  # 120 ms at the usual 4 ms
+MAX_LENGTH = 301  # the work grows with its square
+MAX_COLOUR = 20  # a longer colour belongs in the wavelet
+MAX_BAND = 2 * 10**8  # the entries of a trace's band matrix, which take 1.6 GB
+SPARE = 20  # the padding of each of its rows
+VALUES_FOR_A_TAP = 2  # a blind fit needs this many live values for each tap
+FEWEST = 5  # any fit needs this many, for the noise, the scale and a shape
 PHASES = "auto", "constant", "minimum", "free"
 
 

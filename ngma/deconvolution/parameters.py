@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ngma import _checks
-
 from .fit import Options, TraceParameters
 from .shocks import TWO_NORMALS, MixtureFamily, Sparse
 from .wavelets import COLOUR_LAGS, WHITE

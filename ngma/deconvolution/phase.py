@@ -12,7 +12,6 @@ from scipy import interpolate, stats
 
 from ngma._checks import Array
 from ngma.core.sequences import runs
-
 from .likelihood import Setting, Trace, posterior
 from .rotation import Turnable, under
 from .shocks import GAUSSIAN, Components
@@ -21,14 +20,11 @@ from .wavelets import WHITE
 # The likelihood is found at these turns from the estimate, in degrees, and then interpolated.
 _TURNS = np.array([2, 5, 10, 18, 30, 45, 60, 75.0])
 TURNS, FINE_TURNS = np.r_[-90, -_TURNS[::-1], 0, _TURNS], np.linspace(-90, 90, 721)
-# A block is as long as the wavelet, or longer if there would be more than this many in a trace.
-MOST_BLOCKS = 24
-# Whole traces are used up to this many values, and count as independent above this weight.
-SCANNED, INDEPENDENT = 30_000, 0.8
-REPLICATES = 2000
-# One thin bed can look like a turned spike, which no resampling of its trace shows. This factor on
-# the cut-off allows for that; it was set on well logs.
-REAL_EARTH = 1.5
+MOST_BLOCKS = 24  # a block is as long as the wavelet, unless a trace would have more than this
+SCANNED = 30_000  # whole traces are used up to this many values, to bound the time
+INDEPENDENT = 0.8  # traces with a weight over this do not share their reflectivity
+REPLICATES = 2000  # enough for the cut-off's tail
+REAL_EARTH = 1.5  # widens the cut-off, as a thin bed can pass for a turned spike; set on well logs
 
 
 class Rotations(NamedTuple):

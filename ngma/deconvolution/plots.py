@@ -6,14 +6,12 @@ import numpy as np
 
 from ngma._checks import Indices
 from ngma.core.plots import pyplot
-
 from .fit import TraceFit
 from .wavelets import amplitudes
 
-# The spectrum is drawn down to this many decibels, and the phase where it is above the second.
-DEEPEST, IN_BAND = -60.0, -20.0
-# An image's colours saturate at this quantile of its sizes.
-CLIP = 0.99
+DEEPEST = -60.0  # the spectrum is drawn down to this many decibels
+IN_BAND = -20.0  # below this many, the phase is only noise
+CLIP = 0.99  # an image's colours saturate at this quantile of its sizes
 
 
 def _figure(fig: Any, figsize: Any) -> Any:

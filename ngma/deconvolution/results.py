@@ -11,7 +11,6 @@ from ngma import _checks
 from ngma._checks import Array
 from ngma.core.results import Results
 from ngma.core.tables import Report
-
 from . import plots, saved, summary
 from .fit import TraceFit
 from .parameters import Layout

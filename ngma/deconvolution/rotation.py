@@ -10,8 +10,7 @@ from scipy import fft, signal
 from .likelihood import Setting, Trace, posterior
 from .shocks import Components
 
-# A trace fades in and out over this many values, which are then left out.
-FADE = 8
+FADE = 8  # a trace fades in and out over this many values, which are then left out
 # A phase is scanned under this density, whose tails are heavy but bounded. Under a t, the noise
 # beside a few huge shocks would make the curve rough.
 _WEIGHTS, _VARIANCES = np.array([0.05, 0.25, 0.35, 0.25, 0.08, 0.02]), 4.0 ** np.arange(6)

@@ -4,7 +4,6 @@ from typing import Any
 
 from ngma.core import saving
 from ngma.core.saving import dist_state, restored_dist
-
 from .fit import Options, Reflectivity, TraceFit, TraceParameters
 from .parameters import Layout
 from .phase import Rotations

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ngma._checks import Array, Indices
-
 from . import starts
 from .ascent import Ascent, TraceProblem, WaveletFit
 from .likelihood import Setting, Trace, WarmLikelihood, posterior
@@ -28,42 +27,33 @@ from .wavelets import (
     shifted,
 )
 
-# An ascent ends when its steps gain less than this in log-likelihood.
-TOLERANCE, SPARSE_TOLERANCE = 0.05, 0.5
-# Families are compared on at most this many values, in stretches of at most the second number.
-SEARCHED, STRETCH = 12_000, 2000
+TOLERANCE = 0.05  # an ascent ends when its steps gain less than this
+SPARSE_TOLERANCE = 0.5  # around sparse spikes the sweeps never settle, and hide smaller gains
+SEARCHED = 12_000  # families are compared on at most this many values, to bound the time
+STRETCH = 2000  # in stretches of this length, so that they sample a long trace
 # The noise starts at this multiple of the spectrum's floor. Under a constant phase the band is
 # taken as limited, so all that is near the floor is noise; under a minimum phase it may be signal.
 NOISE_SHARES = {"constant": 1.4, "minimum": 0.5}
-# A floor under this share of the traces' size means that their noise was filtered with them.
-# Undoing that filter would bring the noise back, so a blind fit then keeps it at the second share,
-# which is the usual prewhitening of 0.1% in power.
-FILTERED, PREWHITENING = 0.004, 0.03
+# A floor under this share of the traces' size means that the noise was filtered too.
+FILTERED = 0.004
+PREWHITENING = 0.03  # a blind fit then keeps the noise at this share: the usual 0.1% in power
 SCANNED = np.radians(np.arange(0, 180, 30))
-SCAN_SWEEPS = 5
-# Each further parameter must gain this much. Less lets free taps fit the noise of short traces.
-PER_PARAMETER = 1.8
-# Taps that correlate this well with the constant-phase ones, at some part of a sample's delay, are
-# the same wavelet off its centre.
-SAME_WAVELET = 0.996
-# If that gains this much, the spikes may lie between the samples, each shared by two.
-OFF_CENTRE, MIDWAY = 15.0, np.ones(2)
-# A sparse density is fitted if the t has under the first degrees of freedom, or under the second if
-# it is better from its start.
-SPARSE_DF, PROBED_DF = 1.6, 4.0
-# If a t with under these still wins, the whole search is run again with two normals.
-STRAYING_DF = 2.0
-# The approximation flatters it, by up to 0.01 for each value on t shocks, so it must gain this much
-# for each.
+SCAN_SWEEPS = 5  # enough to rank the phases
+PER_PARAMETER = 1.8  # each must gain this much; less lets free taps fit the noise of short traces
+SAME_WAVELET = 0.996  # taps that correlate this well at some delay are one wavelet, off its centre
+OFF_CENTRE = 15.0  # if that gains this much, the spikes may lie between the samples
+MIDWAY = np.ones(2)  # the colour of such spikes, each shared by two samples
+SPARSE_DF = 1.6  # a sparse density is fitted if the t has fewer degrees of freedom
+PROBED_DF = 4.0  # or fewer than these, if it is better from its start
+STRAYING_DF = 2.0  # if a t with fewer still wins, the search is run again with two normals
+# It must gain this for each value, as the approximation flatters it by 0.01.
 SPARSE_FLATTERY = 0.015
-# After these first steps of the t's ascent, it must gain this many times as much.
-FIRST_STEPS, PLAINLY = 4, 2.0
-# A colour starts from none, and from interfaces that each span two samples. Its cost is that of a
-# 5% test, and it is not maximised unless it promises half of that.
-COLOURS, COLOUR_COST = ((0.0, 0.0), (0.8, 0.0)), 3.0
-# It costs this much where the values are rough, as for sparse spikes, or if it raises the noise by
-# this factor: it then calls the reflectivity's fine detail noise.
-DEAR_COLOUR, NOISIER = 15.0, 1.1
+FIRST_STEPS = 4  # sparse spikes show themselves in this many steps of the t's ascent
+PLAINLY = 2.0  # so early, the sparse density must gain this many times as much
+COLOURS = ((0.0, 0.0), (0.8, 0.0))  # starts: none, and interfaces that each span two samples
+COLOUR_COST = 3.0  # that of a 5% test
+DEAR_COLOUR = 15.0  # its cost where the values are rough, as for sparse spikes
+NOISIER = 1.1  # or if it raises the noise by this factor, and so calls fine detail noise
 
 
 class FamilyFit(NamedTuple):
@@ -265,10 +255,8 @@ def _sampled(problem: TraceProblem) -> TraceProblem:
 
 
 def _clipped(trace: Trace, start: int) -> Indices:
-    first, last = (
-        np.searchsorted(trace.runs[:, 1], start, "right"),
-        np.searchsorted(trace.runs[:, 0], start + STRETCH),
-    )
+    first = np.searchsorted(trace.runs[:, 1], start, "right")
+    last = np.searchsorted(trace.runs[:, 0], start + STRETCH)
     return np.clip(trace.runs[first:last] - start, 0, STRETCH)
 
 

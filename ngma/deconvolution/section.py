@@ -12,19 +12,17 @@ import pandas as pd
 from ngma._checks import Array, Indices, Mask
 from ngma.core.sequences import runs
 from ngma.data.inputs import as_pandas, floats
-
 from .likelihood import Trace
 
-# This many zeros in a row are a mute, and not values.
-MUTE = 4
-# But they are values if this many such runs mostly follow one under this share of the largest.
-SILENCES, FADED = 3, 0.01
-# Traces have a baseline if their means, each from this many batches, are this many standard errors
-# from zero, as a root mean square.
-BATCHES, OFF_ZERO = 16, 4.0
-# Likeness is measured from this many traces, to others up to this many along.
-COMPARED, FARTHEST = 24, 48
-MAX_TRACES, MAX_VALUES = 100_000, 20_000_000
+MUTE = 4  # this many zeros in a row are a mute, and not values
+SILENCES = 3  # but they are values if there are this many such runs, and the trace fades into them
+FADED = 0.01  # to under this share of its largest value
+BATCHES = 16  # the means of this many give the standard error of a trace's mean
+OFF_ZERO = 4.0  # traces have a baseline if their means are this many standard errors from zero
+COMPARED = 24  # likeness is measured from this many traces
+FARTHEST = 48  # to others up to this many along
+MAX_TRACES = 100_000  # in one call, since each has its own overhead
+MAX_VALUES = 20_000_000  # in one call, to bound the memory
 
 
 class Block(NamedTuple):

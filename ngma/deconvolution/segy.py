@@ -9,8 +9,8 @@ import pandas as pd
 
 from ngma.data.inputs import as_pandas, floats
 
-IEEE_FLOATS = 5
-MICROSECONDS = 1e6
+IEEE_FLOATS = 5  # the format code
+MICROSECONDS = 1e6  # in a second
 
 
 def _open(path: Any) -> Any:

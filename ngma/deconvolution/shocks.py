@@ -16,16 +16,13 @@ from ngma.distributions.base import Shape
 # The sparse density starts from these weights and variances. Its prior has this standard deviation
 # in their logs.
 USUAL_WEIGHTS, USUAL_VARIANCES = np.array([0.6, 0.25, 0.1, 0.05]), np.array([0.01, 0.1, 3.0, 13.0])
-PRIOR_WIDTH = 2.0
-# A continuous mixture is summed over this many variances, between these quantiles of theirs.
-NODES, RAREST = 16, 1e-6
-# Wider components than this would cost the kernel its precision, so a t's tail ends there.
-WIDEST = 1e5
-TYPICAL = 1e3
-# Heavier tails than these are better described by the sparse density.
-LEAST_DF = 1.0
-# A shape's derivative is taken over this step of its angle.
-STEP = 1e-5
+PRIOR_WIDTH = 2.0  # the standard deviation of its prior, in their logs
+NODES = 16  # a continuous mixture is summed over this many variances
+RAREST = 1e-6  # between this quantile of theirs and its opposite
+WIDEST = 1e5  # a wider component would cost the kernel its precision, so a t's tail ends there
+TYPICAL = 1e3  # wider components than this are too rare to count in a typical variance
+LEAST_DF = 1.0  # heavier tails than these are better described by the sparse density
+STEP = 1e-5  # a shape's derivative is taken over this step of its angle
 
 
 class Components(NamedTuple):

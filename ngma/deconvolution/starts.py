@@ -7,16 +7,13 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ngma._checks import Array
-
 from .likelihood import Trace
 from .wavelets import cosine_prior, envelope_peak, frequencies, window
 
-# The floor is the least of the spectrum's means over this share of the frequencies.
-FLOOR_WIDTH = 0.2
-WHITTLE_STEPS = 12
-# The spikiest phase is sought from these rotations, and from minimum and maximum phase, in this
-# many steps each.
-ROTATIONS, SPIKING_STEPS = np.radians([0, 60, 120]), 10
+FLOOR_WIDTH = 0.2  # the floor is the spectrum's least mean over this share of the frequencies
+WHITTLE_STEPS = 12  # Newton steps, enough for a start
+ROTATIONS = np.radians([0, 60, 120])  # the spikiest phase is sought from these
+SPIKING_STEPS = 10  # the steps from each, enough for a start
 
 
 class Spectrum(NamedTuple):

@@ -6,16 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ngma.core.tables import Report, Table, number, pairs
-
 from .fit import TraceFit
 from .parameters import Layout
 from .wavelets import amplitudes
 
 FAMILIES = {"constant": "constant phase", "minimum": "minimum phase", "free": "free taps"}
-# A wavelet is cut short if an end tap is this share of the largest.
-CUT_SHORT = 0.2
-# Traces repeat each other enough to say so if their weight is under this.
-REPEATING = 0.8
+CUT_SHORT = 0.2  # a wavelet is cut short if an end tap is this share of the largest
+REPEATING = 0.8  # traces repeat each other enough to say so if their weight is under this
 
 
 def summarize(fit: TraceFit, alpha: float) -> Report:

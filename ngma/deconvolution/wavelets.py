@@ -9,20 +9,17 @@ from scipy import linalg
 
 from ngma._checks import Array
 
-# A log amplitude spectrum is a sum of cosines, at most this many. The prior's standard deviation
-# for the k-th is the first figure over k to the second.
-MOST_COSINES = 40
-ROUGHNESS, SMOOTHER = 4.0, 1.3
-# Free taps have a prior with the trace's own spectrum, over a floor of this share of its power.
-# It is this wide at the centre, beside a wavelet of unit energy, and that share of it at the ends.
-WHITE_SHARE, TAP_WIDTH, AT_THE_ENDS = 0.01, 0.4, 0.15
+MOST_COSINES = 40  # in a log amplitude spectrum; more would fit noise
+ROUGHNESS = 4.0  # the prior standard deviation of the first cosine
+SMOOTHER = 1.3  # that of the k-th falls as k to this power
+WHITE_SHARE = 0.01  # free taps' prior has the trace's spectrum, over a floor of this share of it
+TAP_WIDTH = 0.4  # its width at the centre, beside a wavelet of unit energy
+AT_THE_ENDS = 0.15  # the share of that width at the ends, where a wavelet dies away
 # Only sharp evidence may move a phase from its scan, since cutting the wavelet pulls it too.
 ANGLE_WIDTH = math.radians(3)
-# The reflectivity's colour has a lag for each of these prior standard deviations.
-COLOUR_WIDTHS = 0.5, 0.15
+COLOUR_WIDTHS = 0.5, 0.15  # the prior standard deviation of each lag of the colour
 COLOUR_LAGS = len(COLOUR_WIDTHS)
-# A prior's precision where it is meant to be flat.
-FLAT = 1e-2
+FLAT = 1e-2  # a prior's precision where it is meant to be flat
 WHITE = np.ones(1)
 
 

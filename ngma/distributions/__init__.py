@@ -5,7 +5,6 @@ from typing import Any
 from scipy import stats
 
 from ngma import _checks
-
 from .base import Distribution
 from .frozen import Frozen
 from .ged import GeneralizedError

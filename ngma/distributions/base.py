@@ -13,8 +13,7 @@ from ngma import _checks
 from ngma._checks import Array
 from ngma._kernels.densities import Density
 
-# The variance explodes at its limit, so a search that needs it stays this far away.
-VARIANCE_MARGIN = 0.05
+VARIANCE_MARGIN = 0.05  # the variance explodes at its limit, so a search stays this far away
 
 
 class Shape(NamedTuple):

@@ -12,15 +12,12 @@ from scipy.optimize import minimize_scalar
 
 from ngma._checks import Array
 from ngma._kernels.densities import Density
-
 from .base import Distribution, Shape
 
-# Knots are evenly spaced in asinh(distance from the mode / width), and the width is a small
-# part of the interquartile range, so that a kink at the mode is resolved.
-WIDTH = 1e-4
-SPACING = 0.02
+WIDTH = 1e-4  # this share of the interquartile range resolves a kink at the mode
+SPACING = 0.02  # knots are this far apart in asinh(distance from the mode / width)
 REACH = 1400  # knots on each side: some 1e8 interquartile ranges
-LOWEST = -1e7
+LOWEST = -1e7  # a floor for the log density, which keeps the spline finite
 
 
 @dataclasses.dataclass(frozen=True)

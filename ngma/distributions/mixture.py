@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from ngma._checks import Array
-
 from .base import Distribution, Shape
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ngma._checks import Array
-
 from .base import Distribution, Shape
 
 # The exp-sinh rule on each side of the mode copes with a kink there and with any tail.
@@ -15,11 +14,9 @@ _GRID = np.arange(-3.7, 3.7, _STEP)
 _HALF = np.exp(0.5 * np.pi * np.sinh(_GRID))
 _NODES = np.r_[-_HALF, _HALF]
 _WEIGHTS = np.tile(0.5 * np.pi * _STEP * np.cosh(_GRID) * _HALF, 2)
-# Shocks beyond this many typical sizes are too rare to shape a sum of a few dozen.
-CLIP = 40.0
-# `growth` uses one node in this many, and counts shocks up to this many of the sum's widths.
-_SPARSE = 8
-_REACH = 3.0
+CLIP = 40.0  # shocks beyond this many typical sizes are too rare to shape a sum of a few dozen
+_SPARSE = 8  # `growth` needs little accuracy, and uses one node in this many
+_REACH = 3.0  # it counts shocks up to this many of the sum's widths
 
 
 class Moments(NamedTuple):

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special, stats
 
 from ngma._checks import Array
-
 from .base import Distribution, Shape
 
 

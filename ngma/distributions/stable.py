@@ -11,7 +11,6 @@ from scipy.interpolate import CubicSpline
 
 from ngma._checks import Array
 from ngma._kernels.densities import Density
-
 from . import stable_table
 from .base import Distribution, Shape, StableLaw
 

@@ -19,14 +19,14 @@ from scipy import interpolate, ndimage, special
 
 from ngma._checks import Array
 
-# Knots are evenly spaced in asinh(y / WIDTH), out to about 1e5. A spline's last MARGIN knots feel
-# its ends, and are dropped.
-WIDTH, SPACING, REACH, MARGIN = 0.25, 0.04, 340, 25
+WIDTH = 0.25  # knots are evenly spaced in asinh(y / WIDTH)
+SPACING = 0.04  # this far apart
+REACH = 340  # this many on each side reach about 1e5
+MARGIN = 25  # a spline's last knots feel its ends, so this many more are made and dropped
 KNOTS = WIDTH * np.sinh(SPACING * np.arange(-REACH - MARGIN, REACH + MARGIN + 1))
-# The path is turned by this angle beyond this distance; with more, phi could grow along it.
-ANGLE, FAR = 0.15, 5.0
-# Nearer than this to alpha = 2 or |beta| = 1, a tail is lost in rounding error.
-CLOSEST = 1e-5
+ANGLE = 0.15  # the path is turned by this; with more, phi could grow along it
+FAR = 5.0  # it is turned beyond this distance from the centre
+CLOSEST = 1e-5  # nearer than this to alpha = 2 or |beta| = 1, a tail is lost in rounding error
 # The grid of shapes, in the coordinates of densities.h. It spans every estimate.
 STEP = 0.4
 GRID_A, GRID_B = 1.9 + STEP * np.arange(38), STEP * np.arange(-10, 11)

@@ -20,7 +20,6 @@ from ngma.core.sequences import discrete_ties
 from ngma.data.boxcox import IDENTITY, Transform
 from ngma.data.differencing import difference
 from ngma.data.robust import robust_size, screened
-
 from .interpolation import SUSPECT, Interpolator, Misfits
 from .keying_errors import keying_errors
 from .missing_codes import codes
@@ -92,10 +91,8 @@ def gross_errors(y: Array, regressors: Array, period: int, transform: Transform)
 def _unexplained(y: Array, regressors: Array, period: int) -> tuple[Indices, Array]:
     """Return the places and the sizes of the errors that shocks do not explain."""
     seen, misses = ~np.isnan(y), screened(y, regressors, period).misses
-    sizes, most = (
-        np.abs(misses),
-        int(min(max(SUSPECT_SHARE * seen.sum(), SUSPECTS[0]), SUSPECTS[1])),
-    )
+    sizes = np.abs(misses)
+    most = int(min(max(SUSPECT_SHARE * seen.sum(), SUSPECTS[0]), SUSPECTS[1]))
     seeds = np.flatnonzero(sizes > max(SUSPECT * robust_size(sizes[seen]), ROUNDING))
     seeds = seeds[np.argsort(-sizes[seeds], kind="stable")[:most]]
     tails = (Tail(sizes[seen & (sizes < sizes[seed])]).count_above(sizes[seed]) for seed in seeds)

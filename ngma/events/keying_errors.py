@@ -11,7 +11,6 @@ import numpy as np
 from ngma._checks import Array, Mask
 from ngma._kernels.ranks import median
 from ngma.data.robust import robust_size, screened
-
 from .tails import Tail
 
 # At most this share of the values, or this many, can be keying errors of a kind.

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 from ngma._warnings import Caution, DataWarning
 from ngma.data.dataset import Dataset, SetAside
-
 from .gross_errors import GrossErrors, gross_errors
 
 MOST_LISTED = 10

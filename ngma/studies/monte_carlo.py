@@ -30,11 +30,10 @@ from ngma.core import parallel
 from ngma.core.tables import Table
 from ngma.distributions import Distribution, resolve
 from ngma.volatility import Volatility, resolve as resolve_volatility
-
 from .checkpoint import checkpoint as open_checkpoint
 from .recipe import Recipe, reason
 
-MAX_REPS = 10**7
+MAX_REPS = 10**7  # their table would take gigabytes
 FACTS = ["noncausal", "noninvertible", "on_boundary", "llf"]
 
 
@@ -290,10 +289,8 @@ def monte_carlo(
     >>> float(study.table.loc[("exact", "ma.L1"), "right"])
     1.0
     """
-    nobs, reps = (
-        _checks.integer("nobs", nobs, 1, MAX_NOBS),
-        _checks.integer("reps", reps, 1, MAX_REPS),
-    )
+    nobs = _checks.integer("nobs", nobs, 1, MAX_NOBS)
+    reps = _checks.integer("reps", reps, 1, MAX_REPS)
     truth: dict[str, Any] = {
         "ar": _checks.vector("ar", ar).tolist(),
         "ma": _checks.vector("ma", ma).tolist(),
@@ -319,12 +316,10 @@ def monte_carlo(
     if fit_volatility is not None or volatility.reported:
         model_kwargs["volatility"] = resolve_volatility(fit_volatility or volatility.unknown())
     recipes = _recipes([methods] if isinstance(methods, str) else list(methods), fit_kwargs or {})
-    model, layouts = (
-        formulation_of(
-            NGARIMA(simulate(nobs, **truth, volatility=volatility, seed=0), **model_kwargs)
-        ),
-        [],
+    model = formulation_of(
+        NGARIMA(simulate(nobs, **truth, volatility=volatility, seed=0), **model_kwargs)
     )
+    layouts = []
     for recipe in recipes:
         sibling = model.fitted_by(recipe.method, recipe.options)
         method = model.resolved(recipe.method)

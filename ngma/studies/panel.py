@@ -14,7 +14,6 @@ from ngma.core import parallel
 from ngma.core.tables import distinct_names
 from ngma.data.inputs import as_pandas
 from ngma.volatility import ScaleRegression
-
 from .recipe import Recipe, cautions, full_order, reason
 
 FACTS = {

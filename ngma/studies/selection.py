@@ -18,11 +18,9 @@ from ngma.core import parallel
 from ngma.core.results import CRITERIA, criteria
 from ngma.distributions import Distribution, resolve
 from ngma.volatility import resolve as resolve_volatility
-
 from .recipe import Recipe, cautions, full_order, reason
 
-# A model may fall short of one that it nests by this much, plus their Monte Carlo errors.
-SHORTFALL = 0.01
+SHORTFALL = 0.01  # how far, beyond Monte Carlo error, a model may fall short of one that it nests
 # Those that dists="residuals" tries; a new family must not change its results unasked.
 RESIDUAL_FAMILIES = "laplace", "t", "normal", "ged", "skewt", "mixture"
 COLUMNS = [

@@ -13,12 +13,10 @@ from ngma import _checks
 from ngma._checks import Array
 from ngma._kernels.volatility import LogLinear
 from ngma.distributions.base import Shape
-
 from .base import Bound, ChangingVolatility
 
 EVERYTHING = -math.inf, math.inf
-# Scales that differ by this factor are taken to have run away.
-COLLAPSED = 1e7
+COLLAPSED = 1e7  # scales that differ by this factor are taken to have run away
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,8 +100,11 @@ class ScaleRegression(ChangingVolatility):
         values = np.asarray(self.exog, dtype=float).tobytes()
         return [*super().identity, hashlib.sha256(values).hexdigest()]
 
+    # Whether the design has a column for each value, and not for each shock.
+    by_value = False
+
     def kernel(self, free: tuple[Shape, ...], design: Array) -> LogLinear:
-        return LogLinear(*self._arguments(free), np.ascontiguousarray(design))
+        return LogLinear(*self._arguments(free), np.ascontiguousarray(design), self.by_value)
 
     def edges(self, scales: Callable[[], Array]) -> Iterator[Bound]:
         if (found := scales()).max() > COLLAPSED * found.min():

@@ -106,7 +106,7 @@ AWKWARD = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning", "ignore:A length of")
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_series_get_sane_forecasts(name):
     y = np.asarray(AWKWARD[name], dtype=float)

@@ -137,7 +137,7 @@ def test_the_information_in_the_shapes_has_no_kink_at_a_node_of_the_grid(alpha, 
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
 def test_resampled_shapes_can_reach_their_bound():
     y = ngma.simulate(200, ar=[0.5], dist=ngma.Stable(1.9, 0.0), seed=1)
     results = ngma.NGARIMA(y, order=(1, 0, 0), dist="stable", noncausal=0).fit()

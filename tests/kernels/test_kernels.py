@@ -22,6 +22,7 @@ from ngma.arma.likelihoods.joint import Joint
 from ngma.arma.likelihoods.kurtosis import Kurtosis
 from ngma.arma.likelihoods.sample import Sample
 from ngma.arma.likelihoods.split import Split
+from ngma.arma.regression.in_equation import ForcedSample
 from ngma.core import sobol
 from ngma.distributions import FAMILIES, resolve
 
@@ -105,7 +106,7 @@ def test_gradients_in_the_equation_are_the_slopes(kind, seed):
     levels = rng.standard_t(5, size=90)
     levels[[20, 21, 50, 78][: seed % 5]] = np.nan
     pattern = np.array([1.0, -1.0] if seed % 3 == 0 else [1.0])
-    sample = Sample.from_levels(levels, rng.normal(size=(90, 2)), pattern, in_equation=True)
+    sample = ForcedSample.from_levels(levels, rng.normal(size=(90, 2)), pattern)
     layout = Parameters(("x", "w"), ((),) * 4, 3, resolve("t"))
     likelihood = kind.searching(sample.less(rng.normal(size=len(sample.y))), layout, Settings())
     x = np.r_[0.1, -0.4, rng.uniform(-0.7, 0.7, sum(split)), 0.7, 0.2]

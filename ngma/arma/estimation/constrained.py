@@ -16,17 +16,13 @@ from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods import ROLES, Likelihood, Parameters, Process, Split
 from ngma.core import sobol
 from ngma.distributions.moments import moments
-
 from . import starts
 from .maximizer import Candidate, Maximizer
 
-# The penalty starts at these moduli. The MA's is within the boundary test's 1e-6 of the circle.
-AR_LIMIT = starts.ALMOST_ONE
-MA_LIMIT = 1 - 5e-7
-# The penalty's slope for each observation, which outweighs the likelihood's.
-PENALTY = 4.0
-# Scattered coefficients are tangents of angles up to this, so they reach about 6.
-SPREAD = 1.4
+AR_LIMIT = starts.ALMOST_ONE  # the modulus at which an AR root's penalty starts
+MA_LIMIT = 1 - 5e-7  # the same for an MA root: within the boundary test's 1e-6 of the circle
+PENALTY = 4.0  # the penalty's slope for each observation, which outweighs the likelihood's
+SPREAD = 1.4  # scattered coefficients are tangents of angles up to this, so they reach about 6
 
 
 class ConstrainedMaximizer(Maximizer):
@@ -166,9 +162,6 @@ class ConstrainedMaximizer(Maximizer):
         steps[self.filters.start : self.layout.size] = 1.0
         steps[self.filters] = 0.5 * np.abs(candidate.x[self.filters]).max(initial=1.0)
         return steps
-
-    def release(self, candidate: Candidate) -> None:
-        """Do nothing: these coordinates have a gradient on the boundary."""
 
     def near_boundary(self, candidate: Candidate) -> list[int]:
         """Return none: the penalty's kink already holds a root on the boundary."""

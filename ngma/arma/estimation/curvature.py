@@ -12,18 +12,13 @@ from ngma.arma.likelihoods import ROLES, Parameters, Split
 from ngma.distributions import Distribution
 from ngma.distributions.moments import moments
 from ngma.volatility import Volatility
-
 from . import starts
 
-# Responses are cut off here; a root of modulus 0.99 has lost all but 0.2% by then.
-LONGEST_RESPONSE = 600
-# These keep steps modest where roots cancel, or an angle or a shape is at its boundary.
-FILTER_DAMPING = 10.0
-SHAPE_DAMPING = 0.02
-# Heavy tails promise more information on a filter than an ascent's first steps meet.
-MOST_INFORMATION = 8.0
-# A volatility's information is averaged along a simulated path of this length.
-PATH = 1000
+LONGEST_RESPONSE = 600  # by this lag a root of modulus 0.99 has lost all but 0.2%
+FILTER_DAMPING = 10.0  # keeps steps modest where roots cancel, or an angle is at its boundary
+SHAPE_DAMPING = 0.02  # keeps steps modest where a shape is at its boundary
+MOST_INFORMATION = 8.0  # heavy tails promise more on a filter than the first steps meet
+PATH = 1000  # a volatility's information is averaged along a simulated path of this length
 
 
 class ShockCurvature(NamedTuple):

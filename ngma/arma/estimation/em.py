@@ -5,15 +5,11 @@ import math
 
 from ngma._kernels.sampler import Sampler
 from ngma.arma.likelihoods import Exact
-
 from .maximizer import FINAL, Candidate, EMStep, Maximizer, Precision
 
-# EM stops when an M step gains less than this.
-TOLERANCE = 1e-4
-# Redrawing moves Q a little, so EM also stops when this many iterations gain nothing.
-STALLED = 5
-# The first M steps round a kink, as `FINAL` does.
-ROUNDED_STEPS = 2
+TOLERANCE = 1e-4  # EM stops when an M step gains less than this
+STALLED = 5  # redrawing moves Q a little, so EM also stops when this many iterations gain nothing
+ROUNDED_STEPS = 2  # the first M steps round a kink, as `FINAL` does
 
 
 class EMMaximizer(Maximizer):

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from ngma._warnings import Caution, ConvergenceWarning
 from ngma.core.threads import ALONE, Threads
-
 from . import propose
 from .constrained import ConstrainedMaximizer
 from .maximizer import FINAL, Candidate, Maximizer
@@ -15,13 +14,9 @@ from .reduced import Reduced
 from .request import Estimate, Request
 from .screen import Shortlist
 
-# Maxima tie within two Monte Carlo errors, but always within the first figure and never beyond
-# the second.
-LLF_TOLERANCE = 1e-3, 1e-2
-# The printed objective has run away once the ratio of e to the shock grows this many times.
-RUNAWAY = 100.0
-# A scale under this multiple of its floor has stopped there.
-AT_FLOOR = 1.2
+LLF_TOLERANCE = 1e-3, 1e-2  # maxima tie within two Monte Carlo errors, kept between these bounds
+RUNAWAY = 100.0  # the printed objective has run away once the gain grows this many times
+AT_FLOOR = 1.2  # a scale under this multiple of its floor has stopped there
 
 
 def estimate(request: Request, threads: Threads = ALONE) -> Estimate:

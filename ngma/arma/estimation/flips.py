@@ -7,16 +7,13 @@ from typing import NamedTuple
 
 from ngma import polynomials as poly
 from ngma.arma.likelihoods import ROLES, TERMS, Split, Term, factors_from_angles
-
 from . import starts
 from .maximizer import Candidate, Maximizer
 
 # For each group, how many of its roots are inside the circle.
 Pattern = tuple[int, ...]
-# An MA root within this many standard errors of the circle may have a second maximum on it.
-NEAR_CIRCLE = 5.0
-# The start for that maximum is this far from the circle, in units of 1 / n.
-PUSHED = 0.1
+NEAR_CIRCLE = 5.0  # an MA root within this many standard errors may have a maximum on the circle
+PUSHED = 0.1  # the start for that maximum is this far from the circle, in units of 1 / n
 
 
 class Group(NamedTuple):

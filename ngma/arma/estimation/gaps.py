@@ -12,21 +12,16 @@ import numpy as np
 from ngma._checks import Array
 from ngma._kernels.columns import Columns
 from ngma.arma.likelihoods.exact import CUTOFF_WITH_GAPS
-
 from .maximizer import SPLIT, Candidate, Maximizer
 
-# Shorter chains are never resampled.
-FEWEST_GAPS = 13
-# With a smaller share of gaps, the maximum stands if other draws promise little gain.
-SPARSE = 0.08
-LITTLE_GAIN = 0.1
-NEWTON_STEPS = 5
-# Along an axis one standard error long, the curvature should be 1. Noise may flatten it this
-# far, and no step goes beyond two standard errors.
+FEWEST_GAPS = 13  # shorter chains are never resampled
+SPARSE = 0.08  # with a smaller share of gaps, other draws first say whether a step could gain
+LITTLE_GAIN = 0.1  # a gain in log-likelihood that is not worth another step
+NEWTON_STEPS = 5  # bounds the time; each takes two likelihoods for every parameter
+# Along an axis of one standard error the curvature is 1; noise may flatten it to this.
 FLATTEST = 0.2
-LONGEST_STEP = 2.0
-# A step is refused if it loses this many Monte Carlo errors. The ascent has sought out a value
-# whose error is favourable, so the usual two would refuse good steps.
+LONGEST_STEP = 2.0  # in standard errors, beyond which the quadratic does not hold
+# Monte Carlo errors; two would refuse good steps, as the ascent chose a lucky value.
 CLEAR_LOSS = 4.0
 
 

@@ -9,14 +9,11 @@ from ngma._checks import Array, Mask
 from ngma.arma.likelihoods import Process, Split, factored
 from ngma.core import sobol
 from ngma.distributions.moments import moments
-
 from .constrained import ConstrainedMaximizer
 from .maximizer import Candidate
 
-# Scattered reflection coefficients reach this size.
-REACH = 0.9
-# The plainest start is off zero, where a lead's root would have no reciprocal.
-NEAR_ZERO = 0.1
+REACH = 0.9  # scattered reflection coefficients reach this size
+NEAR_ZERO = 0.1  # the plainest start is off zero, where a lead's root would have no reciprocal
 
 
 class FactoredMaximizer(ConstrainedMaximizer):

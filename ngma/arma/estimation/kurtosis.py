@@ -5,7 +5,6 @@ import numpy as np
 from ngma._checks import Array
 from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods import Conditional
-
 from .maximizer import FINAL, Candidate, Maximizer, Precision
 
 

@@ -14,54 +14,34 @@ from ngma._kernels.columns import Columns
 from ngma._kernels.optimizer import Objective
 from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods import HIGH_ORDER, ROLES, Likelihood, Parameters, Split
-
 from . import starts
 from .curvature import filter_inverse, shock_curvature
 
-# The rough objective rounds a kink over this many scales, which hides Laplace's small maxima.
-ROUGH_SMOOTHING = 0.3
-# Rough maxima only need ranking, and differences under MARGIN in `polish.py` are not trusted.
-ROUGH_TOLERANCE = 3e-3
-# Near the limit of precision a rough ascent can creep for thousands of dear steps. It is given up
-# once LEG of them make up less than PACE of its distance from the pack.
-LEG = 50
-PACE = 0.1
-# A brief ascent, which only picks the candidates, has this tolerance and rounding.
-BRIEF_TOLERANCE = 0.1
-BRIEF_SMOOTHING = 0.1
-# A brief ascent that gains this much has left its draws behind, and makes new ones.
-STALE = 1.5
-# A hop is barely rounded, and so finds the maxima that the rough objective hides. It is finished
-# if it lands within RESTART_REACH of where it left.
-RESTART_TOLERANCE = 0.005
-RESTART_SMOOTHING = 0.04
-RESTART_REACH = 0.2
-# A rounded or noisy objective is not worth ascending more finely than this.
-COARSE_TOLERANCE = 1e-3
-# With over FEW_RIDGES coefficients and gaps, an ascent among kinks creeps long for less than this.
-RIDGE_TOLERANCE = 1e-4
-FEW_RIDGES = 3
-# After this many rounds without settling, more draws are used.
-PATIENCE = 3
-# One step's limit in an angle and in the log scale: more would jump between basins.
-ANGLE_STEP = 0.4
-SCALE_STEP = 1.5
-# A shape that a wrong phase drove to its edge starts no further out than this angle.
-SHAPE_ANGLE = 1.3
-# An angle has no gradient on the boundary, so ascents set out this many standard errors off it.
-RELEASE = 0.3
-# Estimates pile up on the boundary from within about 2 / n of it, and at most this far.
-SNAP_REACH = 0.03
-# The boundary is tried only if moving straight there loses less log-likelihood than this.
-SNAP_LOSS = 0.5
+ROUGH_SMOOTHING = 0.3  # rounding a kink over this many scales hides Laplace's small maxima
+ROUGH_TOLERANCE = 3e-3  # rough maxima only need ranking
+LEG = 50  # near the limit of precision an ascent can creep, so it is reviewed after this many steps
+PACE = 0.1  # it is given up if they made up less than this share of its shortfall
+BRIEF_TOLERANCE = 0.1  # a brief ascent only picks the candidates
+BRIEF_SMOOTHING = 0.1  # its rounding of a kink, in scales
+STALE = 1.5  # a brief ascent that gains this much has left its draws behind, and makes new ones
+RESTART_TOLERANCE = 0.005  # the least gain by which a restart counts as another maximum
+RESTART_SMOOTHING = 0.04  # barely rounded, so as to find the maxima that the rough objective hides
+RESTART_REACH = 0.2  # a restart is finished if it lands within this of the value that it left
+COARSE_TOLERANCE = 1e-3  # a rounded or noisy objective is not worth a finer one
+RIDGE_TOLERANCE = 1e-4  # among many kinks, an ascent creeps long for less than this
+FEW_RIDGES = 3  # up to this many coefficients and gaps, it does not
+PATIENCE = 3  # after this many rounds without settling, more draws are used
+ANGLE_STEP = 0.4  # a longer step would jump between basins
+SCALE_STEP = 1.5  # the same limit, in the log scale
+SHAPE_ANGLE = 1.3  # a shape that a wrong phase drove to its edge starts no further out
+SNAP_REACH = 0.03  # estimates pile up on the boundary from within 2 / n of it, and at most this far
+SNAP_LOSS = 0.5  # the boundary is tried only if moving straight there loses less than this
 # Relative moves of a forward and a backward factor's boundary roots, tried in turn. Rounding
 # scatters a k-fold root by about 1e-16 ** (1 / k).
 NUDGES = (0, 5e-7), (5e-7, 5e-7), (1e-5, 1e-5), (1e-4, 1e-4), (1e-3, 1e-3)
-# The multiples of the final Monte Carlo error that serve to rank maxima, and to split close ones.
-RANKED = 8.0
-SPLIT = 2.5
-# No value is measured to split maxima more finely than this.
-SHARP = 0.01
+RANKED = 8.0  # this multiple of the final Monte Carlo error serves to rank maxima
+SPLIT = 2.5  # this multiple serves to tell close ones apart
+SHARP = 0.01  # no value is measured to split maxima more finely than this
 
 
 class Precision(NamedTuple):
@@ -242,7 +222,6 @@ class Maximizer:
     def ascend_briefly(self, rough: Candidate) -> Candidate:
         """Ascend briefly from a rough maximum. The value compares only with others from here."""
         candidate = rough.copy()
-        self.release(candidate)
         for _ in range(PATIENCE):
             objective = self.objective(candidate, self.likelihood.brief)
             before = objective.evaluate(candidate.x, BRIEF_SMOOTHING)[0]
@@ -256,7 +235,6 @@ class Maximizer:
     def polish(self, rough: Candidate, precision: Precision) -> Candidate:
         """Ascend the likelihood itself from a rough maximum."""
         likelihood, candidate, heights = self.likelihood, rough.copy(), []
-        self.release(candidate)
         settled = precision.settled * (precision.high_order_share if self.high_order else 1.0)
         ridges = len(self.moving) + len(likelihood.sample.gaps)
         for round_ in range(precision.rounds):
@@ -301,15 +279,12 @@ class Maximizer:
 
         All ascend the same draws, so that their Monte Carlo error cancels.
         """
-        objective, kinked = (
-            self.objective(candidate, self.likelihood.objective),
-            self.likelihood.dist.kinked,
-        )
+        objective = self.objective(candidate, self.likelihood.objective)
+        kinked = self.likelihood.dist.kinked
         seen: list[float] = []
         landed = []
         for x in candidate.x, *starts:
             trial = dataclasses.replace(candidate.copy(), x=x.copy())
-            self.release(trial)
             self.ascend(
                 objective,
                 trial,
@@ -325,14 +300,6 @@ class Maximizer:
                 landed += [] if kinked else [trial]
         best = max(landed, key=lambda trial: trial.value, default=candidate)
         return best if best.value > objective.evaluate(candidate.x)[0] + RESTART_TOLERANCE else None
-
-    def release(self, candidate: Candidate) -> None:
-        """Move angles a little off the boundary."""
-        least = RELEASE / math.sqrt(self.n) if self.maxiter else 0.0
-        for i in self.moving:
-            at = self.filters.start + i
-            if abs(math.cos(candidate.x[at])) < least:
-                candidate.x[at] = math.copysign(math.acos(least), math.sin(candidate.x[at]))
 
     def near_boundary(self, candidate: Candidate) -> list[int]:
         """Return the places of the angles that could belong on the boundary, the nearest first."""

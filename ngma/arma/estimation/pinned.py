@@ -11,7 +11,6 @@ from ngma._checks import Array
 from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods import ROLES, TERMS, Likelihood, Parameters, Role, Split, Term
 from ngma.arma.likelihoods.process import AR_RADIUS
-
 from .maximizer import Candidate, Maximizer
 
 

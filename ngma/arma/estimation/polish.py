@@ -11,7 +11,6 @@ import numpy as np
 from ngma._checks import Array
 from ngma.arma.likelihoods import Split
 from ngma.core import sobol
-
 from . import gaps
 from .maximizer import FINAL, RANKED, Candidate, Maximizer, Precision
 from .reweighting import reweighted_starts
@@ -19,34 +18,21 @@ from .screen import HOPELESS, Shortlist
 
 Plan = dict[Candidate, Precision]
 
-# Rough values can misjudge two maxima of one structure by about this much.
-MARGIN = 1.5
-# Rough values can misjudge two structures by this much, and by more for each lag, a latent value.
-ROUGH_MARGIN = 4.0
-ROUGH_MARGIN_A_LAG = 0.25
-# They can be out by SMEARED more for each scale by which a residual passes OUTLIER, if it is within
-# so many rows of an end.
-SMEARED, OUTLIER = 4.0, 4.0
-REACH, REACH_FOR_A_LAG = 8, 3
-# Where the latents can have several modes, the first doubt is this many times as large.
-OTHER_MODES = 3.0
-# Brief ascents can misjudge two maxima by this much, and again by more for each lag.
-BRIEF_MARGIN = 1.0
-BRIEF_MARGIN_A_LAG = 0.02
-# So up to this many of a structure's maxima contend.
-MAXIMA_A_STRUCTURE = 3
-# Only a maximum this close to the best is maximised to its last digits, and at most so many at a
-# time.
-CLOSE = 0.3
-FINALISTS = 2
-# With more candidates than this, each dear for having more lags, a quicker ascent thins them out.
-CROWD, CROWD_LAGS = 4, 8
-# A structure is only maximised well enough to be listed if it is hopeless, or outside the leaders
-# and behind by four times MARGIN. Gaps make ascents dear.
-HOPELESS_WITH_GAPS = 10.0
-LEADERS = 8
-# Maxima this close to the best are refined when there are many gaps.
-REFINED = 4.0
+MARGIN = 1.5  # rough values can misjudge two maxima of one structure by about this much
+ROUGH_MARGIN = 4.0  # rough values can misjudge two structures by this much
+SMEARED = 4.0  # they are out by this much more for each scale of an outlier near an end
+OUTLIER = 4.0  # the residual, in scales, beyond which that starts
+REACH = 8  # near an end means within this many rows, for a model with no lags
+REACH_FOR_A_LAG = 3  # each lag's latent value reaches this many rows more
+OTHER_MODES = 3.0  # where the latents can have several modes, the margin is this many times as wide
+BRIEF_MARGIN = 1.0  # brief ascents can misjudge two maxima by this much
+MAXIMA_A_STRUCTURE = 3  # more of one structure's rough maxima than this never win
+CLOSE = 0.3  # only a candidate this close to the best is maximised to its last digits
+FINALISTS = 2  # that is dear, so at most this many are
+CROWD = 4  # with more candidates than this, a quicker ascent thins them out
+CROWD_LAGS = 8  # but only with more lags than this, which make each candidate dear
+LEADERS = 8  # a structure outside this many, and well behind, is maximised only enough to list it
+REFINED = 4.0  # maxima this close to the best are refined when there are many gaps
 
 RIVAL = Precision(1e-3, ((0.05, 0.0), (0.0,)), FINAL.rounds, settled=0.6, slack=RANKED)
 IN_A_CROWD = RIVAL._replace(tolerance=0.02, schedule=((0.05,),), rounds=1)
@@ -55,18 +41,14 @@ UNRIVALLED = FINAL._replace(slack=math.inf)
 # The last ascent of a maximum that has already had its first rounding.
 RESUMED = FINAL._replace(schedule=FINAL.schedule[1:])
 
-# Small maxima multiply with coefficients ** 2 / n. Hops begin where that is RESTARTS_FROM, as for
-# MA(1) at n = 25 or MA(2) at n = 100, and rise by RESTART_RATE to MOST_RESTARTS.
-RESTARTS_FROM = 0.04
-RESTART_RATE = 200
-MOST_RESTARTS = 24
-# With many lags each is dear, and they rise to half as many.
-MANY_LAGS = 20
-# They surround this many of the leaders, at up to this many standard errors.
-RESTARTED = 4
-RESTART_DISTANCE = 2.0
-# Up to this many maxima within so many Monte Carlo errors of the best are measured again.
-REMEASURED, REMEASURED_WITHIN = 4, 3.0
+RESTARTS_FROM = 0.04  # small maxima matter once coefficients ** 2 / n passes this: MA(2) at n = 100
+RESTART_RATE = 200  # the restarts for each unit of that ratio
+MOST_RESTARTS = 24  # bounds their time
+MANY_LAGS = 20  # with many lags each is dear, and they rise to half as many
+RESTARTED = 4  # they surround this many of the leaders
+RESTART_DISTANCE = 2.0  # in standard errors, within which the small maxima lie
+REMEASURED = 4  # at most this many near ties are measured again
+REMEASURED_WITHIN = 3.0  # a near tie is within this many Monte Carlo errors of the best
 
 
 class Polished(NamedTuple):
@@ -82,10 +64,8 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], search: int, valued: 
     Unless the winner must be ``valued``, one that has no rival is not measured.
     """
     maximizer, threads, breadth = shortlist.maximizer, shortlist.threads, max(search, 1)
-    restarts, resume = (
-        restart_count(maximizer, breadth),
-        partial(maximizer.polish, precision=RESUMED),
-    )
+    restarts = restart_count(maximizer, breadth)
+    resume = partial(maximizer.polish, precision=RESUMED)
     now, later = _sifted(shortlist, _plan(shortlist, allowed, breadth + bool(restarts)), breadth)
     alone = [*now.values()] == [FINAL] and not _narrow_maxima(maximizer, next(iter(now)))
     if alone and maximizer.restartable and not (restarts or valued):
@@ -156,7 +136,7 @@ def _sifted(shortlist: Shortlist, plan: Plan, breadth: int) -> tuple[Plan, Plan]
     briefly = shortlist.threads.map(maximizer.ascend_briefly, hopeful)
     heights = {candidate.split: candidate.value for candidate in reversed(_leaders(briefly))}
     top, now = max(heights.values(), default=0.0), {}
-    margin = breadth * BRIEF_MARGIN + BRIEF_MARGIN_A_LAG * lags
+    margin = breadth * BRIEF_MARGIN
     ranked = sorted(
         (p for p in briefly if p.value > top - margin), key=lambda candidate: -candidate.value
     )
@@ -180,8 +160,8 @@ def _hopeful(maximizer: Maximizer, maxima: list[Candidate], breadth: int) -> lis
     """
     if not (leaders := _leaders(maxima)):
         return []
-    top, lags, behind = leaders[0].value, sum(maximizer.layout.orders), _hopeless(maximizer)
-    margin = breadth * ROUGH_MARGIN + ROUGH_MARGIN_A_LAG * lags
+    top, lags, behind = leaders[0].value, sum(maximizer.layout.orders), HOPELESS
+    margin = breadth * ROUGH_MARGIN
     margin *= 1 if maximizer.layout.dist.log_concave else OTHER_MODES
     dear = maximizer.likelihood.simulated and not len(maximizer.likelihood.sample.gaps)
     if dear and any(margin <= top - candidate.value < behind for candidate in maxima):
@@ -191,17 +171,13 @@ def _hopeful(maximizer: Maximizer, maxima: list[Candidate], breadth: int) -> lis
     return [candidate for candidate in maxima if top - candidate.value < behind]
 
 
-def _hopeless(maximizer: Maximizer) -> float:
-    return HOPELESS_WITH_GAPS if len(maximizer.likelihood.sample.gaps) else HOPELESS
-
-
 def _plan(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Plan:
     """Choose the rough maxima to pursue, and how well."""
     maximizer, plan = shortlist.maximizer, {}
     found = [shortlist.maxima[split] for split in allowed if split in shortlist.maxima]
     heights = sorted((known[0].value for known in found), reverse=True)[: LEADERS * breadth] or [0]
     top = heights[0]
-    least = max(top - _hopeless(maximizer), min(heights[-1], top - 4 * MARGIN))
+    least = max(top - HOPELESS, min(heights[-1], top - 4 * MARGIN))
     listed = LISTED._replace(rounds=0) if maximizer.high_order else LISTED
     for known in found:
         for candidate in known[: MAXIMA_A_STRUCTURE * breadth]:

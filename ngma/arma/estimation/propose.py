@@ -16,7 +16,6 @@ import numpy as np
 from ngma.arma.likelihoods import Gaussian, Parameters, Settings, Split
 from ngma.distributions import Normal
 from ngma.volatility import CONSTANT
-
 from . import starts
 from .constrained import ConstrainedMaximizer
 from .flips import Flips, Pattern
@@ -27,49 +26,30 @@ from .spectral import SHORTEST, Residuals
 NORMAL = Normal()
 Batches = Iterator[Iterable[Candidate]]
 
-# Up to this length a likelihood has many maxima, and gets up to one scattered start for each
-# orthant of its coefficients. With three structures or fewer, that length is VERY_SHORT.
-SHORT = 300
-VERY_SHORT = 80
-# The most scattered starts: in a Gaussian fit; in each structure of a short series, and of a
-# long one; in all structures together; and in a constrained fit.
-GAUSSIAN_STARTS = 16
-SHORT_STARTS = 12
-LONG_STARTS = 4
-ALL_STARTS = 96
-CONSTRAINED_STARTS = 32
-# A Gaussian fit that only seeds other ascents tries this many of its cancelling pairs.
-SEEDING_PAIRS = 12
-# A structure gets no scattered starts if its flips left it this far behind, and more than
-# LONG_STARTS only if those brought it this close.
-LOST, PROMISING = 25.0, 10.0
-# With more structures than this, flips alone supply the starts.
-SCATTERED_STRUCTURES = 32
-# Cancelling pairs are tried at a frequency for every six values, up to this many.
-FREQUENCIES = 24
-# The Gaussian maxima whose roots are flipped: this many, within this much of the best.
-GAUSSIAN_FITS, GAUSSIAN_MARGIN = 3, 3.0
-# For starts, the interpolated values can stand in for gaps up to this share of a series.
-FILLED = 0.1
-# From this many gaps on, they do in the first search of the structures too.
-MANY_GAPS = 20
-# The leader's roots are flipped again until that gains nothing, at most this often. With
-# FEW coefficients the first starts already cover every placement.
-REFLIPS = 8
-FEW = 4
-# Up to this many placements of the roots are all maximised; more are explored step by step.
-ALL_FLIPS = 40
-# Of the placements explored and the blind starts, this many of the best are always maximised.
-EXPLORED = 6
-BLIND = 2
-# A series over twice this long is searched on a stretch of this length first. Its maxima within
-# STRETCH_MARGIN of their structure's best go on, and settle the structure if they then lead by
-# DECISIVE for each observation.
-STRETCH = 15_000
-STRETCH_MARGIN = 10.0
-DECISIVE = 1e-3
-# A constrained fit also starts from this many maxima of the unconstrained one.
-UNCONSTRAINED_MAXIMA = 8
+SHORT = 300  # up to this length a likelihood has many maxima, and gets a start for each orthant
+VERY_SHORT = 80  # the same length, with three structures or fewer
+GAUSSIAN_STARTS = 16  # the most scattered starts in a Gaussian fit
+SHORT_STARTS = 12  # the most in each structure of a short series
+LONG_STARTS = 4  # the most in each structure of a long one, whose maxima are fewer and dearer
+ALL_STARTS = 96  # the most in all the structures together
+CONSTRAINED_STARTS = 32  # the most in a constrained fit, which has no flips to help it
+SEEDING_PAIRS = 12  # the cancelling pairs tried by a Gaussian fit that only seeds other ascents
+LOST = 25.0  # a structure whose flips left it this far behind gets no scattered starts
+PROMISING = 10.0  # it gets more than LONG_STARTS only if those brought it this close
+SCATTERED_STRUCTURES = 32  # with more structures than this, flips alone supply the starts
+FREQUENCIES = 24  # cancelling pairs are tried at a frequency for every six values, up to this many
+GAUSSIAN_FITS = 3  # the roots of this many Gaussian maxima are flipped
+GAUSSIAN_MARGIN = 3.0  # but only of those this close to the best
+FILLED = 0.1  # for starts, interpolated values can serve for gaps up to this share of a series
+REFLIPS = 8  # the leader's roots are flipped again while that gains, at most this often
+FEW = 4  # with this many coefficients, the first starts already cover every placement of the roots
+ALL_FLIPS = 40  # up to this many placements are all tried; more are explored step by step
+EXPLORED = 6  # this many of the best placements explored are always ascended
+BLIND = 2  # so are this many of the best blind starts
+STRETCH = 15_000  # a series over twice this long is first searched on a stretch of this length
+STRETCH_MARGIN = 10.0  # the stretch's maxima go on if they are this close to their structure's best
+DECISIVE = 1e-3  # a lead of this much for each observation then settles the structure
+UNCONSTRAINED_MAXIMA = 8  # a constrained fit also starts from this many of the free fit's
 
 
 class Care(enum.Enum):
@@ -148,10 +128,6 @@ def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> B
         values = [candidate.value for candidate in shortlist.ranked()]
         if len(values) > 1 and values[0] - values[1] > DECISIVE * maximizer.n:
             return
-    elif MANY_GAPS <= len(sample.gaps) < FILLED * len(sample.y) and type(maximizer) is Maximizer:
-        yield _from_the_filled_series(shortlist, allowed, breadth)
-        if breadth * sum(maximizer.layout.degrees) <= FEW:
-            return
     else:
         yield from _from_gaussian_fits(shortlist, allowed, breadth)
         if breadth * sum(maximizer.layout.degrees) <= FEW:
@@ -208,33 +184,12 @@ def _from_a_stretch(
     layout = dataclasses.replace(whole.layout, mean_names=whole.layout.mean_names[:k])
     maximizer = type(whole)(dataclasses.replace(whole.likelihood, sample=sample), layout, None)
     part = Shortlist(maximizer, shortlist.threads)
+    part.screen(any_phase(part, allowed, breadth))
+    mean, size = np.zeros(whole.layout.k_mean), len(maximizer.steps)
     return [
-        Candidate(
-            candidate.split,
-            np.r_[np.zeros(whole.layout.k_mean), candidate.x[k : len(maximizer.steps)]],
-        )
-        for candidate in _leading(part.screen(any_phase(part, allowed, breadth)))
-    ]
-
-
-def _from_the_filled_series(
-    shortlist: Shortlist, allowed: Sequence[Split], breadth: int
-) -> list[Candidate]:
-    """Return starts for a series with sparse gaps: the maxima with the gaps interpolated."""
-    whole = shortlist.maximizer
-    sample = dataclasses.replace(whole.likelihood.sample, gaps=whole.likelihood.sample.gaps[:0])
-    maximizer = Maximizer(dataclasses.replace(whole.likelihood, sample=sample), whole.layout, None)
-    filled = Shortlist(maximizer, shortlist.threads)
-    return _leading(filled.screen(any_phase(filled, allowed, breadth)))
-
-
-def _leading(shortlist: Shortlist) -> list[Candidate]:
-    """Return the maxima of a proxy for the series that could be their structure's best."""
-    return [
-        candidate
-        for known in shortlist.maxima.values()
-        for candidate in known
-        if candidate.value > known[0].value - STRETCH_MARGIN
+        Candidate(each.split, np.r_[mean, each.x[k:size]])
+        for each in part.ranked()
+        if each.value > part.height(each.split) - STRETCH_MARGIN
     ]
 
 
@@ -279,10 +234,8 @@ def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth:
 
 def scattered_count(maximizer: Maximizer, structures: int) -> int:
     """Return the starts for each structure: long series have fewer maxima, and cost more."""
-    size, short = (
-        sum(maximizer.layout.degrees),
-        maximizer.n <= (SHORT if structures > 3 else VERY_SHORT),
-    )
+    size = sum(maximizer.layout.degrees)
+    short = maximizer.n <= (SHORT if structures > 3 else VERY_SHORT)
     count = min(2**size, SHORT_STARTS) if short else min(size, LONG_STARTS)
     return (
         0

@@ -11,7 +11,6 @@ from ngma._checks import Array
 from ngma._warnings import Caution
 from ngma.arma.likelihoods import Settings
 from ngma.arma.likelihoods.factored import SCALE, in_units
-
 from .constrained import ConstrainedMaximizer
 from .held_factors import FactoredMaximizer
 from .maximizer import Candidate, Maximizer
@@ -19,8 +18,7 @@ from .pinned import PinnedMaximizer, sole_coefficients
 from .request import Deferred, Estimate, Request, Rival
 from .standardize import ScaleUnits, standardize
 
-# The kernels hold scales within a factor of exp(this) of sigma.
-FARTHEST_LOG_SCALE = 150.0
+FARTHEST_LOG_SCALE = 150.0  # the kernels hold scales within a factor of exp(this) of sigma
 
 
 class Reduced:
@@ -51,10 +49,8 @@ class Reduced:
             self.scale_units = centres, widths = ScaleUnits.of(design, list(terms), free, centred)
             design = (design - centres[:, None]) / widths[:, None]
             sample = dataclasses.replace(sample, scale_design=design)
-        self.centred, twin = (
-            self.layout,
-            self.layout.volatility.constant and self.layout.dist.uncentred,
-        )
+        self.centred = self.layout
+        twin = self.layout.volatility.constant and self.layout.dist.uncentred
         # A constant can take up the shift between the density and its twin, and the sample's level.
         self.constant = sample.constant if twin or sample.level else None
         self.middle = sample.level if self.constant else 0.0

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeVar
 from ngma._checks import Array
 from ngma._warnings import Caution
 from ngma.arma.likelihoods import Likelihood, Parameters, Sample, Settings, Split
-
 from .maximizer import Maximizer
 
 T = TypeVar("T")

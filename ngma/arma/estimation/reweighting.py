@@ -21,26 +21,18 @@ import numpy as np
 from ngma._checks import Array
 from ngma._kernels.columns import Columns
 from ngma._kernels.ranks import median
-
 from .maximizer import Candidate, Maximizer
 from .starts import SPREAD
 
-# The scale falls by this factor at each step; faster, and the steps lose the minimum.
-COOLING = 3.0
-# This many steps at one scale come close enough for BFGS.
-SETTLING_STEPS = 4
-# The residuals are differenced over this step, which is near the root of the machine's precision.
-DIFFERENCE = 1e-7
-# With more latents than this, they stay at least squares: solving for them would be too dear.
-MOST_FREE_LATENTS = 30
-# Each coefficient is made to fit this many of the missed rows, those where it has most leverage.
+COOLING = 3.0  # the scale falls by this factor at each step; faster, and the minimum is lost
+SETTLING_STEPS = 4  # this many steps at one scale come close enough for BFGS
+DIFFERENCE = 1e-7  # the step for the residuals' slopes, near the root of the machine's precision
+MOST_FREE_LATENTS = 30  # more are too dear to solve for, and stay at least squares
+# Each coefficient is made to fit this many missed rows, where it has most leverage.
 FORCED_ROWS = 20
-# This many of those fits, the best, are followed to their minima.
-SETTLED_ROWS = 6
-# Cauchy's loss misjudges two maxima of the likelihood by up to this much.
-LOSS_MARGIN = 5.0
-# Two points within about this many standard errors are on the same maximum.
-SAME_MAXIMUM = 1.5
+SETTLED_ROWS = 6  # this many of those fits, the best, are followed to their minima
+LOSS_MARGIN = 5.0  # cauchy's loss misjudges two maxima of the likelihood by up to this much
+SAME_MAXIMUM = 1.5  # two points within about this many standard errors are on the same maximum
 
 
 class Minimum(NamedTuple):

@@ -8,14 +8,11 @@ import numpy as np
 
 from ngma.arma.likelihoods import Split
 from ngma.core.threads import Threads
-
 from .maximizer import ROUGH_TOLERANCE, Candidate, Incumbent, Maximizer
 
-# Rough ascents end on the same maximum if their values and reflection coefficients are this close.
-SAME_VALUE = 0.05
-SAME_PLACE = 0.1
-# A maximum this far behind the best cannot win.
-HOPELESS = 40.0
+SAME_VALUE = 0.05  # rough ascents that end this close in value may be on one maximum
+SAME_PLACE = 0.1  # they are, if their reflection coefficients are also this close
+HOPELESS = 40.0  # a maximum this far behind the best cannot win
 
 
 def by_structure(maxima: Iterable[Candidate]) -> dict[Split, list[Candidate]]:
@@ -54,10 +51,8 @@ class Shortlist:
         Each ascent knows of the maxima before it, but of no other structure's since the last batch.
         So the threads' order does not matter.
         """
-        known, objective = (
-            [*self.maxima.get(starts[0].split, ())],
-            self.maximizer.rough_objective(starts[0]),
-        )
+        known = [*self.maxima.get(starts[0].split, ())]
+        objective = self.maximizer.rough_objective(starts[0])
         incumbent = self._incumbent(known, best)
         for start in starts:
             candidate = self.maximizer.rough(start, incumbent, objective)

@@ -12,21 +12,16 @@ from scipy import fft
 from ngma import polynomials as poly
 from ngma._checks import Array
 from ngma.arma.likelihoods import MA
-
 from . import starts
 from .flips import Flips, Group, Pattern
 from .maximizer import Candidate, Maximizer
 
-# A shorter series suffers from the wrapping, and a longer one costs more than it tells.
-SHORTEST = 600
-LONGEST = 2**14
-# Blind starts try structures that differ from the maximum's by up to this many roots.
-SHIFTS = 4
-# The deconvolution's Newton steps: their number, the share of each that is taken, and the least
-# C1 that they assume, since a step has C1 ** 2 - 1 as its divisor.
-SWEEPS = 25
-DAMPING = 0.7
-LEAST_C1 = 1.2
+SHORTEST = 600  # a shorter series suffers from the wrapping
+LONGEST = 2**14  # a longer one costs more than it tells
+SHIFTS = 4  # blind starts try structures that differ from the maximum's by up to this many roots
+SWEEPS = 25  # the deconvolution's Newton steps
+DAMPING = 0.7  # the share of each that is taken, since their curvature is only the expected one
+LEAST_C1 = 1.2  # a step has C1 ** 2 - 1 as its divisor, which must stay clear of zero
 
 
 class Residuals:

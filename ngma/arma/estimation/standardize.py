@@ -11,20 +11,14 @@ import numpy as np
 from ngma._checks import Array, Mask
 from ngma.arma.likelihoods import Parameters, Sample
 
-# A column is collinear if the others leave this little of it.
-COLLINEAR = 1e-10
-# Residuals this small beside the data are rounding error.
-EXACT = 1e-14
-# The scale's floor for data without ties, in units of the typical residual.
-LEAST_FLOOR = 1e-9
-# Ties are looked for among this many values, and matter once this share of them repeat.
-SEARCHED = 20_000
-REPEATED_SHARE = 0.05
-# The floor is this part of the smallest step between values.
-STEP_SHARE = 0.1
-# If one value holds this share of the data, the floor is also a part of the distance from it to
-# the nearest such share of the rest.
-SPIKE = 0.1
+COLLINEAR = 1e-10  # a column is collinear if the others leave this little of it
+EXACT = 1e-14  # residuals this small beside the data are rounding error
+LEAST_FLOOR = 1e-9  # the scale's floor for data without ties, in units of the typical residual
+SEARCHED = 20_000  # ties are looked for among this many values, to bound the sort
+REPEATED_SHARE = 0.05  # they matter once this share of the values repeat
+STEP_SHARE = 0.1  # the floor is this part of the smallest step between values
+SPIKE = 0.1  # a value that holds this share of the data is a spike
+# The floor is then this part of its distance to the nearest such share of the rest.
 SPIKE_SHARE = 0.25
 
 

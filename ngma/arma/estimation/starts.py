@@ -13,10 +13,8 @@ from ngma.arma.likelihoods import Parameters, Split, cutter, swap_sides
 from ngma.core import sobol
 from ngma.distributions.moments import moments
 
-# Scattered starts have reflection coefficients up to 0.95.
-SPREAD = 1.25
-# A start that the user gives is kept this far inside the boundary.
-ALMOST_ONE = 1 - 1e-5
+SPREAD = 1.25  # scattered starts have reflection coefficients up to 0.95
+ALMOST_ONE = 1 - 1e-5  # a start that the user gives is kept this far inside the boundary
 
 
 class StartingShapes(NamedTuple):

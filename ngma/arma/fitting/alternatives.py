@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ngma._checks import Array
 from ngma.distributions import Normal
 from ngma.volatility import CONSTANT
-
 from .formulation import Formulation
 from .methods import METHODS
 

@@ -9,7 +9,6 @@ from ngma import polynomials as poly
 from ngma._checks import Array
 from ngma.arma.likelihoods import Process
 from ngma.arma.prediction import Series
-
 from .formulation import Formulation, Record
 
 

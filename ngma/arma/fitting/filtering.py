@@ -10,7 +10,6 @@ from ngma import _statsmodels
 from ngma._checks import Array
 from ngma.arma.prediction import Engine, engine_for
 from ngma.distributions.moments import moments
-
 from .decomposition import Decomposition
 
 

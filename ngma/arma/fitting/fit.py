@@ -16,7 +16,6 @@ from ngma.arma.inference.covariance import covariance
 from ngma.arma.likelihoods import Parameters, Process, Value
 from ngma.core.results import criteria
 from ngma.data.boxcox import Transform
-
 from .alternatives import Alternative, Draws
 from .decomposition import Decomposition
 from .filtering import Filtered

@@ -18,7 +18,6 @@ from ngma.arma.inference.covariance import covariance
 from ngma.arma.likelihoods import Point, Value, importance
 from ngma.core.threads import ALONE, Threads
 from ngma.volatility import GARCH
-
 from .fit import Fit, Provenance
 from .formulation import Formulation, Record
 from .methods import Method
@@ -137,10 +136,8 @@ def _completed(
         point = formulation.point(best.params)
         value = point.value()
         cov, undefined = covariance(point, cov_type, fixed, formulation.spec.form.information)
-        best, cautions = (
-            best._replace(value=value.llf),
-            [*cautions, *undefined, *likelihood_cautions(point, value)],
-        )
+        best = best._replace(value=value.llf)
+        cautions = [*cautions, *undefined, *likelihood_cautions(point, value)]
         retvals = retvals | point.likelihood.report(point.process, point.x)
     return Fit(
         formulation,

@@ -19,14 +19,12 @@ from ngma.data.dataset import Dataset
 from ngma.data.differencing import difference
 from ngma.data.new_rows import future_regressors
 from ngma.data.regressors import Exog
-
 from . import limits
 from .methods import METHODS, Method
 from .specification import Specification
 
-# With leads a value depends on later shocks. Their scales matter down to this effect, and up to
-# this many.
-LATER_EFFECT, MAX_LATER = 0.05, 250
+LATER_EFFECT = 0.05  # with leads, the scales of later shocks matter down to this effect
+MAX_LATER = 250  # no forecast asks for more of them than this
 
 
 class Outlook(NamedTuple):

@@ -7,18 +7,14 @@ import numpy as np
 from ngma._checks import Array, Mask
 from ngma.arma.likelihoods import Parameters, Split
 from ngma.core.sequences import longest_run
-
 from .methods import Method
 from .specification import Specification
 
-# For the simulated likelihood: missing values.
-MAX_GAPS = 10_000
-MAX_RUN = 200
-MAX_SHARE = 0.5
-# For the Gaussian one, which only has to store their columns.
-MAX_GAUSSIAN_GAPS = 100_000
-# A fit needs this many more values than parameters, so that its AICc is finite.
-SPARE_VALUES = 2
+MAX_GAPS = 10_000  # more missing values make a simulated likelihood too slow
+MAX_RUN = 200  # a longer run of them makes it unreliable
+MAX_SHARE = 0.5  # so does a larger share of the series
+MAX_GAUSSIAN_GAPS = 100_000  # for the Gaussian one, which only has to store their columns
+SPARE_VALUES = 2  # a fit needs this many more values than parameters, so that its AICc is finite
 
 
 def check_likelihood(

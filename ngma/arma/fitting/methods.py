@@ -18,7 +18,7 @@ from ngma.arma.likelihoods import (
     Truncated,
 )
 
-MAX_SEARCH = 100
+MAX_SEARCH = 100  # a larger multiple of the starts is surely a mistake
 DEFAULTS = {"seed": 0, "maxiter": None, "search": 1, "normalize": True, "truncation": 10}
 
 

@@ -14,7 +14,6 @@ from ngma.data.dataset import Dataset, SetAside, Size
 from ngma.data.formula import Formula, restored_names
 from ngma.data.regressors import Regressors
 from ngma.volatility import KINDS, Volatility
-
 from .alternatives import Alternative, Draws, GaussianOrders
 from .fit import Fit, Provenance
 from .formulation import Formulation, Record

@@ -9,7 +9,6 @@ import numpy as np
 from ngma._checks import Array, Indices
 from ngma.arma.prediction.changing_scale import posterior_of
 from ngma.arma.prediction.posterior import Posterior
-
 from .decomposition import Decomposition
 
 

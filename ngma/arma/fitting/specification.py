@@ -16,14 +16,13 @@ from ngma.arma.regression.in_mean import InMean
 from ngma.data.regressors import Regressors
 from ngma.distributions import Distribution, Normal, resolve
 from ngma.volatility import CONSTANT, Volatility
-
 from .methods import Method
 
-MAX_ORDER = 100
-MAX_SEASONAL_ORDER = 10
-MAX_DIFFERENCES = 4
-MAX_DEGREE = 800
-MAX_STRUCTURES = 2000
+MAX_ORDER = 100  # beyond this, double precision cannot hold a polynomial's roots
+MAX_SEASONAL_ORDER = 10  # each seasonal lag costs a season of latent values
+MAX_DIFFERENCES = 4  # more are surely a mistake
+MAX_DEGREE = 800  # each lag of the whole polynomials is a latent value
+MAX_STRUCTURES = 2000  # each is searched
 FORMS = {"mean": InMean(), "equation": InEquation()}
 TRENDS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
 
@@ -229,10 +228,8 @@ class Specification:
 
     def mean_names(self, regressors: Regressors) -> tuple[str, ...]:
         """Return the names of the trend's and the regressors' coefficients, as ARIMA has them."""
-        k, intercept = (
-            regressors.values.shape[1],
-            regressors.formula and regressors.formula.intercept,
-        )
+        k = regressors.values.shape[1]
+        intercept = regressors.formula and regressors.formula.intercept
         first = ["Intercept" if intercept else "const"] * (0 in self.powers)
         powers = [power for power in self.powers if power]
         if regressors.columns is None or not (k or intercept):

@@ -9,7 +9,7 @@ import pandas as pd
 from ngma import polynomials as poly
 from ngma.arma.likelihoods import Parameters, Process, Split
 
-NEARBY_ROOTS = 0.1
+NEARBY_ROOTS = 0.1  # an AR and an MA root this close are poorly determined
 CANCELLING, ALL_PASS = "cancelling", "all-pass"
 
 

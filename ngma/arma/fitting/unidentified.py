@@ -11,10 +11,9 @@ from ngma._warnings import Caution, IdentificationWarning
 from ngma.arma.estimation import starts
 from ngma.arma.likelihoods import TERMS
 from ngma.data.differencing import unseen
-
 from .formulation import Formulation
 
-# An exact fit has no shocks, but a model needs a scale: this share of the series' size.
+# An exact fit has no shocks but needs a scale: this share of the series' size.
 NOMINAL_SIGMA = 1e-12
 
 
@@ -44,10 +43,7 @@ def hold_unseen(formulation: Formulation, fixed: Array) -> Held:
     stage = " after differencing" * bool(formulation.spec.burn)
     reasons = (
         (silent, f"those regressors are zero throughout{stage}. Refit once they have occurred."),
-        (
-            distant,
-            f"no two of the {n} values{stage} are that far apart. Drop those terms.",
-        ),
+        (distant, f"no two of the {n} values{stage} are that far apart. Drop those terms."),
     )
     result = Held(fixed, [])
     for found, reason in reasons:

@@ -6,13 +6,11 @@ import numpy as np
 
 from ngma._warnings import Caution, DataWarning
 from ngma.core.sequences import runs
-
 from .formulation import Formulation
 
-# Zeros are named if those in runs make up this share of the series, or one run is this long.
-# Rounded prices give single zeros, and few runs.
-RUN_SHARE, LONG_RUN = 0.02, 5
-NAMED = 3
+RUN_SHARE = 0.02  # zeros in runs are named if they make up this share; rounded prices give fewer
+LONG_RUN = 5  # or if one run is this long
+NAMED = 3  # the runs that the warning lists
 
 
 def zero_runs(formulation: Formulation, consequence: str) -> Iterator[Caution]:

@@ -11,7 +11,6 @@ from ngma.arma.estimation.estimate import estimate
 from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import Parameters, Process, Split
 from ngma.core import parallel
-
 from .simulation import stationary
 
 T = TypeVar("T")

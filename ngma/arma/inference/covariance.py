@@ -12,16 +12,13 @@ import numpy as np
 from ngma._checks import Array
 from ngma._warnings import Caution, StandardErrorWarning
 from ngma.arma.likelihoods import Point, Process, factored
-
 from .information import invert, orthonormal_responses
 from .interior import along, interior_of
 from .lost_information import remaining_information
 from .matrices import Information, matrices
 
-# Ten times a step of differencing.
-INSIDE = 1e-4
-# Up to this order, a factor's own coefficients keep enough digits.
-LOW_ORDER = 5
+INSIDE = 1e-4  # ten times a step of differencing
+LOW_ORDER = 5  # up to this order, a factor's own coefficients keep enough digits
 NO_VARIANCE = (
     "The density {} has infinite variance, so the information matrix does not exist and the usual "
     "standard errors do not hold for the ARMA coefficients. These use the observed information; "

@@ -7,10 +7,11 @@ from ngma._kernels.columns import Columns
 from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods import Process, importance
 
-# A latent is ignored where its effect is under this. Gaps make the first figure dear.
-CUTOFF, CUTOFF_WITH_GAPS, NORMAL_CUTOFF = 1e-7, 1e-5, 1e-10
-# The least draws in each replicate, unless there are this many latents.
-LEAST_DRAWS, MANY_LATENTS = 128, 2000
+CUTOFF = 1e-7  # a latent is ignored where its effect is under this
+CUTOFF_WITH_GAPS = 1e-5  # gaps make a finer one dear
+NORMAL_CUTOFF = 1e-10  # least squares is cheap, and can be exact
+LEAST_DRAWS = 128  # in each replicate, which steadies the means
+MANY_LATENTS = 2000  # with this many, those draws would be too dear
 
 
 def latent_moments(

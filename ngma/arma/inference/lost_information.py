@@ -10,12 +10,10 @@ from ngma._checks import Array
 from ngma.arma.estimation.gaps import SPARSE
 from ngma.arma.likelihoods import POOR_ERROR, Exact, Point, importance
 
-# Where more than this share is lost, the remainder is too noisy to get by subtraction.
-MOSTLY_LOST = 0.6
-# With more doubtful directions than this, the curvature between them is too dear to measure.
-MOST_CROSSED = 8
-# From this many sparse gaps on, their errors average out, and so few replicates serve.
-MANY_GAPS, FEW_REPLICATES = 32, 2
+MOSTLY_LOST = 0.6  # where more than this share is lost, subtraction leaves only noise
+MOST_CROSSED = 8  # with more noisy directions, the curvature between them is too dear to measure
+MANY_GAPS = 32  # from this many sparse gaps on, their errors average out
+FEW_REPLICATES = 2  # so that these serve
 
 
 def remaining_information(point: Point, complete: Array, directions: Array) -> Array:

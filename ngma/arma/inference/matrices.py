@@ -13,7 +13,6 @@ from ngma._kernels.columns import Columns
 from ngma.arma.likelihoods import Point, Sample, edges
 from ngma.distributions import Distribution
 from ngma.distributions.moments import iid_scores, moments
-
 from .information import assemble, fisher, response_products
 from .latents import latent_moments
 

@@ -14,14 +14,10 @@ from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import Parameters, Split, factored
 from ngma.core.sequences import runs
 
-# Walks end where the root of the likelihood ratio statistic passes this, beyond any cut-off in
-# use. Each step aims to change that root by STRIDE, and there are at most MOST_STEPS.
-DEPTH = 5.0
-STRIDE = 0.4
-MOST_STEPS = 60
-# A coefficient this large stands for infinity, where its root is at zero. So does this
-# multiple of sigma's estimate.
-FARTHEST = 1000.0
+DEPTH = 5.0  # walks end at this root of the likelihood ratio statistic, beyond any cut-off in use
+STRIDE = 0.4  # each step aims to change that root by this, over which it is nearly linear
+MOST_STEPS = 60  # bounds a walk along a flat profile
+FARTHEST = 1000.0  # a coefficient this large stands for infinity, as does this multiple of sigma
 
 
 class Axis(NamedTuple):

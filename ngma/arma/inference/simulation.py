@@ -14,12 +14,11 @@ from ngma._checks import Array
 from ngma.arma.likelihoods import NO_DESIGN, ROLES, Process
 from ngma.distributions import Distribution, resolve
 from ngma.volatility import ScaleRegression, Volatility, resolve as resolve_volatility
-
 from .information import specified
 
-MAX_BURN = 20_000_000
-MAX_NOBS = 10**9
-EXPLODED = 1e60
+MAX_BURN = 20_000_000  # bounds the memory that a root near the circle would take
+MAX_NOBS = 10**9  # 8 GB of values
+EXPLODED = 1e60  # a scale beyond this would soon overflow
 
 
 class BurnIn(NamedTuple):

@@ -18,19 +18,15 @@ from ngma._kernels.problem import Problem
 from ngma.distributions import Distribution
 from ngma.distributions.base import Shape
 from ngma.volatility import CONSTANT, Volatility
-
 from .parameters import Parameters
 from .process import BACKWARD, Process, factors_from_angles, gain
 from .sample import Sample
 from .split import Split
 
-# A root exactly at zero has no expanded polynomial, so it is kept this far away.
-NEAR_ZERO = 1e-10
-# The rough objective ignores a latent where its effect is under this; gaps make it dear.
-ROUGH_CUTOFF = 1e-4
-ROUGH_CUTOFF_WITH_GAPS = 1e-2
-# This leaves a value smooth to differencing.
-FINE_CUTOFF = 1e-10
+NEAR_ZERO = 1e-10  # a root exactly at zero has no expanded polynomial, so it is kept this far away
+ROUGH_CUTOFF = 1e-4  # the rough objective ignores a latent where its effect is under this
+ROUGH_CUTOFF_WITH_GAPS = 1e-2  # gaps make a finer one dear
+FINE_CUTOFF = 1e-10  # this leaves a value smooth to differencing
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,7 +8,6 @@ from ngma._checks import Array
 from ngma._kernels.objectives import PlugIn
 from ngma._kernels.optimizer import Objective
 from ngma._kernels.problem import Problem
-
 from .base import Likelihood
 from .split import Split
 

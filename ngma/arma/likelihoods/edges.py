@@ -18,25 +18,17 @@ from ngma._kernels.sums import geometric_sum
 from ngma.distributions import Distribution, Normal
 from ngma.distributions.base import Shape
 from ngma.distributions.moments import growth, moments
-
 from .process import AR_RADIUS, Process
 
-# The share of the fourth cumulant, or of the chance of an outlier, that latents may leave out.
-REMAINDER = 2e-3
-# Beyond this many latents for each lag, and this many in all, the remainder is left to the table.
-MOST_FOR_A_LAG = 12
-MAX_EXTENSION = 64
-# Up to this many latents cost less than a table, and then a normal law serves for the rest.
-CHEAP = 8
-# A sum with a kurtosis under this is so near normal that its log density is within about 0.01.
-NEAR_NORMAL = 0.05
-# A table leaves out terms that hold this share of the variance, or of the tails.
-LEFT_OUT = 5e-4
-# A light-tailed density has steep shoulders, for which a table's knots are this much closer.
-SHOULDER_ZOOM = 0.3
-# The grid's steps, in a shape's angle and in atanh of the root. An `Edge` corrects its own width.
-SHAPE_STEP = 0.08
-ROOT_STEP = 0.125
+REMAINDER = 2e-3  # the share of the fourth cumulant, or of an outlier's chance, left to the table
+MOST_FOR_A_LAG = 12  # more latents than this for each lag are too dear
+MAX_EXTENSION = 64  # so are more than this in all
+CHEAP = 8  # this many latents cost less than a table, and then a normal law serves for the rest
+NEAR_NORMAL = 0.05  # a sum with less kurtosis has a log density within about 0.01 of a normal's
+LEFT_OUT = 5e-4  # a table leaves out terms that hold this share of the variance, or of the tails
+SHOULDER_ZOOM = 0.3  # a table's knots are this much closer on a light-tailed density's shoulders
+SHAPE_STEP = 0.08  # the grid of tables, in a shape's angle; an `Edge` corrects its own width
+ROOT_STEP = 0.125  # the same grid, in atanh of the root
 NORMAL = Normal().kernel()
 
 

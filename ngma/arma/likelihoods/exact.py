@@ -7,38 +7,27 @@ from ngma._checks import Array
 from ngma._kernels.optimizer import Callback, Objective
 from ngma._kernels.sampler import Sampler
 from ngma.core import sobol
-
 from . import edges, importance
 from .base import Likelihood, Value
 from .split import HIGH_ORDER, Split
 
-# A latent is ignored where its effect is under this, which is far below the Monte Carlo error.
-CUTOFF = 1e-5
-CUTOFF_WITH_GAPS = 1e-4
-# A brief objective only has to tell candidates from the rest.
-BRIEF_CUTOFF = 1e-2
-# The draws of a brief and of a careful objective, over the usual number.
-BRIEF, CAREFUL = 0.25, 4.0
-# A final value starts from this many draws in each replicate, if the latents reach few enough rows.
-AMPLE, FEW_ROWS = 128, 300
-# A Hessian takes many gradients, so its draws are thinned to this many.
-MOST_DIFFERENCED = 4096
-# At high order, or with this many lags, an ascent could gain several units by fitting one draw. So
-# reweighting may add no more than LEEWAY.
-MANY_LAGS, LEEWAY = 20, 0.5
-# The draws that an ascent keeps: for one latent, for two, and for more. With over MANY_GAPS, the
-# blocks' errors average out and the middle figure serves.
-KEPT_FOR_ONE, KEPT_FOR_TWO, KEPT, MANY_GAPS = 32, 64, 128, 12
-# With more latents than FEW_LATENTS, few draws are effective, so SPARE times as many are made.
-FEW_LATENTS, SPARE = 4, 4
-# Draws are added until this share of those kept is effective, or the work is this share of a
-# final value's.
-EFFECTIVE_SHARE, ASCENT_WORK = 0.5, 1 / 16
-# Their number grows by GROWTH each time, or by its square if under this share are effective.
-GROWTH, STARVED = 4, 1 / 8
-# A latent that reaches this share of the series sits near a unit root, where its posterior moves
-# fast with the parameters, and the draws must move with it.
-FAR_REACHING = 0.6
+CUTOFF = 1e-5  # a latent is ignored where its effect is under this, far below the Monte Carlo error
+CUTOFF_WITH_GAPS = 1e-4  # gaps make a finer one dear
+BRIEF_CUTOFF = 1e-2  # a brief objective only has to tell candidates from the rest
+BRIEF = 0.25  # a brief objective's draws, over the usual number
+CAREFUL = 4.0  # the same for a careful one
+MOST_DIFFERENCED = 4096  # a Hessian takes many gradients, so its draws are thinned to this many
+MANY_LAGS = 20  # with this many, or at high order, an ascent could gain by fitting a single draw
+LEEWAY = 0.5  # so reweighting the draws may then add no more than this
+KEPT_FOR_FEW = 64  # the draws that an ascent keeps for one or two latents
+KEPT = 128  # those that it keeps for more
+MANY_GAPS = 12  # with more, the blocks' errors average out, and the smaller number serves
+FEW_LATENTS = 4  # with more, few draws are effective
+SPARE = 4  # so this many times as many are made
+EFFECTIVE_SHARE = 0.5  # draws are added until this share of those kept is effective
+ASCENT_WORK = 1 / 16  # or until they take this share of a final value's work
+GROWTH = 4  # their number grows by this factor each time
+FAR_REACHING = 0.6  # a latent that reaches this share of the series moves fast with the parameters
 
 
 class Exact(Likelihood):
@@ -80,17 +69,12 @@ class Exact(Likelihood):
         return self._frozen(self.sampler(split, x), x, leeway=0.0)
 
     def _frozen(
-        self,
-        source: Sampler,
-        x: Array,
-        leeway: float,
-        carried: bool = False,
-        effort: float = 1.0,
+        self, source: Sampler, x: Array, leeway: float, carried: bool = False, effort: float = 1.0
     ) -> Objective:
         """Draw until enough are effective, and keep the usual number times ``effort``."""
         latents, thrift = source.k_latent, min(effort, 1) ** 2
         few = latents <= 2 or len(self.sample.gaps) > MANY_GAPS
-        usual = KEPT_FOR_ONE if latents <= 1 else KEPT_FOR_TWO if few else KEPT
+        usual = KEPT_FOR_FEW if few else KEPT
         count = max(int(effort * usual), importance.FEWEST)
         drawn = count if latents <= FEW_LATENTS else SPARE * count
         while source.draw(x, self.settings.seed, 1, drawn)[0] > -math.inf:
@@ -104,8 +88,7 @@ class Exact(Likelihood):
                 if latents and leeway and (carried or far_reaching):
                     source.carry(x)
                 return source
-            starved = effective <= STARVED * count and effort >= 1
-            drawn = min(drawn * GROWTH ** (1 + starved), sobol.POINTS)
+            drawn = min(drawn * GROWTH, sobol.POINTS)
         return Callback(lambda x, smoothing: (math.nan, x), len(x))
 
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
@@ -120,8 +103,9 @@ class Exact(Likelihood):
         source = self.sampler(
             split, x, search=max(importance.SEARCH / slack, importance.ASCENT_SEARCH)
         )
-        count = AMPLE if slack == 1 and source.price(x) <= FEW_ROWS else importance.FEWEST
-        return source, Value(*importance.estimate(source, x, self.settings.seed, count, slack))
+        return source, Value(
+            *importance.estimate(source, x, self.settings.seed, importance.FEWEST, slack)
+        )
 
     def _leeway(self, split: Split) -> float:
         many = sum(split) > HIGH_ORDER or sum(split.filter_orders(self.period)) > MANY_LAGS

@@ -13,14 +13,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from ngma._checks import Array, Mask
-
 from .parameters import Parameters
 from .process import Process
 from .split import ROLES, Split
 
 SCALE = "scale"
-# A variance is zero if it is under this share of its terms.
-CANCELLED = 1e-12
+CANCELLED = 1e-12  # a variance is zero if it is under this share of its terms
 
 
 def names(layout: Parameters, split: Split) -> list[str]:

@@ -7,7 +7,6 @@ from ngma._checks import Array
 from ngma._kernels.innovations import one_step
 from ngma._kernels.objectives import ProjectedObjective
 from ngma._kernels.optimizer import Objective
-
 from .base import Likelihood
 from .process import Process
 from .split import Split

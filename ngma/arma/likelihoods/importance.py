@@ -3,10 +3,10 @@
 import bisect
 import math
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import optimize, special
+from scipy.interpolate import CubicSpline
 
 from ngma._checks import Array
 from ngma._kernels.problem import Problem
@@ -14,31 +14,23 @@ from ngma._kernels.sampler import Sampler
 from ngma.core import sobol
 from ngma.distributions import Distribution, StudentT
 
-QUANTILE_KNOTS, NEAREST = 200, 6
+QUANTILE_KNOTS = 200  # a spline through this many of a t's quantiles is good to seven digits
 # The rule by which a proposal is fitted.
 HERMITE = np.polynomial.hermite_e.hermegauss(4)
-REPLICATES = 8
-# The kernels take draws in multiples of this.
-FEWEST = 32
+REPLICATES = 8  # independent shifts of the points, whose spread gives the error
+FEWEST = 32  # the kernels take draws in multiples of this
 # The degrees of freedom that a proposal may have.
 PROPOSALS = 0.5, 0.65, 0.8, 1.0, 1.2, 1.5, 1.8, 2.3, 3.0, 4.0, 5.0, 7.0, 12.0, 30.0, 200.0
-# Bounds on one estimate: multiplications, and stored latent values.
-MAX_WORK = 4e8
-MAX_STORED = 3e7
-# The multiplications that a search for a posterior's other modes may take: for a final value, in
-# an ascent, and in brief.
-SEARCH = 3e7
-ASCENT_SEARCH = 5e6
-BRIEF_SEARCH = 1e6
-# Once the error is tolerable, an estimate improves on it only within this much work.
-TOLERABLE = 0.02
-CHEAP_WORK = 8e6
-# Sobol points beat the square root law, so draws grow as this power of the error to be removed.
-GROWTH_POWER = 1.6
-# A log-likelihood less certain than this is worth a warning.
-POOR_ERROR = 0.1
-# To avoid one, as with a long seasonal period, a final value may do this many times the work.
-LAST_RESORT = 16
+MAX_WORK = 4e8  # the most multiplications in one estimate
+MAX_STORED = 3e7  # the most latent values that it stores
+SEARCH = 3e7  # the multiplications that a final value may spend on a posterior's other modes
+ASCENT_SEARCH = 5e6  # the same in an ascent
+BRIEF_SEARCH = 1e6  # the same in a brief one
+TOLERABLE = 0.02  # an error under this is improved on only while that is cheap
+CHEAP_WORK = 8e6  # the multiplications that count as cheap
+GROWTH_POWER = 1.6  # Sobol points beat the square root law: draws grow as this power of the error
+POOR_ERROR = 0.1  # a log-likelihood less certain than this is worth a warning
+LAST_RESORT = 16  # to avoid a warning, a final value may do this many times the most work
 
 
 def midpoints() -> Array:
@@ -51,24 +43,11 @@ def quantile_table(dist: Distribution) -> Array:
     if not isinstance(dist, StudentT):
         return dist.ppf(midpoints())
     # SciPy's are slow, and a curve through a few is good to seven digits.
-    knots, basis = _interpolation()
-    lower = np.sinh(basis @ np.arcsinh(special.stdtrit(dist.df, knots)))
-    return np.concatenate([lower, -lower[::-1]])
-
-
-@cache
-def _interpolation() -> tuple[Array, Any]:
-    """Return probabilities, and the sparse matrix that interpolates from them to the `midpoints`.
-
-    Each midpoint of the lower half takes a polynomial in the log odds through its NEAREST knots.
-    """
     odds = special.logit(midpoints()[: sobol.LEVELS // 2])
-    places = (1 - odds / odds[0]) * (QUANTILE_KNOTS - 1)
-    first = np.clip(places.astype(np.intp) + 1 - NEAREST // 2, 0, QUANTILE_KNOTS - NEAREST)
-    nodes = np.arange(NEAREST)
-    weights = np.vander(places - first, NEAREST) @ np.linalg.inv(np.vander(nodes))
-    rows = weights.ravel(), (first[:, None] + nodes).ravel(), NEAREST * np.arange(len(odds) + 1)
-    return special.expit(np.linspace(odds[0], 0.0, QUANTILE_KNOTS)), sparse.csr_array(rows)
+    knots = np.linspace(odds[0], 0.0, QUANTILE_KNOTS)
+    curve = CubicSpline(knots, np.arcsinh(special.stdtrit(dist.df, special.expit(knots))))
+    lower = np.sinh(curve(odds))
+    return np.concatenate([lower, -lower[::-1]])
 
 
 @cache
@@ -105,10 +84,8 @@ def estimate(
         llf, error = source.draw(x, seed, REPLICATES, count)
         work = MAX_WORK * (LAST_RESORT if slack == 1 and error > POOR_ERROR / 2 else 1 / slack)
         room = min(work / max(source.cost, 1), MAX_STORED / max(latents, 1)) / REPLICATES
-        most, aim = (
-            min(room, sobol.POINTS) / slack,
-            max(target, min(TOLERABLE * slack, POOR_ERROR / 2)),
-        )
+        most = min(room, sobol.POINTS) / slack
+        aim = max(target, min(TOLERABLE * slack, POOR_ERROR / 2))
         if error < aim:
             most, aim = min(most, CHEAP_WORK / max(source.cost, 1) / REPLICATES), target
         if not target < error < math.inf or 2 * count > most:

@@ -6,15 +6,13 @@ import numpy as np
 
 from ngma._checks import Array
 from ngma._kernels.columns import Columns
-
 from . import importance
 from .base import Value
 from .conditional import Conditional
 from .process import Process
 from .split import Split
 
-# The best latents sit on kinks, where only a rounded objective has the profile's slope.
-BARELY_ROUNDED = 1e-5
+BARELY_ROUNDED = 1e-5  # the best latents sit on kinks, where only a rounded objective has a slope
 
 
 class Joint(Conditional):
@@ -45,10 +43,8 @@ class Joint(Conditional):
 
     def report(self, process: Process, x: Array) -> dict[str, Array]:
         """Return the starting shocks and the ending values of ``W``, each in time order."""
-        latents, (_, _, r, _) = (
-            self.latents(process.split, x),
-            process.split.filter_orders(self.period),
-        )
+        latents = self.latents(process.split, x)
+        (_, _, r, _) = process.split.filter_orders(self.period)
         return {"latent": np.r_[latents[:r][::-1], latents[r:]] * process.scale / process.gain}
 
     def _profile(self, split: Split, x: Array, smoothing: float = 0.0) -> Array:

@@ -13,7 +13,6 @@ from ngma._checks import Array, Indices
 from ngma.distributions import Distribution
 from ngma.distributions.base import Shape
 from ngma.volatility import CONSTANT, Volatility
-
 from .process import Process
 from .split import TERMS, Split, cutter
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ngma._checks import Array
 from ngma._kernels.columns import Columns
-
 from .base import Likelihood, Settings, Value
 from .parameters import Parameters
 from .sample import Sample

@@ -16,11 +16,9 @@ from ngma import polynomials as poly
 from ngma._checks import Array
 from ngma.distributions import Distribution
 from ngma.volatility import CONSTANT, Volatility
-
 from .split import ROLES, TERMS, Role, Split, Term
 
-# As in the kernels: an AR filter has no stationary solution on the unit circle itself.
-AR_RADIUS = 1 - 1e-7
+AR_RADIUS = 1 - 1e-7  # as in the kernels: on the circle itself an AR filter is not stationary
 RADII = [AR_RADIUS if role.term.is_ar else 1.0 for role in ROLES]
 BACKWARD = [role.backward for role in ROLES]
 

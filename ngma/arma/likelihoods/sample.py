@@ -10,18 +10,13 @@ from ngma._checks import Array, Indices, Mask
 from ngma._kernels.densities import Density
 from ngma._kernels.problem import Problem
 from ngma.data.differencing import anchored, difference, fill
-
 from .process import Process
 from .split import Split
 
 NO_DESIGN = np.empty((0, 0))
-# A few operations leave this share of a value as error.
-ROUNDING = 2e-15
-# A regressor is constant if it varies by less than this share.
-FLAT = 1e-9
-# Differences under this share of a regressor's range are the rounding error of its formula, which
-# for a sine grows with the time.
-VANISHED = 1e-9
+ROUNDING = 2e-15  # a few operations leave this share of a value as error
+FLAT = 1e-9  # a regressor is constant if it varies by less than this share
+VANISHED = 1e-9  # differences under this share of a regressor's range are its formula's rounding
 
 
 class Constant(NamedTuple):

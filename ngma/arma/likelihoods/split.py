@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Above this many coefficients, a diagonal guess of the curvature no longer serves, and draws of
-# the latents serve only close to where they were made.
-HIGH_ORDER = 8
+HIGH_ORDER = 8  # with more coefficients, a diagonal curvature fails, and draws serve only nearby
 
 
 class Term(NamedTuple):
@@ -37,7 +35,7 @@ class Role(NamedTuple):
 
 
 TERMS = (
-    AR := Term("AR", "ar.L", is_ar=True, seasonal=False),
+    Term("AR", "ar.L", is_ar=True, seasonal=False),
     MA := Term("MA", "ma.L", is_ar=False, seasonal=False),
     Term("seasonal AR", "ar.S.L", is_ar=True, seasonal=True),
     Term("seasonal MA", "ma.S.L", is_ar=False, seasonal=True),

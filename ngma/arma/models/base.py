@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.tools.numdiff import approx_fprime
 
 from ngma import _checks, _statsmodels
 from ngma._checks import Array
@@ -108,25 +109,19 @@ class Model(GenericLikelihoodModel):
         self.k_constant, self.df_resid = int(0 in spec.powers), np.inf
         self.k_params = self.df_model = layout.size
         self.order, self.seasonal_order, self.trend = spec.order, spec.seasonal_order, spec.trend
-        self.dist, self.noncausal, self.noninvertible = (
-            spec.dist,
-            spec.noncausal,
-            spec.noninvertible,
-        )
+        self.dist = spec.dist
+        self.noncausal = spec.noncausal
+        self.noninvertible = spec.noninvertible
         self.volatility, self.exog_in = spec.volatility.reported, spec.exog_in
         self.boxcox = data.transform.power
         self.k_diff, self.k_seasonal_diff, self.seasonal_periods = spec.differences
         self.k_ar, self.k_ma, seasonal_ar, seasonal_ma = layout.degrees
-        self.k_seasonal_ar, self.k_seasonal_ma = (
-            layout.period * seasonal_ar,
-            layout.period * seasonal_ma,
-        )
+        self.k_seasonal_ar = layout.period * seasonal_ar
+        self.k_seasonal_ma = layout.period * seasonal_ma
         self.k_ar_params, self.k_ma_params, *seasonal = map(len, layout.lags)
         self.k_seasonal_ar_params, self.k_seasonal_ma_params = seasonal
-        self.enforce_stationarity, self.enforce_invertibility = (
-            spec.noncausal == 0,
-            spec.noninvertible == 0,
-        )
+        self.enforce_stationarity = spec.noncausal == 0
+        self.enforce_invertibility = spec.noninvertible == 0
         self.k_endog, self.trend_offset = 1, spec.trend_offset
         self.formula = data.regressors.formula and data.regressors.formula.text
 
@@ -417,8 +412,7 @@ class Model(GenericLikelihoodModel):
         steps = 1e-5 * np.maximum(np.abs(values), 0.1)
         steps[layout.sigma_at] = step = 1e-5 * values[layout.sigma_at]
         steps[: layout.k_mean] = step / np.abs(self._formulation.design).max(axis=0, initial=1e-300)
-        slopes = [self.loglikeobs(values + s) - self.loglikeobs(values - s) for s in np.diag(steps)]
-        return np.transpose(slopes) / (2 * steps)
+        return approx_fprime(values, self.loglikeobs, 2 * steps, centered=True)
 
     def transform_params(self, unconstrained: ArrayLike) -> Array:
         """Map any real vector to valid parameters. Only ``sigma`` and the shapes are changed."""

@@ -1,7 +1,6 @@
 """One model class for each likelihood. All take the arguments of `ngma.NGARIMA`."""
 
 from ngma.arma.fitting import METHODS
-
 from .base import Model
 
 

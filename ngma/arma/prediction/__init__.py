@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from ngma.arma.likelihoods import Process
-
 from .engine import Engine
 from .kalman import KalmanFilter
 from .leads import LeadFilter

@@ -10,14 +10,11 @@ from ngma._kernels.ranks import resampled
 from ngma.arma.likelihoods import importance
 from ngma.core import sobol
 from ngma.distributions.moments import moments
-
 from .posterior import Posterior, StateDraws
 from .predictive import even_levels, path_count, sample_quantiles
 
-# The past is as good as known if its latents move the next level by less than this.
-KNOWN = 1e-6
-# Random shocks are drawn in blocks of about this many, so that no step depends on the horizon.
-BLOCK = 4096
+KNOWN = 1e-6  # the past is as good as known if its latents move the next level by less than this
+BLOCK = 4096  # shocks are drawn about this many at a time, so that no step depends on the horizon
 
 
 class CausalForecast:
@@ -30,11 +27,9 @@ class CausalForecast:
     def __init__(
         self, posterior: Posterior, state: StateDraws, known: Array, rough: int | None
     ) -> None:
-        self.posterior, self.process, self.dynamics = (
-            posterior,
-            posterior.process,
-            posterior.dynamics,
-        )
+        self.posterior = posterior
+        self.process = posterior.process
+        self.dynamics = posterior.dynamics
         self.state, self.known, self.steps, self.rough = state, known, len(known), rough
         levels = self.dynamics.unforced(state.linear, self.steps)
         self.weights, self.slopes = state.weights, levels[1:].T

@@ -15,17 +15,13 @@ from ngma._checks import Array, Indices
 from ngma._kernels.columns import Columns
 from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods.edges import Edge
-
 from .posterior import Effort, Posterior, StateDraws
 from .predictive import effective_size, log_mean
 from .series import TOLERANCE, Series, Stretch
 
-# The last shocks are reweighted down to this effect of the end latents, and up to this many.
-# Before those, the scales are all but the same in every draw.
-END_EFFECT = 1e-3
-MOST_REWEIGHTED = 300
-# Reweighting a shock takes as long as this many of the sampler's multiplications.
-REWEIGHTING_COST = 1000
+END_EFFECT = 1e-3  # where the end latents have less effect, the scales are the same in every draw
+MOST_REWEIGHTED = 300  # bounds the shocks that are reweighted, near a unit root
+REWEIGHTING_COST = 1000  # one shock's, in the sampler's multiplications
 
 
 class ScaledShocks(NamedTuple):

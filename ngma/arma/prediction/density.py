@@ -10,16 +10,13 @@ from ngma.distributions import Distribution
 _EDGES = np.r_[0.0, (1 - np.cos(np.linspace(0, np.pi, 769)[12:-12])) / 2, 1.0]
 MASSES = np.diff(_EDGES)
 PROBABILITIES = _EDGES[:-1] + MASSES / 2
-# A bin is smoothed over a third of the distance to the nearer of those this many bins away. Taking
-# the nearer keeps the gap between two modes empty.
-NEIGHBOUR = 12
-# That suits this many effective draws. With fewer it grows, up to a limit.
-DRAWS, FARTHEST = 10_000, 72
-# With tails of this power or heavier, the ranked probability score is infinite.
-NO_SCORE = 0.5
-# A plot runs until each curve is under this share of its peak, and has this many even points.
-VISIBLE, EVEN_POINTS = 0.005, 400
-# The eye takes ripples for modes, so a plot is smoothed as if it had this many times fewer draws.
+NEIGHBOUR = 12  # a bin's width comes from the nearer bin this far away, which keeps modes apart
+DRAWS = 10_000  # that suits this many effective draws; with fewer it grows
+FARTHEST = 72  # beyond this it would blur the modes
+NO_SCORE = 0.5  # with tails of this power or heavier, the ranked probability score is infinite
+VISIBLE = 0.005  # a plot runs until each curve is under this share of its peak
+EVEN_POINTS = 400  # enough for a smooth line
+# The eye takes ripples for modes, so a plot is smoothed as for this many times fewer draws.
 EYE = 16
 
 

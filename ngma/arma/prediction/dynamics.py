@@ -15,8 +15,7 @@ from ngma.arma.likelihoods import Process
 
 # With a denominator of one term, lfilter loops over rows in Python, a hundred times slower.
 ONE = np.array([1.0, 0.0])
-# For up to this many steps, a matrix product is faster than a recursion along each path.
-FEW_STEPS = 200
+FEW_STEPS = 200  # up to this many, a matrix product is faster than a recursion along each path
 
 
 def continued(polynomial: Array, past: Array, inputs: Array) -> Array:

@@ -13,13 +13,11 @@ from scipy.signal import lfilter
 from ngma._checks import Array, Indices, Mask
 from ngma._warnings import MonteCarloWarning, warn
 from ngma.arma.likelihoods import Value
-
 from .changing_scale import posterior_of
 from .predictive import Predictive, Steps
 from .series import RESTART, Series
 
-# The Monte Carlo error of a one-step log density is at most about this.
-TERM_ERROR = 0.02
+TERM_ERROR = 0.02  # the Monte Carlo error of a one-step log density is at most about this
 
 
 @dataclasses.dataclass

@@ -9,7 +9,6 @@ from scipy import special
 
 from ngma._checks import Array
 from ngma.arma.likelihoods import innovations_algorithm
-
 from .dynamics import Dynamics
 from .engine import Engine, Recursion, State
 from .predictive import Steps

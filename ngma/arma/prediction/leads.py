@@ -1,8 +1,9 @@
 """Predictions with leads, where the data already hold news of the shocks to come.
 
 The next ``m`` is drawn and weighed as `Transition` says, which needs the stationary density of the
-last leads (Gouriéroux and Jasiak 2016). With one lead and a constant scale that is tabulated. Otherwise a `LeadLaw` takes its
-place, and each step is read only after the particles have run on until its error has died away.
+last leads (Gouriéroux and Jasiak 2016). With one lead and a constant scale that is tabulated.
+Otherwise a `LeadLaw` takes its place, and each step is read only after the particles have run on
+until its error has died away.
 """
 
 import collections
@@ -20,7 +21,6 @@ from ngma.arma.likelihoods import Process, edges, importance
 from ngma.core import sobol
 from ngma.distributions import StudentT
 from ngma.distributions.moments import moments
-
 from .particles import ROUGH_DRAWS, ParticleFilter, Particles, Schedule
 from .posterior import Effort
 from .predictive import Predictive, effective_size, log_mean, weighted_quantiles
@@ -28,26 +28,20 @@ from .series import Series
 
 # The particles of a forecast. Waiting thins them, and takes this many for each step.
 PARTICLES = sobol.POINTS
-# An approximation must cover the truth. So under a changing scale, which adds tails of its own, it
-# is at least as heavy as the law that t shocks with the first degrees of freedom would give. Light
-# tails have steep shoulders, and take the second.
-VOLATILITY_DF, LIGHT_DF = 3.0, 20.0
-# A step is read this many steps later, with several leads and under a changing scale. Each further
-# step costs effective particles, and beyond these that does more harm than the approximation's
-# error. A one-step prediction has fewer particles, and waits half as long.
-SEVERAL_LEADS_LAG, VOLATILITY_LAG = 4, 8
-# The shares of the three ways to draw the next m. Waiting wears out the particles unless most
-# of them are drawn the usual way, which is the second.
-EVEN, MOSTLY_LINEAR = (1 / 3, 1 / 3, 1 / 3), (0.2, 0.7, 0.1)
-# Future shocks count towards the leads' width down to this effect, and up to this many.
-WIDTH_EFFECT, WIDEST = 0.02, 200
+# A changing scale adds tails, so the leads' law is at least as heavy as this t's.
+VOLATILITY_DF = 3.0
+LIGHT_DF = 20.0  # this t's law covers the steep shoulders of light tails
+SEVERAL_LEADS_LAG = 4  # the steps that correct that law; more would cost too many particles
+VOLATILITY_LAG = 8  # the same under a changing scale, where the law is further off
+EVEN = (1 / 3, 1 / 3, 1 / 3)  # the shares of the three ways to draw the next m
+MOSTLY_LINEAR = (0.2, 0.7, 0.1)  # waiting wears out the particles, unless most come the usual way
+WIDTH_EFFECT = 0.02  # future shocks count towards the leads' width down to this effect
+WIDEST = 200  # bounds their number, near a unit root
 # The quantiles that are kept of each step.
 KEPT_LEVELS = (np.arange(2048) + 0.5) / 2048
-# Paths keep at most this many values of their particles.
-MOST_KEPT = 3 * 10**7
-# Lines of descent die out, about half of them in this many steps. So a longer run gives fewer
-# paths, down to one for so many particles.
-HALVING_STEPS, THINNEST = 6, 16
+MOST_KEPT = 3 * 10**7  # paths keep at most this many values of their particles
+HALVING_STEPS = 6  # about half the lines of descent die out in this many steps
+THINNEST = 16  # so a long run gives fewer paths, down to one for this many particles
 
 
 class LeadLaw(NamedTuple):
@@ -216,10 +210,8 @@ class LeadForecast:
         return np.array([np.interp(probabilities, KEPT_LEVELS, row) for row in self.table]).T
 
     def paths(self, count: int, rng: np.random.Generator) -> Array:
-        state, paths = (
-            self.start(min(self.count, MOST_KEPT // self.steps)),
-            np.empty((self.steps, count)),
-        )
+        state = self.start(min(self.count, MOST_KEPT // self.steps))
+        paths = np.empty((self.steps, count))
         size = state.rows.shape[1] // min(1 + self.steps // HALVING_STEPS, THINNEST)
         for part in np.split(paths, range(size, count, size), axis=1):
             steps = list(self.engine.future(state, self.steps, self.schedule, rng))

@@ -17,26 +17,21 @@ from ngma._kernels.particles import Transition, combine_rows
 from ngma.arma.likelihoods import importance
 from ngma.arma.likelihoods.edges import NORMAL, Edge
 from ngma.core import sobol
-
 from .causal import CausalForecast
 from .engine import Engine, State
 from .posterior import Effort, StateDraws
 from .predictive import Predictive, Steps
 from .series import ONE_STEP_TOLERANCE, RESTART, TOLERANCE
 
-# The particles of a one-step prediction; several roots inside the circle double them, and so do
-# gaps under a lead.
-ONE_STEP_DRAWS = 512
-# They are spent once their effective number falls to this share of what it was.
-SPENT = 0.35
-# A forecast's first draws in each replicate, and the most for a rough one.
-FIRST_DRAWS, ROUGH_DRAWS = 128, 256
-# The Monte Carlo error aimed at in the first JUDGED means, in units of sigma. The same steps are
-# judged whatever the horizon, so that no step depends on it.
-MEAN_ERROR, JUDGED = 0.003, 12
-# If that takes more than CHEAP_WORK, this error serves: in those units, or as a share of the
-# state's spread.
-CHEAP_WORK, TOLERABLE = 1e7, 0.01
+ONE_STEP_DRAWS = 512  # doubled for several roots inside the circle, and again for gaps under a lead
+SPENT = 0.35  # they are spent once their effective number falls to this share of what it was
+FIRST_DRAWS = 128  # a forecast's, in each replicate, from which its error is judged
+ROUGH_DRAWS = 256  # enough for a forecast that is one of many in a mixture
+MEAN_ERROR = 0.003  # the Monte Carlo error aimed at in the means, in units of sigma
+JUDGED = 12  # the steps whose means count; it is fixed, so that no step depends on the horizon
+CHEAP_WORK = 1e7  # the multiplications that may go on that aim
+# Beyond them this error serves: in those units, or as a share of the state's spread.
+TOLERABLE = 0.01
 # Where sigma is a small part of the scale of e, the unit is at least this share of that.
 LEAST_UNIT = 0.3
 

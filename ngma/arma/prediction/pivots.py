@@ -28,32 +28,26 @@ from ngma._checks import Array, Indices
 from ngma._kernels.ranks import resampled
 from ngma.arma.likelihoods import Process
 from ngma.core import sobol
-
 from .leads import LeadFilter, Step
 from .particles import Particles, Schedule
 from .predictive import LONG_HORIZON, Steps
 from .series import Series
 
-# Each further lead thins the useful draws, so with more than a few, or with a root so near the
-# circle that this many shocks matter, the approximation does better.
-MOST_LEADS, MOST_SHOCKS = 4, 2000
-# Tails under this power make bubbles. Lighter ones seldom let a pivot be large, so they need leads
-# whose stationary covariance has a determinant under this. Their one-step predictions keep the
-# approximation, which is quicker.
-BUBBLY, WIDEST = 3.5, 30.0
-# Shocks are drawn until their effect is under this.
-EFFECT = 1e-3
-# A forecast keeps this many draws for each particle, and this many shocks in all at most. With
-# lighter tails more of those drawn are effective, and keeping more makes the limits steadier.
-BUBBLY_DRAWS, LIGHT_DRAWS, MOST_VALUES = 4, 10, 2**21
-# They are drawn again until this many for each particle are effective, within this many rounds,
-# and this many shocks for each particle.
-EFFECTIVE, MOST_ROUNDS, MOST_DRAWN = 4, 16, 2048
-# Each set of pivots serves this many draws, and the sets are chosen from this many shocks in all.
-SHARED_BY, MOST_CANDIDATES = 8, 2**17
-ONE_STEP_DRAWS = 8192
-# The future is summed for this many steps at a time.
-BLOCK = 64
+MOST_LEADS = 4  # each further lead thins the useful draws, and the approximate law then does better
+MOST_SHOCKS = 2000  # so it does with a root so near the circle that this many shocks matter
+BUBBLY = 3.5  # tails under this power make bubbles, and take pivots in one-step predictions too
+WIDEST = 30.0  # lighter tails need leads whose stationary covariance has a determinant under this
+EFFECT = 1e-3  # shocks are drawn until their effect is under this
+BUBBLY_DRAWS = 4  # a forecast keeps this many draws for each particle
+LIGHT_DRAWS = 10  # with lighter tails more are effective, and keeping them steadies the limits
+MOST_VALUES = 2**21  # bounds the shocks that are stored
+EFFECTIVE = 4  # rounds of draws go on until this many for each particle are effective
+MOST_ROUNDS = 16  # bounds those rounds
+MOST_DRAWN = 2048  # bounds their shocks, for each particle
+SHARED_BY = 8  # choosing a set of pivots is dear, so each serves this many draws
+MOST_CANDIDATES = 2**17  # bounds the shocks from which the sets are chosen
+ONE_STEP_DRAWS = 8192  # drawn once, and used at every time
+BLOCK = 64  # the future is summed for this many steps at a time
 
 
 def suits_pivots(process: Process) -> bool:

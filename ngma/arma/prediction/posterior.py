@@ -12,12 +12,10 @@ from ngma._kernels.columns import Columns
 from ngma._kernels.problem import Problem
 from ngma.arma.inference.latents import LEAST_DRAWS, NORMAL_CUTOFF, latent_moments, require_density
 from ngma.arma.likelihoods import edges, importance
-
 from .dynamics import ONE, Dynamics
 from .series import ONE_STEP_TOLERANCE, Series, Stretch
 
-# The least draws in each replicate for the values at gaps.
-GAP_DRAWS = 1024
+GAP_DRAWS = 1024  # the least draws in each replicate for the values at gaps
 
 
 class Effort(NamedTuple):

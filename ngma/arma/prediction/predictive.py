@@ -13,13 +13,11 @@ from ngma.arma.likelihoods import importance
 from ngma.core import sobol
 from ngma.distributions import Distribution
 
-# Simulated quantiles rest on this many paths, and on a quarter of them beyond so many steps.
-PATHS, LONG_HORIZON = 2 * sobol.POINTS, 1000
-# A one-step quantile is taken from this many sums of a centre and a shock.
-PAIRS = 4096
-# Up to this many quantiles are found sooner one by one than by a sort.
-FEW_QUANTILES = 3
-GOLDEN = (5**0.5 - 1) / 2
+PATHS = 2 * sobol.POINTS  # simulated quantiles rest on this many paths
+LONG_HORIZON = 1000  # beyond this many steps they rest on a quarter of them, to save memory
+PAIRS = 4096  # a one-step quantile is taken from this many sums of a centre and a shock
+FEW_QUANTILES = 3  # up to this many quantiles are found sooner one by one than by a sort
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread most evenly between 0 and 1
 _FLIPS = np.random.default_rng(0).integers(sobol.POINTS, size=sobol.DIMENSIONS)
 
 
@@ -125,10 +123,8 @@ class Steps(NamedTuple):
         if not self.spreads.size:
             return np.transpose([weighted_quantiles(x, w, probabilities) for x, _, w in rows])
         levels, sums = even_levels(PAIRS), []
-        uniforms, z = (
-            (next(levels) + 0.5) / sobol.LEVELS,
-            importance.quantile_table(dist)[next(levels)],
-        )
+        uniforms = (next(levels) + 0.5) / sobol.LEVELS
+        z = importance.quantile_table(dist)[next(levels)]
         for values, spreads, weights in rows:
             chosen = resampled(weights, uniforms, values)
             sums.append(values[chosen] + spreads.take(chosen, mode="clip") * z)

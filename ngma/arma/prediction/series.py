@@ -11,13 +11,10 @@ from ngma._checks import Array, Mask
 from ngma.arma.likelihoods import Process, Sample
 from ngma.data.differencing import anchored, difference, fill, identified, unseen
 
-# A forecast leaves out the past that has less effect than the first figure, and a one-step
-# prediction in the sample that which has less than the second.
-TOLERANCE, ONE_STEP_TOLERANCE = 1e-7, 1e-5
-# The latter looks back at most this far, which binds only near an MA unit root.
-MAX_WINDOW = 2000
-# Particles start afresh at multiples of this time, so that a prediction is the same whichever
-# others are asked for.
+TOLERANCE = 1e-7  # a forecast leaves out the past that has less effect than this
+ONE_STEP_TOLERANCE = 1e-5  # the same for a one-step prediction, of which there are many
+MAX_WINDOW = 2000  # the latter looks back at most this far, which binds only near an MA unit root
+# Particles start afresh at its multiples, so no prediction depends on which others run.
 RESTART = 128
 
 

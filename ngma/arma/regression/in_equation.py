@@ -27,15 +27,11 @@ from ngma.arma.likelihoods.base import FINE_CUTOFF
 from ngma.arma.prediction import Series
 from ngma.data.differencing import difference, fill
 from ngma.distributions.moments import moments
-
 from .in_mean import InMean
 
-# The forcing is continued until its effect is under this.
-TOLERANCE = 1e-9
-# Near a unit root that would take for ever, so it stops after this many steps.
-MOST_STEPS = 10_000
-# A forecast asks for later regressors down to this effect on its value.
-LEAD_EFFECT = 1e-3
+TOLERANCE = 1e-9  # the forcing is continued until its effect is under this
+MOST_STEPS = 10_000  # near a unit root that would take for ever, so it stops after this many steps
+LEAD_EFFECT = 1e-3  # a forecast asks for later regressors down to this effect on its value
 # Residuals are all but linear in the coefficients, so their differences can take longer steps.
 LONGER_STEP = 10.0
 

@@ -11,17 +11,15 @@ from ngma import _checks, _statsmodels
 from ngma.arma.fitting import Fit
 from ngma.arma.likelihoods import Gaussian, Projected, factored as factored_form
 from ngma.arma.sensitivity.verdict import weight_among_all
-
 from . import factors, summary
 from .comparison_table import Cell, Comparison, Row
 from .factored_view import FactoredResults
 from .resampling import BootstrapResults
 
-# A star for each level that a p-value is under.
-STAR_LEVELS = 0.1, 0.05, 0.01
-MOST_DIGITS = 10
-# Log-likelihoods, criteria and p-values are shown to this many decimals.
-CRITERION_DIGITS, PROBABILITY_DIGITS = 2, 3
+STAR_LEVELS = 0.1, 0.05, 0.01  # a star for each level that a p-value is under
+MOST_DIGITS = 10  # more are not known
+CRITERION_DIGITS = 2  # the decimals of log-likelihoods and criteria
+PROBABILITY_DIGITS = 3  # the decimals of p-values and weights
 # Where `summary.from_the_data` puts each test's p-value.
 TESTS = {"Ljung-Box p": 1, "Ljung-Box p, squares": 5, "Jarque-Bera p": 7, "Density fit p": 11}
 

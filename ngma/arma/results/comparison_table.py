@@ -11,9 +11,8 @@ import pandas as pd
 
 from ngma.core.tables import latex
 
-# A figure beyond this is shown with an exponent.
-LARGE = 1e7
-LEAST_WIDTH = 40
+LARGE = 1e7  # a figure beyond this is shown with an exponent
+LEAST_WIDTH = 40  # narrower notes are hard to read
 MINUS = re.compile(r"(?<![\w])-(?=\d)")
 
 

@@ -10,7 +10,6 @@ from ngma.arma.fitting import Fit, saved
 from ngma.arma.likelihoods import factored
 from ngma.core.results import EstimatesWrapper
 from ngma.core.tables import Report
-
 from . import factors, summary
 from .terms import TermTests
 

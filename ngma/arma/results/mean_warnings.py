@@ -13,23 +13,19 @@ from ngma.arma.fitting.decomposition import Decomposition
 from ngma.arma.likelihoods import innovations_algorithm
 from ngma.core import diagnostics
 from ngma.data.differencing import difference
-
 from .outcomes import Outcomes
 
-# The shocks' mean is off centre if it is this many standard errors away and they are skewed that
-# way, or PLAINLY many in any case. Under a symmetric density either happens in about 1% of series.
-# Where this share of the shocks are tied at the centre, or the skewness shows a long tail, fewer
-# standard errors suffice.
-OFF_CENTRE, PLAINLY = 2.4, 4.0
-SKEWED = 0.3
-LONG_TAIL, OFF_TAIL = 1.5, 1.7
-TIED_AT_CENTRE, OFF_TIES = 0.3, 1.4
-# Less than this share of a standard deviation is not worth a warning.
-MATERIAL = 0.1
+OFF_CENTRE = 2.4  # standard errors of the mean of skewed shocks; 1% of symmetric series pass it
+PLAINLY = 4.0  # the same, if they are not skewed that way
+SKEWED = 0.3  # the skewness that counts
+LONG_TAIL = 1.5  # this skewness is evidence in itself
+OFF_TAIL = 1.7  # so that this many standard errors suffice
+TIED_AT_CENTRE = 0.3  # so is this share of shocks tied at the centre
+OFF_TIES = 1.4  # for which this many suffice
+MATERIAL = 0.1  # less than this share of a standard deviation is not worth a warning
 # A series ends on a rise if its record is in this last share of it, and it is still half as high.
 RECENT = 0.1
-# A first step that gives back this share of the rise is a collapse.
-COLLAPSE = 0.15
+COLLAPSE = 0.15  # a first step that gives back this share of the rise is a collapse
 
 
 def announced_mean(outcomes: Outcomes) -> Array:

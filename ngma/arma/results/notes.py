@@ -12,8 +12,7 @@ from ngma.arma.inference.covariance import DESCRIPTIONS, source
 from ngma.arma.likelihoods import Process, factored
 from ngma.arma.sensitivity.preferred import second_maximum
 
-# A likelihood ratio under about 7 is weak evidence.
-CLOSE = 2.0
+CLOSE = 2.0  # a likelihood ratio under about 7 is weak evidence
 
 
 def notes(fit: Fit) -> list[str]:

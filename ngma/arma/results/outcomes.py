@@ -18,7 +18,7 @@ from ngma.arma.uncertainty.forecast import averaged_forecast
 from ngma.data.boxcox import DataMoments, Modelled
 from ngma.volatility import GARCH
 
-MAX_STEPS = 10_000
+MAX_STEPS = 10_000  # bounds the memory of a forecast's paths
 # With fewer effective draws than this, a forecast's mean is uncertain by a tenth of its spread.
 FEWEST_DRAWS = 100
 

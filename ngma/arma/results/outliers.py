@@ -17,7 +17,6 @@ from ngma.data.time.calendars import usable_period
 from ngma.distributions import Normal
 from ngma.events import set_aside
 from ngma.events.gross_errors import GrossErrors, gross_errors
-
 from .outcomes import Outcomes
 
 # A forecast hangs on some values if, without them, one of these quantiles moves by this share of
@@ -109,11 +108,9 @@ def warn_if_they_matter(fit: Fit, times: range, outlook: Outlook) -> None:
 
 def corrected(fit: Fit, errors: GrossErrors) -> Fit:
     """Return the fit with the expected values in its record, and refitted if it was estimated."""
-    data, history, own = (
-        fit.formulation.data,
-        fit.history.during(0),
-        errors.places >= fit.parts.offset,
-    )
+    data = fit.formulation.data
+    history = fit.history.during(0)
+    own = errors.places >= fit.parts.offset
     earlier, y = errors.places[~own], data.all_y.copy()
     history.errors[earlier] = errors.expected[~own] - history.regression[earlier]
     rows = errors.places[own] - fit.parts.offset + data.rows.start

@@ -14,7 +14,6 @@ from ngma.arma.inference.simulation import burn_in, stationary
 from ngma.arma.prediction import Series
 from ngma.arma.prediction.dynamics import continued
 from ngma.data.regressors import Exog
-
 from .outcomes import forecast
 from .prediction import MAX_SIMULATED
 

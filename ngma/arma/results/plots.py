@@ -18,7 +18,7 @@ from ngma.arma.sensitivity.verdict import checked_weights
 from ngma.core.diagnostics import checked
 from ngma.core.plots import axes, legend_below, literal, pyplot
 
-MOST_BARS = 8
+MOST_BARS = 8  # more labels would overlap
 
 
 def diagnostics(fit: Fit, lags: int, fig: Any, figsize: Any) -> Any:
@@ -55,10 +55,8 @@ def diagnostics(fit: Fit, lags: int, fig: Any, figsize: Any) -> Any:
 
 
 def volatility(fit: Fit, ax: Any, figsize: Any) -> Any:
-    ax, times = (
-        axes(ax, figsize or (8, 4.2)),
-        fit.formulation.data.timeline.plotted(0, fit.nobs)[fit.smoothed.tested],
-    )
+    ax = axes(ax, figsize or (8, 4.2))
+    times = fit.formulation.data.timeline.plotted(0, fit.nobs)[fit.smoothed.tested]
     band, style = 2 * fit.smoothed.volatility[fit.smoothed.tested], {"alpha": 0.3, "linewidth": 0}
     ax.fill_between(times, -band, band, label="twice the conditional volatility", **style)
     ax.plot(
@@ -74,10 +72,8 @@ def volatility(fit: Fit, ax: Any, figsize: Any) -> Any:
 
 
 def components(fit: Fit, parts: pd.DataFrame, fig: Any, figsize: Any) -> Any:
-    fig, data = (
-        fig or pyplot().figure(figsize=figsize or (8, 6.5), layout="constrained"),
-        fit.formulation.data,
-    )
+    fig = fig or pyplot().figure(figsize=figsize or (8, 6.5), layout="constrained")
+    data = fit.formulation.data
     series = {literal(data.name): data.observed}
     series |= {
         f"{name.title()} component": parts[name].to_numpy() for name in ("noncausal", "causal")
@@ -139,10 +135,8 @@ def structures(fit: Fit, ax: Any, figsize: Any) -> Any:
     weights = checked_weights(fit) if whole and len(fit.rivals) > 1 else None
     two_sided = whole and not fit.method.likelihood.blind(fit.layout)
     if fit.layout.orders == (0, 1) and two_sided and not fit.held:
-        estimate, name = (
-            (fit.params[fit.layout.k_mean], fit.llf),
-            fit.layout.names[fit.layout.k_mean],
-        )
+        estimate = (fit.params[fit.layout.k_mean], fit.llf)
+        name = fit.layout.names[fit.layout.k_mean]
         profile(name, _whole_profile(fit), estimate, None, True, ax, None)
         for rival, own, weight in zip(fit.rivals, fit.weights, weights or (), strict=False):
             label = f"{in_words(fit.layout, rival.split)}: weight {own:.2f}, checked {weight:.2f}"
@@ -212,12 +206,7 @@ def profile(
 
 
 def fan_chart(
-    fit: Fit,
-    forecast: Any,
-    levels: Sequence[float],
-    history: int | None,
-    ax: Any,
-    figsize: Any,
+    fit: Fit, forecast: Any, levels: Sequence[float], history: int | None, ax: Any, figsize: Any
 ) -> Any:
     covers = sorted(_checks.real("levels", level, 0, 1) for level in levels)
     centre, n = "median" if fit.process.dist.tail <= 1 else "mean", fit.nobs

@@ -18,15 +18,13 @@ from ngma.arma.prediction.predictive import Mixture
 from ngma.arma.uncertainty.draws import likely_rivals
 from ngma.data.regressors import Exog
 from ngma.distributions import Normal
-
 from . import outliers, plots
 from .mean_warnings import announced_mean
 from .outcomes import MAX_STEPS, Outcomes
 
 # Paths may hold this many values, from their origin on: 0.8 GB, and a few times that on the way.
 MAX_SIMULATED = 10**8
-# Simulated quantiles rest on 16,384 paths, too few for tails rarer than this.
-RAREST = 5e-4
+RAREST = 5e-4  # simulated quantiles rest on 16,384 paths, too few for tails rarer than this
 
 
 class PredictionResults:

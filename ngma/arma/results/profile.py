@@ -14,13 +14,11 @@ from ngma._warnings import MonteCarloWarning, warn
 from ngma.arma.fitting import Fit, limits
 from ngma.arma.inference import profile as profiles
 from ngma.arma.likelihoods import factored
-
 from . import factors, plots
 from .resampling import MAX_REPS, count_failures, replicator_of
 
-# Up to this length the chi-squared cut-off is too low, and the default bootstraps it.
-SHORT = 250
-DEFAULT_REPS = 399
+SHORT = 250  # up to this length the chi-squared cut-off is too low, and the default bootstraps it
+DEFAULT_REPS = 399  # with one added, 5% of them is a whole number
 
 
 class Profile:

@@ -18,10 +18,9 @@ from ngma.arma.likelihoods import factored
 from ngma.arma.sensitivity.evidence import Evidence
 from ngma.arma.sensitivity.verdict import PLAIN_GAIN
 
-MAX_REPS = 10**6
+MAX_REPS = 10**6  # more are surely a mistake
 SHOCKS = "parametric", "innovations"
-# The length of a resampled stable series is this power of the data's: 144 for 500.
-SHORTER = 0.8
+SHORTER = 0.8  # the length of a resampled stable series is this power of the data's: 144 for 500
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -206,11 +205,9 @@ def _m_out_of_n(
 def invertibility_test(
     fit: Fit, reps: int, shocks: str, seed: int, n_jobs: int | None, progress: bool | None
 ) -> InvertibilityTest:
-    reps, kind, layout = (
-        _checks.integer("reps", reps, 1, MAX_REPS),
-        fit.method.likelihood,
-        fit.layout,
-    )
+    reps = _checks.integer("reps", reps, 1, MAX_REPS)
+    kind = fit.method.likelihood
+    layout = fit.layout
     if kind.blind(layout) or kind.criterion or not sum(layout.orders):
         raise ValueError(
             "the test needs AR or MA terms and a non-normal likelihood; got "

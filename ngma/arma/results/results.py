@@ -22,7 +22,6 @@ from ngma.core.tables import Report
 from ngma.data import new_rows
 from ngma.data.regressors import Exog
 from ngma.distributions import Distribution
-
 from . import (
     factored_view,
     factors,

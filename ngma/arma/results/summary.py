@@ -13,7 +13,6 @@ from ngma.arma.likelihoods import factored
 from ngma.arma.sensitivity.verdict import checked
 from ngma.core import diagnostics
 from ngma.core.tables import Report, Table, coefficients, number, pairs
-
 from .notes import notes, second_maximum_note
 
 FACTORED = (
@@ -21,9 +20,9 @@ FACTORED = (
     "e, where F looks ahead and e has the density f(e / scale) / scale. The later tables and notes "
     "use the expanded form."
 )
-MAX_ROOTS = 12
-MAX_RIVALS = 6
-MAX_RIVAL_COLUMNS = 4
+MAX_ROOTS = 12  # the rows that keep the table of roots on a screen
+MAX_RIVALS = 6  # the same for the table of structures
+MAX_RIVAL_COLUMNS = 4  # the coefficients that fit across it
 
 
 def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
@@ -68,12 +67,7 @@ def of_the_shocks(fit: Fit) -> dict[str, Any]:
         shown = "ljung_box", "heteroskedasticity", "ljung_box_squares", "jarque_bera", "density"
         values = np.concatenate([tests[name] for name in shown]).tolist()
         first = diagnostics.serial_correlation(z, 1, 1)[:, 0].tolist()
-    return {
-        "tests": values,
-        "lags": lags,
-        "first_lag": first,
-        "variance": fit.smoothed.variance,
-    }
+    return {"tests": values, "lags": lags, "first_lag": first, "variance": fit.smoothed.variance}
 
 
 def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:

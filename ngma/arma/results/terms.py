@@ -50,10 +50,8 @@ class FormulaTerm(NamedTuple):
 def _terms(fit: Fit, names: Sequence[str]) -> dict[str, FormulaTerm]:
     """Return the terms of the mean and of the scale; outside a formula each column is one."""
     data, found = fit.formulation.data, dict[str, FormulaTerm]()
-    picks, grouped = (
-        dict(zip(names, np.eye(len(names)), strict=True)),
-        dict[str, tuple[str, FormulaTerm]](),
-    )
+    picks = dict(zip(names, np.eye(len(names)), strict=True))
+    grouped = dict[str, tuple[str, FormulaTerm]]()
     for prefix, side in ("", data.regressors), ("scale.", data.scale):
         for name, term in (
             side.formula.described(side.columns or ()).items() if side.formula else ()

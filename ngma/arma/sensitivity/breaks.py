@@ -11,9 +11,8 @@ from scipy import special
 
 from ngma._checks import Array
 
-# Each side of a break has at least this many values, and this share of them.
-SHORTEST_REGIME = 8
-SHORTEST_SHARE = 0.05
+SHORTEST_REGIME = 8  # fewer values on one side of a break cannot give a scale
+SHORTEST_SHARE = 0.05  # nor can a smaller share of the series
 # The sizes of normal shocks vary less than those of Laplace ones, by this factor in variance.
 SHARPER = 1 / (math.pi / 2 - 1)
 # With a smaller gain, averaged over the places, a break would get next to no weight.

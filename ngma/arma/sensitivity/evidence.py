@@ -23,32 +23,27 @@ from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.fitting.fit import Fit, once_per_fit
 from ngma.arma.likelihoods import Projected, Split
 from ngma.arma.likelihoods.split import Inside
-
 from .refit import GJR, HEAVY, Refitter, ShockModel, refit
 
-# The weight that settles a question, and its odds.
-SURE, SURE_ODDS = 0.95, 19.0
-# Many structures can share a large weight by number alone. So the best of them must also have these
-# odds against the best of the rest, as it does in any case among three structures.
-LEADING_ODDS = 9.0
-# These were set on half of the stretches of `benchmarks/real_shocks.py`. With leverage, the powers
-# of the likelihoods under a GJR scale and under the shared one; they err on different series.
-FORWARD_POWER, SHARED_POWER = 0.4, 0.8
-# A changing scale is read as asymmetric only once that gains this much more log-likelihood.
+SURE = 0.95  # the weight that settles a question
+SURE_ODDS = 19.0  # its odds
+LEADING_ODDS = 9.0  # the odds that the best of a group needs too, lest numbers alone settle it
+# With leverage, the power of the GJR likelihood; set on odd stretches of returns.
+FORWARD_POWER = 0.4
+SHARED_POWER = 0.8  # that of the shared scale's, which errs on other series; set likewise
+# The log-likelihood that asymmetry in a changing scale must gain; set likewise.
 ASYMMETRY_COST = 2.0
 FORWARD = ShockModel(HEAVY, GJR)
-# The check's time is a rough fit to timings, which `benchmarks/verdicts.py cost` repeats. All its
-# ascents in one structure take this long for each row and coefficient, of which the scale and the
-# shapes count as so many.
-SECONDS_A_ROW, SHAPE_COEFFICIENTS = 8e-7, 5
-# Python's share of an ascent is that of this many more rows, and of far more with constraints.
-OVERHEAD_ROWS, CONSTRAINED_ROWS = 200, 20_000
-# Each latent and regressor adds part of a pass over the rows, and a gap reaches only a few of them.
-PASSES_A_LATENT, PASSES_A_REGRESSOR, GAP_AS_LATENT = 0.25, 0.1, 0.1
-# The latents' least squares.
-ROWS_A_PAIR_OF_LATENTS = 10
-# With both AR and MA terms, roots can cancel near the circle, where ascents are this much longer.
-CANCELLING = 3
+# For each coefficient and structure; `benchmarks/verdicts.py cost` tests these.
+SECONDS_A_ROW = 8e-7
+SHAPE_COEFFICIENTS = 5  # the scale and the shapes cost as much as this many coefficients
+OVERHEAD_ROWS = 200  # Python's share of an ascent, in rows
+CONSTRAINED_ROWS = 20_000  # the same with constraints, whose objective is in Python
+PASSES_A_LATENT = 0.25  # each latent adds this part of a pass over the rows
+PASSES_A_REGRESSOR = 0.1  # each regressor adds this part
+GAP_AS_LATENT = 0.1  # a gap reaches only a few rows, and counts as this part of a latent
+ROWS_A_PAIR_OF_LATENTS = 10  # for their least squares
+CANCELLING = 3  # with AR and MA terms roots can cancel, and ascents are this much longer
 
 
 class Regime(enum.Enum):

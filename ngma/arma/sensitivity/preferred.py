@@ -10,15 +10,12 @@ from ngma.arma.fitting import fitter, methods
 from ngma.arma.fitting.fit import Fit
 from ngma.arma.fitting.limits import SPARE_VALUES
 from ngma.data.regressors import Regressors
-
 from .evidence import Refit, evidence_of
 from .refit import swapped
 
 EXACT = methods.METHODS["exact"]
-# Two maxima are different if a coefficient of a lag or a lead differs this much.
-DIFFERENT = 0.1
-# A start is maximised properly if its rough log-likelihood is within this many times the margin.
-ROUGHLY = 2.0
+DIFFERENT = 0.1  # two maxima are different if a coefficient of a lag or a lead differs this much
+ROUGHLY = 2.0  # a start is pursued if its rough value is within this many times the margin
 
 
 def preferred(fit: Fit) -> Refit:

@@ -22,7 +22,6 @@ from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import NO_DESIGN, Point, Projected, Settings, Split, factored
 from ngma.distributions import Distribution, GeneralizedError, Normal, SkewT, StudentT
 from ngma.volatility import CONSTANT, GARCH, ScaleRegression, Volatility
-
 from .breaks import Break, likeliest
 from .outliers import Outliers, suspects
 from .shared_scale import SHARED, local_log_scale
@@ -31,20 +30,12 @@ from .shared_scale import SHARED, local_log_scale
 HEAVY, LIGHT, SKEWED, NORMAL = StudentT(), GeneralizedError(), SkewT(), Normal()
 GJR = GARCH(asymmetric=True)
 STEP = ScaleRegression(None, names=("break",))
-# A weight is good to about this share, and a kink rounded this little costs less.
-TOLERANCE = 0.01
-SMOOTHING = 0.05
-# Two points of a structure are in different basins if a reflection coefficient differs this much.
-DISTINCT = 0.2
-# Each shape costs a model this much log-likelihood. At Akaike's 1, GARCH on the wrong side too
-# often rivals heavy tails on the right one; at Schwarz's price, the reverse.
-SHAPE_COST = 1.5
-# A model that leads the fit's own by this much is given a search of its own.
-FAR_AHEAD = 3.0
-# A log scale that varies less than this is constant, as the shared one is in a very short series.
-FLAT = 1e-6
-# At most this many exchanges of roots are followed up.
-SWAPS = 2
+TOLERANCE = 0.01  # a weight is then good to about this share
+SMOOTHING = 0.05  # a kink rounded this little costs less than that
+DISTINCT = 0.2  # points whose reflection coefficients differ this much are in different basins
+SHAPE_COST = 1.5  # at Akaike's 1, GARCH on the wrong side rivals heavy tails; at BIC's, the reverse
+FLAT = 1e-6  # a shared log scale that varies less is constant, as in a very short series
+SWAPS = 2  # at most this many exchanges of roots are followed up
 
 
 class ShockModel(NamedTuple):
@@ -146,12 +137,6 @@ class Refitter:
         )
         return Candidate(candidate.split, np.concatenate([candidate.x[:at], [scale], angles]))
 
-    def nests(self, other: "Refitter") -> bool:
-        """Test whether `grown` can start from the other's maxima."""
-        return {shape.name for shape in other.layout.free} <= {
-            shape.name for shape in self.layout.free
-        }
-
     @property
     def score(self) -> float:
         """The best log-likelihood, less the `cost`."""
@@ -210,19 +195,6 @@ def refit(request: Request, rivals: Sequence[Rival]) -> Refits:
     models.spread(
         starts, suspects(request.sample, best[: layout.k_mean], source.layout.process(best))
     )
-    leader = models.leader()
-    if leader and sum(layout.degrees) > 1 and leader.score > source.score + FAR_AHEAD:
-        # So different a model may have maxima that the fit's own search could not see.
-        known = list(leader.distinct)
-        leader.ascend(_starts(leader, estimate(leader.request).rivals))
-        found = [
-            candidate for candidate in leader.maxima.values() if leader.is_new(candidate, known)
-        ]
-        for each in models.values():
-            each.ascend(
-                each.grown(leader, candidate) if each.nests(leader) else each.fresh(candidate)
-                for candidate in found
-            )
     heavy = models[ShockModel(HEAVY, CONSTANT)]
     return Refits([each for each in models.values() if each.maxima], _shared(request, heavy))
 
@@ -329,10 +301,8 @@ def _crossed(
     for candidate in after.distinct:
         if (shaped := density.maxima.get(candidate.split)) and candidate.split in before.maxima:
             x = target.grown(density, shaped).x
-            x[:at], x[at] = (
-                candidate.x[:at],
-                shaped.x[at] + candidate.x[at] - before.maxima[candidate.split].x[at],
-            )
+            x[:at] = candidate.x[:at]
+            x[at] = shaped.x[at] + candidate.x[at] - before.maxima[candidate.split].x[at]
             x[len(x) - count :] = target.grown(after, candidate).x[len(x) - count :]
             starts.append(Candidate(candidate.split, x))
     return starts

@@ -11,7 +11,6 @@ from ngma._warnings import warn
 from ngma.arma.fitting import Fit, saved
 from ngma.arma.fitting.structures import counts_table, in_words
 from ngma.core.plots import axes, legend_below
-
 from .evidence import evidence_of
 from .preferred import preferred_fit
 from .verdict import verdict

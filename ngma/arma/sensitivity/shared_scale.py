@@ -6,15 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from ngma._checks import Array
-from ngma._kernels.volatility import LogLinear
-from ngma.distributions.base import Shape
 from ngma.volatility.regression import ScaleRegression
 
-# The kernel's standard deviation, in steps. A narrower one follows single shocks, and absorbs the
-# evidence in them.
-BANDWIDTH = 12.0
-# In a run of tied values the local variance is held above this share of the mean.
-LEAST_SHARE = 1e-4
+BANDWIDTH = 12.0  # in steps; a narrower kernel follows single shocks, and absorbs their evidence
+LEAST_SHARE = 1e-4  # in a run of ties, the local variance is held above this share of the mean
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,9 +21,7 @@ class SharedScale(ScaleRegression):
     """
 
     label = "shared"
-
-    def kernel(self, free: tuple[Shape, ...], design: Array) -> LogLinear:
-        return LogLinear(*self._arguments(free), np.ascontiguousarray(design), by_value=True)
+    by_value = True
 
 
 SHARED = SharedScale(None, names=("local",))

@@ -12,20 +12,16 @@ from ngma.arma.likelihoods.factored import SCALE
 from ngma.core import diagnostics
 from ngma.core.sequences import discrete_ties
 from ngma.volatility import CONSTANT
-
 from .evidence import SURE, Evidence, Question, Regime, evidence_of, open_request, work
 from .outliers import Outliers
 from .preferred import preferred
 from .refit import ShockModel
 
-# The p-values under which shocks are not white, and over which they look Gaussian.
-NOT_WHITE = 0.01
-GAUSSIAN = 0.05
-# A GARCH(1, 1) scale gains this much by chance in well under 1% of series.
-PLAIN_GAIN = 4.6
-MOST_LISTED = 5
-# A summary runs the check if it should take under this many seconds.
-AFFORDABLE = 3.0
+NOT_WHITE = 0.01  # under this p-value the shocks are not white
+GAUSSIAN = 0.05  # over this p-value they look Gaussian
+PLAIN_GAIN = 4.6  # a GARCH(1, 1) scale gains this much by chance in well under 1% of series
+MOST_LISTED = 5  # the outliers that a note names
+AFFORDABLE = 3.0  # a summary runs the check if it should take under this many seconds
 WEAK = "The evidence is weak, as when a series is short or a root is near the circle or zero."
 
 

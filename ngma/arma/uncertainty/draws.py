@@ -22,16 +22,13 @@ from ngma.arma.fitting.methods import METHODS
 from ngma.arma.fitting.unidentified import hold_unseen
 from ngma.arma.likelihoods import Process
 from ngma.data.differencing import difference
-
 from .sampling import normal_draws, posterior_draws
 
 GAUSSIAN = METHODS["gaussian"]
-DRAWS = 64
+DRAWS = 64  # each is forecast on its own, so this sets the time
 # A structure with less weight than this is seldom drawn.
 SLIGHT = 0.5 / DRAWS
-# Draws whose tails are heavier than this power, and than the estimate's, are left out. A few of
-# them would make the variance infinite.
-HEAVIEST = 2.5
+HEAVIEST = 2.5  # a few draws with heavier tails than this power would make the variance infinite
 
 
 class Source(NamedTuple):

@@ -9,13 +9,11 @@ from ngma.arma.fitting.fit import Fit
 from ngma.arma.fitting.formulation import Formulation, Outlook
 from ngma.arma.prediction import Series, engine_for
 from ngma.arma.prediction.predictive import Component, Mixture, path_count
-
 from .draws import parameter_draws
 
-# The probability that a wild last value is a true shift, and that one which looks like a keying
-# error is.
-SHIFT_IS_TRUE, MISTYPED_IS_TRUE = 1 / 3, 0.002
-# Each falls with the square of a shift beyond the series' range, and this share of its level.
+SHIFT_IS_TRUE = 1 / 3  # the probability that a wild last value is a true shift
+MISTYPED_IS_TRUE = 0.002  # the same for one that looks like a keying error
+# Each falls once a shift passes the series' range, and this share of its level.
 PLAUSIBLE_SHIFT = 0.5
 
 

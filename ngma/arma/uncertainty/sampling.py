@@ -20,19 +20,13 @@ from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import Parameters, Process
 from ngma.core import sobol
 
-# Each round proposes this many points from a t with these degrees of freedom. The first is shaped
-# by the curvature, and the next by the weighted points before it.
-ROUNDS = 2
-PROPOSED = 192
-PROPOSAL_DF = 5.0
-# On a flat ridge the curvature promises more room than an angle has.
-WIDEST_ANGLE = 0.6
-# With this many distinct points for each parameter, their covariance is corrected.
-POINTS_FOR_A_VARIANCE = 3
-# Rounding a kink this little leaves the posterior alone.
-SMOOTHING = 0.05
-# Coordinates are differenced over this share of a standard error.
-STEP = 1e-4
+ROUNDS = 2  # the first proposal follows the curvature, and the next the weighted points before it
+PROPOSED = 192  # the points in each round: three for each draw kept
+PROPOSAL_DF = 5.0  # the proposal is a t, whose tails cover the posterior's
+WIDEST_ANGLE = 0.6  # on a flat ridge the curvature promises more room than an angle has
+POINTS_FOR_A_VARIANCE = 3  # with this many for each parameter, their covariance is corrected
+SMOOTHING = 0.05  # rounding a kink this little leaves the posterior alone
+STEP = 1e-4  # coordinates are differenced over this share of a standard error
 
 
 def posterior_draws(request: Request, rival: Rival, count: int) -> list[Array]:
@@ -114,10 +108,8 @@ def _sampled(
     maximizer: Maximizer, candidate: Candidate, free: np.ndarray, seed: int
 ) -> tuple[Array, Array]:
     """Return points and their weights, which treat all the rounds' proposals as one mixture."""
-    objective, angles = (
-        maximizer.objective(candidate, maximizer.likelihood.rough),
-        maximizer.angles(candidate),
-    )
+    objective = maximizer.objective(candidate, maximizer.likelihood.rough)
+    angles = maximizer.angles(candidate)
     centre = np.where(angles, np.arcsin(np.sin(candidate.x)), candidate.x)
     turn = np.where(angles & (np.cos(candidate.x) < 0), -1.0, 1.0)
     turn /= np.where(angles, np.maximum(np.sqrt(candidate.inverse.diagonal()) / WIDEST_ANGLE, 1), 1)
@@ -173,10 +165,8 @@ class MultivariateT:
     def refitted(self, points: Array, weights: Array) -> "MultivariateT":
         """Return one nearer the weighted points; a few effective ones move it only a little."""
         effective = 1 / np.sum(weights**2)
-        trust, mean = (
-            effective / (effective + 2 * len(self.centre)),
-            np.einsum("n,ni->i", weights, points),
-        )
+        trust = effective / (effective + 2 * len(self.centre))
+        mean = np.einsum("n,ni->i", weights, points)
         seen = np.einsum("n,ni,nj->ij", weights, points - mean, points - mean)
         centre = self.centre + trust * (mean - self.centre)
         return MultivariateT(centre, self.covariance + trust * (seen - self.covariance))

@@ -9,18 +9,15 @@ import pandas as pd
 
 from ngma._checks import Indices
 from ngma._warnings import Caution, DataWarning, warn
-
 from .labels import DATED, UNREADABLE, are_years
 from .spacing import skipped
 from .timeline import Timeline
 
-# A day, a week and a year, in days. Steps must divide one to within this share.
-CYCLES = 1.0, 7.0, 365.25
-UNEVEN = 0.04
-# Labels follow a calendar only if they leave out at most this share of its times, or the second
-# share if its closures were read from the labels themselves.
-MOST_ABSENT, MOST_HOLIDAYS = 0.5, 0.2
-NAMED = 3
+CYCLES = 1.0, 7.0, 365.25  # a day, a week and a year, in days
+UNEVEN = 0.04  # a step must divide a cycle to within this share, as months do a year
+MOST_ABSENT = 0.5  # labels that leave out more than this share of a calendar do not follow it
+MOST_HOLIDAYS = 0.2  # the same, if its closures were read from the labels themselves
+NAMED = 3  # the absent times that a warning lists
 # Dates that all fall on one of these are a whole number of months apart.
 ANCHORS = (
     pd.offsets.MonthBegin,

@@ -22,14 +22,11 @@ Reader = Callable[[pd.Index], pd.Index]
 DATED = pd.DatetimeIndex, pd.PeriodIndex
 TIMED = *DATED, pd.TimedeltaIndex
 UNREADABLE = ValueError, TypeError, OverflowError, AttributeError, IndexError
-# Integers in this range are taken for years.
-YEARS = 1500, 2200
-# Integers from the first month to the last day of this range may be written dates.
-STAMPS = 190001, 21001231
+YEARS = 1500, 2200  # integers in this range are taken for years
+STAMPS = 190001, 21001231  # integers in this range may be written months or days
 # Months as spreadsheets write them, which pandas would read as days or not at all.
 MONTH_FORMATS = "%b-%y", "%b %y", "%b%y", "%y-%b", "%m.%Y", "%m/%Y", "%m-%Y"
-# If this share of the labels are times, the others are mistakes.
-MOSTLY = 0.75
+MOSTLY = 0.75  # if this share of the labels are times, the others are mistakes
 # A last label like these is refused whatever the others are.
 TOTALS = "total", "grand total", "sum", "all"
 # What is left as a label when a row with semicolons is split at a decimal comma.
@@ -276,10 +273,8 @@ def _seasons(level: pd.Index) -> bool:
 
 
 def _year_parts(level: int, freq: str, index: pd.Index) -> pd.Index:
-    years, parts = (
-        _integers(index.get_level_values(level)),
-        _numbered(index.get_level_values(level + 1)),
-    )
+    years = _integers(index.get_level_values(level))
+    parts = _numbered(index.get_level_values(level + 1))
     if not ((parts >= 1) & (parts <= PARTS[freq])).all():
         raise ValueError("these are not the parts of a year")
     ordinals = (years.to_numpy() - 1970) * PARTS[freq] + parts - 1

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ngma._warnings import DataWarning, warn
-
 from .labels import TIMED, are_years
 
 MERGE = "Merge its rows or, if the clocks went back, call tz_localize(zone, ambiguous='infer')"

@@ -11,15 +11,11 @@ import pandas as pd
 
 from ngma._warnings import DataWarning, warn
 from ngma.core.encoding import plain
-
 from .labels import DATED, STAMPS, TIMED, UNREADABLE, Reader, inferred_step, parse, reader_of
 
-# Numbers and durations may miss their even places by this share of a step, as rounded ones do.
-JITTER = 0.01
-# A key may be at most this many steps past the sample.
-FARTHEST = 2**21
-# Dates show which days are always shut once they span this many weeks.
-WEEKS_SHOWN = 2
+JITTER = 0.01  # rounded labels may miss their even places by this share of a step
+FARTHEST = 2**21  # a key may be at most this many steps past the sample
+WEEKS_SHOWN = 2  # dates show which days are always shut once they span this many weeks
 WEEKDAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
 
 
@@ -267,10 +263,8 @@ def _working_steps(dates: pd.DatetimeIndex) -> list[Any]:
     wall = dates.tz_localize(None)
     if len(dates) < 3 or wall[-1] - wall[0] < pd.Timedelta(days=WEEKS_SHOWN * 7):
         return []
-    slots, week = (
-        np.unique(wall - wall.normalize()),
-        np.isin(range(7), wall.day_of_week).astype(int),
-    )
+    slots = np.unique(wall - wall.normalize())
+    week = np.isin(range(7), wall.day_of_week).astype(int)
     # Building dates of these kinds is slow, so a count first rules out any that are absent.
     days = np.busday_count(wall[0].date(), wall[-1].date(), week) + 1
     if (days - 2) * len(slots) > len(dates) or days != wall.normalize().nunique():

@@ -159,8 +159,6 @@ def test_draws_follow_the_cdf(pair):
     assert np.abs(forecast.cdf(quantiles).T - LEVELS).max() < 0.02
 
 
-# Under an explosive volatility one particle can take much of the weight, and a warning says so.
-@pytest.mark.filterwarnings("ignore:The forecast rests on only:ngma.MonteCarloWarning")
 @pytest.mark.parametrize("pair", SUPPORTED)
 def test_a_step_does_not_depend_on_the_horizon(pair):
     case = case_of(pair)
@@ -193,7 +191,12 @@ def test_append_extend_and_smooth_agree(pair):
     assert case.earlier.llf + extended.llf == pytest.approx(appended.llf, abs=noise)
 
 
-@pytest.mark.parametrize("pair", [p for p in SUPPORTED if "uncertainty" not in p.values[0]])
+# With leads, the equation's likelihood is conditional on its last values, and so is no such sum.
+SUMMED = [p for p in SUPPORTED if "uncertainty" not in p.values[0]]
+SUMMED = [p for p in SUMMED if p.values[0] not in (("lead", "equation"), ("leads", "equation"))]
+
+
+@pytest.mark.parametrize("pair", SUMMED)
 def test_one_step_densities_sum_to_the_likelihood(pair):
     case = case_of(pair)
     # llf_obs is evened out to sum to llf, so the one-step densities are taken from the engine.

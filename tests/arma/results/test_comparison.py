@@ -70,7 +70,7 @@ def test_a_bootstrap_gives_its_columns_intervals_and_stars(fits):
         compare(fits, bootstrap={"normal": boot})
 
 
-@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
 @pytest.mark.parametrize(
     ("other", "words"),
     [

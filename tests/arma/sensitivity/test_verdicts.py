@@ -258,7 +258,7 @@ def test_many_structures_do_not_settle_a_question_by_their_number():
     assert not evidence.supports(splits[1:])
 
 
-@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
 @pytest.mark.parametrize(
     "fitted",
     [
@@ -283,7 +283,7 @@ def test_the_advice_runs_and_gives_the_preferred_fit(fitted):
     assert best.sensitivity().best.structure.noninvertible == 0
 
 
-@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
 @pytest.mark.parametrize("n", [5, 6, 7, 8])
 def test_the_preferred_fit_is_one_that_a_short_series_allows(n):
     best = NGMA(ngma.simulate(400, ma=[2.0], seed=0)[:n]).fit().sensitivity().best

@@ -50,7 +50,7 @@ def test_a_long_series_leaves_little_uncertainty():
     assert (averaged(results).summary_frame() - plain).abs().max().max() < 0.1 * plain.mean_se[2]
 
 
-@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning", "ignore:The series ends near")
 @pytest.mark.parametrize(
     "make",
     [
@@ -92,7 +92,7 @@ def test_the_drift_stays_uncertain_on_new_data(how):
     assert averaged(getattr(fit, how)(y[30:]), 60).se_mean[-1] == pytest.approx(expected, rel=0.05)
 
 
-@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
 def test_the_draws_go_with_the_estimates():
     y = ngma.simulate(60, ar=[0.8], dist="normal", seed=0)
     for fit in ngma.auto_arima(y), NGARIMA(y, order=(1, 0, 1), dist="t").fit():
@@ -101,7 +101,7 @@ def test_the_draws_go_with_the_estimates():
             assert averaged(results).conf_int() == pytest.approx(averaged(fit).conf_int())
 
 
-@pytest.mark.filterwarnings("ignore::ngma.NGMAWarning")
+@pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
 @pytest.mark.parametrize(
     ("n", "truth", "model"),
     [
