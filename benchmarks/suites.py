@@ -87,6 +87,7 @@ def series_of(name):
             for dist in ("laplace", "t", "ged")
         ],
         "seasonal": [(real, 12, dist, (1, 1, 1), (1, 1, 1, 12)) for dist in ("laplace", "t")],
+        "higher": [(simulated, 4, 3000, 0, 20)],
         "weekly": [(weekly, 8)],
         "long": [(simulated, 6, 60_000, 0, 2), (simulated, 4, 60_000, 1, 1)],
     }

@@ -107,9 +107,5 @@ def _diffuse_filter(
     model = SARIMAX(padded, order=orders[0], seasonal_order=orders[1], enforce_invertibility=False)
     filtered = model.filter(np.r_[np.negative(ar[1:]), ma[1:], variance], cov_type="none")
     gains = filtered.filter_results.kalman_gain[:, 0, :n].T.copy()
-    return (
-        model["design"][0],
-        model["transition"],
-        gains,
-        filtered.forecasts_error_cov[0, 0, :n].copy(),
-    )
+    variances = filtered.forecasts_error_cov[0, 0, :n].copy()
+    return model["design"][0], model["transition"], gains, variances

@@ -9,8 +9,15 @@ import numpy as np
 
 from ngma import _checks
 from ngma._warnings import Caution, IdentificationWarning, warn
-from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods
-from ngma.arma.fitting.alternatives import Alternative, GaussianOrders
+from ngma.arma.fitting import (
+    Alternative,
+    Fit,
+    Formulation,
+    GaussianOrders,
+    Specification,
+    fitter,
+    methods,
+)
 from ngma.arma.fitting.specification import MAX_DIFFERENCES, MAX_SEASONAL_ORDER
 from ngma.arma.fitting.unidentified import NOMINAL_SIGMA
 from ngma.arma.models.arima import NGARIMA

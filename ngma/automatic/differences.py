@@ -20,8 +20,7 @@ FEWEST_CYCLES = 2  # one cycle cannot show a season
 BY_CHANCE = 0.05  # how often noise may pass for one
 LENGTHS = (50, 100, 300)  # short series leave KPSS little power, and long ones have power to spare
 CRITICAL = (0.347, 0.463, 0.739)  # so at those lengths it uses its 10%, 5% and 1% values
-# P is 0.002: a second difference projects the latest slope, which seldom pays.
-SECOND_CRITICAL = 1.0
+SECOND_CRITICAL = 1.0  # p is 0.002: a second difference projects the last slope, and seldom pays
 ODDS_POWER = 1.5  # the odds of one more difference are this power of KPSS over its critical value
 FURTHER = 0.25  # for a series that is already differenced, they are this share of that
 STRENGTH_SCALE = 0.15  # the odds of the other seasonal choice fall by e over this much strength

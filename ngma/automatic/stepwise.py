@@ -104,11 +104,11 @@ def tried(formulation: Formulation, near: Trial | None) -> Trial:
         maxima.append(
             maximizer.rough(maximizer.start(split, angles, np.zeros(reduced.layout.k_mean)))
         )
-    candidate = max(maxima, key=lambda candidate: candidate.value)
-    if candidate.value == -math.inf:
+    point = max(maxima, key=lambda point: point.value)
+    if point.value == -math.inf:
         return Trial(formulation, fault="The likelihood is not finite.")
-    rival = reduced.report(maximizer, candidate, list, []).rivals[0]
-    angles = cutter(layout.degrees)(np.arcsin(np.sin(candidate.x[maximizer.filters])))
+    rival = reduced.report(maximizer, point, list, []).rivals[0]
+    angles = cutter(layout.degrees)(np.arcsin(np.sin(point.x[maximizer.filters])))
     return Trial(formulation, rival.value, rival.params, angles, _fault(formulation, rival.params))
 
 

@@ -15,12 +15,8 @@ from ngma.distributions import Distribution
 FEWEST = 6  # the variance test needs two shocks in each third
 LEAST_RANGE = 1e-5  # standardised shocks whose squares vary by less are rounding error
 # ARIMA's abbreviations.
-ALTERNATIVES = {
-    "2": "two-sided",
-    "2-sided": "two-sided",
-    "i": "increasing",
-    "inc": "increasing",
-} | {"d": "decreasing", "dec": "decreasing"}
+ALTERNATIVES = {"2": "two-sided", "2-sided": "two-sided", "i": "increasing", "inc": "increasing"}
+ALTERNATIVES |= {"d": "decreasing", "dec": "decreasing"}
 
 
 def testable(z: Array) -> bool:

@@ -87,11 +87,8 @@ class Dataset:
 
     @cached_property
     def timeline(self) -> Timeline:
-        return Timeline(
-            None if self.all_labels is None else self.all_labels[self.rows],
-            len(self.y),
-            self.spacing,
-        )
+        labels = None if self.all_labels is None else self.all_labels[self.rows]
+        return Timeline(labels, len(self.y), self.spacing)
 
     def with_fitted_transform(self, period: int) -> "Dataset":
         """Return the data with any power chosen; a ``period`` of 1 leaves that to the dates."""

@@ -81,11 +81,8 @@ def _future_rows(timeline: Timeline, exog: Any, count: int) -> Any:
 def _labelled(exog: Any, labels: pd.Index | None) -> Any:
     """Give a table that has only positions the labels of its times, which a formula may read."""
     positions = isinstance(exog, pd.DataFrame) and exog.index.equals(pd.RangeIndex(len(exog)))
-    return (
-        exog.set_axis(labels)
-        if positions and labels is not None and len(labels) == len(exog)
-        else exog
-    )
+    suits = positions and labels is not None and len(labels) == len(exog)
+    return exog.set_axis(labels) if suits else exog
 
 
 def replaced(old: Dataset, endog: Any, exog: Exog) -> Dataset:
@@ -117,16 +114,10 @@ def joined(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     mean, scale = (
         later.replacing(np.r_[first.values[:kept], later.values]) for first, later in pairs
     )
-    return trimmed(
-        dataclasses.replace(
-            old,
-            all_y=y,
-            regressors=mean,
-            scale=scale,
-            all_labels=labels,
-            vetted=min(old.vetted, kept),
-        )
+    whole = dataclasses.replace(
+        old, all_y=y, regressors=mean, scale=scale, all_labels=labels, vetted=min(old.vetted, kept)
     )
+    return trimmed(whole)
 
 
 def continued(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:

@@ -84,13 +84,8 @@ class TraceProblem:
 
     def start(self, family: Family, own: Array, noise: float) -> WaveletFit:
         log_noise = math.log(max(noise - self.least_noise, self.least_noise / 10))
-        return WaveletFit(
-            family,
-            self.shocks,
-            self.colour,
-            self.least_noise,
-            np.r_[own, log_noise, 0.0, self.shocks.start],
-        )
+        x = np.r_[own, log_noise, 0.0, self.shocks.start]
+        return WaveletFit(family, self.shocks, self.colour, self.least_noise, x)
 
 
 class _Point(NamedTuple):
@@ -114,24 +109,24 @@ class Ascent:
         self.precision = linalg.block_diag(prior.precision, np.diag(rest))
         self.point = self._at(start, sweeps=6)
 
-    def _at(self, candidate: WaveletFit, **effort: int) -> _Point:
-        problem, k = self.problem, len(candidate.own)
-        rows = candidate.family.taps(candidate.own)
-        setting = candidate.setting(rows[0])
+    def _at(self, fit: WaveletFit, **effort: int) -> _Point:
+        problem, k = self.problem, len(fit.own)
+        rows = fit.family.taps(fit.own)
+        setting = fit.setting(rows[0])
         llf, gradient = self.likelihood.evaluate(setting, **effort)
-        if len(candidate.colour) > 1:
-            rows = np.array([np.convolve(row, candidate.colour) for row in rows])
+        if len(fit.colour) > 1:
+            rows = np.array([np.convolve(row, fit.colour) for row in rows])
         # The derivatives of the taps, the log noise and the level in their part of x.
         width = len(setting.taps)
         slopes = np.zeros((k + 2, width + 2))
-        slopes[:k, :width], slopes[k, width] = rows[1:], 1 - candidate.least_noise / setting.noise
+        slopes[:k, :width], slopes[k, width] = rows[1:], 1 - fit.least_noise / setting.noise
         slopes[-1, -1] = problem.has_level
-        shapes = gradient[width + 2 :] @ candidate.shocks.slopes(candidate.rest[2:])
+        shapes = gradient[width + 2 :] @ fit.shocks.slopes(fit.rest[2:])
         gradient = np.concatenate([slopes @ gradient[: width + 2], shapes])
-        pull = self.precision @ (candidate.x - self.centre)
-        value = problem.weight * llf - 0.5 * pull @ (candidate.x - self.centre)
+        pull = self.precision @ (fit.x - self.centre)
+        value = problem.weight * llf - 0.5 * pull @ (fit.x - self.centre)
         return _Point(
-            candidate._replace(llf=llf), value, problem.weight * gradient - pull, setting, slopes
+            fit._replace(llf=llf), value, problem.weight * gradient - pull, setting, slopes
         )
 
     def curvature(self) -> Array:

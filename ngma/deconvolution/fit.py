@@ -181,14 +181,10 @@ def fitted(section: Section, request: Options, most: int, threads: Threads) -> T
     traces = [trace for trace in section.traces(section.has_baseline) if len(trace.runs)]
     largest = max(np.abs(trace.y).max() for trace in traces)
     unit = largest * math.sqrt(sum(np.sum((t.y / largest) ** 2) for t in traces) / section.count)
+    scaled = [trace.scaled(unit) for trace in traces]
+    colour = WHITE if request.colour is None else request.colour
     problem = TraceProblem(
-        [trace.scaled(unit) for trace in traces],
-        request.shocks,
-        request.given,
-        WHITE if request.colour is None else request.colour,
-        section.has_baseline,
-        threads,
-        section.weight,
+        scaled, request.shocks, request.given, colour, section.has_baseline, threads, section.weight
     )
     attempt = _attempt(section, problem, request, unit, most)
     if search.may_have_strayed(problem, attempt.rivals[0].candidate):
@@ -244,49 +240,43 @@ def _attempt(
 def _searched(problem: TraceProblem, request: Options, most: int) -> list[search.FamilyFit]:
     may_colour = request.colour is None
     if (wavelet := request.wavelet) is not None:
-        candidate = search.known(problem, wavelet / np.abs(wavelet).max(), may_colour, most)
-        return [search.FamilyFit(candidate, 0.0)]
+        fit = search.known(problem, wavelet / np.abs(wavelet).max(), may_colour, most)
+        return [search.FamilyFit(fit, 0.0)]
     phase = request.phase if isinstance(request.phase, str) else math.radians(request.phase)
     return search.blind(problem, request.length, phase, may_colour, most)
 
 
 def _estimate(
-    candidate: WaveletFit, request: Options, unit: float, has_baseline: bool
+    fit: WaveletFit, request: Options, unit: float, has_baseline: bool
 ) -> TraceParameters:
-    colour = candidate.colour
-    if isinstance(candidate.family, Known):
+    colour = fit.colour
+    if isinstance(fit.family, Known):
         assert request.wavelet is not None
         wavelet = request.wavelet
-        gain = math.exp(candidate.own[0]) / np.abs(wavelet).max()
-        colour = np.convolve(colour, np.r_[1.0, candidate.own[1:]])
+        gain = math.exp(fit.own[0]) / np.abs(wavelet).max()
+        colour = np.convolve(colour, np.r_[1.0, fit.own[1:]])
     else:
-        taps = candidate.wavelet
+        taps = fit.wavelet
         wavelet, gain = taps / np.abs(taps).max(), np.abs(taps).max()
         # A given phase sets the sign too.
         if isinstance(request.phase, str):
             wavelet *= np.sign(max(wavelet, key=abs))
-    offset = float(unit * candidate.rest[1]) if has_baseline else None
-    shapes = candidate.shocks.shapes(candidate.rest[2:])
+    offset = float(unit * fit.rest[1]) if has_baseline else None
+    shapes = fit.shocks.shapes(fit.rest[2:])
     return TraceParameters(
-        wavelet,
-        colour,
-        offset,
-        float(unit * gain),
-        unit * candidate.noise,
-        candidate.shocks,
-        shapes,
+        wavelet, colour, offset, float(unit * gain), unit * fit.noise, fit.shocks, shapes
     )
 
 
-def _noise_error(candidate: WaveletFit, count: float) -> float:
+def _noise_error(fit: WaveletFit, count: float) -> float:
     """Return the relative standard error of the noise's variance, by Whittle's likelihood.
 
     The gain is unknown too. Sparse spikes show the noise between them, so they leave no doubt.
     """
-    taps = candidate.setting().taps
+    taps = fit.setting().taps
     power = np.abs(np.fft.rfft(taps, 2 * len(frequencies(len(taps))) - 2)) ** 2
-    typical = math.exp(candidate.components.weights @ np.log(candidate.components.variances))
-    shares = candidate.noise**2 / (candidate.noise**2 + typical * power)
+    typical = math.exp(fit.components.weights @ np.log(fit.components.variances))
+    shares = fit.noise**2 / (fit.noise**2 + typical * power)
     return min(1 / math.sqrt(max(0.5 * count * shares.var(), 1e-12)), MOST_NOISE_ERROR)
 
 
@@ -299,23 +289,18 @@ def _lead(means: list[Array]) -> int:
     return int(np.sign(signs.sum()) * clear)
 
 
-def _rotations(candidate: WaveletFit, unit: float) -> Rotations:
-    taps = (
-        candidate.setting(candidate.family.taps(np.r_[candidate.own[:-1], 0.0])[0]).taps
-        / candidate.noise
-    )
-    angle = folded(math.degrees(candidate.own[-1]))
-    shocks = candidate.components if isinstance(candidate.shocks, Sparse) else BROAD
-    return Rotations(
-        angle, taps, unit * candidate.noise, candidate.rest[1] / candidate.noise, *shocks
-    )
+def _rotations(fit: WaveletFit, unit: float) -> Rotations:
+    taps = fit.setting(fit.family.taps(np.r_[fit.own[:-1], 0.0])[0]).taps / fit.noise
+    angle = folded(math.degrees(fit.own[-1]))
+    shocks = fit.components if isinstance(fit.shocks, Sparse) else BROAD
+    return Rotations(angle, taps, unit * fit.noise, fit.rest[1] / fit.noise, *shocks)
 
 
-def _cautions(candidate: WaveletFit) -> tuple[Caution, ...]:
-    if candidate.converged:
+def _cautions(fit: WaveletFit) -> tuple[Caution, ...]:
+    if fit.converged:
         return ()
     message = (
-        f"The search had not converged after {candidate.iterations} steps, so the estimates may "
+        f"The search had not converged after {fit.iterations} steps, so the estimates may "
         "not be a maximum. Raise maxiter."
     )
     return (Caution(ConvergenceWarning, message),)

@@ -34,8 +34,7 @@ STRETCH = 2000  # in stretches of this length, so that they sample a long trace
 # The noise starts at this multiple of the spectrum's floor. Under a constant phase the band is
 # taken as limited, so all that is near the floor is noise; under a minimum phase it may be signal.
 NOISE_SHARES = {"constant": 1.4, "minimum": 0.5}
-# A floor under this share of the traces' size means that the noise was filtered too.
-FILTERED = 0.004
+FILTERED = 0.004  # a floor under this share of the traces means that the noise was filtered too
 PREWHITENING = 0.03  # a blind fit then keeps the noise at this share: the usual 0.1% in power
 SCANNED = np.radians(np.arange(0, 180, 30))
 SCAN_SWEEPS = 5  # enough to rank the phases
@@ -46,8 +45,7 @@ MIDWAY = np.ones(2)  # the colour of such spikes, each shared by two samples
 SPARSE_DF = 1.6  # a sparse density is fitted if the t has fewer degrees of freedom
 PROBED_DF = 4.0  # or fewer than these, if it is better from its start
 STRAYING_DF = 2.0  # if a t with fewer still wins, the search is run again with two normals
-# It must gain this for each value, as the approximation flatters it by 0.01.
-SPARSE_FLATTERY = 0.015
+SPARSE_FLATTERY = 0.015  # it must gain this for each value; the approximation adds up to 0.01
 FIRST_STEPS = 4  # sparse spikes show themselves in this many steps of the t's ascent
 PLAINLY = 2.0  # so early, the sparse density must gain this many times as much
 COLOURS = ((0.0, 0.0), (0.8, 0.0))  # starts: none, and interfaces that each span two samples
@@ -73,64 +71,49 @@ def blind(
         whole = dataclasses.replace(problem, least_noise=PREWHITENING)
         small, problem = _sampled(whole), whole
         spectrum = spectrum._replace(power=spectrum.power + PREWHITENING**2)
-    candidates = [_ascended(small, _constant_start(small, spectrum, length, phase), most)]
+    fits = [_ascended(small, _constant_start(small, spectrum, length, phase), most)]
     if phase in ("auto", "minimum", "free"):
         noise, cosines = _amplitude(small, spectrum, length, "minimum")
         first = small.start(MinimumPhase(length, cosines), cosines, noise)
-        candidates.append(_centred(small, _ascended(small, _levelled(small, first), most), most))
+        fits.append(_centred(small, _ascended(small, _levelled(small, first), most), most))
     if phase in ("auto", "free"):
-        candidates.append(_free(small, candidates, most))
-    repeats = [
-        likeness(candidate.wavelet, candidates[0].wavelet) > SAME_WAVELET
-        for candidate in candidates
-    ]
-    better = (
-        candidate.llf - candidates[0].llf > OFF_CENTRE / small.weight for candidate in candidates
-    )
+        fits.append(_free(small, fits, most))
+    repeats = [likeness(fit.wavelet, fits[0].wavelet) > SAME_WAVELET for fit in fits]
+    better = (fit.llf - fits[0].llf > OFF_CENTRE / small.weight for fit in fits)
     if may_colour and any(itertools.compress(better, repeats)):
-        candidates[0] = _between_samples(small, candidates[0], most)
-    evidence = [
-        small.weight * candidate.llf - PER_PARAMETER * len(candidate.own)
-        for candidate in candidates
-    ]
+        fits[0] = _between_samples(small, fits[0], most)
+    evidence = [small.weight * fit.llf - PER_PARAMETER * len(fit.own) for fit in fits]
     order = sorted(
-        range(len(candidates)),
-        key=lambda k: (candidates[k].family.name != phase, k > 0 and repeats[k], -evidence[k]),
+        range(len(fits)),
+        key=lambda k: (fits[k].family.name != phase, k > 0 and repeats[k], -evidence[k]),
     )
-    candidates[order[0]] = _sparser(small, candidates[order[0]], most)
+    fits[order[0]] = _sparser(small, fits[order[0]], most)
     for k in {0, order[0]} if small is not problem else ():
-        candidates[k] = _ascended(problem, candidates[k], most)
-    return [FamilyFit(candidates[k], evidence[k] - evidence[order[0]]) for k in order]
+        fits[k] = _ascended(problem, fits[k], most)
+    return [FamilyFit(fits[k], evidence[k] - evidence[order[0]]) for k in order]
 
 
-def _between_samples(problem: TraceProblem, candidate: WaveletFit, most: int) -> WaveletFit:
+def _between_samples(problem: TraceProblem, fit: WaveletFit, most: int) -> WaveletFit:
     """Return the fit in which each spike lies midway between two samples, if that is better.
 
     A rotation mimics that half step, so the phase may be off either way, with or without it.
     """
     power = (
-        np.abs(
-            np.fft.rfft(
-                candidate.wavelet, 2 * len(omega := frequencies(len(candidate.wavelet))) - 2
-            )
-        )
-        ** 2
+        np.abs(np.fft.rfft(fit.wavelet, 2 * len(omega := frequencies(len(fit.wavelet))) - 2)) ** 2
     )
     turn, ascents = 0.5 * power @ omega / power.sum(), []
     for colour, angle in itertools.product(
-        (MIDWAY, WHITE), (candidate.own[-1] + turn, candidate.own[-1] - turn)
+        (MIDWAY, WHITE), (fit.own[-1] + turn, fit.own[-1] - turn)
     ):
-        gain = np.linalg.norm(candidate.wavelet) / np.linalg.norm(
-            np.convolve(candidate.wavelet, colour)
-        )
-        x, family = candidate.x.copy(), ConstantPhase(len(candidate.wavelet), angle)
-        x[0], x[len(candidate.own) - 1] = x[0] + math.log(gain), angle
-        ascents.append(Ascent(problem, candidate._replace(family=family, x=x, colour=colour)))
+        gain = np.linalg.norm(fit.wavelet) / np.linalg.norm(np.convolve(fit.wavelet, colour))
+        x, family = fit.x.copy(), ConstantPhase(len(fit.wavelet), angle)
+        x[0], x[len(fit.own) - 1] = x[0] + math.log(gain), angle
+        ascents.append(Ascent(problem, fit._replace(family=family, x=x, colour=colour)))
     midway, white = (
         max(pair, key=lambda each: each.point.value).run(TOLERANCE, most)
         for pair in (ascents[:2], ascents[2:])
     )
-    white = max(candidate, white, key=lambda each: each.llf)
+    white = max(fit, white, key=lambda each: each.llf)
     return midway if midway.llf - white.llf > OFF_CENTRE / problem.weight else white
 
 
@@ -149,11 +132,7 @@ def known(problem: TraceProblem, wavelet: Array, coloured: bool, most: int) -> W
         best = _sparser(small, ascent.run(TOLERANCE, most), most)
     if problem.has_level:
         # The baseline is found afresh now that the noise is known, since an ascent moves it slowly.
-        best = max(
-            best,
-            _ascended(small, _levelled(small, best), most),
-            key=lambda candidate: candidate.llf,
-        )
+        best = max(best, _ascended(small, _levelled(small, best), most), key=lambda fit: fit.llf)
     if coloured:
         best = _coloured(small, best, Known(wavelet, COLOUR_LAGS), most)
     return best if small is problem else _ascended(problem, best, most)
@@ -177,27 +156,23 @@ def _coloured(problem: TraceProblem, white: WaveletFit, family: Known, most: int
     return found if ascent.point.value > level + cost else white
 
 
-def _sparser(
-    problem: TraceProblem, candidate: WaveletFit, most: int, margin: float = 1.0
-) -> WaveletFit:
+def _sparser(problem: TraceProblem, fit: WaveletFit, most: int, margin: float = 1.0) -> WaveletFit:
     """Return the fit with a sparse density in place of a very heavy t, if that is far better."""
-    if problem.given or (df := candidate.shocks.shapes(candidate.rest[2:])[0]) > PROBED_DF:
-        return candidate
+    if problem.given or (df := fit.shocks.shapes(fit.rest[2:])[0]) > PROBED_DF:
+        return fit
     # The sparse density has a variance of 1, as the traces do.
-    family, own, shocks = candidate.family, candidate.own.copy(), Sparse()
-    gain = math.sqrt(max(1 - candidate.noise**2, 0.1)) / np.linalg.norm(candidate.setting().taps)
+    family, own, shocks = fit.family, fit.own.copy(), Sparse()
+    gain = math.sqrt(max(1 - fit.noise**2, 0.1)) / np.linalg.norm(fit.setting().taps)
     if isinstance(family, FreeTaps):
         family = FreeTaps(own := gain * own)
     else:
         own[0] += math.log(gain)
-    start = candidate._replace(
-        family=family, shocks=shocks, x=np.r_[own, candidate.rest[:2], shocks.start]
-    )
+    start = fit._replace(family=family, shocks=shocks, x=np.r_[own, fit.rest[:2], shocks.start])
     ascent = Ascent(problem, start)
-    if df > SPARSE_DF and ascent.point.candidate.llf < candidate.llf:
-        return candidate
+    if df > SPARSE_DF and ascent.point.candidate.llf < fit.llf:
+        return fit
     found = ascent.run(SPARSE_TOLERANCE, most)
-    return found if sparse_wins(problem, shocks, found.llf - candidate.llf, margin) else candidate
+    return found if sparse_wins(problem, shocks, found.llf - fit.llf, margin) else fit
 
 
 def sparse_wins(
@@ -208,10 +183,10 @@ def sparse_wins(
     return problem.weight * gain > needed
 
 
-def may_have_strayed(problem: TraceProblem, candidate: WaveletFit) -> bool:
+def may_have_strayed(problem: TraceProblem, fit: WaveletFit) -> bool:
     """Test for a t so heavy that it can ascend to a wrong wavelet, where sparse shocks stay too."""
-    chosen = not (problem.given or isinstance(candidate.shocks, Sparse))
-    return chosen and candidate.shocks.shapes(candidate.rest[2:])[0] < STRAYING_DF
+    chosen = not (problem.given or isinstance(fit.shocks, Sparse))
+    return chosen and fit.shocks.shapes(fit.rest[2:])[0] < STRAYING_DF
 
 
 def _ascended(problem: TraceProblem, start: WaveletFit, most: int) -> WaveletFit:
@@ -219,19 +194,19 @@ def _ascended(problem: TraceProblem, start: WaveletFit, most: int) -> WaveletFit
     return Ascent(problem, start).run(_tolerance(start) * max(problem.count / SEARCHED, 1.0), most)
 
 
-def _levelled(problem: TraceProblem, candidate: WaveletFit) -> WaveletFit:
+def _levelled(problem: TraceProblem, fit: WaveletFit) -> WaveletFit:
     """Return a start whose baseline puts the median shock at zero, as one-sided ones need."""
     if not problem.has_level:
-        return candidate
-    setting, x = under(GAUSSIAN, candidate.setting(), 1.0), candidate.x.copy()
+        return fit
+    setting, x = under(GAUSSIAN, fit.setting(), 1.0), fit.x.copy()
     means = [posterior(trace, setting, np.ones(1)).mean for trace in problem.traces]
-    x[len(candidate.own) + 1] += np.median(np.concatenate(means)) * setting.taps.sum()
-    return candidate._replace(x=x)
+    x[len(fit.own) + 1] += np.median(np.concatenate(means)) * setting.taps.sum()
+    return fit._replace(x=x)
 
 
-def _tolerance(candidate: WaveletFit) -> float:
+def _tolerance(fit: WaveletFit) -> float:
     """Around sparse spikes the sweeps never settle, so small gains cannot be seen."""
-    return SPARSE_TOLERANCE if isinstance(candidate.shocks, Sparse) else TOLERANCE
+    return SPARSE_TOLERANCE if isinstance(fit.shocks, Sparse) else TOLERANCE
 
 
 def _typical(problem: TraceProblem) -> float:
@@ -296,28 +271,28 @@ def _scanned(problem: TraceProblem, setting: Setting) -> float:
     return float(np.angle(np.exp(2j * SCANNED) @ gains) / 2)
 
 
-def _centred(problem: TraceProblem, candidate: WaveletFit, most: int) -> WaveletFit:
+def _centred(problem: TraceProblem, fit: WaveletFit, most: int) -> WaveletFit:
     """Ascend again if the wavelet's envelope has drifted from the centre."""
     for _ in range(2):
-        length = len(taps := candidate.wavelet)
+        length = len(taps := fit.wavelet)
         if not (by := length // 2 - envelope_peak(taps)):
             break
-        if isinstance(candidate.family, MinimumPhase):
-            candidate = candidate._replace(family=MinimumPhase(length, candidate.own))
+        if isinstance(fit.family, MinimumPhase):
+            fit = fit._replace(family=MinimumPhase(length, fit.own))
         else:
-            candidate = candidate._replace(x=np.r_[shifted(taps, by), candidate.rest])
-        candidate = _ascended(problem, candidate, most)
-    return candidate
+            fit = fit._replace(x=np.r_[shifted(taps, by), fit.rest])
+        fit = _ascended(problem, fit, most)
+    return fit
 
 
 def _free(problem: TraceProblem, fitted: Sequence[WaveletFit], most: int) -> WaveletFit:
     """Ascend from the best smooth family, and from the spikiest phase if that starts near it."""
-    best, minimum = max(fitted, key=lambda candidate: candidate.llf), fitted[-1]
+    best, minimum = max(fitted, key=lambda fit: fit.llf), fitted[-1]
     family = FreeTaps(best.wavelet)
     cosines = best.own[: len(minimum.own)]
     spiky = starts.spikiest(problem.traces, cosines, best.noise, len(best.wavelet))
-    candidates = [
+    fits = [
         _ascended(problem, best._replace(family=family, x=np.r_[taps, best.rest]), most)
         for taps in (best.wavelet, spiky)
     ]
-    return _centred(problem, max(candidates, key=lambda candidate: candidate.llf), most)
+    return _centred(problem, max(fits, key=lambda fit: fit.llf), most)

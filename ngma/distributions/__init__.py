@@ -15,19 +15,8 @@ from .skewt import SkewT
 from .stable import Cauchy, Stable
 from .student import StudentT
 
-FAMILIES: dict[str, type[Distribution]] = {
-    family.name: family
-    for family in (
-        Laplace,
-        StudentT,
-        Normal,
-        GeneralizedError,
-        SkewT,
-        NormalMixture,
-        Stable,
-        Cauchy,
-    )
-}
+_EVERY = Laplace, StudentT, Normal, GeneralizedError, SkewT, NormalMixture, Stable, Cauchy
+FAMILIES: dict[str, type[Distribution]] = {family.name: family for family in _EVERY}
 
 
 def resolve(dist: Any) -> Distribution:

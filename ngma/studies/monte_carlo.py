@@ -94,14 +94,9 @@ class _Study:
 
     def replicate(self, replications: range) -> list[list[Any]]:
         """Return each replication's record: for each method, its figures or why it failed."""
+        model: dict[str, Any] = (self.factors or self.truth) | {"volatility": self.volatility}
         series = (
-            simulate(
-                self.nobs,
-                **self.factors or self.truth,
-                volatility=self.volatility,
-                seed=parallel.stream(self.seed, i),
-            )
-            for i in replications
+            simulate(self.nobs, **model, seed=parallel.stream(self.seed, i)) for i in replications
         )
         return [[self._fit(y, recipe) for recipe in self.recipes] for y in series]
 
@@ -178,11 +173,8 @@ def _factored_deviations(study: _Study, fitted: Parameters) -> dict[str, float]:
     )
     names = factored.names(layout, layout.process(params).split)
     # The filters' deviations do not depend on whether the shapes are estimated; the scale's does.
-    return dict(
-        zip(
-            names[:-1] if fitted.dist != layout.dist else names, cov.diagonal() ** 0.5, strict=False
-        )
-    )
+    shared = names[:-1] if fitted.dist != layout.dist else names
+    return dict(zip(shared, cov.diagonal() ** 0.5, strict=False))
 
 
 def _tabulate(study: _Study, layouts: list[Parameters], replicates: pd.DataFrame) -> pd.DataFrame:
@@ -348,14 +340,9 @@ def _recipes(methods: list[str], fit_kwargs: dict[str, Any]) -> list[Recipe]:
         )
     # An option goes only to the methods that take it, unless none does.
     taken = {name for method in methods for name in named(method).options}
-    return [
-        Recipe.checked(
-            m,
-            {k: v for k, v in fit_kwargs.items() if k not in taken - set(named(m).options)},
-            "none",
-        )
-        for m in methods
-    ]
+    foreign = {m: taken - set(named(m).options) for m in methods}
+    own = {m: {k: v for k, v in fit_kwargs.items() if k not in foreign[m]} for m in methods}
+    return [Recipe.checked(m, own[m], "none") for m in methods]
 
 
 def _run(

@@ -23,20 +23,8 @@ from .recipe import Recipe, cautions, full_order, reason
 SHORTFALL = 0.01  # how far, beyond Monte Carlo error, a model may fall short of one that it nests
 # Those that dists="residuals" tries; a new family must not change its results unasked.
 RESIDUAL_FAMILIES = "laplace", "t", "normal", "ged", "skewt", "mixture"
-COLUMNS = [
-    "order",
-    "dist",
-    "volatility",
-    "k_params",
-    "noncausal",
-    "noninvertible",
-    "llf",
-    "llf_error",
-    *CRITERIA,
-    "delta",
-    "error",
-    "warning",
-]
+COLUMNS = ["order", "dist", "volatility", "k_params", "noncausal", "noninvertible"]
+COLUMNS += ["llf", "llf_error", *CRITERIA, "delta", "error", "warning"]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -240,11 +228,8 @@ def select(
     _checks.choice("criterion", criterion, CRITERIA)
     if not isinstance(orders, Iterable) or isinstance(orders, str):
         raise TypeError(f"orders must be a sequence; got {orders!r}. Pass, say, range(4).")
-    scales = [
-        *map(
-            resolve_volatility, volatility if isinstance(volatility, list | tuple) else [volatility]
-        )
-    ]
+    listed = volatility if isinstance(volatility, list | tuple) else [volatility]
+    scales = [resolve_volatility(each) for each in listed]
     method = "projected" if any(scale.method == "projected" for scale in scales) else "exact"
     orders, recipe = list(orders), Recipe.checked(method, fit_kwargs, "fisher")
     from_residuals = isinstance(dists, str) and dists == "residuals"

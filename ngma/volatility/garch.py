@@ -15,11 +15,9 @@ from ngma.distributions.base import Shape
 from .base import Bound, ChangingVolatility, Start
 
 MAX_LAGS = 30  # more are surely a mistake
-# With tails near the limit of a variance, an alpha over 1 is still stationary.
-LARGEST_RESPONSE = 3.0
+LARGEST_RESPONSE = 3.0  # with very heavy tails, an alpha over 1 is still stationary
 LARGEST_BETA = 0.999  # at 1 the variance would never forget its start
-# The sums of the alphas and betas: a long memory, and a short one.
-STARTS = (0.1, 0.85), (0.25, 0.3)
+STARTS = (0.1, 0.85), (0.25, 0.3)  # the sums of the alphas and betas: long memory, and short
 NO_RESPONSE = 3e-4  # a response this small is on its bound, as `Shape.at_edge` would have it
 NEVER_CALM = 100.0  # if no scale comes within this factor of sigma, the intercept plays no part
 # A given term may be zero, and ranges are open.

@@ -80,14 +80,14 @@ class ConstrainedMaximizer(Maximizer):
             for i, point in enumerate([np.zeros(size), *sobol.cube(size, count)])
         ]
 
-    def params(self, candidate: Candidate) -> Array:
-        return self._params(candidate.x)
+    def params(self, point: Candidate) -> Array:
+        return self._params(point.x)
 
-    def scale(self, candidate: Candidate) -> float:
-        return self._canonical(candidate.split, candidate.x)[0].scale
+    def scale(self, point: Candidate) -> float:
+        return self._canonical(point.split, point.x)[0].scale
 
-    def vector(self, candidate: Candidate) -> Array:
-        return self._canonical(candidate.split, candidate.x)[1]
+    def vector(self, point: Candidate) -> Array:
+        return self._canonical(point.split, point.x)[1]
 
     def _params(self, x: Array) -> Array:
         return np.where(self.free, self.layout.constrained(x), self.fixed)
@@ -110,22 +110,20 @@ class ConstrainedMaximizer(Maximizer):
         vector = self._canonical(start.split, start.x)[1]
         return np.r_[start.x, self.likelihood.complete(start.split, vector)[len(vector) :]]
 
-    def objective(
-        self, candidate: Candidate, make: Callable[[Split, Array], Objective]
-    ) -> Objective:
-        inner = make(candidate.split, self._canonical(candidate.split, candidate.x)[1])
+    def objective(self, point: Candidate, make: Callable[[Split, Array], Objective]) -> Objective:
+        inner = make(point.split, self._canonical(point.split, point.x)[1])
         at, size, k = self.layout.sigma_at, self.layout.size, len(self.steps)
-        held = ~self.moving_in(candidate.split)
+        held = ~self.moving_in(point.split)
 
         def function(x: Array, smoothing: float) -> tuple[float, Array]:
             try:
-                process, vector = self._canonical(candidate.split, x)
+                process, vector = self._canonical(point.split, x)
             except ValueError:  # the shapes are each in range, but together define no volatility
                 return math.nan, x
-            if process.split != candidate.split or not process.scale > self.floor:
+            if process.split != point.split or not process.scale > self.floor:
                 return math.nan, x
             value, gradient = inner.evaluate(vector, smoothing)
-            parts = candidate.split.cut(gradient[self.filters.start :])
+            parts = point.split.cut(gradient[self.filters.start :])
             for role, factor, part in zip(ROLES, process.factors, parts, strict=True):
                 excess, slope = instability(factor, AR_LIMIT if role.term.is_ar else MA_LIMIT)
                 value -= PENALTY * self.n * excess
@@ -141,38 +139,38 @@ class ConstrainedMaximizer(Maximizer):
             result[:size][held] = 0.0
             return value, result
 
-        return Callback(function, len(candidate.x))
+        return Callback(function, len(point.x))
 
-    def inverse(self, candidate: Candidate, problem: Problem | None = None) -> Array:
-        vector = self._canonical(candidate.split, candidate.x)[1]
-        guess = self.likelihood.problem(candidate.split).guess_inverse(vector, *self.curvature)
+    def inverse(self, point: Candidate, problem: Problem | None = None) -> Array:
+        vector = self._canonical(point.split, point.x)[1]
+        guess = self.likelihood.problem(point.split).guess_inverse(vector, *self.curvature)
         diagonal = guess.diagonal()[np.r_[self.layout.positions, len(self.steps) : len(guess)]]
-        diagonal[self.filters] *= np.abs(candidate.x[self.filters]).max(initial=1.0) ** 2
-        diagonal[: self.layout.size][~self.moving_in(candidate.split)] = 0.0
+        diagonal[self.filters] *= np.abs(point.x[self.filters]).max(initial=1.0) ** 2
+        diagonal[: self.layout.size][~self.moving_in(point.split)] = 0.0
         return np.diag(diagonal)
 
-    def angles(self, candidate: Candidate) -> Mask:
-        result = super().angles(candidate)
+    def angles(self, point: Candidate) -> Mask:
+        result = super().angles(point)
         result[self.filters] = False
         return result
 
-    def max_step(self, candidate: Candidate) -> Array:
+    def max_step(self, point: Candidate) -> Array:
         """Let a coefficient move by half the largest, and the log scale and the shapes by 1."""
-        steps = np.full(len(candidate.x), np.inf)
+        steps = np.full(len(point.x), np.inf)
         steps[self.filters.start : self.layout.size] = 1.0
-        steps[self.filters] = 0.5 * np.abs(candidate.x[self.filters]).max(initial=1.0)
+        steps[self.filters] = 0.5 * np.abs(point.x[self.filters]).max(initial=1.0)
         return steps
 
-    def near_boundary(self, candidate: Candidate) -> list[int]:
+    def near_boundary(self, point: Candidate) -> list[int]:
         """Return none: the penalty's kink already holds a root on the boundary."""
         return []
 
-    def measure(self, candidate: Candidate, slack: float) -> Candidate:
-        process, vector = self._canonical(candidate.split, candidate.x)
-        candidate.value = -math.inf
-        if self.layout.process(self.params(candidate)).split == process.split:
-            candidate.value, candidate.error = self.likelihood.value(candidate.split, vector, slack)
-        return candidate
+    def measure(self, point: Candidate, slack: float) -> Candidate:
+        process, vector = self._canonical(point.split, point.x)
+        point.value = -math.inf
+        if self.layout.process(self.params(point)).split == process.split:
+            point.value, point.error = self.likelihood.value(point.split, vector, slack)
+        return point
 
 
 def instability(factor: Array, limit: float) -> tuple[float, Array]:

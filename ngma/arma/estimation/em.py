@@ -19,30 +19,24 @@ class EMMaximizer(Maximizer):
     restartable = False
 
     def polish(self, rough: Candidate, precision: Precision) -> Candidate:
-        candidate = dataclasses.replace(rough.copy(), converged=False)
+        point = dataclasses.replace(rough.copy(), converged=False)
         # An M step is a whole ascent, which maxiter does not bound.
         m_step = Maximizer(self.likelihood, self.layout, None)
-        while len(candidate.trace) < self.maxiter and not candidate.converged:
-            llf = self.likelihood.value(candidate.split, candidate.x).llf
-            expected = self.likelihood.expectation(candidate.split, candidate.x)
+        while len(point.trace) < self.maxiter and not point.converged:
+            llf = self.likelihood.value(point.split, point.x).llf
+            expected = self.likelihood.expectation(point.split, point.x)
             if not isinstance(expected, Sampler):
-                return dataclasses.replace(candidate, value=-math.inf)
-            rounded = self.likelihood.dist.kinked and len(candidate.trace) < ROUNDED_STEPS
-            candidate.trace += (EMStep(self.params(candidate), llf, expected.moments()[2]),)
-            before = expected.evaluate(candidate.x)[0]
+                return dataclasses.replace(point, value=-math.inf)
+            rounded = self.likelihood.dist.kinked and len(point.trace) < ROUNDED_STEPS
+            point.trace += (EMStep(self.params(point), llf, expected.moments()[2]),)
+            before = expected.evaluate(point.x)[0]
             for smoothing in dict.fromkeys(sum(FINAL.schedule, ())) if rounded else (0.0,):
-                candidate.iterations = 0
-                m_step.ascend(
-                    expected, candidate, candidate.inverse.copy(), FINAL.tolerance, smoothing
-                )
-            earlier = max((step.llf for step in candidate.trace[:-STALLED]), default=-math.inf)
-            candidate.converged = (
-                not rounded and min(candidate.value - before, llf - earlier) < TOLERANCE
-            )
-        self.measure(candidate, 1.0)
-        candidate.iterations = len(candidate.trace)
-        return (
-            self.snap(self.likelihood.objective(candidate.split, candidate.x), candidate)
-            if candidate.converged
-            else candidate
-        )
+                point.iterations = 0
+                m_step.ascend(expected, point, point.inverse.copy(), FINAL.tolerance, smoothing)
+            earlier = max((step.llf for step in point.trace[:-STALLED]), default=-math.inf)
+            point.converged = not rounded and min(point.value - before, llf - earlier) < TOLERANCE
+        self.measure(point, 1.0)
+        point.iterations = len(point.trace)
+        if not point.converged:
+            return point
+        return self.snap(self.likelihood.objective(point.split, point.x), point)

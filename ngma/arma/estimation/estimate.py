@@ -8,7 +8,7 @@ from ngma._warnings import Caution, ConvergenceWarning
 from ngma.core.threads import ALONE, Threads
 from . import propose
 from .constrained import ConstrainedMaximizer
-from .maximizer import FINAL, Candidate, Maximizer
+from .maximizer import FINAL, Candidate, Maximizer, best_first
 from .polish import polish
 from .reduced import Reduced
 from .request import Estimate, Request
@@ -48,7 +48,7 @@ def estimate(request: Request, threads: Threads = ALONE) -> Estimate:
         )
 
     def others() -> list[Candidate]:
-        return [candidate for candidate in polished.everything() if candidate.split != best.split]
+        return [point for point in polished.everything() if point.split != best.split]
 
     return reduced.report(
         maximizer, best, others, [*_convergence_cautions(reduced, maximizer, best)]
@@ -63,28 +63,25 @@ def chosen(maxima: list[Candidate], period: int) -> Candidate:
             "gave a finite value. Check that any fixed parameters fit those structures, and "
             "difference the series in place of fixing an AR unit root."
         )
-    top, *_ = maxima = sorted(maxima, key=lambda candidate: -candidate.value)
+    top, *_ = maxima = best_first(maxima)
     least, most = LLF_TOLERANCE
-    tied = [
-        p
-        for p in maxima
-        if top.value - p.value <= min(max(2 * math.hypot(top.error, p.error), least), most)
-    ]
-    return min(tied, key=lambda candidate: sum(candidate.split.inside(period)))
+    margins = (min(max(2 * math.hypot(top.error, p.error), least), most) for p in maxima)
+    tied = [p for p, margin in zip(maxima, margins, strict=True) if top.value - p.value <= margin]
+    return min(tied, key=lambda point: sum(point.split.inside(period)))
 
 
 def _printed(maximizer: Maximizer, start: Candidate) -> tuple[Candidate, list[Caution]]:
     """Ascend the papers' unnormalised objective, which may run off to infinity."""
-    candidate = maximizer.polish(start, FINAL)
-    before, after = (maximizer.layout.process(maximizer.params(p)).gain for p in (start, candidate))
+    point = maximizer.polish(start, FINAL)
+    before, after = (maximizer.layout.process(maximizer.params(p)).gain for p in (start, point))
     if abs(after) < RUNAWAY * abs(before):
-        return candidate, []
-    candidate.converged = False
+        return point, []
+    point.converged = False
     message = (
         "The unnormalised objective has no maximum near this estimate, and the ascent ran "
         "towards infinite coefficients. Fit with normalize=True."
     )
-    return candidate, [Caution(ConvergenceWarning, message)]
+    return point, [Caution(ConvergenceWarning, message)]
 
 
 def _convergence_cautions(

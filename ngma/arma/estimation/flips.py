@@ -55,11 +55,11 @@ class Placement(NamedTuple):
 class Flips:
     """The roots of a maximum, and a start for each way to place them."""
 
-    def __init__(self, candidate: Candidate, maximizer: Maximizer) -> None:
+    def __init__(self, point: Candidate, maximizer: Maximizer) -> None:
         self.filters, self.n = maximizer.filters, maximizer.n
-        self.x = candidate.x[: len(maximizer.steps)].copy()
-        self.x[self.filters.stop + 1 :] = maximizer.loosened_shapes(candidate)
-        factors = factors_from_angles(candidate.split, candidate.x[self.filters])
+        self.x = point.x[: len(maximizer.steps)].copy()
+        self.x[self.filters.stop + 1 :] = maximizer.loosened_shapes(point)
+        factors = factors_from_angles(point.split, point.x[self.filters])
         found = [
             (Group(role.term, complex(root)), role.backward)
             for role, factor in zip(ROLES, factors, strict=True)

@@ -59,9 +59,9 @@ class FactoredMaximizer(ConstrainedMaximizer):
             for i, point in enumerate(points)
         ]
 
-    def params(self, candidate: Candidate) -> Array:
+    def params(self, point: Candidate) -> Array:
         return self.layout.params(
-            candidate.x[: self.filters.start], self._process(candidate.split, candidate.x)
+            point.x[: self.filters.start], self._process(point.split, point.x)
         )
 
     def _imposed(self, split: Split, x: Array) -> Candidate:
@@ -81,13 +81,9 @@ class FactoredMaximizer(ConstrainedMaximizer):
         layout, values = self.layout, self.layout.constrained(x)
         shapes = dict(zip(layout.names, values, strict=True))
         shapes = {shape.name: shapes[shape.name] for shape in layout.free}
-        return Process(
-            split.cut(x[self.filters]),
-            layout.period,
-            float(values[self.filters.stop]),
-            layout.dist.given(shapes),
-            layout.volatility.given(shapes),
-        )
+        dist, volatility = layout.dist.given(shapes), layout.volatility.given(shapes)
+        scale = float(values[self.filters.stop])
+        return Process(split.cut(x[self.filters]), layout.period, scale, dist, volatility)
 
     def _slopes(self, process: Process, canonical: Array) -> Array:
         return canonical.copy()

@@ -16,22 +16,18 @@ class KurtosisMaximizer(Maximizer):
     def complete(self, start: Candidate) -> Array:
         return np.r_[np.zeros(self.filters.start), start.x[self.filters.start :]]
 
-    def inverse(self, candidate: Candidate, problem: Problem | None = None) -> Array:
-        diagonal = np.zeros(len(candidate.x))
+    def inverse(self, point: Candidate, problem: Problem | None = None) -> Array:
+        diagonal = np.zeros(len(point.x))
         diagonal[self.filters] = 1 / self.n
         return np.diag(diagonal)
 
     def polish(self, rough: Candidate, precision: Precision) -> Candidate:
         """Finish the ascent, then fit the density to the residuals."""
-        candidate = super().polish(rough, precision)
-        candidate.x = self.start(
-            candidate.split, candidate.x[self.filters], candidate.x[: self.filters.start]
-        ).x
+        point = super().polish(rough, precision)
+        point.x = self.start(point.split, point.x[self.filters], point.x[: self.filters.start]).x
         assert isinstance(self.likelihood, Conditional)
-        objective = Conditional.objective(self.likelihood, candidate.split, candidate.x)
-        inverse = super().inverse(candidate)
+        objective = Conditional.objective(self.likelihood, point.split, point.x)
+        inverse = super().inverse(point)
         inverse[: self.filters.stop] = 0.0
-        objective.maximize(
-            candidate.x, inverse, self.max_step(candidate), FINAL.tolerance, self.maxiter
-        )
-        return candidate
+        objective.maximize(point.x, inverse, self.max_step(point), FINAL.tolerance, self.maxiter)
+        return point

@@ -63,15 +63,8 @@ class Precision(NamedTuple):
 
 
 # Rounding less and less, the ascent passes Laplace's many small maxima and ends on the highest.
-FINAL = Precision(
-    1e-6,
-    ((0.1,), (0.02, 0.0), (0.0,)),
-    rounds=30,
-    settled=0.2,
-    slack=RANKED,
-    snaps=True,
-    high_order_share=0.25,
-)
+ROUNDINGS = (0.1,), (0.02, 0.0), (0.0,)
+FINAL = Precision(1e-6, ROUNDINGS, 30, settled=0.2, slack=RANKED, snaps=True, high_order_share=0.25)
 
 
 class Incumbent(NamedTuple):
@@ -118,6 +111,10 @@ class Candidate:
     def copy(self) -> "Candidate":
         """Return a copy from which a new ascent can set out."""
         return Candidate(self.split, self.x.copy(), self.value, self.error, self.inverse)
+
+
+def best_first(points: Iterable[Candidate]) -> list[Candidate]:
+    return sorted(points, key=lambda point: -point.value)
 
 
 class Maximizer:
@@ -168,15 +165,11 @@ class Maximizer:
             process.split, np.concatenate([params[: layout.k_mean], *angles, [scale], shapes])
         )
 
-    def loosened_shapes(self, candidate: Candidate) -> list[float]:
+    def loosened_shapes(self, point: Candidate) -> list[float]:
         """Return the shapes as angles, drawn in from any edge, which an ascent cannot leave."""
-        angles = candidate.x[self.filters.stop + 1 :].tolist()
-        return [
-            min(max(math.asin(math.sin(angle)), -SHAPE_ANGLE), SHAPE_ANGLE)
-            if shape.bounded
-            else angle
-            for shape, angle in zip(self.layout.free, angles, strict=False)
-        ]
+        angles = point.x[self.filters.stop + 1 :].tolist()
+        clamped = [min(max(math.asin(math.sin(a)), -SHAPE_ANGLE), SHAPE_ANGLE) for a in angles]
+        return [(clamped if s.bounded else angles)[k] for k, s in enumerate(self.layout.free)]
 
     def reachable(self, splits: tuple[Split, ...]) -> tuple[Split, ...]:
         """Return those of the structures in which it can search."""
@@ -185,9 +178,9 @@ class Maximizer:
     def scored(self, maxima: Sequence[Candidate]) -> Sequence[Candidate]:
         """Set the rough objective's value at some points of one structure, without ascending."""
         objective = self.rough_objective(maxima[0])
-        for candidate in maxima:
-            x = self.likelihood.complete(candidate.split, candidate.x)
-            candidate.value = objective.evaluate(x, ROUGH_SMOOTHING)[0]
+        for point in maxima:
+            x = self.likelihood.complete(point.split, point.x)
+            point.value = objective.evaluate(x, ROUGH_SMOOTHING)[0]
         return maxima
 
     def rough_objective(self, start: Candidate) -> Objective:
@@ -201,40 +194,32 @@ class Maximizer:
         objective: Objective | None = None,
     ) -> Candidate:
         """Ascend the rough objective, with no more care than the ``incumbent`` calls for."""
-        candidate = Candidate(start.split, self.complete(start))
+        point = Candidate(start.split, self.complete(start))
         objective = objective or self.rough_objective(start)
-        candidate.inverse = self.inverse(candidate, objective.problem)
+        point.inverse = self.inverse(point, objective.problem)
         while True:
-            before = candidate.value
+            before = point.value
             self.ascend(
-                objective,
-                candidate,
-                candidate.inverse,
-                ROUGH_TOLERANCE,
-                ROUGH_SMOOTHING,
-                incumbent,
-                LEG,
+                objective, point, point.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING, incumbent, LEG
             )
-            closing = candidate.value - before > PACE * (incumbent.least - candidate.value)
-            if candidate.converged or candidate.iterations >= self.maxiter or not closing:
-                return candidate
+            closing = point.value - before > PACE * (incumbent.least - point.value)
+            if point.converged or point.iterations >= self.maxiter or not closing:
+                return point
 
     def ascend_briefly(self, rough: Candidate) -> Candidate:
         """Ascend briefly from a rough maximum. The value compares only with others from here."""
-        candidate = rough.copy()
+        point = rough.copy()
         for _ in range(PATIENCE):
-            objective = self.objective(candidate, self.likelihood.brief)
-            before = objective.evaluate(candidate.x, BRIEF_SMOOTHING)[0]
-            self.ascend(
-                objective, candidate, candidate.inverse.copy(), BRIEF_TOLERANCE, BRIEF_SMOOTHING
-            )
-            if not (self.likelihood.simulated and candidate.value - before > STALE):
+            objective = self.objective(point, self.likelihood.brief)
+            before = objective.evaluate(point.x, BRIEF_SMOOTHING)[0]
+            self.ascend(objective, point, point.inverse.copy(), BRIEF_TOLERANCE, BRIEF_SMOOTHING)
+            if not (self.likelihood.simulated and point.value - before > STALE):
                 break
-        return candidate
+        return point
 
     def polish(self, rough: Candidate, precision: Precision) -> Candidate:
         """Ascend the likelihood itself from a rough maximum."""
-        likelihood, candidate, heights = self.likelihood, rough.copy(), []
+        likelihood, point, heights = self.likelihood, rough.copy(), []
         settled = precision.settled * (precision.high_order_share if self.high_order else 1.0)
         ridges = len(self.moving) + len(likelihood.sample.gaps)
         for round_ in range(precision.rounds):
@@ -243,192 +228,163 @@ class Maximizer:
                 precision.schedule[min(round_, len(precision.schedule) - 1)] if kinked else (0,)
             )
             objective = self.objective(
-                candidate, likelihood.objective if patient else likelihood.careful
+                point, likelihood.objective if patient else likelihood.careful
             )
-            before = (
-                objective.evaluate(candidate.x, stages[0])[0] if likelihood.simulated else math.inf
-            )
+            before = objective.evaluate(point.x, stages[0])[0] if likelihood.simulated else math.inf
             heights += [] if patient else [before]
             reached = []
             for smoothing in stages:
                 coarse = smoothing or not patient or (self.high_order and kinked)
                 least = RIDGE_TOLERANCE if kinked and ridges > FEW_RIDGES else 0.0
                 tolerance = max(precision.tolerance, COARSE_TOLERANCE if coarse else least)
-                self.ascend(objective, candidate, candidate.inverse.copy(), tolerance, smoothing)
-                reached.append(candidate.value)
+                self.ascend(objective, point, point.inverse.copy(), tolerance, smoothing)
+                reached.append(point.value)
             # Gains that two rounds of fresh draws do not confirm are only noise.
             noise = len(heights) > 2 and max(heights[-2:]) < max(heights[:-2])
-            if not candidate.converged or (
-                not stages[-1] and (noise or reached[0] - before < settled)
-            ):
+            if not point.converged or (not stages[-1] and (noise or reached[0] - before < settled)):
                 break
         else:
-            candidate.converged = False
+            point.converged = False
         if precision.slack < math.inf or not likelihood.simulated:
-            self.measure(candidate, precision.slack)
+            self.measure(point, precision.slack)
         else:
-            candidate.error = math.inf
-        return (
-            self.snap(objective, candidate)
-            if precision.snaps and candidate.converged
-            else candidate
-        )
+            point.error = math.inf
+        return self.snap(objective, point) if precision.snaps and point.converged else point
 
-    def restart_near(self, candidate: Candidate, starts: Iterable[Array]) -> Candidate | None:
+    def restart_near(self, point: Candidate, starts: Iterable[Array]) -> Candidate | None:
         """Return the highest small maximum that the starts reach, if it beats the maximum.
 
         All ascend the same draws, so that their Monte Carlo error cancels.
         """
-        objective = self.objective(candidate, self.likelihood.objective)
+        objective = self.objective(point, self.likelihood.objective)
         kinked = self.likelihood.dist.kinked
         seen: list[float] = []
         landed = []
-        for x in candidate.x, *starts:
-            trial = dataclasses.replace(candidate.copy(), x=x.copy())
-            self.ascend(
-                objective,
-                trial,
-                candidate.inverse.copy(),
-                RESTART_TOLERANCE,
-                RESTART_SMOOTHING * kinked,
-            )
+        for x in point.x, *starts:
+            trial = dataclasses.replace(point.copy(), x=x.copy())
+            rounding = RESTART_SMOOTHING * kinked
+            self.ascend(objective, trial, point.inverse.copy(), RESTART_TOLERANCE, rounding)
             if all(abs(trial.value - value) > RESTART_TOLERANCE for value in seen):
                 seen.append(trial.value)
                 if kinked and trial.value > seen[0] - RESTART_REACH:
-                    self.ascend(objective, trial, candidate.inverse.copy(), COARSE_TOLERANCE)
+                    self.ascend(objective, trial, point.inverse.copy(), COARSE_TOLERANCE)
                     landed.append(trial)
                 landed += [] if kinked else [trial]
-        best = max(landed, key=lambda trial: trial.value, default=candidate)
-        return best if best.value > objective.evaluate(candidate.x)[0] + RESTART_TOLERANCE else None
+        best = max(landed, key=lambda trial: trial.value, default=point)
+        return best if best.value > objective.evaluate(point.x)[0] + RESTART_TOLERANCE else None
 
-    def near_boundary(self, candidate: Candidate) -> list[int]:
+    def near_boundary(self, point: Candidate) -> list[int]:
         """Return the places of the angles that could belong on the boundary, the nearest first."""
         places = (self.filters.start + i for i in self.moving)
-        gaps = {at: 1 - abs(math.sin(candidate.x[at])) for at in places}
+        gaps = {at: 1 - abs(math.sin(point.x[at])) for at in places}
         near = (at for at, gap in gaps.items() if gap < min(SNAP_REACH, 2 / self.n))
         return sorted(near, key=gaps.__getitem__)
 
-    def snap(self, objective: Objective, candidate: Candidate) -> Candidate:
+    def snap(self, objective: Objective, point: Candidate) -> Candidate:
         """Move a measured maximum onto any boundary that is near, if that is no worse."""
         fixed: list[int] = []
-        for at in self.near_boundary(candidate):
-            trial = candidate.copy()
-            trial.x[at] = math.copysign(math.pi / 2, math.sin(candidate.x[at]))
+        for at in self.near_boundary(point):
+            trial = point.copy()
+            trial.x[at] = math.copysign(math.pi / 2, math.sin(point.x[at]))
             if (
                 objective.evaluate(trial.x)[0]
-                < (height := objective.evaluate(candidate.x)[0]) - SNAP_LOSS
+                < (height := objective.evaluate(point.x)[0]) - SNAP_LOSS
             ):
                 continue
-            inverse = self.inverse(candidate)
+            inverse = self.inverse(point)
             inverse[[*fixed, at]] = 0.0
             self.ascend(objective, trial, inverse, FINAL.tolerance)
             # The ascent's own few draws are at their worst here, so fresh ones judge any change.
             if abs(trial.value - height) > COARSE_TOLERANCE:
                 self.measure(trial, SPLIT).sharpened = True
-                self.sharpen(candidate)
+                self.sharpen(point)
             else:
-                trial.value = candidate.value
-            if trial.value >= candidate.value - FINAL.tolerance - math.hypot(
-                trial.error, candidate.error
-            ):
-                candidate.x, candidate.value, candidate.error = trial.x, trial.value, trial.error
+                trial.value = point.value
+            if trial.value >= point.value - FINAL.tolerance - math.hypot(trial.error, point.error):
+                point.x, point.value, point.error = trial.x, trial.value, trial.error
                 fixed.append(at)
-        return candidate
+        return point
 
-    def measure(self, candidate: Candidate, slack: float) -> Candidate:
+    def measure(self, point: Candidate, slack: float) -> Candidate:
         """Set the maximum's value from fresh draws."""
-        candidate.value, candidate.error = self.likelihood.value(
-            candidate.split, candidate.x, slack
-        )
-        return candidate
+        point.value, point.error = self.likelihood.value(point.split, point.x, slack)
+        return point
 
-    def sharpen(self, candidate: Candidate) -> Candidate:
+    def sharpen(self, point: Candidate) -> Candidate:
         """Measure a maximum well enough to tell it from a close one, unless it already is."""
-        if candidate.error > SHARP and not candidate.sharpened:
-            self.measure(candidate, SPLIT).sharpened = True
-        return candidate
+        if point.error > SHARP and not point.sharpened:
+            self.measure(point, SPLIT).sharpened = True
+        return point
 
     def ascend(
         self,
         objective: Objective,
-        candidate: Candidate,
+        point: Candidate,
         inverse: Array,
         tolerance: float,
         smoothing: float = 0,
         incumbent: Incumbent = NO_INCUMBENT,
         steps: int = sys.maxsize,
     ) -> None:
-        left = min(max(self.maxiter - candidate.iterations, 0), steps)
-        candidate.value, used, candidate.converged = objective.maximize(
-            candidate.x,
-            inverse,
-            self.max_step(candidate),
-            tolerance,
-            left,
-            smoothing,
-            incumbent.best,
-            incumbent.known,
+        left = min(max(self.maxiter - point.iterations, 0), steps)
+        limits, (best, _, known) = self.max_step(point), incumbent
+        point.value, used, point.converged = objective.maximize(
+            point.x, inverse, limits, tolerance, left, smoothing, best, known
         )
-        candidate.iterations += used
+        point.iterations += used
 
     def complete(self, start: Candidate) -> Array:
         return self.likelihood.complete(start.split, start.x.copy())
 
-    def objective(
-        self, candidate: Candidate, make: Callable[[Split, Array], Objective]
-    ) -> Objective:
+    def objective(self, point: Candidate, make: Callable[[Split, Array], Objective]) -> Objective:
         """Return one of the likelihood's objectives, as a function of this maximizer's vector."""
-        return make(candidate.split, candidate.x)
+        return make(point.split, point.x)
 
-    def angles(self, candidate: Candidate) -> Mask:
+    def angles(self, point: Candidate) -> Mask:
         """Return which entries of the vector are angles."""
-        result = np.zeros(len(candidate.x), dtype=bool)
+        result = np.zeros(len(point.x), dtype=bool)
         result[self.filters] = True
         result[self.filters.stop + 1 :][: len(self.layout.free)] = [
             shape.bounded for shape in self.layout.free
         ]
         return result
 
-    def max_step(self, candidate: Candidate) -> Array:
-        latents = len(candidate.x) - len(self.steps)
+    def max_step(self, point: Candidate) -> Array:
+        latents = len(point.x) - len(self.steps)
         return np.r_[self.steps, np.full(latents, np.inf)] if latents else self.steps
 
-    def inverse(self, candidate: Candidate, problem: Problem | None = None) -> Array:
+    def inverse(self, point: Candidate, problem: Problem | None = None) -> Array:
         """Return a first guess of the inverse curvature; an idle ``problem`` saves making one."""
-        inverse = (problem or self.likelihood.problem(candidate.split)).guess_inverse(
-            candidate.x, *self.curvature
+        inverse = (problem or self.likelihood.problem(point.split)).guess_inverse(
+            point.x, *self.curvature
         )
         if self.high_order and inverse.any():
-            inverse[self.filters, self.filters] = filter_inverse(
-                candidate.split,
-                candidate.x[self.filters],
-                self.layout.period,
-                self.curvature.filters,
-                self.n,
-            )
+            angles, c1 = point.x[self.filters], self.curvature.filters
+            block = filter_inverse(point.split, angles, self.layout.period, c1, self.n)
+            inverse[self.filters, self.filters] = block
         return inverse
 
-    def residuals(self, candidate: Candidate) -> Array:
+    def residuals(self, point: Candidate) -> Array:
         """Return the residuals at the least-squares latents, in units of the scale."""
-        problem, x = self.likelihood.problem(candidate.split), self.vector(candidate)
+        problem, x = self.likelihood.problem(point.split), self.vector(point)
         latents = Columns(problem, 1e-6).least_squares(x)[0]
-        return problem.residuals(x, latents) / self.scale(candidate) / problem.relative_scales()
+        return problem.residuals(x, latents) / self.scale(point) / problem.relative_scales()
 
-    def vector(self, candidate: Candidate) -> Array:
+    def vector(self, point: Candidate) -> Array:
         """Return the maximum as the likelihood takes it."""
-        return candidate.x
+        return point.x
 
-    def scale(self, candidate: Candidate) -> float:
-        return self.likelihood.sample.floor + math.exp(candidate.x[self.filters.stop])
+    def scale(self, point: Candidate) -> float:
+        return self.likelihood.sample.floor + math.exp(point.x[self.filters.stop])
 
-    def params(self, candidate: Candidate) -> Array:
+    def params(self, point: Candidate) -> Array:
         """Return the users' vector, in standardised units, from which the split can be read back.
 
         A root on the unit circle belongs to both sides, so it moves a hair towards its own.
         """
-        layout, process = self.layout, self.likelihood.process(candidate.split, candidate.x)
+        layout, process = self.layout, self.likelihood.process(point.split, point.x)
         if not process.boundaries:
-            return layout.params(candidate.x[: layout.k_mean], process)
+            return layout.params(point.x[: layout.k_mean], process)
         edges = [
             (role.backward, poly.on_boundary(f), f)
             for role, f in zip(ROLES, process.factors, strict=True)
@@ -436,7 +392,7 @@ class Maximizer:
         for nudge in NUDGES:
             factors = tuple(poly.shrink(f, 1 - nudge[side]) if on else f for side, on, f in edges)
             moved = dataclasses.replace(process, factors=factors)
-            params = layout.params(candidate.x[: layout.k_mean], moved)
+            params = layout.params(point.x[: layout.k_mean], moved)
             read = layout.process(params)
             if read.split == process.split and read.stationary:
                 break

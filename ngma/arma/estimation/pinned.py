@@ -69,7 +69,7 @@ class PinnedMaximizer(Maximizer):
         x[self.pinned] = self.held
         return self.likelihood.complete(start.split, x)
 
-    def inverse(self, candidate: Candidate, problem: Problem | None = None) -> Array:
-        inverse = super().inverse(candidate, problem)
+    def inverse(self, point: Candidate, problem: Problem | None = None) -> Array:
+        inverse = super().inverse(point, problem)
         inverse[self.pinned] = inverse[:, self.pinned] = 0.0
         return inverse

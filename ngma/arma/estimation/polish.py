@@ -12,7 +12,7 @@ from ngma._checks import Array
 from ngma.arma.likelihoods import Split
 from ngma.core import sobol
 from . import gaps
-from .maximizer import FINAL, RANKED, Candidate, Maximizer, Precision
+from .maximizer import FINAL, RANKED, Candidate, Maximizer, Precision, best_first
 from .reweighting import reweighted_starts
 from .screen import HOPELESS, Shortlist
 
@@ -70,32 +70,24 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], search: int, valued: 
     alone = [*now.values()] == [FINAL] and not _narrow_maxima(maximizer, next(iter(now)))
     if alone and maximizer.restartable and not (restarts or valued):
         now = dict.fromkeys(now, UNRIVALLED)
-    maxima = threads.map(lambda candidate: maximizer.polish(candidate, now[candidate]), now)
+    maxima = threads.map(lambda point: maximizer.polish(point, now[point]), now)
     if not _leaders(maxima):
         now, later = later, {}
-        maxima = threads.map(lambda candidate: maximizer.polish(candidate, now[candidate]), now)
-    reached = max((candidate.value for candidate in maxima), default=0.0)
+        maxima = threads.map(lambda point: maximizer.polish(point, now[point]), now)
+    reached = max((point.value for point in maxima), default=0.0)
     pairs = zip(now.values(), maxima, strict=True)
-    risen = [
-        candidate
-        for used, candidate in pairs
-        if not used.snaps and candidate.value > reached - CLOSE
-    ]
-    risen = sorted(risen, key=lambda candidate: -candidate.value)[: FINALISTS * breadth]
-    best = _leaders(
-        [candidate for candidate in maxima if candidate not in risen] + threads.map(resume, risen)
-    )
+    risen = [point for used, point in pairs if not used.snaps and point.value > reached - CLOSE]
+    risen = best_first(risen)[: FINALISTS * breadth]
+    best = _leaders([point for point in maxima if point not in risen] + threads.map(resume, risen))
     if search and best and _narrow_maxima(maximizer, best[0]):
         found = (shortlist.maxima.get(split, []) for split in allowed)
         points = reweighted_starts(
-            maximizer, [candidate for known in found for candidate in known[:breadth]], best[0]
+            maximizer, [point for known in found for point in known[:breadth]], best[0]
         )
         best = _leaders(best + threads.map(partial(maximizer.polish, precision=FINAL), points))
     if restarts and best:
         around = _around(maximizer, best, restarts)
-        better = threads.map(
-            lambda candidate: maximizer.restart_near(candidate, around[candidate]), around
-        )
+        better = threads.map(lambda point: maximizer.restart_near(point, around[point]), around)
         best = _leaders(best + threads.map(resume, filter(None, better)))
     tied = [
         p
@@ -106,48 +98,38 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], search: int, valued: 
         threads.map(maximizer.sharpen, tied[: REMEASURED * breadth])
         best = _leaders(best)
     if best and maximizer.maxiter and gaps.in_long_chains(maximizer, best[0]):
-        close = [candidate for candidate in best if candidate.value > best[0].value - REFINED]
+        close = [point for point in best if point.value > best[0].value - REFINED]
         best = threads.map(partial(gaps.refine, maximizer), close) + best[len(close) :]
     return Polished(
         best, lambda: _leaders([*best, *itertools.starmap(maximizer.polish, later.items())])
     )
 
 
-def _narrow_maxima(maximizer: Maximizer, candidate: Candidate) -> bool:
+def _narrow_maxima(maximizer: Maximizer, point: Candidate) -> bool:
     """Test whether the shocks have infinite variance, in a search that can restart for that."""
-    able = (
-        maximizer.restartable
-        and maximizer.moving
-        and maximizer.maxiter
-        and not maximizer.high_order
-    )
-    return bool(able and maximizer.likelihood.density(candidate.split, candidate.x).tail < 2)
+    searches = maximizer.restartable and maximizer.moving and maximizer.maxiter
+    able = searches and not maximizer.high_order
+    return bool(able and maximizer.likelihood.density(point.split, point.x).tail < 2)
 
 
 def _sifted(shortlist: Shortlist, plan: Plan, breadth: int) -> tuple[Plan, Plan]:
     """Split a plan into the maxima that could win and the rest, by a brief ascent from each."""
     maximizer, lags = shortlist.maximizer, sum(shortlist.maximizer.layout.orders)
     hopeful = _hopeful(maximizer, list(plan), breadth)
-    later = {
-        candidate: precision for candidate, precision in plan.items() if candidate not in hopeful
-    }
+    later = {point: precision for point, precision in plan.items() if point not in hopeful}
     if len(hopeful) < 2:
-        return {candidate: plan[candidate] for candidate in hopeful}, later
+        return {point: plan[point] for point in hopeful}, later
     briefly = shortlist.threads.map(maximizer.ascend_briefly, hopeful)
-    heights = {candidate.split: candidate.value for candidate in reversed(_leaders(briefly))}
+    heights = {point.split: point.value for point in reversed(_leaders(briefly))}
     top, now = max(heights.values(), default=0.0), {}
     margin = breadth * BRIEF_MARGIN
-    ranked = sorted(
-        (p for p in briefly if p.value > top - margin), key=lambda candidate: -candidate.value
-    )
-    finalists = [
-        candidate for candidate in ranked[: FINALISTS * breadth] if candidate.value > top - CLOSE
-    ]
+    ranked = best_first(p for p in briefly if p.value > top - margin)
+    finalists = [point for point in ranked[: FINALISTS * breadth] if point.value > top - CLOSE]
     crowded = len(ranked) > CROWD * breadth and maximizer.likelihood.simulated and lags > CROWD_LAGS
-    for rough, candidate in zip(hopeful, briefly, strict=True):
-        if candidate in ranked:
-            now[candidate] = FINAL if candidate in finalists else IN_A_CROWD if crowded else RIVAL
-        elif candidate.value >= heights.get(candidate.split, -math.inf) - margin:
+    for rough, point in zip(hopeful, briefly, strict=True):
+        if point in ranked:
+            now[point] = FINAL if point in finalists else IN_A_CROWD if crowded else RIVAL
+        elif point.value >= heights.get(point.split, -math.inf) - margin:
             later[rough] = RIVAL if plan[rough] is FINAL else plan[rough]
     return now, later
 
@@ -164,11 +146,11 @@ def _hopeful(maximizer: Maximizer, maxima: list[Candidate], breadth: int) -> lis
     margin = breadth * ROUGH_MARGIN
     margin *= 1 if maximizer.layout.dist.log_concave else OTHER_MODES
     dear = maximizer.likelihood.simulated and not len(maximizer.likelihood.sample.gaps)
-    if dear and any(margin <= top - candidate.value < behind for candidate in maxima):
+    if dear and any(margin <= top - point.value < behind for point in maxima):
         sizes, reach = np.abs(maximizer.residuals(leaders[0])), REACH_FOR_A_LAG * lags + REACH
         largest = max(sizes[:reach].max(), sizes[-reach:].max())
         behind = min(behind, margin + SMEARED * max(largest - OUTLIER, 0.0))
-    return [candidate for candidate in maxima if top - candidate.value < behind]
+    return [point for point in maxima if top - point.value < behind]
 
 
 def _plan(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Plan:
@@ -180,11 +162,9 @@ def _plan(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> Plan:
     least = max(top - HOPELESS, min(heights[-1], top - 4 * MARGIN))
     listed = LISTED._replace(rounds=0) if maximizer.high_order else LISTED
     for known in found:
-        for candidate in known[: MAXIMA_A_STRUCTURE * breadth]:
-            if (value := candidate.value) >= known[0].value - MARGIN * breadth:
-                plan[candidate] = (
-                    FINAL if value > top - CLOSE else RIVAL if value >= least else listed
-                )
+        for point in known[: MAXIMA_A_STRUCTURE * breadth]:
+            if (value := point.value) >= known[0].value - MARGIN * breadth:
+                plan[point] = FINAL if value > top - CLOSE else RIVAL if value >= least else listed
     return plan
 
 
@@ -204,25 +184,21 @@ def _around(
     maximizer: Maximizer, leaders: list[Candidate], count: int
 ) -> dict[Candidate, list[Array]]:
     """Return opposite pairs of starts around each of the closest rivals."""
-    close = [
-        candidate
-        for candidate in leaders[:RESTARTED]
-        if candidate.value > leaders[0].value - MARGIN
-    ]
+    close = [point for point in leaders[:RESTARTED] if point.value > leaders[0].value - MARGIN]
     result: dict[Candidate, list[Array]] = {}
     for i in range(count // 2):
-        candidate = close[i % len(close)]
-        values, vectors = np.linalg.eigh(candidate.inverse)
+        point = close[i % len(close)]
+        values, vectors = np.linalg.eigh(point.inverse)
         direction = RESTART_DISTANCE * sobol.cube(len(values), i + 1)[i]
-        limit = np.where(candidate.inverse.diagonal() > 0, maximizer.max_step(candidate), 0.0)
+        limit = np.where(point.inverse.diagonal() > 0, maximizer.max_step(point), 0.0)
         step = np.clip((vectors * np.sqrt(np.abs(values))) @ vectors.T @ direction, -limit, limit)
-        result.setdefault(candidate, []).extend([candidate.x + step, candidate.x - step])
+        result.setdefault(point, []).extend([point.x + step, point.x - step])
     return result
 
 
 def _leaders(maxima: list[Candidate]) -> list[Candidate]:
     """Return the highest maximum of each structure, best first."""
     best: dict[Split, Candidate] = {}
-    for candidate in sorted((p for p in maxima if p.value > -math.inf), key=lambda p: -p.value):
-        best.setdefault(candidate.split, candidate)
+    for point in best_first(p for p in maxima if p.value > -math.inf):
+        best.setdefault(point.split, point)
     return list(best.values())

@@ -19,7 +19,7 @@ from ngma.volatility import CONSTANT
 from . import starts
 from .constrained import ConstrainedMaximizer
 from .flips import Flips, Pattern
-from .maximizer import Candidate, Maximizer
+from .maximizer import Candidate, Maximizer, best_first
 from .screen import SAME_VALUE, Shortlist, by_structure
 from .spectral import SHORTEST, Residuals
 
@@ -106,10 +106,10 @@ def cancelling(shortlist: Shortlist, breadth: int, care: Care) -> Iterator[Candi
         # Being thorough with every smaller model would cost exponentially in the order.
         affordable = less == 2 and sum(layout.degrees) <= 6
         fits = gaussian_maxima(shortlist, smaller, 1, care if affordable else Care.QUICK)
-        for candidate in fits.ranked()[:1]:
+        for each in fits.ranked()[:1]:
             # The narrow maxima are missed unless the mean and the scale start right too.
             filters = fits.maximizer.filters
-            mean, lower, scale = np.split(candidate.x, [filters.start, filters.stop])
+            mean, lower, scale = np.split(each.x, [filters.start, filters.stop])
             pairs = ((ar * z, edge * z) for z in directions for ar in (inner, edge))
             for angles in starts.cancelling(lower, smaller, pairs, n):
                 yield Candidate(layout.splits[0], np.concatenate([mean, angles, scale]))
@@ -125,7 +125,7 @@ def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> B
     whole = not (len(sample.gaps) or any(sample.conditioned(allowed[0], maximizer.layout.period)))
     if maximizer.n > 2 * STRETCH * breadth and whole:
         yield _from_a_stretch(shortlist, allowed, breadth)
-        values = [candidate.value for candidate in shortlist.ranked()]
+        values = [each.value for each in shortlist.ranked()]
         if len(values) > 1 and values[0] - values[1] > DECISIVE * maximizer.n:
             return
     else:
@@ -135,16 +135,12 @@ def any_phase(shortlist: Shortlist, allowed: Sequence[Split], breadth: int) -> B
     # A maximum's roots are better than the Gaussian fit's, so their flips are tried too.
     reached = -math.inf
     for _ in range(REFLIPS):
-        leaders = [candidate for candidate in shortlist.ranked() if candidate.split in allowed][
-            :breadth
-        ]
+        leaders = [each for each in shortlist.ranked() if each.split in allowed][:breadth]
         if not leaders or leaders[0].value < reached + SAME_VALUE:
             break
         reached = leaders[0].value
-        for candidate in leaders:
-            yield from _flipped(
-                shortlist, Flips(candidate, maximizer), allowed, breadth, maximised=True
-            )
+        for each in leaders:
+            yield from _flipped(shortlist, Flips(each, maximizer), allowed, breadth, maximised=True)
 
 
 def constrained(
@@ -156,10 +152,10 @@ def constrained(
     # Without the constraints the maxima say little once over half the coefficients are held.
     if free > 1 and sum(maximizer.layout.degrees) <= 2 * free + 2:
         ranked = loose.screen(unconstrained(loose, allowed, breadth)).ranked()
-        maxima = [candidate for candidate in ranked if candidate.split in allowed][
+        maxima = [each for each in ranked if each.split in allowed][
             : UNCONSTRAINED_MAXIMA * breadth
         ]
-        points += [maximizer.rescaled(loose.maximizer.params(candidate)) for candidate in maxima]
+        points += [maximizer.rescaled(loose.maximizer.params(each)) for each in maxima]
     yield (point for point in points if point.split in allowed)
 
 
@@ -223,13 +219,8 @@ def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth:
             least = shortlist.best - margin * breadth
             hopeful = [s for s in allowed if not -math.inf < shortlist.height(s) < least]
             if numbers:
-                yield (
-                    start
-                    for split in hopeful
-                    for start in maximizer.starts(
-                        split, starts.scattered(split, numbers.stop, numbers.start), mean
-                    )
-                )
+                points = {s: starts.scattered(s, numbers.stop, numbers.start) for s in hopeful}
+                yield (start for s in hopeful for start in maximizer.starts(s, points[s], mean))
 
 
 def scattered_count(maximizer: Maximizer, structures: int) -> int:
@@ -237,11 +228,9 @@ def scattered_count(maximizer: Maximizer, structures: int) -> int:
     size = sum(maximizer.layout.degrees)
     short = maximizer.n <= (SHORT if structures > 3 else VERY_SHORT)
     count = min(2**size, SHORT_STARTS) if short else min(size, LONG_STARTS)
-    return (
-        0
-        if maximizer.high_order and maximizer.n > SHORT
-        else max(1, min(count, ALL_STARTS // structures))
-    )
+    if maximizer.high_order and maximizer.n > SHORT:
+        return 0
+    return max(1, min(count, ALL_STARTS // structures))
 
 
 def _flipped(
@@ -265,10 +254,7 @@ def _flipped(
 def _by_score(
     shortlist: Shortlist, points: list[Candidate], allowed: Sequence[Split]
 ) -> list[Candidate]:
-    return sorted(
-        _scored(shortlist, [p for p in points if p.split in allowed]),
-        key=lambda candidate: -candidate.value,
-    )
+    return best_first(_scored(shortlist, [p for p in points if p.split in allowed]))
 
 
 def _scored(shortlist: Shortlist, points: list[Candidate]) -> list[Candidate]:
@@ -286,7 +272,7 @@ def _explored(shortlist: Shortlist, flips: Flips, residuals: Residuals | None) -
     def scores(patterns: list[Pattern]) -> list[float]:
         if residuals is not None:
             return [residuals.score(pattern) for pattern in patterns]
-        return [candidate.value for candidate in _scored(shortlist, [*map(flips.start, patterns)])]
+        return [each.value for each in _scored(shortlist, [*map(flips.start, patterns)])]
 
     leaders: dict[Split, Pattern] = {}
     values: dict[Pattern, float] = {}

@@ -150,8 +150,8 @@ class Reduced:
             retvals["trace_llf"] = np.array([in_units(best.split, s.llf, unit) for s in best.trace])
             retvals["ess"] = np.array([step.effective for step in best.trace])
 
-        def rival(candidate: Candidate) -> Rival:
-            params = self.outward(maximizer.params(candidate))
-            return Rival(candidate.split, in_units(candidate.split, candidate.value, unit), params)
+        def rival(point: Candidate) -> Rival:
+            params = self.outward(maximizer.params(point))
+            return Rival(point.split, in_units(point.split, point.value, unit), params)
 
         return Estimate(Deferred([rival(best)], lambda: [*map(rival, others())]), retvals, cautions)

@@ -28,8 +28,7 @@ COOLING = 3.0  # the scale falls by this factor at each step; faster, and the mi
 SETTLING_STEPS = 4  # this many steps at one scale come close enough for BFGS
 DIFFERENCE = 1e-7  # the step for the residuals' slopes, near the root of the machine's precision
 MOST_FREE_LATENTS = 30  # more are too dear to solve for, and stay at least squares
-# Each coefficient is made to fit this many missed rows, where it has most leverage.
-FORCED_ROWS = 20
+FORCED_ROWS = 20  # each coefficient is made to fit this many missed rows, by leverage
 SETTLED_ROWS = 6  # this many of those fits, the best, are followed to their minima
 LOSS_MARGIN = 5.0  # cauchy's loss misjudges two maxima of the likelihood by up to this much
 SAME_MAXIMUM = 1.5  # two points within about this many standard errors are on the same maximum
@@ -126,15 +125,15 @@ class ResidualMap:
         maximizer, x = self.maximizer, self.vector(minimum.v)
         x[maximizer.filters.stop] = math.log(minimum.scale)
         x[maximizer.filters.stop + 1 :] = maximizer.loosened_shapes(like)
-        candidate = Candidate(self.start.split, maximizer.complete(Candidate(self.start.split, x)))
-        candidate.inverse = maximizer.inverse(candidate)
+        point = Candidate(self.start.split, maximizer.complete(Candidate(self.start.split, x)))
+        point.inverse = maximizer.inverse(point)
         slopes = self.slopes(*minimum[:2])[:, : len(self.moving)]
         slopes /= np.hypot(minimum.scale, minimum.e)[:, None]
-        usual = 1 / candidate.inverse.diagonal()[self.moving]
-        candidate.inverse[np.ix_(self.moving, self.moving)] = np.linalg.inv(
+        usual = 1 / point.inverse.diagonal()[self.moving]
+        point.inverse[np.ix_(self.moving, self.moving)] = np.linalg.inv(
             np.einsum("ni,nj", slopes, slopes) + np.diag(usual)
         )
-        return candidate
+        return point
 
 
 def reweighted_starts(
@@ -154,6 +153,6 @@ def reweighted_starts(
         with contextlib.suppress(ValueError):
             found += [(other, own) for other in own.exchanged(minimum)]
     for minimum, own in leading():
-        if not any(own.same(minimum, candidate) for candidate in kept):
+        if not any(own.same(minimum, point) for point in kept):
             kept.append(own.candidate(minimum, best))
     return kept[1:]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ngma.arma.likelihoods import Split
 from ngma.core.threads import Threads
-from .maximizer import ROUGH_TOLERANCE, Candidate, Incumbent, Maximizer
+from .maximizer import ROUGH_TOLERANCE, Candidate, Incumbent, Maximizer, best_first
 
 SAME_VALUE = 0.05  # rough ascents that end this close in value may be on one maximum
 SAME_PLACE = 0.1  # they are, if their reflection coefficients are also this close
@@ -17,8 +17,8 @@ HOPELESS = 40.0  # a maximum this far behind the best cannot win
 
 def by_structure(maxima: Iterable[Candidate]) -> dict[Split, list[Candidate]]:
     groups: dict[Split, list[Candidate]] = {}
-    for candidate in maxima:
-        groups.setdefault(candidate.split, []).append(candidate)
+    for point in maxima:
+        groups.setdefault(point.split, []).append(point)
     return groups
 
 
@@ -55,32 +55,30 @@ class Shortlist:
         objective = self.maximizer.rough_objective(starts[0])
         incumbent = self._incumbent(known, best)
         for start in starts:
-            candidate = self.maximizer.rough(start, incumbent, objective)
-            if candidate.value > -math.inf and self._add(candidate, known):
+            point = self.maximizer.rough(start, incumbent, objective)
+            if point.value > -math.inf and self._add(point, known):
                 incumbent = self._incumbent(known, best)
         return known
 
     def _incumbent(self, known: list[Candidate], best: float) -> Incumbent:
         if not (known and self.hasty):
             return Incumbent(least=best - HOPELESS)
-        rows = np.array([[*candidate.x.tolist(), candidate.value] for candidate in known])
+        rows = np.array([[*point.x.tolist(), point.value] for point in known])
         return Incumbent(known[0].value, best - HOPELESS, rows)
 
-    def _add(self, candidate: Candidate, known: list[Candidate]) -> bool:
+    def _add(self, point: Candidate, known: list[Candidate]) -> bool:
         """Put a maximum among the known ones, and return whether that changed them."""
         for i, other in enumerate(known):
-            gain = candidate.value - other.value
-            if gain == 0 or (
-                abs(gain) < SAME_VALUE and self._distance(candidate, other) < SAME_PLACE
-            ):
+            gain = point.value - other.value
+            if gain == 0 or (abs(gain) < SAME_VALUE and self._distance(point, other) < SAME_PLACE):
                 # Rounding error must not decide which of the two stays.
                 if gain <= ROUGH_TOLERANCE / 3:
                     return False
-                known[i] = candidate
+                known[i] = point
                 break
         else:
-            known.append(candidate)
-        known.sort(key=lambda candidate: -candidate.value)
+            known.append(point)
+        known.sort(key=lambda point: -point.value)
         return True
 
     def _distance(self, first: Candidate, second: Candidate) -> float:
@@ -89,4 +87,4 @@ class Shortlist:
         return max((abs(math.sin(a) - math.sin(b)) for a, b in pairs), default=0.0)
 
     def ranked(self) -> list[Candidate]:
-        return sorted((p for known in self.maxima.values() for p in known), key=lambda p: -p.value)
+        return best_first(p for known in self.maxima.values() for p in known)

@@ -18,8 +18,7 @@ SEARCHED = 20_000  # ties are looked for among this many values, to bound the so
 REPEATED_SHARE = 0.05  # they matter once this share of the values repeat
 STEP_SHARE = 0.1  # the floor is this part of the smallest step between values
 SPIKE = 0.1  # a value that holds this share of the data is a spike
-# The floor is then this part of its distance to the nearest such share of the rest.
-SPIKE_SHARE = 0.25
+SPIKE_SHARE = 0.25  # the floor is then this part of its distance to the nearest such share
 
 
 class NoVariation(ValueError):

@@ -87,16 +87,10 @@ def carried(fit: Fit, formulation: Formulation, history: Record) -> Fit:
             before = formulation.point(fit.params, history.during(0, last + 1)).value()
             llf, error = llf - before.llf, math.hypot(error, before.error)
         rival = rival._replace(value=llf)
+    retvals = {key: item for key, item in fit.retvals.items() if key != "latent"}
+    fit = dataclasses.replace(fit, rivals=[rival], llf=llf, llf_error=error, retvals=retvals)
     return dataclasses.replace(
-        fit,
-        formulation=formulation,
-        rivals=[rival],
-        llf=llf,
-        llf_error=error,
-        retvals={key: item for key, item in fit.retvals.items() if key != "latent"},
-        history=history,
-        kept={},
-        provenance=Provenance.CARRIED,
+        fit, formulation=formulation, history=history, kept={}, provenance=Provenance.CARRIED
     )
 
 
@@ -139,17 +133,9 @@ def _completed(
         best = best._replace(value=value.llf)
         cautions = [*cautions, *undefined, *likelihood_cautions(point, value)]
         retvals = retvals | point.likelihood.report(point.process, point.x)
+    ranked = Deferred([best], lambda: rivals[1:])
     return Fit(
-        formulation,
-        method,
-        Deferred([best], lambda: rivals[1:]),
-        *value,
-        fixed,
-        cov,
-        cov_type,
-        retvals,
-        options,
-        cautions,
+        formulation, method, ranked, *value, fixed, cov, cov_type, retvals, options, cautions
     )
 
 

@@ -65,12 +65,8 @@ class Record(NamedTuple):
         scale, mean = (
             (data.scale.values.shape[1], data.regressors.values.shape[1]) if data else (0, 0)
         )
-        return cls(
-            np.full(count, np.nan),
-            np.zeros((scale, count)),
-            np.zeros((mean, count)),
-            np.zeros(count),
-        )
+        designs = np.zeros((scale, count)), np.zeros((mean, count))
+        return cls(np.full(count, np.nan), *designs, np.zeros(count))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

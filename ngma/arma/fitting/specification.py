@@ -30,15 +30,12 @@ TRENDS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
 @lru_cache(maxsize=256)
 def _structures(layout: Parameters, wanted: tuple[int | None, int | None]) -> tuple[Split, ...]:
     """Return a layout's structures that have these counts of roots inside; None allows any."""
-    return tuple(
-        split
-        for split in layout.splits
-        if factored.can_hold(layout, split)
-        and all(
-            want in (None, count)
-            for want, count in zip(wanted, split.inside(layout.period), strict=True)
-        )
-    )
+
+    def suits(split: Split) -> bool:
+        pairs = zip(wanted, split.inside(layout.period), strict=True)
+        return all(want in (None, count) for want, count in pairs)
+
+    return tuple(s for s in layout.splits if factored.can_hold(layout, s) and suits(s))
 
 
 def lags(name: str, order: Any, most: int) -> tuple[int, ...]:

@@ -1,6 +1,5 @@
 """Parameters about which the data say nothing. They are held, so that the rest can be fitted."""
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,8 +12,7 @@ from ngma.arma.likelihoods import TERMS
 from ngma.data.differencing import unseen
 from .formulation import Formulation
 
-# An exact fit has no shocks but needs a scale: this share of the series' size.
-NOMINAL_SIGMA = 1e-12
+NOMINAL_SIGMA = 1e-12  # an exact fit has no shocks, but needs a scale: this share of the data
 
 
 class Held(NamedTuple):
@@ -28,17 +26,10 @@ def hold_unseen(formulation: Formulation, fixed: Array) -> Held:
     """Hold at zero the coefficients of regressors that are always zero, and of unseen lags."""
     layout, sample, names = formulation.layout, formulation.sample, formulation.layout.names
     n = len(formulation.data.y) - formulation.spec.burn
-    lags = [
-        lag * term.lag(layout.period)
-        for term, used in zip(TERMS, layout.lags, strict=True)
-        for lag in used
-    ]
-    silent = [
-        *itertools.compress(names, (not row.any() for row in sample.design)),
-        *itertools.compress(
-            layout.volatility.named, (not row.any() for row in sample.scale_design)
-        ),
-    ]
+    terms = zip(TERMS, layout.lags, strict=True)
+    lags = [lag * term.lag(layout.period) for term, used in terms for lag in used]
+    sides = (names, sample.design), (layout.volatility.named, sample.scale_design)
+    silent = [name for side in sides for name, row in zip(*side, strict=False) if not row.any()]
     distant = [name for name, lag in zip(names[layout.k_mean :], lags, strict=False) if lag >= n]
     stage = " after differencing" * bool(formulation.spec.burn)
     reasons = (

@@ -95,12 +95,9 @@ def covariance(
 
     def inverted(directions: Array) -> Array | None:
         # Only the formula overlooks any gaps.
-        lossy = formula and gaps
-        return invert(
-            remaining_information(point, bread, directions)
-            if lossy
-            else directions.T @ bread @ directions
-        )
+        if formula and gaps:
+            return invert(remaining_information(point, bread, directions))
+        return invert(directions.T @ bread @ directions)
 
     inverse = inverted(directions := along(constraints, interior))
     terms = slice(len(free) - len(layout.volatility.free), None)

@@ -115,11 +115,9 @@ class Likelihood:
     def rough(self, split: Split, x: Array) -> Objective:
         """Return a cheap objective with nearly the same maxima, valid everywhere."""
         cutoff = ROUGH_CUTOFF_WITH_GAPS if len(self.sample.gaps) else ROUGH_CUTOFF
-        return (
-            ProjectedObjective(self.problem(split), cutoff)
-            if self.exact
-            else self.objective(split, x)
-        )
+        if not self.exact:
+            return self.objective(split, x)
+        return ProjectedObjective(self.problem(split), cutoff)
 
     def value(self, split: Split, x: Array, slack: float = 1.0) -> Value:
         """Return the log-likelihood; ``slack`` multiplies the Monte Carlo error allowed."""

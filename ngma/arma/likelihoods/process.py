@@ -25,12 +25,8 @@ BACKWARD = [role.backward for role in ROLES]
 
 def factors_from_angles(split: Split, angles: Array) -> tuple[Array, ...]:
     """Return the factors whose reflection coefficients are the sines of ``angles``."""
-    return tuple(
-        [
-            poly.from_angles(part, radius) if size else poly.NONE
-            for radius, size, part in zip(RADII, split, split.cut(angles), strict=True)
-        ]
-    )
+    parts = zip(RADII, split, split.cut(angles), strict=True)
+    return tuple([poly.from_angles(x, radius) if size else poly.NONE for radius, size, x in parts])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -85,12 +81,7 @@ class Process:
 
     def memories(self, tolerance: float) -> list[float]:
         """Return how many steps the inverses of a, b, c and d take to forget."""
-        return [
-            poly.memory(plain, seasonal, self.period, tolerance)
-            if len(plain) + len(seasonal)
-            else 0.0
-            for plain, seasonal in self.by_filter
-        ]
+        return [poly.memory(*factors, self.period, tolerance) for factors in self.by_filter]
 
     @property
     def gaussian(self) -> bool:

@@ -121,15 +121,11 @@ class NGMA(ExactModel):
                 f"order must be an integer or a list of lags; got {order!r}. "
                 "For (p, d, q), use NGARIMA."
             )
-        labels = {"dates": dates, "freq": freq, "missing": missing}
-        super().__init__(
-            endog,
-            exog,
-            (0, 0, order),
-            trend=trend,
-            dist=dist,
-            volatility=volatility,
-            boxcox=boxcox,
-            noninvertible=noninvertible,
-            **labels,
-        )
+        options: dict[str, Any] = {"dist": dist, "volatility": volatility, "boxcox": boxcox}
+        options |= {
+            "noninvertible": noninvertible,
+            "dates": dates,
+            "freq": freq,
+            "missing": missing,
+        }
+        super().__init__(endog, exog, (0, 0, order), trend=trend, **options)

@@ -67,18 +67,8 @@ class Model(GenericLikelihoodModel):
         missing: str = "none",
     ) -> None:
         enforced, volatility = (enforce_stationarity, enforce_invertibility), resolve(volatility)
-        spec = Specification.checked(
-            order,
-            seasonal_order,
-            trend,
-            dist,
-            noncausal,
-            noninvertible,
-            enforced,
-            trend_offset,
-            volatility,
-            exog_in,
-        )
+        terms, counts = (order, seasonal_order, trend, dist), (noncausal, noninvertible)
+        spec = Specification.checked(*terms, *counts, enforced, trend_offset, volatility, exog_in)
         scale = getattr(volatility, "exog", None)
         data = dataset.trimmed(dataset.untrimmed(endog, exog, dates, freq, scale), missing)
         if isinstance(volatility, ScaleRegression):

@@ -16,8 +16,7 @@ FARTHEST = 72  # beyond this it would blur the modes
 NO_SCORE = 0.5  # with tails of this power or heavier, the ranked probability score is infinite
 VISIBLE = 0.005  # a plot runs until each curve is under this share of its peak
 EVEN_POINTS = 400  # enough for a smooth line
-# The eye takes ripples for modes, so a plot is smoothed as for this many times fewer draws.
-EYE = 16
+EYE = 16  # ripples look like modes, so plots smooth as for this many times fewer draws
 
 
 class Densities:

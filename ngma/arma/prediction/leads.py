@@ -28,8 +28,7 @@ from .series import Series
 
 # The particles of a forecast. Waiting thins them, and takes this many for each step.
 PARTICLES = sobol.POINTS
-# A changing scale adds tails, so the leads' law is at least as heavy as this t's.
-VOLATILITY_DF = 3.0
+VOLATILITY_DF = 3.0  # a changing scale adds tails, so the leads' law is as heavy as this t's
 LIGHT_DF = 20.0  # this t's law covers the steep shoulders of light tails
 SEVERAL_LEADS_LAG = 4  # the steps that correct that law; more would cost too many particles
 VOLATILITY_LAG = 8  # the same under a changing scale, where the law is further off

@@ -30,8 +30,7 @@ ROUGH_DRAWS = 256  # enough for a forecast that is one of many in a mixture
 MEAN_ERROR = 0.003  # the Monte Carlo error aimed at in the means, in units of sigma
 JUDGED = 12  # the steps whose means count; it is fixed, so that no step depends on the horizon
 CHEAP_WORK = 1e7  # the multiplications that may go on that aim
-# Beyond them this error serves: in those units, or as a share of the state's spread.
-TOLERABLE = 0.01
+TOLERABLE = 0.01  # beyond them this error serves, in those units or the state's spread
 # Where sigma is a small part of the scale of e, the unit is at least this share of that.
 LEAST_UNIT = 0.3
 

@@ -14,8 +14,7 @@ from ngma.data.differencing import anchored, difference, fill, identified, unsee
 TOLERANCE = 1e-7  # a forecast leaves out the past that has less effect than this
 ONE_STEP_TOLERANCE = 1e-5  # the same for a one-step prediction, of which there are many
 MAX_WINDOW = 2000  # the latter looks back at most this far, which binds only near an MA unit root
-# Particles start afresh at its multiples, so no prediction depends on which others run.
-RESTART = 128
+RESTART = 128  # particles start afresh at its multiples, so no prediction depends on others
 
 
 class Stretch(NamedTuple):

@@ -260,11 +260,8 @@ def _listed(columns: Sequence[Column]) -> str:
 def _notes(columns: Sequence[Column], style: Style) -> Iterator[str]:
     level, resampled = f"{100 * (1 - style.alpha):g}%", [c for c in columns if c.bootstrapped]
     if len(resampled) < len(columns):
-        yield (
-            f"{level} intervals in brackets."
-            if style.intervals
-            else "Standard errors in parentheses."
-        )
+        intervals = f"{level} intervals in brackets."
+        yield intervals if style.intervals else "Standard errors in parentheses."
     if resampled:
         yield f"{level} bootstrap intervals in brackets for {_listed(resampled)}."
     if style.stars:

@@ -8,8 +8,7 @@ from scipy import optimize, stats
 
 from ngma._checks import Array
 from ngma._warnings import ForecastWarning, warn
-from ngma.arma.fitting import Fit
-from ngma.arma.fitting.decomposition import Decomposition
+from ngma.arma.fitting import Decomposition, Fit
 from ngma.arma.likelihoods import innovations_algorithm
 from ngma.core import diagnostics
 from ngma.data.differencing import difference
@@ -82,15 +81,8 @@ def _bias(fit: Fit) -> float:
     # A wrong phase can hide in the shocks a skewness that the series shows.
     series = sign * fit.parts.series.changes
     skew = max(stats.skew(values) * np.sign(miss) for values in (z, series) if np.ptp(values))
-    needed = (
-        PLAINLY
-        if skew < SKEWED
-        else OFF_TIES
-        if tied
-        else OFF_TAIL
-        if skew > LONG_TAIL
-        else OFF_CENTRE
-    )
+    off = OFF_TIES if tied else OFF_TAIL if skew > LONG_TAIL else OFF_CENTRE
+    needed = PLAINLY if skew < SKEWED else off
     if abs(miss) < max(needed * error, MATERIAL * z.std()):
         return 0.0
     return sign * miss * fit.process.scale * np.mean(scales)

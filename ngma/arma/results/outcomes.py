@@ -8,9 +8,7 @@ from scipy import special
 from ngma import _checks
 from ngma._checks import Array
 from ngma._warnings import MonteCarloWarning, warn
-from ngma.arma.fitting import Fit
-from ngma.arma.fitting.filtering import Filtered
-from ngma.arma.fitting.formulation import Outlook
+from ngma.arma.fitting import Filtered, Fit, Outlook
 from ngma.arma.prediction import Predictive
 from ngma.arma.prediction.density import PROBABILITIES, Densities
 from ngma.arma.prediction.particles import ONE_STEP_DRAWS
@@ -97,12 +95,9 @@ class Outcomes:
     @cached_property
     def densities(self) -> Densities:
         alone = self.forecast if self.from_one_origin else None
-        return Densities(
-            self._modelled_quantiles(PROBABILITIES),
-            self.fit.process.dist,
-            alone.effective if alone else ONE_STEP_DRAWS,
-            self.fit.transform,
-        )
+        quantiles, dist = self._modelled_quantiles(PROBABILITIES), self.fit.process.dist
+        effective = alone.effective if alone else ONE_STEP_DRAWS
+        return Densities(quantiles, dist, effective, self.fit.transform)
 
     def paths(self, count: int, rng: np.random.Generator) -> Array:
         """Return a column for each path from the origin, in the data's units."""

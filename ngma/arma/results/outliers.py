@@ -9,9 +9,7 @@ from scipy import special
 
 from ngma._checks import Array, Indices
 from ngma._warnings import ForecastWarning, warn
-from ngma.arma.fitting import Fit, Provenance, fitter
-from ngma.arma.fitting.fit import once_per_fit
-from ngma.arma.fitting.formulation import Outlook
+from ngma.arma.fitting import Fit, Outlook, Provenance, fitter, once_per_fit
 from ngma.data.boxcox import IDENTITY, Modelled
 from ngma.data.time.calendars import usable_period
 from ngma.distributions import Normal

@@ -59,16 +59,12 @@ def _from_the_start(
     known = process.scale * series.levels[: series.burn]
     design = fit.parts.record.scale_design
     design = (design if future is None else np.hstack([design, future]))[:, len(known) :]
-    fresh = [
-        stationary(
-            process,
-            steps,
-            lambda size: process.sigma * fit.process.dist.rvs(size, rng),
-            design,
-            fit.smoothed.posterior.level,
-        )
-        for _ in range(count)
-    ]
+
+    def shocks(size: int) -> Array:
+        return process.sigma * process.dist.rvs(size, rng)
+
+    level = fit.smoothed.posterior.level
+    fresh = [stationary(process, steps, shocks, design, level) for _ in range(count)]
     past = np.tile(known, (count, 1))
     paths = np.hstack([past, continued(series.pattern, past, np.array(fresh))])
     return paths[:, start + fit.parts.offset :][:, :steps]

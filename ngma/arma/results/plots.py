@@ -59,13 +59,8 @@ def volatility(fit: Fit, ax: Any, figsize: Any) -> Any:
     times = fit.formulation.data.timeline.plotted(0, fit.nobs)[fit.smoothed.tested]
     band, style = 2 * fit.smoothed.volatility[fit.smoothed.tested], {"alpha": 0.3, "linewidth": 0}
     ax.fill_between(times, -band, band, label="twice the conditional volatility", **style)
-    ax.plot(
-        times,
-        fit.smoothed.innovations[fit.smoothed.tested],
-        color="black",
-        linewidth=0.6,
-        label="innovations",
-    )
+    shocks = fit.smoothed.innovations[fit.smoothed.tested]
+    ax.plot(times, shocks, color="black", linewidth=0.6, label="innovations")
     ax.set_title(f"Volatility of {literal(fit.formulation.data.name)}")
     ax.legend(loc="upper left", ncols=2, fontsize="small")
     return ax.figure

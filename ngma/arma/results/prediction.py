@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from ngma import _checks
 from ngma._checks import Array
 from ngma._warnings import ForecastWarning, MonteCarloWarning, warn
-from ngma.arma.fitting import Fit, saved
-from ngma.arma.fitting.formulation import Outlook
+from ngma.arma.fitting import Fit, Outlook, saved
 from ngma.arma.prediction.predictive import Mixture
 from ngma.arma.uncertainty.draws import likely_rivals
 from ngma.data.regressors import Exog

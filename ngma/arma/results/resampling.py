@@ -125,14 +125,8 @@ def replicator_of(source: Fit, request: Request, shocks: str, seed: int) -> Repl
         # An estimated trend has already centred them, in the sense that the density asks for.
         if source.process.dist.tail > 1 and not source.formulation.spec.powers:
             pool = pool - pool.mean()
-    return Replicator(
-        request,
-        source.layout,
-        source.params,
-        pool,
-        _checks.integer("seed", seed),
-        source.smoothed.posterior.level,
-    )
+    seed, level = _checks.integer("seed", seed), source.smoothed.posterior.level
+    return Replicator(request, source.layout, source.params, pool, seed, level)
 
 
 def bootstrap(

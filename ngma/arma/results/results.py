@@ -168,15 +168,8 @@ class NGMAResults(Results, TermTests):
     @property
     def specification(self) -> dict[str, Any]:
         """The model's orders, trend, density and restrictions."""
-        names: tuple[str, ...] = (
-            "order",
-            "seasonal_order",
-            "trend",
-            "dist",
-            "noninvertible",
-            "noncausal",
-            "k_exog",
-        )
+        names: tuple[str, ...] = "order", "seasonal_order", "trend", "dist"
+        names += "noninvertible", "noncausal", "k_exog"
         names += ("volatility",) * (self.volatility is not None)
         names += ("exog_in",) * (self.model.exog_in != "mean")
         names += ("boxcox",) * (self.model.boxcox is not None)
@@ -593,13 +586,9 @@ class NGMAResults(Results, TermTests):
         parameter_uncertainty: bool = False,
     ) -> Any:
         """Return the means of `get_forecast`, which are non-linear in the data in general."""
-        return self.get_forecast(
-            steps,
-            index=index,
-            exog=exog,
-            scale_exog=scale_exog,
-            parameter_uncertainty=parameter_uncertainty,
-        ).predicted_mean
+        given = {"index": index, "exog": exog, "scale_exog": scale_exog}
+        forecast = self.get_forecast(steps, parameter_uncertainty=parameter_uncertainty, **given)
+        return forecast.predicted_mean
 
     def interpolate(self) -> pd.DataFrame:
         """Return the ``mean`` and ``mean_se`` of each missing value, given all the data."""
@@ -750,13 +739,8 @@ class NGMAResults(Results, TermTests):
         spec = dataclasses.replace(
             old.spec, trend_offset=old.spec.trend_offset + self.nobs + between
         )
-        return self._moved(
-            parts.record.during(parts.series.forgotten).then(Record.blank(between, old.data)),
-            False,
-            None,
-            data=data,
-            spec=spec,
-        )
+        history = parts.record.during(parts.series.forgotten).then(Record.blank(between, old.data))
+        return self._moved(history, False, None, data=data, spec=spec)
 
     def _moved(self, history: Record, refit: bool, fit_kwargs: dict | None, **changes: Any) -> Any:
         fit, formulation = self._fit, dataclasses.replace(self._fit.formulation, **changes)
@@ -927,16 +911,9 @@ class NGMAResults(Results, TermTests):
         parameter_uncertainty: bool = False,
     ) -> Any:
         """Plot a fan chart, with a band for each of ``levels``, after ``history`` observations."""
-        return plots.fan_chart(
-            self._fit,
-            self.get_forecast(
-                steps, exog=exog, scale_exog=scale_exog, parameter_uncertainty=parameter_uncertainty
-            ),
-            levels,
-            history,
-            ax,
-            figsize,
-        )
+        given = {"exog": exog, "scale_exog": scale_exog}
+        forecast = self.get_forecast(steps, parameter_uncertainty=parameter_uncertainty, **given)
+        return plots.fan_chart(self._fit, forecast, levels, history, ax, figsize)
 
     # Saving
 

@@ -1,5 +1,6 @@
 """The summary: ARIMA's three tables, then the roots and the rival structures."""
 
+import itertools
 import math
 import time
 from typing import Any
@@ -44,12 +45,8 @@ def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
     ]
     tables += [_roots(fit)] if sum(fit.layout.degrees) else []
     tables += [_rivals(fit, figures["weights"])] if len(fit.rivals) > 1 else []
-    return Report(
-        tables,
-        [note for note in (figures["verdict"], figures.get("second")) if note]
-        + [FACTORED] * in_factors
-        + notes(fit),
-    )
+    first_notes = [note for note in (figures["verdict"], figures.get("second")) if note]
+    return Report(tables, first_notes + [FACTORED] * in_factors + notes(fit))
 
 
 def from_the_data(fit: Fit) -> dict[str, Any]:
@@ -92,12 +89,8 @@ def _header(fit: Fit, label: str, title: str, first: str, last: str) -> Table:
         *((name.upper(), f"{fit.criteria[name]:.3f}") for name in ("aic", "bic", "hqic")),
         ("Monte Carlo Error:", f"{fit.llf_error:.4f}"),
     ]
-    sides = zip(
-        ("Noncausal", "Non-invertible"),
-        fit.process.split.inside(layout.period),
-        layout.orders,
-        strict=True,
-    )
+    counts = fit.process.split.inside(layout.period)
+    sides = zip(("Noncausal", "Non-invertible"), counts, layout.orders, strict=True)
     right += [(f"{name} Roots:", f"{inside} of {order}") for name, inside, order in sides if order]
     right += [("Missing Values:", str(data.size.missing))] * bool(data.size.missing)
     return pairs(left, right, f"{title} Results")
@@ -111,16 +104,10 @@ def _names_its_form(fit: Fit) -> bool:
 
 def _tests(figures: dict[str, Any]) -> Table:
     lags = figures["lags"]
-    names = [
-        *(
-            f"Ljung-Box (L{lags}) (Q):",
-            "Prob(Q):",
-            "Heteroskedasticity (H):",
-            "Prob(H) (two-sided):",
-        ),
-        *(f"Ljung-Box, squares (L{lags}) (Q2):", "Prob(Q2):", "Jarque-Bera (JB):", "Prob(JB):"),
-        *("Skew:", "Kurtosis:", "Density fit (KS):", "Prob(KS):"),
-    ]
+    names = [f"Ljung-Box (L{lags}) (Q):", "Prob(Q):"]
+    names += ["Heteroskedasticity (H):", "Prob(H) (two-sided):"]
+    names += [f"Ljung-Box, squares (L{lags}) (Q2):", "Prob(Q2):", "Jarque-Bera (JB):", "Prob(JB):"]
+    names += ["Skew:", "Kurtosis:", "Density fit (KS):", "Prob(KS):"]
     rows = list(zip(names, figures["tests"], strict=True))
     # ARIMA's own first rows.
     first = zip(("Ljung-Box (L1) (Q):", "Prob(Q):"), figures["first_lag"], strict=True)
@@ -152,21 +139,12 @@ def _roots(fit: Fit) -> Table:
 def _rivals(fit: Fit, checked_weights: list[float] | None) -> Table:
     layout, rivals, criterion = fit.layout, fit.rivals[:MAX_RIVALS], fit.method.likelihood.criterion
     counts = counts_table(layout, [rival.split for rival in rivals])
-    columns = {
-        name: counts[name].astype(str)
-        for name, order in zip(counts, 2 * layout.orders, strict=False)
-        if order
-    }
+    present = itertools.compress(counts, 2 * layout.orders)
+    columns = {name: counts[name].astype(str) for name in present}
     columns[criterion or "llf"] = [f"{rival.value:.3f}" for rival in rivals]
-    columns |= (
-        {}
-        if criterion
-        else {
-            "weight" if checked_weights else "weight (unchecked)": [
-                f"{weight:.3f}" for weight in fit.weights
-            ]
-        }
-    )
+    if not criterion:
+        heading = "weight" if checked_weights else "weight (unchecked)"
+        columns[heading] = [f"{weight:.3f}" for weight in fit.weights]
     if checked_weights:
         columns["checked"] = [f"{weight:.3f}" for weight in checked_weights]
     shown = range(layout.k_mean, layout.sigma_at + 1)

@@ -84,11 +84,8 @@ def _constraints(
 
 
 def _pairwise(results: Any, fit: Fit, name: str, method: Any, alpha: float, labels: Any) -> Any:
-    factors = {
-        key: term
-        for key, term in _terms(fit, results.param_names).items()
-        if term.coding is not None
-    }
+    terms = _terms(fit, results.param_names)
+    factors = {key: term for key, term in terms.items() if term.coding is not None}
     if not factors:
         raise ValueError(f"the model must have a factor; {name!r} is not one. Use from_formula.")
     rows, levels, coding = factors[_checks.choice("term_name", name, factors)]
@@ -104,10 +101,5 @@ def _pairwise(results: Any, fit: Fit, name: str, method: Any, alpha: float, labe
     contrasts = (coding[second] - coding[first]) @ rows
     names = [f"{levels[j]}-{levels[i]}" for i, j in zip(first, second, strict=True)]
     frame = t_test_multi(results, contrasts, method, alpha, contrast_names=names)
-    return MultiCompResult(
-        result_frame=frame,
-        contrasts=contrasts,
-        term=name,
-        contrast_labels=names,
-        term_encoding_matrix=coding,
-    )
+    described = {"term": name, "contrast_labels": names, "term_encoding_matrix": coding}
+    return MultiCompResult(result_frame=frame, contrasts=contrasts, **described)

@@ -20,7 +20,7 @@ from ngma._checks import Array
 from ngma.arma.estimation.maximizer import Maximizer
 from ngma.arma.estimation.pinned import constrained
 from ngma.arma.estimation.request import Request, Rival
-from ngma.arma.fitting.fit import Fit, once_per_fit
+from ngma.arma.fitting import Fit, once_per_fit
 from ngma.arma.likelihoods import Projected, Split
 from ngma.arma.likelihoods.split import Inside
 from .refit import GJR, HEAVY, Refitter, ShockModel, refit
@@ -28,14 +28,11 @@ from .refit import GJR, HEAVY, Refitter, ShockModel, refit
 SURE = 0.95  # the weight that settles a question
 SURE_ODDS = 19.0  # its odds
 LEADING_ODDS = 9.0  # the odds that the best of a group needs too, lest numbers alone settle it
-# With leverage, the power of the GJR likelihood; set on odd stretches of returns.
-FORWARD_POWER = 0.4
+FORWARD_POWER = 0.4  # with leverage, the GJR likelihood's power; set on odd stretches of returns
 SHARED_POWER = 0.8  # that of the shared scale's, which errs on other series; set likewise
-# The log-likelihood that asymmetry in a changing scale must gain; set likewise.
-ASYMMETRY_COST = 2.0
+ASYMMETRY_COST = 2.0  # what asymmetry in a changing scale must gain; set likewise
 FORWARD = ShockModel(HEAVY, GJR)
-# For each coefficient and structure; `benchmarks/verdicts.py cost` tests these.
-SECONDS_A_ROW = 8e-7
+SECONDS_A_ROW = 8e-7  # for each coefficient and structure; benchmarks/verdicts.py times these
 SHAPE_COEFFICIENTS = 5  # the scale and the shapes cost as much as this many coefficients
 OVERHEAD_ROWS = 200  # Python's share of an ascent, in rows
 CONSTRAINED_ROWS = 20_000  # the same with constraints, whose objective is in Python
@@ -201,13 +198,9 @@ class Evidence:
     @property
     def volatility_gain(self) -> float:
         """The best log-likelihood with a changing scale, less the best with a constant one."""
-        constant, changing = (
-            max(
-                (c.llf for c in self.candidates if (c.regime is Regime.STEADY) == kind),
-                default=-math.inf,
-            )
-            for kind in (True, False)
-        )
+        steady = (c.llf for c in self.candidates if c.regime is Regime.STEADY)
+        others = (c.llf for c in self.candidates if c.regime is not Regime.STEADY)
+        constant, changing = max(steady, default=-math.inf), max(others, default=-math.inf)
         return changing - constant
 
     @property

@@ -6,8 +6,7 @@ import numpy as np
 
 from ngma.arma.estimation.estimate import estimate
 from ngma.arma.estimation.request import Rival
-from ngma.arma.fitting import fitter, methods
-from ngma.arma.fitting.fit import Fit
+from ngma.arma.fitting import Fit, fitter, methods
 from ngma.arma.fitting.limits import SPARE_VALUES
 from ngma.data.regressors import Regressors
 from .evidence import Refit, evidence_of

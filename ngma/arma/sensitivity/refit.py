@@ -15,7 +15,7 @@ import numpy as np
 from ngma._checks import Array
 from ngma.arma.estimation.estimate import estimate
 from ngma.arma.estimation.flips import Flips
-from ngma.arma.estimation.maximizer import Candidate, Maximizer
+from ngma.arma.estimation.maximizer import Candidate, Maximizer, best_first
 from ngma.arma.estimation.propose import ALL_FLIPS
 from ngma.arma.estimation.reduced import Reduced
 from ngma.arma.estimation.request import Request, Rival
@@ -87,55 +87,45 @@ class Refitter:
     def ascend(self, starts: Iterable[Candidate]) -> "Refitter":
         maximizer = self.maximizer
         for start in starts:
-            candidate = Candidate(start.split, maximizer.complete(start))
-            objective = maximizer.objective(candidate, maximizer.likelihood.rough)
+            point = Candidate(start.split, maximizer.complete(start))
+            objective = maximizer.objective(point, maximizer.likelihood.rough)
             maximizer.ascend(
-                objective,
-                candidate,
-                maximizer.inverse(candidate, objective.problem),
-                TOLERANCE,
-                SMOOTHING,
+                objective, point, maximizer.inverse(point, objective.problem), TOLERANCE, SMOOTHING
             )
             if self.layout.dist.kinked:
-                candidate.value = objective.evaluate(candidate.x)[0]
-            if candidate.value > -math.inf:
-                alike = [other for other in self.distinct if not self.is_new(candidate, [other])]
+                point.value = objective.evaluate(point.x)[0]
+            if point.value > -math.inf:
+                alike = [other for other in self.distinct if not self.is_new(point, [other])]
                 self.distinct = [other for other in self.distinct if other not in alike]
-                self.distinct.append(max([*alike, candidate], key=lambda each: each.value))
-        self.maxima = {
-            candidate.split: candidate for candidate in sorted(self.distinct, key=lambda p: p.value)
-        }
+                self.distinct.append(max([*alike, point], key=lambda each: each.value))
+        self.maxima = {point.split: point for point in sorted(self.distinct, key=lambda p: p.value)}
         return self
 
     def is_new(
-        self, candidate: Candidate, known: Sequence[Candidate], distinct: float = DISTINCT
+        self, point: Candidate, known: Sequence[Candidate], distinct: float = DISTINCT
     ) -> bool:
         filters = self.maximizer.filters
-        others = (np.sin(other.x[filters]) for other in known if other.split == candidate.split)
-        return all(
-            np.abs(x - np.sin(candidate.x[filters])).max(initial=0) > distinct for x in others
-        )
+        others = (np.sin(other.x[filters]) for other in known if other.split == point.split)
+        return all(np.abs(x - np.sin(point.x[filters])).max(initial=0) > distinct for x in others)
 
-    def fresh(self, candidate: Candidate) -> Candidate:
+    def fresh(self, point: Candidate) -> Candidate:
         """Return a start with another model's mean and filters."""
         filters = self.maximizer.filters
-        return self.maximizer.start(
-            candidate.split, candidate.x[filters], candidate.x[: filters.start]
-        )
+        return self.maximizer.start(point.split, point.x[filters], point.x[: filters.start])
 
-    def grown(self, smaller: "Refitter", candidate: Candidate, which: int = 0) -> Candidate:
+    def grown(self, smaller: "Refitter", point: Candidate, which: int = 0) -> Candidate:
         """Return a start at a maximum of a model that this one nests, with new shapes added."""
         at, volatility = self.maximizer.filters.stop, self.layout.volatility
         start = volatility.starts[which] if volatility != smaller.layout.volatility else None
         values = dict(zip(self.layout.dist.named, self.layout.dist.starts[0], strict=True))
         values |= zip(volatility.named, start.values, strict=True) if start else ()
-        shapes = zip(smaller.layout.free, smaller.maximizer.loosened_shapes(candidate), strict=True)
+        shapes = zip(smaller.layout.free, smaller.maximizer.loosened_shapes(point), strict=True)
         values |= {shape.name: shape.from_angle(angle) for shape, angle in shapes}
         angles = [shape.to_angle(values[shape.name]) for shape in self.layout.free]
-        scale = candidate.x[at] - (
+        scale = point.x[at] - (
             math.log(start.size) if start and smaller.layout.volatility.constant else 0.0
         )
-        return Candidate(candidate.split, np.concatenate([candidate.x[:at], [scale], angles]))
+        return Candidate(point.split, np.concatenate([point.x[:at], [scale], angles]))
 
     @property
     def score(self) -> float:
@@ -205,14 +195,14 @@ def _shared(request: Request, heavy: Refitter) -> Refitter | None:
     if len(points) < 2 or np.ptp(design := local_log_scale(residuals / residuals.std())) < FLAT:
         return None
     shared = Refitter(request, ShockModel(HEAVY, SHARED), design[None])
-    return shared.ascend([shared.grown(heavy, candidate) for candidate in heavy.distinct])
+    return shared.ascend([shared.grown(heavy, each) for each in heavy.distinct])
 
 
 def swapped(request: Request, rival: Rival, margin: float) -> list[Array]:
     """Return rough maxima near a rival's height, from exchanging its roots between the sides."""
     own = Refitter(request, ShockModel(request.layout.dist, request.layout.volatility))
     first, *others = _starts(own, [rival], DISTINCT / 2)
-    maxima = sorted(map(own.maximizer.rough, others), key=lambda candidate: -candidate.value)
+    maxima = best_first(map(own.maximizer.rough, others))
     least = own.maximizer.rough(first).value - margin if maxima else 0.0
     return [own.reduced.outward(own.maximizer.params(p)) for p in maxima[:SWAPS] if p.value > least]
 
@@ -227,11 +217,8 @@ class Models(dict[ShockModel, Refitter]):
         return self.setdefault(model, Refitter(self.request, model))
 
     def leader(self) -> Refitter | None:
-        return max(
-            (each for each in self.values() if each.maxima),
-            key=lambda each: each.score,
-            default=None,
-        )
+        fitted = (each for each in self.values() if each.maxima)
+        return max(fitted, key=lambda each: each.score, default=None)
 
     def spread(self, starts: list[Candidate], outliers: Outliers) -> None:
         """Ascend the simplest models from ``starts``, and each other from one that it nests."""
@@ -263,17 +250,13 @@ class Models(dict[ShockModel, Refitter]):
             if step := likeliest(heavy.point(split).shocks()[0], b - d):
                 for smaller in heavy, light:
                     larger = self[ShockModel(smaller.model.dist, STEP, step=step)]
-                    own = (candidate for candidate in smaller.distinct if candidate.split == split)
-                    larger.ascend([larger.grown(smaller, candidate) for candidate in own])
+                    own = (point for point in smaller.distinct if point.split == split)
+                    larger.ascend([larger.grown(smaller, point) for point in own])
 
     def _grow(self, model: ShockModel, smaller: Refitter, starts: int = 1) -> Refitter:
         larger = self[model]
         return larger.ascend(
-            [
-                larger.grown(smaller, candidate, i)
-                for i in range(starts)
-                for candidate in smaller.distinct
-            ]
+            [larger.grown(smaller, point, i) for i in range(starts) for point in smaller.distinct]
         )
 
 
@@ -298,11 +281,11 @@ def _crossed(
 ) -> list[Candidate]:
     """Return starts at the maxima ``after`` a volatility was added, with another density."""
     at, count, starts = target.maximizer.filters.stop, len(target.layout.volatility.free), []
-    for candidate in after.distinct:
-        if (shaped := density.maxima.get(candidate.split)) and candidate.split in before.maxima:
+    for point in after.distinct:
+        if (shaped := density.maxima.get(point.split)) and point.split in before.maxima:
             x = target.grown(density, shaped).x
-            x[:at] = candidate.x[:at]
-            x[at] = shaped.x[at] + candidate.x[at] - before.maxima[candidate.split].x[at]
-            x[len(x) - count :] = target.grown(after, candidate).x[len(x) - count :]
-            starts.append(Candidate(candidate.split, x))
+            x[:at] = point.x[:at]
+            x[at] = shaped.x[at] + point.x[at] - before.maxima[point.split].x[at]
+            x[len(x) - count :] = target.grown(after, point).x[len(x) - count :]
+            starts.append(Candidate(point.split, x))
     return starts

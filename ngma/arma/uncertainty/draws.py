@@ -15,10 +15,7 @@ from scipy import special
 from ngma._checks import Array
 from ngma.arma.estimation.estimate import estimate
 from ngma.arma.estimation.request import Deferred, Rival
-from ngma.arma.fitting.alternatives import Draws, GaussianOrders
-from ngma.arma.fitting.fit import Fit, once_per_fit
-from ngma.arma.fitting.formulation import Formulation
-from ngma.arma.fitting.methods import METHODS
+from ngma.arma.fitting import METHODS, Draws, Fit, Formulation, GaussianOrders, once_per_fit
 from ngma.arma.fitting.unidentified import hold_unseen
 from ngma.arma.likelihoods import Process
 from ngma.data.differencing import difference

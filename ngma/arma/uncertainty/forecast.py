@@ -5,16 +5,14 @@ import math
 import numpy as np
 
 from ngma._checks import Array
-from ngma.arma.fitting.fit import Fit
-from ngma.arma.fitting.formulation import Formulation, Outlook
+from ngma.arma.fitting import Fit, Formulation, Outlook
 from ngma.arma.prediction import Series, engine_for
 from ngma.arma.prediction.predictive import Component, Mixture, path_count
 from .draws import parameter_draws
 
 SHIFT_IS_TRUE = 1 / 3  # the probability that a wild last value is a true shift
 MISTYPED_IS_TRUE = 0.002  # the same for one that looks like a keying error
-# Each falls once a shift passes the series' range, and this share of its level.
-PLAUSIBLE_SHIFT = 0.5
+PLAUSIBLE_SHIFT = 0.5  # each falls once a shift passes the range, and this share of the level
 
 
 def averaged_forecast(fit: Fit, steps: int, outlook: Outlook) -> Mixture:

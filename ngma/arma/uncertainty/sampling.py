@@ -34,11 +34,11 @@ def posterior_draws(request: Request, rival: Rival, count: int) -> list[Array]:
     reduced = Reduced(request)
     maximizer = reduced.maximizer(dataclasses.replace(request.settings, normalize=True))
     start = maximizer.start_at(reduced.inward(rival.params))
-    candidate = maximizer.rough(start)
-    free = np.flatnonzero(candidate.inverse.diagonal() > 0)
-    if not (len(free) and candidate.value > -math.inf):
+    point = maximizer.rough(start)
+    free = np.flatnonzero(point.inverse.diagonal() > 0)
+    if not (len(free) and point.value > -math.inf):
         return [rival.params] * count
-    points, weights = _sampled(maximizer, candidate, free, request.settings.seed)
+    points, weights = _sampled(maximizer, point, free, request.settings.seed)
     if not weights.any():
         return [rival.params] * count
     # Sorting by the scale spreads the few that are kept over its range.
@@ -46,7 +46,7 @@ def posterior_draws(request: Request, rival: Rival, count: int) -> list[Array]:
     kept = order[np.searchsorted(np.cumsum(weights[order])[:-1], (np.arange(count) + 0.5) / count)]
     chosen = points[kept]
     chosen[:, free] = _matched(chosen[:, free], points[:, free], weights)
-    return [reduced.outward(maximizer.params(Candidate(candidate.split, x))) for x in chosen]
+    return [reduced.outward(maximizer.params(Candidate(point.split, x))) for x in chosen]
 
 
 def normal_draws(
@@ -105,16 +105,16 @@ def _matched(few: Array, points: Array, weights: Array) -> Array:
 
 
 def _sampled(
-    maximizer: Maximizer, candidate: Candidate, free: np.ndarray, seed: int
+    maximizer: Maximizer, point: Candidate, free: np.ndarray, seed: int
 ) -> tuple[Array, Array]:
     """Return points and their weights, which treat all the rounds' proposals as one mixture."""
-    objective = maximizer.objective(candidate, maximizer.likelihood.rough)
-    angles = maximizer.angles(candidate)
-    centre = np.where(angles, np.arcsin(np.sin(candidate.x)), candidate.x)
-    turn = np.where(angles & (np.cos(candidate.x) < 0), -1.0, 1.0)
-    turn /= np.where(angles, np.maximum(np.sqrt(candidate.inverse.diagonal()) / WIDEST_ANGLE, 1), 1)
+    objective = maximizer.objective(point, maximizer.likelihood.rough)
+    angles = maximizer.angles(point)
+    centre = np.where(angles, np.arcsin(np.sin(point.x)), point.x)
+    turn = np.where(angles & (np.cos(point.x) < 0), -1.0, 1.0)
+    turn /= np.where(angles, np.maximum(np.sqrt(point.inverse.diagonal()) / WIDEST_ANGLE, 1), 1)
     proposals = [
-        MultivariateT(centre[free], (candidate.inverse * np.outer(turn, turn))[np.ix_(free, free)])
+        MultivariateT(centre[free], (point.inverse * np.outer(turn, turn))[np.ix_(free, free)])
     ]
     points, logs = np.empty((0, len(centre))), np.empty(0)
     for round_ in range(ROUNDS):

@@ -127,11 +127,8 @@ def _candidates(index: pd.Index) -> list[Reader]:
     ):
         with contextlib.suppress(*UNREADABLE):
             dates = reader(index)
-            merits[reader] = (
-                dates.is_monotonic_increasing,
-                inferred_step(dates) is not None,
-                dates[0] - dates[-1],
-            )
+            regular = inferred_step(dates) is not None
+            merits[reader] = dates.is_monotonic_increasing, regular, dates[0] - dates[-1]
     return sorted(merits, key=merits.__getitem__, reverse=True)
 
 

@@ -188,11 +188,8 @@ class Timeline:
             # Text in the style of the labels is read as they were.
             found = self.read(pd.Index([key], dtype=object))[0]
             found = pd.Timestamp(found) if isinstance(found, str) else found
-            daily = (
-                isinstance(found, pd.Timestamp)
-                and len(re.findall(r"\w+", key)) == 3
-                and ":" not in key
-            )
+            three_parts = len(re.findall(r"\w+", key)) == 3
+            daily = isinstance(found, pd.Timestamp) and three_parts and ":" not in key
             own = self.labels is not None and self.labels.dtype.kind in "OU"
             if own or len(re.findall(r"\w+", key)) != 2 or isinstance(found, pd.Period):
                 return found.to_period("D") if daily else found
