@@ -105,7 +105,7 @@ HEURISTICS = {
         "other modes": ("integrals", {"importance.SEARCH": 0, "importance.ASCENT_SEARCH": 0}),
         "last resort": ("integrals", {"importance.LAST_RESORT": 1}),
         "tolerable error": ("integrals", {"importance.TOLERABLE": 0.0}),
-        "few draws for few latents": ("short", {"exact.KEPT_FOR_FEW": 128}),
+        "few draws for few latents": ("short gaps", {"exact.KEPT_FOR_FEW": 128}),
         "spare draws": ("seasonal gaps", {"exact.SPARE": 1}),
         "far-reaching latents": ("short", {"exact.FAR_REACHING": math.inf}),
         "leeway": ("seasonal high", {"exact.LEEWAY": math.inf}),

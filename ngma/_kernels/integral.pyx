@@ -16,7 +16,7 @@ along the fastest axis, to vectorise.
 
 With ``v`` the weights where the draws were made, ``value = Q + K``. Q is EM's objective, the
 mean under ``v`` of each draw's change in log density plus the first value, and
-``K = sum_i v[i] log(v[i] / w[i])`` is what reweighting adds. A climb in many dimensions can
+``K = sum_i v[i] log(v[i] / w[i])`` is what reweighting adds. An ascent in many dimensions can
 inflate K by fitting one draw, so a finite ``leeway`` L gives
 
     value = Q + L tanh(K / L),

@@ -116,7 +116,7 @@ cdef class Transition(Workspace):
         self.k_levels = len(self.to_centre) - self.k_leads - self.depth
         if self.k_levels < 1 or len(self.to_value) != len(self.to_centre) or (
                 (lead_law is None) != (self.k_leads == 0)):
-            raise ValueError("the dynamics and the approximation do not agree")
+            raise ValueError("the dynamics and the leads' law do not agree")
         self.density, self.shock, self.sign = density, density.kernel, sign
         self.shock.gain, self.volatility = sign, volatility
         volatility.variance = self.shock.variance

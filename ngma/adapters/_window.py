@@ -12,10 +12,11 @@ from ._span import Part, Span
 
 
 class Window:
-    """A fit drops missing values at the ends, but the callers' times still count them.
+    """Results, at the caller's own positions.
 
-    ``make(y, X)`` returns the results for the rest. Where ``y`` is missing, ``X`` may be too, and
-    those ``blind`` positions have no prediction.
+    A fit drops missing values at the ends, but the callers' times still count them. ``make(y, X)``
+    returns the results for the rest. Where ``y`` is missing, ``X`` may be too, and those ``blind``
+    positions have no prediction.
     """
 
     # The default serves windows saved without it.

@@ -48,7 +48,7 @@ class Attempt(NamedTuple):
 
 
 class NonGaussianSearch:
-    """Tries them in turn, each only where a test calls for it, and keeps all that it ``tried``."""
+    """Tries other densities, structures and GARCH on the best Gaussian fits, where tests call."""
 
     def __init__(self, gaussian: Fit, leaders: Sequence[Trial], tick: Callable[[], object]) -> None:
         self.tick, self.tried = tick, list[Attempt]()

@@ -32,7 +32,7 @@ BLOCK = 8192  # the quantiles at those scores are held for this many times at on
 FAR = 1e8  # a density's rate of decay is read this many scales out
 
 
-class Modelled(NamedTuple):
+class TransformedPredictions(NamedTuple):
     """Distributions on the modelled scale, one for each of some times.
 
     ``quantiles(probabilities, times)`` has a row for each probability. At ``compounded`` times the
@@ -90,7 +90,7 @@ class Transform:
         """Return what turns the modelled values' log densities into the data's; 0 at gaps."""
         return np.zeros(np.shape(y))
 
-    def moments(self, modelled: Modelled) -> DataMoments:
+    def moments(self, modelled: TransformedPredictions) -> DataMoments:
         return DataMoments(modelled.mean, modelled.variance, np.ones(len(modelled.mean), bool))
 
     def without_means(self, exist: Mask) -> str | None:
@@ -158,7 +158,7 @@ class BoxCox(Transform):
         slopes = (self.power - 1) * np.log(np.where(inside, y, 1.0))
         return np.where(inside | np.isnan(y), slopes, -np.inf)
 
-    def moments(self, modelled: Modelled) -> DataMoments:
+    def moments(self, modelled: TransformedPredictions) -> DataMoments:
         blocks = (slice(i, i + BLOCK) for i in range(0, len(modelled.mean), BLOCK))
         median, mean, variance = np.hstack([self._integrated(modelled, rows) for rows in blocks])
         has_mean = self._exists(1, modelled) & np.isfinite(mean)
@@ -180,7 +180,7 @@ class BoxCox(Transform):
         )
         return None if exist.all() else message
 
-    def _integrated(self, modelled: Modelled, rows: slice) -> Array:
+    def _integrated(self, modelled: TransformedPredictions, rows: slice) -> Array:
         """Return a row each of medians, means and variances."""
         quantiles = modelled.quantiles(special.ndtr(SCORES), rows)
         values = self.inverse(quantiles)
@@ -196,7 +196,7 @@ class BoxCox(Transform):
             )
         return np.array([median, found, spread])
 
-    def _exists(self, order: int, modelled: Modelled) -> Mask:
+    def _exists(self, order: int, modelled: TransformedPredictions) -> Mask:
         """Return where a moment is finite. Under a negative power none is: infinity has odds."""
         dist, count = modelled.dist, len(modelled.mean)
         if self.power or dist.tail < math.inf:

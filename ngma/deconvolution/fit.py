@@ -14,7 +14,7 @@ from ngma.core.threads import Threads
 from . import search
 from .ascent import LEAST_NOISE, TraceProblem, WaveletFit
 from .likelihood import Setting, TracePosterior, in_batches, posterior
-from .phase import Rotations, block_curves, confidence_set, folded
+from .phase import ConstantPhaseFit, block_curves, confidence_set, folded
 from .rotation import BROAD
 from .section import Section
 from .shocks import TWO_NORMALS, MixtureFamily, Sparse
@@ -59,8 +59,8 @@ class TraceParameters(NamedTuple):
         return Setting(taps, 1.0, level, self.shocks.components(self.shapes))
 
 
-class Reflectivity(NamedTuple):
-    """The log-likelihood, its doubt, and each trace's shocks, from before it to after it."""
+class SectionPosterior(NamedTuple):
+    """The log-likelihood, its error, and each trace's shocks, from before it to after it."""
 
     llf: float
     error: float
@@ -70,18 +70,19 @@ class Reflectivity(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class TraceFit:
-    """``evidence`` has each family's, less the chosen one's, which is first.
+    """A finished deconvolution of a section, which the results read.
 
-    ``count`` is the number of parameters that were estimated, and ``noise_error`` is as in
-    `shocked`. If the estimates were carried to these traces, the ``earlier`` ones gave them.
+    ``evidence`` has each family's, less the chosen one's, which is first. ``count`` is the number
+    of parameters that were estimated, and ``noise_error`` is as in `shocked`. If the estimates were
+    carried to these traces, the ``earlier`` ones gave them.
     """
 
     section: Section
     request: Options
     estimate: TraceParameters
-    shocked: Reflectivity
+    shocked: SectionPosterior
     evidence: dict[str, float]
-    rotations: Rotations | None = None
+    rotations: ConstantPhaseFit | None = None
     count: int = 0
     one_sided: bool = False
     retvals: dict[str, int] = dataclasses.field(default_factory=dict)
@@ -157,7 +158,7 @@ class TraceFit:
 
 def shocked(
     section: Section, estimate: TraceParameters, threads: Threads, noise_error: float = 0.0
-) -> Reflectivity:
+) -> SectionPosterior:
     """Return the posterior; its spread allows for a relative error in the noise's variance."""
     traces, setting = section.traces(estimate.offset is not None), estimate.setting
 
@@ -169,7 +170,7 @@ def shocked(
         return found._replace(terms=found.terms.sum(keepdims=True) * bool(len(trace.runs)))
 
     parts = in_batches(one, traces, threads)
-    return Reflectivity(
+    return SectionPosterior(
         float(sum(part.terms[0] for part in parts)) - section.count * math.log(estimate.noise),
         math.sqrt(sum(part.error**2 for part in parts)),
         [estimate.sigma * part.mean for part in parts],
@@ -217,22 +218,22 @@ def fitted(section: Section, request: Options, most: int, threads: Threads) -> T
     )
 
 
-class Search(NamedTuple):
+class SearchResult(NamedTuple):
     """A whole search, and the posterior at its best."""
 
     rivals: list[search.FamilyFit]
     estimate: TraceParameters
     noise_error: float
-    found: Reflectivity
+    found: SectionPosterior
 
 
 def _attempt(
     section: Section, problem: TraceProblem, request: Options, unit: float, most: int
-) -> Search:
+) -> SearchResult:
     rivals = _searched(problem, request, most)
     estimate = _estimate(rivals[0].candidate, request, unit, section.has_baseline)
     noise_error = _noise_error(rivals[0].candidate, problem.count)
-    return Search(
+    return SearchResult(
         rivals, estimate, noise_error, shocked(section, estimate, problem.threads, noise_error)
     )
 
@@ -289,11 +290,11 @@ def _lead(means: list[Array]) -> int:
     return int(np.sign(signs.sum()) * clear)
 
 
-def _rotations(fit: WaveletFit, unit: float) -> Rotations:
+def _rotations(fit: WaveletFit, unit: float) -> ConstantPhaseFit:
     taps = fit.setting(fit.family.taps(np.r_[fit.own[:-1], 0.0])[0]).taps / fit.noise
     angle = folded(math.degrees(fit.own[-1]))
     shocks = fit.components if isinstance(fit.shocks, Sparse) else BROAD
-    return Rotations(angle, taps, unit * fit.noise, fit.rest[1] / fit.noise, *shocks)
+    return ConstantPhaseFit(angle, taps, unit * fit.noise, fit.rest[1] / fit.noise, *shocks)
 
 
 def _cautions(fit: WaveletFit) -> tuple[Caution, ...]:

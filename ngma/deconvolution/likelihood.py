@@ -51,7 +51,7 @@ class Setting(NamedTuple):
 
 
 class TracePosterior(NamedTuple):
-    """One trace's terms of the log-likelihood, the doubt in their sum, and its shocks' moments."""
+    """One trace's terms of the log-likelihood, the error in their sum, and its shocks' moments."""
 
     terms: Array
     error: float

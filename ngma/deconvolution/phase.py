@@ -27,7 +27,7 @@ REPLICATES = 2000  # enough for the cut-off's tail
 REAL_EARTH = 1.5  # widens the cut-off, as a thin bed can pass for a turned spike; set on well logs
 
 
-class Rotations(NamedTuple):
+class ConstantPhaseFit(NamedTuple):
     """The best fit of a constant phase: its ``angle`` in degrees, and its ``taps`` at zero phase.
 
     All is in the ``unit`` of its noise.
@@ -46,7 +46,7 @@ def folded(degrees: float) -> float:
     return float(90 - (90 - degrees) % 180)
 
 
-def block_curves(rotations: Rotations, traces: Sequence[Trace], weight: float) -> Array:
+def block_curves(rotations: ConstantPhaseFit, traces: Sequence[Trace], weight: float) -> Array:
     """Return each block's gain over normal shocks, a row each, at ``TURNS``."""
     traces = [trace for trace in traces if len(trace.runs)]
     count = max(int(SCANNED / np.mean([trace.observed for trace in traces])), 1)

@@ -4,9 +4,9 @@ from typing import Any
 
 from ngma.core import saving
 from ngma.core.saving import dist_state, restored_dist
-from .fit import Options, Reflectivity, TraceFit, TraceParameters
+from .fit import Options, SectionPosterior, TraceFit, TraceParameters
 from .parameters import Layout
-from .phase import Rotations
+from .phase import ConstantPhaseFit
 from .section import Block, Section
 from .shocks import MixtureFamily, Named, Sparse
 
@@ -62,8 +62,8 @@ def restored(state: dict[str, Any]) -> tuple[Section, Layout, TraceFit | None]:
         section,
         request,
         TraceParameters(**saved["estimate"] | {"shocks": layout.shocks}),
-        Reflectivity(**saved["shocked"]),
-        rotations=saved["rotations"] and Rotations(**saved["rotations"]),
+        SectionPosterior(**saved["shocked"]),
+        rotations=saved["rotations"] and ConstantPhaseFit(**saved["rotations"]),
         noise_error=saved["doubt"],
         cautions=tuple(saving.restored_cautions(saved["cautions"])),
         earlier=saved["earlier"] and _section(saved["earlier"]),

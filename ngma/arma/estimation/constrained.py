@@ -11,10 +11,10 @@ import numpy as np
 
 from ngma import polynomials as poly
 from ngma._checks import Array, Mask
-from ngma._kernels.optimizer import Callback, Objective
 from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods import ROLES, Likelihood, Parameters, Process, Split
 from ngma.core import sobol
+from ngma.core.optimizer import Callback, Objective
 from ngma.distributions.moments import moments
 from . import starts
 from .maximizer import Candidate, Maximizer
@@ -26,9 +26,10 @@ SPREAD = 1.4  # scattered coefficients are tangents of angles up to this, so the
 
 
 class ConstrainedMaximizer(Maximizer):
-    """Its vector is the users', with a log ``sigma`` and the shapes as angles.
+    """Ascends with some coefficients or ``sigma`` fixed.
 
-    ``fixed`` is NaN where a parameter is free. The likelihood takes canonical vectors.
+    Its vector is the users', with a log ``sigma`` and the shapes as angles. ``fixed`` is NaN where
+    a parameter is free. The likelihood takes canonical vectors.
     """
 
     restartable = False

@@ -17,9 +17,10 @@ NEAR_ZERO = 0.1  # the plainest start is off zero, where a lead's root would hav
 
 
 class FactoredMaximizer(ConstrainedMaximizer):
-    """Its vector is the canonical one, with the shapes as angles.
+    """Ascends with some lags or leads fixed.
 
-    The layout's ``held_factors`` name what is fixed, with any scale in the sample's units.
+    Its vector is the canonical one, with the shapes as angles. The layout's ``held_factors`` name
+    what is fixed, with any scale in the sample's units.
     """
 
     def reachable(self, splits: tuple[Split, ...]) -> tuple[Split, ...]:

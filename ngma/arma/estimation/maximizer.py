@@ -11,9 +11,9 @@ import numpy as np
 from ngma import polynomials as poly
 from ngma._checks import Array, Mask
 from ngma._kernels.columns import Columns
-from ngma._kernels.optimizer import Objective
 from ngma._kernels.problem import Problem
 from ngma.arma.likelihoods import HIGH_ORDER, ROLES, Likelihood, Parameters, Split
+from ngma.core.optimizer import Objective
 from . import starts
 from .curvature import filter_inverse, shock_curvature
 
@@ -252,7 +252,7 @@ class Maximizer:
         return self.snap(objective, point) if precision.snaps and point.converged else point
 
     def restart_near(self, point: Candidate, starts: Iterable[Array]) -> Candidate | None:
-        """Return the highest small maximum that the starts reach, if it beats the maximum.
+        """Return the highest small maximum that the starts reach, if it beats ``point``.
 
         All ascend the same draws, so that their Monte Carlo error cancels.
         """

@@ -35,7 +35,7 @@ def constrained(layout: Parameters, fixed: Array) -> bool:
 
 
 class PinnedMaximizer(Maximizer):
-    """``pins`` come from `sole_coefficients`."""
+    """Ascends with some polynomials' only coefficients fixed, as `sole_coefficients` gives them."""
 
     def __init__(
         self,

@@ -59,7 +59,7 @@ class Polished(NamedTuple):
 
 
 def polish(shortlist: Shortlist, allowed: Sequence[Split], search: int, valued: bool) -> Polished:
-    """Ascend the maxima that could win now, and leave the rest until they are wanted.
+    """Polish the rough maxima that could win now, and leave the rest until they are wanted.
 
     Unless the winner must be ``valued``, one that has no rival is not measured.
     """

@@ -21,7 +21,7 @@ from .constrained import ConstrainedMaximizer
 from .flips import Flips, Pattern
 from .maximizer import Candidate, Maximizer, best_first
 from .screen import SAME_VALUE, Shortlist, by_structure
-from .spectral import SHORTEST, Residuals
+from .spectral import SHORTEST, SpectralMoves
 
 NORMAL = Normal()
 Batches = Iterator[Iterable[Candidate]]
@@ -93,7 +93,7 @@ def gaussian_maxima(like: Shortlist, layout: Parameters, breadth: int, care: Car
 def cancelling(shortlist: Shortlist, breadth: int, care: Care) -> Iterator[Candidate]:
     """Yield starts that add a nearly cancelling root, or pair, to a smaller Gaussian fit.
 
-    Overfitted ARMA likelihoods have a maximum for each narrow dip or maximum in the periodogram.
+    Overfitted ARMA likelihoods have a maximum for each narrow dip or peak in the periodogram.
     """
     layout, n = shortlist.maximizer.layout, shortlist.maximizer.n
     p, q, *_ = layout.degrees
@@ -243,7 +243,7 @@ def _flipped(
         yield (point for point in points if point.split in allowed)
         return
     if maximizer.n >= SHORTEST and not len(maximizer.likelihood.sample.gaps):
-        residuals = Residuals(maximizer, flips)
+        residuals = SpectralMoves(maximizer, flips)
         if maximised:
             yield _by_score(shortlist, residuals.blind_starts(), allowed)[: BLIND * breadth]
     found = _by_score(shortlist, _explored(shortlist, flips, residuals), allowed)
@@ -262,7 +262,9 @@ def _scored(shortlist: Shortlist, points: list[Candidate]) -> list[Candidate]:
     return points
 
 
-def _explored(shortlist: Shortlist, flips: Flips, residuals: Residuals | None) -> list[Candidate]:
+def _explored(
+    shortlist: Shortlist, flips: Flips, residuals: SpectralMoves | None
+) -> list[Candidate]:
     """Return the best placement found in each structure, without ascending.
 
     Each structure's leader tries its neighbours until no leader changes, so the work grows as

@@ -35,7 +35,7 @@ SAME_MAXIMUM = 1.5  # two points within about this many standard errors are on t
 
 
 class Minimum(NamedTuple):
-    """A minimum of the loss. ``v`` is as in `Residuals`."""
+    """A minimum of the loss. ``v`` is as in `ResidualMap`."""
 
     v: Array
     e: Array

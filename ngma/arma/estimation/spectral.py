@@ -24,7 +24,7 @@ DAMPING = 0.7  # the share of each that is taken, since their curvature is only 
 LEAST_C1 = 1.2  # a step has C1 ** 2 - 1 as its divisor, which must stay clear of zero
 
 
-class Residuals:
+class SpectralMoves:
     """The standardised residuals of one maximum, and what other root placements make of them."""
 
     def __init__(self, maximizer: Maximizer, flips: Flips) -> None:
@@ -77,7 +77,7 @@ class Residuals:
         known = np.prod([self._response(g, inside) for g, inside in placed if g.term == MA], axis=0)
         # The free filter spans a few wavelets, and has at least ten values for each lag.
         shocks = fft.irfft(self._deconvolved(min(3 * order + 20, self.n // 20)) / known, self.n)
-        e, maxima = fft.irfft(self.spectrum, self.n), []
+        e, found_starts = fft.irfft(self.spectrum, self.n), []
         for inside in range(order + 1)[
             max(split.noninvertible - SHIFTS, 0) : split.noninvertible + SHIFTS + 1
         ]:
@@ -88,8 +88,8 @@ class Residuals:
                 moved, reach = x.copy(), starts.reach(self.maximizer.n)
                 moved[at : at + order] = np.concatenate([starts.angles(f, reach) for f in factors])
                 found = split._replace(invertible=len(factors[0]), noninvertible=len(factors[1]))
-                maxima.append(Candidate(found, moved))
-        return maxima
+                found_starts.append(Candidate(found, moved))
+        return found_starts
 
     def _deconvolved(self, reach: int) -> NDArray[np.complex128]:
         """Return the spectrum after Newton steps on a free filter of lags up to ``reach``."""

@@ -14,10 +14,11 @@ from .formulation import Formulation, Record
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Decomposition:
-    """After ``extend``, ``history`` holds the record of what came before the data.
+    """The data as a mean plus ARMA errors.
 
-    ``later`` is the regression after the sample, if a forecast has it and the mean depends on it.
-    Positions count from the data's first value, and times from the history's.
+    After ``extend``, ``history`` holds the record of what came before the data. ``later`` is the
+    regression after the sample, if a forecast has it and the mean depends on it. Positions count
+    from the data's first value, and times from the history's.
     """
 
     formulation: Formulation

@@ -1,1 +1,1 @@
-"""What follows from given parameters: information, shocks, forecasts and simulations."""
+"""What follows from given parameters: covariances, profiles, resampling and simulation."""

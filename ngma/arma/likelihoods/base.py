@@ -13,8 +13,8 @@ from ngma._checks import Array
 from ngma._kernels.columns import Columns
 from ngma._kernels.densities import Density
 from ngma._kernels.objectives import ProjectedObjective
-from ngma._kernels.optimizer import Objective
 from ngma._kernels.problem import Problem
+from ngma.core.optimizer import Objective
 from ngma.distributions import Distribution
 from ngma.distributions.base import Shape
 from ngma.volatility import CONSTANT, Volatility

@@ -6,8 +6,8 @@ import numpy as np
 
 from ngma._checks import Array
 from ngma._kernels.objectives import PlugIn
-from ngma._kernels.optimizer import Objective
 from ngma._kernels.problem import Problem
+from ngma.core.optimizer import Objective
 from .base import Likelihood
 from .split import Split
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from ngma._checks import Array
-from ngma._kernels.optimizer import Callback, Objective
 from ngma._kernels.sampler import Sampler
 from ngma.core import sobol
+from ngma.core.optimizer import Callback, Objective
 from . import edges, importance
 from .base import Likelihood, Value
 from .split import HIGH_ORDER, Split

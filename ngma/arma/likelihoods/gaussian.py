@@ -6,7 +6,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 from ngma._checks import Array
 from ngma._kernels.innovations import one_step
 from ngma._kernels.objectives import ProjectedObjective
-from ngma._kernels.optimizer import Objective
+from ngma.core.optimizer import Objective
 from .base import Likelihood
 from .process import Process
 from .split import Split

@@ -2,7 +2,7 @@
 
 from ngma._checks import Array
 from ngma._kernels import objectives
-from ngma._kernels.optimizer import Objective
+from ngma.core.optimizer import Objective
 from .conditional import Conditional
 from .split import Split
 

@@ -18,7 +18,7 @@ class ExactModel(Model):
 
 
 class ConditionalModel(Model):
-    """The likelihood with those values at zero; for normal shocks, conditional least squares.
+    """The likelihood with the unobserved starting values at zero.
 
     Examples
     --------
@@ -31,7 +31,7 @@ class ConditionalModel(Model):
 
 
 class JointModel(Model):
-    """The likelihood maximised over those values, which a fit reports in ``mle_retvals``.
+    """The likelihood maximised over the starting values, which are in ``mle_retvals``.
 
     Examples
     --------
@@ -58,7 +58,7 @@ class TruncatedModel(Model):
 
 
 class ProjectedModel(Model):
-    """The likelihood with those values at least squares; the one that fits a ``volatility``.
+    """The likelihood with the starting values at least squares; it fits any ``volatility``.
 
     It scores all the data in every structure, and is exact for independent normal shocks.
 

@@ -38,7 +38,7 @@ class ScaledShocks(NamedTuple):
     unseen: Array
 
 
-class ChangingScale(Posterior):
+class ChangingScalePosterior(Posterior):
     @cached_property
     def _shocks(self) -> ScaledShocks:
         series, (_, b, c, d) = self.series, self.series.orders
@@ -121,4 +121,4 @@ def _unseen(window: Stretch, problem: Problem) -> Array:
 
 
 def posterior_of(series: Series) -> Posterior:
-    return (Posterior if series.process.volatility.constant else ChangingScale)(series)
+    return (Posterior if series.process.volatility.constant else ChangingScalePosterior)(series)

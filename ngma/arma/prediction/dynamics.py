@@ -28,9 +28,10 @@ def continued(polynomial: Array, past: Array, inputs: Array) -> Array:
 
 
 class Dynamics:
-    """The next ``v`` is ``state @ to_value + m``, and the level ``state @ to_centre + first * m``.
+    """The linear recursion of the state, which all predictions share.
 
-    A state has ``depth`` values of ``v``, and the last ``reach`` of them are needed to make it.
+    The next ``v`` is ``state @ to_value + m``, and the level ``state @ to_centre + first * m``. A
+    state has ``depth`` values of ``v``, and the last ``reach`` of them are needed to make it.
     """
 
     def __init__(self, process: Process, pattern: Array) -> None:

@@ -44,8 +44,9 @@ THINNEST = 16  # so a long run gives fewer paths, down to one for this many part
 
 
 class LeadLaw(NamedTuple):
-    """The law ``edge`` for each row of ``whitener`` times the last leads, and how to propose.
+    """An approximate stationary law of the last leads, and a proposal for the next.
 
+    The law ``edge`` for each row of ``whitener`` times the last leads, and how to propose.
     ``quantiles`` are the equally likely values of ``e``, and ``mode`` is its mode. ``middle`` is
     the mode of ``m``, whose law is ``ratio`` times as wide. ``shares`` are the three ways'.
     """
@@ -86,7 +87,7 @@ class LeadLaw(NamedTuple):
 
 
 def lag_of(process: Process) -> int:
-    """Return the steps that correct the approximation; none where it is the exact law."""
+    """Return the steps that correct the `LeadLaw`; none where it is exact."""
     if not process.volatility.constant:
         return VOLATILITY_LAG
     return SEVERAL_LEADS_LAG if sum(map(len, process.by_filter[1])) > 1 else 0
@@ -114,6 +115,8 @@ def smoothed(steps: Sequence[Step]) -> Array:
 
 
 class LeadFilter(ParticleFilter):
+    """The particle filter for models with leads."""
+
     def __init__(self, series: Series) -> None:
         super().__init__(series)
         self.lead_law, self.lag = LeadLaw.of(self.process), lag_of(self.process)

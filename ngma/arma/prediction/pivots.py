@@ -94,6 +94,8 @@ class Futures(NamedTuple):
 
 
 class PivotFilter(LeadFilter):
+    """The particle filter for several leads, which solves for pivots."""
+
     def __init__(self, series: Series) -> None:
         super().__init__(series)
         self.lag, self.k_leads, self.bubbly = 0, series.orders[1], self.process.dist.tail < BUBBLY
@@ -213,7 +215,7 @@ class PivotFilter(LeadFilter):
         return Pivots(chosen, columns, inverses, numerators[shared], sums, grams)
 
     def _solved(self, state: Particles, parents: Indices, pivots: Pivots) -> tuple[Array, Array]:
-        """Return the pivots' values, and weights that put the true law for the approximation."""
+        """Return the pivots' values, and weights that put the true law for the `LeadLaw`."""
         lead_law, leads = state.rows[0], self.lead_law.whitener @ state.rows[1 : 1 + self.k_leads]
         values = np.einsum("kin,in->kn", pivots.inverses, leads[:, parents] - pivots.sums)
         ratios = self.priors[pivots.places] * self._reciprocals(values)

@@ -50,7 +50,7 @@ class StateDraws(NamedTuple):
 
 
 class Posterior:
-    """For shocks of constant scale, whose latents are all integrated out."""
+    """The latent values given the data, for shocks of constant scale."""
 
     # Where a volatility set out, as `inference.simulation.stationary` takes it.
     level: float | None = None
@@ -92,7 +92,7 @@ class Posterior:
         return scale * (filled + mean[gaps]), scale * np.sqrt(variances[gaps])
 
     def least_squares(self, stop: int, memory: float) -> tuple[Array, Columns]:
-        """Return the state before ``stop``, as in `Draws.linear`, at the least-squares latents."""
+        """Return the state before ``stop``, as in `StateDraws.linear`, at the least-squares latents."""
         window = self.series.window(self.series.start(stop, memory), stop)
         columns = Columns(self._problem(window), NORMAL_CUTOFF)
         columns.least_squares(self._x)

@@ -1,1 +1,1 @@
-"""Results classes, summaries, predictions, plots and the saved form."""
+"""Results classes, summaries, predictions and plots."""

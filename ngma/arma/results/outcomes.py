@@ -13,7 +13,7 @@ from ngma.arma.prediction import Predictive
 from ngma.arma.prediction.density import PROBABILITIES, Densities
 from ngma.arma.prediction.particles import ONE_STEP_DRAWS
 from ngma.arma.uncertainty.forecast import averaged_forecast
-from ngma.data.boxcox import DataMoments, Modelled
+from ngma.data.boxcox import DataMoments, TransformedPredictions
 from ngma.volatility import GARCH
 
 MAX_STEPS = 10_000  # bounds the memory of a forecast's paths
@@ -22,9 +22,10 @@ FEWEST_DRAWS = 100
 
 
 class Outcomes:
-    """Times before the ``origin`` are predicted one step ahead, and the rest from the origin.
+    """Predictive distributions at some times.
 
-    An ``averaged`` forecast, which starts at the origin, mixes draws of the parameters.
+    Times before the ``origin`` are predicted one step ahead, and the rest from the origin. An
+    ``averaged`` forecast, which starts at the origin, mixes draws of the parameters.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class Outcomes:
     @cached_property
     def moments(self) -> DataMoments:
         fit, times = self.fit, np.arange(self.times.start, self.times.stop)
-        modelled = Modelled(
+        modelled = TransformedPredictions(
             self.level + self._errors[0],
             self._errors[1] + self._unseen_variance,
             self._modelled_quantiles,

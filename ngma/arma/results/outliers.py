@@ -10,7 +10,7 @@ from scipy import special
 from ngma._checks import Array, Indices
 from ngma._warnings import ForecastWarning, warn
 from ngma.arma.fitting import Fit, Outlook, Provenance, fitter, once_per_fit
-from ngma.data.boxcox import IDENTITY, Modelled
+from ngma.data.boxcox import IDENTITY, TransformedPredictions
 from ngma.data.time.calendars import usable_period
 from ngma.distributions import Normal
 from ngma.events import set_aside
@@ -42,7 +42,9 @@ def _interpolated(fit: Fit, gaps: Indices) -> Array:
         """Only two moments are known on the modelled scale, so the rest is taken as normal."""
         return mean[rows] + np.outer(special.ndtri(probabilities), np.sqrt(variance[rows]))
 
-    return np.array(fit.transform.moments(Modelled(mean, variance, quantiles, Normal()))[:2])
+    return np.array(
+        fit.transform.moments(TransformedPredictions(mean, variance, quantiles, Normal()))[:2]
+    )
 
 
 @once_per_fit

@@ -304,6 +304,8 @@ def test_a_rough_ascent_that_cannot_catch_up_is_given_up(monkeypatch):
 @pytest.mark.slow
 def test_long_chains_of_gaps_keep_their_standard_errors_beside_the_boundary():
     weekly = co2.load_pandas().data["co2"][:400]
-    with pytest.warns(ngma.BoundaryWarning, match="seasonal MA"):
-        results = ngma.NGARIMA(weekly, order=(0, 1, 1), seasonal_order=(0, 1, 1, 52)).fit()
-    assert results.bse.isna().tolist() == [False, True, False]
+    model = ngma.NGARIMA(weekly, order=(0, 1, 1), seasonal_order=(0, 1, 1, 52))
+    results = model.fit()
+    # The maximum is two standard errors off the circle, and 0.25 above one that is on it.
+    assert results.llf > model.loglike([-2.188, -1.0, 0.1246])
+    assert results.bse.notna().all()
