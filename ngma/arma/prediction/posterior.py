@@ -92,7 +92,7 @@ class Posterior:
         return scale * (filled + mean[gaps]), scale * np.sqrt(variances[gaps])
 
     def least_squares(self, stop: int, memory: float) -> tuple[Array, Columns]:
-        """Return the state before ``stop``, as in `StateDraws.linear`, at the least-squares latents."""
+        """Return the state before ``stop``, as `StateDraws.linear`, at least-squares latents."""
         window = self.series.window(self.series.start(stop, memory), stop)
         columns = Columns(self._problem(window), NORMAL_CUTOFF)
         columns.least_squares(self._x)
