@@ -92,6 +92,7 @@ HEURISTICS = {
         "half the restarts with many lags": ("seasonal weekly", {"polish.MANY_LAGS": NEVER}),
         "Newton steps with gaps": ("gaps", {"polish.REFINED": -1.0}),
         "reweighting": ("heavy", {"polish.reweighted_starts": nothing}),
+        "restarts for an event": ("events", {"polish.pinned_by_few": nothing}),
         "exchanged rows": ("heavy", {"reweighting.SETTLED_ROWS": 0}),
     },
     "arma.likelihoods": {

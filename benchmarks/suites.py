@@ -61,6 +61,14 @@ def stable(seed):
     return y, {"order": (p, 0, q), "dist": "stable"}
 
 
+def intervened(seed):
+    """Return a random walk with a passing shock, and a regressor that has the wrong rate."""
+    rng, since = np.random.default_rng([2031, seed]), np.arange(-150, 50)
+    y = ngma.simulate(200, ma=[-0.3], dist=ngma.StudentT(df=3), seed=rng).cumsum()
+    true, typed = (since >= 0) * rng.uniform(0.5, 0.97, (2, 1)) ** np.abs(since)
+    return y - 100 * true, {"exog": typed, "order": (0, 1, 1), "dist": "t"}
+
+
 def series_of(name):
     short = [(40, 0, 1), (40, 0, 2), (100, 0, 2), (100, 0, 4), (60, 2, 0), (100, 1, 1), (500, 1, 1)]
     airline = (0, 1, 1), (0, 1, 1, 12)
@@ -81,6 +89,7 @@ def series_of(name):
         ],
         "typical": [(simulated, 40, 1000, 0, 2), (simulated, 10, 1000, 0, 2, "laplace", 0.05)],
         "heavy": [(stable, 100)],
+        "events": [(intervened, 40)],
         "edges": [
             (simulated, 10, 150, p, q, dist)
             for p, q in ((1, 0), (2, 0), (1, 1), (3, 0))

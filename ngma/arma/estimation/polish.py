@@ -13,7 +13,7 @@ from ngma.arma.likelihoods import Split
 from ngma.core import sobol
 from . import gaps
 from .maximizer import FINAL, RANKED, Candidate, Maximizer, Precision, best_first
-from .reweighting import reweighted_starts
+from .reweighting import pinned_by_few, reweighted_starts
 from .screen import HOPELESS, Shortlist
 
 Plan = dict[Candidate, Precision]
@@ -106,10 +106,12 @@ def polish(shortlist: Shortlist, allowed: Sequence[Split], search: int, valued: 
 
 
 def _narrow_maxima(maximizer: Maximizer, point: Candidate) -> bool:
-    """Test whether the shocks have infinite variance, in a search that can restart for that."""
-    searches = maximizer.restartable and maximizer.moving and maximizer.maxiter
-    able = searches and not maximizer.high_order
-    return bool(able and maximizer.likelihood.density(point.split, point.x).tail < 2)
+    """Test whether a few rows can each make a maximum, in a search that can restart for that."""
+    able = maximizer.restartable and maximizer.maxiter and not maximizer.high_order
+    if not able or maximizer.layout.dist.log_concave:
+        return False
+    infinite_variance = maximizer.likelihood.density(point.split, point.x).tail < 2
+    return bool((maximizer.moving and infinite_variance) or pinned_by_few(maximizer))
 
 
 def _sifted(shortlist: Shortlist, plan: Plan, breadth: int) -> tuple[Plan, Plan]:

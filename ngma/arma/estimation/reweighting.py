@@ -1,4 +1,4 @@
-"""Restarts for shocks of infinite variance, by iteratively reweighted least squares.
+"""Restarts for narrow maxima, by iteratively reweighted least squares.
 
 A shock of size M pins the coefficients to within 1 / M, so the likelihood has many very narrow
 maxima (Andrews, Calder and Davis 2009), and BFGS steps over them. Gauss-Newton steps have the right
@@ -9,6 +9,7 @@ length, since their curvature comes from the residuals' own slopes. They minimis
 while s falls from the largest residual, where this is least squares, to the typical one. The
 minimum narrows as s falls, and the steps follow it in: this is graduated non-convexity. Minima
 that lie close together differ in which rows of high leverage they fit, so others are tried too.
+Under any heavy tail the same holds for an event's size, which its first few values each decide.
 """
 
 import contextlib
@@ -31,7 +32,15 @@ MOST_FREE_LATENTS = 30  # more are too dear to solve for, and stay at least squa
 FORCED_ROWS = 20  # each coefficient is made to fit this many missed rows, by leverage
 SETTLED_ROWS = 6  # this many of those fits, the best, are followed to their minima
 LOSS_MARGIN = 5.0  # cauchy's loss misjudges two maxima of the likelihood by up to this much
+LEVERAGE = 0.2  # Huber (1981) calls a row risky that holds this share of a regressor's variation
 SAME_MAXIMUM = 1.5  # two points within about this many standard errors are on the same maximum
+
+
+def pinned_by_few(maximizer: Maximizer) -> list[int]:
+    """Return the mean's coefficients that a few rows decide, as they do an event's size."""
+    changes = np.diff(maximizer.likelihood.sample.design) ** 2
+    shares = changes.max(axis=1, initial=0.0) / np.maximum(changes.sum(axis=1), 1.0)
+    return np.flatnonzero(shares > LEVERAGE).tolist()
 
 
 class Minimum(NamedTuple):
@@ -55,7 +64,7 @@ class ResidualMap:
         self.columns = Columns(self.problem, 1e-10)
         first = maximizer.filters.start
         self.moving = [*range(first), *(first + i for i in maximizer.moving)]
-        self.origin = start.x[self.moving]
+        self.pinned, self.origin = pinned_by_few(maximizer), start.x[self.moving]
         self.origin[first:] = np.clip(np.arcsin(np.sin(self.origin[first:])), -SPREAD, SPREAD)
         if self.problem.k_latent <= MOST_FREE_LATENTS:
             self.origin = np.r_[self.origin, self.columns.least_squares(start.x)[0]]
@@ -98,7 +107,7 @@ class ResidualMap:
         """Return the minima reached by forcing a fit to each missed row of high leverage."""
         (origin, e, scale), slopes = minimum, self.slopes(*minimum[:2])
         steps = []
-        for j in range(self.maximizer.filters.start, len(self.moving)):
+        for j in [*self.pinned, *range(self.maximizer.filters.start, len(self.moving))]:
             leverage = np.abs(slopes[:, j]) * (np.abs(e) > scale)
             rows = np.argsort(-leverage)[: min(FORCED_ROWS, np.count_nonzero(leverage))]
             steps += [-e[row] / slopes[row, j] * np.eye(len(origin))[j] for row in rows]
@@ -112,11 +121,12 @@ class ResidualMap:
         return settled
 
     def same(self, minimum: Minimum, other: Candidate) -> bool:
-        """Test whether another point's filters give all but the same residuals."""
+        """Test whether another point's filters and events give all but the same residuals."""
         if other.split != self.start.split:
             return False
-        v, angles = minimum.v.copy(), slice(self.maximizer.filters.start, len(self.moving))
-        v[angles] = other.x[self.moving[angles]]
+        v, sharp = minimum.v.copy(), range(self.maximizer.filters.start, len(self.moving))
+        for j in *self.pinned, *sharp:
+            v[j] = other.x[self.moving[j]]
         change = (self(v) - minimum.e) / np.hypot(minimum.scale, minimum.e)
         return bool(np.linalg.norm(change) < SAME_MAXIMUM)
 
