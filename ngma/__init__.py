@@ -53,6 +53,7 @@ from .distributions import (
     Stable,
     StudentT,
 )
+from .events.terms import Decay, Pulse, Step
 from .studies.monte_carlo import MonteCarloResults, monte_carlo
 from .studies.panel import fit_many
 from .studies.selection import Selection, select
@@ -71,6 +72,7 @@ __all__ = [
     "Comparison",
     "ConvergenceWarning",
     "DataWarning",
+    "Decay",
     "Deconvolution",
     "DeconvolutionResults",
     "Distribution",
@@ -88,6 +90,7 @@ __all__ = [
     "NormalMixture",
     "PredictionResults",
     "Profile",
+    "Pulse",
     "ScaleRegression",
     "Selection",
     "Sensitivity",
@@ -95,6 +98,7 @@ __all__ = [
     "SpecificationWarning",
     "Stable",
     "StandardErrorWarning",
+    "Step",
     "Structure",
     "StudentT",
     "__version__",

@@ -19,7 +19,7 @@ from ngma._warnings import Caution
 from ngma.distributions import FAMILIES, Distribution, Frozen
 from .encoding import decode, encode, write_whole
 
-FORMAT = 3
+FORMAT = 4
 # The package offers each of these under its name.
 READERS: dict[str, Callable[..., Any]] = {}
 F = TypeVar("F", bound=Callable[..., Any])

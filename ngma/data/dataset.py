@@ -13,6 +13,7 @@ from ngma._warnings import DataWarning, warn
 from .boxcox import IDENTITY, Transform
 from .formula import Design
 from .inputs import aligned, as_pandas, floats
+from .interventions import NO_EVENTS, Interventions, Rescaling
 from .regressors import Exog, Regressors
 from .time.calendars import Calendar, usable_period
 from .time.labels import DATED, Reader, blank, parse
@@ -38,8 +39,8 @@ class Dataset:
 
     ``scale`` holds the regressors of the volatility. ``labelled`` results are pandas objects. Once
     the values are ``removed``, only their size and the names remain. ``spacing`` is as in
-    `Timeline`. The model is for the values' ``transform``, less those ``set_aside``. Whether to
-    trust the values of the first ``vetted`` rows has been decided.
+    `Timeline`. The model is for the values' ``transform``, less those ``set_aside``, and has the
+    ``events``. Whether to trust the values of the first ``vetted`` rows has been decided.
     """
 
     all_y: Array
@@ -54,6 +55,7 @@ class Dataset:
     transform: Transform = IDENTITY
     set_aside: tuple[SetAside, ...] = ()
     vetted: int = 0
+    events: Interventions = NO_EVENTS
 
     def __post_init__(self) -> None:
         if not self.removed:
@@ -66,7 +68,12 @@ class Dataset:
     @cached_property
     def y(self) -> Array:
         """The values that are modelled."""
-        return self.transform.forward(self.observed)
+        y = self.transform.forward(self.observed)
+        return self.rescaling.forward(y) if self.events else y
+
+    @cached_property
+    def rescaling(self) -> Rescaling:
+        return self.events.rescaling(range(len(self.observed)))
 
     @property
     def observed(self) -> Array:
@@ -92,10 +99,10 @@ class Dataset:
 
     def with_fitted_transform(self, period: int) -> "Dataset":
         """Return the data with any power chosen; a ``period`` of 1 leaves that to the dates."""
-        regressors = self.regressors.values[self.rows].T
+        events = self.events.columns(range(len(self.observed)))
         transform = self.transform.fitted(
             self.observed,
-            regressors,
+            np.hstack([self.regressors.values[self.rows], events]).T,
             lambda: period if period > 1 else usable_period(self.timeline),
         )
         return (
@@ -115,7 +122,8 @@ class Dataset:
         labels = pd.RangeIndex(1) if self.labelled else None
         regressors = self.regressors.emptied(), self.scale.emptied()
         blank_row = np.zeros(1), *regressors, labels, slice(0, 1)
-        return Dataset(*blank_row, self.name, self.labelled, self.size, transform=self.transform)
+        kept: dict[str, Any] = {"transform": self.transform, "events": self.events}
+        return Dataset(*blank_row, self.name, self.labelled, self.size, **kept)
 
 
 def untrimmed(

@@ -1,5 +1,6 @@
 """Data that follow a dataset, or replace it."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
@@ -10,11 +11,14 @@ from ngma._checks import Array
 from ngma._warnings import warn
 from .dataset import Dataset, completed, trimmed, untrimmed
 from .inputs import aligned, as_pandas
+from .interventions import Interventions
 from .regressors import Exog, Regressors
 from .time import calendars
 from .time.labels import DATED, Reader, parse
 from .time.spacing import check_order
 from .time.timeline import Timeline
+
+LONG_AGO = 2**40  # so many times after it, a step is a constant and any other event is over
 
 
 def future_regressors(
@@ -94,11 +98,59 @@ def replaced(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     if regular and (calendar := calendars.calendar_of(new.timeline)) and len(calendar.absent):
         new = completed(new, calendar)
         warn(*calendars.added(calendar))
+    new = _with_events(new, _events_in(old, new))
     shared = min(old.vetted, len(new.all_y))
     if not (shared and np.array_equal(old.all_y[:shared], new.all_y[:shared], equal_nan=True)):
         return new
     aside = tuple(each for each in old.set_aside if each.row < shared)
     return dataclasses.replace(new, set_aside=aside, vetted=shared)
+
+
+def _events_in(old: Dataset, new: Dataset) -> Interventions:
+    """Return the events at their times in other data: by the labels, or else by position.
+
+    Those that were found belong to their own series, so in one that differs they lie in the past.
+    """
+    if not old.events:
+        return old.events
+    lead = _lead(old, new)
+    if all(event.probability is None for event in old.events):
+        if lead is None:
+            raise ValueError(
+                f"events are placed by label, so the new labels must fit {old.events[0].label}; "
+                f"they start at {new.timeline.axis[0]}. Pass labels like the old, or fit anew."
+            )
+    elif lead is None or not (old.removed or _agree(old, new, lead)):
+        lead = -LONG_AGO
+    return old.events.shifted(lead)
+
+
+def _lead(old: Dataset, new: Dataset) -> int | None:
+    """Return the position in the new data of the old data's first value, if that can be told."""
+    if old.removed:
+        # Only the events' own labels are left.
+        time, label = old.events[0].time, old.events[0].label
+        if new.all_labels is None:
+            return int(label) - new.rows.start - time if label.isdigit() else 0
+        with contextlib.suppress(KeyError):
+            return new.timeline.place_of(label) - time
+        return None
+    if old.all_labels is None or new.all_labels is None:
+        return old.rows.start - new.rows.start
+    for sign, inner, outer in (1, old, new), (-1, new, old):
+        with contextlib.suppress(KeyError):
+            return sign * outer.timeline.place_of(inner.timeline.axis[0])
+    return None
+
+
+def _agree(old: Dataset, new: Dataset, lead: int) -> bool:
+    """Test whether the two have the same values wherever both have one."""
+    first, second = old.all_y[old.rows][max(-lead, 0) :], new.all_y[new.rows][max(lead, 0) :]
+    return not (np.abs(first[: len(second)] - second[: len(first)]) > 0).any()
+
+
+def _with_events(data: Dataset, events: Interventions) -> Dataset:
+    return dataclasses.replace(data, events=events.reopened(data.all_y[data.rows]))
 
 
 def joined(old: Dataset, endog: Any, exog: Exog) -> Dataset:
@@ -117,7 +169,7 @@ def joined(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     whole = dataclasses.replace(
         old, all_y=y, regressors=mean, scale=scale, all_labels=labels, vetted=min(old.vetted, kept)
     )
-    return trimmed(whole)
+    return _with_events(trimmed(whole), old.events)
 
 
 def continued(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
@@ -130,7 +182,8 @@ def continued(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
             new, all_labels=later[-len(new.all_y) :], spacing=old.timeline.step
         )
     new = trimmed(new)
-    return new, kept - old.rows.stop + new.rows.start
+    between = kept - old.rows.stop + new.rows.start
+    return _with_events(new, old.events.shifted(-old.size.nobs - between)), between
 
 
 def _read(endog: Any, reader: Reader = parse, spaced: bool = True) -> Dataset:

@@ -3,10 +3,11 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from ngma._warnings import Caution, ConvergenceWarning
 from ngma.core.threads import ALONE, Threads
-from . import propose
+from . import propose, rates
 from .constrained import ConstrainedMaximizer
 from .maximizer import FINAL, Candidate, Maximizer, best_first
 from .polish import polish
@@ -20,7 +21,14 @@ AT_FLOOR = 1.2  # a scale under this multiple of its floor has stopped there
 
 
 def estimate(request: Request, threads: Threads = ALONE) -> Estimate:
-    """Search every allowed structure: propose starts, screen them, polish the best, and choose."""
+    """Return the best fit of every allowed structure."""
+    if request.sample.decays:
+        return rates.estimate(request, partial(_searched, threads=threads))
+    return _searched(request, threads)
+
+
+def _searched(request: Request, threads: Threads) -> Estimate:
+    """With a mean that is linear: propose starts, screen them, polish the best, and choose."""
     reduced, breadth = Reduced(request), request.breadth
     normalized = dataclasses.replace(request.settings, normalize=True)
     maximizer = reduced.maximizer(normalized)

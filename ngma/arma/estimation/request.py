@@ -32,6 +32,10 @@ class Request:
     maxiter: int | None = None
     valued: bool = True
 
+    def near(self, params: Array) -> "Request":
+        """Return the problem with the mean's tangent at some parameters, for a local use."""
+        return dataclasses.replace(self, sample=self.sample.tangent(params[: self.layout.k_mean]))
+
 
 class Rival(NamedTuple):
     """The best fit of one structure."""

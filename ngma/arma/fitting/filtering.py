@@ -23,8 +23,8 @@ class Filtered:
         """Return the same once it knows an `Outlook`'s ``later`` design."""
         if later is None:
             return self
-        beta = self.parts.params[: later.shape[1]]
-        return Filtered(dataclasses.replace(self.parts, later=later @ beta))
+        regression = self.parts.formulation.regression(self.parts.params, later, self.nobs)
+        return Filtered(dataclasses.replace(self.parts, later=regression))
 
     @cached_property
     def engine(self) -> Engine:

@@ -139,7 +139,7 @@ class Fit:
 
     def request(self) -> Request:
         """Return the estimation problem that gave this fit."""
-        return self.formulation.request(self.method, self.options, self.fixed)
+        return self.formulation.request(self.method, self.options, self.fixed).near(self.params)
 
     @cached_property
     def terms(self) -> Array:
@@ -157,7 +157,7 @@ class Fit:
             terms = np.where(np.isnan(data.y), np.nan, self.terms)
             return filtered.where_predictable(lambda times: terms[filtered.first :])
         logs = filtered.where_predictable(filtered.engine.log_densities)
-        return logs + self.transform.log_slopes(data.observed)
+        return logs + self.transform.log_slopes(data.observed) + data.rescaling.log_slopes
 
 
 def once_per_fit(function: Callable[[Fit], T]) -> Callable[[Fit], T]:

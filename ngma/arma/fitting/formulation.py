@@ -17,6 +17,7 @@ from ngma.arma.likelihoods import Parameters, Point, Process, Sample, Settings, 
 from ngma.arma.prediction import Series, engine_for
 from ngma.data.dataset import Dataset
 from ngma.data.differencing import difference
+from ngma.data.interventions import Placed
 from ngma.data.new_rows import future_regressors
 from ngma.data.regressors import Exog
 from . import limits
@@ -28,10 +29,10 @@ MAX_LATER = 250  # no forecast asks for more of them than this
 
 
 class Outlook(NamedTuple):
-    """The trend plus the regression at some times, and the scale's design after the sample.
+    """The regression at some times, and the scale's design after the sample.
 
-    ``design`` has the mean's columns at those times. If they stand in the equation, ``later`` has
-    them at every time after the sample for which they are known.
+    ``design`` has the trend's and the regressors' columns at those times. If they stand in the
+    equation, ``later`` has them at every time after the sample for which they are known.
     """
 
     mean: Array
@@ -43,13 +44,15 @@ class Outlook(NamedTuple):
 class Record(NamedTuple):
     """Regression errors, with the scale's design and the mean's regressors, a column a time.
 
-    The errors are the values less the ``regression``, which includes the trend.
+    The errors are the values less the ``regression``, which includes the trend and the events.
+    ``log_slopes`` are those of the events' rescaling.
     """
 
     errors: Array
     scale_design: Array
     regressors: Array
     regression: Array
+    log_slopes: Array
 
     def then(self, later: "Record") -> "Record":
         if not len(self.errors):
@@ -66,7 +69,7 @@ class Record(NamedTuple):
             (data.scale.values.shape[1], data.regressors.values.shape[1]) if data else (0, 0)
         )
         designs = np.zeros((scale, count)), np.zeros((mean, count))
-        return cls(np.full(count, np.nan), *designs, np.zeros(count))
+        return cls(np.full(count, np.nan), *designs, *np.zeros((2, count)))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -80,7 +83,9 @@ class Formulation:
 
     @cached_property
     def layout(self) -> Parameters:
-        layout = self.spec.layout(self.spec.mean_names(self.data.regressors))
+        layout = self.spec.layout(
+            self.spec.mean_names(self.data.regressors) + self.data.events.names
+        )
         if repeated := [name for name in layout.names if layout.names.count(name) > 1]:
             remedy = "Pass trend='n', or drop" if repeated[0] == "const" else "Rename"
             raise ValueError(
@@ -91,13 +96,29 @@ class Formulation:
 
     @cached_property
     def design(self) -> Array:
-        """The trend's columns, then the regressors."""
-        data = self.data
-        design = np.hstack(
-            [self.spec.trend_columns(0, len(data.y)), data.regressors.values[data.rows]]
-        )
+        """The trend's columns, then the regressors, then the events'."""
+        data, n = self.data, len(self.data.y)
+        known = self.spec.trend_columns(0, n), data.regressors.values[data.rows]
+        design = np.hstack([*known, data.events.columns(range(n))])
         design.flags.writeable = False
         return design
+
+    @property
+    def first_event(self) -> int:
+        """Where the events' parameters start."""
+        return len(self.spec.powers) + self.data.regressors.values.shape[1]
+
+    @cached_property
+    def decays(self) -> tuple[Placed, ...]:
+        """The events whose rates are parameters, with their places among all of those."""
+        placed = self.data.events.placed()
+        return tuple(Placed(e, self.first_event + at) for e, at in placed if e.rate is None)
+
+    def regression(self, params: Array, design: Array, start: int) -> Array:
+        """Return it from a position on, given the trend's and the regressors' columns there."""
+        k, times = self.first_event, range(start, start + len(design))
+        linear = design[:, :k] @ params[:k]
+        return linear + self.data.events.effect(params[k:], times) if self.data.events else linear
 
     @property
     def scale_design(self) -> Array:
@@ -105,12 +126,14 @@ class Formulation:
 
     @cached_property
     def sample(self) -> Sample:
-        return self._sample(self.data.y, self.design, self.scale_design)
+        data = self.data
+        sample = self._sample(data.y, self.design, self.scale_design, data.rescaling.log_slopes)
+        return dataclasses.replace(sample, decays=self.decays) if self.decays else sample
 
-    def _sample(self, levels: Array, design: Array, scale_design: Array) -> Sample:
+    def _sample(self, levels: Array, design: Array, scale_design: Array, slopes: Array) -> Sample:
         # The kernels need as many rows as the AR filter has lags.
         p, q = self.layout.orders
-        slopes = self.data.transform.log_slopes(self.data.transform.inverse(levels))
+        slopes = slopes + self.data.transform.log_slopes(self.data.transform.inverse(levels))
         sample = self.spec.form.sample.from_levels(
             levels, design, self.spec.pattern, scale_design, slopes
         )
@@ -119,7 +142,8 @@ class Formulation:
     def _recorded(self, record: Record) -> Sample:
         """Return a record's sample, whose regression is known."""
         none = np.empty((len(record.errors), 0))
-        sample = self._sample(record.errors + record.regression, none, record.scale_design)
+        levels = record.errors + record.regression
+        sample = self._sample(levels, none, record.scale_design, record.log_slopes)
         known = difference(record.regression, self.spec.pattern)
         return sample.less(np.pad(known, (0, len(sample.y) - len(known))))
 
@@ -152,8 +176,8 @@ class Formulation:
 
     def record(self, params: Array) -> Record:
         regressors = self.data.regressors.values[self.data.rows].T
-        regression = self.design @ params[: self.layout.k_mean]
-        return Record(self.data.y - regression, self.scale_design, regressors, regression)
+        regression, slopes = self.regression(params, self.design, 0), self.data.rescaling.log_slopes
+        return Record(self.data.y - regression, self.scale_design, regressors, regression, slopes)
 
     def outlook(self, rivals: Sequence[Rival], times: range, exog: Exog) -> Outlook:
         """Return the first rival's regression at some times, with ``exog`` after the sample.
@@ -162,7 +186,8 @@ class Formulation:
         too, if that matters and ``exog`` does.
         """
         params, start, stop = rivals[0].params, times.start, times.stop
-        design, n, scale, later = self.design[start:stop], len(self.design), None, None
+        design, n = self.design[start:stop, : self.first_event], len(self.design)
+        scale, later = None, None
         if stop > n:
             form = self.spec.form
             beyond = max(form.times_ahead(self.layout.process(rival.params)) for rival in rivals)
@@ -176,7 +201,7 @@ class Formulation:
                 "exog is for times after the sample, and none is predicted here. Omit it, or "
                 "use apply for other regressors in the sample."
             )
-        mean = design @ params[: self.layout.k_mean]
+        mean = self.regression(params, design, start)
         return Outlook(mean, None if scale is None else scale.T, design, later)
 
     def rows_beyond(self, process: Process) -> int:
@@ -198,6 +223,8 @@ class Formulation:
                 "as a scale."
             )
         _checks.real("sigma", values[self.layout.sigma_at], 0.0)
+        for _, at in self.decays:
+            _checks.real(names[at + 1], values[at + 1], 0.0, 1.0)
         if self.layout.volatility.terms:
             process = self.layout.process(values)
             process.volatility.suiting(process.dist).complete()

@@ -12,6 +12,7 @@ from ngma.core.encoding import encode
 from ngma.data.boxcox import transform_for
 from ngma.data.dataset import Dataset, SetAside, Size
 from ngma.data.formula import Formula, restored_names
+from ngma.data.interventions import Intervention, Interventions
 from ngma.data.regressors import Regressors
 from ngma.volatility import KINDS, Volatility
 from .alternatives import Alternative, Draws, GaussianOrders
@@ -88,6 +89,7 @@ def _model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
         "transform": list(dataclasses.astuple(data.transform)),
         "set_aside": [list(each) for each in data.set_aside],
         "vetted": data.vetted,
+        "events": [dataclasses.asdict(event) for event in data.events],
         "removed": data.removed and list(data.removed),
         "lags": spec.lags,
         "differences": spec.differences,
@@ -122,6 +124,11 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         state["model"] |= {"set_aside": [], "vetted": 0}
         if state["results"] is not None:
             _add_provenance(state["model"], state["results"])
+    if state["format"] < 4:
+        state["model"]["events"] = []
+        if state["results"] is not None:
+            history = state["results"]["history"]
+            history.append(np.zeros(len(history[0])))
     return state
 
 
@@ -176,6 +183,7 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         transform_for(*saved["transform"]),
         tuple(SetAside(*each) for each in saved["set_aside"]),
         saved["vetted"],
+        Interventions(Intervention(**fields) for fields in saved["events"]),
     )
     volatility = KINDS[saved["volatility"]["name"]](**saved["volatility"]["fields"])
     spec = Specification(

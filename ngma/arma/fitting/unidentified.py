@@ -10,6 +10,7 @@ from ngma._warnings import Caution, IdentificationWarning
 from ngma.arma.estimation import starts
 from ngma.arma.likelihoods import TERMS
 from ngma.data.differencing import unseen
+from ngma.data.interventions import USUAL_RATE
 from .formulation import Formulation
 
 NOMINAL_SIGMA = 1e-12  # an exact fit has no shocks, but needs a scale: this share of the data
@@ -31,20 +32,24 @@ def hold_unseen(formulation: Formulation, fixed: Array) -> Held:
     sides = (names, sample.design), (layout.volatility.named, sample.scale_design)
     silent = [name for side in sides for name, row in zip(*side, strict=False) if not row.any()]
     distant = [name for name, lag in zip(names[layout.k_mean :], lags, strict=False) if lag >= n]
+    # A rate has no effect on a decay's first value, nor on one that has no size.
+    rates = [(names[at + 1], names[at] in silent or fixed[at] == 0) for _, at in sample.decays]
+    idle = [name for name, sizeless in rates if sizeless or name in silent]
+    silent = [name for name in silent if name not in idle]
     stage = " after differencing" * bool(formulation.spec.burn)
     reasons = (
-        (silent, f"those regressors are zero throughout{stage}. Refit once they have occurred."),
-        (distant, f"no two of the {n} values{stage} are that far apart. Drop those terms."),
+        (silent, 0, f"those terms are zero throughout{stage}. Refit once they have occurred."),
+        (idle, USUAL_RATE, "no value shows that decay. Refit with later values, or give its rate."),
+        (distant, 0, f"no two of the {n} values{stage} are that far apart. Drop those terms."),
     )
     result = Held(fixed, [])
-    for found, reason in reasons:
+    for found, value, reason in reasons:
         if found := [
             name for name in found if name in names and np.isnan(fixed[names.index(name)])
         ]:
-            message = (
-                f"The data say nothing about {found}, so the fit and its forecasts use 0: {reason}"
-            )
-            values = np.where(np.isin(names, found), 0.0, result.fixed)
+            message = f"The data say nothing about {found}, so the fit and its forecasts use "
+            message += f"{value}: {reason}"
+            values = np.where(np.isin(names, found), value, result.fixed)
             result = Held(values, [*result.cautions, Caution(IdentificationWarning, message)])
     return result
 
@@ -66,7 +71,10 @@ def unseen_seasons(formulation: Formulation) -> Iterator[Caution]:
 
 def exact_fit(formulation: Formulation, fixed: Array) -> tuple[Array, Held]:
     """Return the parameters of a series that its trend and regressors fit exactly."""
-    layout, sample = formulation.layout, formulation.sample
+    layout, fixed = formulation.layout, fixed.copy()
+    rates = [at + 1 for _, at in formulation.decays]
+    fixed[rates] = np.nan_to_num(fixed[rates], nan=USUAL_RATE)
+    sample = formulation.sample.tangent(np.nan_to_num(fixed[: layout.k_mean]))
     k, angles = layout.k_mean, starts.shapes(layout)[0].angles
     shapes = [shape.from_angle(angle) for shape, angle in zip(layout.free, angles, strict=True)]
     sigma = NOMINAL_SIGMA * (np.nanmax(np.abs(formulation.data.y)) or 1.0)

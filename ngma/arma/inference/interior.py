@@ -8,6 +8,7 @@ from scipy.linalg import null_space
 from ngma._checks import Array, Mask
 from ngma._warnings import BoundaryWarning, Caution
 from ngma.arma.likelihoods import TERMS, Point
+from ngma.data.interventions import RATES
 
 
 def along(rows: list[Array], interior: Mask) -> Array:
@@ -35,6 +36,14 @@ class Interior(NamedTuple):
 def interior_of(point: Point, free: Mask) -> Interior:
     layout, process = point.layout, point.process
     interior, cautions, start = np.ones(len(free), dtype=bool), [], layout.k_mean
+    for _, at in point.likelihood.sample.decays:
+        if free[at + 1] and not RATES[0] < point.beta[at + 1] < RATES[1]:
+            interior[at + 1], like = False, "Pulse" if point.beta[at + 1] < 0.5 else "Step"
+            message = (
+                f"The estimate of {layout.names[at + 1]} is on the boundary of its range, 0 to 1, "
+                f"so it has no standard error. Type that event as a {like}."
+            )
+            cautions.append(Caution(BoundaryWarning, message))
     for term, degree in zip(TERMS, layout.degrees, strict=True):
         block = slice(start, start + degree)
         interior[block] = term not in process.boundaries

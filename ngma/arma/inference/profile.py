@@ -13,6 +13,7 @@ from ngma.arma.estimation.pinned import constrained
 from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import Parameters, Split, factored
 from ngma.core.sequences import runs
+from ngma.data.interventions import RATES
 
 DEPTH = 5.0  # walks end at this root of the likelihood ratio statistic, beyond any cut-off in use
 STRIDE = 0.4  # each step aims to change that root by this, over which it is nearly linear
@@ -71,6 +72,8 @@ def axis_of(request: Request, name: str, centre: float) -> Axis:
     if layout.k_mean <= (at := layout.names.index(name)) < layout.sigma_at:
         seeds = np.linspace(-far, far, 16).tolist()
         return Axis(folded, unfolded, -far, far, longest_step=0.1, seeds=seeds)
+    if any(at == size + 1 for _, size in request.sample.decays):
+        return Axis(float, float, *RATES, (0.0, 1.0), longest_step=0.1)
     if at < layout.k_mean or not (shape := layout.free[at - layout.sigma_at - 1]).bounded:
         return Axis(float, float)
     edge = math.pi / 2

@@ -27,7 +27,8 @@ class Point:
     ) -> None:
         self.layout = layout
         self.process = process = layout.process(params)
-        scaled = sample.at(params[: layout.k_mean], process.scale)
+        self.beta = params[: layout.k_mean]
+        scaled = sample.tangent(self.beta).at(self.beta, process.scale)
         self.likelihood = kind(
             scaled, process.dist, layout.period, settings, layout.free, False, process.volatility
         )

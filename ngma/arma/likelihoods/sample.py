@@ -10,6 +10,7 @@ from ngma._checks import Array, Indices, Mask
 from ngma._kernels.densities import Density
 from ngma._kernels.problem import Problem
 from ngma.data.differencing import anchored, difference, fill
+from ngma.data.interventions import Placed
 from .process import Process
 from .split import Split
 
@@ -36,6 +37,9 @@ class Sample:
 
     ``log_slopes`` turns each row's log density into that of the data as they were given.
 
+    The mean is not linear in the rates of the ``decays``, so the sample holds its `tangent`, whose
+    ``intercept`` has been taken out.
+
     Here the regression is the mean. `regression.in_equation` has the subclass in which it is not.
     """
 
@@ -47,6 +51,8 @@ class Sample:
     scale_design: Array = dataclasses.field(default_factory=lambda: NO_DESIGN)
     rounding: float = 0.0
     log_slopes: Array = dataclasses.field(default_factory=lambda: poly.NONE)
+    decays: tuple[Placed, ...] = ()
+    intercept: Array | float = 0.0
 
     @classmethod
     def from_levels(
@@ -75,6 +81,20 @@ class Sample:
     @property
     def observed(self) -> int:
         return len(self.y) - len(self.gaps)
+
+    def tangent(self, beta: Array) -> "Sample":
+        """Return the linear sample that has this one's mean and its derivatives at ``beta``."""
+        if not self.decays:
+            return self
+        times, design = range(len(self.y) + len(self.pattern) - 1), self.design.copy()
+        intercept = np.zeros(len(self.y))
+        for event, at in self.decays:
+            size, rate = beta[at : at + 2]
+            slopes = np.array([event.shape(times, rate), size * event.slope(times, rate)])
+            design[at : at + 2] = difference(slopes, self.pattern)
+            intercept -= rate * design[at + 1]
+        moved = self.less(intercept - self.intercept)
+        return dataclasses.replace(moved, design=design, intercept=intercept)
 
     def lengthened(self, least: int) -> "Sample":
         """Return the sample with gaps after it, which leave its density alone, up to a length."""

@@ -40,6 +40,9 @@ class NGARIMA(ExactModel):
         Model ``(y ** boxcox - 1) / boxcox``, or at 0 the log, of a positive series. ``"auto"``
         chooses a power from 0 to 1, which ``model.boxcox`` then holds. Predictions and the
         log-likelihood are in the data's units; parameters and shocks are in the transformed ones.
+    events : list of Pulse, Step or Decay, optional
+        Interventions at known times. Their sizes follow the regressors among the parameters, and
+        they extend themselves in forecasts and through ``append``.
     noninvertible, noncausal : int, optional
         The numbers of MA and of AR roots inside the unit circle; by default all are searched.
         A seasonal root counts ``s`` times.
@@ -82,7 +85,7 @@ class NGMA(ExactModel):
         The series, oldest first.
     order : int or list of int
         The order, or the lags.
-    dist, exog, trend, volatility, boxcox, noninvertible, dates, freq, missing
+    dist, exog, trend, volatility, boxcox, events, noninvertible, dates, freq, missing
         As in `NGARIMA`.
 
     Raises
@@ -111,6 +114,7 @@ class NGMA(ExactModel):
         trend: Any = None,
         volatility: Any = None,
         boxcox: float | str | None = None,
+        events: Any = None,
         noninvertible: int | None = None,
         dates: Any = None,
         freq: Any = None,
@@ -123,6 +127,7 @@ class NGMA(ExactModel):
             )
         options: dict[str, Any] = {"dist": dist, "volatility": volatility, "boxcox": boxcox}
         options |= {
+            "events": events,
             "noninvertible": noninvertible,
             "dates": dates,
             "freq": freq,

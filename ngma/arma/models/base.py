@@ -28,8 +28,10 @@ from ngma.core.encoding import decode
 from ngma.core.threads import Threads
 from ngma.data import dataset, formula as formulas, inputs, new_rows
 from ngma.data.boxcox import transform_for
+from ngma.data.interventions import USUAL_RATE
 from ngma.data.regressors import Exog
 from ngma.data.time import calendars
+from ngma.events.terms import with_events
 from ngma.volatility import ScaleRegression, resolve
 
 M = TypeVar("M", bound="Model")
@@ -57,6 +59,7 @@ class Model(GenericLikelihoodModel):
         volatility: Any = None,
         exog_in: str = "mean",
         boxcox: float | str | None = None,
+        events: Any = None,
         noninvertible: int | None = None,
         noncausal: int | None = None,
         enforce_stationarity: bool = False,
@@ -71,6 +74,7 @@ class Model(GenericLikelihoodModel):
         spec = Specification.checked(*terms, *counts, enforced, trend_offset, volatility, exog_in)
         scale = getattr(volatility, "exog", None)
         data = dataset.trimmed(dataset.untrimmed(endog, exog, dates, freq, scale), missing)
+        data = with_events(data, events)
         if isinstance(volatility, ScaleRegression):
             volatility = volatility.on(data.scale.columns, data.scale.values.shape[1])
             spec = dataclasses.replace(spec, volatility=volatility)
@@ -294,6 +298,7 @@ class Model(GenericLikelihoodModel):
             names += factored.own_names(layout, layout.splits)
         ranges = {shape.name: shape.valid for shape in layout.free}
         ranges |= dict.fromkeys(("sigma", factored.SCALE), (0.0, math.inf))
+        ranges |= {layout.names[at + 1]: (0.0, 1.0) for _, at in self._formulation.decays}
         self._fixed = before | {
             _checks.choice("each fixed name", name, names): _checks.real(
                 name, value, *ranges.get(name, (-math.inf, math.inf))
@@ -394,15 +399,23 @@ class Model(GenericLikelihoodModel):
                 f"the Hessian needs a smooth density; {point.process.dist.label} has a kink. "
                 "Use a fit's cov_params(), or information_matrix."
             )
+        if self._formulation.decays:
+            # The mean bends with a rate, which the likelihood's own curvature leaves out.
+            slopes = self._differenced(self.score, params)
+            return (slopes + slopes.T) / 2
         return point.hessian()
 
     def score_obs(self, params: ArrayLike) -> Array:
         """Return the gradient of each of `loglikeobs`, a row each, by central differences."""
+        return self._differenced(self.loglikeobs, params)
+
+    def _differenced(self, function: Callable[[Array], Array], params: ArrayLike) -> Array:
         values, layout = self._formulation.vector("params", params), self._formulation.layout
         steps = 1e-5 * np.maximum(np.abs(values), 0.1)
         steps[layout.sigma_at] = step = 1e-5 * values[layout.sigma_at]
         steps[: layout.k_mean] = step / np.abs(self._formulation.design).max(axis=0, initial=1e-300)
-        return approx_fprime(values, self.loglikeobs, 2 * steps, centered=True)
+        steps[[at + 1 for _, at in self._formulation.decays]] = 1e-6
+        return approx_fprime(values, function, 2 * steps, centered=True)
 
     def transform_params(self, unconstrained: ArrayLike) -> Array:
         """Map any real vector to valid parameters. Only ``sigma`` and the shapes are changed."""
@@ -446,6 +459,7 @@ class Model(GenericLikelihoodModel):
         """Parameters for white noise around the least-squares mean."""
         layout = self._formulation.layout
         units = standardize(self._formulation.sample, layout)
+        units.offset[[at + 1 for _, at in self._formulation.decays]] = USUAL_RATE
         angles, typical = starts.shapes(layout)[0]
         filters = np.zeros(layout.sigma_at - layout.k_mean)
         return layout.constrained(
@@ -459,7 +473,7 @@ class Model(GenericLikelihoodModel):
 
     @property
     def exog_names(self) -> list[str] | None:
-        """The names of the trend's terms and the regressors."""
+        """The names of the trend's terms, the regressors and the events' parameters."""
         return list(self._formulation.layout.mean_names) or None
 
     def clone(self: M, endog: Any, exog: Any = None, *, scale_exog: Any = None) -> M:

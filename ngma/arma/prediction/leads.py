@@ -93,7 +93,7 @@ def lag_of(process: Process) -> int:
     return SEVERAL_LEADS_LAG if sum(map(len, process.by_filter[1])) > 1 else 0
 
 
-class Step(NamedTuple):
+class Generation(NamedTuple):
     """The particles after a step: their places at the step before, ``m``, levels and weights.
 
     They may be copies of fewer ``effective`` draws.
@@ -106,7 +106,7 @@ class Step(NamedTuple):
     effective: float = math.inf
 
 
-def smoothed(steps: Sequence[Step]) -> Array:
+def smoothed(steps: Sequence[Generation]) -> Array:
     """Return the weights of the first step's particles, as the last step's descend from them."""
     weights = steps[-1].weights
     for step in list(steps)[:0:-1]:
@@ -144,7 +144,7 @@ class LeadFilter(ParticleFilter):
 
     def future(
         self, state: Particles, steps: int, schedule: Schedule, rng: np.random.Generator
-    ) -> Iterator[Step]:
+    ) -> Iterator[Generation]:
         """Yield the particles after each of the next steps, and after the lag that follows."""
         rows, weights = state.rows.copy(), special.softmax(state.log_weights)
         newest, (known, typical) = state.transition.k_chain - 1, schedule.since(state.time)
@@ -152,7 +152,7 @@ class LeadFilter(ParticleFilter):
             rows = rows if step < steps else rows[: newest + 1]
             scales = known[step], typical[step]
             parents = state.transition.simulate(rows, weights, *scales, *rng.random(2))
-            yield Step(parents, rows[newest].copy(), rows[-1].copy(), weights.copy())
+            yield Generation(parents, rows[newest].copy(), rows[-1].copy(), weights.copy())
 
     def schedule(self, start: int, steps: int, future: Array | None = None) -> Schedule:
         reach = int(min(self.process.memories(WIDTH_EFFECT)[1], WIDEST)) + 1
@@ -187,7 +187,7 @@ class LeadForecast:
         self.engine, self.start, self.count = engine, start, count
         self.steps, self.schedule, self.effective = steps, schedule, math.inf
         state, dynamics, scale = start(count), engine.dynamics, engine.process.scale
-        recent: collections.deque[Step] = collections.deque(maxlen=engine.lag + 1)
+        recent: collections.deque[Generation] = collections.deque(maxlen=engine.lag + 1)
         means, variances, table = list[float](), [], []
         for step in engine.future(
             state, steps, schedule, np.random.default_rng(engine.series.seed)

@@ -28,7 +28,7 @@ from ngma._checks import Array, Indices
 from ngma._kernels.ranks import resampled
 from ngma.arma.likelihoods import Process
 from ngma.core import sobol
-from .leads import LeadFilter, Step
+from .leads import Generation, LeadFilter
 from .particles import Particles, Schedule
 from .predictive import LONG_HORIZON, Steps
 from .series import Series
@@ -129,7 +129,7 @@ class PivotFilter(LeadFilter):
 
     def future(
         self, state: Particles, steps: int, schedule: Schedule, rng: np.random.Generator
-    ) -> Iterator[Step]:
+    ) -> Iterator[Generation]:
         s, reach = self.k_leads, len(self.response)
         room = MOST_VALUES // min(reach + steps * (steps > LONG_HORIZON), MOST_SHOCKS)
         count = min((BUBBLY_DRAWS if self.bubbly else LIGHT_DRAWS) * state.rows.shape[1], room)
@@ -143,7 +143,9 @@ class PivotFilter(LeadFilter):
         size, weights = self.dynamics.size, np.full(count, 1 / count)
         levels = self.dynamics.unforced(np.eye(size), steps).T @ state.rows[-size:, parents]
         for step, row in enumerate(levels + self.dynamics.forced(m)):
-            yield Step(np.arange(count) if step else parents, m[step], row, weights, effective)
+            yield Generation(
+                np.arange(count) if step else parents, m[step], row, weights, effective
+            )
 
     def _conditioned(self, state: Particles, count: int, rng: np.random.Generator) -> Futures:
         """Draw in rounds, each of which replaces its share of the draws that are kept."""

@@ -88,7 +88,8 @@ def warn_if_they_matter(fit: Fit, times: range, outlook: Outlook) -> None:
     design = outlook.design[-len(steps) :]
 
     def quantiles(each: Fit) -> Array:
-        ahead = outlook._replace(mean=design @ each.params[: each.layout.k_mean], design=design)
+        mean = each.formulation.regression(each.params, design, steps.start)
+        ahead = outlook._replace(mean=mean, design=design)
         return Outcomes(each, steps, fit.nobs, ahead).quantiles(COMPARED)
 
     # If the model cannot even be fitted without them, it hangs on them all the more.

@@ -233,9 +233,8 @@ def open_request(fit: Fit) -> Request:
     if fit.parts.offset:
         raise ValueError("this needs the whole series; use append in place of extend.")
     model, allowed = fit.formulation, fit.formulation.spec.allowed(blind=False)
-    return Request(
-        Projected, Maximizer, model.sample, fit.layout, allowed, model.settings, fit.fixed
-    )
+    problem = model.sample, fit.layout, allowed, model.settings, fit.fixed
+    return Request(Projected, Maximizer, *problem).near(fit.params)
 
 
 @once_per_fit

@@ -8,6 +8,7 @@ from ngma.arma.estimation.estimate import estimate
 from ngma.arma.estimation.request import Rival
 from ngma.arma.fitting import Fit, fitter, methods
 from ngma.arma.fitting.limits import SPARE_VALUES
+from ngma.data.interventions import RATES
 from ngma.data.regressors import Regressors
 from .evidence import Refit, evidence_of
 from .refit import swapped
@@ -51,7 +52,9 @@ def preferred_fit(fit: Fit) -> Fit:
     held = {name: value for name, value in fit.held.items() if name in kept}
     options = methods.checked_options(EXACT, {"seed": old.settings.seed})
     formulation = dataclasses.replace(old, data=data, spec=spec, method=EXACT)
-    start = best.refitter.params(best.split)
+    # The check moves a rate along its tangent, which may leave the range.
+    start, rates = best.refitter.params(best.split).copy(), [at + 1 for _, at in old.decays]
+    start[rates] = np.clip(start[rates], *RATES)
     return fitter.estimated(formulation, EXACT, "fisher", options, [start], held)
 
 

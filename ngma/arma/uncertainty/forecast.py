@@ -25,7 +25,7 @@ def averaged_forecast(fit: Fit, steps: int, outlook: Outlook) -> Mixture:
         trend = formulation.spec.trend_columns(-fit.parts.offset, fit.nobs + len(future))
         return np.hstack([trend, regressors])
 
-    n, estimated = len(record.errors), design(own) @ fit.params[: fit.layout.k_mean]
+    n, estimated = len(record.errors), own.regression(fit.params, design(own), -fit.parts.offset)
     reference = estimated + own.spec.form.carry_over(
         record.errors, estimated, fit.process, own.spec.pattern
     )
@@ -34,7 +34,7 @@ def averaged_forecast(fit: Fit, steps: int, outlook: Outlook) -> Mixture:
         spec, layout, columns = formulation.spec, formulation.layout, design(formulation)
         for params, weight in zip(rows, weights, strict=True):
             seed, process = own.settings.seed ^ len(components), layout.process(params)
-            regression = columns @ params[: layout.k_mean]
+            regression = formulation.regression(params, columns, -fit.parts.offset)
             errors = record.errors - (regression - estimated)[:n]
             carried = spec.form.carry_over(errors, regression, process, spec.pattern)
             mean = regression + carried

@@ -31,7 +31,7 @@ STEP = 1e-4  # coordinates are differenced over this share of a standard error
 
 def posterior_draws(request: Request, rival: Rival, count: int) -> list[Array]:
     """Return ``count`` equally likely vectors of the users' parameters in a rival's structure."""
-    reduced = Reduced(request)
+    reduced = Reduced(request.near(rival.params))
     maximizer = reduced.maximizer(dataclasses.replace(request.settings, normalize=True))
     start = maximizer.start_at(reduced.inward(rival.params))
     point = maximizer.rough(start)

@@ -134,6 +134,11 @@ class Timeline:
             f"The labels run from {self.axis[0]} to {self.axis[-1]}."
         )
 
+    def place_of(self, label: Any) -> int:
+        """Return the `position` of a label, even of one that is an integer."""
+        number = isinstance(label, numbers.Integral) and not isinstance(label, np.timedelta64)
+        return self.position("label", float(label) if number else label)
+
     def _integer(self, name: str, key: int) -> int:
         axis = self.axis
         stamped = (
