@@ -9,15 +9,7 @@ import numpy as np
 
 from ngma import _checks
 from ngma._warnings import Caution, IdentificationWarning, warn
-from ngma.arma.fitting import (
-    Alternative,
-    Fit,
-    Formulation,
-    GaussianOrders,
-    Specification,
-    fitter,
-    methods,
-)
+from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods
 from ngma.arma.fitting.specification import MAX_DIFFERENCES, MAX_SEASONAL_ORDER
 from ngma.arma.fitting.unidentified import NOMINAL_SIGMA
 from ngma.arma.models.arima import NGARIMA
@@ -27,8 +19,11 @@ from ngma.core.sequences import discrete_ties
 from ngma.data import dataset
 from ngma.data.boxcox import transform_for
 from ngma.distributions import Normal
-from ngma.events import set_aside
+from ngma.events import words
+from ngma.events.found import searched
+from ngma.events.search import Findings
 from . import differences, stepwise
+from .alternatives import OtherDifferences, alternatives_to
 from .differences import Differences
 from .non_gaussian import Attempt, NonGaussianSearch
 from .seasons import seasons
@@ -39,8 +34,6 @@ SEASONS_FOR_A_LAG = 2  # the same for each seasonal one, in seasons
 LONG_PERIOD = 12  # beyond it a seasonal polynomial has one term at most, as each lag is a latent
 LONGEST_PERIOD = 170  # beyond it, none
 MAX_ORDER = 12  # a stepwise search does not get further
-RUNNERS_UP = 10  # an averaged forecast draws on this many of the best Gaussian fits
-TEMPERING = 1 / 3  # a search flatters its winner, so their Akaike weights are raised to this power
 OTHER_ORDERS = 2, 1  # the plain and seasonal orders tried with other differences
 LEAST_ODDS = 0.1  # differences with lower odds are not worth a search
 WHITE_NOISE = Specification(((),) * 4, (0, 0, 0), (), Normal(), None, None)
@@ -48,11 +41,13 @@ NOT_CHOSEN = "Its differences are not those chosen; only parameter_uncertainty=T
 STAY_GAUSSIAN = " To keep the Gaussian model, pass gaussian=True."
 
 
-class OtherDifferences(NamedTuple):
-    """The best small fit with other differences, and their odds against those chosen."""
+class Prepared(NamedTuple):
+    """White noise for the data with their events, and what to say of those."""
 
-    trial: Trial
-    odds: float
+    base: Formulation
+    period: int
+    cautions: list[Caution]
+    findings: Findings | None
 
 
 def auto_arima(
@@ -94,8 +89,9 @@ def auto_arima(
     gaussian : bool
         Keep the Gaussian model, whatever the evidence.
     outliers : bool
-        Set aside values that look misrecorded, as missing, with a warning. They are listed in the
-        results' ``outliers``. If False, every value is taken at its word.
+        Search for errors, steps, passing shocks and closures, and allow for the likeliest. The
+        results' ``events`` lists them. Errors are set aside as missing, with a warning. If False,
+        every value is taken at its word.
     boxcox : float or "auto", optional
         As in `NGARIMA`.
     progress : bool, optional
@@ -128,7 +124,7 @@ def auto_arima(
         _checks.integer("max_seasonal_order", max_seasonal_order, 0, MAX_SEASONAL_ORDER // 2),
     )
     _checks.flag("gaussian", gaussian)
-    base, period, cautions = _prepared(y, exog, period, seasonal_d, boxcox, outliers)
+    base, period, cautions, findings = _prepared(y, exog, period, seasonal_d, boxcox, outliers)
     found, *rejected = _tested(base, period, d, seasonal_d)
     base = _differenced(base, found, period)
     with parallel.progress_bar(progress, desc="Choosing", unit=" models") as bar:
@@ -156,27 +152,29 @@ def auto_arima(
         for t in tried
     ]
     rows += [_row(other.trial.formulation, math.nan, NOT_CHOSEN, False) for other in otherwise]
-    close = ranked[:RUNNERS_UP] if fit.method is GAUSSIAN else []
+    alternatives = alternatives_to(fit, ranked, otherwise)
     for caution in cautions:
         warn(*caution)
     for category, message in fit.cautions:
         warn(category, message + ("" if fit.method is GAUSSIAN else STAY_GAUSSIAN))
     fit = dataclasses.replace(
-        fit, candidates=(*rows,), alternatives=_alternatives(close, otherwise)
+        fit, candidates=(*rows,), alternatives=alternatives, findings=findings
     )
     return new_results(dataclasses.replace(fit, cautions=cautions + fit.cautions), NGARIMA)
 
 
 def _prepared(
     y: Any, exog: Any, period: Any, seasonal_d: Any, boxcox: Any, outliers: bool
-) -> tuple[Formulation, int, list[Caution]]:
-    """Return white noise for the cleaned data, the period, and what to say of them."""
+) -> Prepared:
     data = dataset.trimmed(dataset.untrimmed(y, exog, spaced=False))
     data, period, cautions = seasons(data, period, seasonal_d is not None)
-    data = dataclasses.replace(data, transform=transform_for(boxcox))
-    data = set_aside.vetted(data, period, _checks.flag("outliers", outliers))
-    model = Formulation(data.with_fitted_transform(period), WHITE_NOISE, GAUSSIAN)
-    return model, period, [*cautions, *set_aside.set_aside_warning(data)]
+    data = dataclasses.replace(data, transform=transform_for(boxcox), vetted=len(data.all_y))
+    # The power is chosen by medians, which events hardly move, and their sizes depend on it.
+    data, findings = data.with_fitted_transform(period), None
+    if _checks.flag("outliers", outliers):
+        data, findings = searched(data, period)
+    model = Formulation(data, WHITE_NOISE, GAUSSIAN)
+    return Prepared(model, period, [*cautions, *words.set_aside_warning(data)], findings)
 
 
 def _ranked(trials: dict[Orders, Trial]) -> list[Trial]:
@@ -191,7 +189,8 @@ def _tested(base: Formulation, period: int, d: Any, seasonal_d: Any) -> list[Dif
     )
     if seasonal_d and period == 1:
         raise ValueError(f"seasonal_d={seasonal_d} needs a period; got none. Pass period too.")
-    filled = differences.smoothed_over(data.y, data.regressors.values[data.rows], period)
+    y = data.y - sum(event.jump * event.shape(range(len(data.y))) for event in data.events)
+    filled = differences.smoothed_over(y, data.regressors.values[data.rows], period)
     return differences.differences(filled, period, d, seasonal_d)
 
 
@@ -226,7 +225,9 @@ def _too_short(base: Formulation, trials: Iterable[Trial]) -> Fit:
     spec = dataclasses.replace(base.spec, differences=(0, 0, 0), powers=(0,))
     sigma = np.nanstd(y) or NOMINAL_SIGMA * (np.nanmax(np.abs(y)) or 1.0)
     fit = fitter.evaluated(
-        dataclasses.replace(base, spec=spec), np.r_[np.nanmean(y), sigma], "fisher"
+        dataclasses.replace(base, spec=spec),
+        np.r_[np.nanmean(y), np.zeros(len(base.data.events.names)), sigma],
+        "fisher",
     )
     message = (
         f"{np.sum(~np.isnan(y))} values are too few to choose a model, so the forecast is their "
@@ -246,22 +247,6 @@ def _other_differences(
             OtherDifferences(trial, tested.odds) for trial in small[:1] if trial.llf < math.inf
         ]
     return found
-
-
-def _alternatives(close: list[Trial], otherwise: list[OtherDifferences]) -> tuple[Alternative, ...]:
-    """Return the other fits of an averaged forecast.
-
-    The first of ``close``, if there are any, is the fit chosen. Likelihoods cannot weigh fits that
-    are differenced differently, so the tests' odds do.
-    """
-    pairs = [(t, math.exp(TEMPERING * (close[0].aicc - t.aicc) / 2)) for t in close[1:]]
-    total = 1 + sum(weight for _, weight in pairs)
-    pairs += [(other.trial, total * other.odds) for other in otherwise]
-    return tuple(
-        Alternative(GaussianOrders.of(trial.formulation), trial.params, -math.log(weight))
-        for trial, weight in pairs
-        if weight and len(trial.params)
-    )
 
 
 def _row(

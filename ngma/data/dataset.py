@@ -1,6 +1,7 @@
 """A series with its regressors and labels."""
 
 import dataclasses
+import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -27,10 +28,14 @@ class Size(NamedTuple):
 
 
 class SetAside(NamedTuple):
-    """The row of a value that is treated as missing, and whether it looks like a keying error."""
+    """The row of a value that is treated as missing, and the probability that it is wrong.
+
+    Files of format 3 say instead whether it looked ``mistyped``.
+    """
 
     row: int
     mistyped: bool
+    probability: float = math.nan
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -40,7 +45,8 @@ class Dataset:
     ``scale`` holds the regressors of the volatility. ``labelled`` results are pandas objects. Once
     the values are ``removed``, only their size and the names remain. ``spacing`` is as in
     `Timeline`. The model is for the values' ``transform``, less those ``set_aside``, and has the
-    ``events``. Whether to trust the values of the first ``vetted`` rows has been decided.
+    ``events``. Whether to trust the values of the first ``vetted`` rows has been decided. If that
+    was by the search for events, ``searched`` is the period that it used.
     """
 
     all_y: Array
@@ -56,6 +62,7 @@ class Dataset:
     set_aside: tuple[SetAside, ...] = ()
     vetted: int = 0
     events: Interventions = NO_EVENTS
+    searched: int = 0
 
     def __post_init__(self) -> None:
         if not self.removed:
@@ -108,6 +115,9 @@ class Dataset:
         return (
             self if transform is self.transform else dataclasses.replace(self, transform=transform)
         )
+
+    def for_a_new_fit(self) -> "Dataset":
+        return dataclasses.replace(self, events=self.events.estimable(len(self.y)))
 
     def sides(self, exog: Exog) -> list[tuple[Regressors, Any]]:
         """Pair the mean's and the scale's regressors with their new rows.

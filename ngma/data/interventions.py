@@ -41,6 +41,14 @@ class Intervention:
         return self.log_factor == -math.inf
 
     @property
+    def multiplies(self) -> bool:
+        return bool(self.log_factor) and not self.closes
+
+    @property
+    def found(self) -> bool:
+        return self.probability is not None
+
+    @property
     def names(self) -> tuple[str, ...]:
         """Its parameters."""
         size = f"{self.kind}.{self.label}"
@@ -134,6 +142,10 @@ class Interventions(tuple[Intervention, ...]):
 
     def shifted(self, by: int) -> "Interventions":
         return Interventions(dataclasses.replace(event, time=event.time + by) for event in self)
+
+    def estimable(self, n: int) -> "Interventions":
+        """Return them without those that were found outside the first ``n`` times."""
+        return Interventions(e for e in self if 0 < e.time < n or e.closes or not e.found)
 
     def reopened(self, y: Array) -> "Interventions":
         """Return the events with each closure ended at its first value that is not zero."""

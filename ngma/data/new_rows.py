@@ -114,7 +114,7 @@ def _events_in(old: Dataset, new: Dataset) -> Interventions:
     if not old.events:
         return old.events
     lead = _lead(old, new)
-    if all(event.probability is None for event in old.events):
+    if not any(event.found for event in old.events):
         if lead is None:
             raise ValueError(
                 f"events are placed by label, so the new labels must fit {old.events[0].label}; "

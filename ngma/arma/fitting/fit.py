@@ -16,6 +16,7 @@ from ngma.arma.inference.covariance import covariance
 from ngma.arma.likelihoods import Parameters, Process, Value
 from ngma.core.results import criteria
 from ngma.data.boxcox import Transform
+from ngma.events.search import Findings
 from .alternatives import Alternative, Draws
 from .decomposition import Decomposition
 from .filtering import Filtered
@@ -45,7 +46,8 @@ class Fit:
     ``retvals`` is the search's report, for users alone. ``unidentified`` names the parameters that
     were held because the data say nothing of them. `auto_arima` adds the rows of its table of
     ``candidates``, and the ``alternatives`` that an averaged forecast draws on. A carried fit has
-    the ``earlier_draws`` of the parameters, unless their sample had been removed.
+    the ``earlier_draws`` of the parameters, unless their sample had been removed. The search's
+    ``findings`` only spare a second search, and are not saved.
     """
 
     formulation: Formulation
@@ -66,6 +68,7 @@ class Fit:
     candidates: tuple[dict[str, Any], ...] = ()
     alternatives: tuple[Alternative, ...] = ()
     earlier_draws: Sequence[Draws] | None = None
+    findings: Findings | None = None
 
     @cached_property
     def parts(self) -> Decomposition:

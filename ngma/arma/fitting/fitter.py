@@ -89,9 +89,8 @@ def carried(fit: Fit, formulation: Formulation, history: Record) -> Fit:
         rival = rival._replace(value=llf)
     retvals = {key: item for key, item in fit.retvals.items() if key != "latent"}
     fit = dataclasses.replace(fit, rivals=[rival], llf=llf, llf_error=error, retvals=retvals)
-    return dataclasses.replace(
-        fit, formulation=formulation, history=history, kept={}, provenance=Provenance.CARRIED
-    )
+    fit = dataclasses.replace(fit, kept={}, findings=None, provenance=Provenance.CARRIED)
+    return dataclasses.replace(fit, formulation=formulation, history=history)
 
 
 def _start(formulation: Formulation, request: Request, start: Any, asked: Array) -> Array:

@@ -133,6 +133,7 @@ class Formulation:
     def _sample(self, levels: Array, design: Array, scale_design: Array, slopes: Array) -> Sample:
         # The kernels need as many rows as the AR filter has lags.
         p, q = self.layout.orders
+        slopes = slopes * ~np.isnan(levels)
         slopes = slopes + self.data.transform.log_slopes(self.data.transform.inverse(levels))
         sample = self.spec.form.sample.from_levels(
             levels, design, self.spec.pattern, scale_design, slopes

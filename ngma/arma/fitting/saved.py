@@ -90,6 +90,7 @@ def _model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
         "set_aside": [list(each) for each in data.set_aside],
         "vetted": data.vetted,
         "events": [dataclasses.asdict(event) for event in data.events],
+        "searched": data.searched,
         "removed": data.removed and list(data.removed),
         "lags": spec.lags,
         "differences": spec.differences,
@@ -125,7 +126,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         if state["results"] is not None:
             _add_provenance(state["model"], state["results"])
     if state["format"] < 4:
-        state["model"]["events"] = []
+        state["model"] |= {"events": [], "searched": 0}
         if state["results"] is not None:
             history = state["results"]["history"]
             history.append(np.zeros(len(history[0])))
@@ -184,6 +185,7 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         tuple(SetAside(*each) for each in saved["set_aside"]),
         saved["vetted"],
         Interventions(Intervention(**fields) for fields in saved["events"]),
+        saved["searched"],
     )
     volatility = KINDS[saved["volatility"]["name"]](**saved["volatility"]["fields"])
     spec = Specification(

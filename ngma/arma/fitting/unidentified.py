@@ -59,7 +59,9 @@ def unseen_seasons(formulation: Formulation) -> Iterator[Caution]:
     data, spec = formulation.data, formulation.spec
     if not (spec.differences[1] and data.size.missing):
         return
-    if len(places := np.flatnonzero(unseen(np.isnan(data.y), spec.pattern, spec.differences[2]))):
+    # A closed season needs no level.
+    missing = np.isnan(data.y) & (data.rescaling.factor > 0)
+    if len(places := np.flatnonzero(unseen(missing, spec.pattern, spec.differences[2]))):
         yield Caution(
             IdentificationWarning,
             f"{len(places)} of the {spec.differences[2]} seasons, first that of "

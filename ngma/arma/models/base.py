@@ -479,7 +479,7 @@ class Model(GenericLikelihoodModel):
     def clone(self: M, endog: Any, exog: Any = None, *, scale_exog: Any = None) -> M:
         """Return the same model for other data, with the same regressors."""
         data = new_rows.replaced(self._formulation.data, endog, Exog(exog, scale_exog))
-        return _build(type(self), dataclasses.replace(self._formulation, data=data))
+        return _build(type(self), dataclasses.replace(self._formulation, data=data.for_a_new_fit()))
 
     def __reduce__(self) -> tuple:
         return saving.READERS["_restore"], (saved.state(type(self), self._formulation),)

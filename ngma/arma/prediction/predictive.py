@@ -39,11 +39,30 @@ class Predictive(Protocol):
         """Return a row for each step, and a column for each path."""
 
 
+class Affine:
+    """The `Predictive` of ``shift + stretch * x``, given that of ``x``."""
+
+    LEAST_STRETCH = 1e-9  # a value that is certain keeps this much spread, so that it has a density
+
+    def __init__(self, forecast: Predictive, shift: Array, stretch: Array | float = 1.0) -> None:
+        self.forecast, self.shift, self.stretch = forecast, shift, stretch
+        self.mean, self.effective = shift + stretch * forecast.mean, forecast.effective
+
+    @property
+    def variance(self) -> Array:
+        return self.stretch**2 * self.forecast.variance
+
+    def quantiles(self, probabilities: Array) -> Array:
+        return self.shift + self.stretch * self.forecast.quantiles(probabilities)
+
+    def paths(self, count: int, rng: np.random.Generator) -> Array:
+        return (self.shift + self.stretch * self.forecast.paths(count, rng).T).T
+
+
 class Component(NamedTuple):
-    """A forecast, what to add to it, and how many of a mixture's paths are its own."""
+    """A forecast, and how many of a mixture's paths are its own."""
 
     forecast: Predictive
-    shift: Array
     size: int
 
 
@@ -56,7 +75,7 @@ class Mixture:
         self.components = components
         counts = np.array([part.size for part in components])
         self.weights = counts / counts.sum()
-        self.means = np.array([part.forecast.mean + part.shift for part in components])
+        self.means = np.array([part.forecast.mean for part in components])
         self.mean = np.einsum("k,kt->t", self.weights, self.means)
 
     @cached_property
@@ -68,8 +87,8 @@ class Mixture:
     def _pooled(self) -> Array:
         # Each component's probabilities are offset, so that together they reach into the tails.
         parts = (
-            forecast.quantiles((np.arange(count) + (0.5 + k * GOLDEN) % 1) / count) + shift
-            for k, (forecast, shift, count) in enumerate(self.components)
+            forecast.quantiles((np.arange(count) + (0.5 + k * GOLDEN) % 1) / count)
+            for k, (forecast, count) in enumerate(self.components)
         )
         return np.vstack([*parts]).T.copy()
 
@@ -78,7 +97,7 @@ class Mixture:
 
     def paths(self, count: int, rng: np.random.Generator) -> Array:
         pairs = zip(self.components, rng.multinomial(count, self.weights).tolist(), strict=True)
-        parts = [part.forecast.paths(n, rng) + part.shift[:, None] for part, n in pairs if n]
+        parts = [part.forecast.paths(n, rng) for part, n in pairs if n]
         return rng.permutation(np.hstack(parts), axis=1)
 
 

@@ -11,12 +11,14 @@ from ngma.arma.fitting.structures import ALL_PASS, CANCELLING, paired_roots
 from ngma.arma.inference.covariance import DESCRIPTIONS, source
 from ngma.arma.likelihoods import Process, factored
 from ngma.arma.sensitivity.preferred import second_maximum
+from ngma.events import words
 
 CLOSE = 2.0  # a likelihood ratio under about 7 is weak evidence
 
 
 def notes(fit: Fit) -> list[str]:
     return [
+        *_events(fit),
         *_basics(fit),
         *fit.formulation.spec.form.notes(fit.layout, fit.process),
         *_rivals(fit),
@@ -24,6 +26,14 @@ def notes(fit: Fit) -> list[str]:
         *_paired_roots(fit.process),
         *(caution.message for caution in fit.cautions),
     ]
+
+
+def _events(fit: Fit) -> Iterator[str]:
+    if found := [event for event in fit.formulation.data.events if event.found]:
+        yield (
+            f"Events found: {words.described(found)}. The standard errors take their times, rates "
+            "and factors as known. See results.events."
+        )
 
 
 def _basics(fit: Fit) -> Iterator[str]:

@@ -12,8 +12,11 @@ from ngma.arma.fitting import Filtered, Fit, Outlook
 from ngma.arma.prediction import Predictive
 from ngma.arma.prediction.density import PROBABILITIES, Densities
 from ngma.arma.prediction.particles import ONE_STEP_DRAWS
+from ngma.arma.prediction.predictive import Affine
+from ngma.arma.uncertainty.explanations import with_rivals
 from ngma.arma.uncertainty.forecast import averaged_forecast
 from ngma.data.boxcox import DataMoments, TransformedPredictions
+from ngma.data.interventions import Rescaling
 from ngma.volatility import GARCH
 
 MAX_STEPS = 10_000  # bounds the memory of a forecast's paths
@@ -31,21 +34,32 @@ class Outcomes:
     def __init__(
         self, fit: Fit, times: range, origin: int, outlook: Outlook, averaged: bool = False
     ) -> None:
-        self.fit, self.times, self.origin = fit, times, origin
+        self.fit, self.times, self.origin, self.averaged = fit, times, origin, averaged
         self.filtered = filtered = fit.filtered.given(outlook.later)
-        self.level = filtered.parts.mean(times, outlook.mean)
+        events = fit.formulation.data.events
+        self.level = events.rescaling(times).inverse(filtered.parts.mean(times, outlook.mean))
+        # An event that multiplies the series multiplies its errors too.
+        self._factors = events.rescaling(times).factor
         self.forecast: Predictive | None = None
         if averaged:
             self.forecast = averaged_forecast(fit, len(times), outlook)
         elif origin < times.stop:
             self.forecast = forecast(filtered, origin, times.stop - origin, outlook.scale_design)
-        parts = [filtered.one_step(times.start, origin)] if times.start < origin else []
+        if self.forecast and events:
+            self.forecast = _multiplied(self.forecast, events.rescaling(range(origin, times.stop)))
+        if self.forecast and averaged:
+            self.forecast = with_rivals(fit, self.forecast, self.level, outlook)
+        parts = []
+        if times.start < origin:
+            factors = self._factors[: origin - times.start]
+            parts.append(filtered.one_step(times.start, origin) * [factors, factors**2])
         parts += [np.array([self.forecast.mean, self.forecast.variance])] if self.forecast else []
         # The regression errors' means and variances.
         self._errors = np.hstack(parts)[:, -len(times) :]
         self._unseen_variance = filtered.parts.series.unseen_variance(
             fit.parts.offset + times.stop
         )[-len(times) :]
+        self._unseen_variance = self._unseen_variance * self._factors**2
 
     @classmethod
     def in_sample(cls, fit: Fit) -> "Outcomes":
@@ -64,7 +78,7 @@ class Outcomes:
         modelled = TransformedPredictions(
             self.level + self._errors[0],
             self._errors[1] + self._unseen_variance,
-            self._modelled_quantiles,
+            self.modelled_quantiles,
             fit.process.dist,
             compounded=isinstance(fit.process.volatility, GARCH) & (times > self.origin),
             diffuse=times < min(fit.filtered.first, self.origin),
@@ -73,15 +87,16 @@ class Outcomes:
 
     def quantiles(self, probabilities: Array) -> Array:
         """Return a row for each probability, in the data's units."""
-        return self.fit.transform.inverse(self._modelled_quantiles(probabilities))
+        return self.fit.transform.inverse(self.modelled_quantiles(probabilities))
 
-    def _modelled_quantiles(self, probabilities: Array, rows: slice = slice(None)) -> Array:
+    def modelled_quantiles(self, probabilities: Array, rows: slice = slice(None)) -> Array:
         fit, times, (means, variances) = self.fit, self.times[rows], self._errors[:, rows]
         # Until differencing has started, ARIMA's diffuse prior stands in.
         early = max(min(fit.filtered.first, self.origin, times.stop) - times.start, 0)
         parts = [means[:early] + special.ndtri(probabilities)[:, None] * variances[:early] ** 0.5]
         if steps := fit.parts.times[times.start + early : min(self.origin, times.stop)]:
-            parts.append(self.filtered.engine.quantiles(steps, probabilities))
+            factors = np.maximum(self._factors[rows][early:][: len(steps)], Affine.LEAST_STRETCH)
+            parts.append(self.filtered.engine.quantiles(steps, probabilities) * factors)
         if self.forecast and times.stop > self.origin:
             parts.append(self.forecast.quantiles(probabilities)[:, : times.stop - self.origin])
         return self._placed(np.hstack(parts)[:, -len(times) :], rows)
@@ -90,13 +105,14 @@ class Outcomes:
         """Return rows of errors as modelled values, spread out in a season never observed."""
         if self._unseen_variance.any():
             means, variances = self._errors[:, rows]
-            errors = means + (errors - means) * np.sqrt(1 + self._unseen_variance[rows] / variances)
+            ratios = self._unseen_variance[rows] / np.where(variances > 0, variances, 1.0)
+            errors = means + (errors - means) * np.sqrt(1 + ratios)
         return self.level[rows] + errors
 
     @cached_property
     def densities(self) -> Densities:
         alone = self.forecast if self.from_one_origin else None
-        quantiles, dist = self._modelled_quantiles(PROBABILITIES), self.fit.process.dist
+        quantiles, dist = self.modelled_quantiles(PROBABILITIES), self.fit.process.dist
         effective = alone.effective if alone else ONE_STEP_DRAWS
         return Densities(quantiles, dist, effective, self.fit.transform)
 
@@ -105,6 +121,13 @@ class Outcomes:
         assert self.forecast
         errors = self.forecast.paths(count, rng)[-len(self.times) :]
         return self.fit.transform.inverse(self._placed(errors.T).T)
+
+
+def _multiplied(forecast: Predictive, rescaling: Rescaling) -> Predictive:
+    if (rescaling.factor == 1).all():
+        return forecast
+    stretch = np.maximum(rescaling.factor, Affine.LEAST_STRETCH)
+    return Affine(forecast, (rescaling.factor - stretch) * np.nan_to_num(forecast.mean), stretch)
 
 
 def forecast(filtered: Filtered, origin: int, steps: int, future: Array | None) -> Predictive:

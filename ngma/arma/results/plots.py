@@ -21,6 +21,17 @@ from ngma.core.plots import axes, legend_below, literal, pyplot
 MOST_BARS = 8  # more labels would overlap
 
 
+def _mark_events(fit: Fit, ax: Any, times: Any, start: int = 0) -> None:
+    """Mark the events and the errors, on an axis whose ``times`` begin at a position."""
+    data = fit.formulation.data
+    foot = {"transform": ax.get_xaxis_transform(), "color": "C3"}
+    for event in (event for event in data.events if start <= event.time < fit.nobs):
+        ax.axvline(times[event.time - start], color="C3", linestyle=":", linewidth=1)
+        ax.text(times[event.time - start], 0.02, f" {event.kind}", fontsize="small", **foot)
+    if wrong := [t for each in data.set_aside if (t := each.row - data.rows.start - start) >= 0]:
+        ax.plot(times[wrong], np.full(len(wrong), 0.03), "x", label="set aside", **foot)
+
+
 def diagnostics(fit: Fit, lags: int, fig: Any, figsize: Any) -> Any:
     z, dist = checked(fit.smoothed.shocks), fit.process.dist
     lags = _checks.integer("lags", lags, 1, len(z) - 1)
@@ -30,6 +41,7 @@ def diagnostics(fit: Fit, lags: int, fig: Any, figsize: Any) -> Any:
         fit.formulation.data.timeline.plotted(0, fit.nobs)[fit.smoothed.tested], z, linewidth=0.8
     )
     series.axhline(0, color="grey", linewidth=0.8)
+    _mark_events(fit, series, fit.formulation.data.timeline.plotted(0, fit.nobs))
     series.set_title(f"Standardised innovations of {literal(fit.formulation.data.name)}")
     low, high = np.quantile(z, [0.005, 0.995])
     grid = np.linspace(low - 1, high + 1, 401)
@@ -61,6 +73,7 @@ def volatility(fit: Fit, ax: Any, figsize: Any) -> Any:
     ax.fill_between(times, -band, band, label="twice the conditional volatility", **style)
     shocks = fit.smoothed.innovations[fit.smoothed.tested]
     ax.plot(times, shocks, color="black", linewidth=0.6, label="innovations")
+    _mark_events(fit, ax, fit.formulation.data.timeline.plotted(0, fit.nobs))
     ax.set_title(f"Volatility of {literal(fit.formulation.data.name)}")
     ax.legend(loc="upper left", ncols=2, fontsize="small")
     return ax.figure
@@ -219,6 +232,7 @@ def fan_chart(
         style = {"alpha": 0.4 / (i + 1), "color": "C0", "linewidth": 0}
         ax.fill_between(future, low, high, label=f"{100 * cover:g}%", **style)
     ax.plot(future, np.r_[last, mean], color="C0", label=centre)
+    _mark_events(fit, ax, times, start)
     ax.set_title(f"Forecast of {literal(fit.formulation.data.name)}")
-    ax.legend(loc="upper left", ncols=len(covers) + 2, fontsize="small")
+    ax.legend(loc="upper left", ncols=len(covers) + 3, fontsize="small")
     return ax.figure

@@ -13,11 +13,11 @@ from ngma import _checks
 from ngma._checks import Array
 from ngma._warnings import ForecastWarning, MonteCarloWarning, warn
 from ngma.arma.fitting import Fit, Outlook, saved
-from ngma.arma.prediction.predictive import Mixture
 from ngma.arma.uncertainty.draws import likely_rivals
 from ngma.data.regressors import Exog
 from ngma.distributions import Normal
-from . import outliers, plots
+from . import plots
+from .event_warnings import warn_of_rivals
 from .mean_warnings import announced_mean
 from .outcomes import MAX_STEPS, Outcomes
 
@@ -211,7 +211,7 @@ class PredictionResults:
         """Return predictive quantiles, a row for each time and a column for each probability."""
         levels = _checks.vector("probabilities", probabilities)
         rarest = min(min(_checks.real("probabilities", p, 0, 1), 1 - p) for p in levels)
-        exact = self._fit.process.gaussian and not isinstance(self._outcomes.forecast, Mixture)
+        exact = self._fit.process.gaussian and not self._outcomes.averaged
         if not exact and rarest < RAREST * (1 - 1e-9):
             warn(
                 MonteCarloWarning,
@@ -286,7 +286,7 @@ def _predicted(
         labels = data.timeline.span(times.start, times.stop)
     labelled, design_if_used = data.labelled or index is not None, design if averaged else None
     if origin == fit.nobs < times.stop:
-        outliers.warn_if_they_matter(fit, times, outlook)
+        warn_of_rivals(fit, times, outlook, averaged)
     return PredictionResults(
         fit, times, origin, labels, labelled, mean, future, design_if_used, later
     )

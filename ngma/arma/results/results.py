@@ -23,10 +23,10 @@ from ngma.data import new_rows
 from ngma.data.regressors import Exog
 from ngma.distributions import Distribution
 from . import (
+    events as tables,
     factored_view,
     factors,
     mean_warnings,
-    outliers as suspects,
     paths,
     plots,
     prediction,
@@ -592,7 +592,7 @@ class NGMAResults(Results, TermTests):
 
     def interpolate(self) -> pd.DataFrame:
         """Return the ``mean`` and ``mean_se`` of each missing value, given all the data."""
-        return suspects.interpolation(self._fit)
+        return tables.interpolation(self._fit)
 
     @property
     def outliers(self) -> pd.DataFrame:
@@ -611,7 +611,27 @@ class NGMAResults(Results, TermTests):
         >>> found["label"].tolist(), round(found["expected"].item(), -1)
         ([60], 100.0)
         """
-        return suspects.table(self._fit)
+        return tables.outliers_table(self._fit)
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The model's events, typed or found, and the values set aside, in order of time.
+
+        The ``kind`` is ``pulse``, ``step``, ``decay``, ``season`` (a change in one season),
+        ``closure`` (zeros from then on) or ``error``. The ``size`` is the first effect, on the
+        modelled scale. The ``probability`` is the search's, for that kind within three times of
+        that ``label``, and 1 if the event was typed. A decay has a ``rate``, and an event that
+        multiplies the series has a ``factor``.
+
+        Examples
+        --------
+        >>> import ngma
+        >>> y = ngma.simulate(120, ar=[0.5], dist="normal", seed=0)
+        >>> y[90:] += 20
+        >>> ngma.auto_arima(y).events[["label", "kind"]].to_numpy().tolist()
+        [[90, 'step']]
+        """
+        return tables.events_table(self._fit)
 
     def simulate(
         self,
@@ -749,10 +769,12 @@ class NGMAResults(Results, TermTests):
                 raise ValueError(f"fit_kwargs needs refit=True; got {fit_kwargs!r} without it.")
             return self._results_of(fitter.carried(keeping_draws(fit), formulation, history))
         options = {**fit.options, "method": self.method, "cov_type": self.cov_type}
+        formulation = dataclasses.replace(formulation, data=formulation.data.for_a_new_fit())
+        start = fit.params[np.isin(fit.layout.names, formulation.layout.names)]
         # New data may identify what the old did not.
         held = {k: v for k, v in fit.held.items() if k not in fit.unidentified}
         return self._model_for(self.model, formulation).fit_constrained(
-            held, **options | {"start_params": fit.params, **(fit_kwargs or {})}
+            held, **options | {"start_params": start, **(fit_kwargs or {})}
         )
 
     # Resampling, which keeps the regressors, the gaps, the method and any fixed parameters
@@ -925,7 +947,12 @@ class NGMAResults(Results, TermTests):
         # Only the history's effect on the number of observations is still needed.
         history = Record.blank(min(fit.parts.offset, old.spec.burn), old.data)
         self._fit = dataclasses.replace(
-            fit, formulation=formulation, kept=kept, history=history, earlier_draws=None
+            fit,
+            formulation=formulation,
+            kept=kept,
+            history=history,
+            earlier_draws=None,
+            findings=None,
         )
         self.model = self._model_for(self.model, formulation)
 

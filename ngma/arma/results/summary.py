@@ -14,6 +14,7 @@ from ngma.arma.likelihoods import factored
 from ngma.arma.sensitivity.verdict import checked
 from ngma.core import diagnostics
 from ngma.core.tables import Report, Table, coefficients, number, pairs
+from .event_warnings import lacking_note
 from .notes import notes, second_maximum_note
 
 FACTORED = (
@@ -45,13 +46,16 @@ def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
     ]
     tables += [_roots(fit)] if sum(fit.layout.degrees) else []
     tables += [_rivals(fit, figures["weights"])] if len(fit.rivals) > 1 else []
-    first_notes = [note for note in (figures["verdict"], figures.get("second")) if note]
+    first_notes = [note for note in map(figures.get, ("verdict", "second", "lacking")) if note]
     return Report(tables, first_notes + [FACTORED] * in_factors + notes(fit))
 
 
 def from_the_data(fit: Fit) -> dict[str, Any]:
     """Return the figures that need the data."""
-    figures = of_the_shocks(fit) | {"second": second_maximum_note(fit)}
+    figures = of_the_shocks(fit) | {
+        "second": second_maximum_note(fit),
+        "lacking": lacking_note(fit),
+    }
     return figures | {"sample": fit.formulation.data.timeline.describe(), **checked(fit)}
 
 

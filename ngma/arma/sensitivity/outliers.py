@@ -11,7 +11,7 @@ import numpy as np
 
 from ngma._checks import Array
 from ngma.arma.likelihoods import Process, Sample
-from ngma.events.interpolation import Interpolator
+from .interpolation import Interpolator
 
 SUSPECT_SHARE = 0.01  # more errors than this share would be a heavy tail
 SUSPECTS = 2, 20  # the bounds on that number, for short and for long series

@@ -7,12 +7,8 @@ import numpy as np
 from ngma._checks import Array
 from ngma.arma.fitting import Fit, Formulation, Outlook
 from ngma.arma.prediction import Series, engine_for
-from ngma.arma.prediction.predictive import Component, Mixture, path_count
+from ngma.arma.prediction.predictive import Affine, Component, Mixture, path_count
 from .draws import parameter_draws
-
-SHIFT_IS_TRUE = 1 / 3  # the probability that a wild last value is a true shift
-MISTYPED_IS_TRUE = 0.002  # the same for one that looks like a keying error
-PLAUSIBLE_SHIFT = 0.5  # each falls once a shift passes the range, and this share of the level
 
 
 def averaged_forecast(fit: Fit, steps: int, outlook: Outlook) -> Mixture:
@@ -43,20 +39,7 @@ def averaged_forecast(fit: Fit, steps: int, outlook: Outlook) -> Mixture:
             if (series := Series(*arrays, process, seed, brief=True)).burn <= n:
                 count = math.ceil(weight * path_count(steps))
                 found = engine_for(series).forecast(n, steps, outlook.scale_design, count)
-                components.append(Component(found, (mean - reference)[n : n + steps], count))
-    return _with_shift(fit, Mixture(components), steps)
-
-
-def _with_shift(fit: Fit, forecast: Mixture, steps: int) -> Mixture:
-    """Allow that a last value which was set aside is true, and that the series stays there."""
-    data = fit.formulation.data
-    if not data.set_aside or (last := data.set_aside[-1]).row != data.rows.stop - 1:
-        return forecast
-    value, expected = data.all_y[[last.row]], fit.smoothed.interpolated[0, -1:]
-    usual = data.transform.inverse(expected)[0]
-    span = np.nanmax(data.observed) - np.nanmin(data.observed)
-    beyond = abs(value[0] - usual) / max(span, PLAUSIBLE_SHIFT * abs(usual))
-    share = (MISTYPED_IS_TRUE if last.mistyped else SHIFT_IS_TRUE) / max(beyond, 1.0) ** 2
-    count, shift = round(share * path_count(steps)), data.transform.forward(value) - expected
-    parts = (0 * shift, path_count(steps) - count), (shift, count)
-    return Mixture([Component(forecast, np.resize(by, steps), size) for by, size in parts if size])
+                components.append(
+                    Component(Affine(found, (mean - reference)[n : n + steps]), count)
+                )
+    return Mixture(components)

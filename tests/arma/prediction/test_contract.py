@@ -13,23 +13,29 @@ from scipy import signal
 import ngma
 from ngma.arma.models.base import formulation_of, model_for
 from ngma.data.dataset import SetAside
-from ngma.events import set_aside
+from ngma.data.interventions import Intervention, Interventions
 
 pytestmark = pytest.mark.filterwarnings("ignore::ngma.StandardErrorWarning")
-N, NEW, STEPS, SPARE, TYPO = 200, 6, 5, 40, 100
+N, NEW, STEPS, SPARE, TYPO, EVENT = 200, 6, 5, 40, 100, 180
 VOLATILITIES = "garch", "gjr", "scale"
 FEATURES = (
     *("lead", "leads", "noninvertible", "differences", "seasons", "regressors", "gaps"),
     *(*VOLATILITIES, "stable", "boxcox", "equation", "set aside", "uncertainty"),
+    *("typed events", "found factor"),
 )
 REFUSED = {(name, "stable"): "must have one" for name in VOLATILITIES[:2]}
-EXCLUSIVE = {("lead", "leads"), *itertools.combinations(VOLATILITIES, 2)}
+EXCLUSIVE = {
+    ("lead", "leads"),
+    ("boxcox", "found factor"),
+    *itertools.combinations(VOLATILITIES, 2),
+}
 LEVELS = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
 
 
 def marked(pair):
-    """Stable shocks and averaged forecasts are dear, so most of their pairs count as slow."""
-    slow = {"stable", "uncertainty"} & set(pair) and pair[0] not in ("lead", "regressors")
+    """Some features are dear, so most of their pairs count as slow."""
+    dear = {"stable", "uncertainty", "typed events", "found factor"}
+    slow = dear & set(pair) and pair[0] not in ("lead", "regressors")
     return pytest.param(pair, id="-".join(pair), marks=[pytest.mark.slow] * bool(slow))
 
 
@@ -70,6 +76,9 @@ class Case:
         )
         y = signal.lfilter([1], [1, -("differences" in self)], y + 0.3)
         y += 2 * x * self.has_regressors
+        since = np.arange(N) - EVENT
+        y += 12 * (since >= 0) * 0.8 ** abs(since) * ("typed events" in self)
+        y *= np.where(since >= -20, 0.1, 1) if "found factor" in self else 1
         if "gaps" in self:
             y[[60, 61, N - NEW - 2, N - 3]] = np.nan
         y = np.exp(y / 50) if "boxcox" in self else y
@@ -103,14 +112,16 @@ class Case:
             noncausal=leads,
             noninvertible=int("noninvertible" in self),
             exog_in="equation" if "equation" in self else "mean",
+            events=[ngma.Decay(EVENT), ngma.Step(N - 30)] * ("typed events" in self),
         )
-        if "set aside" not in self:
-            return model
-        # Only auto_arima sets values aside, and it would not choose most of these models.
+        # Only auto_arima finds things, and it would not choose most of these models.
         formulation = formulation_of(model)
-        data = set_aside.vetted(formulation.data, 1, True)
-        assert TYPO in [each.row for each in data.set_aside]
-        data = dataclasses.replace(data, set_aside=(SetAside(TYPO, False),))
+        data = formulation.data
+        if "set aside" in self:
+            data = dataclasses.replace(data, set_aside=(SetAside(TYPO, False),), vetted=len(y))
+        if "found factor" in self:
+            step = Intervention("step", EVENT - 20, 1.0, "x", log_factor=np.log(0.1), probability=1)
+            data = dataclasses.replace(data, events=Interventions([*data.events, step]))
         return model_for(model, dataclasses.replace(formulation, data=data))
 
     @functools.cached_property
@@ -208,6 +219,7 @@ def test_one_step_densities_sum_to_the_likelihood(pair):
     fit = case.moved("extend")._fit
     logs = np.nansum(fit.filtered.engine.log_densities(fit.parts.times))
     logs -= np.nansum(np.log(case.y[-NEW:])) if "boxcox" in case else 0
+    logs -= np.log(0.1) * np.sum(~np.isnan(case.y[-NEW:])) * ("found factor" in case)
     allowed = 0.1 if fit.method.likelihood.exact else 0.01 + sum(fit.process.split.inside(4))
     assert logs == pytest.approx(fit.llf, abs=allowed)
 

@@ -78,7 +78,7 @@ def test_a_density_integrates_to_its_cdf(y):
 @pytest.mark.parametrize(
     ("ar", "dist"), [([0.95], "normal"), ([0.5], "laplace"), ([1.25], "cauchy")]
 )
-@pytest.mark.filterwarnings("ignore:This forecast hangs on outliers")
+@pytest.mark.filterwarnings("ignore:This forecast would be quite another")
 def test_no_curve_is_cut_off(ar, dist):
     y = np.r_[ngma.simulate(50, ar=ar, dist=dist, seed=0), 40.0]
     lines = at(y, ar, dist=dist).get_forecast(8).plot_density().axes[0].lines

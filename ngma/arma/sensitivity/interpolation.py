@@ -1,13 +1,7 @@
-"""Values that their neighbours do not imply: the one search for what may be misrecorded.
-
-The check refits with its suspects as gaps, as a rival explanation of a series' largest moves.
-Without that, the structure that happens to fit two bad values best would look certain.
-`inference.gross_errors` judges the same suspects far more strictly.
-"""
+"""Values that their neighbours do not imply, under a fitted filter."""
 
 import dataclasses
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +11,7 @@ from ngma._checks import Array, Indices, Mask
 from ngma.data.differencing import difference
 from ngma.data.robust import robust_size
 
-# A suspect is this many robust standard deviations from what its neighbours imply, which a
-# normal value is once in 16,000. For the check, at most this share of the values are, within these
-# bounds.
-SUSPECT = 4.0
+SUSPECT = 4.0  # robust standard deviations; a normal value is that far out once in 16,000
 
 
 class Misfits(NamedTuple):
@@ -51,13 +42,11 @@ class Interpolator:
         """Return the gradient in the levels of half the residuals' sum of squares."""
         return np.convolve(lfilter(self.ar, self.ma, residuals[::-1]), self.pattern)[::-1]
 
-    def misfits(
-        self, changes: Array, eligible: Mask, most: int, seeds: Sequence[int] = ()
-    ) -> Misfits:
+    def misfits(self, changes: Array, eligible: Mask, most: int) -> Misfits:
         """Return up to ``most`` of the ``eligible`` levels that are missed by far.
 
-        One bad value spoils its neighbours' interpolations too, so after any ``seeds`` they are
-        taken one at a time, and all are fitted together.
+        One bad value spoils its neighbours' interpolations too, so they are taken one at a time,
+        and all are fitted together.
         """
         n, lost = len(eligible), len(self.pattern) - 1
         own = lfilter(self.ar, self.ma, changes)
@@ -77,9 +66,9 @@ class Interpolator:
             misses = np.abs(self.slopes(found.residuals)) / norms * eligible
             limit = min(limit, SUSPECT * robust_size(misses[eligible]))
             misses[places] = 0.0
-            if k >= len(seeds) and not misses.max() > limit:
+            if not misses.max() > limit:
                 break
-            places.append(seeds[k] if k < len(seeds) else int(np.argmax(misses)))
+            places.append(int(np.argmax(misses)))
             effect = self.slopes(self.residuals(1.0 * (np.arange(n) == places[k])))
             gram[k, : k + 1] = gram[: k + 1, k] = effect[places]
             found = fitted(np.arange(k + 1))

@@ -108,11 +108,16 @@ def test_auto_arima_forecasts_as_if_the_error_were_missing(co2, at, factor):
 
 def test_the_averaged_forecast_allows_that_a_last_value_is_a_shift(co2):
     results, _ = cleaned(changed(co2, -1, co2.iloc[-1] + 15), gaussian=True)
-    plain = results.forecast(3)
+    with pytest.warns(ngma.ForecastWarning, match="quite another if there is a step at 2001-12"):
+        plain_far = results.forecast(24)
+    plain = plain_far[:3]
     averaged = results.get_forecast(3, parameter_uncertainty=True)
     low, high = averaged.conf_int().to_numpy().T
     assert (low < plain).all() and (plain + 15 < high).all()
-    assert averaged.cdf(plain + 7.5).to_numpy() == pytest.approx(2 / 3, abs=0.01)
+    # By then a passing shock has passed, and only a step is left.
+    wrong = results.events.probability.item()
+    below = results.get_forecast(24, parameter_uncertainty=True).cdf(plain_far + 7.5).to_numpy()
+    assert 0.5 < wrong < 0.9 and wrong <= below[0] < below[-1] < 0.9
 
 
 def test_what_was_set_aside_stays_so(co2):
@@ -125,7 +130,7 @@ def test_what_was_set_aside_stays_so(co2):
     assert loaded.outliers.equals(results.outliers)
     assert not results.apply(co2).outliers.size
     for move in results.append, results.extend:
-        with pytest.warns(ngma.ForecastWarning, match="0 at 2001-12-01.*true shift"):
+        with pytest.warns(ngma.ForecastWarning, match="if 0 at 2001-12-01 is an error"):
             move(changed(co2, -1, 0)[-3:]).forecast()
 
 

@@ -1,0 +1,115 @@
+"""Doubt about what happened to a series: the search for events on a fit's own record.
+
+A search costs far more than a forecast. So values that `auto_arima` has not seen are searched only
+if one of them surprised the model.
+"""
+
+import numpy as np
+
+from ngma._checks import Array
+from ngma.arma.fitting import Fit, Outlook, Provenance, once_per_fit
+from ngma.arma.prediction.predictive import Affine, Component, Mixture, Predictive, path_count
+from ngma.data.time.calendars import usable_period
+from ngma.events.forecast import OUTER, Future, RivalForecast, rival_forecasts
+from ngma.events.found import explanation_of
+from ngma.events.observations import Observations
+from ngma.events.search import FEWEST, Findings, search
+
+RECENT = 2000  # unasked, only this many of the last values are searched, which bounds the time
+SURPRISE = 0.05  # the chance that a series of this length has any shock so large
+
+
+def findings_in(fit: Fit, most: int) -> Findings | None:
+    """Search the last values as they were recorded, after any regressors and typed events."""
+    model, record, offset = fit.formulation, fit.parts.record, fit.parts.offset
+    data, times = model.data, range(-offset, fit.nobs)
+    earlier = data.events.rescaling(times).inverse(record.errors + record.regression)[:offset]
+    values = np.r_[data.transform.inverse(earlier), data.all_y[data.rows]]
+    period = data.searched or model.spec.differences[2] or usable_period(data.timeline)
+    regressors = np.vstack([record.regressors, _typed(fit, times)])[:, -most:]
+    return search(Observations(values[-most:], regressors, period, data.transform))
+
+
+def _typed(fit: Fit, times: range) -> Array:
+    """Return a row for each typed event, at its estimated rate."""
+    events = fit.formulation.data.events
+    rates = np.r_[fit.params[fit.formulation.first_event :], 0.0]
+    rows = [event.shape(times, rates[at + 1]) for event, at in events.placed() if not event.found]
+    return np.reshape(rows, (len(rows), len(times)))
+
+
+def decided(fit: Fit) -> bool:
+    """Test whether `auto_arima` has had its say on every value."""
+    return fit.formulation.data.vetted >= fit.formulation.data.rows.stop
+
+
+@once_per_fit
+def recent_findings(fit: Fit) -> Findings | None:
+    """For a fit that `auto_arima` made, these are the findings that it had."""
+    whole = decided(fit) and fit.formulation.data.searched
+    return fit.findings or findings_in(fit, len(fit.parts.record.errors) if whole else RECENT)
+
+
+@once_per_fit
+def in_doubt(fit: Fit) -> bool:
+    """Test whether a forecast should consult the search."""
+    data, dist, tested = fit.formulation.data, fit.process.dist, fit.smoothed.tested
+    if decided(fit):
+        return bool(data.searched)
+    z = fit.smoothed.shocks
+    # A wild value inflates the scale that is estimated with it, but not the quartiles.
+    if fit.provenance is Provenance.ESTIMATED and len(z) >= FEWEST:
+        ratio = np.ptp(np.quantile(z, [0.25, 0.75])) / np.ptp(dist.ppf(np.array([0.25, 0.75])))
+        z = (z - np.median(z)) / np.clip(ratio, 1e-9, 1.0)
+    # With a root inside the circle, a value bears on the shocks before it.
+    first = max(data.vetted - data.rows.start - sum(fit.layout.orders), fit.nobs - RECENT)
+    fresh = z[tested >= first]
+    low, high = dist.cdf(np.array([fresh.min(initial=0.0), fresh.max(initial=0.0)]))
+    return bool(2 * min(low, 1 - high) * min(len(fit.parts.record.errors), RECENT) < SURPRISE)
+
+
+def rivals_of(fit: Fit, times: range, outlook: Outlook) -> list[RivalForecast]:
+    """Return the other explanations' forecasts at the times with which an outlook ends."""
+    if not (in_doubt(fit) and (findings := recent_findings(fit))):
+        return []
+    future = outlook.design[-len(times) :, len(fit.formulation.spec.powers) :].T
+    regressors = np.vstack([future, _typed(fit, times)])
+    own = explanation_of(fit.formulation.data, findings.data.n)
+    return rival_forecasts(findings, own, Future(times.start - fit.nobs, regressors))
+
+
+def with_rivals(fit: Fit, forecast: Predictive, level: Array, outlook: Outlook) -> Predictive:
+    """Mix a forecast of the values less a ``level`` with the other explanations'.
+
+    Each of those has the centre and the width that the pilot gives it, and this forecast's shape.
+    """
+    if not fit.formulation.data.searched:
+        return _with_shift(fit, forecast, len(level))
+    if not (rivals := rivals_of(fit, range(fit.nobs, fit.nobs + len(level)), outlook)):
+        return forecast
+    low, centre, high = forecast.quantiles(np.array([1 - OUTER, 0.5, OUTER]))
+    paths, parts = path_count(len(level)), list[Component]()
+    for probability, _, band, _ in rivals:
+        stretch = np.maximum(2 * band.half_width / (high - low), Affine.LEAST_STRETCH)
+        moved = Affine(forecast, band.centre - level - stretch * centre, stretch)
+        parts.append(Component(moved, round(probability * paths)))
+    parts.append(Component(forecast, paths - sum(part.size for part in parts)))
+    return Mixture([part for part in parts if part.size > 0])
+
+
+def _with_shift(fit: Fit, forecast: Predictive, steps: int) -> Predictive:
+    """Return the forecast of a fit from a file of format 3, whose last value may be set aside.
+
+    No search weighed that value, and it had these fixed chances of being a lasting shift.
+    """
+    data = fit.formulation.data
+    if not data.set_aside or (last := data.set_aside[-1]).row != data.rows.stop - 1:
+        return forecast
+    value, expected = data.all_y[[last.row]], fit.smoothed.interpolated[0, -1:]
+    usual = data.transform.inverse(expected)[0]
+    beyond = abs(value[0] - usual) / max(np.ptp(data.observed[~np.isnan(data.y)]), abs(usual) / 2)
+    share = (0.002 if last.mistyped else 1 / 3) / max(beyond, 1.0) ** 2
+    count, shift = round(share * path_count(steps)), data.transform.forward(value) - expected
+    moved = Affine(forecast, np.resize(shift, steps))
+    parts = Component(forecast, path_count(steps) - count), Component(moved, count)
+    return Mixture([part for part in parts if part.size])

@@ -1,0 +1,93 @@
+"""The true shocks of the pilot model, which are the rival that every event has to beat.
+
+They are t, with a scale that may follow their recent sizes. The degrees of freedom and the kind of
+scale are each averaged over a few choices. A series with heavy tails also has rare crashes, from a
+much wider t(2), since its sample says little of how far its tail reaches.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.signal import lfilter
+
+from ngma._checks import Array, Mask
+
+DF = np.array([50.0, 10.0, 5.0, 3.0, 1.5])  # from all but normal to infinite variance
+CRASH_SHARE = np.where(DF <= 5, 0.004, 0.0)  # about one a year in daily returns
+CRASH_SCALE = 10.0  # in scales of the ordinary shocks
+# The share of the scale that follows recent shocks, its memory, and the prior of that choice.
+VOLATILITIES = (0.0, 0.0, 0.7), (0.5, 0.5, 0.1), (0.9, 0.9, 0.2)
+LARGEST_HEARD = 6.0  # no shock moves the scale more than one this many times the mean size
+NEWTON_STEPS = 2  # for the scales, which start from the last ones
+
+_LOG_PEAKS = special.gammaln((DF + 1) / 2) - special.gammaln(DF / 2) - np.log(np.pi * DF) / 2
+_CRASH_PEAKS = CRASH_SHARE / (CRASH_SCALE * 8**0.5) / np.exp(_LOG_PEAKS)
+_LOG_PRIORS = np.log([[prior / len(DF)] for *_, prior in VOLATILITIES])
+_HEAVY = CRASH_SHARE > 0
+
+
+class PilotShocks(NamedTuple):
+    """The likeliest choice, with the ``scales`` under every choice.
+
+    ``relative`` is each shock's scale over ``scale``, and then that of the next shock.
+    """
+
+    scale: float
+    df: float
+    relative: Array
+    scales: Array | None = None
+
+    def mixing(self, shocks: Array) -> Array:
+        """Return each shock's variance in the t's mixture of normals, as EM takes it."""
+        return (self.df + (shocks / (self.scale * self.relative[:-1])) ** 2) / (self.df + 1)
+
+
+def scored(
+    shocks: Array, counted: Mask, dof: float, terms: int, least: float, like: PilotShocks
+) -> tuple[float, PilotShocks]:
+    """Return the log density of some estimated shocks, and their model.
+
+    There are more shocks than values. So each scores relative to a shock of zero, and the density's
+    height is counted for ``terms`` values. The scale is estimated on ``dof`` degrees of freedom,
+    and only the ``counted`` shocks are well enough known to move it.
+    """
+    relative = _relative_scales(np.abs(shocks), counted, least)
+    squares = ((shocks / relative[:, :-1]) ** 2)[:, None, :] / DF[:, None]
+    variances = like.scales**2 if like.scales is not None else np.full(squares.shape[:2], least**2)
+    steps = NEWTON_STEPS
+    if like.scales is None:
+        variances, steps = np.maximum(np.median(shocks[counted] ** 2), variances), 4 * steps
+    for _ in range(steps):
+        shares = squares / (squares + variances[..., None])
+        total = shares.sum(axis=2)
+        bend = total - np.einsum("vdn,vdn->vd", shares, shares)
+        step = np.clip((total - dof / (DF + 1)) / (bend + 1e-9), -2, 2)
+        variances = np.maximum(variances * np.exp(step), least**2)
+    squares /= variances[..., None]
+    logs = np.log1p(squares) * (-(DF + 1) / 2)[:, None]
+    wide = 1 + squares[:, _HEAVY] * (DF[_HEAVY] / (2 * CRASH_SCALE**2))[:, None]
+    crashes = _CRASH_PEAKS[_HEAVY, None] / (wide * np.sqrt(wide))
+    logs[:, _HEAVY] = np.log(np.exp(logs[:, _HEAVY]) + crashes)
+    heights = _LOG_PEAKS + np.log1p(-CRASH_SHARE) - np.log(variances) / 2
+    totals = logs.sum(axis=2) + terms * heights + _LOG_PRIORS
+    totals -= np.log(relative[:, :-1][:, counted]).sum(axis=1)[:, None]
+    kind, tail = np.unravel_index(np.argmax(totals), totals.shape)
+    total = totals[kind, tail] + math.log(np.exp(totals - totals[kind, tail]).sum())
+    scales = np.sqrt(variances)
+    return total, PilotShocks(scales[kind, tail], DF[tail], relative[kind], scales)
+
+
+def _relative_scales(sizes: Array, counted: Mask, least: float) -> Array:
+    """Return a row for each kind of scale, from the sizes before each time."""
+    known = sizes[counted]
+    typical = max(np.partition(known, len(known) // 2)[len(known) // 2], least)
+    mean = max(np.minimum(known, LARGEST_HEARD**2 * typical).mean(), least)
+    excess = np.zeros(len(sizes) + 1)
+    excess[1:][counted] = np.clip(known / mean, least / mean, LARGEST_HEARD) - 1
+    result = np.ones((len(VOLATILITIES), len(excess)))
+    for row, (share, memory, _) in zip(result, VOLATILITIES, strict=True):
+        if share:
+            row += lfilter([share * (1 - memory)], [1, -memory], excess)
+    return result
