@@ -57,11 +57,12 @@ def size_density(sizes: Array, scale: Array) -> Array:
 def error_prior(data: Observations, rows: Indices, expected: Array, scale: Array) -> float:
     """Return the log density of the values at some ascending rows, given that they are wrong."""
     sizes, values = data.y[rows] - expected, data.values[rows]
-    follows = np.r_[False, np.diff(rows) == 1]
+    earlier = np.arange(len(rows)) - 1
+    follows = rows == rows[earlier] + 1
     anew = np.where(rows == data.n - 1, UNFINISHED, 1.0) / max(data.n, SHORT)
     alone = size_density(sizes, scale)
     # Within a run the sizes are alike, or else unrelated.
-    before = np.roll(sizes, 1)
+    before = sizes[earlier]
     width = np.abs(before) / 2 + scale
     alike = width / np.pi / (width**2 + (sizes - USUAL_RATE * before) ** 2)
     plain = np.where(follows, ERROR_GOES_ON * (alone + alike) / 2, anew * ERROR_RATE * alone)
@@ -71,7 +72,7 @@ def error_prior(data: Observations, rows: Indices, expected: Array, scale: Array
     zero, nines = data.zeros[rows], data.nines[rows]
     rate = np.where(zero, ZERO_RATE, CODE_RATE * (nines | recurs)) * anew
     goes_on = np.where(zero, ZERO_GOES_ON, np.where(nines, CODE_GOES_ON, ERROR_GOES_ON))
-    coded = np.where(follows & (values == np.roll(values, 1)), goes_on, rate) * PEAK / scale
+    coded = np.where(follows & (values == values[earlier]), goes_on, rate) * PEAK / scale
     coded *= np.where(recurs, 1.0, _coincidence(data, rows, scale))
 
     meant = values / SLIPS[:, None]

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ngma._checks import Array
+from ngma._kernels.pilot import add_band
 
 PAD = 2  # the AR polynomial's degree
 # On the circle an MA root would leave the covariance too near to singular.
@@ -93,13 +94,8 @@ class Covariance:
         self.errors[self.inside] = errors
         rows = len(errors) - form.season
         band = np.zeros((min(PAD + form.season + 1, rows), rows), order="F")
-        for taps, variances in (self.ma, shocks), (self.whole, self.errors):
-            degree = taps[-1][0]
-            for i, (lag, tap) in enumerate(taps):
-                column = tap * variances[degree - lag :][:rows]
-                for j, (later, other) in enumerate(taps[i:]):
-                    if later - lag < rows:
-                        band[later - lag] += (2 if j and later == lag else 1) * other * column
+        add_band(band, self.ma, shocks)
+        add_band(band, self.whole, self.errors)
         self.root, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError("the pilot's covariance is singular")

@@ -221,7 +221,7 @@ def _stepped(data: Observations, start: Pilot) -> tuple[Pilot, Array]:
     levels = moved - errors[covariance.inside]
     move, log_volume, spent = _filter_step(regression, moved, estimated, errors)
 
-    counted = np.r_[False, ~missing]
+    counted = np.concatenate([[False], ~missing])
     counted[: form.season + 1] = False
     terms = data.n - form.season - int(np.count_nonzero(missing))
     if (dof := terms - spent) < FEWEST_SPARE:
@@ -266,7 +266,7 @@ def _filter_step(
     information[:k, :k] = regression.information
     information[k:, :k] = cross = solved @ regression.rows[:-1].T
     information[:k, k:], information[k:, k:] = cross.T, solved @ slopes.T
-    precision = np.r_[regression.precision, np.full(len(rows), FILTER_SD**-2)]
+    precision = np.concatenate([regression.precision, [FILTER_SD**-2] * len(rows)])
     information[k:, k:] += np.diag(precision[k:])
     sizes = np.sqrt(information.diagonal())
     root = np.linalg.cholesky(information / np.outer(sizes, sizes))

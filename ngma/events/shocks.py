@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.signal import lfilter
 
 from ngma._checks import Array, Mask
+from ngma._kernels.pilot import fitted_kernels, following
 
 DF = np.array([50.0, 10.0, 5.0, 3.0, 1.5])  # from all but normal to infinite variance
 CRASH_SHARE = np.where(DF <= 5, 0.004, 0.0)  # about one a year in daily returns
@@ -24,8 +24,9 @@ NEWTON_STEPS = 2  # for the scales, which start from the last ones
 
 _LOG_PEAKS = special.gammaln((DF + 1) / 2) - special.gammaln(DF / 2) - np.log(np.pi * DF) / 2
 _CRASH_PEAKS = CRASH_SHARE / (CRASH_SCALE * 8**0.5) / np.exp(_LOG_PEAKS)
+_LOG_HEIGHTS = _LOG_PEAKS + np.log1p(-CRASH_SHARE)
 _LOG_PRIORS = np.log([[prior / len(DF)] for *_, prior in VOLATILITIES])
-_HEAVY = CRASH_SHARE > 0
+_SHARES_AND_MEMORIES = np.array([kind[:2] for kind in VOLATILITIES])
 
 
 class PilotShocks(NamedTuple):
@@ -54,26 +55,17 @@ def scored(
     and only the ``counted`` shocks are well enough known to move it.
     """
     relative = _relative_scales(np.abs(shocks), counted, least)
-    squares = ((shocks / relative[:, :-1]) ** 2)[:, None, :] / DF[:, None]
-    variances = like.scales**2 if like.scales is not None else np.full(squares.shape[:2], least**2)
-    steps = NEWTON_STEPS
+    squares, steps = (shocks / relative[:, :-1]) ** 2, NEWTON_STEPS
     if like.scales is None:
-        variances, steps = np.maximum(np.median(shocks[counted] ** 2), variances), 4 * steps
-    for _ in range(steps):
-        shares = squares / (squares + variances[..., None])
-        total = shares.sum(axis=2)
-        bend = total - np.einsum("vdn,vdn->vd", shares, shares)
-        step = np.clip((total - dof / (DF + 1)) / (bend + 1e-9), -2, 2)
-        variances = np.maximum(variances * np.exp(step), least**2)
-    squares /= variances[..., None]
-    logs = np.log1p(squares) * (-(DF + 1) / 2)[:, None]
-    wide = 1 + squares[:, _HEAVY] * (DF[_HEAVY] / (2 * CRASH_SCALE**2))[:, None]
-    crashes = _CRASH_PEAKS[_HEAVY, None] / (wide * np.sqrt(wide))
-    logs[:, _HEAVY] = np.log(np.exp(logs[:, _HEAVY]) + crashes)
-    heights = _LOG_PEAKS + np.log1p(-CRASH_SHARE) - np.log(variances) / 2
-    totals = logs.sum(axis=2) + terms * heights + _LOG_PRIORS
+        first = max(np.median(shocks[counted] ** 2), least**2)
+        variances, steps = np.full((len(VOLATILITIES), len(DF)), first), 4 * steps
+    else:
+        variances = like.scales**2
+    logs = fitted_kernels(squares, variances, DF, _CRASH_PEAKS, CRASH_SCALE, dof, least**2, steps)
+    heights = _LOG_HEIGHTS - np.log(variances) / 2
+    totals = logs + terms * heights + _LOG_PRIORS
     totals -= np.log(relative[:, :-1][:, counted]).sum(axis=1)[:, None]
-    kind, tail = np.unravel_index(np.argmax(totals), totals.shape)
+    kind, tail = divmod(int(totals.argmax()), len(DF))
     total = totals[kind, tail] + math.log(np.exp(totals - totals[kind, tail]).sum())
     scales = np.sqrt(variances)
     return total, PilotShocks(scales[kind, tail], DF[tail], relative[kind], scales)
@@ -85,9 +77,5 @@ def _relative_scales(sizes: Array, counted: Mask, least: float) -> Array:
     typical = max(np.partition(known, len(known) // 2)[len(known) // 2], least)
     mean = max(np.minimum(known, LARGEST_HEARD**2 * typical).mean(), least)
     excess = np.zeros(len(sizes) + 1)
-    excess[1:][counted] = np.clip(known / mean, least / mean, LARGEST_HEARD) - 1
-    result = np.ones((len(VOLATILITIES), len(excess)))
-    for row, (share, memory, _) in zip(result, VOLATILITIES, strict=True):
-        if share:
-            row += lfilter([share * (1 - memory)], [1, -memory], excess)
-    return result
+    excess[1:][counted] = np.minimum(np.maximum(known, least) / mean, LARGEST_HEARD) - 1
+    return following(excess, _SHARES_AND_MEMORIES)
