@@ -57,7 +57,6 @@ def by_the_core(self, tolerance, most):
 
 
 ONE_ROUNDING = maximizer.FINAL._replace(schedule=((0.0,),))
-ONE_SHARE = maximizer.FINAL._replace(high_order_share=1.0)
 # By package: each heuristic's suites, and the changes that take it out.
 HEURISTICS = {
     "arma.estimation": {
@@ -66,7 +65,6 @@ HEURISTICS = {
         "later Gaussian maxima": ("short", {"propose.GAUSSIAN_FITS": 1}),
         "scattered starts": ("short", {"propose.SCATTERED_STRUCTURES": 0}),
         "few starts far behind": ("short", {"propose.LOST": NEVER, "propose.PROMISING": NEVER}),
-        "few starts in few structures": ("short", {"propose.VERY_SHORT": 300}),
         "best pairs only": ("short", {"propose.SEEDING_PAIRS": NEVER}),
         "flips of the leader": ("high", {"propose.REFLIPS": 0}),
         "blind starts": ("high", {"propose.BLIND": 0}),
@@ -75,7 +73,6 @@ HEURISTICS = {
         "unconstrained maxima": ("constrained", {"propose.UNCONSTRAINED_MAXIMA": 0}),
         "rough rounding": ("short", {"maximizer.ROUGH_SMOOTHING": 0.0}),
         "rounding in stages": ("short", {"polish.FINAL": ONE_ROUNDING}),
-        "settling at high order": ("high", {"polish.FINAL": ONE_SHARE}),
         "snap": ("gaussian", {"maximizer.SNAP_REACH": 0.0}),
         "giving up": ("higher", {"maximizer.PACE": 0.0}),
         "fresh brief draws": ("short high", {"maximizer.STALE": NEVER}),
@@ -89,7 +86,6 @@ HEURISTICS = {
         "thinning a crowd": ("seasonal", {"polish.CROWD": NEVER}),
         "measuring ties again": ("short", {"polish.REMEASURED_WITHIN": 0.0}),
         "nearby restarts": ("short", {"polish.MOST_RESTARTS": 0}),
-        "half the restarts with many lags": ("seasonal weekly", {"polish.MANY_LAGS": NEVER}),
         "Newton steps with gaps": ("gaps", {"polish.REFINED": -1.0}),
         "reweighting": ("heavy", {"polish.reweighted_starts": nothing}),
         "restarts for an event": ("events", {"polish.pinned_by_few": nothing}),
@@ -129,7 +125,6 @@ HEURISTICS = {
     "arma.prediction": {
         "pivots": ("predictions", {"ENGINES": (ENGINES[0], *ENGINES[2:])}),
         "pivots for light tails": ("predictions", {"pivots.WIDEST": 0.0}),
-        "more draws for light tails": ("predictions", {"pivots.LIGHT_DRAWS": 4}),
         "rounds of pivots": ("predictions", {"pivots.MOST_ROUNDS": 1}),
         "a heavier law under GARCH": ("predictions", {"leads.VOLATILITY_DF": NEVER}),
         "mostly linear proposals": ("predictions", {"leads.MOSTLY_LINEAR": (1 / 3,) * 3}),

@@ -58,13 +58,11 @@ class Precision(NamedTuple):
     slack: float
     # Whether to put near-boundary estimates on the boundary.
     snaps: bool = False
-    # Multiplies `settled` at high order, where a round's draws allow only a short move.
-    high_order_share: float = 1.0
 
 
 # Rounding less and less, the ascent passes Laplace's many small maxima and ends on the highest.
 ROUNDINGS = (0.1,), (0.02, 0.0), (0.0,)
-FINAL = Precision(1e-6, ROUNDINGS, 30, settled=0.2, slack=RANKED, snaps=True, high_order_share=0.25)
+FINAL = Precision(1e-6, ROUNDINGS, 30, settled=0.2, slack=RANKED, snaps=True)
 
 
 class Incumbent(NamedTuple):
@@ -220,7 +218,6 @@ class Maximizer:
     def polish(self, rough: Candidate, precision: Precision) -> Candidate:
         """Ascend the likelihood itself from a rough maximum."""
         likelihood, point, heights = self.likelihood, rough.copy(), []
-        settled = precision.settled * (precision.high_order_share if self.high_order else 1.0)
         ridges = len(self.moving) + len(likelihood.sample.gaps)
         for round_ in range(precision.rounds):
             patient, kinked = round_ < PATIENCE, likelihood.dist.kinked
@@ -241,7 +238,8 @@ class Maximizer:
                 reached.append(point.value)
             # Gains that two rounds of fresh draws do not confirm are only noise.
             noise = len(heights) > 2 and max(heights[-2:]) < max(heights[:-2])
-            if not point.converged or (not stages[-1] and (noise or reached[0] - before < settled)):
+            settled = noise or reached[0] - before < precision.settled
+            if not point.converged or (not stages[-1] and settled):
                 break
         else:
             point.converged = False

@@ -44,7 +44,6 @@ RESUMED = FINAL._replace(schedule=FINAL.schedule[1:])
 RESTARTS_FROM = 0.04  # small maxima matter once coefficients ** 2 / n passes this: MA(2) at n = 100
 RESTART_RATE = 200  # the restarts for each unit of that ratio
 MOST_RESTARTS = 24  # bounds their time
-MANY_LAGS = 20  # with many lags each is dear, and they rise to half as many
 RESTARTED = 4  # they surround this many of the leaders
 RESTART_DISTANCE = 2.0  # in standard errors, within which the small maxima lie
 REMEASURED = 4  # at most this many near ties are measured again
@@ -178,8 +177,7 @@ def restart_count(maximizer: Maximizer, breadth: int) -> int:
     if dear or not maximizer.restartable or layout.gaussian:
         return 0
     crowding = breadth * len(maximizer.moving) ** 2 / maximizer.n
-    most = breadth * MOST_RESTARTS // (2 if sum(layout.orders) > MANY_LAGS else 1)
-    return min(max(int(RESTART_RATE * (crowding - RESTARTS_FROM) + 1e-9), 0), most)
+    return min(max(int(RESTART_RATE * (crowding - RESTARTS_FROM) + 1e-9), 0), breadth * MOST_RESTARTS)
 
 
 def _around(

@@ -27,7 +27,6 @@ NORMAL = Normal()
 Batches = Iterator[Iterable[Candidate]]
 
 SHORT = 300  # up to this length a likelihood has many maxima, and gets a start for each orthant
-VERY_SHORT = 80  # the same length, with three structures or fewer
 GAUSSIAN_STARTS = 16  # the most scattered starts in a Gaussian fit
 SHORT_STARTS = 12  # the most in each structure of a short series
 LONG_STARTS = 4  # the most in each structure of a long one, whose maxima are fewer and dearer
@@ -226,8 +225,7 @@ def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth:
 def scattered_count(maximizer: Maximizer, structures: int) -> int:
     """Return the starts for each structure: long series have fewer maxima, and cost more."""
     size = sum(maximizer.layout.degrees)
-    short = maximizer.n <= (SHORT if structures > 3 else VERY_SHORT)
-    count = min(2**size, SHORT_STARTS) if short else min(size, LONG_STARTS)
+    count = min(2**size, SHORT_STARTS) if maximizer.n <= SHORT else min(size, LONG_STARTS)
     if maximizer.high_order and maximizer.n > SHORT:
         return 0
     return max(1, min(count, ALL_STARTS // structures))
