@@ -21,9 +21,10 @@ import suites
 
 from ngma._kernels.optimizer import Callback
 from ngma.arma.estimation import maximizer, screen
-from ngma.arma.likelihoods import edges, importance
+from ngma.arma.likelihoods import edges
 from ngma.arma.prediction import ENGINES
 from ngma.arma.sensitivity import outliers
+from ngma.core import sobol
 from ngma.deconvolution import ascent
 from ngma.distributions.moments import Growth
 
@@ -161,7 +162,7 @@ def compared(name, suite):
         scores = np.zeros(2)
         # The very first run also builds tables, and is repeated.
         for without in (0, 1) if k % 2 else (1, 0) if k else (0, 1, 0):
-            for table in edges.geometric, edges._elastic, importance.quantile_table:
+            for table in edges.geometric, edges._elastic, sobol.quantile_table:
                 table.cache_clear()
             with contextlib.ExitStack() as stack:
                 for target, new in CHANGES[name][1].items() if without else ():

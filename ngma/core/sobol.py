@@ -1,16 +1,20 @@
 """Fixed Sobol points, for integrals and for starts that are the same on every call."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
+from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
 from ngma._checks import Array
+from ngma.distributions import Distribution, StudentT
 
 POINTS = 2**13  # the most draws in one replicate of an integral
 LEVELS = 2**14  # each coordinate is an integer below this, so that a table can give its quantile
 DIMENSIONS = 128  # any further dimension repeats one of these
+QUANTILE_KNOTS = 200  # a spline through this many of a t's quantiles is good to seven digits
 
 
 @cache
@@ -23,3 +27,20 @@ def points() -> NDArray[np.uint16]:
 def cube(size: int, count: int) -> Array:
     """Return ``count`` points spread evenly between -1 and 1 in each of ``size`` dimensions."""
     return 2 * points()[np.arange(size) % DIMENSIONS, :count].T / LEVELS - 1
+
+
+def midpoints() -> Array:
+    return (np.arange(LEVELS) + 0.5) / LEVELS
+
+
+@lru_cache(maxsize=8)
+def quantile_table(dist: Distribution) -> Array:
+    """Return the quantiles at the `midpoints`."""
+    if not isinstance(dist, StudentT):
+        return dist.ppf(midpoints())
+    # SciPy's are slow, and a curve through a few is good to seven digits.
+    odds = special.logit(midpoints()[: LEVELS // 2])
+    knots = np.linspace(odds[0], 0.0, QUANTILE_KNOTS)
+    curve = CubicSpline(knots, np.arcsinh(special.stdtrit(dist.df, special.expit(knots))))
+    lower = np.sinh(curve(odds))
+    return np.concatenate([lower, -lower[::-1]])

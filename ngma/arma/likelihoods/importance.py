@@ -2,11 +2,10 @@
 
 import bisect
 import math
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
-from scipy import optimize, special
-from scipy.interpolate import CubicSpline
+from scipy import optimize
 
 from ngma._checks import Array
 from ngma._kernels.problem import Problem
@@ -14,7 +13,6 @@ from ngma._kernels.sampler import Sampler
 from ngma.core import sobol
 from ngma.distributions import Distribution, StudentT
 
-QUANTILE_KNOTS = 200  # a spline through this many of a t's quantiles is good to seven digits
 # The rule by which a proposal is fitted.
 HERMITE = np.polynomial.hermite_e.hermegauss(4)
 REPLICATES = 8  # independent shifts of the points, whose spread gives the error
@@ -33,23 +31,6 @@ POOR_ERROR = 0.1  # a log-likelihood less certain than this is worth a warning
 LAST_RESORT = 16  # to avoid a warning, a final value may do this many times the most work
 
 
-def midpoints() -> Array:
-    return (np.arange(sobol.LEVELS) + 0.5) / sobol.LEVELS
-
-
-@lru_cache(maxsize=8)
-def quantile_table(dist: Distribution) -> Array:
-    """Return the quantiles at the `midpoints`."""
-    if not isinstance(dist, StudentT):
-        return dist.ppf(midpoints())
-    # SciPy's are slow, and a curve through a few is good to seven digits.
-    odds = special.logit(midpoints()[: sobol.LEVELS // 2])
-    knots = np.linspace(odds[0], 0.0, QUANTILE_KNOTS)
-    curve = CubicSpline(knots, np.arcsinh(special.stdtrit(dist.df, special.expit(knots))))
-    lower = np.sinh(curve(odds))
-    return np.concatenate([lower, -lower[::-1]])
-
-
 @cache
 def _proposal(df: float) -> tuple[Array, float, float]:
     """Return a t's quantiles, its df, and its scale for each deviation of its Gaussian fit.
@@ -61,7 +42,7 @@ def _proposal(df: float) -> tuple[Array, float, float]:
     def imbalance(sd: float) -> float:
         return masses @ ((df + 1) / (1 + df / (sd * nodes) ** 2)) / masses.sum() - 1
 
-    return quantile_table(StudentT(df)), df, 1 / optimize.brentq(imbalance, 0.5, 10)
+    return sobol.quantile_table(StudentT(df)), df, 1 / optimize.brentq(imbalance, 0.5, 10)
 
 
 def sampler(

@@ -7,7 +7,6 @@ import numpy as np
 
 from ngma._checks import Array, Indices
 from ngma._kernels.ranks import resampled
-from ngma.arma.likelihoods import importance
 from ngma.core import sobol
 from ngma.distributions.moments import moments
 from .posterior import Posterior, StateDraws
@@ -54,7 +53,7 @@ class CausalForecast:
             first, *rows = itertools.islice(even_levels(path_count(self.steps)), self.steps + 1)
             keys = self.slopes[0] @ self.deviations
             chosen = self._chosen((first + 0.5) / sobol.LEVELS, keys)
-            shocks, table = np.empty((self.steps, len(first))), importance.quantile_table(dist)
+            shocks, table = np.empty((self.steps, len(first))), sobol.quantile_table(dist)
             for levels, row in zip(rows, shocks, strict=True):
                 table.take(levels, out=row, mode="wrap")
             paths = self._paths(chosen, shocks)

@@ -78,7 +78,7 @@ class LeadLaw(NamedTuple):
         return cls(
             edges.Edge(law.density, width, width * law.centre),
             np.where(np.abs(whitener) > 1e-12, whitener, 0.0).copy(),
-            sign * importance.quantile_table(dist),
+            sign * sobol.quantile_table(dist),
             sign * mode,
             spread * law.centre,
             spread * law.width * math.sqrt(2 * math.pi) * float(dist.pdf(mode)),

@@ -9,7 +9,6 @@ import numpy as np
 
 from ngma._checks import Array, Indices
 from ngma._kernels.ranks import cumulative, order_statistics, resampled
-from ngma.arma.likelihoods import importance
 from ngma.core import sobol
 from ngma.distributions import Distribution
 
@@ -143,7 +142,7 @@ class Steps(NamedTuple):
             return np.transpose([weighted_quantiles(x, w, probabilities) for x, _, w in rows])
         levels, sums = even_levels(PAIRS), []
         uniforms = (next(levels) + 0.5) / sobol.LEVELS
-        z = importance.quantile_table(dist)[next(levels)]
+        z = sobol.quantile_table(dist)[next(levels)]
         for values, spreads, weights in rows:
             chosen = resampled(weights, uniforms, values)
             sums.append(values[chosen] + spreads.take(chosen, mode="clip") * z)
