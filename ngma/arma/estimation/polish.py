@@ -177,7 +177,8 @@ def restart_count(maximizer: Maximizer, breadth: int) -> int:
     if dear or not maximizer.restartable or layout.gaussian:
         return 0
     crowding = breadth * len(maximizer.moving) ** 2 / maximizer.n
-    return min(max(int(RESTART_RATE * (crowding - RESTARTS_FROM) + 1e-9), 0), breadth * MOST_RESTARTS)
+    count = max(int(RESTART_RATE * (crowding - RESTARTS_FROM) + 1e-9), 0)
+    return min(count, breadth * MOST_RESTARTS)
 
 
 def _around(
