@@ -80,6 +80,7 @@ def error_prior(data: Observations, rows: Indices, expected: Array, scale: Array
     slopes = np.exp(data.transform.log_slopes(meant) - data.transform.log_slopes(values))
     near = 0.375 * (1 + misses**2 / 4) ** -2.5 / scale  # t(4), as the value expected is uncertain
     keyed = KEYING_RATE / max(data.n, SHORT) * (near * slopes / np.abs(SLIPS)[:, None]).sum(axis=0)
+    keyed *= ~zero  # no slip makes a zero, though a zero is near each slip of itself
     # A series that has some errors of a kind is likelier to have more of that kind.
     counts = np.bincount(np.argmax([plain, coded, keyed], axis=0)[~follows])
     return float(np.log(plain + coded + keyed + 1e-300).sum() + special.gammaln(counts + 1).sum())

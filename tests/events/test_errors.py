@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from arch.data import wti
 
 import ngma
 
@@ -184,3 +185,11 @@ def test_another_error_does_not_hide_a_last_code(code, slip):
         results = ngma.auto_arima(y)
     low, high = results.get_forecast(1, parameter_uncertainty=True).conf_int()[0]
     assert y[-2] - 1000 < low < high < y[-2] + 1000
+
+
+def test_a_fall_among_unchanged_prices_is_kept():
+    price = wti.load()["DCOILWTICO"].dropna().to_numpy()
+    returns = 100 * np.diff(np.log(price))
+    for stretch in np.array_split(returns, len(returns) // 500)[2:4]:
+        assert (stretch == 0).any()
+        assert ngma.auto_arima(stretch, max_order=0, gaussian=True).events.empty
