@@ -1,12 +1,11 @@
 """auto_arima beside statsforecast's AutoARIMA, on M3 and on simulated series.
 
-python benchmarks/automatic.py [m3] [dirty] [flags] [simulated]
+python benchmarks/automatic.py [m3] [simulated]
 
 The search was tuned on M3's odd-numbered series, and the numbers that end in 6 were looked at
 during development. This reports those that end in 2 or 8.
 """
 
-import itertools
 import sys
 import time
 import warnings
@@ -26,21 +25,6 @@ import ngma
 
 HELD_OUT = [number for number in range(1, 3004) if number % 10 in (2, 8)]
 T3 = ngma.StudentT(df=3)
-FAULTS = "times ten", "three missing", "last zero"
-SHOCKS = {
-    "normal": {"dist": "normal"},
-    "t(3)": {"dist": T3},
-    "stable(1.5)": {"dist": ngma.Stable(1.5, 0.5)},
-    "GARCH": {"dist": ngma.StudentT(df=5), "volatility": ngma.GARCH(alpha=0.15, beta=0.8)},
-}
-FILTERS = {
-    "white": {},
-    "walk": {},
-    "lag 0.8": {"lags": [0.8]},
-    "lead 0.8": {"leads": [0.8]},
-    "1 + 0.5B": {"ma": [0.5]},
-    "1 - 2B": {"ma": [-2.0]},
-}
 
 
 def scores(series, mean, low, high):
@@ -62,8 +46,6 @@ def ours(series, y, averaged=True, boxcox=None):
 
 
 def peer(series, y):
-    # AutoARIMA takes no gaps, so they are filled by straight lines.
-    y = pd.Series(y).interpolate().to_numpy()
     found = AutoARIMA(season_length=series.period).forecast(y, series.h, level=[95])
     return found["mean"], found["lo-95"], found["hi-95"]
 
@@ -76,32 +58,19 @@ METHODS = {
 }
 
 
-def spoiled(number, fault):
-    y, rng = np.array(M3[number].x, float), np.random.default_rng(number)
-    if fault == "times ten":
-        y[rng.integers(len(y))] *= 10
-    elif fault == "three missing":
-        y[rng.choice(np.arange(1, len(y) - 1), 3, replace=False)] = np.nan
-    elif fault == "last zero":
-        y[-1] = 0
-    return y
-
-
-def compared(number, names, fault="clean"):
-    """Every score is scaled by the clean series."""
+def compared(number, names):
     warnings.simplefilter("ignore")
-    series, y, rows = M3[number], spoiled(number, fault), []
+    series, y, rows = M3[number], np.array(M3[number].x, float), []
     for name in names:
         start = time.process_time()
         found = scores(series, *METHODS[name](series, y))
         found["seconds"] = time.process_time() - start
-        rows.append({"kind": series.type, "method": name, "fault": fault, **found})
+        rows.append({"kind": series.type, "method": name, **found})
     return pd.DataFrame(rows, [number] * len(rows))
 
 
 def m3():
     table = pd.concat(joblib.Parallel(-1)(joblib.delayed(compared)(k, METHODS) for k in HELD_OUT))
-    table = table.drop(columns="fault")
     timing.show("Means by kind", table.groupby(["kind", "method"]).mean())
     timing.show(
         f"Means over {len(HELD_OUT)} series", table.drop(columns="kind").groupby("method").mean()
@@ -109,28 +78,6 @@ def m3():
     errors = table.pivot(columns="method", values="MASE")
     ratios = errors["ngma"] / errors["AutoARIMA"]
     print(f"\n3 times worse: ngma {np.sum(ratios > 3)}, AutoARIMA {np.sum(ratios < 1 / 3)}")
-
-
-def dirty():
-    tasks = itertools.product(HELD_OUT, [("ngma", "AutoARIMA")], FAULTS)
-    table = pd.concat(joblib.Parallel(-1)(joblib.delayed(compared)(*task) for task in tasks))
-    timing.show("One fault in each", table.drop(columns="kind").groupby(["fault", "method"]).mean())
-
-
-def flagged(shocks, seed):
-    """Return whether auto_arima sets a value aside in each of some clean series."""
-    warnings.simplefilter("ignore")
-    found = {}
-    for k, (name, process) in enumerate(FILTERS.items()):
-        y = ngma.simulate((60, 200, 600)[seed % 3], **process, **shocks, seed=21_000 + 9 * seed + k)
-        results = ngma.auto_arima(y.cumsum() if name == "walk" else y, max_order=0, gaussian=True)
-        found[name] = results.outliers.set_aside.any()
-    return found
-
-
-def flags():
-    rows = {name: average(partial(flagged, shocks), 300) for name, shocks in SHOCKS.items()}
-    timing.show("Clean series with a value set aside, of 300", pd.DataFrame(rows).T)
 
 
 def kept(seed):
@@ -155,7 +102,7 @@ def simulated():
     timing.show("200 series of 1 + 2B with t(3) shocks", average(found, 200))
 
 
-STUDIES = {"m3": m3, "dirty": dirty, "flags": flags, "simulated": simulated}
+STUDIES = {"m3": m3, "simulated": simulated}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or STUDIES:
