@@ -126,6 +126,7 @@ HEURISTICS = {
     "arma.prediction": {
         "pivots": ("predictions", {"ENGINES": (ENGINES[0], *ENGINES[2:])}),
         "pivots for light tails": ("predictions", {"pivots.WIDEST": 0.0}),
+        "more draws for light tails": ("predictions", {"pivots.LIGHT_DRAWS": 4}),
         "rounds of pivots": ("predictions", {"pivots.MOST_ROUNDS": 1}),
         "a heavier law under GARCH": ("predictions", {"leads.VOLATILITY_DF": NEVER}),
         "mostly linear proposals": ("predictions", {"leads.MOSTLY_LINEAR": (1 / 3,) * 3}),

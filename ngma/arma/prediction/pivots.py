@@ -38,7 +38,8 @@ MOST_SHOCKS = 2000  # so it does with a root so near the circle that this many s
 BUBBLY = 3.5  # tails under this power make bubbles, and take pivots in one-step predictions too
 WIDEST = 30.0  # lighter tails need leads whose stationary covariance has a determinant under this
 EFFECT = 1e-3  # shocks are drawn until their effect is under this
-KEPT_DRAWS = 4  # a forecast keeps this many draws for each particle
+BUBBLY_DRAWS = 4  # a forecast keeps this many draws for each particle
+LIGHT_DRAWS = 10  # with lighter tails more are effective, and keeping them steadies the limits
 MOST_VALUES = 2**21  # bounds the shocks that are stored
 EFFECTIVE = 4  # rounds of draws go on until this many for each particle are effective
 MOST_ROUNDS = 16  # bounds those rounds
@@ -131,7 +132,7 @@ class PivotFilter(LeadFilter):
     ) -> Iterator[Generation]:
         s, reach = self.k_leads, len(self.response)
         room = MOST_VALUES // min(reach + steps * (steps > LONG_HORIZON), MOST_SHOCKS)
-        count = min(KEPT_DRAWS * state.rows.shape[1], room)
+        count = min((BUBBLY_DRAWS if self.bubbly else LIGHT_DRAWS) * state.rows.shape[1], room)
         e, parents, effective = self._conditioned(state, count, rng)
         e, m = e[s:], np.empty((steps, count))
         for part in np.split(m, range(BLOCK, steps, BLOCK)):
