@@ -1,5 +1,6 @@
 """Fixed Sobol points, for integrals and for starts that are the same on every call."""
 
+from collections.abc import Iterator
 from functools import cache, lru_cache
 
 import numpy as np
@@ -8,13 +9,14 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
-from ngma._checks import Array
+from ngma._checks import Array, Indices
 from ngma.distributions import Distribution, StudentT
 
 POINTS = 2**13  # the most draws in one replicate of an integral
 LEVELS = 2**14  # each coordinate is an integer below this, so that a table can give its quantile
 DIMENSIONS = 128  # any further dimension repeats one of these
 QUANTILE_KNOTS = 200  # a spline through this many of a t's quantiles is good to seven digits
+_FLIPS = np.random.default_rng(0).integers(POINTS, size=DIMENSIONS)
 
 
 @cache
@@ -44,3 +46,20 @@ def quantile_table(dist: Distribution) -> Array:
     curve = CubicSpline(knots, np.arcsinh(special.stdtrit(dist.df, special.expit(knots))))
     lower = np.sinh(curve(odds))
     return np.concatenate([lower, -lower[::-1]])
+
+
+def even_levels(count: int) -> Iterator[Indices]:
+    """Yield evenly spread integers below ``LEVELS``: Sobol dimensions, then permutations."""
+    yield from (_filled(dimension)[:count] for dimension in range(DIMENSIONS))
+    rng = np.random.default_rng(0)
+    while True:
+        yield rng.permutation(LEVELS)[:count]
+
+
+@lru_cache(maxsize=32)
+def _filled(dimension: int) -> Indices:
+    """Return a Sobol dimension, and a second half that fills in the levels that it leaves out."""
+    row, flip = points()[dimension], 2 * _FLIPS[dimension] + 1
+    result = np.concatenate([row, row ^ flip]).astype(np.intp)
+    result.flags.writeable = False
+    return result

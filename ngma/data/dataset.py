@@ -163,8 +163,8 @@ def untrimmed(
         raise TypeError(f"the second argument is exog; got {exog!r}. Pass order={exog!r} instead.")
     frames = [part for part in (endog, exog) if isinstance(part, pd.Series | pd.DataFrame)]
     labels = frames[0].index if frames else None
-    regressors = _regressors("exog", exog, labels, len(y))
-    scale = _regressors("scale_exog", scale, labels, len(y))
+    regressors = regressors_of("exog", exog, labels, len(y))
+    scale = regressors_of("scale_exog", scale, labels, len(y))
     labels = labels if dates is None else pd.Index(as_pandas(dates))
     if labels is not None and len(labels) != len(y):
         raise ValueError(f"dates must have {len(y)} entries, as endog has; got {len(labels)}.")
@@ -172,7 +172,7 @@ def untrimmed(
         # A spreadsheet's blank rows are not times.
         y, labels = y[~empty], labels[~empty]
         regressors, scale = (side.replacing(side.values[~empty]) for side in (regressors, scale))
-    labels = _dated(labels if dates is None else parse(labels), freq)
+    labels = with_frequency(labels if dates is None else parse(labels), freq)
     if labels is not None:
         check_order(axis := reader(labels))
         if spaced:
@@ -181,7 +181,7 @@ def untrimmed(
     return Dataset(y[:, 0], regressors, scale, labels, slice(None), name, bool(frames))
 
 
-def _regressors(argument: str, exog: Any, labels: pd.Index | None, n: int) -> Regressors:
+def regressors_of(argument: str, exog: Any, labels: pd.Index | None, n: int) -> Regressors:
     exog, formula = exog if isinstance(exog, Design) else (as_pandas(exog), None)
     exog = aligned(exog, labels, "endog")
     values = np.empty((n, 0)) if exog is None else floats(argument, exog)
@@ -193,7 +193,7 @@ def _regressors(argument: str, exog: Any, labels: pd.Index | None, n: int) -> Re
     return Regressors(values, _checks.column_names(exog), formula, argument)
 
 
-def _dated(labels: pd.Index | None, freq: Any) -> pd.Index | None:
+def with_frequency(labels: pd.Index | None, freq: Any) -> pd.Index | None:
     if freq is None:
         return labels
     axis = None if labels is None else parse(labels)

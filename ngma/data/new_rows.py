@@ -42,15 +42,19 @@ def future_regressors(
                 f"got {0 if given is None else _rows_given(data.timeline, side, given, 0)}. Pass a "
                 "scenario for those rows, or fit with exog_in='mean'."
             )
-        future = side.rows(_future_rows(data.timeline, given, rows), rows, "forecasting", unused)
-        for row, column in np.argwhere(np.isnan(future))[:1]:
-            name = (side.columns or range(future.shape[1]))[column]
-            raise ValueError(
-                f"future regressors must not be missing; {name!r} is NaN at step {row + 1}. "
-                "Fill it in."
-            )
-        found.append(future)
+        found.append(next_rows(data.timeline, side, given, rows, unused))
     return found
+
+
+def next_rows(timeline: Timeline, side: Regressors, exog: Any, count: int, unused: int) -> Array:
+    """Return some regressors at the next ``count`` times, matched by any labels."""
+    future = side.rows(_future_rows(timeline, as_pandas(exog), count), count, "forecasting", unused)
+    for row, column in np.argwhere(np.isnan(future))[:1]:
+        name = (side.columns or range(future.shape[1]))[column]
+        raise ValueError(
+            f"future regressors must not be missing; {name!r} is NaN at step {row + 1}. Fill it in."
+        )
+    return future
 
 
 def _rows_given(timeline: Timeline, side: Regressors, exog: Any, least: int) -> int:
@@ -221,14 +225,14 @@ def _after(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
             )
         labels = timeline.following(kept - old.rows.stop + count)[1 + kept - old.rows.stop :]
     elif count:
-        kept = old.rows.stop + _skipped(
+        kept = old.rows.stop + check_following(
             timeline, timeline.read(old.all_labels)[old.rows.stop :], timeline.read(labels)
         )
     new = _with_regressors(old, new, exog, len(old.all_y) - kept, labels)
     return dataclasses.replace(new, all_labels=labels, labelled=old.labelled, name=old.name), kept
 
 
-def _skipped(timeline: Timeline, blank: pd.Index, labels: pd.Index) -> int:
+def check_following(timeline: Timeline, blank: pd.Index, labels: pd.Index) -> int:
     """Check that new labels follow on; return how many ``blank`` last rows they leave unfilled."""
     if timeline.step is None:
         check_order(timeline.axis.append(labels))

@@ -10,7 +10,7 @@ from ngma._kernels.ranks import resampled
 from ngma.core import sobol
 from ngma.distributions.moments import moments
 from .posterior import Posterior, StateDraws
-from .predictive import even_levels, path_count, sample_quantiles
+from .predictive import path_count, sample_quantiles
 
 KNOWN = 1e-6  # the past is as good as known if its latents move the next level by less than this
 BLOCK = 4096  # shocks are drawn about this many at a time, so that no step depends on the horizon
@@ -50,7 +50,9 @@ class CausalForecast:
         if self.rough:
             paths = self.paths(self.rough, np.random.default_rng(self.posterior.series.seed))
         else:
-            first, *rows = itertools.islice(even_levels(path_count(self.steps)), self.steps + 1)
+            first, *rows = itertools.islice(
+                sobol.even_levels(path_count(self.steps)), self.steps + 1
+            )
             keys = self.slopes[0] @ self.deviations
             chosen = self._chosen((first + 0.5) / sobol.LEVELS, keys)
             shocks, table = np.empty((self.steps, len(first))), sobol.quantile_table(dist)

@@ -1,8 +1,8 @@
 """Predictive distributions: of several steps from one origin, and of one step at many times."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,7 +17,6 @@ LONG_HORIZON = 1000  # beyond this many steps they rest on a quarter of them, to
 PAIRS = 4096  # a one-step quantile is taken from this many sums of a centre and a shock
 FEW_QUANTILES = 3  # up to this many quantiles are found sooner one by one than by a sort
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread most evenly between 0 and 1
-_FLIPS = np.random.default_rng(0).integers(sobol.POINTS, size=sobol.DIMENSIONS)
 
 
 class Predictive(Protocol):
@@ -140,7 +139,7 @@ class Steps(NamedTuple):
         rows = zip(self.values, self.spreads, self.weights, strict=True)
         if not self.spreads.size:
             return np.transpose([weighted_quantiles(x, w, probabilities) for x, _, w in rows])
-        levels, sums = even_levels(PAIRS), []
+        levels, sums = sobol.even_levels(PAIRS), []
         uniforms = (next(levels) + 0.5) / sobol.LEVELS
         z = sobol.quantile_table(dist)[next(levels)]
         for values, spreads, weights in rows:
@@ -183,20 +182,3 @@ def sample_quantiles(rows: Array, probabilities: Array) -> Array:
     rows.sort()
     below = np.minimum(places.astype(int), count - 2)
     return (rows[:, below] + (places - below) * (rows[:, below + 1] - rows[:, below])).T
-
-
-def even_levels(count: int) -> Iterator[Indices]:
-    """Yield evenly spread integers below ``LEVELS``: Sobol dimensions, then permutations."""
-    yield from (_filled(dimension)[:count] for dimension in range(sobol.DIMENSIONS))
-    rng = np.random.default_rng(0)
-    while True:
-        yield rng.permutation(sobol.LEVELS)[:count]
-
-
-@lru_cache(maxsize=32)
-def _filled(dimension: int) -> Indices:
-    """Return a Sobol dimension, and a second half that fills in the levels that it leaves out."""
-    row, flip = sobol.points()[dimension], 2 * _FLIPS[dimension] + 1
-    result = np.concatenate([row, row ^ flip]).astype(np.intp)
-    result.flags.writeable = False
-    return result

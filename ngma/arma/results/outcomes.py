@@ -10,11 +10,11 @@ from ngma._checks import Array
 from ngma._warnings import MonteCarloWarning, warn
 from ngma.arma.fitting import Filtered, Fit, Outlook
 from ngma.arma.prediction import Predictive
-from ngma.arma.prediction.density import PROBABILITIES, Densities
 from ngma.arma.prediction.particles import ONE_STEP_DRAWS
 from ngma.arma.prediction.predictive import Affine
 from ngma.arma.uncertainty.explanations import with_rivals
 from ngma.arma.uncertainty.forecast import averaged_forecast
+from ngma.core.predictive_densities import PROBABILITIES, Densities
 from ngma.data.boxcox import DataMoments, TransformedPredictions
 from ngma.data.interventions import Rescaling
 from ngma.volatility import GARCH

@@ -23,10 +23,10 @@ from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.fitting import Fit, once_per_fit
 from ngma.arma.likelihoods import Projected, Split
 from ngma.arma.likelihoods.split import Inside
+from ngma.core.questions import SURE, Question
 from .refit import GJR, HEAVY, Refitter, ShockModel, refit
 
-SURE = 0.95  # the weight that settles a question
-SURE_ODDS = 19.0  # its odds
+SURE_ODDS = SURE / (1 - SURE)
 LEADING_ODDS = 9.0  # the odds that the best of a group needs too, lest numbers alone settle it
 FORWARD_POWER = 0.4  # with leverage, the GJR likelihood's power; set on odd stretches of returns
 SHARED_POWER = 0.8  # that of the shared scale's, which errs on other series; set likewise
@@ -71,13 +71,6 @@ class Weighing(NamedTuple):
 
     probability: float
     weights: dict[Split, float]
-
-
-class Question(NamedTuple):
-    """The weight of a root inside the circle, and whether either answer is settled."""
-
-    weight: float
-    settled: bool
 
 
 def work(request: Request) -> float:

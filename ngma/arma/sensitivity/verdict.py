@@ -10,9 +10,10 @@ from ngma.arma.fitting import Fit
 from ngma.arma.fitting.structures import ALL_PASS, in_words, paired_roots
 from ngma.arma.likelihoods.factored import SCALE
 from ngma.core import diagnostics
+from ngma.core.questions import SURE, WORDS, Question, shown
 from ngma.core.sequences import discrete_ties
 from ngma.volatility import CONSTANT
-from .evidence import SURE, Evidence, Question, Regime, evidence_of, open_request, work
+from .evidence import Evidence, Regime, evidence_of, open_request, work
 from .outliers import Outliers
 from .preferred import preferred
 from .refit import ShockModel
@@ -23,26 +24,6 @@ PLAIN_GAIN = 4.6  # a GARCH(1, 1) scale gains this much by chance in well under 
 MOST_LISTED = 5  # the outliers that a note names
 AFFORDABLE = 3.0  # a summary runs the check if it should take under this many seconds
 WEAK = "The evidence is weak, as when a series is short or a root is near the circle or zero."
-
-
-class Wording(NamedTuple):
-    yes: str
-    no: str
-    asked: str
-
-
-WORDS = {
-    "noncausal": Wording(
-        "there is a lead, an AR root inside the unit circle",
-        "there is no lead",
-        "whether there is a lead",
-    ),
-    "noninvertible": Wording(
-        "an MA root is inside the unit circle",
-        "no MA root is inside the unit circle",
-        "whether an MA root is inside the unit circle",
-    ),
-}
 
 
 class Verdict(NamedTuple):
@@ -110,7 +91,7 @@ def verdict(fit: Fit) -> Verdict:
     parts = [
         *_answers(fit, questions, settled),
         "Averaged over models of the density and the scale, this fit's structure "
-        f"({in_words(fit.layout, own)}) has a weight of {_shown(weights.get(own, 0.0))}.",
+        f"({in_words(fit.layout, own)}) has a weight of {shown(weights.get(own, 0.0))}.",
         *caveats,
     ]
     if not settled or leader != own:
@@ -120,21 +101,15 @@ def verdict(fit: Fit) -> Verdict:
     return Verdict(questions, settled, " ".join([*parts, *_advice(fit)]))
 
 
-def _shown(weight: float) -> str:
-    return "over 0.999" if weight > 0.999 else "under 0.001" if weight < 0.001 else f"{weight:.3f}"
-
-
 def _answers(fit: Fit, questions: dict[str, Question], settled: bool) -> Iterator[str]:
     """Yield what is settled, and then what is open."""
     known, unknown = [], []
     for name, (weight, sure) in questions.items():
         yes, no, asked = WORDS[name]
         if sure:
-            known.append(
-                f"{yes if weight > 0.5 else no} (weight {_shown(max(weight, 1 - weight))})"
-            )
+            known.append(f"{yes if weight > 0.5 else no} (weight {shown(max(weight, 1 - weight))})")
         else:
-            unknown.append(f"{asked} (yes has a weight of {_shown(weight)})")
+            unknown.append(f"{asked} (yes has a weight of {shown(weight)})")
     if settled and len(evidence_of(fit).weights) > 2 ** len(questions):
         known.append(
             f"the whole structure ({in_words(fit.layout, next(iter(evidence_of(fit).weights)))})"

@@ -1,9 +1,10 @@
 """Smooth predictive densities, from their quantiles."""
 
+from typing import Protocol
+
 import numpy as np
 
 from ngma._checks import Array
-from ngma.data.boxcox import IDENTITY, Transform
 from ngma.distributions import Distribution
 
 # The bins' edges crowd towards the tails. The outermost hold as little as simulation can resolve.
@@ -19,6 +20,14 @@ EVEN_POINTS = 400  # enough for a smooth line
 EYE = 16  # ripples look like modes, so plots smooth as for this many times fewer draws
 
 
+class Monotone(Protocol):
+    """A rising transform of the data."""
+
+    def forward(self, values: Array, /) -> Array: ...
+    def inverse(self, values: Array, /) -> Array: ...
+    def log_slopes(self, values: Array, /) -> Array: ...
+
+
 class Densities:
     """A distribution for each column of quantiles at ``PROBABILITIES``.
 
@@ -28,11 +37,7 @@ class Densities:
     """
 
     def __init__(
-        self,
-        quantiles: Array,
-        dist: Distribution,
-        effective: float = DRAWS,
-        transform: Transform = IDENTITY,
+        self, quantiles: Array, dist: Distribution, effective: float, transform: Monotone
     ) -> None:
         reach = int(np.clip(NEIGHBOUR * (DRAWS / effective) ** 0.6, NEIGHBOUR, FARTHEST))
         self.effective, self.transform = effective, transform
