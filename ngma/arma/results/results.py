@@ -16,7 +16,7 @@ from ngma.arma.inference.covariance import DESCRIPTIONS
 from ngma.arma.likelihoods import TERMS
 from ngma.arma.sensitivity.report import Sensitivity
 from ngma.arma.uncertainty.draws import keeping_draws
-from ngma.core import diagnostics, saving
+from ngma.core import diagnostics, independence, saving
 from ngma.core.results import CRITERIA, EstimatesWrapper, Results
 from ngma.core.tables import Report
 from ngma.data import new_rows
@@ -400,6 +400,39 @@ class NGMAResults(Results, TermTests):
         return diagnostics.density_fit(diagnostics.checked(self._fit.smoothed.shocks), self.dist)[
             None
         ]
+
+    def test_independence(self, lags: int | None = None) -> pd.DataFrame:
+        """Test whether the innovations are independent, and not merely uncorrelated.
+
+        A wrong side of the circle leaves white innovations whose sizes are related. The test uses
+        ranks, so it holds under heavy tails, and it allows for the estimated coefficients.
+
+        Parameters
+        ----------
+        lags : int, optional
+            How many lags are tested; by default the fourth root of the length.
+
+        Returns
+        -------
+        DataFrame
+            The ``statistic``, ``df`` and ``pvalue``. Report the first row, which joins the others.
+
+        Raises
+        ------
+        ValueError
+            If there are too few innovations for the lags.
+
+        Examples
+        --------
+        >>> import ngma
+        >>> y = ngma.simulate(600, ma=[2.0], dist=ngma.StudentT(df=3), seed=0)
+        >>> wrong = ngma.NGMA(y, dist="t", noninvertible=0).fit()
+        >>> bool(wrong.test_independence().pvalue.iloc[0] < 0.01)
+        True
+        """
+        layout = self._fit.layout
+        fitted = layout.sigma_at - layout.k_mean
+        return independence.test(self._fit.smoothed.shocks[:, None], lags, fitted)
 
     def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
         """Return every test's ``statistic`` and ``pvalue``, with Ljung-Box up to ``lags``."""
