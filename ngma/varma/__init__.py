@@ -1,0 +1,1 @@
+"""Vector models: several series, driven by independent shocks."""
