@@ -1,0 +1,1 @@
+"""The bootstrap, the tests and the check of a vector fit."""

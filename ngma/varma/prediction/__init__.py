@@ -1,0 +1,1 @@
+"""One-step errors, forecasts and histories of a vector model."""
