@@ -28,8 +28,6 @@ from ._warnings import (
 from .arma.inference.information import asymptotic_sd, information_matrix
 from .arma.inference.simulation import simulate
 from .arma.models.arima import NGARIMA, NGMA
-from .arma.results.comparison import compare
-from .arma.results.comparison_table import Comparison
 from .arma.results.factored_view import FactoredResults
 from .arma.results.prediction import PredictionResults
 from .arma.results.profile import Profile
@@ -38,7 +36,9 @@ from .arma.results.results import NGMAResults
 from .arma.results.structure import Structure
 from .arma.sensitivity.report import Sensitivity
 from .automatic.auto import auto_arima
+from .core.comparison_table import Comparison
 from .core.saving import READERS as _READERS, load
+from .core.selection import Selection
 from .deconvolution.model import Deconvolution
 from .deconvolution.results import DeconvolutionResults
 from .deconvolution.segy import read_segy, write_segy
@@ -54,9 +54,18 @@ from .distributions import (
     StudentT,
 )
 from .events.terms import Decay, Pulse, Step
+from .studies.comparison import compare
 from .studies.monte_carlo import MonteCarloResults, monte_carlo
 from .studies.panel import fit_many
-from .studies.selection import Selection, select
+from .studies.selection import select
+from .varma.model import NGVARMA
+from .varma.results.bootstrap import VectorBootstrap
+from .varma.results.forecast import VectorForecast
+from .varma.results.history import HistoricalDecomposition
+from .varma.results.responses import ImpulseResponses, VarianceDecomposition
+from .varma.results.results import NGVARMAResults
+from .varma.results.sensitivity import VectorSensitivity
+from .varma.simulation import simulate_varma
 from .volatility import GARCH, ScaleRegression
 
 # Saved files name these.
@@ -66,6 +75,7 @@ __all__ = [
     "GARCH",
     "NGARIMA",
     "NGMA",
+    "NGVARMA",
     "BootstrapResults",
     "BoundaryWarning",
     "Cauchy",
@@ -79,13 +89,16 @@ __all__ = [
     "FactoredResults",
     "ForecastWarning",
     "GeneralizedError",
+    "HistoricalDecomposition",
     "IdentificationWarning",
+    "ImpulseResponses",
     "InvertibilityTest",
     "Laplace",
     "MonteCarloResults",
     "MonteCarloWarning",
     "NGMAResults",
     "NGMAWarning",
+    "NGVARMAResults",
     "Normal",
     "NormalMixture",
     "PredictionResults",
@@ -101,6 +114,10 @@ __all__ = [
     "Step",
     "Structure",
     "StudentT",
+    "VarianceDecomposition",
+    "VectorBootstrap",
+    "VectorForecast",
+    "VectorSensitivity",
     "__version__",
     "adapters",
     "asymptotic_sd",
@@ -114,5 +131,6 @@ __all__ = [
     "read_segy",
     "select",
     "simulate",
+    "simulate_varma",
     "write_segy",
 ]

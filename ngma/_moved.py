@@ -12,7 +12,7 @@ MOVED = {
     "inference.profile": "arma.inference.profile",
     "models.arima": "arma.models.arima",
     "models.variants": "arma.models.variants",
-    "results.comparison_table": "arma.results.comparison_table",
+    "results.comparison_table": "core.comparison_table",
     "results.factors": "arma.results.factors",
     "results.profile": "arma.results.profile",
     "results.resampling": "arma.results.resampling",

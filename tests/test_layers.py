@@ -17,6 +17,11 @@ LAYERS = [
     "automatic",
     "studies",
     "models",
+    "varma.model",
+    "varma.results varma.selection",
+    "varma.inference varma.prediction",
+    "varma.fitter varma.saved varma.simulation",
+    "varma",
     "deconvolution arma.models",
     "arma.results",
     "arma.sensitivity arma.uncertainty",
@@ -36,7 +41,7 @@ LAYERS = [
     "_checks _kernels",
 ]
 DEPTH = {name: depth for depth, row in enumerate(LAYERS) for name in row.split()}
-FAMILIES = {"arma", "deconvolution"}
+FAMILIES = {"arma", "deconvolution", "varma"}
 NUMERICAL = [name for name in DEPTH if DEPTH["arma.regression"] <= DEPTH[name] < DEPTH["events"]]
 NUMERICAL += ["volatility", "distributions", "polynomials"]
 
@@ -70,7 +75,7 @@ def layer(module):
 def allowed(module, other):
     own, theirs = layer(module), layer(other)
     families = {name.partition(".")[0] for name in (module, other)}
-    return theirs in (own, None) or (DEPTH[theirs] > DEPTH[own] and families != FAMILIES)
+    return theirs in (own, None) or (DEPTH[theirs] > DEPTH[own] and len(families & FAMILIES) < 2)
 
 
 def test_every_module_has_a_layer():
@@ -90,6 +95,7 @@ def test_imports_run_down_the_layers():
         ("arma.fitting.fit", "arma.uncertainty.draws"),
         ("arma.uncertainty.draws", "arma.sensitivity.refit"),
         ("deconvolution.saved", "arma.fitting.saved"),
+        ("varma.fit", "arma.fitting.fit"),
     ],
 )
 def test_an_import_out_of_order_is_noticed(pair):

@@ -99,7 +99,7 @@ def load(fname: Any) -> Any:
 
     Returns
     -------
-    NGMAResults or DeconvolutionResults
+    NGMAResults, NGVARMAResults or DeconvolutionResults
 
     Raises
     ------

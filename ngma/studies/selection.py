@@ -16,7 +16,9 @@ from ngma.arma.models.arima import NGARIMA
 from ngma.arma.models.base import formulation_of, results_of
 from ngma.core import parallel
 from ngma.core.results import CRITERIA, criteria
+from ngma.core.selection import Selection
 from ngma.distributions import Distribution, resolve
+from ngma.varma import model as vector
 from ngma.volatility import resolve as resolve_volatility
 from .recipe import Recipe, cautions, full_order, reason
 
@@ -25,44 +27,6 @@ SHORTFALL = 0.01  # how far, beyond Monte Carlo error, a model may fall short of
 RESIDUAL_FAMILIES = "laplace", "t", "normal", "ged", "skewt", "mixture"
 COLUMNS = ["order", "dist", "volatility", "k_params", "noncausal", "noninvertible"]
 COLUMNS += ["llf", "llf_error", *CRITERIA, "delta", "error", "warning"]
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Selection:
-    """The candidates of `select`, best first.
-
-    Attributes
-    ----------
-    table : DataFrame
-        A row for each order and density: the root counts, ``llf``, the criteria, ``delta``
-        (the chosen criterion less its best value), and any ``error`` or ``warning``.
-    fits : list
-        The results for each row; None where the fit failed.
-    densities : DataFrame or None
-        With ``dists="residuals"``, each density's fit to the best Laplace model's innovations.
-
-    Examples
-    --------
-    >>> import ngma
-    >>> y = ngma.simulate(300, ma=[2.0], seed=0)
-    >>> ngma.select(y, orders=[0, 1], dists=["laplace"]).best.model.order
-    (0, 0, 1)
-    """
-
-    table: pd.DataFrame
-    fits: list[Any]
-    densities: pd.DataFrame | None = None
-
-    @property
-    def best(self) -> Any:
-        """The results of the first row."""
-        return self.fits[0]
-
-    def __repr__(self) -> str:
-        return repr(self.table.drop(columns=["error", "warning"]))
-
-    def _repr_html_(self) -> str:
-        return self.table.drop(columns=["error", "warning"]).to_html()
 
 
 def _special_case(small: Distribution, large: Distribution) -> dict[str, float] | None:
@@ -193,9 +157,10 @@ def select(
     Parameters
     ----------
     endog : array_like
-        The series.
+        The series, or a column for each of several, whose models are then `NGVARMA`.
     orders : sequence
-        Each is the order of a moving average, or ``(p, d, q)``; all must share ``d``.
+        Each is the order of a moving average, or ``(p, d, q)``; all must share ``d``. For several
+        series it is the lags of a VAR, or ``(p, q)``, and each fit leaves out the same first rows.
     dists : sequence or "residuals"
         The densities. ``"residuals"`` follows Hsu and Breidt (2009): fit with Laplace, choose
         a density for the best model's innovations, and fit again with that.
@@ -228,6 +193,11 @@ def select(
     _checks.choice("criterion", criterion, CRITERIA)
     if not isinstance(orders, Iterable) or isinstance(orders, str):
         raise TypeError(f"orders must be a sequence; got {orders!r}. Pass, say, range(4).")
+    if np.ndim(endog) == 2 and min(np.shape(endog)) > 1:
+        given = model_kwargs if volatility is None else model_kwargs | {"volatility": volatility}
+        return vector.select(
+            endog, orders, dists, criterion, fit_kwargs or {}, n_jobs, progress, given
+        )
     listed = volatility if isinstance(volatility, list | tuple) else [volatility]
     scales = [resolve_volatility(each) for each in listed]
     method = "projected" if any(scale.method == "projected" for scale in scales) else "exact"

@@ -1,0 +1,1 @@
+"""What a vector fit shows to users."""
