@@ -110,7 +110,7 @@ def verdict(seed, shocks):
 
 
 def verdicts():
-    rows = {shocks: average(verdict, 200, shocks) for shocks in [*SHOCKS][:-1]}
+    rows = {shocks: average(verdict, 120, shocks) for shocks in [*SHOCKS][:-1]}
     timing.show("The check, at 250 rows", pd.DataFrame(rows).T)
 
 
@@ -133,10 +133,10 @@ def errors():
 def banded(seed, design, shocks, n, lags, method, draws):
     results = aligned(fitted(series(seed, design, shocks, n), design, lags, method), design)
     truth, options = process_of(design).responses(12), {"method": draws, "seed": seed}
-    low, high = results.irf(12).conf_int(0.1, 199, **options)
+    low, high = results.irf(12).conf_int(0.1, 99, **options)
     hits, parts = (low <= truth) & (truth <= high), np.cumsum(truth**2, axis=0)[:12]
     shares = (parts / parts.sum(axis=2, keepdims=True)).transpose(1, 0, 2)
-    low, high = results.fevd(12).conf_int(0.1, 199, **options)
+    low, high = results.fevd(12).conf_int(0.1, 99, **options)
     inside = np.mean((low <= shares) & (shares <= high))
     return {"responses": hits.mean(), "on impact": hits[0].mean(), "shares": inside}
 
@@ -146,10 +146,10 @@ def bands():
     cases = {
         "VAR(1)": (200, var, "t(4)", 250, 1, "ml", "independent"),
         "VARMA(1,1), one inside": (200, varma, "t(4)", 250, 1, "ml", "independent"),
-        "24 lags, two-step": (60, PERSISTENT, "t(4)", 419, 24, "two-step", "independent"),
-        "24 lags, ml": (60, PERSISTENT, "t(4)", 419, 24, "ml", "independent"),
-        "real shocks": (150, var, "Fama-French factors", 250, 1, "ml", "independent"),
-        "real shocks, blocks": (150, var, "Fama-French factors", 250, 1, "ml", "block"),
+        "24 lags, two-step": (40, PERSISTENT, "t(4)", 419, 24, "two-step", "independent"),
+        "24 lags, ml": (40, PERSISTENT, "t(4)", 419, 24, "ml", "independent"),
+        "real shocks": (100, var, "Fama-French factors", 250, 1, "ml", "independent"),
+        "real shocks, blocks": (100, var, "Fama-French factors", 250, 1, "ml", "block"),
     }
     rows = {name: average(banded, *case) for name, case in cases.items()}
     timing.show("Coverage of 90% bands, to lag 12", pd.DataFrame(rows).T)
