@@ -1,5 +1,6 @@
 """The warning classes."""
 
+import functools
 import inspect
 import os
 import warnings
@@ -61,7 +62,8 @@ class Caution(NamedTuple):
 
 def outside_frame() -> tuple[FrameType | None, int]:
     """Return the first calling frame outside the package, and how far up it is."""
-    package = os.path.dirname(__file__) + os.sep
+    # A cached property puts a frame of functools between two of the package's.
+    package = os.path.dirname(__file__) + os.sep, functools.__file__
     frame, depth = inspect.currentframe(), 0
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, depth = frame.f_back, depth + 1
