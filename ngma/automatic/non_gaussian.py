@@ -11,8 +11,7 @@ from scipy import stats
 from ngma._checks import Array
 from ngma._warnings import ConvergenceWarning, MonteCarloWarning, StandardErrorWarning
 from ngma.arma.fitting import METHODS, Fit, Formulation, fitter, methods
-from ngma.arma.sensitivity.evidence import evidence_of, open_request, work
-from ngma.arma.sensitivity.verdict import AFFORDABLE
+from ngma.arma.sensitivity.evidence import evidence_of
 from ngma.core import diagnostics
 from ngma.core.sequences import discrete_ties
 from ngma.distributions import Distribution, GeneralizedError, SkewT, StudentT
@@ -108,9 +107,7 @@ class NonGaussianSearch:
 
 def _confirmed(fit: Fit) -> bool:
     split = fit.process.split
-    return split.minimum_phase or (
-        work(open_request(fit)) < AFFORDABLE and evidence_of(fit).weights.get(split, 0) >= CONFIRMED
-    )
+    return split.minimum_phase or evidence_of(fit).weights.get(split, 0) >= CONFIRMED
 
 
 def _densities(z: Array) -> list[Distribution]:

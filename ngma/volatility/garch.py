@@ -38,8 +38,8 @@ class GARCH(ChangingVolatility):
         h[t] = omega + sum (alpha.Li + gamma.Li [Z[t-i] < 0]) Z[t-i]**2 + sum beta.Lj h[t-j]
 
     so the coefficients mean what they do in the ``arch`` package. The recursion runs forwards
-    in time in every structure. In place of ``omega``, a fit reports ``sigma``, the scale to
-    which the shocks would settle after a long calm:
+    in time in every structure. In place of ``omega``, a fit reports ``sigma``, the least
+    scale, which a long run of zero shocks would approach:
     ``omega = sigma**2 * dist.var() * (1 - sum(beta))``. The density needs a finite variance.
     The persistence may be 1 or more.
 
@@ -196,8 +196,9 @@ class GARCH(ChangingVolatility):
     def define(self, sigma: float, variance: float) -> str:
         omega = sigma**2 * variance * (1 - sum(self.beta))
         return (
-            "sigma is the scale after a long calm; it gives the variance equation the intercept "
-            f"omega = {omega:.5g}. The persistence is {self.persistence:.4f}."
+            "sigma is the floor of the shocks' changing scale, not its average. In the usual GARCH "
+            f"notation the intercept is omega = {omega:.5g}, and the persistence is "
+            f"{self.persistence:.4f}."
         )
 
 

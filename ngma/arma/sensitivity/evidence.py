@@ -59,7 +59,7 @@ class Refit(NamedTuple):
 
     @property
     def regime(self) -> Regime:
-        dist, volatility, _, _ = self.refitter.model
+        dist, volatility = self.refitter.model[:2]
         if volatility.constant:
             return Regime.STEADY
         asymmetric = not dist.symmetric or getattr(volatility, "asymmetric", False)

@@ -21,16 +21,16 @@ ROUGHLY = 2.0  # a start is pursued if its rough value is within this many times
 def preferred(fit: Fit) -> Refit:
     """Return the leading structure under its best model that can be fitted and forecast as it is.
 
-    A break would need its regressor, outliers other data, and more shapes a longer series.
+    A break or a shift would need its regressor, outliers other data, and more shapes a longer
+    series.
     """
     sample, leader = fit.formulation.sample, next(iter(evidence_of(fit).weights))
     most = sample.observed - SPARE_VALUES
 
     def usable(entry: Refit) -> bool:
-        _, _, outliers, step = entry.refitter.model
         blind = entry.refitter.layout.gaussian and not leader.minimum_phase
         large = np.isnan(entry.refitter.request.fixed).sum() > most
-        return not (step or outliers.places or blind or large)
+        return entry.refitter.model.plain and not (blind or large)
 
     return max((c for c in evidence_of(fit).candidates if c.split == leader), key=usable)
 
@@ -55,7 +55,7 @@ def preferred_fit(fit: Fit) -> Fit:
     # The check moves a rate along its tangent, which may leave the range.
     start, rates = best.refitter.params(best.split).copy(), [at + 1 for _, at in old.decays]
     start[rates] = np.clip(start[rates], *RATES)
-    return fitter.estimated(formulation, EXACT, "fisher", options, [start], held)
+    return fitter.estimated(formulation, EXACT, "adjusted", options, [start], held)
 
 
 def second_maximum(fit: Fit, margin: float) -> Rival | None:

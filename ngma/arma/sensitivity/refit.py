@@ -25,6 +25,7 @@ from ngma.volatility import CONSTANT, GARCH, ScaleRegression, Volatility
 from .breaks import Break, likeliest
 from .outliers import Outliers, suspects
 from .shared_scale import SHARED, local_log_scale
+from .shifts import Shift, likeliest_shift
 
 # Heavy tails, any weight of tails, skewness, and none of these.
 HEAVY, LIGHT, SKEWED, NORMAL = StudentT(), GeneralizedError(), SkewT(), Normal()
@@ -43,6 +44,12 @@ class ShockModel(NamedTuple):
     volatility: Volatility
     outliers: Outliers = Outliers()
     step: Break | None = None
+    shift: Shift | None = None
+
+    @property
+    def plain(self) -> bool:
+        """Whether it singles out no time, and so can be fitted as it is."""
+        return not (self.outliers.places or self.step or self.shift)
 
     @property
     def scale(self) -> str:
@@ -55,7 +62,8 @@ class ShockModel(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.dist.label}, {'outliers' if self.outliers.places else self.scale}"
+        kind = "outliers" if self.outliers.places else "level shift" if self.shift else self.scale
+        return f"{self.dist.label}, {kind}"
 
 
 class Refitter:
@@ -74,6 +82,8 @@ class Refitter:
             sample = dataclasses.replace(sample, scale_design=late[None].astype(float))
         elif model.volatility != old.volatility:
             sample = dataclasses.replace(sample, scale_design=design)
+        if model.shift:
+            sample = dataclasses.replace(sample, y=sample.y - model.shift.effect(sample))
         if places := model.outliers.places:
             sample = dataclasses.replace(sample, gaps=np.union1d(sample.gaps, places))
         self.request = Request(
@@ -144,8 +154,8 @@ class Refitter:
     @property
     def charges(self) -> dict[int, float]:
         """What the model pays for each place that it chose from the data."""
-        (places, charge), step = self.model.outliers, self.model.step
-        return dict.fromkeys(places, charge) | (dict([step]) if step else {})
+        (places, charge), chosen = self.model.outliers, (self.model.step, self.model.shift)
+        return dict.fromkeys(places, charge) | {each.place: each.charge for each in chosen if each}
 
     @property
     def k_shapes(self) -> int:
@@ -182,9 +192,10 @@ def refit(request: Request, rivals: Sequence[Rival]) -> Refits:
         rivals = estimate(source.request).rivals
     starts, best = _starts(source, rivals), rivals[0].params
     own.ascend(starts if own is source else map(own.fresh, starts))
-    models.spread(
-        starts, suspects(request.sample, best[: layout.k_mean], source.layout.process(best))
-    )
+    fitted = request.sample, best[: layout.k_mean], source.layout.process(best)
+    models.spread(starts, suspects(*fitted))
+    if shift := likeliest_shift(*fitted):
+        models.add_shift(shift)
     heavy = models[ShockModel(HEAVY, CONSTANT)]
     return Refits([each for each in models.values() if each.maxima], _shared(request, heavy))
 
@@ -242,6 +253,11 @@ class Models(dict[ShockModel, Refitter]):
         changing = (leader := self.leader()) and leader.model.recursive
         for dist in (HEAVY, LIGHT, SKEWED) if changing else (HEAVY,):
             self._grow(ShockModel(dist, GJR), self[ShockModel(dist, GARCH())])
+
+    def add_shift(self, shift: Shift) -> None:
+        for dist in HEAVY, LIGHT:
+            shifted = self[ShockModel(dist, CONSTANT, shift=shift)]
+            shifted.ascend(map(shifted.fresh, self[ShockModel(dist, CONSTANT)].maxima.values()))
 
     def _add_breaks(self, heavy: Refitter, light: Refitter) -> None:
         """Let each structure's scale step where its own shocks say, so that none is favoured."""

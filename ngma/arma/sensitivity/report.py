@@ -21,7 +21,8 @@ class Sensitivity:
 
     The densities are Student's t, the generalised error, the skewed t and the fit's own. The scale
     is constant, GARCH, GJR-GARCH, the fit's own or, if it seems to step once, a ``break``. If some
-    values look misrecorded, one more model takes them for outliers. Shapes count as evidence while
+    values look misrecorded, one more model takes them for outliers, and others allow a shift in
+    the level if there seems to be one. Shapes count as evidence while
     the scale is steady. Where it changes with leverage, only what also holds under a two-sided
     scale does.
 
@@ -39,10 +40,10 @@ class Sensitivity:
         The answers in words. It is the first note in the summary of a fit that searched structures.
     table : DataFrame
         A row for each structure and model, in order of ``llf`` less 1.5 for each shape: the root
-        counts, ``dist``, ``volatility``, ``llf``, the model's numbers of ``outliers`` and
-        ``shapes``, its part of the structure's ``weight``, and the estimates of the ARMA
-        coefficients. Every ``llf`` is a projected likelihood of the same values, so they compare
-        only roughly with an exact fit's.
+        counts, ``dist``, ``volatility``, ``llf``, whether the level ``shifted``, the model's
+        numbers of ``outliers`` and ``shapes``, its part of the structure's ``weight``, and the
+        estimates of the ARMA coefficients. Every ``llf`` is a projected likelihood of the same
+        values, so they compare only roughly with an exact fit's.
 
     Examples
     --------
@@ -65,6 +66,7 @@ class Sensitivity:
             dist=[c.refitter.model.dist.label for c in candidates],
             volatility=[c.refitter.model.scale for c in candidates],
             llf=[c.llf for c in candidates],
+            shifted=[c.refitter.model.shift is not None for c in candidates],
             outliers=[len(c.refitter.model.outliers.places) for c in candidates],
             shapes=[c.refitter.k_shapes for c in candidates],
             weight=evidence.shares,

@@ -5,6 +5,9 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ngma import polynomials as poly
 from ngma._checks import Array
 from ngma.arma.fitting import Fit
 from ngma.arma.fitting.structures import ALL_PASS, in_words, paired_roots
@@ -21,9 +24,15 @@ from .refit import ShockModel
 NOT_WHITE = 0.01  # under this p-value the shocks are not white
 GAUSSIAN = 0.05  # over this p-value they look Gaussian
 PLAIN_GAIN = 4.6  # a GARCH(1, 1) scale gains this much by chance in well under 1% of series
+NEAR_UNIT = 0.85  # a seasonal inverse root beyond this remembers its start for most of a sample
 MOST_LISTED = 5  # the outliers that a note names
 AFFORDABLE = 3.0  # a summary runs the check if it should take under this many seconds
 WEAK = "The evidence is weak, as when a series is short or a root is near the circle or zero."
+WEIGHT = (
+    "A weight is a probability, averaged over several densities and volatilities of the shocks; "
+    f"{SURE} settles a question."
+)
+REPORT_BOTH = "Report that weight, and take intervals that allow either side from res.profile()."
 
 
 class Verdict(NamedTuple):
@@ -88,16 +97,17 @@ def verdict(fit: Fit) -> Verdict:
     if caveats:
         questions = {name: q._replace(settled=False) for name, q in questions.items()}
     settled = clear and not caveats and all(q.settled for q in questions.values())
-    parts = [
-        *_answers(fit, questions, settled),
-        "Averaged over models of the density and the scale, this fit's structure "
-        f"({in_words(fit.layout, own)}) has a weight of {shown(weights.get(own, 0.0))}.",
-        *caveats,
-    ]
+    parts = [*_answers(fit, questions, settled), WEIGHT]
+    if leader != own:
+        parts.append(
+            f"The estimates above have {in_words(fit.layout, own)}, whose weight is only "
+            f"{shown(weights.get(own, 0.0))}."
+        )
+    parts += [*caveats, *_shift(fit)]
     if not settled or leader != own:
         parts += _reasons(fit)
     if not settled and not caveats and not any(q.settled for q in questions.values()):
-        parts += [] if weights[leader] >= SURE else [WEAK]
+        parts += [] if weights[leader] >= SURE else [WEAK, REPORT_BOTH]
     return Verdict(questions, settled, " ".join([*parts, *_advice(fit)]))
 
 
@@ -111,9 +121,8 @@ def _answers(fit: Fit, questions: dict[str, Question], settled: bool) -> Iterato
         else:
             unknown.append(f"{asked} (yes has a weight of {shown(weight)})")
     if settled and len(evidence_of(fit).weights) > 2 ** len(questions):
-        known.append(
-            f"the whole structure ({in_words(fit.layout, next(iter(evidence_of(fit).weights)))})"
-        )
+        leader = next(iter(evidence_of(fit).weights))
+        known.append(f"the exact counts are {in_words(fit.layout, leader)}")
     if not settled and not unknown:
         unknown.append("how many roots are on each side")
     if known:
@@ -130,11 +139,18 @@ def _advice(fit: Fit) -> Iterator[str]:
     if elsewhere or best.score > own + PLAIN_GAIN:
         dist, volatility = best.refitter.model[:2]
         scale = f" and a {volatility.label} scale" * bool(volatility.reported)
-        first = next(c for c in evidence.candidates if c.split == best.split)
-        who = "The check" if best is first else "Of the models that it can fit in full, the check"
         yield (
-            f"{who} prefers {dist.label} shocks{scale} ({in_words(fit.layout, best.split)}). "
+            f"The check prefers {dist.label} shocks{scale} ({in_words(fit.layout, best.split)}). "
             "For that fit, call res.sensitivity().best"
+        )
+
+
+def _shift(fit: Fit) -> Iterator[str]:
+    if shift := evidence_of(fit).candidates[0].refitter.model.shift:
+        label = fit.formulation.data.timeline.describe(shift.place + fit.parts.burn)[0]
+        yield (
+            f"The level seems to shift at {label}. The check allows for that, but the estimates "
+            "above do not: fit again with events=[ngma.Step(...)] at that time."
         )
 
 
@@ -183,12 +199,22 @@ def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
             f"{len(places)} of the values for errors "
             f"({', '.join(labels + ['...'] * (len(places) > MOST_LISTED))})."
         )
+    if len(fit.formulation.sample.gaps) and _near_a_seasonal_unit_root(fit):
+        yield (
+            "A seasonal root is near the unit circle and the series has gaps. The check only "
+            "approximates the likelihood there, so its weights are too sure."
+        )
     process = best.refitter.layout.process(best.refitter.params(best.split))
     if sure and ALL_PASS in paired_roots(process):
         yield (
             "The best model has an all-pass pair of roots, which changes no autocorrelation and "
             "can stand in for any dependence that the check lacks."
         )
+
+
+def _near_a_seasonal_unit_root(fit: Fit) -> bool:
+    factors = (factor for role, factor in fit.process.present if role.term.seasonal)
+    return any(np.abs(poly.inverse_roots(factor)).max() > NEAR_UNIT for factor in factors)
 
 
 def _reasons(fit: Fit) -> Iterator[str]:
@@ -198,8 +224,8 @@ def _reasons(fit: Fit) -> Iterator[str]:
     regime = max(evidence.regimes, key=lambda each: evidence.regimes[each].probability)
     if regime is Regime.ASYMMETRIC:
         yield (
-            "The volatility changes, with leverage or skewness, which can fake either side; so "
-            "only what also holds under a two-sided scale counts."
+            "The volatility changes, and the shocks are skewed or their falls raise it more than "
+            "their rises. That can mimic a root on either side, so the evidence is discounted."
         )
     elif regime is Regime.SYMMETRIC and overturned and not fit.layout.volatility.reported:
         changing = next(c.refitter.model for c in evidence.candidates if c.regime is regime)

@@ -37,7 +37,8 @@ def inflation():
 
 def test_inflation_is_not_settled(inflation):
     check = inflation.sensitivity()
-    llf = check.table.query("dist == 't'").set_index(["volatility", "noninvertible"]).llf
+    llf = check.table.query("dist == 't' and not shifted")
+    llf = llf.set_index(["volatility", "noninvertible"]).llf
     # arch, run on each side's residuals over a grid of coefficients, gives 8.3 and -1.7.
     assert llf["constant", 1] - llf["constant", 0] == pytest.approx(8.3, abs=0.5)
     assert llf["GARCH(1, 1)", 1] - llf["GARCH(1, 1)", 0] == pytest.approx(-1.7, abs=0.3)
@@ -198,6 +199,7 @@ def test_the_plot_shows_where_the_evidence_is():
     assert running[205] - running[190] > 0.6 * running[-1]
     dist = ax.lines[0].get_label().partition("(")[2].partition(",")[0]
     best = check.table.query(f"dist == {dist!r} and volatility == 'constant' and outliers == 0")
+    best = best[best.shifted == ("level shift" in ax.lines[0].get_label())]
     assert running[-1] == pytest.approx(np.ptp(best.llf), abs=0.01)
     plt.close("all")
 
@@ -409,3 +411,14 @@ def test_short_series_get_a_bootstrap_cut_off():
         results.profile("ma.L2")
     with pytest.raises(ValueError, match="Call fit first"):
         results.model.filter(results.params).profile("ma.L1")
+
+
+@pytest.mark.parametrize("theta", [-0.6, -1.7])
+def test_a_level_shift_settles_no_false_root_and_hides_no_true_one(theta):
+    dist, settled = "normal" if theta > -1 else ngma.StudentT(df=3), []
+    for seed in range(100, 112):
+        y = ngma.simulate(250, ma=[theta], dist=dist, seed=seed).cumsum()
+        y[60 + seed :] -= 9
+        check = NGARIMA(y, order=(0, 1, 1), dist="t").fit(cov_type="none").sensitivity()
+        settled.append(check.settled and invertible_weight(check.structures) < 0.5)
+    assert np.mean(settled) > 0.6 if theta < -1 else not any(settled)
