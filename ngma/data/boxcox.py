@@ -218,10 +218,13 @@ IDENTITY = Transform()
 
 
 def transform_for(boxcox: Any, estimated: bool = False) -> Transform:
-    """Return the transform that a user asked for. Until it is `fitted`, ``"auto"`` is power 1."""
+    """Return the transform that a user asked for. Until it is `fitted`, ``"auto"`` is the log.
+
+    That keeps the digits of values in any units.
+    """
     if boxcox is None:
         return IDENTITY
     if isinstance(boxcox, str):
         _checks.choice("boxcox, if not a number,", boxcox, ("auto",))
-        return BoxCox(1.0, estimated=True)
+        return BoxCox(0.0, estimated=True)
     return BoxCox(_checks.real("boxcox", boxcox, -LARGEST_POWER, LARGEST_POWER), estimated)

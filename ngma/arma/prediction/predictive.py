@@ -1,7 +1,7 @@
 """Predictive distributions: of several steps from one origin, and of one step at many times."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -57,6 +57,30 @@ class Affine:
         return (self.shift + self.stretch * self.forecast.paths(count, rng).T).T
 
 
+class Digest:
+    """A `Predictive` that keeps only what a mixture needs, and is made again for anything else.
+
+    It is the ``number``-th of the mixture's components, and has ``count`` of its paths.
+    """
+
+    def __init__(self, make: Callable[[], Predictive], number: int, count: int) -> None:
+        self._make, self._levels, whole = make, _pooled_levels(number, count), make()
+        self.mean, self.variance, self.effective = whole.mean, whole.variance, whole.effective
+        self._quantiles = whole.quantiles(self._levels)
+
+    def quantiles(self, probabilities: Array) -> Array:
+        known = np.array_equal(probabilities, self._levels)
+        return self._quantiles if known else self._make().quantiles(probabilities)
+
+    def paths(self, count: int, rng: np.random.Generator) -> Array:
+        return self._make().paths(count, rng)
+
+
+def _pooled_levels(number: int, count: int) -> Array:
+    """Each component's probabilities are offset, so that together they reach into the tails."""
+    return (np.arange(count) + (0.5 + number * GOLDEN) % 1) / count
+
+
 class Component(NamedTuple):
     """A forecast, and how many of a mixture's paths are its own."""
 
@@ -83,9 +107,8 @@ class Mixture:
 
     @cached_property
     def _pooled(self) -> Array:
-        # Each component's probabilities are offset, so that together they reach into the tails.
         parts = (
-            forecast.quantiles((np.arange(count) + (0.5 + k * GOLDEN) % 1) / count)
+            forecast.quantiles(_pooled_levels(k, count))
             for k, (forecast, count) in enumerate(self.components)
         )
         return np.vstack([*parts]).T.copy()

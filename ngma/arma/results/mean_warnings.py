@@ -14,6 +14,8 @@ from ngma.core import diagnostics
 from ngma.data.differencing import difference
 from .outcomes import Outcomes
 
+UPPER = 0.975  # the probability of the usual upper limit
+ROUNDING = 1 + 1e-6  # a certain value's mean may pass its limit by this factor
 OFF_CENTRE = 2.4  # standard errors of the mean of skewed shocks; 1% of symmetric series pass it
 PLAINLY = 4.0  # the same, if they are not skewed that way
 SKEWED = 0.3  # the skewness that counts
@@ -54,8 +56,29 @@ def _reasons(outcomes: Outcomes) -> Iterator[str]:
             f"their mean, so these predictions are {'biased' if noncausal else size}. For means, "
             "fit with dist='normal'."
         )
+    if fit.transform.power is not None and outcomes.forecast:
+        yield from _far_tail(outcomes)
     if noncausal and outcomes.forecast and outcomes.origin == fit.nobs:
         yield from _collapse(outcomes.filtered.parts, outcomes.forecast.mean[0])
+
+
+def _far_tail(outcomes: Outcomes) -> Iterator[str]:
+    """Undoing a transform can send a forecast to infinity, or let its far tail decide its mean."""
+    means, power = outcomes.moments.mean, outcomes.fit.transform.power
+    if endless := int(np.isinf(means).sum()):
+        yield (
+            f"{endless} of the predictions are infinite: the model's trend has passed the largest "
+            f"value that boxcox={power:g} can reach. Use boxcox=0 or more."
+        )
+    elif above := int(
+        np.sum(
+            (means > outcomes.quantiles(np.array([UPPER]))[0] * ROUNDING) & outcomes.moments.exist
+        )
+    ):
+        yield (
+            f"{above} of the means lie above their 95% intervals, since a few huge outcomes decide "
+            "them. Use the median, get_forecast(...).median."
+        )
 
 
 def _bias(fit: Fit) -> float:

@@ -110,7 +110,10 @@ def _from_covariance(fit: Fit) -> Draws:
     ):
         size = difference(np.arange(spec.burn + 1.0) ** power, spec.pattern)[0]
         level[spec.powers.index(power)] = 1 / size
-    rows = normal_draws(fit.layout, fit.params, fit.cov, level, DRAWS, seed)
+    # The draws make their own allowance for a short sample.
+    own_sample = fit.cov_type == "adjusted" and fit.maximised and not fit.kept
+    cov = fit.covariance("fisher") if own_sample else fit.cov
+    rows = normal_draws(fit.layout, fit.params, cov, level, DRAWS, seed)
     return _kept(None, fit.formulation, rows, fit.params, 1.0)
 
 

@@ -1,14 +1,21 @@
 """The forecast that averages over draws of the parameters, each forecast by the usual engines."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ngma._checks import Array
 from ngma.arma.fitting import Fit, Formulation, Outlook
-from ngma.arma.prediction import Series, engine_for
-from ngma.arma.prediction.predictive import Affine, Component, Mixture, path_count
+from ngma.arma.prediction import Predictive, Series, engine_for
+from ngma.arma.prediction.predictive import Affine, Component, Digest, Mixture, path_count
 from .draws import parameter_draws
+
+FEW_STEPS = 24  # up to this horizon, keeping each draw's whole forecast takes little memory
+
+
+def _forecast(series: Series, steps: int, future: Array | None, count: int) -> Predictive:
+    return engine_for(series).forecast(len(series.errors), steps, future, count)
 
 
 def averaged_forecast(fit: Fit, steps: int, outlook: Outlook) -> Mixture:
@@ -38,7 +45,10 @@ def averaged_forecast(fit: Fit, steps: int, outlook: Outlook) -> Mixture:
             # Other data may be too short for another model's differences.
             if (series := Series(*arrays, process, seed, brief=True)).burn <= n:
                 count = math.ceil(weight * path_count(steps))
-                found = engine_for(series).forecast(n, steps, outlook.scale_design, count)
+                make = partial(_forecast, series, steps, outlook.scale_design, count)
+                # With leads a forecast holds every generation of its particles.
+                heavy = process.split.inside(1).noncausal and steps > FEW_STEPS
+                found = Digest(make, len(components), count) if heavy else make()
                 components.append(
                     Component(Affine(found, (mean - reference)[n : n + steps]), count)
                 )

@@ -3,7 +3,8 @@
 Those are the mean, the stable factors, the log scale and the shapes as they are searched. With the
 data at hand the draws are an importance sample around a maximum, under a prior that is flat in the
 reflection coefficients and the rest. The likelihood is the search's rough one, which is exact for
-normal shocks. Without the data they follow the estimates' covariance.
+normal shocks, unless the fit's own disowns its maximum. Without the data they follow the estimates'
+covariance.
 """
 
 import contextlib
@@ -19,6 +20,7 @@ from ngma.arma.estimation.reduced import Reduced
 from ngma.arma.estimation.request import Request, Rival
 from ngma.arma.likelihoods import Parameters, Process
 from ngma.core import sobol
+from ngma.core.optimizer import Objective
 
 ROUNDS = 2  # the first proposal follows the curvature, and the next the weighted points before it
 PROPOSED = 192  # the points in each round: three for each draw kept
@@ -26,6 +28,7 @@ PROPOSAL_DF = 5.0  # the proposal is a t, whose tails cover the posterior's
 WIDEST_ANGLE = 0.6  # on a flat ridge the curvature promises more room than an angle has
 POINTS_FOR_A_VARIANCE = 3  # with this many for each parameter, their covariance is corrected
 SMOOTHING = 0.05  # rounding a kink this little leaves the posterior alone
+MISLEADING = 2.0  # a loss of log-likelihood that puts a point outside a 95% interval
 STEP = 1e-4  # coordinates are differenced over this share of a standard error
 
 
@@ -33,12 +36,11 @@ def posterior_draws(request: Request, rival: Rival, count: int) -> list[Array]:
     """Return ``count`` equally likely vectors of the users' parameters in a rival's structure."""
     reduced = Reduced(request.near(rival.params))
     maximizer = reduced.maximizer(dataclasses.replace(request.settings, normalize=True))
-    start = maximizer.start_at(reduced.inward(rival.params))
-    point = maximizer.rough(start)
+    point, objective = _surface(maximizer, maximizer.start_at(reduced.inward(rival.params)))
     free = np.flatnonzero(point.inverse.diagonal() > 0)
     if not (len(free) and point.value > -math.inf):
         return [rival.params] * count
-    points, weights = _sampled(maximizer, point, free, request.settings.seed)
+    points, weights = _sampled(maximizer, objective, point, free, request.settings.seed)
     if not weights.any():
         return [rival.params] * count
     # Sorting by the scale spreads the few that are kept over its range.
@@ -47,6 +49,21 @@ def posterior_draws(request: Request, rival: Rival, count: int) -> list[Array]:
     chosen = points[kept]
     chosen[:, free] = _matched(chosen[:, free], points[:, free], weights)
     return [reduced.outward(maximizer.params(Candidate(point.split, x))) for x in chosen]
+
+
+def _surface(maximizer: Maximizer, estimate: Candidate) -> tuple[Candidate, Objective]:
+    """Return a maximum, and the cheapest likelihood that is fit to be sampled around it.
+
+    The rough one misses what the series' ends say, and that is much if one ends in a bubble.
+    """
+    point, likelihood = maximizer.rough(estimate), maximizer.likelihood
+    estimate = dataclasses.replace(point, x=maximizer.complete(estimate))
+    if point.value > -math.inf:
+        own = maximizer.objective(estimate, likelihood.objective)
+        at_rough, at_estimate = (own.evaluate(each.x, SMOOTHING)[0] for each in (point, estimate))
+        if at_estimate - at_rough > MISLEADING:
+            return estimate, own
+    return point, maximizer.objective(point, likelihood.rough)
 
 
 def normal_draws(
@@ -105,10 +122,9 @@ def _matched(few: Array, points: Array, weights: Array) -> Array:
 
 
 def _sampled(
-    maximizer: Maximizer, point: Candidate, free: np.ndarray, seed: int
+    maximizer: Maximizer, objective: Objective, point: Candidate, free: np.ndarray, seed: int
 ) -> tuple[Array, Array]:
     """Return points and their weights, which treat all the rounds' proposals as one mixture."""
-    objective = maximizer.objective(point, maximizer.likelihood.rough)
     angles = maximizer.angles(point)
     centre = np.where(angles, np.arcsin(np.sin(point.x)), point.x)
     turn = np.where(angles & (np.cos(point.x) < 0), -1.0, 1.0)
