@@ -157,6 +157,9 @@ def auto_arima(
         warn(*caution)
     for category, message in fit.cautions:
         warn(category, message + ("" if fit.method is GAUSSIAN else STAY_GAUSSIAN))
+    if np.isfinite(fit.cov).any():
+        # The candidates needed only the cheaper kind.
+        fit = dataclasses.replace(fit, cov=fit.covariance("adjusted"), cov_type="adjusted")
     fit = dataclasses.replace(
         fit, candidates=(*rows,), alternatives=alternatives, findings=findings
     )

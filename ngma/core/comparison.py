@@ -98,6 +98,12 @@ class Column(abc.ABC):
         return value, Cell(f"({se})", {"se": row.se})
 
 
+def probability(value: float) -> Cell:
+    """A probability is never shown as zero."""
+    cell, least = Cell.of(value, PROBABILITY_DIGITS), 10.0**-PROBABILITY_DIGITS
+    return cell._replace(text=f"<{least}") if value < least else cell
+
+
 def _shown(value: float, digits: int) -> str:
     """Use an exponent where the decimals would show a figure as zero."""
     return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10.0**-digits else Cell.of(value, digits).text

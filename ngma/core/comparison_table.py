@@ -149,4 +149,8 @@ def _typeset(cell: Cell) -> str:
     if "" not in cell.numbers:
         return MINUS.sub("$-$", cell.text)
     stars = rf"\rlap{{$^{{{'*' * cell.stars}}}$}}" * bool(cell.stars)
-    return r"\llap{$-$}" * cell.text.startswith("-") + cell.text.lstrip("-") + stars
+    return (
+        r"\llap{$-$}" * cell.text.startswith("-")
+        + cell.text.lstrip("-").replace("<", "$<$")
+        + stars
+    )

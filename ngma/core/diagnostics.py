@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.stats.stattools import jarque_bera
@@ -11,9 +12,14 @@ from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 from ngma import _checks
 from ngma._checks import Array
 from ngma.distributions import Distribution
+from ngma.distributions.base import Shape
+from ngma.distributions.moments import iid_scores, moments
 
 FEWEST = 6  # the variance test needs two shocks in each third
 LEAST_RANGE = 1e-5  # standardised shocks whose squares vary by less are rounding error
+DEGREES = 6  # of the polynomials in a test of the density; estimates use up about half
+NODES = 200  # of the quadrature for their moments
+UNEXPLAINED = 0.2  # a mix of them with less of its variance left is too near the scores to test
 # ARIMA's abbreviations.
 ALTERNATIVES = {"2": "two-sided", "2-sided": "two-sided", "i": "increasing", "inc": "increasing"}
 ALTERNATIVES |= {"d": "decreasing", "dec": "decreasing"}
@@ -73,21 +79,42 @@ def heteroskedasticity(
     return np.array([ratio, pvalue])
 
 
-def density_fit(z: Array, dist: Distribution) -> Array:
-    """Return the Kolmogorov-Smirnov distance from ``dist`` and its p-value."""
-    result = stats.ks_1samp(z, dist.cdf, method="asymp" if len(z) > 1000 else "auto")
-    return np.array([result.statistic, result.pvalue])
+def density_fit(z: Array, dist: Distribution, free: tuple[Shape, ...]) -> Array:
+    """Return Neyman's smooth test, and its p-value, of a density with estimated ``free`` shapes.
+
+    It takes Legendre's polynomials of the PIT, less what the density's own scores explain of them
+    (Thomas and Pierce 1979), so that no estimate moves it.
+    """
+
+    def terms(values: Array, levels: Array) -> tuple[Array, Array]:
+        polynomials = legendre.legvander(2 * levels - 1, DEGREES)[:, 1:]
+        _, scores = iid_scores(dist, free, values)
+        return np.asarray(polynomials * np.sqrt(2 * np.arange(DEGREES) + 3), float), scores.T
+
+    # The levels crowd towards the tails, where the scores are large.
+    levels = (1 - np.cos(angles := (np.arange(NODES) + 0.5) * np.pi / NODES)) / 2
+    roots = np.sqrt(np.sin(angles) / np.sin(angles).sum())[:, None]
+    polynomials, scores = (roots * part for part in terms(dist.ppf(levels), levels))
+    slopes = np.linalg.lstsq(scores, polynomials, rcond=1e-6)[0]
+    variances, axes = np.linalg.eigh((rest := polynomials - scores @ slopes).T @ rest)
+    polynomials, scores = terms(z, dist.cdf(z))
+    parts = ((polynomials - scores @ slopes).sum(axis=0) @ axes) ** 2 / len(z)
+    kept = variances > UNEXPLAINED
+    statistic = np.sum(parts[kept] / variances[kept])
+    return np.array([statistic, stats.chi2.sf(statistic, kept.sum())])
 
 
-def every_test(z: Array, dist: Distribution, lags: Any, period: int) -> dict[str, Array]:
-    """Return each test's figures, which start with its statistic and its p-value."""
-    return {
-        "ljung_box": serial_correlation(z, lags, period)[:, -1],
-        "ljung_box_squares": serial_correlation(z * z, lags, period)[:, -1],
-        "heteroskedasticity": heteroskedasticity(z, dist),
-        "jarque_bera": normality(z),
-        "density": density_fit(z, dist),
-    }
+def whiteness(z: Array, dist: Distribution, lags: Any, period: int, fitted: int) -> Array:
+    """Return Ljung and Box's statistic and its p-value, given some ``fitted`` coefficients.
+
+    Least squares takes a degree of freedom for each, and a more efficient estimate takes less.
+    """
+    statistic = serial_correlation(z, lags, period)[0, -1]
+    lags = default_lags(len(z), period) if lags is None else np.atleast_1d(lags)[-1]
+    spent = fitted / max(np.var(z) * moments(dist).information[0, 0], 1.0)
+    return np.array(
+        [statistic, stats.chi2.sf(statistic, lags - spent) if lags > fitted else np.nan]
+    )
 
 
 def robust_whiteness(z: Array, lags: int) -> float:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 from statsmodels.tools import eval_measures
 
@@ -21,6 +22,19 @@ def criteria(llf: float, nobs: int, k_params: int) -> dict[str, float]:
         name: getattr(eval_measures, name)(llf, nobs, k_params) if nobs >= least[name] else math.inf
         for name in CRITERIA
     }
+
+
+class Bands(tuple):
+    """``(low, high)``, with a ``description`` of how they were drawn."""
+
+    description: str = ""
+
+    @classmethod
+    def of(cls, draws: Array, alpha: float, source: str) -> "Bands":
+        """Return the percentiles of some draws, which run along the first axis."""
+        bands = cls(np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull"))
+        bands.description = f"{100 * (1 - alpha):g}% bands from {source}"
+        return bands
 
 
 class Results:
@@ -57,6 +71,14 @@ class Estimates(LikelihoodModelResults):
             np.abs(np.asarray(m)) for m in (r_matrix, r_matrix if other is None else other)
         )
         return np.where(left @ np.isnan(matrix) @ right.T > 0, np.nan, result)[()]
+
+    def wald_test(self, *arguments: Any, **options: Any) -> Any:
+        """Return statsmodels' Wald test, whose F form has infinite residual degrees of freedom."""
+        test = super().wald_test(*arguments, **options)
+        if test.distribution == "F":
+            # SciPy's F has no value at that limit, which is a chi-square.
+            test.pvalue = stats.chi2.sf(test.fvalue * test.df_num, test.df_num).squeeze()[()]
+        return test
 
 
 class EstimatesWrapper(LikelihoodResultsWrapper):

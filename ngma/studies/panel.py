@@ -133,7 +133,7 @@ def fit_many(
         raise ValueError("frame must hold at least one series; got none. Check its columns.")
     job = _Job(
         {"order": full_order(order), "dist": dist, "volatility": volatility, **model_kwargs},
-        Recipe.checked(method, fit_kwargs, "fisher"),
+        Recipe.checked(method, fit_kwargs, "adjusted"),
     )
     # A mistake in the arguments is raised here, and not repeated in every row.
     shared = {k: v for k, v in job.model_kwargs.items() if k not in ("exog", "dates", "freq")}

@@ -201,7 +201,7 @@ def select(
     listed = volatility if isinstance(volatility, list | tuple) else [volatility]
     scales = [resolve_volatility(each) for each in listed]
     method = "projected" if any(scale.method == "projected" for scale in scales) else "exact"
-    orders, recipe = list(orders), Recipe.checked(method, fit_kwargs, "fisher")
+    orders, recipe = list(orders), Recipe.checked(method, fit_kwargs, "adjusted")
     from_residuals = isinstance(dists, str) and dists == "residuals"
     if isinstance(dists, str) or not isinstance(dists, Iterable):
         dists = ["laplace" if from_residuals else dists]

@@ -156,7 +156,8 @@ def test_a_saved_formula_keeps_its_values(frame, term, value):
 @pytest.mark.parametrize("factor", ["C(quarter)", "C(quarter, Sum)"])
 def test_a_factor_is_one_term_as_in_least_squares(frame, factor):
     ols = smf.ols(text := f"sales ~ {factor} + x", frame).fit()
-    results = ngma.NGMA.from_formula(text, frame, order=0, dist="normal", trend="c").fit()
+    results = ngma.NGMA.from_formula(text, frame, order=0, dist="normal", trend="c")
+    results = results.fit(cov_type="fisher")
     results.remove_data()
     results, dof = pickle.loads(pickle.dumps(results)), ols.nobs / ols.df_resid
     found, expected = results.wald_test_terms().table, ols.wald_test_terms(scalar=True).table

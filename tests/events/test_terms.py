@@ -124,7 +124,7 @@ def test_events_extend_themselves():
 
 def test_the_tools_of_inference_move_the_rate():
     results = ngma.NGMA(series(), events=EVENTS).fit()
-    error = results.bse[4]
+    error = results.asd[4]
     ((low, high),) = results.profile("decay.170.rate", reps=0).conf_set()
     assert high - low == pytest.approx(2 * 1.96 * error, rel=0.4)
     assert results.bootstrap(19).bse.iloc[4] == pytest.approx(error, rel=0.6)

@@ -118,12 +118,13 @@ def third_cases():
 CASES = {"0.1.0": first_cases, "0.2.0": second_cases, "0.3.0": third_cases}
 # The last values' one-step predictions are recorded, from 0.2.0 on.
 LAST = 20
+AS_RECORDED = {"cov_type": "fisher"}  # the default before 0.4.0
 
 
 def figures(y, model, options, one_step=True):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ngma.NGMAWarning)
-        results = ngma.NGARIMA(y, **model).fit(**options)
+        results = ngma.NGARIMA(y, **model).fit(**AS_RECORDED | options)
         forecast = results.get_forecast(3)
         found = {name: getattr(results, name) for name in ("params", "bse", "llf", "llf_error")}
         found |= {"forecast": forecast.predicted_mean, "limits": forecast.conf_int()}
@@ -137,7 +138,9 @@ def spread(y, model, options):
     """Return the standard deviations over seeds of llf, the estimates and their errors."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ngma.NGMAWarning)
-        fits = [ngma.NGARIMA(y, **model).fit(seed=seed, **options) for seed in range(6)]
+        fits = [
+            ngma.NGARIMA(y, **model).fit(seed=seed, **AS_RECORDED | options) for seed in range(6)
+        ]
     return np.std([[fit.llf, *fit.params, *fit.bse] for fit in fits], axis=0, ddof=1)
 
 

@@ -16,6 +16,8 @@ from ngma.adapters import statsforecast
 
 RECORDS = sorted(Path(__file__).parent.glob("*/interface.json"))
 MADE_BY_USERS = ngma.Distribution, ngma.GARCH, ngma.ScaleRegression
+# A default that gave wrong results, and what it became. Passing the old one still works.
+CORRECTED = {("cov_type", "'fisher'"): "None"}
 DENSITY_METHODS = "logpdf", "pdf", "cdf", "ppf", "var", "rvs"
 
 
@@ -92,6 +94,8 @@ def breaks(old, new):
 def test_the_released_interface_still_stands(record):
     released, today = json.loads(record.read_text()), interface()
     assert not released.keys() - today.keys()
+    for argument in released["model.fit"]:
+        argument[2] = CORRECTED.get((argument[0], argument[2]), argument[2])
     faults = {key: breaks(old, today[key]) for key, old in released.items() if old is not None}
     assert not {key: fault for key, fault in faults.items() if fault}
 

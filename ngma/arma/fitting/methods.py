@@ -55,7 +55,7 @@ def named(name: Any) -> Method:
 
 
 def checked_cov_type(cov_type: Any) -> str:
-    return _checks.choice("cov_type", "fisher" if cov_type is None else cov_type, DESCRIPTIONS)
+    return _checks.choice("cov_type", "adjusted" if cov_type is None else cov_type, DESCRIPTIONS)
 
 
 def checked_options(method: Method, options: dict[str, Any]) -> dict[str, Any]:

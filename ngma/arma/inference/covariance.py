@@ -15,10 +15,12 @@ from ngma.arma.likelihoods import Point, Process, factored
 from .information import invert, orthonormal_responses
 from .interior import along, interior_of
 from .lost_information import remaining_information
-from .matrices import Information, matrices
+from .matrices import Information, bandwidth, matrices
 
 INSIDE = 1e-4  # ten times a step of differencing
 LOW_ORDER = 5  # up to this order, a factor's own coefficients keep enough digits
+FLATTEST = 0.05  # an observed information under this share of the expected is mostly noise
+FLATTEST_KINKED = 0.25  # likewise across a kink, where only the few shocks near it count
 NO_VARIANCE = (
     "The density {} has infinite variance, so the information matrix does not exist and the usual "
     "standard errors do not hold for the ARMA coefficients. These use the observed information; "
@@ -33,6 +35,7 @@ SINGULAR = (
     "is not identified. Lower the order, or use a simpler density."
 )
 DESCRIPTIONS = {
+    "adjusted": "the lesser of the expected and the observed information",
     "fisher": "Lii and Rosenblatt's information matrix",
     "robust": "a sandwich that allows for a wrong density",
     "robust_approx": "a sandwich around the observed information",
@@ -56,13 +59,13 @@ def refuse(cov_type: str, point: Point) -> None:
         reason = "the series has missing values, so its shocks' scores are not observed"
     else:
         return
-    raise ValueError(f"cov_type={cov_type!r} does not apply: {reason}. Use cov_type='fisher'.")
+    raise ValueError(f"cov_type={cov_type!r} does not apply: {reason}. Use the default cov_type.")
 
 
 def source(cov_type: str, process: Process) -> str:
     """Return the kind of covariance that is used: the information matrix may not exist."""
     formula = process.volatility.constant and process.dist.var() < math.inf
-    return "approx" if cov_type == "fisher" and not formula else cov_type
+    return "approx" if cov_type in ("adjusted", "fisher") and not formula else cov_type
 
 
 def covariance(
@@ -81,9 +84,10 @@ def covariance(
         # The likelihood has a kink on such a bound, so its curvature is taken just inside.
         point = copy.copy(point)
         point.x = point.x + INSIDE * (sums.any(axis=0) & free)
-    if cov_type == "fisher" and process.dist.var() == math.inf:
+    if cov_type in ("adjusted", "fisher") and process.dist.var() == math.inf:
         cautions.append(Caution(StandardErrorWarning, NO_VARIANCE.format(process.dist.label)))
-    cov_type = source(cov_type, process)
+    adjusted = source(cov_type, process) == "adjusted"
+    cov_type = "fisher" if adjusted else source(cov_type, process)
     formula, gaps = cov_type == "fisher" and form.formula, len(point.likelihood.sample.gaps)
     jacobian, products = _basis(point) if formula and not gaps else (layout.jacobian(process), None)
     point, shear = form.centred(point)
@@ -109,10 +113,32 @@ def covariance(
         return result, [*cautions, Caution(StandardErrorWarning, SINGULAR)]
     if meat is not None:
         inverse = inverse @ directions.T @ meat @ directions @ inverse
+    if adjusted:
+        inverse = _for_the_length(point, inverse, directions, plain=products is None)
     slopes = (jacobian @ directions)[layout.positions]
     defined = (free & interior)[layout.positions] & slopes.any(axis=1)
     result = np.where(defined & defined[:, None], slopes @ inverse @ slopes.T, np.nan)
     return 0.5 * (result + result.T), cautions
+
+
+def _for_the_length(point: Point, expected: Array, directions: Array, plain: bool) -> Array:
+    """Widen the limit's covariance wherever this sample's likelihood is flatter than the limit's.
+
+    It is flatter with few seasons, near the unit circle, and across a kink, which is rounded as for
+    any density estimate. At a high order only least squares' correction is made.
+    """
+    rows, dist = point.likelihood.sample.observed, point.process.dist
+    spent = rows / max(rows - len(expected), 1)
+    if not (plain and point.likelihood.exact and len(expected)):
+        return spent * expected
+    root = np.linalg.cholesky(expected)
+    basis = directions @ root
+    observed = -basis.T @ point.curvature(bandwidth(dist, rows) if dist.kinked else 0.0) @ basis
+    if not np.isfinite(observed).all():
+        return spent * expected
+    shares, axes = np.linalg.eigh(observed)
+    shares = np.clip(np.abs(shares), FLATTEST_KINKED if dist.kinked else FLATTEST, 1.0)
+    return spent * (root @ axes / shares) @ (root @ axes).T
 
 
 def _basis(point: Point) -> tuple[Array, tuple[Array, Array] | None]:

@@ -81,7 +81,7 @@ def _observed(point: Point, cov_type: str) -> tuple[Array, Array | None]:
     process, n = point.process, len(point.likelihood.sample.y)
     if cov_type == "opg":
         return S_hac_simple(point.scores().T, 0), None
-    bread = -point.curvature(_bandwidth(process.dist, n) if process.dist.kinked else 0.0)
+    bread = -point.curvature(bandwidth(process.dist, n) if process.dist.kinked else 0.0)
     if cov_type in ("oim", "approx"):
         return bread, None
     # A backward filter makes the scores depend on later shocks, for as long as it remembers.
@@ -89,7 +89,7 @@ def _observed(point: Point, cov_type: str) -> tuple[Array, Array | None]:
     return bread, S_hac_simple(point.scores().T, int(min(3 * (b + d), 2 * math.sqrt(n))))
 
 
-def _bandwidth(dist: Distribution, n: int) -> float:
+def bandwidth(dist: Distribution, n: int) -> float:
     """Across a kink a slope is a density estimate, which needs this half-width."""
     return 2 * moments(dist).root_scale * n ** (-1 / 3)
 
@@ -127,7 +127,7 @@ def _empirical(point: Point, slopes: Slopes) -> tuple[Array, Array]:
 def _iid_curvature(point: Point, z: Array) -> Array:
     """Return the mean negative slope of one shock's scores in location, log scale and shapes."""
     dist, free = point.process.dist, point.layout.dist.free
-    width = _bandwidth(dist, len(z)) if dist.kinked else 1e-4
+    width = bandwidth(dist, len(z)) if dist.kinked else 1e-4
 
     def mean(values: Array, shift: Array | float = 0.0) -> Array:
         moved = point.layout.dist.fixing(np.add(point.layout.shapes(point.process), shift))

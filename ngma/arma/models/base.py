@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
-from statsmodels.tools.numdiff import approx_fprime
 
 from ngma import _checks, _statsmodels
 from ngma._checks import Array
@@ -173,7 +172,7 @@ class Model(GenericLikelihoodModel):
         start_params: ArrayLike | None = None,
         method: str | None = None,
         *,
-        cov_type: str | None = "fisher",
+        cov_type: str | None = None,
         seed: int = 0,
         maxiter: int | None = None,
         search: int = 1,
@@ -198,7 +197,8 @@ class Model(GenericLikelihoodModel):
             which for `NGMA` and `NGARIMA` is ``"exact"``; with a volatility that means
             ``"projected"``.
         cov_type : str
-            ``"fisher"`` for the information matrix; ``"robust"`` for a sandwich that allows a
+            By default ``"adjusted"``, which allows for the sample's length. ``"fisher"`` for the
+            information matrix in the limit; ``"robust"`` for a sandwich that allows a
             wrong density; ``"opg"``, ``"oim"``, ``"approx"`` or ``"robust_approx"`` where they
             apply; or ``"none"``.
         seed : int
@@ -415,7 +415,8 @@ class Model(GenericLikelihoodModel):
         steps[layout.sigma_at] = step = 1e-5 * values[layout.sigma_at]
         steps[: layout.k_mean] = step / np.abs(self._formulation.design).max(axis=0, initial=1e-300)
         steps[[at + 1 for _, at in self._formulation.decays]] = 1e-6
-        return approx_fprime(values, function, 2 * steps, centered=True)
+        slopes = [_slope(function, values, move) for move in np.diag(steps)]
+        return np.transpose(slopes) / steps
 
     def transform_params(self, unconstrained: ArrayLike) -> Array:
         """Map any real vector to valid parameters. Only ``sigma`` and the shapes are changed."""
@@ -483,6 +484,17 @@ class Model(GenericLikelihoodModel):
 
     def __reduce__(self) -> tuple:
         return saving.READERS["_restore"], (saved.state(type(self), self._formulation),)
+
+
+def _slope(function: Callable[[Array], Array], values: Array, move: Array) -> Array:
+    """Return the change over a move, from one side alone if the other is out of range."""
+    sides = {}
+    for sign in 1, -1:
+        with contextlib.suppress(ValueError):
+            sides[sign] = function(values + sign * move)
+    if len(sides) < 2:
+        sides[0] = function(values)
+    return (sides[max(sides)] - sides[min(sides)]) / (max(sides) - min(sides))
 
 
 def _build(kind: type[M], formulation: Formulation) -> M:

@@ -10,12 +10,18 @@ from ngma import _statsmodels
 from ngma.arma.fitting import Fit
 from ngma.arma.likelihoods import Gaussian, Projected, factored as factored_form
 from ngma.arma.sensitivity.verdict import weight_among_all
-from ngma.core.comparison import CRITERION_DIGITS, PROBABILITY_DIGITS, Column, Style, listed
+from ngma.core.comparison import CRITERION_DIGITS, Column, Style, listed, probability
 from ngma.core.comparison_table import Cell
 from . import factors, summary
 
 # Where `summary.from_the_data` puts each test's p-value.
-TESTS = {"Ljung-Box p": 1, "Ljung-Box p, squares": 5, "Jarque-Bera p": 7, "Density fit p": 11}
+TESTS = {
+    "Ljung-Box p": 1,
+    "Ljung-Box p, squares": 5,
+    "Jarque-Bera p": 7,
+    "Density fit p": 11,
+    "Independence p": 13,
+}
 
 
 class ARMAColumn(Column):
@@ -60,9 +66,10 @@ class ARMAColumn(Column):
             "BIC": fit.criteria["bic"],
         }
         chances = {"Checked weight": weight_among_all(fit)}
-        chances |= {name: self.figures["tests"][at] for name, at in TESTS.items()}
+        tests = self.figures["tests"]
+        chances |= {name: tests[at] for name, at in TESTS.items() if at < len(tests)}
         cells |= {name: Cell.of(value, CRITERION_DIGITS) for name, value in heights.items()}
-        return cells | {name: Cell.of(p, PROBABILITY_DIGITS) for name, p in chances.items()}
+        return cells | {name: probability(p) for name, p in chances.items()}
 
     @staticmethod
     def merged(columns: Sequence["ARMAColumn"]) -> list[str]:
@@ -94,7 +101,7 @@ class ARMAColumn(Column):
         if stopped := [c for c in columns if not c.fit.retvals.get("converged", True)]:
             yield f"The optimiser did not converge for {listed(stopped)}."
         lags = dict.fromkeys(str(column.figures["lags"]) for column in columns)
-        yield f"Ljung-Box tests are to lag {' or '.join(lags)}."
+        yield f"Ljung-Box tests are to lag {' or '.join(lags)}. The first allows for the estimates."
         yield from _comparability(columns)
 
 

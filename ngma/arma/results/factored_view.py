@@ -72,6 +72,14 @@ class FactoredResults(TermTests):
         """Return ``results.summary(factored=True)``."""
         return summary.summarize(self._fit, _checks.real("alpha", alpha, 0, 1), start, True)
 
+    def remove_data(self) -> None:
+        """Call the results' own ``remove_data``, and then take their ``factored``."""
+        raise NotImplementedError("a view shares its data. Call remove_data on the results first.")
+
+    def predict(self, *arguments: Any, **options: Any) -> Any:
+        """Call the results' own ``predict``."""
+        raise NotImplementedError("a view holds only estimates. Call predict on the results.")
+
     def __reduce__(self) -> tuple:
         return saved.part("factored", self._fit)
 

@@ -11,8 +11,10 @@ from ngma.arma.fitting.structures import ALL_PASS, CANCELLING, paired_roots
 from ngma.arma.inference.covariance import DESCRIPTIONS, source
 from ngma.arma.likelihoods import Process, factored
 from ngma.arma.sensitivity.preferred import second_maximum
+from ngma.core.questions import SURE
 from ngma.events import words
 
+SHORT = 200  # under this length, 95% intervals for an MA term may cover less than 92%
 CLOSE = 2.0  # a likelihood ratio under about 7 is weak evidence
 
 
@@ -41,7 +43,17 @@ def _basics(fit: Fit) -> Iterator[str]:
     cov_type, volatility = source(fit.cov_type, fit.process), fit.process.volatility
     if DESCRIPTIONS[cov_type]:
         yield f"Standard errors come from {DESCRIPTIONS[cov_type]}."
-    if cov_type == "fisher" and 2 < dist.tail < 3 and any(fit.process.split):
+    if DESCRIPTIONS[cov_type] and len(fit.rivals) > 1 and fit.weights[0] < SURE:
+        yield (
+            "They take this side of the unit circle as known, and it is not. Intervals from "
+            "res.profile() allow for that."
+        )
+    elif DESCRIPTIONS[cov_type] and fit.nobs < SHORT and _has_ma_terms(fit):
+        yield (
+            "In a series this short, intervals for MA terms can be a little too narrow. Those from "
+            "res.profile() are safer."
+        )
+    if cov_type in ("adjusted", "fisher") and 2 < dist.tail < 3 and any(fit.process.split):
         yield (
             "With tails this heavy they are too small in all but very long series; "
             "compare cov_type='oim' or bootstrap()."
@@ -75,6 +87,10 @@ def _given_counts(fit: Fit) -> str:
     return ", ".join(f"{name}={n}" for (name, n), order in pairs if order and n is not None)
 
 
+def _has_ma_terms(fit: Fit) -> bool:
+    return any(name.startswith("ma.") and name not in fit.held for name in fit.layout.names)
+
+
 def _rivals(fit: Fit) -> Iterator[str]:
     best, *others = fit.rivals
     # On the unit circle two structures meet in one and the same fit.
@@ -86,8 +102,7 @@ def _rivals(fit: Fit) -> Iterator[str]:
         yield (
             f"Two structures fit about equally well: {counts}noninvertible={inside.noninvertible} "
             f"is within {abs(best.value - rival.value):.2f} of this log-likelihood, so this fit "
-            "does not settle on which side of the unit circle the roots lie. That happens when the "
-            "shocks look Gaussian, the series is short, or a root is near the circle or zero."
+            "does not settle on which side of the unit circle the roots lie."
         )
 
 

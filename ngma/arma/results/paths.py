@@ -11,6 +11,7 @@ from ngma import _checks, polynomials as poly
 from ngma._checks import Array
 from ngma.arma.fitting import Fit
 from ngma.arma.inference.simulation import burn_in, stationary
+from ngma.arma.likelihoods import Process
 from ngma.arma.prediction import Series
 from ngma.arma.prediction.dynamics import continued
 from ngma.data.regressors import Exog
@@ -75,7 +76,16 @@ def impulse_responses(
 ) -> Any:
     steps = _checks.integer("steps", steps, 0, MAX_SIMULATED)
     leads = _checks.integer("leads", leads, 0, MAX_SIMULATED)
-    process = fit.process
+    summed = _checks.flag("cumulative", cumulative)
+    response = responses(fit.process, fit.formulation.spec.pattern, steps, leads, summed)
+    if _checks.flag("orthogonalized", orthogonalized):
+        response = response * math.sqrt(fit.kept.get("variance") or fit.smoothed.variance)
+    if not fit.formulation.data.labelled:
+        return response
+    return pd.Series(response, pd.RangeIndex(-leads, steps + 1), name=fit.formulation.data.name)
+
+
+def responses(process: Process, pattern: Array, steps: int, leads: int, cumulative: bool) -> Array:
     a, b, c, d = process.filters
     # The shock at time 0 is e at time len(d) - len(b), and d reaches back from there.
     before = leads + burn_in(process).after + len(b) + len(d)
@@ -83,12 +93,5 @@ def impulse_responses(
     response = poly.impulse_response(process.gain * np.convolve(c, d[::-1]), a, length)
     response = np.r_[np.zeros(before - len(b) + 1), response]
     response = lfilter([1.0], b, response[::-1])[::-1][: before + steps + 1]
-    response = lfilter([1.0], fit.formulation.spec.pattern, response)
-    if _checks.flag("cumulative", cumulative):
-        response = np.cumsum(response)
-    if _checks.flag("orthogonalized", orthogonalized):
-        response = response * math.sqrt(fit.kept.get("variance") or fit.smoothed.variance)
-    response = response[before - leads :]
-    if not fit.formulation.data.labelled:
-        return response
-    return pd.Series(response, pd.RangeIndex(-leads, steps + 1), name=fit.formulation.data.name)
+    response = lfilter([1.0], pattern, response)
+    return (np.cumsum(response) if cumulative else response)[before - leads :]

@@ -236,12 +236,8 @@ def _with_the_best_density(replicator: Replicator, evidence: Evidence) -> Replic
     """
     layout = replicator.layout
     for split, refitter, _, _ in evidence.candidates:
-        dist, volatility, outliers, step = refitter.model
-        if (
-            split.minimum_phase
-            and volatility == layout.volatility
-            and not (outliers.places or step)
-        ):
+        dist, volatility = refitter.model[:2]
+        if split.minimum_phase and volatility == layout.volatility and refitter.model.plain:
             if dist == layout.dist:
                 break
             params = refitter.params(split)

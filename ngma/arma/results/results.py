@@ -23,6 +23,7 @@ from ngma.data import new_rows
 from ngma.data.regressors import Exog
 from ngma.distributions import Distribution
 from . import (
+    crashes,
     events as tables,
     factored_view,
     factors,
@@ -37,6 +38,7 @@ from . import (
 )
 from .factors import Deconvolved
 from .outcomes import Outcomes
+from .responses import SeriesResponses
 from .terms import TermTests
 
 
@@ -143,6 +145,7 @@ class NGMAResults(Results, TermTests):
         kept = self._fit.kept
         return kept["asd"] if kept else np.sqrt(self._fit.covariance("fisher").diagonal())
 
+    cov_params_adjusted = _alternative("adjusted")
     cov_params_opg = _alternative("opg")
     cov_params_oim = _alternative("oim")
     cov_params_approx = _alternative("approx")
@@ -393,13 +396,12 @@ class NGMAResults(Results, TermTests):
         return diagnostics.heteroskedasticity(z, self.dist, alternative, use_f)[None]
 
     def test_density(self) -> Array:
-        """Return the Kolmogorov-Smirnov distance from the fitted density and its p-value.
+        """Return Neyman's smooth test of the fitted density and its p-value, as ``(1, 2)``.
 
-        The shape is ``(1, 2)``. The p-value ignores estimation, so it errs on the large side.
+        It allows for the estimated location, scale and shapes.
         """
-        return diagnostics.density_fit(diagnostics.checked(self._fit.smoothed.shocks), self.dist)[
-            None
-        ]
+        z = diagnostics.checked(self._fit.smoothed.shocks)
+        return diagnostics.density_fit(z, self.dist, self._fit.layout.dist.free)[None]
 
     def test_independence(self, lags: int | None = None) -> pd.DataFrame:
         """Test whether the innovations are independent, and not merely uncorrelated.
@@ -435,9 +437,12 @@ class NGMAResults(Results, TermTests):
         return independence.test(self._fit.smoothed.shocks[:, None], lags, fitted)
 
     def diagnostics(self, lags: int | None = None) -> pd.DataFrame:
-        """Return every test's ``statistic`` and ``pvalue``, with Ljung-Box up to ``lags``."""
+        """Return every test's ``statistic`` and ``pvalue``, with Ljung-Box up to ``lags``.
+
+        The p-values of ``ljung_box``, ``density`` and ``independence`` allow for the estimates.
+        """
         z = diagnostics.checked(self._fit.smoothed.shocks)
-        tests = diagnostics.every_test(z, self.dist, lags, self._fit.layout.period)
+        tests = summary.every_test(self._fit, z, lags)
         return pd.DataFrame(
             [row[:2] for row in tests.values()], list(tests), ["statistic", "pvalue"]
         )
@@ -736,6 +741,44 @@ class NGMAResults(Results, TermTests):
         """
         _checks.integer("impulse", impulse, 0, 0)
         return paths.impulse_responses(self._fit, steps, orthogonalized, cumulative, leads)
+
+    def irf(self, periods: int = 10, before: int = 0) -> SeriesResponses:
+        """Return `impulse_responses` at lags ``-before`` to ``periods``, with bands and a plot."""
+        return SeriesResponses(self, self._fit, periods, before)
+
+    def crash_probability(self, drop: float = 0.25, within: int = 3) -> Any:
+        """Return, at each date, the probability of a fall, given the data up to that date.
+
+        The parameters are those of this fit, so they have seen the whole sample. Each figure is
+        simulated, and is good to about 0.02. It is NaN at gaps and, with regressors, at the last
+        dates.
+
+        Parameters
+        ----------
+        drop : float
+            The fall, as a share of the size of that date's value.
+        within : int
+            It counts if the series is that low at any of this many next steps.
+
+        Raises
+        ------
+        ValueError
+            If an argument is not positive.
+
+        Examples
+        --------
+        >>> import ngma
+        >>> y = ngma.simulate(100, leads=[0.8], dist=ngma.StudentT(df=3), seed=0)
+        >>> ngma.NGARIMA(y, order=(1, 0, 0), dist="t").fit().crash_probability(0.5, 2).shape
+        (100,)
+        """
+        return crashes.labelled(self._fit, crashes.probabilities(self._fit, drop, within))
+
+    def plot_crash_probability(
+        self, drop: float = 0.25, within: int = 3, figsize: Any = None
+    ) -> Any:
+        """Plot the series above its `crash_probability`, and return the figure."""
+        return crashes.plot(self._fit, drop, within, figsize)
 
     # Other data. Without a refit, the new results keep these estimates and their covariance.
 

@@ -1,5 +1,6 @@
 """The summary: ARIMA's three tables, then the roots and the rival structures."""
 
+import contextlib
 import itertools
 import math
 import time
@@ -7,20 +8,29 @@ from typing import Any
 
 import numpy as np
 
+from ngma._checks import Array
 from ngma.arma.fitting import Fit
 from ngma.arma.fitting.structures import counts_table
 from ngma.arma.inference.covariance import source
 from ngma.arma.likelihoods import factored
 from ngma.arma.sensitivity.verdict import checked
-from ngma.core import diagnostics
+from ngma.core import diagnostics, independence
 from ngma.core.tables import Report, Table, coefficients, number, pairs
 from .event_warnings import lacking_note
 from .notes import notes, second_maximum_note
 
 FACTORED = (
     "The coefficients are those of (1 - ar.lag B)(1 - ar.lead F) y = (1 + ma.lag B)(1 + ma.lead F) "
-    "e, where F looks ahead and e has the density f(e / scale) / scale. The later tables and notes "
-    "use the expanded form."
+    "e, where F looks ahead and e has the density f(e / scale) / scale. The tests are on e, and "
+    "the later tables and notes use the expanded form."
+)
+SHOWN = (
+    "ljung_box",
+    "heteroskedasticity",
+    "ljung_box_squares",
+    "jarque_bera",
+    "density",
+    "independence",
 )
 MAX_ROOTS = 12  # the rows that keep the table of roots on a screen
 MAX_RIVALS = 6  # the same for the table of structures
@@ -42,7 +52,7 @@ def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
     tables = [
         _header(fit, label, title, first, last),
         coefficients(names, values, cov, alpha, fit.held),
-        _tests(figures),
+        _tests(figures, math.copysign(1.0, fit.process.gain) if in_factors else 1.0),
     ]
     tables += [_roots(fit)] if sum(fit.layout.degrees) else []
     tables += [_rivals(fit, figures["weights"])] if len(fit.rivals) > 1 else []
@@ -59,14 +69,31 @@ def from_the_data(fit: Fit) -> dict[str, Any]:
     return figures | {"sample": fit.formulation.data.timeline.describe(), **checked(fit)}
 
 
+def every_test(fit: Fit, z: Array, lags: Any) -> dict[str, Array]:
+    """Return each test's figures, which start with its statistic and its p-value."""
+    layout, dist = fit.layout, fit.process.dist
+    fitted = sum(name not in fit.held for name in layout.names[layout.k_mean : layout.sigma_at])
+    joint = np.full(2, np.nan)
+    with contextlib.suppress(ValueError):
+        table = independence.test(z[:, None], None, layout.sigma_at - layout.k_mean)
+        joint = table.loc["joint", ["statistic", "pvalue"]].to_numpy(float)
+    return {
+        "ljung_box": diagnostics.whiteness(z, dist, lags, layout.period, fitted),
+        "ljung_box_squares": diagnostics.serial_correlation(z * z, lags, layout.period)[:, -1],
+        "heteroskedasticity": diagnostics.heteroskedasticity(z, dist),
+        "jarque_bera": diagnostics.normality(z),
+        "density": diagnostics.density_fit(z, dist, layout.dist.free),
+        "independence": joint,
+    }
+
+
 def of_the_shocks(fit: Fit) -> dict[str, Any]:
     """Return their variance, and the tests on them, which are NaN if there are too few."""
-    z, values, first = fit.smoothed.shocks, [math.nan] * 12, [math.nan] * 2
+    z, values, first = fit.smoothed.shocks, [math.nan] * 14, [math.nan] * 2
     lags = diagnostics.default_lags(len(z), fit.layout.period)
     if diagnostics.testable(z):
-        tests = diagnostics.every_test(z, fit.process.dist, lags, fit.layout.period)
-        shown = "ljung_box", "heteroskedasticity", "ljung_box_squares", "jarque_bera", "density"
-        values = np.concatenate([tests[name] for name in shown]).tolist()
+        tests = every_test(fit, z, lags)
+        values = np.concatenate([tests[name] for name in SHOWN]).tolist()
         first = diagnostics.serial_correlation(z, 1, 1)[:, 0].tolist()
     return {"tests": values, "lags": lags, "first_lag": first, "variance": fit.smoothed.variance}
 
@@ -106,17 +133,20 @@ def _names_its_form(fit: Fit) -> bool:
     return fit.formulation.spec.exog_in != "mean" or bool(regressors and fit.layout.orders[0])
 
 
-def _tests(figures: dict[str, Any]) -> Table:
-    lags = figures["lags"]
+def _tests(figures: dict[str, Any], sign: float) -> Table:
+    """The shocks are shown times a ``sign``. Files from before 0.4.0 lack the last test."""
+    lags, values = figures["lags"], list(figures["tests"])
     names = [f"Ljung-Box (L{lags}) (Q):", "Prob(Q):"]
     names += ["Heteroskedasticity (H):", "Prob(H) (two-sided):"]
     names += [f"Ljung-Box, squares (L{lags}) (Q2):", "Prob(Q2):", "Jarque-Bera (JB):", "Prob(JB):"]
-    names += ["Skew:", "Kurtosis:", "Density fit (KS):", "Prob(KS):"]
-    rows = list(zip(names, figures["tests"], strict=True))
+    names += ["Skew:", "Kurtosis:", "Density fit (D):", "Prob(D):", "Independence (I):", "Prob(I):"]
+    values[names.index("Skew:")] *= sign
     # ARIMA's own first rows.
-    first = zip(("Ljung-Box (L1) (Q):", "Prob(Q):"), figures["first_lag"], strict=True)
-    cells = [(name, f"{value:.2f}") for name, value in [*(first if lags > 1 else ()), *rows]]
-    return pairs(cells[:-6], cells[-6:])
+    first = [*zip(("Ljung-Box (L1) (Q):", "Prob(Q):"), figures["first_lag"], strict=True)]
+    first = first if lags > 1 else []
+    cells = [(name, f"{value:.2f}") for name, value in [*first, *zip(names, values, strict=False)]]
+    split = len(first) + names.index("Jarque-Bera (JB):")
+    return pairs(cells[:split], cells[split:])
 
 
 def _roots(fit: Fit) -> Table:

@@ -10,18 +10,13 @@ import pandas as pd
 from ngma import _checks
 from ngma._checks import Array
 from ngma._warnings import MonteCarloWarning, warn
+from ngma.core.results import Bands
 from .. import saved
 from ..fit import VectorFit
 from ..inference import bootstrap
 from ..process import VectorProcess
 
 FAILURES = 0.05  # if more than this share of the refits fail, the rest are a biased sample
-
-
-class Bands(tuple):
-    """``(low, high)``, with a ``description`` of how they were drawn."""
-
-    description: str = ""
 
 
 class VectorBootstrap:
@@ -120,9 +115,7 @@ class VectorBootstrap:
                 f"narrow. Pass reps={max(int(20 / alpha) - 1, 99)} or more.",
             )
         draws = np.array([figure(each.process, each.spread) for each in self._found])
-        bands = Bands(np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull"))
-        bands.description = f"{100 * (1 - alpha):g}% bands from {self.description}"
-        return bands
+        return Bands.of(draws, alpha, self.description)
 
     def __reduce__(self) -> tuple:
         return saved.part(self._fit, "bootstrap", **self._options)

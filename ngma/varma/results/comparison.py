@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ngma import _statsmodels
-from ngma.core.comparison import CRITERION_DIGITS, PROBABILITY_DIGITS, Column, Style, listed
+from ngma.core.comparison import CRITERION_DIGITS, Column, Style, listed, probability
 from ngma.core.comparison_table import Cell
 from ..inference import verdict
 from .summary import METHODS, p_values
@@ -56,8 +56,9 @@ class VectorColumn(Column):
         chances = p_values(fit)
         if len(spec.allowed()) > 1 and verdict.affordable(fit):
             chances = {"Checked weight": verdict.evidence_of(fit).weights[fit.own.counts]} | chances
-        groups = (counts, 0), (heights, CRITERION_DIGITS), (chances, PROBABILITY_DIGITS)
-        return {name: Cell.of(x, digits) for group, digits in groups for name, x in group.items()}
+        cells = {name: Cell.of(count, 0) for name, count in counts.items()}
+        cells |= {name: Cell.of(value, CRITERION_DIGITS) for name, value in heights.items()}
+        return cells | {name: probability(value) for name, value in chances.items()}
 
     @staticmethod
     def merged(columns: Sequence["VectorColumn"]) -> list[str]:

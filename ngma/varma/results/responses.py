@@ -8,12 +8,13 @@ import pandas as pd
 
 from ngma import _checks
 from ngma._checks import Array
+from ngma.core.results import Bands
 from .. import saved
 from ..fit import VectorFit
 from ..inference.tests import places
 from ..process import VectorProcess
 from . import plots
-from .bootstrap import Bands, drawn
+from .bootstrap import drawn
 
 MOST_PERIODS = 10_000  # bounds the memory of a band's draws
 

@@ -31,14 +31,14 @@ def test_asymptotic_deviations(n, ar, ma, dist, printed, right):
     assert np.sqrt(variances / n) == pytest.approx(printed, abs=1e-4)
 
 
-def test_bse_is_the_information_matrix_at_the_estimate():
+def test_asd_is_the_information_matrix_at_the_estimate():
     x = ngma.simulate(3000, ar=[1.5], ma=[-0.4], dist=T4, seed=0)
     results = ngma.NGARIMA(x, order=(1, 0, 1), dist="t").fit()
     _, ar, ma, sigma, df = results.params
     model = {"ar": [ar], "ma": [ma], "sigma": sigma, "dist": "t", "shapes": [df], "constant": True}
     variances = np.diag(np.linalg.inv(3000 * ngma.information_matrix(**model)))
-    assert results.bse == pytest.approx(np.sqrt(variances), rel=0.005)
-    assert (results.asd == results.bse).all()
+    assert results.asd == pytest.approx(np.sqrt(variances), rel=0.005)
+    assert (results.asd == results.model.fit(cov_type="fisher").bse).all()
 
 
 def test_high_orders_keep_their_standard_errors():

@@ -45,7 +45,7 @@ def test_normal_shocks_and_no_leads_are_autoreg(trend, level):
     assert (ours.params[:-1] - theirs.params[order]) / theirs.bse[order] == pytest.approx(
         0, abs=5e-3
     )
-    assert ours.bse[:-1] == pytest.approx(theirs.bse[order], rel=1e-3)
+    assert ours.asd[:-1] == pytest.approx(theirs.bse[order], rel=1e-3)
     assert [ours.llf, ours.aic, ours.bic] == pytest.approx([theirs.llf, theirs.aic, theirs.bic])
     assert ours.resid[2:] == pytest.approx(theirs.resid, abs=1e-3)
     assert ours.llf_obs[2:] == pytest.approx(stats.norm.logpdf(ours.resid[2:], 0, ours.params[-1]))
