@@ -32,6 +32,7 @@ from .arma.results.factored_view import FactoredResults
 from .arma.results.prediction import PredictionResults
 from .arma.results.profile import Profile
 from .arma.results.resampling import BootstrapResults, InvertibilityTest
+from .arma.results.responses import SeriesResponses
 from .arma.results.results import NGMAResults
 from .arma.results.structure import Structure
 from .arma.sensitivity.report import Sensitivity
@@ -54,6 +55,7 @@ from .distributions import (
     StudentT,
 )
 from .events.terms import Decay, Pulse, Step
+from .studies.backtest import Backtest, backtest
 from .studies.comparison import compare
 from .studies.monte_carlo import MonteCarloResults, monte_carlo
 from .studies.panel import fit_many
@@ -76,6 +78,7 @@ __all__ = [
     "NGARIMA",
     "NGMA",
     "NGVARMA",
+    "Backtest",
     "BootstrapResults",
     "BoundaryWarning",
     "Cauchy",
@@ -107,6 +110,7 @@ __all__ = [
     "ScaleRegression",
     "Selection",
     "Sensitivity",
+    "SeriesResponses",
     "SkewT",
     "SpecificationWarning",
     "Stable",
@@ -122,6 +126,7 @@ __all__ = [
     "adapters",
     "asymptotic_sd",
     "auto_arima",
+    "backtest",
     "compare",
     "fit_many",
     "information_matrix",
