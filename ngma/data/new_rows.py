@@ -244,5 +244,6 @@ def check_following(timeline: Timeline, blank: pd.Index, labels: pd.Index) -> in
     lacking = next((f", without {time}" for time in expected if time not in labels), "")
     raise ValueError(
         f"the new labels must continue the data's, from {expected[0]} with no gaps; got "
-        f"{labels[0]} to {labels[-1]}{lacking}. Mark absent times with NaN, or pass an array."
+        f"{labels[0]} to {labels[-1]}{lacking}. Pass exactly the next times, with NaN for any "
+        "that one series lacks."
     )

@@ -194,3 +194,20 @@ def test_append_moves_the_origin(case):
     forecast = case.results.get_forecast(3)
     assert np.allclose(forecast.cdf(forecast.quantile(0.9)), 0.9, atol=0.01)
     assert np.allclose(forecast.draws(8000).mean(axis=2), forecast.predicted_mean, atol=0.3)
+
+
+def test_names_follow_their_shocks_into_a_cholesky_ordering():
+    y = ngma.simulate_varma(500, ma=[[1.0, 0.0], [0.5, 1.0]], dist="laplace", seed=0)
+    named = ngma.NGVARMA(y).fit().relabel(order=[1, 0], names=["second", "first"])
+    assert list(named.restrict("cholesky").shock_names) == ["first", "second"]
+    titles = [ax.get_ylabel() + ax.get_title() for ax in named.irf(2).plot(cumulative=[0]).axes]
+    assert "cumulated" in titles[0] and "cumulated" not in titles[-1] + titles[-2]
+    with pytest.raises(TypeError, match="'orth'"):
+        named.irf(2).plot(orth=True)
+
+
+def test_restrictions_on_unidentified_shocks_warn():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(500, 2)) / np.sqrt(rng.chisquare(3, (500, 1)))
+    with pytest.warns(ngma.IdentificationWarning, match="do not identify"):
+        ngma.NGVARMA(y).fit().test_restrictions("cholesky")

@@ -210,4 +210,4 @@ def test_explosive_levels_stay_causal():
     y = np.column_stack([signal.lfilter([1], [1, -1.02], z[:, 0]), z[:, 1].cumsum()])
     results = ngma.NGVARMA(y).fit()
     assert results.structure == (0, 0) and not results.is_stable()
-    assert "run forwards" in " ".join(results.summary().as_text().split())
+    assert "is explosive" in " ".join(results.summary().as_text().split())

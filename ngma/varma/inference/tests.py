@@ -138,6 +138,10 @@ def imposed(fit: VectorFit, restrict: Any) -> VectorFit:
     options = fit.options._replace(search=int(isinstance(restrict, str)))
     under = estimated(VectorFormulation(model.data, spec), options, fit.process)
     if options.search:
+        # The zeros set the order, so a name that the user gave must follow its shock.
+        names = tuple(spec.shock_names[j] for j in _paired(under, fit))
+        if spec.shock_names != tuple(f"shock{j + 1}" for j in range(model.k)):
+            under = under.relabelled(np.arange(model.k), np.ones(model.k), names)
         return dataclasses.replace(under, sizing=fit.sizing)
     if _exchanged(fit, under):
         raise ValueError(

@@ -100,7 +100,7 @@ def _caveats(fit: VectorFit) -> Iterator[str]:
     if (pvalue := tests.robust_whiteness(fit)) < REJECTED:
         yield (
             f"The shocks are not white (to lag {tests.default_lags(fit)}, p = {pvalue:.2g}), so "
-            "the orders may be too low."
+            "the orders may be too low, and no weight settles anything until they are raised."
         )
 
 

@@ -127,4 +127,9 @@ class VectorBootstrap:
 def drawn(fit: VectorFit, alpha: Any, reps: Any, options: dict[str, Any]) -> VectorBootstrap:
     """Check the level before the costly part."""
     _checks.real("alpha", alpha, 0, 1)
+    if unknown := set(options) - set(known := VectorBootstrap.__init__.__kwdefaults__ or ()):
+        raise TypeError(
+            f"the bands' options are {list(known)}; got {unknown.pop()!r}. Omit it: the responses "
+            "are always to orthogonal shocks."
+        )
     return VectorBootstrap(fit, reps, **options)

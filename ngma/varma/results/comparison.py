@@ -75,6 +75,10 @@ class VectorColumn(Column):
     def notes(columns: Sequence["VectorColumn"]) -> Iterator[str]:
         if stopped := [c for c in columns if not c.fit.retvals["converged"]]:
             yield f"The optimiser did not converge for {listed(stopped)}."
+        yield (
+            "L0 rows are responses on impact to a shock of one scale unit of its density, and not "
+            "of one standard deviation."
+        )
         first, *rest = (c.fit.formulation.data.y[c.fit.formulation.spec.p :] for c in columns)
         if not all(np.array_equal(first, other) for other in rest):
             yield (

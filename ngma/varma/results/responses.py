@@ -109,26 +109,33 @@ class ImpulseResponses:
         impulse: Any = None,
         response: Any = None,
         *,
-        cumulative: bool = False,
+        cumulative: Any = False,
         alpha: float | None = None,
         figsize: Any = None,
         **options: Any,
     ) -> Any:
         """Plot the responses of some series to some shocks, by name or position; by default all.
 
-        Given ``alpha`` or any option of `conf_int`, it draws those bands too. Returns the figure.
+        ``cumulative`` may name the series to cumulate, such as those in growth rates. Given
+        ``alpha`` or any option of `conf_int`, it draws those bands too. Returns the figure.
         """
         model, band, caption = self._fit.formulation, None, "Lag"
         rows = chosen("response", response, model.data.names)
         columns = chosen("impulse", impulse, model.spec.shock_names)
+        summed = np.full(model.k, cumulative is True)
+        if not isinstance(cumulative, bool):
+            summed[chosen("cumulative", cumulative, model.data.names)] = True
+
+        def shown(process: VectorProcess, spread: Array) -> Array:
+            both = (self._at(process, spread, cumulative=each) for each in (True, False))
+            return np.where(summed[:, None], *both)[:, rows][:, :, columns]
+
         if alpha is not None or options:
-            found = self.conf_int(
-                0.05 if alpha is None else alpha, cumulative=cumulative, **options
-            )
-            band = [side[:, rows][:, :, columns] for side in found]
-            caption = f"Lag\n{found.description}"
-        values = (self.cum_effects if cumulative else self.irfs)[:, rows][:, :, columns]
-        series = [model.data.names[i] + ", cumulated" * cumulative for i in rows]
+            alpha, reps = 0.05 if alpha is None else alpha, options.pop("reps", 999)
+            found = drawn(self._fit, alpha, reps, options)._bands(shown, alpha)
+            band, caption = list(found), f"Lag\n{found.description}"
+        values = shown(self._fit.process, self._fit.spread)
+        series = [model.data.names[i] + ", cumulated" * bool(summed[i]) for i in rows]
         names = series, [model.spec.shock_names[j] for j in columns]
         return plots.responses(self.lags, values, band, names, caption, figsize)
 

@@ -111,8 +111,9 @@ def _notes(fit: VectorFit, chances: dict[str, float]) -> Iterator[str]:
     yield from (caution.message for caution in [*fit.cautions, *fit.uncertainty().cautions])
     multiples = ", times the multiples given" * bool((fit.sizing.multiples != 1).any())
     yield (
-        f"Responses are to {SIZES[fit.sizing.unit]}{multiples}. The L0 coefficients are to one "
-        "unit of its density. The shocks' order and signs are conventions: see relabel."
+        f"Responses are to {SIZES[fit.sizing.unit]}{multiples}. The L0 coefficients are the "
+        "same responses before that scaling, for shocks whose densities have a scale of 1. "
+        "The shocks' order and signs are conventions: see relabel."
     )
     if spec.restricted:
         counts = [int(mask.sum()) for mask in spec.zeros]
@@ -125,11 +126,14 @@ def _notes(fit: VectorFit, chances: dict[str, float]) -> Iterator[str]:
     if "carried" in fit.retvals:
         yield "The parameters were not estimated from these data."
     if explosive := int(np.sum(np.abs(process.ar_roots[process.leads :]) < 1)):
-        yield f"{explosive} AR roots inside the circle run forwards, so responses grow."
+        yield f"The fit is explosive in {explosive} of its AR roots, so responses grow with time."
     if fit.own.llf_error:
         yield f"The log-likelihood has a Monte Carlo error of {fit.own.llf_error:.3f}."
     yield from _doubts(fit, chances)
-    yield f"The likelihood has {model.k_estimated} parameters, and is given {spec.p} rows."
+    yield (
+        f"The fit has {model.k_estimated} parameters. Of the {model.nobs + spec.p} rows, it uses "
+        f"the first {spec.p} only as lags."
+    )
 
 
 def _doubts(fit: VectorFit, chances: dict[str, float]) -> Iterator[str]:
@@ -142,7 +146,7 @@ def _doubts(fit: VectorFit, chances: dict[str, float]) -> Iterator[str]:
         )
     if chances["Steady scale p"] < DEPENDENT:
         yield (
-            "The shocks' volatility changes, so standard errors and bands are too narrow. With "
-            "real returns as shocks, 90% bands cover only about 60% of responses. Drawing blocks "
-            "helps a little: pass method='block' to conf_int."
+            "The shocks' volatility changes, so standard errors and bands are too narrow. In "
+            "simulations with such shocks, 90% bands cover only about 60% of responses. Drawing "
+            "blocks helps a little: pass method='block' to conf_int."
         )

@@ -8,10 +8,11 @@ import pandas as pd
 
 from ngma import _checks
 from ngma._checks import Array
+from ngma._warnings import IdentificationWarning, warn
 from ngma.core import independence
 from ..data import replaced
 from ..fit import VectorFit
-from ..inference import tests
+from ..inference import tests, verdict
 from .bootstrap import VectorBootstrap
 from .forecast import VectorForecast
 from .history import HistoricalDecomposition
@@ -146,7 +147,7 @@ class StructuralTools:
         """Return the likelihood-ratio and Wald tests of some zeros, in this fit's structure.
 
         Non-normal shocks need no zeros to be identified, so even a Cholesky ordering can be tested.
-        That holds only if ``sensitivity().identified``.
+        That holds only if ``sensitivity().identified``, and otherwise it warns.
 
         Parameters
         ----------
@@ -171,7 +172,14 @@ class StructuralTools:
         >>> bool(ngma.NGVARMA(y).fit().test_restrictions("cholesky").pvalue.iloc[0] < 0.01)
         True
         """
-        return tests.restrictions(self._fit, restrict)
+        table = tests.restrictions(fit := self._fit, restrict)
+        if verdict.affordable(fit) and not verdict.verdict(fit).identified:
+            warn(
+                IdentificationWarning,
+                "The check finds that the shocks' shapes do not identify them, and these tests "
+                "assume that they do. Report sensitivity().verdict beside them.",
+            )
+        return table
 
     # Forecasts
 
