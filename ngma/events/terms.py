@@ -6,6 +6,8 @@ import numbers
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from ngma import _checks
 from ngma.data.dataset import Dataset
 from ngma.data.interventions import Intervention, Interventions
@@ -155,6 +157,14 @@ def label_at(data: Dataset, time: int) -> str:
     return f"{label:.10g}" if isinstance(label, float) else data.timeline.describe(time, time)[0]
 
 
+def _within_a_month(data: Dataset, key: Any) -> bool:
+    """Test whether a day lies after a label that names its month, quarter or year by the first."""
+    axis = data.timeline.axis
+    if not (isinstance(axis, pd.DatetimeIndex) and (axis.day == 1).all()):
+        return False
+    return data.timeline.interval(key)[0].day > 1
+
+
 def _time(data: Dataset, label: Any) -> int:
     """An integer is a label among numbers, a year if it looks like one, or else a position."""
     timeline, key = data.timeline, label
@@ -166,7 +176,7 @@ def _time(data: Dataset, label: Any) -> int:
             return int(label) - data.rows.start
     if data.all_labels is not None:
         with contextlib.suppress(KeyError):
-            return timeline.place_of(key)
+            return timeline.place_of(key) - _within_a_month(data, key)
     first, last = (label_at(data, time) for time in (0, len(data.y) - 1))
     raise ValueError(
         f"an event's label must be one of the data's, from {first} to {last}, or continue them; "

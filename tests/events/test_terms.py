@@ -182,3 +182,10 @@ def test_the_search_finds_the_best_maximum_over_an_events_size(seed):
     for size in -100, -70, -40, -20:
         other = model.fit(np.r_[size, results.params[1:]], search=0, cov_type="none")
         assert other.llf < results.llf + 0.05
+
+
+@pytest.mark.parametrize("freq", ["MS", "QS", pd.offsets.MonthEnd()])
+def test_a_day_belongs_to_its_month(freq):
+    y = pd.Series(ngma.simulate(60, seed=0), pd.date_range("2000-01", periods=60, freq=freq))
+    fits = (ngma.NGMA(y, events=[ngma.Step(day)]).fit() for day in ("2002-04-15", "2002-04"))
+    assert next(fits).llf == next(fits).llf

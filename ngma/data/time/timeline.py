@@ -157,7 +157,7 @@ class Timeline:
     def _label(self, key: Any, last: bool) -> int:
         axis = self.axis
         if isinstance(axis, DATED):
-            return self._dated(*self._interval(key), last)
+            return self._dated(*self.interval(key), last)
         if axis.dtype.kind in "ifm":
             written = isinstance(key, str) and axis.dtype.kind == "i"
             key = self.read(pd.Index([key]))[0] if written or isinstance(key, tuple) else key
@@ -168,7 +168,7 @@ class Timeline:
                     return round(steps)
         return int(np.atleast_1d(np.arange(self.n)[axis.get_loc(key)])[-1 if last else 0])
 
-    def _interval(self, key: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+    def interval(self, key: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
         """Return the first and last moments that a key names: "2020-03" names a month."""
         axis = self.axis
         if isinstance(key, tuple):
