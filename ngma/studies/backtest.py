@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import numbers
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,12 +12,13 @@ import numpy as np
 import pandas as pd
 from scipy import fft, stats
 
-from ngma import _checks
+from ngma import _checks, _statsmodels
 from ngma._checks import Array
 from ngma._warnings import ConvergenceWarning, warn
 from ngma.core import parallel
 from ngma.core.plots import literal, pyplot
 from ngma.data.inputs import as_pandas
+from ngma.data.time.timeline import Timeline
 from .recipe import reason
 
 FIGURES = ["forecast", "error", "log_score", "crps", "pit"]
@@ -56,6 +58,24 @@ def _figures(forecast: Any, actual: Array) -> Array:
     return np.column_stack([mean, actual - mean, *np.where(np.isnan(actual), np.nan, scores)])
 
 
+def _checked(results: Any, past: Any) -> Any:
+    """Refuse a fit of another series, whose forecasts would be scored against this one."""
+    if not (hasattr(results, "get_forecast") and hasattr(results, "append")):
+        raise TypeError(
+            f"each of models must return fitted results; got a {type(results).__name__}. End the "
+            "function with .fit()."
+        )
+    own = getattr(_statsmodels.unwrapped(results), "_fit", None)
+    fitted = results.model.endog if own is None else own.formulation.data.all_y
+    ends = [pd.Series(np.ravel(each), dtype=float).dropna().iloc[-1] for each in (fitted, past)]
+    if not math.isclose(*ends):
+        raise ValueError(
+            f"a model must be fitted to the past as it is, which ends with {ends[1]:g}; its data "
+            f"end with {ends[0]:g}. Use the model's own boxcox, trend and differences."
+        )
+    return results
+
+
 def _run(y: Any, exog: Any, steps: int, window: int | None, leg: Leg) -> list[pd.DataFrame]:
     def data(start: int, stop: int) -> list[Any]:
         return [_rows(each, start, stop) for each in (y, exog) if each is not None]
@@ -68,7 +88,8 @@ def _run(y: Any, exog: Any, steps: int, window: int | None, leg: Leg) -> list[pd
             warnings.simplefilter("always")
             try:
                 if results is None:
-                    results = leg.fit(*data(max(origin - (window or origin), 0), origin))
+                    past = data(max(origin - (window or origin), 0), origin)
+                    results = _checked(leg.fit(*past), _rows(y, 0, origin))
                 else:
                     results = results.append(*data(seen, origin))
                 seen, future = origin, data(origin, origin + steps)[1:]
@@ -195,7 +216,7 @@ class Backtest:
 def backtest(
     y: Any,
     models: Mapping[Any, Callable[..., Any]],
-    start: int,
+    start: Any,
     steps: int = 1,
     refit: int | None = 12,
     *,
@@ -215,9 +236,11 @@ def backtest(
         One series.
     models : dict
         Each is a function from the past to fitted results, such as `auto_arima` or
-        ``lambda past: NGMA(past).fit()``. statsmodels' ARIMA results serve too.
-    start : int
-        How many values the first fit sees. Every later count is an origin too.
+        ``lambda past: NGMA(past).fit()``. statsmodels' ARIMA results serve too. It must fit
+        the values as they are, so leave any transform or trend to the model.
+    start : int or label
+        How many values the first fit sees, or the first time to forecast. Every later time is
+        forecast too.
     steps : int
         How far ahead each forecast runs.
     refit : int or None
@@ -262,6 +285,8 @@ def backtest(
             f"models must be a dict of functions; got {models!r}. Pass "
             f"{{'name': lambda past: ...}}."
         )
+    if hasattr(y, "iloc") and not isinstance(start, numbers.Number):
+        start = Timeline(y.index, len(y)).position("start", start)
     origins = range(_checks.integer("start", start, 1, len(y) - 1), len(y))
     every = len(origins) if refit is None else _checks.integer("refit", refit, 1)
     window = None if window is None else _checks.integer("window", window, 1)

@@ -112,3 +112,12 @@ def test_the_true_model_is_calibrated():
 def test_mistakes_are_refused(series, change, error):
     with pytest.raises(error, match=next(iter(change))):
         ngma.backtest(series, **{"models": {"AR": autoregression}, "start": 120} | change)
+
+
+def test_a_function_must_fit_the_series_itself(series):
+    with pytest.raises(ValueError, match="the past as it is"):
+        ngma.backtest(series, {"centred": lambda past: autoregression(past - 1)}, 125)
+    with pytest.raises(TypeError, match=r"\.fit\(\)"):
+        ngma.backtest(series, {"unfitted": ngma.NGMA}, 125)
+    logs = {"logs": lambda past: ngma.NGMA(past, dist="normal", boxcox=0).fit()}
+    assert ngma.backtest(series + 50, logs, "2010-06").scores.origin.tolist() == [*range(125, 130)]
