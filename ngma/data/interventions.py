@@ -143,6 +143,12 @@ class Interventions(tuple[Intervention, ...]):
     def shifted(self, by: int) -> "Interventions":
         return Interventions(dataclasses.replace(event, time=event.time + by) for event in self)
 
+    def known_at(self, time: int) -> "Interventions":
+        """Return them with those that were found after a time made to last for no time."""
+        return Interventions(
+            dataclasses.replace(e, length=0) if e.found and e.time > time else e for e in self
+        )
+
     def estimable(self, n: int) -> "Interventions":
         """Return them without those that were found outside the first ``n`` times."""
         return Interventions(e for e in self if 0 < e.time < n or e.closes or not e.found)

@@ -237,7 +237,7 @@ class ChangingVolatility(Volatility):
 
     def describe(self, sigma: float, variance: float, minimum_phase: bool) -> str:
         defined = self.define(sigma, variance)
-        return f"{defined} The tests use the estimated shocks over their scales."
+        return f"{defined} The tests under the coefficients use the shocks over their scales."
 
     def define(self, sigma: float, variance: float) -> str:
         """Return what the parameters mean."""

@@ -35,7 +35,7 @@ SINGULAR = (
     "is not identified. Lower the order, or use a simpler density."
 )
 DESCRIPTIONS = {
-    "adjusted": "the lesser of the expected and the observed information",
+    "adjusted": "the information matrix, widened for the sample's length",
     "fisher": "Lii and Rosenblatt's information matrix",
     "robust": "a sandwich that allows for a wrong density",
     "robust_approx": "a sandwich around the observed information",

@@ -70,7 +70,7 @@ def interior_of(point: Point, free: Mask) -> Interior:
             message = (
                 f"The estimate of {shape.name}, {value:.4g}, is on the boundary of the range "
                 f"searched, {shape.searched[0]:g} to {shape.searched[1]:g}, so it has no "
-                f"standard error. Fix it in {owner}, or choose another."
+                f"standard error. Hold it at a value in {owner}, or choose another."
             )
             cautions.append(Caution(BoundaryWarning, message))
     return Interior(interior, sums, cautions)

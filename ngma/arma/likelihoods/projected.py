@@ -17,9 +17,9 @@ class Projected(Likelihood):
 
     takes_gaps = True
     comparison = (
-        "scores every value, with the unobserved starting values at least squares. It and the "
-        "criteria compare with those of any projected or Gaussian fit to the same data, but only "
-        "roughly with another exact fit's"
+        "estimates the values before the sample, where an exact one integrates them out. It and "
+        "the criteria compare with those of any projected or Gaussian fit to the same data, but "
+        "only roughly with another exact fit's"
     )
 
     def objective(self, split: Split, x: Array) -> Objective:

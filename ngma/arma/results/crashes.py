@@ -19,6 +19,11 @@ def probabilities(fit: Fit, drop: Any, within: Any) -> Array:
     """Return NaN at gaps, and where the dates ahead would need regressors that the data lack."""
     drop, within = _checks.real("drop", drop, 0), _checks.integer("within", within, 1, LONGEST)
     data, n = fit.formulation.data, fit.nobs
+    if drop >= 1 and np.nanmin(data.observed) > 0:
+        raise ValueError(
+            f"drop is a share, so for a positive series it must be under 1; got {drop:g}. Pass "
+            "0.25 for a fall of 25%."
+        )
     beyond = 0 if data.regressors.values.shape[1] + data.scale.values.shape[1] else within
     times, filtered = range(n + beyond), fit.filtered
     regression = fit.parts.record.regression[fit.parts.offset :]
@@ -26,14 +31,18 @@ def probabilities(fit: Fit, drop: Any, within: Any) -> Array:
         outlook = fit.formulation.outlook([fit.rivals[0]], times, Exog())
         regression, filtered = outlook.mean, filtered.given(outlook.later)
     mean, result = filtered.parts.mean(times, regression), np.full(n, np.nan)
+    sizes = fit.params[fit.formulation.first_event :]
     first = max(filtered.first - 1, fit.layout.orders[0] - 1, 0)
     for t in range(first, min(n, len(times) - within)):
         if np.isnan(level := data.observed[t]):
             continue
         ahead, rng = range(t + 1, t + 1 + within), np.random.default_rng(t)
         found = filtered.engine.forecast(t + 1 + fit.parts.offset, within, None, PATHS)
-        modelled = mean[ahead] + found.paths(PATHS, rng).T
-        paths = fit.transform.inverse(data.events.rescaling(ahead).inverse(modelled))
+        # An event that was found is unknown until it happens.
+        known = data.events.known_at(t)
+        unseen = data.events.effect(sizes, ahead) - known.effect(sizes, ahead)
+        modelled = mean[ahead] - unseen + found.paths(PATHS, rng).T
+        paths = fit.transform.inverse(known.rescaling(ahead).inverse(modelled))
         result[t] = np.mean(paths.min(axis=1) <= level - drop * abs(level))
     return result
 

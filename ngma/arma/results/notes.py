@@ -38,26 +38,31 @@ def _events(fit: Fit) -> Iterator[str]:
         )
 
 
-def _basics(fit: Fit) -> Iterator[str]:
-    dist, kind = fit.process.dist, fit.method.likelihood
-    cov_type, volatility = source(fit.cov_type, fit.process), fit.process.volatility
-    if DESCRIPTIONS[cov_type]:
-        yield f"Standard errors come from {DESCRIPTIONS[cov_type]}."
-    if DESCRIPTIONS[cov_type] and len(fit.rivals) > 1 and fit.weights[0] < SURE:
+def _standard_errors(fit: Fit, cov_type: str) -> Iterator[str]:
+    yield f"Standard errors come from {DESCRIPTIONS[cov_type]}."
+    if len(fit.rivals) > 1 and fit.weights[0] < SURE:
         yield (
             "They take this side of the unit circle as known, and it is not. Intervals from "
             "res.profile() allow for that."
         )
-    elif DESCRIPTIONS[cov_type] and fit.nobs < SHORT and _has_ma_terms(fit):
+    elif fit.nobs < SHORT and _has_ma_terms(fit):
         yield (
             "In a series this short, intervals for MA terms can be a little too narrow. Those from "
             "res.profile() are safer."
         )
-    if cov_type in ("adjusted", "fisher") and 2 < dist.tail < 3 and any(fit.process.split):
+    heavy = 2 < fit.process.dist.tail < 3
+    if cov_type in ("adjusted", "fisher") and heavy and any(fit.process.split):
         yield (
-            "With tails this heavy they are too small in all but very long series; "
-            "compare cov_type='oim' or bootstrap()."
+            "With tails this heavy the errors are too small in all but very long series; "
+            "compare bootstrap()."
         )
+
+
+def _basics(fit: Fit) -> Iterator[str]:
+    dist, kind = fit.process.dist, fit.method.likelihood
+    cov_type, volatility = source(fit.cov_type, fit.process), fit.process.volatility
+    if DESCRIPTIONS[cov_type]:
+        yield " ".join(_standard_errors(fit, cov_type))
     yield volatility.describe(fit.process.sigma, dist.var(), fit.process.split.minimum_phase)
     yield from filter(None, [fit.transform.note])
     if fit.provenance is Provenance.CARRIED:

@@ -32,8 +32,9 @@ class SeriesResponses:
     True
     """
 
-    def __init__(self, results: Any, fit: Fit, periods: int, before: int) -> None:
+    def __init__(self, results: Any, fit: Fit, periods: int, before: int, factored: bool) -> None:
         self._results, self._fit = results, fit
+        self._factored = _checks.flag("factored", factored)
         self.periods = _checks.integer("periods", periods, 0, paths.MAX_SIMULATED)
         self.before = _checks.integer("before", before, 0, paths.MAX_SIMULATED)
         self.lags = np.arange(-self.before, self.periods + 1)
@@ -41,7 +42,14 @@ class SeriesResponses:
 
     def _at(self, params: Array, cumulative: bool) -> Array:
         process, pattern = self._fit.layout.process(params), self._fit.formulation.spec.pattern
-        return paths.responses(process, pattern, self.periods, self.before, cumulative)
+        if not self._factored:
+            return paths.responses(process, pattern, self.periods, self.before, cumulative)
+        _, leads, _, ma_leads = process.filters
+        later, reach = len(ma_leads) - len(leads), len(ma_leads) + len(leads)
+        wide = paths.responses(
+            process, pattern, self.periods + reach, self.before + reach, cumulative
+        )
+        return wide[reach + later :][: len(self.lags)] / process.gain
 
     def conf_int(
         self, alpha: float = 0.05, reps: int = 499, *, cumulative: bool = False, **options: Any

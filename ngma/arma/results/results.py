@@ -742,16 +742,20 @@ class NGMAResults(Results, TermTests):
         _checks.integer("impulse", impulse, 0, 0)
         return paths.impulse_responses(self._fit, steps, orthogonalized, cumulative, leads)
 
-    def irf(self, periods: int = 10, before: int = 0) -> SeriesResponses:
-        """Return `impulse_responses` at lags ``-before`` to ``periods``, with bands and a plot."""
-        return SeriesResponses(self, self._fit, periods, before)
+    def irf(self, periods: int = 10, before: int = 0, *, factored: bool = False) -> SeriesResponses:
+        """Return `impulse_responses` at lags ``-before`` to ``periods``, with bands and a plot.
+
+        If ``factored``, they are to the shock of the form with lags and leads, which differs in
+        size, sign and date when a root is inside the circle.
+        """
+        return SeriesResponses(self, self._fit, periods, before, factored)
 
     def crash_probability(self, drop: float = 0.25, within: int = 3) -> Any:
         """Return, at each date, the probability of a fall, given the data up to that date.
 
-        The parameters are those of this fit, so they have seen the whole sample. Each figure is
-        simulated, and is good to about 0.02. It is NaN at gaps and, with regressors, at the last
-        dates.
+        The parameters are those of this fit, so they have seen the whole sample, but no date
+        foresees an event that was found. Each figure is simulated, and is good to about 0.02. It is
+        NaN at gaps and, with regressors, at the last dates.
 
         Parameters
         ----------
@@ -763,7 +767,7 @@ class NGMAResults(Results, TermTests):
         Raises
         ------
         ValueError
-            If an argument is not positive.
+            If an argument is not positive, or a positive series is to fall by more than all of it.
 
         Examples
         --------

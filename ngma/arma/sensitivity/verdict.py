@@ -29,10 +29,11 @@ MOST_LISTED = 5  # the outliers that a note names
 AFFORDABLE = 3.0  # a summary runs the check if it should take under this many seconds
 WEAK = "The evidence is weak, as when a series is short or a root is near the circle or zero."
 WEIGHT = (
-    "A weight is a probability, averaged over several densities and volatilities of the shocks; "
-    f"{SURE} settles a question."
+    "These checked weights are probabilities, averaged over several densities and volatilities of "
+    f"the shocks; {SURE} settles a question. The column 'weight' assumes this fit's shocks alone."
 )
-REPORT_BOTH = "Report that weight, and take intervals that allow either side from res.profile()."
+NOT_YET = "Raise the orders before you go on."
+REPORT_BOTH = "Report the checked weights."
 
 
 class Verdict(NamedTuple):
@@ -100,7 +101,8 @@ def verdict(fit: Fit) -> Verdict:
     parts = [*_answers(fit, questions, settled), WEIGHT]
     if leader != own:
         parts.append(
-            f"The estimates above have {in_words(fit.layout, own)}, whose weight is only "
+            f"The estimates above are for another structure ({in_words(fit.layout, own)}), whose "
+            "checked weight is only "
             f"{shown(weights.get(own, 0.0))}."
         )
     parts += [*caveats, *_shift(fit)]
@@ -108,7 +110,8 @@ def verdict(fit: Fit) -> Verdict:
         parts += _reasons(fit)
     if not settled and not caveats and not any(q.settled for q in questions.values()):
         parts += [] if weights[leader] >= SURE else [WEAK, REPORT_BOTH]
-    return Verdict(questions, settled, " ".join([*parts, *_advice(fit)]))
+    advice = [] if any(NOT_YET in caveat for caveat in caveats) else _advice(fit)
+    return Verdict(questions, settled, " ".join([*parts, *advice]))
 
 
 def _answers(fit: Fit, questions: dict[str, Question], settled: bool) -> Iterator[str]:
@@ -150,7 +153,7 @@ def _shift(fit: Fit) -> Iterator[str]:
         label = fit.formulation.data.timeline.describe(shift.place + fit.parts.burn)[0]
         yield (
             f"The level seems to shift at {label}. The check allows for that, but the estimates "
-            "above do not: fit again with events=[ngma.Step(...)] at that time."
+            "above do not."
         )
 
 
@@ -189,7 +192,7 @@ def _caveats(fit: Fit, sure: bool) -> Iterator[str]:
     if pvalue < NOT_WHITE:
         yield (
             f"The residuals are not white (to lag {lags}, p = {pvalue:.2g}), so the orders are too "
-            "low and the weights mean little."
+            f"low and the weights mean little. {NOT_YET}"
         )
     if best.refitter.model.outliers.places and (not sure or evidence.outlier_gain > PLAIN_GAIN):
         places, timeline = best.refitter.model.outliers.places, fit.formulation.data.timeline
@@ -224,8 +227,8 @@ def _reasons(fit: Fit) -> Iterator[str]:
     regime = max(evidence.regimes, key=lambda each: evidence.regimes[each].probability)
     if regime is Regime.ASYMMETRIC:
         yield (
-            "The volatility changes, and the shocks are skewed or their falls raise it more than "
-            "their rises. That can mimic a root on either side, so the evidence is discounted."
+            "The volatility changes, and rises and falls are not alike. That can mimic a root on "
+            "either side, so the evidence is discounted."
         )
     elif regime is Regime.SYMMETRIC and overturned and not fit.layout.volatility.reported:
         changing = next(c.refitter.model for c in evidence.candidates if c.regime is regime)

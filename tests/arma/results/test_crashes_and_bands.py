@@ -58,3 +58,21 @@ def test_a_lead_responds_before_its_shock():
     with pytest.warns(ngma.MonteCarloWarning, match="too few"):
         irf.conf_int(0.01, 19)
     plt.close("all")
+
+
+@pytest.mark.parametrize("truth", [{"leads": [0.7]}, {"ma_leads": [0.6]}, {"lags": [0.5]}])
+def test_factored_responses_are_the_factors(truth):
+    y, ma = ngma.simulate(600, **truth, dist=ngma.StudentT(df=3), seed=0), "ma_leads" in truth
+    results = ngma.NGARIMA(y, order=(1 - ma, 0, int(ma)), dist="t").fit()
+    c = results.factors.coef.iloc[1]
+    expected = [0, c, 1, 0, 0] if ma else [c * c, c, 1, 0, 0][:: 1 if "leads" in truth else -1]
+    assert results.irf(2, 2, factored=True).irfs == pytest.approx(expected, abs=1e-9)
+
+
+def test_an_event_that_was_found_is_not_foreseen():
+    y = 100 + ngma.simulate(120, dist="normal", seed=0)
+    y[80:] *= 0.7
+    results = ngma.auto_arima(y)
+    assert len(results.events) == 1 and results.crash_probability(0.1, 3).max() < 0.01
+    with pytest.raises(ValueError, match="share"):
+        results.crash_probability(25)
