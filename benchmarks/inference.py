@@ -58,7 +58,7 @@ def intervals():
     rows = {}
     for name in MODELS:
         for dist in SHOCKS:
-            found = average(covered, 400, name, dist)
+            found = average(covered, 1000, name, dist)
             rows[name, dist] = {
                 kind: found.filter(like=kind).min() for kind in ("default", "fisher")
             }
