@@ -31,6 +31,10 @@ class VectorData:
     labels: pd.Index | None
     pandas: bool
 
+    def __post_init__(self) -> None:
+        # Rounding depends on the order in memory, which a frame and its saved copy must share.
+        object.__setattr__(self, "y", np.ascontiguousarray(self.y))
+
     @cached_property
     def timeline(self) -> Timeline:
         return Timeline(self.labels, len(self.y))
