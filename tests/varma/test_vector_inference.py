@@ -204,10 +204,3 @@ def test_names_follow_their_shocks_into_a_cholesky_ordering():
     assert "cumulated" in titles[0] and "cumulated" not in titles[-1] + titles[-2]
     with pytest.raises(TypeError, match="'orth'"):
         named.irf(2).plot(orth=True)
-
-
-def test_restrictions_on_unidentified_shocks_warn():
-    rng = np.random.default_rng(0)
-    y = rng.normal(size=(500, 2)) / np.sqrt(rng.chisquare(3, (500, 1)))
-    with pytest.warns(ngma.IdentificationWarning, match="do not identify"):
-        ngma.NGVARMA(y).fit().test_restrictions("cholesky")

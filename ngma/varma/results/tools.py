@@ -8,11 +8,10 @@ import pandas as pd
 
 from ngma import _checks
 from ngma._checks import Array
-from ngma._warnings import IdentificationWarning, warn
 from ngma.core import independence
 from ..data import replaced
 from ..fit import VectorFit
-from ..inference import tests, verdict
+from ..inference import tests
 from .bootstrap import VectorBootstrap
 from .forecast import VectorForecast
 from .history import HistoricalDecomposition
@@ -147,7 +146,7 @@ class StructuralTools:
         """Return the likelihood-ratio and Wald tests of some zeros, in this fit's structure.
 
         Non-normal shocks need no zeros to be identified, so even a Cholesky ordering can be tested.
-        That holds only if ``sensitivity().identified``, and otherwise it warns.
+        That holds only if ``sensitivity().identified``.
 
         Parameters
         ----------
@@ -172,14 +171,7 @@ class StructuralTools:
         >>> bool(ngma.NGVARMA(y).fit().test_restrictions("cholesky").pvalue.iloc[0] < 0.01)
         True
         """
-        table = tests.restrictions(fit := self._fit, restrict)
-        if verdict.affordable(fit) and not verdict.verdict(fit).identified:
-            warn(
-                IdentificationWarning,
-                "The check finds that the shocks' shapes do not identify them, and these tests "
-                "assume that they do. Report sensitivity().verdict beside them.",
-            )
-        return table
+        return tests.restrictions(self._fit, restrict)
 
     # Forecasts
 
