@@ -103,6 +103,7 @@ def replaced(old: Dataset, endog: Any, exog: Exog) -> Dataset:
         new = completed(new, calendar)
         warn(*calendars.added(calendar))
     new = _with_events(new, _events_in(old, new))
+    new = dataclasses.replace(new, searched=old.searched)
     shared = min(old.vetted, len(new.all_y))
     if not (shared and np.array_equal(old.all_y[:shared], new.all_y[:shared], equal_nan=True)):
         return new
