@@ -7,6 +7,7 @@ until its error has died away.
 """
 
 import collections
+import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -32,6 +33,7 @@ VOLATILITY_DF = 3.0  # a changing scale adds tails, so the leads' law is as heav
 LIGHT_DF = 20.0  # this t's law covers the steep shoulders of light tails
 SEVERAL_LEADS_LAG = 4  # the steps that correct that law; more would cost too many particles
 VOLATILITY_LAG = 8  # the same under a changing scale, where the law is further off
+THIN = 0.08  # with under this share of the particles effective, a probability can be 0.02 off
 EVEN = (1 / 3, 1 / 3, 1 / 3)  # the shares of the three ways to draw the next m
 MOSTLY_LINEAR = (0.2, 0.7, 0.1)  # waiting wears out the particles, unless most come the usual way
 WIDTH_EFFECT = 0.02  # future shocks count towards the leads' width down to this effect
@@ -127,6 +129,16 @@ class LeadFilter(ParticleFilter):
     def forecast(
         self, origin: int, steps: int, future: Array | None = None, count: int | None = None
     ) -> Predictive:
+        found = self._forecast(origin, steps, future, count)
+        if count or self.process.volatility.constant or found.effective > THIN * found.count:
+            return found
+        # A changing scale now and then gives one particle a great weight, and other points may not.
+        other = LeadFilter(dataclasses.replace(self.series, seed=self.series.seed ^ 1))
+        return max(found, other._forecast(origin, steps, future, None), key=lambda f: f.effective)
+
+    def _forecast(
+        self, origin: int, steps: int, future: Array | None, count: int | None
+    ) -> "LeadForecast":
         schedule = self.schedule(origin, steps, future)
         start = self.series.start(origin, self.series.memory)
 
