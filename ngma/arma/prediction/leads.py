@@ -42,6 +42,7 @@ WIDEST = 200  # bounds their number, near a unit root
 KEPT_LEVELS = (np.arange(2048) + 0.5) / 2048
 MOST_KEPT = 3 * 10**7  # paths keep at most this many values of their particles
 HALVING_STEPS = 6  # about half the lines of descent die out in this many steps
+RUNS = 6  # more runs than this would be slow
 THINNEST = 16  # so a long run gives fewer paths, down to one for this many particles
 
 
@@ -227,6 +228,8 @@ class LeadForecast:
         state = self.start(min(self.count, MOST_KEPT // self.steps))
         paths = np.empty((self.steps, count))
         size = state.rows.shape[1] // min(1 + self.steps // HALVING_STEPS, THINNEST)
+        # One run's particles are worth only so many draws, so many paths take a few runs.
+        size = int(min(size, max(self.effective, math.ceil(count / RUNS))))
         for part in np.split(paths, range(size, count, size), axis=1):
             steps = list(self.engine.future(state, self.steps, self.schedule, rng))
             places = resampled(steps[-1].weights, rng.random(len(part.T)))
