@@ -1,6 +1,5 @@
 """The evenly spaced times on which a series lies, including those that it leaves out."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,9 @@ import pandas as pd
 
 from ngma._checks import Indices
 from ngma.arma.fitting.limits import MAX_GAUSSIAN_GAPS
-from ngma.data.time.calendars import ANCHORS, calendar_of
+from ngma.data.time.calendars import calendar_of
+from ngma.data.time.steps import days_between
 from ngma.data.time.timeline import Timeline
-
-WORKING_DAYS = 5  # Monday to Friday
 
 
 class Grid:
@@ -21,13 +19,17 @@ class Grid:
     default it is the longest that the labels all follow.
     """
 
+    _timeline: Timeline | None = None  # for forecasters that were saved without one
+
     def __init__(self, labels: pd.Index, step: Any = None) -> None:
         if not labels.is_unique:
             raise ValueError(
                 f"times must be distinct; {labels[labels.duplicated()][0]} is repeated. Merge its "
                 "rows."
             )
-        self.origin, self.dated = labels[:1], isinstance(labels, pd.DatetimeIndex)
+        self.dated = isinstance(labels, pd.DatetimeIndex)
+        self._timeline = Timeline(labels, len(labels))
+        self.origin = (self._timeline.axis if self.dated else labels)[:1]
         self.step = _step(labels) if step is None else step
 
     def labels(self, places: Indices) -> pd.Index:
@@ -52,6 +54,7 @@ class Grid:
             )
         if self.dated:
             first = self.origin[0]
+            labels = self._timeline.read(labels) if self._timeline else labels
             labels = labels if first.tz is None else labels.tz_convert(first.tz)
             before = pd.date_range(first, labels.min(), freq=-self.step)[:0:-1]
             dates = before.append(pd.date_range(first, max(labels.max(), first), freq=self.step))
@@ -68,9 +71,15 @@ class Grid:
 
     def filled(self, y: pd.Series) -> pd.Series:
         """Return a series that starts at place 0, with NaN at the times that it leaves out."""
-        count = self.places(y.index)[-1] + 1
-        _check_absent(count - len(y))
-        return y.astype(float).reindex(self.labels(np.arange(count)))
+        places = self.places(y.index)
+        _check_absent((count := places[-1] + 1) - len(y))
+        return y.astype(float).set_axis(self.labels(places)).reindex(self.labels(np.arange(count)))
+
+    def placed(self, table: Any) -> Any:
+        """Return regressors with their dates rounded as the series' were."""
+        if table is None or not (self.dated and self._timeline):
+            return table
+        return table.set_axis(self._timeline.read(table.index))
 
 
 def _kind(labels: pd.Index) -> str:
@@ -95,31 +104,19 @@ def _step(labels: pd.Index) -> Any:
     if not isinstance(labels, pd.DatetimeIndex):
         unit = labels.freq.n if isinstance(labels, pd.PeriodIndex) else 1
         return int(np.gcd.reduce(np.diff(_numbers(labels)))) or unit
-    if (step := Timeline(labels, len(labels)).step) is not None:
+    if (step := (timeline := Timeline(labels, len(labels))).step) is not None:
         return step
-    for step in _date_steps(labels) if len(labels) > 1 else ():
-        if labels.isin(pd.date_range(labels[0], labels[-1], freq=step)).all():
-            return step
+    dates = timeline.axis
+    # A few weekdays cannot show which are shut, so the usual week is tried first.
+    daily = len(dates) > 1 and days_between(dates).min() == 1
+    if daily and dates.isin(pd.date_range(dates[0], dates[-1], freq="B")).all():
+        return pd.offsets.BusinessDay()
+    calendar = calendar_of(timeline, MAX_GAUSSIAN_GAPS)
+    if calendar and (step := Timeline(calendar.times, len(calendar.times)).step) is not None:
+        return step
+    if len(dates) > 1:
+        _check_absent((dates[-1] - dates[0]) // (dates[1:] - dates[:-1]).min() + 1 - len(dates))
     raise ValueError(
         f"dates must follow one frequency, though some may be absent; the {len(labels)} from "
         f"{labels[0]} show none. To take the rows as neighbours, call reset_index(drop=True)."
     )
-
-
-def _date_steps(dates: pd.DatetimeIndex) -> Iterator[Any]:
-    """Yield the frequencies that dates with gaps may have, the likeliest first."""
-    months = np.diff(12 * dates.year + dates.month)
-    if months.min() > 0:
-        count = int(np.gcd.reduce(months))
-        yield from (anchor(count) for anchor in ANCHORS)
-        yield pd.DateOffset(months=count)
-    days = np.diff(dates.tz_localize(None).normalize()) // np.timedelta64(1, "D")
-    if days.min() == 1 and set(dates.day_of_week) <= set(range(WORKING_DAYS)):
-        yield pd.offsets.BusinessDay()
-    if (calendar := calendar_of(Timeline(dates, len(dates)))) and calendar.closures:
-        yield from filter(None, [Timeline(calendar.times, len(calendar.times)).step])
-    if days.min() > 0:
-        yield pd.offsets.Day(int(days.min()))
-    shortest = (dates[1:] - dates[:-1]).min()
-    _check_absent((dates[-1] - dates[0]) // shortest + 1 - len(dates))
-    yield pd.tseries.frequencies.to_offset(shortest)

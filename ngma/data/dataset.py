@@ -16,9 +16,9 @@ from .formula import Design
 from .inputs import aligned, as_pandas, floats
 from .interventions import NO_EVENTS, Interventions, Rescaling
 from .regressors import Exog, Regressors
-from .time.calendars import Calendar, usable_period
+from .time.calendars import Calendar, check_spacing, usable_period
 from .time.labels import DATED, Reader, blank, parse
-from .time.spacing import check_order, check_spacing
+from .time.order import check_order
 from .time.timeline import Timeline
 
 

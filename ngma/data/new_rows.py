@@ -15,7 +15,7 @@ from .interventions import Interventions
 from .regressors import Exog, Regressors
 from .time import calendars
 from .time.labels import DATED, Reader, parse
-from .time.spacing import check_order
+from .time.order import check_order
 from .time.timeline import Timeline
 
 LONG_AGO = 2**40  # so many times after it, a step is a constant and any other event is over

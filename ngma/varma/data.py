@@ -14,8 +14,9 @@ from ngma.data.dataset import regressors_of, with_frequency
 from ngma.data.inputs import aligned, as_pandas, floats
 from ngma.data.new_rows import check_following
 from ngma.data.regressors import Regressors
+from ngma.data.time.calendars import check_spacing
 from ngma.data.time.labels import parse
-from ngma.data.time.spacing import check_order, check_spacing
+from ngma.data.time.order import check_order
 from ngma.data.time.timeline import Timeline
 
 MOST_SERIES = 16  # beyond this, a few large shocks cannot pin down a rotation

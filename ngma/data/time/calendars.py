@@ -1,31 +1,25 @@
 """The calendar that some labels follow: its period, and the times that they leave out."""
 
-import contextlib
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ngma._checks import Indices
 from ngma._warnings import Caution, DataWarning, warn
-from .labels import DATED, UNREADABLE, are_years
-from .spacing import skipped
+from . import steps
+from .labels import DATED, are_years
+from .steps import DAY
 from .timeline import Timeline
+from .zones import offsets_of
 
 CYCLES = 1.0, 7.0, 365.25  # a day, a week and a year, in days
 UNEVEN = 0.04  # a step must divide a cycle to within this share, as months do a year
 MOST_ABSENT = 0.5  # labels that leave out more than this share of a calendar do not follow it
 MOST_HOLIDAYS = 0.2  # the same, if its closures were read from the labels themselves
+SPARSEST = 100  # a warning of absent times is still due with this many for each label
 NAMED = 3  # the absent times that a warning lists
-# Dates that all fall on one of these are a whole number of months apart.
-ANCHORS = (
-    pd.offsets.MonthBegin,
-    pd.offsets.MonthEnd,
-    pd.offsets.BusinessMonthBegin,
-    pd.offsets.BusinessMonthEnd,
-)
-DAY = pd.Timedelta(days=1)
 
 
 class Calendar(NamedTuple):
@@ -44,20 +38,44 @@ class Calendar(NamedTuple):
     def absent(self) -> pd.Index:
         return self.times.delete(self.places)
 
+    @property
+    def cycles(self) -> tuple[float, ...]:
+        """The numbers of times in a day, a week and a year, or else the ``period`` alone."""
+        if not isinstance(self.times, DATED) or (self.closures and self.period == 1):
+            return (self.period,)
+        dates = as_dates(self.times)
+        if (gap := (dates[1:] - dates[:-1]).median()) > 7 * DAY / 2:
+            return (self.period,)
+        daily, days = DAY / gap, 7
+        if self.closures or self.times.freqstr == "B":
+            daily, days = _open_hours(dates), dates.day_of_week.nunique()
+        lengths = daily, daily * days, daily * days * CYCLES[2] / 7
+        return tuple(round(length, 9) for length in lengths if length >= 2)
 
-def calendar_of(timeline: Timeline) -> Calendar | None:
-    """Return the calendar that leaves out the fewest times, if the labels follow any."""
+
+def as_dates(labels: pd.Index) -> pd.DatetimeIndex:
+    return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+
+
+def _open_hours(dates: pd.DatetimeIndex) -> int:
+    wall = dates.tz_localize(None)
+    return (wall - wall.normalize()).nunique()
+
+
+def calendar_of(timeline: Timeline, spare: int = 0) -> Calendar | None:
+    """Return the calendar that leaves out the fewest times, if the labels follow any.
+
+    It may leave out a ``spare`` number of times, however few the labels are.
+    """
     axis = timeline.axis
     if not isinstance(axis, DATED) and (timeline.step is not None or len(axis) < 3):
         return Calendar(axis, np.arange(len(axis)), _in_a_year(timeline))
-    if len(axis) < 3 or not (axis.is_monotonic_increasing and axis.is_unique):
+    if len(axis) < 3 - bool(spare) or not (axis.is_monotonic_increasing and axis.is_unique):
         return None
     found = []
-    for times, period, closures in _candidates(timeline):
-        if (
-            len(axis) >= (1 - (MOST_HOLIDAYS if closures else MOST_ABSENT)) * len(times)
-            and (at := times.get_indexer(axis)).min() >= 0
-        ):
+    for times, period, closures in _candidates(timeline, spare):
+        allowed = MOST_HOLIDAYS * len(times) if closures else max(MOST_ABSENT * len(times), spare)
+        if len(times) - len(axis) <= allowed and (at := times.get_indexer(axis)).min() >= 0:
             found.append(Calendar(times, at, period, closures))
             if len(times) == len(axis):
                 break
@@ -76,6 +94,30 @@ def usable_period(timeline: Timeline) -> int:
     """Return the period of labels that leave out no time, and otherwise 1."""
     calendar = calendar_of(timeline) if timeline.labels is not None else None
     return calendar.period if calendar and len(calendar.times) == timeline.n else 1
+
+
+def skipped(axis: pd.Index) -> Calendar | None:
+    """Return the calendar if weeks, months or years are absent; absent days may be a market's."""
+    dated = isinstance(axis, DATED)
+    if len(axis) < 3 or not (dated or (axis.dtype.kind == "i" and are_years(axis))):
+        return None
+    if isinstance(axis, pd.DatetimeIndex) and axis.freq is not None:
+        return None
+    if dated and steps.days_between(as_dates(axis)).min() < 7:
+        return None
+    calendar = calendar_of(Timeline(axis, len(axis)), SPARSEST * len(axis))
+    return calendar if calendar and len(calendar.absent) else None
+
+
+def check_spacing(axis: pd.Index) -> None:
+    if calendar := skipped(axis):
+        before = axis[int(np.argmax(np.diff(calendar.places) > 1))]
+        warn(
+            DataWarning,
+            f"The index skips {len(calendar.absent)} times, first after {before}, so non-adjacent "
+            "values are treated as neighbours. Add those times as NaN, with asfreq or reindex, and "
+            "they will be integrated out.",
+        )
 
 
 def check_seasons(timeline: Timeline) -> None:
@@ -98,13 +140,24 @@ def clock_change(calendar: Calendar) -> Caution | None:
     times = calendar.times
     if calendar.closures or getattr(times, "tz", None) is None or times[1] - times[0] > DAY / 2:
         return None
-    if not len(jumps := np.flatnonzero(np.diff(times.tz_localize(None) - times.tz_convert(None)))):
+    if not len(jumps := np.flatnonzero(np.diff(offsets_of(times)))):
         return None
     return Caution(
         DataWarning,
         f"The clocks change at {times[jumps[-1] + 1]}, so seasons that follow the local clock are "
         "out of step after it. To follow that clock, pass y.tz_localize(None).groupby(level=0)"
         ".mean(); to follow the sun, y.tz_convert('UTC').",
+    )
+
+
+def irregularity(labels: pd.Index) -> str:
+    """Describe why some dates follow no calendar."""
+    gaps = pd.Series((dates := as_dates(labels))[1:] - dates[:-1])
+    odd = gaps % (usual := gaps.mode()[0]) > pd.Timedelta(0)
+    if not odd.any():
+        return f"they leave out most of the times that are {usual} apart"
+    return (
+        f"their usual gap is {usual}, but that after {labels[odd.argmax()]} is {gaps[odd.argmax()]}"
     )
 
 
@@ -126,22 +179,22 @@ def _period(step: pd.Timedelta) -> int:
     return 1
 
 
-def _candidates(timeline: Timeline) -> Iterator[tuple[pd.Index, int, bool]]:
+def _candidates(timeline: Timeline, spare: int) -> Iterator[tuple[pd.Index, int, bool]]:
     """Yield the times of calendars that the labels may follow, their periods and closures."""
-    axis, most = timeline.axis, timeline.n / (1 - MOST_ABSENT)
+    axis, most = timeline.axis, max(timeline.n / (1 - MOST_ABSENT), timeline.n + spare)
     if isinstance(axis, pd.DatetimeIndex):
-        yield from _dated(axis, timeline.step, most)
+        yield from _dated(timeline, most)
     elif isinstance(axis, pd.PeriodIndex):
-        steps = np.diff(axis.asi8)
-        if steps.sum() <= most * (step := int(np.gcd.reduce(steps))):
+        gaps = np.diff(axis.asi8)
+        if gaps.sum() <= most * (step := int(np.gcd.reduce(gaps))):
             ordinals = np.arange(axis.asi8[0], axis.asi8[-1] + 1, step)
             times = pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, axis.dtype), name=axis.name)
             yield times, _period_of_periods(times), False
         if axis.freqstr == "D" and (week := _weekly(axis.to_timestamp(), most)):
             yield week[0].to_period("D"), *week[1:]
     elif axis.dtype.kind == "i":
-        steps = np.diff(axis)
-        if steps.sum() <= most * (step := int(np.gcd.reduce(steps))):
+        gaps = np.diff(axis)
+        if gaps.sum() <= most * (step := int(np.gcd.reduce(gaps))):
             yield pd.RangeIndex(axis[0], axis[-1] + 1, step, name=axis.name), 1, False
 
 
@@ -152,28 +205,16 @@ def _period_of_periods(times: pd.PeriodIndex) -> int:
     return _period((last - first) / (min(len(times), 5) - 1))
 
 
-def _dated(dates: pd.DatetimeIndex, own: Any, most: float) -> Iterator[tuple[pd.Index, int, bool]]:
-    closed = isinstance(own, pd.offsets.BusinessDay | pd.offsets.BusinessHour)
+def _dated(timeline: Timeline, most: float) -> Iterator[tuple[pd.Index, int, bool]]:
+    dates, own = timeline.axis, timeline.step
     span = dates[-1] - dates[0]
-    if own is not None and not closed:
+    if own is not None and not isinstance(own, pd.offsets.BusinessDay | pd.offsets.BusinessHour):
         yield dates, _period(span / (len(dates) - 1)), False
         return
-    months = np.diff(12 * dates.year + dates.month)
-    if months.min() > 0:
-        count = int(np.gcd.reduce(months))
-        steps = [*(anchor(count) for anchor in ANCHORS), pd.DateOffset(months=count)]
-    else:
-        days = np.diff(dates.tz_localize(None).normalize()) // np.timedelta64(1, "D")
-        steps = [pd.offsets.Day(int(days.min()))] if days.min() > 0 else []
-        shortest = (dates[1:] - dates[:-1]).min()
-        steps += [pd.tseries.frequencies.to_offset(shortest)] * (span / shortest <= most)
-    for step in steps:
-        with contextlib.suppress(*UNREADABLE):
-            options = {"freq": step, "name": dates.name, "unit": dates.unit}
-            if len(times := pd.date_range(dates[0], dates[-1], **options)) > 1:
-                yield times, _period(span / (len(times) - 1)), False
-    if months.min() > 0 and not np.ptp(months):
-        # One date in each month, such as its last trading day.
+    for times in steps.even_times(dates, most):
+        yield times, _period(span / (len(times) - 1)), False
+    if (months := steps.months_between(dates)).min() > 0 and not np.ptp(months):
+        # One date in each month, on no regular day.
         yield dates, _period(span / (len(dates) - 1)), False
     elif week := _weekly(dates, most):
         yield week
@@ -182,16 +223,6 @@ def _dated(dates: pd.DatetimeIndex, own: Any, most: float) -> Iterator[tuple[pd.
 
 
 def _weekly(dates: pd.DatetimeIndex, most: float) -> tuple[pd.Index, int, bool] | None:
-    """Return the calendar with the dates' own days of the week, and their own times of day."""
-    wall = dates.tz_localize(None)
-    slots, weekdays = np.unique(wall - wall.normalize()), np.unique(wall.day_of_week)
-    days = pd.date_range(wall[0].normalize(), wall[-1].normalize(), unit=dates.unit)
-    days = days[days.day_of_week.isin(weekdays)]
-    # One week cannot show that the other days are always shut, nor one day the other hours.
-    period = len(slots) if len(slots) > 1 else len(weekdays)
-    if period < 2 or not period < len(dates) or (len(days) - 2) * len(slots) > most:
+    if (times := steps.working_times(dates, most)) is None:
         return None
-    times = pd.DatetimeIndex((days.to_numpy()[:, None] + slots).ravel(), name=dates.name)
-    times = times[(wall[0] <= times) & (times <= wall[-1])]
-    times = times.tz_localize(dates.tz, ambiguous="NaT", nonexistent="NaT").dropna()
-    return times, period, True
+    return times, hours if (hours := _open_hours(dates)) > 1 else dates.day_of_week.nunique(), True

@@ -10,22 +10,29 @@ import re
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ngma._warnings import DataWarning, warn
 from ngma.core.encoding import plain
+from .rounding import rounding_of
+from .steps import UNREADABLE, inferred_step
+from .zones import zone_with
 
 Reader = Callable[[pd.Index], pd.Index]
 
 DATED = pd.DatetimeIndex, pd.PeriodIndex
 TIMED = *DATED, pd.TimedeltaIndex
-UNREADABLE = ValueError, TypeError, OverflowError, AttributeError, IndexError
 YEARS = 1500, 2200  # integers in this range are taken for years
 STAMPS = 190001, 21001231  # integers in this range may be written months or days
+SERIALS = 18_264, 55_153  # spreadsheets count days, and these are those from 1950 to 2050
+SERIAL_ORIGIN = "1899-12-30"
+DATE_NAME = re.compile(r"date|datum|fecha|stamp|day|week|month", re.IGNORECASE)
+OFFSET = r"(?<=:\d\d)(?:\.\d+)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"  # from UTC, after a time
 # Months as spreadsheets write them, which pandas would read as days or not at all.
 MONTH_FORMATS = "%b-%y", "%b %y", "%b%y", "%y-%b", "%m.%Y", "%m/%Y", "%m-%Y"
+SHOWN = 15  # more dates than this do not all avoid weekends by chance
 MOSTLY = 0.75  # if this share of the labels are times, the others are mistakes
 # A last label like these is refused whatever the others are.
 TOTALS = "total", "grand total", "sum", "all"
@@ -38,7 +45,8 @@ MONTHS = {name.lower(): i for i, name in enumerate(calendar.month_abbr) if name}
 
 def parse(index: pd.Index) -> pd.Index:
     """Return what the labels stand for."""
-    return reader_of(index)(index)
+    axis = reader_of(index)(index)
+    return rounded(axis) if (rounded := rounding_of(axis)) else axis
 
 
 def reader_of(index: pd.Index) -> Reader:
@@ -62,8 +70,10 @@ def reader_of(index: pd.Index) -> Reader:
     return _bare
 
 
-def inferred_step(dates: pd.Index) -> Any:
-    return pd.DatetimeIndex(dates, freq="infer").freq
+def may_be_serial(axis: pd.Index) -> bool:
+    """Test whether some numbers are in the range of a spreadsheet's dates."""
+    numbers = axis.dtype.kind in "iuf" and not isinstance(axis, pd.RangeIndex)
+    return numbers and SERIALS[0] <= axis.min() and axis.max() <= SERIALS[1]
 
 
 def are_years(axis: pd.Index) -> bool:
@@ -92,7 +102,8 @@ def _candidates(index: pd.Index) -> list[Reader]:
     kind = index.inferred_type
     if kind in ("integer", "floating", "mixed-integer-float"):
         stamped = [_stamps] * bool(len(index) > 1 and STAMPS[0] <= index[0] <= STAMPS[1])
-        return [*stamped, _integers, lambda labels: _bare(labels).astype(float)]
+        serial = [_serial] * bool(may_be_serial(index) and _dated_by_serials(index))
+        return [*stamped, *serial, _integers, lambda labels: _bare(labels).astype(float)]
     if kind == "period":
         return [lambda labels: pd.PeriodIndex(_bare(labels))]
     if kind in ("timedelta", "timedelta64"):
@@ -128,7 +139,8 @@ def _candidates(index: pd.Index) -> list[Reader]:
         with contextlib.suppress(*UNREADABLE):
             dates = reader(index)
             regular = inferred_step(dates) is not None
-            merits[reader] = dates.is_monotonic_increasing, regular, dates[0] - dates[-1]
+            ordered = dates.is_monotonic_increasing or dates.is_monotonic_decreasing
+            merits[reader] = ordered, regular, dates.min() - dates.max()
     return sorted(merits, key=merits.__getitem__, reverse=True)
 
 
@@ -141,8 +153,36 @@ def _integers(index: pd.Index) -> pd.Index:
 
 def _dates(index: pd.Index) -> pd.Index:
     index = _bare(index)
-    zoned = not isinstance(index, pd.DatetimeIndex) and bool(getattr(index[0], "tzinfo", None))
-    return pd.DatetimeIndex(pd.to_datetime(index, utc=zoned))
+    if isinstance(index, pd.DatetimeIndex) or not getattr(index[0], "tzinfo", None):
+        return pd.DatetimeIndex(pd.to_datetime(index))
+    offsets = pd.to_timedelta([each.utcoffset() for each in index])
+    return _in_their_zone(pd.DatetimeIndex(pd.to_datetime(index, utc=True)), offsets)
+
+
+def _in_their_zone(instants: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.Index:
+    if (zone := zone_with(instants, offsets)) is None:
+        warn(
+            DataWarning,
+            "The labels' offsets from UTC are those of no time zone, so seasons follow UTC and not "
+            "the local clock. Convert the labels with tz_convert.",
+        )
+    return instants.tz_convert(zone or "UTC")
+
+
+def _serial(index: pd.Index) -> pd.Index:
+    seconds = np.round(86_400 * _bare(index).to_numpy(float)).astype("int64")
+    return pd.DatetimeIndex(
+        pd.to_datetime(seconds, unit="s", origin=SERIAL_ORIGIN), name=index.name
+    )
+
+
+def _dated_by_serials(index: pd.Index) -> bool:
+    """Row numbers are in the same range, so it takes a name, or the rhythm of months or weeks."""
+    if index.hasnans or DATE_NAME.search(str(index.name)):
+        return not index.hasnans
+    dates = _serial(index)
+    monthly = (dates.day == 1).all() or dates.is_month_end.all()
+    return len(dates) > SHOWN and bool(monthly or set(dates.day_of_week) == set(range(5)))
 
 
 def _quarters(index: pd.Index) -> pd.Index:
@@ -189,13 +229,31 @@ def _months(index: pd.Index) -> pd.Index:
 
 def _text_dates(dayfirst: bool, index: pd.Index) -> pd.Index:
     text = _bare(index).str.strip()
-    zoned = bool(re.search(r":\d\d(Z|[+-]\d\d:?\d\d)$", text[0]))
+    dayfirst = dayfirst and not re.match(r"\d{4}", text[0])
+    if re.search(OFFSET, text[0]):
+        instants = _written(text, dayfirst, utc=True)
+        wall = _written(text.str.replace(OFFSET, "", regex=True), dayfirst)
+        return _in_their_zone(instants, (wall - instants.tz_convert(None)).round("min"))
+    # Meters call the midnight that ends a day its 24th hour.
+    late = np.asarray(text.str.contains(r"[ T]24:00"))
+    dates = _written(text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True), dayfirst)
+    dates = dates.where(~late, dates + pd.offsets.Day()) if late.any() else dates
+    return dates if re.search(r"\d{4}", text[0]) else _in_one_piece(dates)
+
+
+def _written(text: pd.Index, dayfirst: bool, utc: bool = False) -> pd.Index:
+    """Spreadsheets leave the time off a midnight, so the others' form is tried with one added."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        dates = pd.to_datetime(
-            text, dayfirst=dayfirst and not re.match(r"\d{4}", text[0]), utc=zoned
-        )
-    return dates if re.search(r"\d{4}", text[0]) else _in_one_piece(dates)
+        if (timed := np.asarray(text.str.contains(":"))).any() and not timed.all():
+            clock = re.search(r"[ T]+\d+(:\d+)+", text[timed][0])
+            text = text.where(timed, text + re.sub(r"\d", "0", clock[0] if clock else ""))
+        try:
+            return pd.to_datetime(text, dayfirst=dayfirst, utc=utc)
+        except ValueError:
+            if not text.str.match(r"\d{4}-\d\d-\d\d").all():
+                raise
+            return pd.to_datetime(text, format="ISO8601", utc=utc)
 
 
 def _refuse_strays(index: pd.Index) -> None:

@@ -11,12 +11,12 @@ import pandas as pd
 
 from ngma._warnings import DataWarning, warn
 from ngma.core.encoding import plain
-from .labels import DATED, STAMPS, TIMED, UNREADABLE, Reader, inferred_step, parse, reader_of
+from .labels import DATED, SERIALS, TIMED, Reader, reader_of
+from .rounding import Rounding, rounding_of
+from .steps import UNREADABLE, with_step
 
 JITTER = 0.01  # rounded labels may miss their even places by this share of a step
 FARTHEST = 2**21  # a key may be at most this many steps past the sample
-WEEKS_SHOWN = 2  # dates show which days are always shut once they span this many weeks
-WEEKDAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
 
 
 class Timeline:
@@ -33,24 +33,34 @@ class Timeline:
         return reader_of(pd.RangeIndex(0) if self.labels is None else self.labels)
 
     @cached_property
+    def _stated(self) -> pd.Index:
+        return pd.RangeIndex(self.n) if self.labels is None else self._reader(self.labels)
+
+    @cached_property
+    def _rounding(self) -> Rounding | None:
+        return rounding_of(self._stated)
+
+    @cached_property
     def axis(self) -> pd.Index:
         """The labels as times or numbers, with their frequency if they have one."""
-        axis = pd.RangeIndex(self.n) if self.labels is None else self._reader(self.labels)
-        if isinstance(axis, pd.DatetimeIndex) and axis.freq is None:
-            return _with_freq(axis)
+        axis = self._rounding(self._stated) if self._rounding else self._stated
+        if isinstance(axis, pd.DatetimeIndex):
+            return with_step(axis)
         return axis.astype(float) if isinstance(self.spacing, float) else axis
 
     def read(self, labels: pd.Index) -> pd.Index:
         """Return other labels as these were read, and in their time zone."""
         labels = labels if isinstance(labels, pd.MultiIndex) else plain(labels)
         try:
-            found = parse(labels) if isinstance(labels, TIMED) else self._reader(labels)
+            found = labels if isinstance(labels, TIMED) else self._reader(labels)
         except UNREADABLE:
             found = labels
         unread = found.dtype.kind == "O" and not isinstance(self.axis, pd.MultiIndex)
-        found = parse(found) if unread else found
+        found = reader_of(found)(found) if unread else found
         zones = getattr(found, "tz", None), getattr(self.axis, "tz", None)
-        return found.tz_convert(zones[1]) if all(zones) else found
+        found = found.tz_convert(zones[1]) if all(zones) else found
+        alike = isinstance(found, pd.DatetimeIndex) and all(zones) == any(zones)
+        return self._rounding(found) if self._rounding and alike else found
 
     @cached_property
     def step(self) -> Any:
@@ -141,10 +151,8 @@ class Timeline:
 
     def _integer(self, name: str, key: int) -> int:
         axis = self.axis
-        stamped = (
-            self.labels is not None and self.labels.dtype.kind == "i" and isinstance(axis, DATED)
-        )
-        if stamped and key >= STAMPS[0]:
+        numbered = self.labels is not None and self.labels.dtype.kind == "i"
+        if numbered and isinstance(axis, DATED) and key >= max(SERIALS[0], self.n):
             return self.position(name, self.read(pd.Index([key])).astype(str)[0])
         # With years as labels, 2030 is a year and not the 2031st observation.
         if axis.dtype.kind == "i" and self.step and key >= axis[0] >= max(2 * self.n, 1000):
@@ -157,7 +165,10 @@ class Timeline:
     def _label(self, key: Any, last: bool) -> int:
         axis = self.axis
         if isinstance(axis, DATED):
-            return self._dated(*self.interval(key), last)
+            low, high = self.interval(key)
+            if self._rounding and len(own := self._own_places(low, high)):
+                return int(own[-1 if last else 0])
+            return self._dated(low, high, last)
         if axis.dtype.kind in "ifm":
             written = isinstance(key, str) and axis.dtype.kind == "i"
             key = self.read(pd.Index([key]))[0] if written or isinstance(key, tuple) else key
@@ -167,6 +178,12 @@ class Timeline:
                 if abs(steps - round(steps)) < 5 * JITTER and round(steps) >= 0:
                     return round(steps)
         return int(np.atleast_1d(np.arange(self.n)[axis.get_loc(key)])[-1 if last else 0])
+
+    def _own_places(self, low: pd.Timestamp, high: pd.Timestamp) -> np.ndarray:
+        """Return the positions whose labels, before rounding, lie between two moments."""
+        if ((self.axis >= low) & (self.axis <= high)).any():
+            return np.empty(0)
+        return np.flatnonzero((self._stated >= low) & (self._stated <= high))
 
     def interval(self, key: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
         """Return the first and last moments that a key names: "2020-03" names a month."""
@@ -244,41 +261,6 @@ def _ends(period: pd.Period) -> tuple[pd.Timestamp, pd.Timestamp]:
     except (pd.errors.OutOfBoundsDatetime, OverflowError):  # pandas 2 counts them in nanoseconds
         first, last = (pd.Timestamp(str(period.asfreq(pd.offsets.Second(), how))) for how in "se")
         return first, last
-
-
-def _with_freq(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Return dates with any frequency that they follow, the same day of each month included."""
-    months = np.diff(12 * dates.year + dates.month)
-    monthly = [pd.DateOffset(months=int(months[0]))] if len(months) and months[0] > 0 else []
-    # Four years apart, or July to September, can pass for a fixed number of days.
-    inferred = inferred_step(dates)
-    fixed = inferred is None or isinstance(inferred, pd.offsets.Day)
-    own = [inferred] if inferred is not None else _working_steps(dates)
-    for freq in [*(monthly if fixed else []), *own]:
-        with contextlib.suppress(*UNREADABLE):
-            return pd.DatetimeIndex(dates, freq=freq)
-    return dates
-
-
-def _working_steps(dates: pd.DatetimeIndex) -> list[Any]:
-    """Return the step of a working week, or of working hours, that the dates may follow."""
-    wall = dates.tz_localize(None)
-    if len(dates) < 3 or wall[-1] - wall[0] < pd.Timedelta(days=WEEKS_SHOWN * 7):
-        return []
-    slots = np.unique(wall - wall.normalize())
-    week = np.isin(range(7), wall.day_of_week).astype(int)
-    # Building dates of these kinds is slow, so a count first rules out any that are absent.
-    days = np.busday_count(wall[0].date(), wall[-1].date(), week) + 1
-    if (days - 2) * len(slots) > len(dates) or days != wall.normalize().nunique():
-        return []
-    mask = " ".join(np.array(WEEKDAYS)[week > 0])
-    if len(slots) == 1:
-        return [pd.offsets.CustomBusinessDay(weekmask=mask)]
-    hours = slots / np.timedelta64(1, "h")
-    if (np.diff(hours) != 1).any() or len(hours) == 24:
-        return []
-    start, end = (f"{int(h) % 24:02}:{round(h % 1 * 60):02}" for h in (hours[0], hours[-1] + 1))
-    return [pd.offsets.CustomBusinessHour(weekmask=mask, start=start, end=end)]
 
 
 def _dates_from(first: pd.DatetimeIndex, count: int, step: Any) -> pd.DatetimeIndex:

@@ -1,4 +1,4 @@
-"""Checks that labels are in order, and that none is left out."""
+"""The check that labels are in order."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,19 @@ from ngma._warnings import DataWarning, warn
 from .labels import TIMED, are_years
 
 MERGE = "Merge its rows or, if the clocks went back, call tz_localize(zone, ambiguous='infer')"
+
+
+def newest_first(axis: pd.Index) -> bool:
+    """Test whether times descend, and say that the rows will be turned round."""
+    timed = isinstance(axis, TIMED) or (len(axis) > 0 and are_years(axis))
+    if not (timed and len(axis) > 1 and axis.is_unique and axis.is_monotonic_decreasing):
+        return False
+    warn(
+        DataWarning,
+        "The rows are newest first, so they were put in the order of time, which all the results "
+        "have. Pass y.iloc[::-1] to do that yourself.",
+    )
+    return True
 
 
 def check_order(axis: pd.Index) -> None:
@@ -46,31 +59,3 @@ def check_order(axis: pd.Index) -> None:
         "Reversed time flips invertibility, so call sort_index() if the labels are times, or "
         "reset_index(drop=True) if they are not.",
     )
-
-
-def skipped(axis: pd.Index) -> str:
-    """Describe any absent weeks, months or years; absent days may be a trading calendar's."""
-    if isinstance(axis, pd.PeriodIndex):
-        axis = axis.to_timestamp()
-    if len(axis) < 3 or getattr(axis, "freq", None) is not None:
-        return ""
-    if isinstance(axis, pd.DatetimeIndex):
-        days = np.diff(axis.tz_localize(None).normalize()) // np.timedelta64(1, "D")
-        steps = np.diff(12 * axis.year + axis.month) if days.min() >= 25 else days / 7
-    elif axis.dtype.kind == "i" and are_years(axis):
-        steps = np.diff(axis)
-    else:
-        return ""
-    if steps.min() < 1 or (steps % steps.min()).any() or not np.ptp(steps):
-        return ""
-    at = int(np.argmax(steps > steps.min()))
-    return f"{int(steps.sum() / steps.min()) - len(steps)} times, first after {axis[at]}"
-
-
-def check_spacing(axis: pd.Index) -> None:
-    if absent := skipped(axis):
-        warn(
-            DataWarning,
-            f"The index skips {absent}, so non-adjacent values are treated as neighbours. Add "
-            "those times as NaN, with asfreq or reindex, and they will be integrated out.",
-        )
