@@ -31,7 +31,7 @@ LAYERS = [
     "arma.inference",
     "arma.estimation",
     "arma.likelihoods",
-    "events",
+    "events cycles",
     "data",
     "core",
     "volatility",

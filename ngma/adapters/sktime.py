@@ -16,13 +16,24 @@ except ImportError as error:
 from ngma._checks import Array, Indices
 from ngma.arma.models.arima import NGARIMA
 from ngma.automatic.auto import auto_arima
-from . import _period, _regressors
+from ngma.cycles.found import FEWEST_CYCLES
+from ngma.data.time.calendars import calendar_of
+from ngma.data.time.timeline import Timeline
+from . import _regressors
 from ._distribution import PredictiveDistribution
 from ._grid import Grid
 from ._span import Span
 from ._window import Window
 
 __all__ = ["NGARIMAForecaster"]
+
+
+def _periods(labels: pd.Index) -> tuple[float, ...]:
+    """Return those that ``auto_arima`` would take from the labels."""
+    first, *longer = (
+        calendar.cycles if (calendar := calendar_of(Timeline(labels, len(labels)))) else (1,)
+    )
+    return first, *(period for period in longer if FEWEST_CYCLES * period <= len(labels))
 
 
 class NGARIMAForecaster(BaseForecaster):
@@ -39,9 +50,8 @@ class NGARIMAForecaster(BaseForecaster):
         ``parameter_uncertainty``, ``boxcox`` and ``outliers`` apply.
     seasonal_order, trend, dist, volatility, noninvertible, noncausal
         As in `ngma.NGARIMA`.
-    sp : int, optional
-        The period for ``order="auto"``; by default the dates give it. One above 800, as of
-        minutes in a day, means none.
+    sp : float or tuple, optional
+        The period or periods for ``order="auto"``; by default the dates give them.
     parameter_uncertainty : bool, optional
         As in ``get_forecast``. By default it is on for ``order="auto"`` alone.
     fit_kwargs : dict, optional
@@ -87,7 +97,7 @@ class NGARIMAForecaster(BaseForecaster):
         volatility: Any = None,
         noninvertible: int | None = None,
         noncausal: int | None = None,
-        sp: int | None = None,
+        sp: Any = None,
         parameter_uncertainty: bool | None = None,
         fit_kwargs: dict[str, Any] | None = None,
         boxcox: float | str | None = None,
@@ -106,7 +116,7 @@ class NGARIMAForecaster(BaseForecaster):
 
     def _results(self, y: Array, X: Array | None) -> Any:
         if self._automatic:
-            period = _period.usable("sp", self.sp or _period.of_labels(self._series.index))
+            period = self.sp or _periods(self._series.index)
             return auto_arima(
                 y, X, period, outliers=self.outliers, boxcox=self.boxcox, progress=False
             )
@@ -118,7 +128,7 @@ class NGARIMAForecaster(BaseForecaster):
 
     def _take(self, y: pd.Series, X: Any, step: Any, make: Any) -> "NGARIMAForecaster":
         grid = Grid(y.index, step)
-        y = grid.filled(y)
+        y, X = grid.filled(y), grid.placed(X)
         rows = _regressors.rows(X, y.index, y.notna().to_numpy())
         self._grid, self._series, self._regressors = grid, y, X
         self._window = Window(y, rows, make)
@@ -140,7 +150,9 @@ class NGARIMAForecaster(BaseForecaster):
         # The new data may overlap the old, and their end is the new cut-off.
         y = y.astype(float).combine_first(self._series).loc[: y.index[-1]].rename(y.name)
         make = self._results if update_params else self.results_.apply
-        return self._take(y, _regressors.merged(self._regressors, X), self._grid.step, make)
+        return self._take(
+            y, _regressors.merged(self._regressors, self._grid.placed(X)), self._grid.step, make
+        )
 
     def _horizon(self, fh: Any, cutoff: int) -> tuple[Indices, pd.Index]:
         """Return the horizon's places and labels."""
@@ -150,13 +162,14 @@ class NGARIMAForecaster(BaseForecaster):
             return self._grid.places(labels), labels
         places = cutoff + steps.to_numpy(dtype=np.intp)
         # sktime guesses a frequency from the latest dates alone, and has none after a gap.
-        dated = self._grid.dated
-        return places, self._grid.labels(places) if dated else fh.to_absolute_index(self.cutoff)
+        # It also takes integers to be 1 apart.
+        own = self._grid.dated or self._grid.step != 1
+        return places, self._grid.labels(places) if own else fh.to_absolute_index(self.cutoff)
 
     def _predicted(self, fh: Any, X: Any) -> tuple[Span, pd.Index]:
         cutoff = self._grid.places(self.cutoff)[0]
         places, labels = self._horizon(fh, cutoff)
-        window, known = self._window, _regressors.merged(self._regressors, X)
+        window, known = self._window, _regressors.merged(self._regressors, self._grid.placed(X))
         if cutoff + 1 < window.n:
             # update_predict winds the cut-off back.
             past = self._series.iloc[: max(cutoff + 1, 0)]

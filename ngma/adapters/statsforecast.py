@@ -9,7 +9,7 @@ import numpy as np
 from ngma import _checks, models
 from ngma._checks import Array
 from ngma.automatic.auto import auto_arima
-from . import _conformal, _period
+from . import _conformal
 from ._span import Span
 from ._window import Window, columns
 
@@ -254,8 +254,8 @@ class AutoNGARIMA(_Model):
 
     Parameters
     ----------
-    season_length : int
-        The period. One above 800 means none, with a warning.
+    season_length : float or tuple
+        The period, or several.
     d, seasonal_d, max_order, max_seasonal_order, gaussian, outliers, boxcox
         As in `ngma.auto_arima`.
     parameter_uncertainty : bool
@@ -304,5 +304,4 @@ class AutoNGARIMA(_Model):
             "boxcox",
         )
         options = {name: getattr(self, name) for name in names}
-        period = _period.usable("season_length", self.season_length)
-        return auto_arima(y, X, period, progress=False, **options)
+        return auto_arima(y, X, self.season_length, progress=False, **options)

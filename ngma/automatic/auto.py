@@ -2,13 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ngma import _checks
 from ngma._warnings import Caution, IdentificationWarning, warn
+from ngma.arma.estimation.request import Deferred
 from ngma.arma.fitting import Fit, Formulation, Specification, fitter, methods
 from ngma.arma.fitting.specification import MAX_DIFFERENCES, MAX_SEASONAL_ORDER
 from ngma.arma.fitting.unidentified import NOMINAL_SIGMA
@@ -16,6 +18,7 @@ from ngma.arma.models.arima import NGARIMA
 from ngma.arma.models.base import new_results
 from ngma.core import parallel
 from ngma.core.sequences import discrete_ties
+from ngma.cycles.found import refitted
 from ngma.data import dataset
 from ngma.data.boxcox import transform_for
 from ngma.distributions import Normal
@@ -26,13 +29,12 @@ from . import differences, stepwise
 from .alternatives import OtherDifferences, alternatives_to
 from .differences import Differences
 from .non_gaussian import Attempt, NonGaussianSearch
-from .seasons import seasons
+from .seasons import LONGEST_PERIOD, seasons
 from .stepwise import GAUSSIAN, Orders, Trial
 
 VALUES_FOR_A_LAG = 3  # fewer values for each coefficient would only fit noise
 SEASONS_FOR_A_LAG = 2  # the same for each seasonal one, in seasons
 LONG_PERIOD = 12  # beyond it a seasonal polynomial has one term at most, as each lag is a latent
-LONGEST_PERIOD = 170  # beyond it, none
 MAX_ORDER = 12  # a stepwise search does not get further
 OTHER_ORDERS = 2, 1  # the plain and seasonal orders tried with other differences
 LEAST_ODDS = 0.1  # differences with lower odds are not worth a search
@@ -53,8 +55,9 @@ class Prepared(NamedTuple):
 def auto_arima(
     y: Any,
     exog: Any = None,
-    period: int | None = None,
+    period: Any = None,
     *,
+    holidays: Any = None,
     d: int | None = None,
     seasonal_d: int | None = None,
     max_order: int = 5,
@@ -78,10 +81,13 @@ def auto_arima(
         The series, which may have gaps.
     exog : array_like, optional
         Regressors, which are all kept.
-    period : int, optional
-        The length of a season, or 1 for none. By default dates give it: 12 for months, 4 for
-        quarters, 52 for weeks, 7 for days and 24 for hours, or the days of a working week and the
-        hours of a working day. Times that the dates skip are added as missing values.
+    period : float or tuple of float, optional
+        The lengths of the seasons or cycles, in rows, or 1 for none. By default dates give them: 12
+        for months, 4 for quarters, 52 for weeks, and for days or hours the day, the week and the
+        year. Of several, those that the data show are kept. Times that the dates skip are added as
+        missing values.
+    holidays : dates or pandas holiday calendar, optional
+        Days that differ from the usual, past and future, for daily or finer data.
     d, seasonal_d : int, optional
         The numbers of plain and of seasonal differences, in place of the tests'.
     max_order, max_seasonal_order : int
@@ -124,7 +130,9 @@ def auto_arima(
         _checks.integer("max_seasonal_order", max_seasonal_order, 0, MAX_SEASONAL_ORDER // 2),
     )
     _checks.flag("gaussian", gaussian)
-    base, period, cautions, findings = _prepared(y, exog, period, seasonal_d, boxcox, outliers)
+    base, period, cautions, findings = _prepared(
+        y, exog, period, holidays, seasonal_d, boxcox, outliers
+    )
     found, *rejected = _tested(base, period, d, seasonal_d)
     base = _differenced(base, found, period)
     with parallel.progress_bar(progress, desc="Choosing", unit=" models") as bar:
@@ -132,17 +140,13 @@ def auto_arima(
         ranked = _ranked(trials)
         fit = _finished(ranked[0]) if ranked else _too_short(base, trials.values())
         tried: list[Attempt] = []
-        otherwise: list[OtherDifferences] = []
-        if ranked and math.isfinite(ranked[0].llf):
-            # KPSS takes one late sale for a new level.
-            otherwise = (
-                [] if discrete_ties(base.data.y) else _other_differences(base, rejected, bar.update)
-            )
-            if not gaussian:
-                others = NonGaussianSearch(
-                    fit, sorted(ranked, key=lambda trial: trial.bic), bar.update
-                )
-                fit, tried = others.best, others.tried
+        varies = bool(ranked) and math.isfinite(ranked[0].llf)
+        if varies and not gaussian:
+            others = NonGaussianSearch(fit, sorted(ranked, key=lambda t: t.bic), bar.update)
+            fit, tried = others.best, others.tried
+    # Only parameter uncertainty uses other differences. KPSS takes one late sale for a new level.
+    doubted = varies and not discrete_ties(base.data.y)
+    otherwise = Deferred([], partial(_other_differences, base, rejected * doubted))
     rows = [
         _row(t.formulation, t.llf, t.fault, t.formulation.spec == fit.formulation.spec)
         for t in trials.values()
@@ -151,8 +155,10 @@ def auto_arima(
         _row(t.formulation, t.fit.llf if t.fit else math.nan, t.fault, t.fit is fit, t.fit)
         for t in tried
     ]
-    rows += [_row(other.trial.formulation, math.nan, NOT_CHOSEN, False) for other in otherwise]
-    alternatives = alternatives_to(fit, ranked, otherwise)
+    table = Deferred(
+        rows, lambda: [_row(o.trial.formulation, math.nan, NOT_CHOSEN, False) for o in otherwise]
+    )
+    alternatives = Deferred([], partial(alternatives_to, fit, ranked, otherwise))
     for caution in cautions:
         warn(*caution)
     for category, message in fit.cautions:
@@ -160,22 +166,23 @@ def auto_arima(
     if np.isfinite(fit.cov).any():
         # The candidates needed only the cheaper kind.
         fit = dataclasses.replace(fit, cov=fit.covariance("adjusted"), cov_type="adjusted")
-    fit = dataclasses.replace(
-        fit, candidates=(*rows,), alternatives=alternatives, findings=findings
-    )
+    fit = dataclasses.replace(fit, candidates=table, alternatives=alternatives, findings=findings)
     return new_results(dataclasses.replace(fit, cautions=cautions + fit.cautions), NGARIMA)
 
 
 def _prepared(
-    y: Any, exog: Any, period: Any, seasonal_d: Any, boxcox: Any, outliers: bool
+    y: Any, exog: Any, period: Any, holidays: Any, seasonal_d: Any, boxcox: Any, outliers: bool
 ) -> Prepared:
-    data = dataset.trimmed(dataset.untrimmed(y, exog, spaced=False))
-    data, period, cautions = seasons(data, period, seasonal_d is not None)
-    data = dataclasses.replace(data, transform=transform_for(boxcox), vetted=len(data.all_y))
+    data = dataset.trimmed(dataset.untrimmed(y, exog, automatic=True))
     # The power is chosen by medians, which events hardly move, and their sizes depend on it.
-    data, findings = data.with_fitted_transform(period), None
+    data = dataclasses.replace(data, transform=transform_for(boxcox))
+    data, period, cautions = seasons(data, period, holidays, seasonal_d is not None)
+    data, findings = dataclasses.replace(data, vetted=len(data.all_y)), None
     if _checks.flag("outliers", outliers):
         data, findings = searched(data, period)
+    if findings and any(findings.best.explanation) and period == 1 and data.terms.cycles:
+        # The cycles were first fitted with the events still in the data.
+        data, findings = refitted(data), None
     model = Formulation(data, WHITE_NOISE, GAUSSIAN)
     return Prepared(model, period, [*cautions, *words.set_aside_warning(data)], findings)
 
@@ -193,7 +200,7 @@ def _tested(base: Formulation, period: int, d: Any, seasonal_d: Any) -> list[Dif
     if seasonal_d and period == 1:
         raise ValueError(f"seasonal_d={seasonal_d} needs a period; got none. Pass period too.")
     y = data.y - sum(event.jump * event.shape(range(len(data.y))) for event in data.events)
-    filled = differences.smoothed_over(y, data.regressors.values[data.rows], period)
+    filled = differences.smoothed_over(y, data.known, period)
     return differences.differences(filled, period, d, seasonal_d)
 
 
@@ -223,7 +230,7 @@ def _finished(trial: Trial) -> Fit:
 def _too_short(base: Formulation, trials: Iterable[Trial]) -> Fit:
     """Return white noise around the mean, for a series too short to fit even that."""
     y = base.data.y
-    if base.data.regressors.values.shape[1]:
+    if base.data.k_known:
         raise ValueError(f"no model could be fitted: {next(iter(trials)).fault}")
     spec = dataclasses.replace(base.spec, differences=(0, 0, 0), powers=(0,))
     sigma = np.nanstd(y) or NOMINAL_SIGMA * (np.nanmax(np.abs(y)) or 1.0)
@@ -239,13 +246,11 @@ def _too_short(base: Formulation, trials: Iterable[Trial]) -> Fit:
     return dataclasses.replace(fit, cautions=[Caution(IdentificationWarning, message)])
 
 
-def _other_differences(
-    base: Formulation, rejected: list[Differences], tick: Callable[[], object]
-) -> list[OtherDifferences]:
+def _other_differences(base: Formulation, rejected: list[Differences]) -> list[OtherDifferences]:
     found = []
     for tested in (each for each in rejected if each.odds > LEAST_ODDS):
         other = _differenced(base, tested, base.spec.differences[2])
-        small = _ranked(stepwise.search(other, _limits(other, *OTHER_ORDERS), tick))
+        small = _ranked(stepwise.search(other, _limits(other, *OTHER_ORDERS), lambda: None))
         found += [
             OtherDifferences(trial, tested.odds) for trial in small[:1] if trial.llf < math.inf
         ]

@@ -18,8 +18,6 @@ from ngma.distributions import Distribution, GeneralizedError, SkewT, StudentT
 from ngma.volatility import GARCH
 from .stepwise import Trial
 
-EXACT = METHODS["exact"]
-OPTIONS = methods.checked_options(EXACT, {})
 LEVEL = 0.01  # of the tests that call for other shocks
 FEWEST = 30  # on fewer values, those tests do not hold
 LONG = 150  # GARCH needs this many values
@@ -56,12 +54,16 @@ class NonGaussianSearch:
         unsuited = len(z) < FEWEST or discrete_ties(y) or sum(layout.orders) > MOST_LAGS
         if unsuited or not diagnostics.testable(z):
             return
-        called_for = _densities(z)
+        # Smoothing the cycles out mixes the future into the rest, and so can fake a phase. In its
+        # one structure, a long series then has no need of the exact likelihood either.
+        smoothed = bool(gaussian.formulation.data.terms.cycles)
+        self.method, called_for = METHODS["projected" if smoothed else "exact"], _densities(z)
         # A wrong phase can hide heavy tails, so a long series tries them on its first leader.
         dists = called_for or [StudentT()] * (len(z) >= LONG)
         shaped = [self._fitted(gaussian.formulation, dist=dist) for dist in dists]
         self._consider(shaped)
-        if pairs := [(d.fit.criteria["bic"], i) for i, d in enumerate(shaped) if d.fit]:
+        pairs = [(d.fit.criteria["bic"], i) for i, d in enumerate(shaped) if d.fit]
+        if pairs and not smoothed:
             self._structures(leaders[: LEADERS if called_for else 1], dists[min(pairs)[1]])
         if len(z) >= LONG and _clustered(self.best.smoothed.shocks):
             dists = list(dict.fromkeys([self.best.layout.dist, StudentT()]))
@@ -72,9 +74,10 @@ class NonGaussianSearch:
         """Fit other shocks; ``inside`` is 0 for the causal, invertible structure alone."""
         counts = {"noncausal": inside, "noninvertible": inside}
         spec = dataclasses.replace(like.spec, **counts, **changes)  # type: ignore[arg-type]
-        formulation = dataclasses.replace(like, spec=spec, method=EXACT)
+        formulation = dataclasses.replace(like, spec=spec, method=self.method)
         try:
-            fit = fitter.estimated(formulation, EXACT, "fisher", OPTIONS)
+            options = methods.checked_options(self.method, {})
+            fit = fitter.estimated(formulation, self.method, "fisher", options)
         except ValueError as error:
             found = Attempt(formulation, None, str(error))
         else:

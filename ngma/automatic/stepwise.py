@@ -52,7 +52,7 @@ class Trial(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.formulation.layout.size + self.formulation.data.transform.estimated
+        return self.formulation.layout.size + self.formulation.data.k_prior
 
     @property
     def aicc(self) -> float:
@@ -132,7 +132,7 @@ def search(base: Formulation, most: Orders, tick: Callable[[], object]) -> dict[
 
     null = Orders(0, 0, 0, 0, most.constant)
     # A drift is optional. A mean is too only if the regressors hold one, or leave no room for it.
-    optional = bool(base.spec.burn or (base.data.regressors.values.size and visit(null).fault))
+    optional = bool(base.spec.burn or (base.data.k_known and visit(null).fault))
     for orders in [null._replace(constant=False)] * optional + [null]:
         if visit(orders).llf == math.inf:
             return trials

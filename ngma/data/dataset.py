@@ -12,13 +12,14 @@ from ngma import _checks
 from ngma._checks import Array
 from ngma._warnings import DataWarning, warn
 from .boxcox import IDENTITY, Transform
+from .calendar_terms import NO_TERMS, CalendarTerms
 from .formula import Design
 from .inputs import aligned, as_pandas, floats
 from .interventions import NO_EVENTS, Interventions, Rescaling
-from .regressors import Exog, Regressors
+from .regressors import Exog, Regressors, without_rounding_error
 from .time.calendars import Calendar, check_spacing, usable_period
 from .time.labels import DATED, Reader, blank, parse
-from .time.order import check_order
+from .time.order import check_order, newest_first
 from .time.timeline import Timeline
 
 
@@ -46,7 +47,9 @@ class Dataset:
     the values are ``removed``, only their size and the names remain. ``spacing`` is as in
     `Timeline`. The model is for the values' ``transform``, less those ``set_aside``, and has the
     ``events``. Whether to trust the values of the first ``vetted`` rows has been decided. If that
-    was by the search for events, ``searched`` is the period that it used.
+    was by the search for events, ``searched`` is the period that it used. The calendar's
+    ``terms`` follow the regressors. If the data are `auto_arima`'s, they are ``automatic``, and new
+    rows are put in order and on their calendar as the first were.
     """
 
     all_y: Array
@@ -63,6 +66,8 @@ class Dataset:
     vetted: int = 0
     events: Interventions = NO_EVENTS
     searched: int = 0
+    terms: CalendarTerms = NO_TERMS
+    automatic: bool = False
 
     def __post_init__(self) -> None:
         if not self.removed:
@@ -76,11 +81,48 @@ class Dataset:
     def y(self) -> Array:
         """The values that are modelled."""
         y = self.transform.forward(self.observed)
-        return self.rescaling.forward(y) if self.events else y
+        return self.rescaling.forward(y) if self.events or self.terms else y
 
     @cached_property
     def rescaling(self) -> Rescaling:
-        return self.events.rescaling(range(len(self.observed)))
+        return self.rescaling_at(range(len(self.observed)))
+
+    def rescaling_at(self, times: range, events: Interventions | None = None) -> Rescaling:
+        """Return that of the closed times and of the events, or of some others in their place."""
+        found = (self.events if events is None else events).rescaling(times)
+        if self.terms:
+            found.factor[self.terms.closed(self.timeline, times)] = 0.0
+        return found
+
+    @cached_property
+    def known(self) -> Array:
+        """The regressors and then the calendar's terms, a column each."""
+        given = without_rounding_error(self.regressors.values[self.rows])
+        if not self.terms:
+            return given
+        return np.hstack([given, self.terms.columns(self.timeline, range(len(given)))])
+
+    @property
+    def k_known(self) -> int:
+        return self.regressors.values.shape[1] + len(self.terms.names)
+
+    @property
+    def cycle_sizes(self) -> dict[int, float]:
+        """The cycles' coefficients, by their columns among the `known`."""
+        first = self.regressors.values.shape[1]
+        return {at: cycle.size for at, cycle in enumerate(self.terms.cycles, first)}
+
+    @property
+    def k_prior(self) -> int:
+        """The number of coefficients that were estimated before the model's."""
+        return self.transform.estimated + self.terms.spent
+
+    def when_open(self, values: Array, start: int = 0) -> Array:
+        """Return values from a time on, with NaN at those that the calendar has closed."""
+        if not self.terms:
+            return values
+        times = range(start, start + len(values))
+        return np.where(self.terms.closed(self.timeline, times), np.nan, values)
 
     @property
     def observed(self) -> Array:
@@ -102,7 +144,7 @@ class Dataset:
     @cached_property
     def timeline(self) -> Timeline:
         labels = None if self.all_labels is None else self.all_labels[self.rows]
-        return Timeline(labels, len(self.y), self.spacing)
+        return Timeline(labels, len(self.observed), self.spacing)
 
     def with_fitted_transform(self, period: int) -> "Dataset":
         """Return the data with any power chosen; a ``period`` of 1 leaves that to the dates."""
@@ -133,6 +175,7 @@ class Dataset:
         regressors = self.regressors.emptied(), self.scale.emptied()
         blank_row = np.zeros(1), *regressors, labels, slice(0, 1)
         kept: dict[str, Any] = {"transform": self.transform, "events": self.events}
+        kept |= {"terms": self.terms, "automatic": self.automatic}
         return Dataset(*blank_row, self.name, self.labelled, self.size, **kept)
 
 
@@ -143,9 +186,9 @@ def untrimmed(
     freq: Any = None,
     scale: Any = None,
     reader: Reader = parse,
-    spaced: bool = True,
+    automatic: bool = False,
 ) -> Dataset:
-    """Check and convert the data; unless they are ``spaced``, absent times are for the caller."""
+    """Check and convert the data. If they are ``automatic``, absent times are for the caller."""
     endog, exog = as_pandas(endog), as_pandas(exog)
     wide = isinstance(endog, pd.DataFrame) and endog.shape[1] != 1
     y = np.empty(endog.shape) if wide else floats("endog", endog)
@@ -174,11 +217,16 @@ def untrimmed(
         regressors, scale = (side.replacing(side.values[~empty]) for side in (regressors, scale))
     labels = with_frequency(labels if dates is None else parse(labels), freq)
     if labels is not None:
-        check_order(axis := reader(labels))
-        if spaced:
+        axis = reader(labels)
+        if automatic and newest_first(axis):
+            y, labels, axis = y[::-1].copy(), labels[::-1], axis[::-1]
+            regressors, scale = (side.replacing(side.values[::-1]) for side in (regressors, scale))
+        check_order(axis)
+        if not automatic:
             check_spacing(axis)
     name = (_checks.column_names(endog) or ("y",))[0]
-    return Dataset(y[:, 0], regressors, scale, labels, slice(None), name, bool(frames))
+    parts = y[:, 0], regressors, scale, labels, slice(None), name, bool(frames)
+    return Dataset(*parts, automatic=automatic)
 
 
 def regressors_of(argument: str, exog: Any, labels: pd.Index | None, n: int) -> Regressors:
@@ -271,7 +319,7 @@ def completed(data: Dataset, calendar: Calendar) -> Dataset:
     The likelihood does not read the regressors there, so their neighbours' serve.
     """
     n = len(calendar.times)
-    y, before = np.full(n, np.nan), np.searchsorted(calendar.places, np.arange(n), "right") - 1
+    y, before = np.full(n, np.nan), np.searchsorted(calendar.places[1:], np.arange(n), "right")
     y[calendar.places] = data.all_y[data.rows]
     mean, scale = (s.replacing(s.values[data.rows][before]) for s in (data.regressors, data.scale))
     return dataclasses.replace(

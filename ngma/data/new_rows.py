@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ngma._checks import Array
-from ngma._warnings import warn
+from ngma._warnings import DataWarning, warn
+from .calendar_terms import CalendarTerms, dates_at, day_numbers
 from .dataset import Dataset, completed, trimmed, untrimmed
 from .inputs import aligned, as_pandas
 from .interventions import Interventions
@@ -43,7 +44,23 @@ def future_regressors(
                 "scenario for those rows, or fit with exog_in='mean'."
             )
         found.append(next_rows(data.timeline, side, given, rows, unused))
+    if data.terms:
+        times = range(data.timeline.n, data.timeline.n + len(found[0]))
+        found[0] = np.hstack([found[0], data.terms.columns(data.timeline, times)])
+        _check_listed(data, times)
     return found
+
+
+def _check_listed(data: Dataset, times: range) -> None:
+    """Warn of a forecast that runs on for longer after the last holiday than any two are apart."""
+    if not (data.terms.holidays and len(times) and len(days := data.terms.holidays.days) > 1):
+        return
+    if day_numbers(dates_at(data.timeline, times))[-1] > days[-1] + np.diff(days).max():
+        warn(
+            DataWarning,
+            f"The holidays end on {days[-1].astype('datetime64[D]')}, so any later ones are "
+            "forecast as ordinary days. Fit with the future's holidays too.",
+        )
 
 
 def next_rows(timeline: Timeline, side: Regressors, exog: Any, count: int, unused: int) -> Array:
@@ -96,13 +113,13 @@ def _labelled(exog: Any, labels: pd.Index | None) -> Any:
 def replaced(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     """Return other data with the same regressors. If they begin alike, the same are set aside."""
     # Data that auto_arima put on a calendar are followed by others on theirs.
-    regular = bool(old.vetted) and old.timeline.step is not None
-    new = _read(endog, spaced=not regular)
+    regular = old.automatic and (bool(old.removed) or old.timeline.step is not None)
+    new = _read(endog, automatic=regular)
     new = trimmed(_with_regressors(old, new, exog, None, new.all_labels))
     if regular and (calendar := calendars.calendar_of(new.timeline)) and len(calendar.absent):
         new = completed(new, calendar)
         warn(*calendars.added(calendar))
-    new = _with_events(new, _events_in(old, new))
+    new = _with_terms(new, _events_in(old, new), _terms_in(old, new))
     new = dataclasses.replace(new, searched=old.searched)
     shared = min(old.vetted, len(new.all_y))
     if not (shared and np.array_equal(old.all_y[:shared], new.all_y[:shared], equal_nan=True)):
@@ -118,7 +135,7 @@ def _events_in(old: Dataset, new: Dataset) -> Interventions:
     """
     if not old.events:
         return old.events
-    lead = _lead(old, new)
+    lead = lead_of(old, new)
     if not any(event.found for event in old.events):
         if lead is None:
             raise ValueError(
@@ -130,11 +147,29 @@ def _events_in(old: Dataset, new: Dataset) -> Interventions:
     return old.events.shifted(lead)
 
 
-def _lead(old: Dataset, new: Dataset) -> int | None:
+def _terms_in(old: Dataset, new: Dataset) -> CalendarTerms:
+    if not old.terms:
+        return old.terms
+    if (lead := lead_of(old, new)) is None:
+        raise ValueError(
+            f"cycles keep their phase by the labels, so those must be in step with "
+            f"{old.terms.origin}; they start at {new.timeline.axis[0]}. Pass labels like the old, "
+            "or fit anew."
+        )
+    return old.terms.shifted(lead)
+
+
+def lead_of(old: Dataset, new: Dataset) -> int | None:
     """Return the position in the new data of the old data's first value, if that can be told."""
     if old.removed:
-        # Only the events' own labels are left.
-        time, label = old.events[0].time, old.events[0].label
+        # Only the labels that the events and the terms keep are left.
+        if not (old.events or old.terms):
+            return None
+        time, label = (
+            (old.events[0].time, old.events[0].label)
+            if old.events
+            else (old.terms.lead, old.terms.origin)
+        )
         if new.all_labels is None:
             return int(label) - new.rows.start - time if label.isdigit() else 0
         with contextlib.suppress(KeyError):
@@ -154,8 +189,16 @@ def _agree(old: Dataset, new: Dataset, lead: int) -> bool:
     return not (np.abs(first[: len(second)] - second[: len(first)]) > 0).any()
 
 
-def _with_events(data: Dataset, events: Interventions) -> Dataset:
-    return dataclasses.replace(data, events=events.reopened(data.all_y[data.rows]))
+def _with_terms(data: Dataset, events: Interventions, terms: CalendarTerms) -> Dataset:
+    y = data.all_y[data.rows]
+    data = dataclasses.replace(data, events=events.reopened(y), terms=terms)
+    if terms and len(ignored := np.flatnonzero(np.isnan(data.when_open(y)) & (np.abs(y) > 0))):
+        warn(
+            DataWarning,
+            f"{len(ignored)} values that are not zero fall at times that used to be closed, first "
+            f"at {data.place(data.rows.start + ignored[0])}, and are ignored. Pass refit=True.",
+        )
+    return data
 
 
 def joined(old: Dataset, endog: Any, exog: Exog) -> Dataset:
@@ -174,7 +217,7 @@ def joined(old: Dataset, endog: Any, exog: Exog) -> Dataset:
     whole = dataclasses.replace(
         old, all_y=y, regressors=mean, scale=scale, all_labels=labels, vetted=min(old.vetted, kept)
     )
-    return _with_events(trimmed(whole), old.events)
+    return _with_terms(trimmed(whole), old.events, old.terms)
 
 
 def continued(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
@@ -188,12 +231,13 @@ def continued(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
         )
     new = trimmed(new)
     between = kept - old.rows.stop + new.rows.start
-    return _with_events(new, old.events.shifted(-old.size.nobs - between)), between
+    back = -old.size.nobs - between
+    return _with_terms(new, old.events.shifted(back), old.terms.shifted(back)), between
 
 
-def _read(endog: Any, reader: Reader = parse, spaced: bool = True) -> Dataset:
+def _read(endog: Any, reader: Reader = parse, automatic: bool = False) -> Dataset:
     return untrimmed(
-        np.atleast_1d(endog) if np.isscalar(endog) else endog, reader=reader, spaced=spaced
+        np.atleast_1d(endog) if np.isscalar(endog) else endog, reader=reader, automatic=automatic
     )
 
 
@@ -208,14 +252,21 @@ def _with_regressors(
     mean, scale = (
         side.continued(matched(given), len(new.all_y), unused) for side, given in old.sides(exog)
     )
-    return dataclasses.replace(new, regressors=mean, scale=scale, transform=old.transform)
+    same: dict[str, Any] = {"transform": old.transform, "automatic": old.automatic}
+    return dataclasses.replace(new, regressors=mean, scale=scale, **same)
 
 
 def _after(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
     """Return data that continue the series, and how many of the old rows precede them."""
     timeline, endog = old.timeline, as_pandas(endog)
     # A few new labels cannot show how they are to be read, so the old ones check them.
-    new = _read(endog, timeline.read)
+    new = _read(endog, timeline.read, old.automatic)
+    if old.automatic and (calendar := _following_calendar(old, new)):
+        # The regressors are matched to the rows as given, before any are added.
+        new = _with_regressors(old, new, exog, len(old.all_y) - old.rows.stop, new.all_labels)
+        new = completed(dataclasses.replace(new, labelled=old.labelled, name=old.name), calendar)
+        warn(*calendars.added(calendar))
+        return new, old.rows.stop
     count, kept, labels = len(new.all_y), len(old.all_y), new.all_labels
     if old.all_labels is None:
         labels = None
@@ -231,6 +282,25 @@ def _after(old: Dataset, endog: Any, exog: Exog) -> tuple[Dataset, int]:
         )
     new = _with_regressors(old, new, exog, len(old.all_y) - kept, labels)
     return dataclasses.replace(new, all_labels=labels, labelled=old.labelled, name=old.name), kept
+
+
+def _following_calendar(old: Dataset, new: Dataset) -> calendars.Calendar | None:
+    """Return the times from the old data's end to the new labels', if those skip some of them."""
+    timeline, blank = old.timeline, len(old.all_y) - old.rows.stop
+    if timeline.step is None or new.all_labels is None or old.all_labels is None:
+        return None
+    labels, count = timeline.read(new.all_labels), len(new.all_y)
+    if not (count and isinstance(labels, DATED) and type(labels) is type(timeline.axis)):
+        return None
+    try:
+        last = timeline.position("label", labels[-1]) - timeline.n
+    except KeyError:
+        return None
+    if not count + blank <= last <= count + timeline.n:
+        return None
+    times = timeline.following(last + 1)[1:]
+    places = times.get_indexer(labels)
+    return calendars.Calendar(times, places, 1) if places.min() >= 0 else None
 
 
 def check_following(timeline: Timeline, blank: pd.Index, labels: pd.Index) -> int:

@@ -10,6 +10,23 @@ from ngma._checks import Array
 from .formula import Formula
 from .inputs import as_pandas, floats
 
+SINE_ERROR = 1e-14  # a sine's rounding error is under this for each time that its angle has run
+
+
+def without_rounding_error(values: Array) -> Array:
+    """Return regressors with zeros for a sine that is only rounding error, as that of pi t is.
+
+    A small regressor may be in small units, so it must be erratic, and have true waves beside it.
+    """
+    if values.shape[1] < 2:
+        return values
+    sizes = np.abs(values).max(axis=0)
+    if not ((sizes <= 1) & (values.min(axis=0) < -0.5)).any():
+        return values
+    tiny = sizes < SINE_ERROR * max(len(values), 1e4)
+    erratic = np.abs(np.diff(values, axis=0)).sum(axis=0) > np.abs(values).sum(axis=0)
+    return values * ~(tiny & erratic)
+
 
 class Exog(NamedTuple):
     """New rows as users pass them: ``exog`` and ``scale_exog``."""

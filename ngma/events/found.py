@@ -12,11 +12,31 @@ from .pilot import first_jump
 from .search import Findings, search
 from .terms import label_at
 
+LATEST = 750  # a month of hours, or two years of days
+USUAL, GROSS = 0.9, 4.0  # a gross value is 4 times as far from the median as nine tenths are
+BEFORE = 100  # an event is judged against this many values before it
+
+
+def searched_length(data: Dataset) -> int:
+    """Return how many of the last values to search.
+
+    Series with cycles are long, and their old events hardly move a forecast. So the search reaches
+    further back only for a gross value, which would upset the whole fit.
+    """
+    y = data.all_y[data.rows]
+    if not data.terms.cycles:
+        return len(y)
+    sizes = np.abs(y - np.nanmedian(y))
+    gross = np.flatnonzero(sizes > GROSS * np.nanquantile(sizes, USUAL))
+    return min(max(LATEST, len(y) - gross.min(initial=len(y)) + BEFORE), len(y))
+
 
 def searched(data: Dataset, period: int) -> tuple[Dataset, Findings | None]:
     """Return the data with the likeliest events and errors, and the findings behind them."""
-    data, regressors = dataclasses.replace(data, searched=period), data.regressors.values[data.rows]
-    findings = search(Observations(data.observed, regressors.T, period, data.transform))
+    data, values = dataclasses.replace(data, searched=period), data.when_open(data.observed)
+    last = slice(-searched_length(data), None)
+    known = data.known[last].T, period, data.transform, data.cycle_sizes
+    findings = search(Observations(values[last], *known))
     return explained(data, findings) if findings else data, findings
 
 

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +19,28 @@ ROUNDING = 1e-11  # a scale under this share of the values is rounding error
 FEWEST_CYCLES = 2  # one cycle cannot show a season
 
 
+class Explanatory(NamedTuple):
+    """A row for each regressor whose coefficient is ``free``, and the others' effect."""
+
+    free: Array
+    offset: Array
+
+
 class Observations:
     """``y`` is the transformed series in ``unit``s, and ``values`` the series as it was recorded.
 
-    ``regressors`` has a row for each, which may run on after the series.
+    ``regressors`` has a row for each, which may run on after the series. Those whose
+    coefficients are ``known`` have them there, by row.
     """
 
-    def __init__(self, values: Array, regressors: Array, period: int, transform: Transform) -> None:
+    def __init__(
+        self,
+        values: Array,
+        regressors: Array,
+        period: int,
+        transform: Transform,
+        known: Mapping[int, float] | None = None,
+    ) -> None:
         self.n, self.transform = len(values), transform
         self.period = period if self.n >= FEWEST_CYCLES * period else 1
         # Zeros that an indicator marks are explained, whatever the usual level of their days.
@@ -42,17 +59,21 @@ class Observations:
         tied = float(np.mean(moves == 0)) if moves.any() else 0.0
         usual = np.quantile(moves[moves > 0], max(tied, 0.5)) if tied else 0.0
         self.least_scale = max(tied * usual, ROUNDING * self.magnitude)
-        known = regressors[:, : self.n][:, self.seen]
-        self._used = np.ptp(known, axis=1) > 0 if known.size else np.zeros(len(known), dtype=bool)
-        self._known = known[self._used]
+        self._sizes = np.array([(known or {}).get(row, 0.0) for row in range(len(regressors))])
+        rows = regressors[:, : self.n][:, self.seen]
+        self._used = np.ptp(rows, axis=1) > 0 if rows.size else np.zeros(len(rows), dtype=bool)
+        self._used &= self._sizes == 0
+        self._rows = rows[self._used]
         self.regressors = self.standardized(regressors)
 
-    def standardized(self, regressors: Array) -> Array:
+    def standardized(self, regressors: Array) -> Explanatory:
         """Return the regressors that vary, on the scale of the series."""
-        if not self._known.size:
-            return regressors[:0]
-        centres, sizes = self._known.mean(axis=1), self._known.std(axis=1)
-        return self.spread * (regressors[self._used] - centres[:, None]) / sizes[:, None]
+        offset = self._sizes @ regressors / self.unit
+        if not self._rows.size:
+            return Explanatory(regressors[:0], offset)
+        centres, sizes = self._rows.mean(axis=1), self._rows.std(axis=1)
+        free = self.spread * (regressors[self._used] - centres[:, None]) / sizes[:, None]
+        return Explanatory(free, offset)
 
     @cached_property
     def nines(self) -> Mask:

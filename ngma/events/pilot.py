@@ -16,7 +16,7 @@ from ngma.data.interventions import USUAL_RATE, Intervention
 from . import explanations, shocks
 from .explanations import DECAY_RATES, RATE_SD, SIZE_SCALE, Explanation
 from .filters import BOUNDS, Covariance, Form, filtered, transposed
-from .observations import Observations
+from .observations import Explanatory, Observations
 from .shocks import PilotShocks
 
 DIFFUSE = 1e6  # the variance of a missing level, in shocks; far more would cost the factor digits
@@ -48,7 +48,7 @@ class Pilot(NamedTuple):
 
     @classmethod
     def start(cls, data: Observations, explanation: Explanation, form: Form, x: Array) -> "Pilot":
-        beta, ones = np.zeros(2 + len(data.regressors)), np.ones(data.n + 2)
+        beta, ones = np.zeros(2 + len(data.regressors.free)), np.ones(data.n + 2)
         model = PilotShocks(1.0, shocks.DF[2], ones)
         return cls(explanation, form, x, beta, np.full(data.n, np.nan), ones[1:], model)
 
@@ -80,12 +80,12 @@ class Mean(NamedTuple):
     factor: Array
 
     @classmethod
-    def of(cls, data: Observations, pilot: Pilot, times: range, regressors: Array) -> "Mean":
-        design = np.empty((2 + len(regressors), len(times)))
+    def of(cls, data: Observations, pilot: Pilot, times: range, regressors: Explanatory) -> "Mean":
+        design = np.empty((2 + len(regressors.free), len(times)))
         trend = np.arange(times.start, times.stop) / data.n - 0.5
         design[0], design[1] = data.spread, pilot.form.trend * data.spread * trend
-        design[2:] = regressors
-        known, factor = data.centre + pilot.beta @ design, np.ones(len(times))
+        design[2:] = regressors.free
+        known, factor = data.centre + regressors.offset + pilot.beta @ design, np.ones(len(times))
         for event in pilot.explanation.events:
             if event.closes:
                 factor[event.reaches(times)] = 0.0

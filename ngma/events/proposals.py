@@ -41,7 +41,7 @@ def suspects(data: Observations) -> Explanation:
         rows = np.flatnonzero(y == end)
         if len(rows) > 1 and data.isolation(rows[:1]) > SUSPECT * data.spread:
             y[rows] = np.nan
-    misses = np.abs(screened(y, data.regressors, data.period).misses)
+    misses = np.abs(screened(y - data.regressors.offset, data.regressors.free, data.period).misses)
     far = misses > SUSPECT * max(robust_size(misses[~np.isnan(y)]), data.least_scale)
     return Explanation(frozenset(np.flatnonzero(far | (np.isnan(y) & data.seen)).tolist()))
 

@@ -60,7 +60,7 @@ class Findings(NamedTuple):
 
 def search(data: Observations) -> Findings | None:
     """Return None if the series is too short to judge, or does not vary."""
-    if data.seen.sum() < max(FEWEST, 3 * len(data.regressors)) or not np.nanstd(data.y):
+    if data.seen.sum() < max(FEWEST, 3 * len(data.regressors.free)) or not np.nanstd(data.y):
         return None
     with np.errstate(all="ignore"):
         return EventSearch(data).run()
@@ -125,14 +125,16 @@ class EventSearch:
             return self.fits[key]
         period, form = self.data.period, fit.form
         changes = [{"season": period - form.season}] * (period > 1) + [{"trend": not form.trend}]
-        changes += [{"noninvertible": not form.noninvertible}]
-        changes += [{"leads": leads} for leads in range(3) if leads != form.leads]
+        # What is left beside a cycle has no phase to find.
+        if sided := not self.data.regressors.offset.any():
+            changes += [{"noninvertible": not form.noninvertible}]
+            changes += [{"leads": leads} for leads in range(3) if leads != form.leads]
         for x in STARTS:
             fit = max(fit, fitted(self.data, fit._replace(x=x), fit.score), key=_score)
         for change in changes:
             start = fit._replace(form=fit.form._replace(**change))  # type: ignore[arg-type]
             fit = max(fit, fitted(self.data, start.freed(0, self.data.n), fit.score), key=_score)
-        for x in MOVING_AVERAGES:
+        for x in MOVING_AVERAGES * sided:
             start = fit._replace(form=fit.form._replace(leads=0, noninvertible=True), x=x)
             fit = max(fit, fitted(self.data, start.freed(0, self.data.n), fit.score), key=_score)
         self.reformed.add(key)

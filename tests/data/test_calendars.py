@@ -170,7 +170,9 @@ def test_seasons_that_are_out_of_step_with_the_dates_are_said():
         ngma.auto_arima(dated(seasonal(6, 60)[0], SIX_DAYS), period=7, max_order=0, gaussian=True)
     hours = pd.date_range("2023-03-08", periods=144, freq="60min", tz="America/New_York")
     with pytest.warns(ngma.DataWarning, match="clocks change at 2023-03-12 03"):
-        ngma.auto_arima(pd.Series(seasonal(24, 144)[0], hours), max_order=0, gaussian=True)
+        ngma.auto_arima(
+            pd.Series(seasonal(24, 144)[0], hours), period=24, max_order=0, gaussian=True
+        )
 
 
 def test_apply_keeps_an_automatic_fit_on_its_calendar():

@@ -65,8 +65,8 @@ class Fit:
     kept: dict[str, Any] = dataclasses.field(default_factory=dict)
     provenance: Provenance = Provenance.ESTIMATED
     unidentified: tuple[str, ...] = ()
-    candidates: tuple[dict[str, Any], ...] = ()
-    alternatives: tuple[Alternative, ...] = ()
+    candidates: Sequence[dict[str, Any]] = ()
+    alternatives: Sequence[Alternative] = ()
     earlier_draws: Sequence[Draws] | None = None
     findings: Findings | None = None
 
@@ -112,7 +112,7 @@ class Fit:
     @property
     def estimated(self) -> int:
         """The number of parameters that the criteria count."""
-        return len(self.fixed) - len(self.held) + self.transform.estimated
+        return len(self.fixed) - len(self.held) + self.formulation.data.k_prior
 
     @property
     def transform(self) -> Transform:

@@ -65,9 +65,7 @@ class Record(NamedTuple):
     @classmethod
     def blank(cls, count: int = 0, data: Dataset | None = None) -> "Record":
         """Return that many missing values, with zeros for the data's regressors."""
-        scale, mean = (
-            (data.scale.values.shape[1], data.regressors.values.shape[1]) if data else (0, 0)
-        )
+        scale, mean = (data.scale.values.shape[1], data.k_known) if data else (0, 0)
         designs = np.zeros((scale, count)), np.zeros((mean, count))
         return cls(np.full(count, np.nan), *designs, *np.zeros((2, count)))
 
@@ -83,9 +81,8 @@ class Formulation:
 
     @cached_property
     def layout(self) -> Parameters:
-        layout = self.spec.layout(
-            self.spec.mean_names(self.data.regressors) + self.data.events.names
-        )
+        own = self.data.terms.names + self.data.events.names
+        layout = self.spec.layout(self.spec.mean_names(self.data.regressors) + own)
         if repeated := [name for name in layout.names if layout.names.count(name) > 1]:
             remedy = "Pass trend='n', or drop" if repeated[0] == "const" else "Rename"
             raise ValueError(
@@ -96,9 +93,9 @@ class Formulation:
 
     @cached_property
     def design(self) -> Array:
-        """The trend's columns, then the regressors, then the events'."""
+        """The trend's columns, then the regressors and the calendar's, then the events'."""
         data, n = self.data, len(self.data.y)
-        known = self.spec.trend_columns(0, n), data.regressors.values[data.rows]
+        known = self.spec.trend_columns(0, n), data.known
         design = np.hstack([*known, data.events.columns(range(n))])
         design.flags.writeable = False
         return design
@@ -106,7 +103,7 @@ class Formulation:
     @property
     def first_event(self) -> int:
         """Where the events' parameters start."""
-        return len(self.spec.powers) + self.data.regressors.values.shape[1]
+        return len(self.spec.powers) + self.data.k_known
 
     @cached_property
     def decays(self) -> tuple[Placed, ...]:
@@ -176,7 +173,7 @@ class Formulation:
         return dataclasses.replace(self, spec=dataclasses.replace(self.spec, held_factors=pairs))
 
     def record(self, params: Array) -> Record:
-        regressors = self.data.regressors.values[self.data.rows].T
+        regressors = self.data.known.T
         regression, slopes = self.regression(params, self.design, 0), self.data.rescaling.log_slopes
         return Record(self.data.y - regression, self.scale_design, regressors, regression, slopes)
 

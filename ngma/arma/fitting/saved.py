@@ -10,6 +10,7 @@ from ngma.arma.likelihoods import Settings
 from ngma.core import saving
 from ngma.core.encoding import encode
 from ngma.data.boxcox import transform_for
+from ngma.data.calendar_terms import CalendarTerms
 from ngma.data.dataset import Dataset, SetAside, Size
 from ngma.data.formula import Formula, restored_names
 from ngma.data.interventions import Intervention, Interventions
@@ -91,6 +92,8 @@ def _model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
         "vetted": data.vetted,
         "events": [dataclasses.asdict(event) for event in data.events],
         "searched": data.searched,
+        "terms": data.terms.state() if data.terms else {},
+        "automatic": data.automatic,
         "removed": data.removed and list(data.removed),
         "lags": spec.lags,
         "differences": spec.differences,
@@ -106,6 +109,7 @@ def _model_state(kind: str | None, model: Formulation) -> dict[str, Any]:
 def _fit_state(fit: Fit) -> dict[str, Any]:
     return {name: getattr(fit, name) for name in ("params", *_FIT)} | {
         "method": fit.method.name,
+        "candidates": tuple(fit.candidates),
         "history": list(fit.history),
         "provenance": fit.provenance.value,
         "alternatives": [[list(orders), *rest] for orders, *rest in fit.alternatives],
@@ -126,7 +130,8 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         if state["results"] is not None:
             _add_provenance(state["model"], state["results"])
     if state["format"] < 4:
-        state["model"] |= {"events": [], "searched": 0}
+        state["model"] |= {"events": [], "searched": 0, "terms": {}}
+        state["model"]["automatic"] = state["model"]["vetted"] > 0
         if state["results"] is not None:
             history = state["results"]["history"]
             history.append(np.zeros(len(history[0])))
@@ -186,6 +191,8 @@ def formulation(state: dict[str, Any], method: Method) -> Formulation:
         saved["vetted"],
         Interventions(Intervention(**fields) for fields in saved["events"]),
         saved["searched"],
+        CalendarTerms.restored(saved["terms"]),
+        saved["automatic"],
     )
     volatility = KINDS[saved["volatility"]["name"]](**saved["volatility"]["fields"])
     spec = Specification(

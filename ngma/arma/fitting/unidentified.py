@@ -24,7 +24,10 @@ class Held(NamedTuple):
 
 
 def hold_unseen(formulation: Formulation, fixed: Array) -> Held:
-    """Hold at zero the coefficients of regressors that are always zero, and of unseen lags."""
+    """Hold at zero the coefficients of regressors that are always zero, and of unseen lags.
+
+    Hold the cycles at their own sizes too.
+    """
     layout, sample, names = formulation.layout, formulation.sample, formulation.layout.names
     n = len(formulation.data.y) - formulation.spec.burn
     terms = zip(TERMS, layout.lags, strict=True)
@@ -42,6 +45,10 @@ def hold_unseen(formulation: Formulation, fixed: Array) -> Held:
         (idle, USUAL_RATE, "no value shows that decay. Refit with later values, or give its rate."),
         (distant, 0, f"no two of the {n} values{stage} are that far apart. Drop those terms."),
     )
+    # A cycle's harmonics have each been shrunk as they deserve, and a free size would undo that.
+    fixed, first = fixed.copy(), len(formulation.spec.powers)
+    for at, size in formulation.data.cycle_sizes.items():
+        fixed[first + at] = np.nan_to_num(fixed[first + at], nan=size)
     result = Held(fixed, [])
     for found, value, reason in reasons:
         if found := [

@@ -42,7 +42,7 @@ def probabilities(fit: Fit, drop: Any, within: Any) -> Array:
         known = data.events.known_at(t)
         unseen = data.events.effect(sizes, ahead) - known.effect(sizes, ahead)
         modelled = mean[ahead] - unseen + found.paths(PATHS, rng).T
-        paths = fit.transform.inverse(known.rescaling(ahead).inverse(modelled))
+        paths = fit.transform.inverse(data.rescaling_at(ahead, known).inverse(modelled))
         result[t] = np.mean(paths.min(axis=1) <= level - drop * abs(level))
     return result
 

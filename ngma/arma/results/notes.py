@@ -13,6 +13,7 @@ from ngma.arma.likelihoods import Process, factored
 from ngma.arma.sensitivity.preferred import second_maximum
 from ngma.core.questions import SURE
 from ngma.events import words
+from . import cycles
 
 SHORT = 200  # under this length, 95% intervals for an MA term may cover less than 92%
 CLOSE = 2.0  # a likelihood ratio under about 7 is weak evidence
@@ -21,6 +22,7 @@ CLOSE = 2.0  # a likelihood ratio under about 7 is weak evidence
 def notes(fit: Fit) -> list[str]:
     return [
         *_events(fit),
+        *cycles.notes(fit),
         *_basics(fit),
         *fit.formulation.spec.form.notes(fit.layout, fit.process),
         *_rivals(fit),
@@ -72,8 +74,8 @@ def _basics(fit: Fit) -> Iterator[str]:
         )
     elif given := _given_counts(fit):
         yield f"The model sets {given}, so this summary does not test that."
-    if fit.held:
-        yield f"Held fixed: {', '.join(fit.held)}."
+    if held := [name for name in fit.held if name not in fit.formulation.data.terms.names]:
+        yield f"Held fixed: {', '.join(held)}."
     if kind.criterion:
         yield (
             "The kurtosis baseline has no likelihood and no standard errors, so it cannot be "

@@ -36,17 +36,19 @@ class Outcomes:
     ) -> None:
         self.fit, self.times, self.origin, self.averaged = fit, times, origin, averaged
         self.filtered = filtered = fit.filtered.given(outlook.later)
-        events = fit.formulation.data.events
-        self.level = events.rescaling(times).inverse(filtered.parts.mean(times, outlook.mean))
+        data = fit.formulation.data
+        rescaling = data.rescaling_at(times)
+        self.level = rescaling.inverse(filtered.parts.mean(times, outlook.mean))
         # An event that multiplies the series multiplies its errors too.
-        self._factors = events.rescaling(times).factor
+        self._factors = rescaling.factor
         self.forecast: Predictive | None = None
         if averaged:
             self.forecast = averaged_forecast(fit, len(times), outlook)
         elif origin < times.stop:
             self.forecast = forecast(filtered, origin, times.stop - origin, outlook.scale_design)
-        if self.forecast and events:
-            self.forecast = _multiplied(self.forecast, events.rescaling(range(origin, times.stop)))
+        if self.forecast and (data.events or data.terms):
+            later = data.rescaling_at(range(origin, times.stop))
+            self.forecast = _multiplied(self.forecast, later, data.terms.inflation)
         if self.forecast and averaged:
             self.forecast = with_rivals(fit, self.forecast, self.level, outlook)
         parts = []
@@ -123,10 +125,11 @@ class Outcomes:
         return self.fit.transform.inverse(self._placed(errors.T).T)
 
 
-def _multiplied(forecast: Predictive, rescaling: Rescaling) -> Predictive:
-    if (rescaling.factor == 1).all():
+def _multiplied(forecast: Predictive, rescaling: Rescaling, inflation: float) -> Predictive:
+    """Multiply a forecast by the factors, and its errors by the ``inflation`` too."""
+    if (rescaling.factor == 1).all() and inflation == 1:
         return forecast
-    stretch = np.maximum(rescaling.factor, Affine.LEAST_STRETCH)
+    stretch = np.maximum(rescaling.factor * inflation, Affine.LEAST_STRETCH)
     return Affine(forecast, (rescaling.factor - stretch) * np.nan_to_num(forecast.mean), stretch)
 
 

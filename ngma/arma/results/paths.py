@@ -43,7 +43,7 @@ def simulate(
         errors = forecast(filtered, start, steps, future).paths(count, rng).T
     else:
         errors = _from_the_start(fit, filtered.parts.series, start, steps, future, count, rng)
-    paths = fit.transform.inverse(series.events.rescaling(times).inverse(mean + errors)).T
+    paths = fit.transform.inverse(series.rescaling_at(times).inverse(mean + errors)).T
     if not series.labelled:
         return paths[:, 0] if repetitions is None else paths[:, None, :]
     labels = series.timeline.span(start, start + steps)

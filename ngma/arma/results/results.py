@@ -11,6 +11,7 @@ import pandas as pd
 
 from ngma import _checks, _statsmodels, polynomials as poly
 from ngma._checks import Array
+from ngma._warnings import DataWarning, warn
 from ngma.arma.fitting import Fit, Formulation, Provenance, Record, fitter, saved
 from ngma.arma.inference.covariance import DESCRIPTIONS
 from ngma.arma.likelihoods import TERMS
@@ -19,11 +20,14 @@ from ngma.arma.uncertainty.draws import keeping_draws
 from ngma.core import diagnostics, independence, saving
 from ngma.core.results import CRITERIA, EstimatesWrapper, Results
 from ngma.core.tables import Report
+from ngma.cycles.found import refitted
 from ngma.data import new_rows
 from ngma.data.regressors import Exog
+from ngma.data.time.labels import DATED
 from ngma.distributions import Distribution
 from . import (
     crashes,
+    cycles,
     events as tables,
     factored_view,
     factors,
@@ -652,6 +656,21 @@ class NGMAResults(Results, TermTests):
         return tables.outliers_table(self._fit)
 
     @property
+    def cycles(self) -> pd.DataFrame:
+        """The effect at each time of the cycles and the holidays that `auto_arima` fitted.
+
+        It has a column for each, on the modelled scale, and none for seasonal ARIMA terms.
+
+        Examples
+        --------
+        >>> import ngma, numpy as np
+        >>> y = 3 * np.sin(np.arange(300) / 5) + ngma.simulate(300, dist="normal", seed=0)
+        >>> list(ngma.auto_arima(y, period=10 * np.pi).cycles)
+        ['cycle.31.4159']
+        """
+        return cycles.table(self._fit)
+
+    @property
     def events(self) -> pd.DataFrame:
         """The model's events, typed or found, and the values set aside, in order of time.
 
@@ -824,7 +843,16 @@ class NGMAResults(Results, TermTests):
         scale_exog: Any = None,
     ) -> Any:
         """Return results for an unrelated series; the arguments are as in `append`."""
-        data = new_rows.replaced(self._fit.formulation.data, endog, Exog(exog, scale_exog))
+        old = self._fit.formulation
+        data = new_rows.replaced(old.data, endog, Exog(exog, scale_exog))
+        dated = not old.data.removed and isinstance(old.data.timeline.axis, DATED)
+        timed = max(old.spec.powers, default=0) > sum(old.spec.differences[:2])
+        if timed and dated and not refit and new_rows.lead_of(old.data, data):
+            warn(
+                DataWarning,
+                "The new data start at another date, and the trend starts again with them, as in "
+                "statsmodels. To keep the trend at its dates, use append or extend.",
+            )
         return self._moved(Record.blank(), refit, fit_kwargs, data=data)
 
     def extend(self, endog: Any, exog: Any = None, *, scale_exog: Any = None) -> Any:
@@ -849,8 +877,10 @@ class NGMAResults(Results, TermTests):
                 raise ValueError(f"fit_kwargs needs refit=True; got {fit_kwargs!r} without it.")
             return self._results_of(fitter.carried(keeping_draws(fit), formulation, history))
         options = {**fit.options, "method": self.method, "cov_type": self.cov_type}
-        formulation = dataclasses.replace(formulation, data=formulation.data.for_a_new_fit())
-        start = fit.params[np.isin(fit.layout.names, formulation.layout.names)]
+        data = refitted(formulation.data.for_a_new_fit())
+        formulation = dataclasses.replace(formulation, data=data)
+        earlier = dict(zip(fit.layout.names, fit.params, strict=True))
+        start = np.array([earlier.get(name, 0.0) for name in formulation.layout.names])
         # New data may identify what the old did not.
         held = {k: v for k, v in fit.held.items() if k not in fit.unidentified}
         return self._model_for(self.model, formulation).fit_constrained(
@@ -981,6 +1011,16 @@ class NGMAResults(Results, TermTests):
         factors.warn_of_units(self._fit)
         return plots.volatility(self._fit, ax, figsize)
 
+    def plot_cycles(self, figsize: Any = None) -> Any:
+        """Plot the last of each of the `cycles`, beside its average shape.
+
+        Raises
+        ------
+        ValueError
+            If the model has none.
+        """
+        return cycles.plot(self._fit, figsize)
+
     def plot_components(self, fig: Any = None, figsize: Any = None) -> Any:
         """Plot the series above its noncausal and causal `components`."""
         return plots.components(self._fit, self.components, fig, figsize)
@@ -1033,6 +1073,8 @@ class NGMAResults(Results, TermTests):
             history=history,
             earlier_draws=None,
             findings=None,
+            alternatives=tuple(fit.alternatives),
+            candidates=tuple(fit.candidates),
         )
         self.model = self._model_for(self.model, formulation)
 

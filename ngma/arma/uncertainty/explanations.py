@@ -11,7 +11,7 @@ from ngma.arma.fitting import Fit, Outlook, Provenance, once_per_fit
 from ngma.arma.prediction.predictive import Affine, Component, Mixture, Predictive, path_count
 from ngma.data.time.calendars import usable_period
 from ngma.events.forecast import OUTER, Future, RivalForecast, rival_forecasts
-from ngma.events.found import explanation_of
+from ngma.events.found import explanation_of, searched_length
 from ngma.events.observations import Observations
 from ngma.events.search import FEWEST, Findings, search
 
@@ -24,10 +24,13 @@ def findings_in(fit: Fit, most: int) -> Findings | None:
     model, record, offset = fit.formulation, fit.parts.record, fit.parts.offset
     data, times = model.data, range(-offset, fit.nobs)
     earlier = data.events.rescaling(times).inverse(record.errors + record.regression)[:offset]
-    values = np.r_[data.transform.inverse(earlier), data.all_y[data.rows]]
-    period = data.searched or model.spec.differences[2] or usable_period(data.timeline)
+    values = np.r_[data.transform.inverse(earlier), data.when_open(data.all_y[data.rows])]
+    dated = 1 if data.terms else usable_period(data.timeline)
+    period = data.searched or model.spec.differences[2] or dated
     regressors = np.vstack([record.regressors, _typed(fit, times)])[:, -most:]
-    return search(Observations(values[-most:], regressors, period, data.transform))
+    return search(
+        Observations(values[-most:], regressors, period, data.transform, data.cycle_sizes)
+    )
 
 
 def _typed(fit: Fit, times: range) -> Array:
@@ -46,8 +49,9 @@ def decided(fit: Fit) -> bool:
 @once_per_fit
 def recent_findings(fit: Fit) -> Findings | None:
     """For a fit that `auto_arima` made, these are the findings that it had."""
-    whole = decided(fit) and fit.formulation.data.searched
-    return fit.findings or findings_in(fit, len(fit.parts.record.errors) if whole else RECENT)
+    data = fit.formulation.data
+    most = searched_length(data) + fit.parts.offset if decided(fit) and data.searched else RECENT
+    return fit.findings or findings_in(fit, most)
 
 
 @once_per_fit
@@ -83,15 +87,17 @@ def with_rivals(fit: Fit, forecast: Predictive, level: Array, outlook: Outlook) 
 
     Each of those has the centre and the width that the pilot gives it, and this forecast's shape.
     """
-    if not fit.formulation.data.searched:
+    if not (data := fit.formulation.data).searched:
         return _with_shift(fit, forecast, len(level))
     if not (rivals := rivals_of(fit, range(fit.nobs, fit.nobs + len(level)), outlook)):
         return forecast
     low, centre, high = forecast.quantiles(np.array([1 - OUTER, 0.5, OUTER]))
     paths, parts = path_count(len(level)), list[Component]()
+    is_open = ~np.isnan(data.when_open(level, fit.nobs))
     for probability, _, band, _ in rivals:
-        stretch = np.maximum(2 * band.half_width / (high - low), Affine.LEAST_STRETCH)
-        moved = Affine(forecast, band.centre - level - stretch * centre, stretch)
+        widths = 2 * band.half_width * data.terms.inflation * is_open
+        stretch = np.maximum(widths / (high - low), Affine.LEAST_STRETCH)
+        moved = Affine(forecast, (band.centre - level) * is_open - stretch * centre, stretch)
         parts.append(Component(moved, round(probability * paths)))
     parts.append(Component(forecast, paths - sum(part.size for part in parts)))
     return Mixture([part for part in parts if part.size > 0])
