@@ -91,6 +91,16 @@ def _coincidence(data: Observations, rows: Indices, scale: Array) -> Array:
     return (1 + np.minimum(data.isolation(rows) / scale, 1e6)) ** 2
 
 
+def _relative(data: Observations, level: float, size: float) -> float:
+    """Return a move as a share of the series' magnitude, in the data's own units."""
+    if data.transform.power is None:
+        return size / max(data.magnitude, abs(level))
+    usual, before, after = data.transform.inverse(
+        data.unit * np.array([data.centre, level, level + size])
+    )
+    return float(np.nan_to_num(min((after - before) / max(usual, before), 1e100)))
+
+
 def event_prior(data: Observations, event: Intervention, level: float, scale: float) -> float:
     """Return the log density of an event's time, size and rate.
 
@@ -107,7 +117,7 @@ def event_prior(data: Observations, event: Intervention, level: float, scale: fl
     size = level * math.expm1(event.log_factor) if event.log_factor else event.jump
     linear, slope = (level * event.log_factor, abs(level)) if event.log_factor else (size, 1.0)
     log += math.log(size_density(np.array(linear), np.array(scale)) * slope / (1 + data.positive))
-    log -= math.log1p((size / (2 * max(data.magnitude, abs(level)))) ** 2)
+    log -= math.log1p((_relative(data, level, size) / 2) ** 2)
     if event.kind == "decay":
         log += math.log(PEAK / RATE_SD) - ((event.rate or 0) - USUAL_RATE) ** 2 / RATE_SD**2 / 2
     return log
