@@ -1,5 +1,6 @@
 """Forecasts from many past origins, scored against what came next."""
 
+import contextlib
 import dataclasses
 import math
 import numbers
@@ -13,11 +14,12 @@ import pandas as pd
 from scipy import fft, stats
 
 from ngma import _checks, _statsmodels
-from ngma._checks import Array
+from ngma._checks import Array, Indices
 from ngma._warnings import ConvergenceWarning, warn
 from ngma.core import parallel
 from ngma.core.plots import literal, pyplot
 from ngma.data.inputs import as_pandas
+from ngma.data.time.labels import DATED
 from ngma.data.time.timeline import Timeline
 from .recipe import reason
 
@@ -76,6 +78,28 @@ def _checked(results: Any, past: Any) -> Any:
     return results
 
 
+def _steps_to(results: Any, later: Any) -> Indices:
+    """Return the steps, from 0, at which a fit forecasts the next rows. Gaps put them further."""
+    steps, own = np.arange(len(later)), getattr(_statsmodels.unwrapped(results), "_fit", None)
+    if own is None:
+        return steps
+    data = own.formulation.data
+    timeline = data.timeline
+    if hasattr(later, "iloc") and isinstance(timeline.axis, DATED) and timeline.step is not None:
+        labels = timeline.read(later.index)
+        with contextlib.suppress(KeyError):
+            return np.array([timeline.position("label", each) for each in labels]) - timeline.n
+    return steps + len(data.all_y) - data.rows.stop
+
+
+def _taken(exog: Any, rows: Indices) -> Any:
+    """Rows that repeat lose their labels, and are matched by position."""
+    if not hasattr(exog, "iloc"):
+        return exog[rows]
+    taken = exog.iloc[rows]
+    return taken if taken.index.is_unique else taken.reset_index(drop=True)
+
+
 def _run(y: Any, exog: Any, steps: int, window: int | None, leg: Leg) -> list[pd.DataFrame]:
     def data(start: int, stop: int) -> list[Any]:
         return [_rows(each, start, stop) for each in (y, exog) if each is not None]
@@ -92,11 +116,12 @@ def _run(y: Any, exog: Any, steps: int, window: int | None, leg: Leg) -> list[pd
                     results = _checked(leg.fit(*past), _rows(y, 0, origin))
                 else:
                     results = results.append(*data(seen, origin))
-                seen, future = origin, data(origin, origin + steps)[1:]
-                forecast = results.get_forecast(
-                    len(actual), **dict(zip(["exog"], future, strict=False))
-                )
-                figures = _figures(forecast, actual)
+                seen, ahead = origin, _steps_to(results, _rows(y, origin, origin + steps))
+                # A time that the data skip takes the next one's regressors, and is not scored.
+                every = np.searchsorted(ahead, np.arange(ahead[-1] + 1))
+                future = {} if exog is None else {"exog": _taken(exog, origin + every)}
+                forecast = results.get_forecast(len(every), **future)
+                figures = _figures(forecast, actual[every])[ahead]
             except (ValueError, np.linalg.LinAlgError) as error:
                 failure = reason(error)
         places = origin + np.arange(len(actual))

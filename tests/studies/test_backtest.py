@@ -121,3 +121,16 @@ def test_a_function_must_fit_the_series_itself(series):
         ngma.backtest(series, {"unfitted": ngma.NGMA}, 125)
     logs = {"logs": lambda past: ngma.NGMA(past, dist="normal", boxcox=0).fit()}
     assert ngma.backtest(series + 50, logs, "2010-06").scores.origin.tolist() == [*range(125, 130)]
+
+
+@pytest.mark.parametrize("absent", ["dropped", "NaN", "NaN in an array"])
+def test_a_forecast_across_a_gap_is_for_its_own_time(absent):
+    days = pd.date_range("2020-01-06", periods=84)
+    x = pd.Series(np.random.default_rng(0).normal(size=84), days, name="x")
+    y = 10.0 * days.day_of_week + x + ngma.simulate(84, dist="normal", seed=1) / 10
+    y = y.mask(days == days[78])
+    y, x = (y.dropna(), x[y.notna()]) if absent == "dropped" else (y, x)
+    y, x = (y.to_numpy(), x.to_numpy()) if "array" in absent else (y, x)
+    models = {"auto": lambda past, exog: ngma.auto_arima(past, exog, 7, gaussian=True)}
+    scores = ngma.backtest(y, models, 75, 2, exog=x).scores.dropna(subset="actual")
+    assert scores.error.notna().all() and scores.error.abs().max() < 1
