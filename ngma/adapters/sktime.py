@@ -14,6 +14,7 @@ except ImportError as error:
     ) from error
 
 from ngma._checks import Array, Indices
+from ngma.arma.fitting.specification import MAX_DEGREE
 from ngma.arma.models.arima import NGARIMA
 from ngma.automatic.auto import auto_arima
 from ngma.cycles.found import FEWEST_CYCLES
@@ -30,10 +31,11 @@ __all__ = ["NGARIMAForecaster"]
 
 def _periods(labels: pd.Index) -> tuple[float, ...]:
     """Return those that ``auto_arima`` would take from the labels."""
-    first, *longer = (
-        calendar.cycles if (calendar := calendar_of(Timeline(labels, len(labels)))) else (1,)
-    )
-    return first, *(period for period in longer if FEWEST_CYCLES * period <= len(labels))
+    calendar = calendar_of(Timeline(labels, len(labels)))
+    periods = calendar.cycles if calendar else (1,)
+    shown = tuple(period for period in periods if FEWEST_CYCLES * period <= len(labels))
+    # Too few months deserve auto_arima's warning, but nobody expects a day in a few minutes.
+    return shown or (periods[0] if periods[0] <= MAX_DEGREE else 1,)
 
 
 class NGARIMAForecaster(BaseForecaster):

@@ -34,6 +34,7 @@ LONGEST_PERIOD = 170  # beyond it a seasonal polynomial is too slow to fit
 # seasonal ARIMA search takes over a second.
 MOST_WORK = 2e6
 STRONG = 0.1  # a cycle with this share of the variance left by the others is not dropped in silence
+UNIX_TIMES = [(5e8 * 1000**k, 3e9 * 1000**k) for k in range(4)]  # 1985 to 2065, in any unit
 # The longer cycles that a period suggests, when no dates say.
 LONGER = {7: 365.25} | {daily: 7.0 * daily for daily in (24, 48, 96, 144, 288)}
 
@@ -128,6 +129,12 @@ def _doubts(
     data: Dataset, periods: tuple[float, ...], calendar: Calendar | None, given: Any, decided: bool
 ) -> Iterator[str]:
     axis, n, first = data.timeline.axis, len(data.y), periods[0]
+    known = data.terms.holidays
+    if known and (known.of(dates_at(data.timeline, range(n))) < 0).all():
+        yield (
+            "None of the holidays falls in the sample, so they are forecast as ordinary days. List "
+            "the past ones too."
+        )
     if calendar and calendar.closures and first in WHOLE_CYCLES and first % calendar.period:
         yield (
             f"The dates repeat after {calendar.period} rows, so period={first:g} is out of step "
@@ -138,7 +145,7 @@ def _doubts(
             f"The dates follow no calendar: {calendars.irregularity(axis)}. So they give no "
             "period, and the model has no seasons. Pass period, or period=1."
         )
-    elif not given and n > 2 and (may_be_serial(axis) or _unread(axis)):
+    elif not given and n > 2 and _unread(axis):
         yield (
             f"The labels, such as {axis[0]}, were not read as dates, so they give no period, and "
             "the model has no seasons. Convert them with pandas.to_datetime, or pass period."
@@ -162,7 +169,9 @@ def _doubts(
 
 
 def _unread(axis: pd.Index) -> bool:
-    """Test whether some text has the numbers of a date."""
+    """Test whether numbers are in the range of dates as counted, or text has a date's numbers."""
+    if axis.dtype.kind in "iuf":
+        return may_be_serial(axis) or any(low <= axis[0] <= high for low, high in UNIX_TIMES)
     return axis.inferred_type == "string" and axis.str.contains(r"\d\W+\w+\W+\d|\d{4}").all()
 
 

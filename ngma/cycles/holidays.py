@@ -96,6 +96,8 @@ def effects(known: Holidays, which: Indices, rest: Array, usual: Array, daily: i
     ridge = np.r_[SLIGHT, noise, np.tile([noise / spread, noise / SHARE_SD**2], kind.max() + 1)]
     pairs = np.linalg.solve(rows.T @ rows + np.diag(ridge), rows.T @ misses).reshape(-1, 2)
     found = pairs[0] + pairs[1:]
+    # One that has not been seen takes the median, which a single wrong value cannot move.
+    found[~np.isin(np.arange(len(found)), own)] = np.median(found[np.unique(own)], axis=0)
     fit = (design * found[own]).sum(axis=1)
     size = math.copysign(math.sqrt(np.mean(fit**2)), fit.mean()) or math.inf
     levels, shares = found[kind].T / size

@@ -54,7 +54,7 @@ def floats(name: str, values: Any) -> Array:
                 raise TypeError(
                     f"{name} must hold numbers; got {array[row, column]!r} at "
                     f"{place(row, column)}. Convert text with pandas.to_numeric, and mark "
-                    "missing values as NaN."
+                    "missing values as NaN. For decimal commas, read the file with decimal=','."
                 )
         array = np.where(absent, np.nan, array)
     elif array.dtype.kind not in "biuf":

@@ -196,7 +196,7 @@ def _with_terms(data: Dataset, events: Interventions, terms: CalendarTerms) -> D
         warn(
             DataWarning,
             f"{len(ignored)} values that are not zero fall at times that used to be closed, first "
-            f"at {data.place(data.rows.start + ignored[0])}, and are ignored. Pass refit=True.",
+            f"at {data.place(data.rows.start + ignored[0])}, and only a refit uses them.",
         )
     return data
 
@@ -309,6 +309,12 @@ def check_following(timeline: Timeline, blank: pd.Index, labels: pd.Index) -> in
         check_order(timeline.axis.append(labels))
         return int(np.sum(~blank.isin(labels))) if len(blank) else 0
     expected = timeline.following(len(blank) + len(labels))[1:]
+    zones = getattr(expected, "tz", None), getattr(labels, "tz", None)
+    if isinstance(labels, pd.DatetimeIndex) and any(zones) and not all(zones):
+        raise ValueError(
+            f"the new labels must continue the data's, whose time zone is {zones[0]}; got "
+            f"{zones[1]}. Convert them with tz_localize."
+        )
     for skip in range(len(blank) + 1):
         if timeline.same(expected[skip : skip + len(labels)], labels):
             return skip

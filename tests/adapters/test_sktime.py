@@ -156,7 +156,7 @@ def test_times_that_follow_no_grid():
         NGARIMAForecaster().fit(days[:90]).update(days[90:].to_period())
     with pytest.raises(ValueError, match="one frequency"):
         NGARIMAForecaster().fit(
-            days.set_axis(days.index + pd.to_timedelta(np.arange(100) ** 2, "s"))
+            days.set_axis(days.index + pd.to_timedelta(7 * np.arange(100) ** 2, "min"))
         )
     with pytest.raises(ValueError, match="must be distinct"):
         NGARIMAForecaster().fit(days.set_axis(np.arange(100) // 2))

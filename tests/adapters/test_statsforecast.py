@@ -10,6 +10,8 @@ from statsforecast.utils import ConformalIntervals
 import ngma
 from ngma.adapters.statsforecast import NGARIMA, AutoNGARIMA
 
+RECENT = hasattr(StatsForecast, "simulate")
+
 
 @pytest.fixture
 def panel():
@@ -117,6 +119,8 @@ def assert_like_naive(table, suffixes=("", "-lo-95", "-lo-80", "-hi-80", "-hi-95
 @pytest.mark.parametrize("method", ["conformal_distribution", "conformal_error"])
 @pytest.mark.parametrize("h", [1, 3])
 def test_conformal_limits_are_statsforecasts(panel, method, h):
+    if method == "conformal_error" and not RECENT:
+        pytest.skip("statsforecast 2.0 has no such method")
     panel, level = panel.drop(columns="x"), [95, 80]
     given = {"prediction_intervals": ConformalIntervals(5, h, method)}
 
@@ -188,6 +192,7 @@ def test_the_automatic_model_as_the_trend_of_mstl():
     assert np.nanstd(found["fitted"] - y[:96]) < 2
 
 
+@pytest.mark.skipif(not RECENT, reason="statsforecast 2.0 cannot simulate")
 def test_simulated_paths_follow_the_forecast(panel):
     past, future = panel[panel.ds < "2022"], panel[panel.ds >= "2022"].drop(columns="y")
     options = {"h": 2, "df": past, "X_df": future}
@@ -224,7 +229,7 @@ def test_a_fallback_takes_a_series_that_is_too_short(panel):
 
 def test_a_period_that_is_too_long():
     y = ngma.simulate(80, ar=[0.5], seed=0)
-    with pytest.warns(ngma.SpecificationWarning, match="season_length=1440"):
+    with pytest.warns(ngma.SpecificationWarning, match="period 1440"):
         np.testing.assert_equal(AutoNGARIMA(1440).forecast(y, 2), AutoNGARIMA().forecast(y, 2))
     np.testing.assert_equal(NGARIMA(season_length=1440).forecast(y, 2), NGARIMA().forecast(y, 2))
     with pytest.raises(ValueError, match="seasonal period"):

@@ -230,3 +230,20 @@ def test_a_seasonal_difference_keeps_the_short_period():
 def test_mistakes_are_refused(options, error):
     with pytest.raises(error, match=next(iter(options))):
         ngma.auto_arima(**{"y": PAST} | options)
+
+
+def test_a_typo_on_one_holiday_leaves_the_next_alone():
+    truth, y = shop(lambda _: 0.5)
+    y.loc["2022-11-24"] *= 10
+    found = ngma.auto_arima(y["2022-06":"2022-12-20"], holidays=FEDERAL, **QUICK)
+    assert found.forecast(6).iloc[-1] == pytest.approx(truth["2022-12-26"], rel=0.2)
+    with pytest.warns(ngma.SpecificationWarning, match="None of the holidays"):
+        ngma.auto_arima(y["2022-03":"2022-04"], holidays=["2013-07-04"], **QUICK)
+
+
+def test_a_step_that_skips_holidays_keeps_the_week():
+    truth, y = shop(lambda _: 1.0)
+    y = y["2022-03":"2022-12-09"].asfreq(pd.offsets.CustomBusinessDay(calendar=FEDERAL))
+    with pytest.warns(ngma.DataWarning, match="skips"):
+        ahead = ngma.auto_arima(y, **QUICK).forecast(5)
+    assert miss(ahead, truth[ahead.index]) < 15

@@ -100,10 +100,11 @@ def test_serial_numbers(freq):
     same(forecast(y.set_axis(serials)), forecast(y))
 
 
-def test_numbers_that_may_be_dates_are_named():
-    y = seasonal(pd.Index(np.arange(44_000, 44_140)), 7)
+@pytest.mark.parametrize(("first", "step"), [(44_000, 1), (1_700_000_000, 86_400)])
+def test_numbers_that_may_be_dates_are_named(first, step):
+    y = seasonal(pd.Index(first + step * np.arange(140)), 7)
     with pytest.warns(ngma.SpecificationWarning, match="not read as dates"):
-        assert forecast(y).index[0] == 44_140
+        assert forecast(y).index[0] == first + 140 * step
 
 
 def test_newest_first_with_its_regressors():

@@ -54,7 +54,7 @@ def plot(fit: Fit, figsize: Any) -> Any:
         ax.plot(x, size / cycle.size * cycle.at(ticks), label="the last cycle")
         usual = size / cycle.size * cycle.steady.at(ticks)
         ax.plot(x, usual, "--", color="grey", linewidth=1, label="its average shape")
-        ax.set_title(f"Period {cycle.period:g}")
+        ax.set(title=f"Period {cycle.period:g}", ylabel="Effect")
         if np.asarray(x).dtype.kind in "MO":
             ticker = pyplot().matplotlib.dates.ConciseDateFormatter
             ax.xaxis.set_major_formatter(

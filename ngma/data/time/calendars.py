@@ -218,6 +218,8 @@ def _dated(timeline: Timeline, most: float) -> Iterator[tuple[pd.Index, int, boo
         yield dates, _period(span / (len(dates) - 1)), False
     elif week := _weekly(dates, most):
         yield week
+        if len(dates) >= (1 - MOST_HOLIDAYS) * len(week[0]):
+            return  # a step that skips holidays would put the week out of step
     if own is not None:
         yield dates, 1, True
 
