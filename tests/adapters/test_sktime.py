@@ -70,7 +70,7 @@ def test_residuals_wait_for_the_level(data):
 
 @pytest.mark.parametrize("freq", ["s", "min"])
 @pytest.mark.parametrize("labels", [pd.date_range, pd.period_range])
-@pytest.mark.filterwarnings("ignore:The dates' period of")
+@pytest.mark.filterwarnings("ignore:A length of 80 is under 2 cycles")
 def test_fine_data_have_no_period(labels, freq):
     y = pd.Series(ngma.simulate(80, ar=[0.5], seed=0), labels("2020", periods=80, freq=freq))
     expected = ngma.auto_arima(y).get_forecast(2, parameter_uncertainty=True).predicted_mean
