@@ -131,11 +131,11 @@ class LeadFilter(ParticleFilter):
         self, origin: int, steps: int, future: Array | None = None, count: int | None = None
     ) -> Predictive:
         found = self._forecast(origin, steps, future, count)
-        if count or self.process.volatility.constant or found.effective > THIN * found.count:
+        if count or self.process.volatility.constant or found.at_first > THIN * found.count:
             return found
         # A changing scale now and then gives one particle a great weight, and other points may not.
         other = LeadFilter(dataclasses.replace(self.series, seed=self.series.seed ^ 1))
-        return max(found, other._forecast(origin, steps, future, None), key=lambda f: f.effective)
+        return max(found, other._forecast(origin, steps, future, None), key=lambda f: f.at_first)
 
     def _forecast(
         self, origin: int, steps: int, future: Array | None, count: int | None
@@ -212,6 +212,8 @@ class LeadForecast:
             if not means:
                 ancestors = np.bincount(parents, weights, state.rows.shape[1])
                 centre = state.rows[-dynamics.size :] @ ancestors
+                # Unlike `effective`, this does not depend on the horizon.
+                self.at_first = min(effective_size(weights), step.effective)
             means.append(float(weights @ m))
             variances.append(weights @ (levels - weights @ levels) ** 2)
             table.append(scale * weighted_quantiles(levels, weights, KEPT_LEVELS))
