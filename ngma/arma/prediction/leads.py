@@ -131,11 +131,12 @@ class LeadFilter(ParticleFilter):
         self, origin: int, steps: int, future: Array | None = None, count: int | None = None
     ) -> Predictive:
         found = self._forecast(origin, steps, future, count)
-        if count or self.process.volatility.constant or found.at_first > THIN * found.count:
+        if count or self.process.volatility.constant or found.effective > THIN * found.count:
             return found
         # A changing scale now and then gives one particle a great weight, and other points may not.
         other = LeadFilter(dataclasses.replace(self.series, seed=self.series.seed ^ 1))
-        return max(found, other._forecast(origin, steps, future, None), key=lambda f: f.at_first)
+        found.mend(other._forecast(origin, steps, future, None))
+        return found
 
     def _forecast(
         self, origin: int, steps: int, future: Array | None, count: int | None
@@ -198,7 +199,7 @@ class LeadForecast:
         schedule: Schedule,
     ) -> None:
         self.engine, self.start, self.count = engine, start, count
-        self.steps, self.schedule, self.effective = steps, schedule, math.inf
+        self.steps, self.schedule, self.sizes = steps, schedule, list[float]()
         state, dynamics, scale = start(count), engine.dynamics, engine.process.scale
         recent: collections.deque[Generation] = collections.deque(maxlen=engine.lag + 1)
         means, variances, table = list[float](), [], []
@@ -212,16 +213,25 @@ class LeadForecast:
             if not means:
                 ancestors = np.bincount(parents, weights, state.rows.shape[1])
                 centre = state.rows[-dynamics.size :] @ ancestors
-                # Unlike `effective`, this does not depend on the horizon.
-                self.at_first = min(effective_size(weights), step.effective)
             means.append(float(weights @ m))
             variances.append(weights @ (levels - weights @ levels) ** 2)
             table.append(scale * weighted_quantiles(levels, weights, KEPT_LEVELS))
-            self.effective = min(self.effective, effective_size(weights), step.effective)
+            self.sizes.append(min(effective_size(weights), step.effective))
         # The levels are linear in m, whose means the sorting makes far more accurate than theirs.
         unforced = dynamics.unforced(centre[None], steps)[0]
         self.mean = scale * (unforced + dynamics.forced(np.array(means)))
         self.variance, self.table = scale**2 * np.array(variances), table
+        self.effective = min(self.sizes)
+
+    def mend(self, other: "LeadForecast") -> None:
+        """Take each thin step from another run, if better there. So none depends on the horizon."""
+        for k, size in enumerate(other.sizes):
+            if self.sizes[k] <= THIN * self.count and size > self.sizes[k]:
+                self.mean[k], self.variance[k] = other.mean[k], other.variance[k]
+                self.table[k], self.sizes[k] = other.table[k], size
+                if not k:
+                    self.engine, self.start = other.engine, other.start
+        self.effective = min(self.sizes)
 
     def quantiles(self, probabilities: Array) -> Array:
         return np.array([np.interp(probabilities, KEPT_LEVELS, row) for row in self.table]).T
