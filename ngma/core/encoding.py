@@ -10,8 +10,8 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -190,8 +190,9 @@ def decode(value: Any) -> Any:
     return [decode(item) for item in value] if isinstance(value, list) else value
 
 
-def write_whole(path: str | os.PathLike, content: bytes) -> None:
-    """Replace a file in one step, so that a failure leaves the old one as it was."""
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike) -> Iterator[BinaryIO]:
+    """Yield a file that replaces another in one step, so that a failure leaves the old one."""
     target = os.path.realpath(os.fspath(path))
     folder = os.path.dirname(target)
     if not os.path.isdir(folder):
@@ -199,7 +200,7 @@ def write_whole(path: str | os.PathLike, content: bytes) -> None:
     temporary = os.path.join(folder, f".{uuid.uuid4().hex}.tmp")
     try:
         with open(temporary, "xb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if os.path.exists(target):
@@ -208,6 +209,11 @@ def write_whole(path: str | os.PathLike, content: bytes) -> None:
     finally:
         with contextlib.suppress(FileNotFoundError):
             os.remove(temporary)
+
+
+def write_whole(path: str | os.PathLike, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)
 
 
 def plain(values: Any) -> Any:

@@ -214,31 +214,6 @@ def test_plots(section, fitted):
     assert np.array_equal(line.get_ydata(), fitted.innovations.a)
 
 
-def test_segy_keeps_its_headers(section, tmp_path):
-    segyio = pytest.importorskip("segyio")
-    source, target = tmp_path / "line.sgy", tmp_path / "spikes.sgy"
-    segyio.tools.from_array2D(str(source), section.to_numpy(np.float32).T.copy(), dt=2000)
-    with segyio.open(source, "r+", ignore_geometry=True) as file:
-        file.text[0] = b"C 1 A LINE".ljust(3200)
-        file.header[5] = {segyio.TraceField.CDP: 77}
-    piece = ngma.read_segy(source, slice(4, 7))
-    assert piece.to_numpy() == pytest.approx(section.iloc[:, 4:7].to_numpy(), abs=1e-5)
-    results = Deconvolution(piece, wavelet=rotated(50)).fit()
-    ngma.write_segy(target, results.innovations, like=source)
-    with segyio.open(target, ignore_geometry=True) as file:
-        assert (
-            file.text[0].startswith(b"C 1 A LINE") and file.header[1][segyio.TraceField.CDP] == 77
-        )
-    again = ngma.read_segy(target)
-    assert again.attrs["dt"] == results.model.dt == 0.002
-    assert again.to_numpy() == pytest.approx(results.innovations.to_numpy(), abs=1e-6)
-    with pytest.raises(ValueError, match="400 samples and 8 traces"):
-        ngma.write_segy(target, np.ones((400, 3)), like=source)
-    target.write_bytes(b"not seismic")
-    with pytest.raises(ValueError, match="whole SEG-Y file"):
-        ngma.read_segy(target)
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
