@@ -37,19 +37,23 @@ cdef class Propagation:
 
     ``sites`` is updated in place. It has rows of ``tau``, of ``nu``, and of paces up to 1 in size,
     with the sign of the last move; 0 before any.
+
+    The values at some ``times`` outside the runs may have taps of their own, in ``rows``.
     """
 
     cdef const double[::1] y, taps, weights, variances
     cdef const Py_ssize_t[:, ::1] runs
+    cdef const Py_ssize_t[::1] times
+    cdef const double[:, ::1] rows
     cdef double[:, ::1] sites, band, products, tilted, shares
     cdef double[::1] pull, mean, inverses, window, spare, parts, logs
-    cdef Py_ssize_t size, width, stride, count
+    cdef Py_ssize_t size, width, stride, count, odd
     cdef double noise, widest
 
     def __init__(
         self, const double[::1] y, const Py_ssize_t[:, ::1] runs, const double[::1] taps,
         double noise, const double[::1] weights, const double[::1] variances,
-        double[:, ::1] sites,
+        double[:, ::1] sites, const Py_ssize_t[::1] times=None, const double[:, ::1] rows=None,
     ):
         cdef Py_ssize_t k, width = taps.shape[0], size = y.shape[0] + width - 1, end = 0
         if sites.shape[0] != 3 or sites.shape[1] != size or runs.shape[1] != 2 or width < 1:
@@ -60,6 +64,12 @@ cdef class Propagation:
             if not end <= runs[k, 0] < runs[k, 1] <= y.shape[0]:
                 raise ValueError("the runs must be in order, and within the trace")
             end = runs[k, 1]
+        self.times, self.rows, self.odd = times, rows, 0 if times is None else times.shape[0]
+        if self.odd and (rows is None or rows.shape[0] != self.odd or rows.shape[1] != width):
+            raise ValueError("each of the times must have a row of taps")
+        for k in range(self.odd):
+            if not 0 <= times[k] < y.shape[0]:
+                raise ValueError("the times must be within the trace")
         self.y, self.runs, self.taps, self.noise, self.sites = y, runs, taps, noise, sites
         self.weights, self.variances, self.count = weights, variances, weights.shape[0]
         self.size, self.width, self.widest = size, width, 0.0
@@ -114,6 +124,10 @@ cdef class Propagation:
                 value = taps[j] / self.noise
                 for t in range(self.runs[k, 0], self.runs[k, 1]):
                     pull[t + j] += value * self.y[t]
+        for k in range(self.odd):
+            t = self.times[k]
+            for j in range(width):
+                pull[t + j] += self.rows[k, j] * self.y[t] / self.noise
 
     cdef void assemble(self) noexcept nogil:
         """Put the precision in ``band``, and the precision times the mean in ``mean``."""
@@ -121,6 +135,7 @@ cdef class Propagation:
         cdef double* row
         cdef const double* upper
         cdef const double* lower
+        cdef double value
         memset(&self.band[0, 0], 0, self.size * self.stride * sizeof(double))
         for k in range(self.runs.shape[0]):
             start, stop = self.runs[k, 0], self.runs[k, 1]
@@ -130,6 +145,12 @@ cdef class Propagation:
                 lower = &self.products[max(i - stop + 1, 0), 0]
                 for d in range(width):
                     row[d] += upper[d] - lower[d]
+        for k in range(self.odd):
+            for i in range(width):
+                row, upper = &self.band[self.times[k] + i, 0], &self.rows[k, i]
+                value = upper[0] / self.noise
+                for d in range(width - i):
+                    row[d] += value * upper[d]
         for i in range(self.size):
             self.band[i, 0] += self.sites[0, i]
             self.mean[i] = self.pull[i] + self.sites[1, i]
@@ -195,7 +216,8 @@ cdef class Propagation:
         """Return the log-likelihood's terms, one near each shock, and its gradient.
 
         The gradient is the expected score of the complete data, in the taps, the log of the noise's
-        standard deviation, a constant in ``y``, the log weights and the log variances.
+        standard deviation, a constant in ``y``, the log weights and the log variances. The first
+        three leave out the ``rows``, for which there is `row_slopes`.
         """
         cdef Py_ssize_t width = self.width, i, j, d, k, t, start, stop
         cdef double total, spread = 0.0, constant = -0.5 * log(2 * M_PI * self.noise)
@@ -229,10 +251,33 @@ cdef class Propagation:
                         if j + 1 < width:
                             sums[d] += self.band[stop + j, d] - self.band[start + j, d]
             slope[width] += spread
+            for k in range(self.odd):
+                t = self.times[k]
+                total = self.y[t] - ng_dot(&self.rows[k, 0], &self.mean[t], width)
+                term[t + width // 2] += constant - 0.5 * total * total / self.noise
             for k in range(self.count):
                 slope[width + 2 + k] = self.shares[0, k]
                 slope[width + 2 + self.count + k] = self.shares[1, k]
         return terms, gradient
+
+    def row_slopes(self):
+        """Return the gradient in each of the ``rows``: ``E[(y - row @ z) z] / noise``."""
+        cdef Py_ssize_t width = self.width, j, d, k, t
+        result = np.zeros((self.odd, width))
+        cdef double[:, ::1] out = result
+        cdef const double* row
+        cdef const double* covariances
+        cdef double left
+        with nogil:
+            for k in range(self.odd):
+                t, row = self.times[k], &self.rows[k, 0]
+                left = self.y[t] - ng_dot(row, &self.mean[t], width)
+                for j in range(width):
+                    covariances = &self.band[t + j, 0]
+                    out[k, j] += left * self.mean[t + j] - ng_dot(covariances, row + j, width - j)
+                    for d in range(1, width - j):
+                        out[k, j + d] -= covariances[d] * row[j]
+        return result / self.noise
 
     def moments(self, const double[::1] colour):
         """Return a row of the means of ``colour @ z[i : i + len(colour)]``, and one of variances.

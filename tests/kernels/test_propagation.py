@@ -76,3 +76,27 @@ def test_arrays_that_do_not_fit_are_refused():
         settled(np.ones(5), np.ones(2), 1.0, [1.0], [1.0], [[0, 6]])
     with pytest.raises(ValueError, match="a weight and a variance"):
         settled(np.ones(5), np.ones(2), 1.0, [1.0], [1.0, 2.0])
+
+
+def test_values_with_taps_of_their_own():
+    rng, times = np.random.default_rng(0), np.array([0, 1, 20, 39], dtype=np.intp)
+    taps, y, own = rng.normal(size=19), rng.normal(size=40), rng.normal(size=(4, 19))
+    runs, one = np.array([[2, 18], [21, 39]], dtype=np.intp), np.ones(1)
+
+    def at(rows):
+        sites = np.zeros((3, 58))
+        sites[0] = 1.0
+        kernel = Propagation(y, runs, taps, 0.3, one, one, sites, times, rows)
+        kernel.run(5, 1e-11, 1.0, 1e-3)
+        return kernel.scored()[0].sum(), kernel.row_slopes()
+
+    matrix, seen = operator(taps, 40), np.r_[:18, 20:40]
+    for t, row in zip(times, own, strict=True):
+        matrix[t, t : t + 19] = row
+    covariance = matrix[seen] @ matrix[seen].T + 0.3 * np.eye(38)
+    assert at(own)[0] == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(y[seen]))
+    step = 1e-6 * rng.normal(size=own.shape)
+    change = (at(own + step)[0] - at(own - step)[0]) / 2
+    assert np.sum(at(own)[1] * step) == pytest.approx(change, rel=1e-5)
+    with pytest.raises(ValueError, match="a row of taps"):
+        at(own[:2])
