@@ -1,20 +1,22 @@
 """The likelihood of some traces, and their shocks' posterior, by expectation propagation."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ngma._checks import Array, Indices
+from ngma._checks import Array
 from ngma._kernels.propagation import Propagation
 from ngma.core.threads import ALONE, Threads
+from .noise import NOISE_GRID, Noise, whitener
 from .shocks import Components
+from .traces import Trace, in_batches
+from .wavelets import WHITE, power_of
+from .whitening import Whitened, Whitener, Windows
 
-T = TypeVar("T")
 DAMPING = 0.8  # the share of each site's update that is taken, lest the sweeps oscillate
 LEAST_PRECISION = 0.1  # a site's precision is at least this, over the widest component's variance
-BATCH = 3000  # a thread takes traces with about this many values in all at a time
 ROUGH = 0.02  # the mismatch of the moments at which a search's sweeps stop
 ROUGH_SWEEPS = 2  # or this many, since the next step sweeps again
 FINE = 1e-3  # the mismatch at which a final evaluation stops
@@ -27,61 +29,75 @@ CAUTIOUS = 0.45  # so the damping becomes this
 MOST_COHERENT = 0.97  # some information on the phase is assumed, which keeps the first steps short
 
 
-class Trace(NamedTuple):
-    """Values, with zeros outside the observed ``runs``."""
-
-    y: Array
-    runs: Indices
-
-    def scaled(self, unit: float) -> "Trace":
-        return Trace(self.y / unit, self.runs)
-
-    @property
-    def observed(self) -> int:
-        return int(np.sum(self.runs[:, 1] - self.runs[:, 0]))
-
-
 class Setting(NamedTuple):
     """All the parameters, in standard units. The ``taps`` include any colour, and the scale."""
 
     taps: Array
-    noise: float
+    noise: Noise
     level: float
     shocks: Components
 
+    def signal(self, size: int) -> Array:
+        """Return the spectrum of the traces without their noise, on an FFT of some size."""
+        return self.shocks.typical * power_of(self.taps, size)
+
+    @property
+    def size(self) -> float:
+        """The traces' typical root mean square."""
+        return math.sqrt(self.shocks.typical * self.taps @ self.taps + self.noise.sd**2)
+
 
 class TracePosterior(NamedTuple):
-    """One trace's terms of the log-likelihood, the error in their sum, and its shocks' moments."""
+    """One trace's terms of the log-likelihood, the error in their sum, and its shocks' moments.
+
+    ``scores`` are the slopes in the logs of its gain and of its noise.
+    """
 
     terms: Array
     error: float
     mean: Array
     variance: Array
+    scores: tuple[float, float] = 0.0, 0.0
 
 
-def in_batches(function: Callable[[int], T], traces: Sequence[Trace], threads: Threads) -> list[T]:
-    """Return ``function`` of each trace's number."""
-    if len(traces) == 1:
-        return threads.map(function, [0])
-    ends = np.cumsum([len(trace.y) for trace in traces]) // BATCH
-    batches = np.split(np.arange(len(traces)), np.flatnonzero(np.diff(ends)) + 1)
-    parts = threads.map(lambda batch: [function(k) for k in batch], batches)
-    return [item for part in parts for item in part]
+class Curvature(NamedTuple):
+    """Rough information: a matrix for the ``taps``, and a number for the ``level``.
+
+    A change of d in the log of the noise's spectrum has ``noise @ d**2``, on the `NOISE_GRID`.
+    """
+
+    taps: Array
+    noise: Array
+    level: float
 
 
 def _cold(trace: Trace, setting: Setting) -> Array:
-    sites = np.zeros((3, len(trace.y) + len(setting.taps) - 1))
+    sites = np.zeros((3, len(trace.y) + len(setting.taps) + setting.noise.order - 1))
     sites[0] = 1 / setting.shocks.typical
     return sites
 
 
-class _Sweeper:
-    """The kernel on one trace."""
+def _windows(trace: Trace, setting: Setting) -> Windows | None:
+    return Windows.of(trace, order) if (order := setting.noise.order) else None
 
-    def __init__(self, trace: Trace, setting: Setting, sites: Array) -> None:
+
+class _Sweeper:
+    """The kernel on one trace, which is first whitened if there are ``windows``."""
+
+    def __init__(
+        self, trace: Trace, windows: Windows | None, setting: Setting, sites: Array
+    ) -> None:
         taps, noise, level, shocks = setting
-        y = trace.y - level if level else trace.y
-        self.kernel = Propagation(y, trace.runs, taps[::-1].copy(), noise**2, *shocks, sites)
+        self.y, self.taps = trace.y - level if level else trace.y, taps[::-1].copy()
+        self.order, self.variance, self.whitened = noise.order, (noise.sd * trace.noise) ** 2, None
+        runs, times, rows = trace.runs, None, None
+        if windows is not None:
+            self.whitened = Whitened(self.y, self.taps, Whitener(windows, noise.rho))
+            self.y, self.taps = self.whitened.y, self.whitened.taps
+            runs, times, rows = windows.runs, windows.times, self.whitened.rows
+        self.kernel = Propagation(
+            self.y, runs, self.taps, self.variance, *shocks, sites, times, rows
+        )
         self.least = LEAST_PRECISION / shocks.variances.max()
         self.mismatch = math.inf
 
@@ -89,9 +105,24 @@ class _Sweeper:
         self.mismatch = self.kernel.run(sweeps, tolerance, damping, self.least)[1]
         return self.mismatch <= tolerance
 
+    def scored(self) -> Array:
+        """Return the gradient as `WarmLikelihood.evaluate` has it, and then the value."""
+        (terms, gradient), width = self.kernel.scored(), len(self.taps)
+        own, in_rho, value = gradient[: width + 2], np.zeros(0), terms.sum()
+        if self.whitened:
+            slopes, mean = self.kernel.row_slopes(), self.kernel.moments(WHITE)[0]
+            own, in_rho = self.whitened.unwhitened(own, slopes, mean, self.variance)
+            value += self.whitened.whitener.jacobian.sum()
+        parts = own[-3::-1], own[-2:-1], in_rho, own[-1:], gradient[width + 2 :], [value]
+        return np.concatenate(parts)
+
     def posterior(self, colour: Array) -> TracePosterior:
-        mean, variance = self.kernel.moments(colour)
-        return TracePosterior(self.kernel.scored()[0], 0.0, mean, variance)
+        mean, variance = self.kernel.moments(colour[::-1].copy())[:, self.order :]
+        terms = self.kernel.scored()[0]
+        if self.whitened:
+            terms[len(self.taps) // 2 :][: len(self.y)] += self.whitened.whitener.jacobian
+            terms[self.order] += terms[: self.order].sum()
+        return TracePosterior(terms[self.order :], 0.0, mean, variance)
 
 
 class WarmLikelihood:
@@ -100,35 +131,47 @@ class WarmLikelihood:
     def __init__(self, traces: Sequence[Trace], first: Setting, threads: Threads = ALONE) -> None:
         self.traces, self.threads = traces, threads
         self.sites = [_cold(trace, first) for trace in traces]
+        self.windows = [_windows(trace, first) for trace in traces]
+
+    def resume(self, sites: Sequence[Array]) -> None:
+        """Begin from the sites of a setting that had fewer lags."""
+        for own, given in zip(self.sites, sites, strict=True):
+            own[:, own.shape[1] - given.shape[1] :] = given
+
+    def _sweeper(self, k: int, setting: Setting, sweeps: int) -> _Sweeper:
+        sweeper = _Sweeper(self.traces[k], self.windows[k], setting, self.sites[k])
+        sweeper.settles(sweeps, ROUGH)
+        return sweeper
 
     def evaluate(self, setting: Setting, sweeps: int = ROUGH_SWEEPS) -> tuple[float, Array]:
-        """Return the value, and the gradient in the taps and then as the kernel has it."""
+        """Return the value and its gradient.
 
-        def one(k: int) -> Array:
-            sweeper = _Sweeper(self.traces[k], setting, self.sites[k])
-            sweeper.settles(sweeps, ROUGH)
-            terms, gradient = sweeper.kernel.scored()
-            return np.append(gradient, terms.sum())
-
-        totals = np.sum(in_batches(one, self.traces, self.threads), axis=0)
-        width = len(setting.taps)
-        return float(totals[-1]), np.concatenate([totals[:width][::-1], totals[width:-1]])
-
-    def information(self, setting: Setting) -> Array:
-        """Return a rough information matrix for the taps, the log noise and the level.
-
-        A tap's score is the residuals times the shocks' means, whose covariance is found as if both
-        were normal. Where they are coherent, it doubles for the amplitude and vanishes for phase.
+        That is in the taps, the noise's log sd and correlations, the level, and the components'
+        log weights and log variances.
         """
-        width, size = len(setting.taps), 4 * len(setting.taps)
+        each = in_batches(
+            lambda k: self._sweeper(k, setting, sweeps).scored(), self.traces, self.threads
+        )
+        totals = np.sum(each, axis=0)
+        return float(totals[-1]), totals[:-1]
+
+    def information(self, setting: Setting) -> Curvature:
+        """A tap's score is the whitened residuals times the shocks' means.
+
+        Their covariance is found as if both were normal. Where they are coherent, it doubles for
+        the amplitude and vanishes for phase.
+        """
+        white = whitener(setting.noise.rho)
+        taps = np.convolve(setting.taps, white)
+        width, size = len(taps), 4 * len(taps)
 
         def one(k: int) -> Array:
-            trace = self.traces[k]
-            sweeper = _Sweeper(trace, setting, self.sites[k])
-            sweeper.settles(1, ROUGH)
-            mean = sweeper.kernel.moments(np.ones(1))[0]
-            clean = np.convolve(mean, setting.taps, "valid") * (live := trace.y != 0)
-            left = (trace.y - setting.level - clean) * live / setting.noise**2
+            trace, sweeper = self.traces[k], self._sweeper(k, setting, 1)
+            mean = sweeper.kernel.moments(WHITE)[0]
+            live = windows.regular if (windows := self.windows[k]) else trace.y != 0
+            clean = np.convolve(mean, taps, "valid") * live
+            left = (sweeper.y - clean) * live / (setting.noise.sd**2 * trace.noise)
+            mean, clean = mean / trace.noise, clean / trace.noise
             pairs = (left, left), (mean, mean), (clean, clean), (left, clean), (clean, left)
             zeros = np.zeros(width - 1)
             return np.array([np.correlate(np.append(a, zeros), b, "valid") for a, b in pairs])
@@ -137,20 +180,29 @@ class WarmLikelihood:
         sums = np.sum(in_batches(one, self.traces, self.threads), axis=0)
         sums *= np.cos(0.5 * np.pi * lags / width) ** 2
         spectra = 2 * np.fft.rfft(sums, size).real - sums[:, :1]
-        left, mean, clean = np.maximum(spectra[:3], 1e-4 * sums[:3, :1])
-        coherence = np.minimum(spectra[3:].mean(axis=0) ** 2 / (left * clean), MOST_COHERENT)
-        turns = np.exp(2j * np.angle(np.fft.rfft(setting.taps, size)))
+        left, mean, clean = np.maximum(spectra[:3], 1e-4 * sums[:3, :1] + 1e-300)
+        both = spectra[3:].mean(axis=0)
+        coherence = np.minimum(both / left * both / clean, MOST_COHERENT)
+        turns = np.exp(2j * np.angle(np.fft.rfft(taps, size)))
         same, mirrored = np.fft.irfft([left * mean, left * mean * coherence * turns]) / count
-        result = np.zeros((width + 2, width + 2))
-        result[:width, :width] = same[np.abs(lags[:, None] - lags)] + mirrored[lags[:, None] + lags]
-        result[width, width] = 2 * np.mean(left**2) * setting.noise**4 / count
-        result[-1, -1] = left[0]
-        return result
+        matrix = same[np.abs(lags[:, None] - lags)] + mirrored[lags[:, None] + lags]
+        if len(white) > 1:
+            shifts = np.array([np.convolve(row, white) for row in np.eye(len(setting.taps))])
+            matrix = shifts @ matrix @ shifts.T
+        grid = np.linspace(0, len(left) - 1, NOISE_GRID // 2 + 1)
+        shares = np.interp(grid, np.arange(len(left)), left) * setting.noise.sd**2 / count
+        return Curvature(matrix, 0.5 * count * shares**2 / len(grid), left[0] * white.sum() ** 2)
 
 
-def posterior(trace: Trace, setting: Setting, colour: Array) -> TracePosterior:
-    """Return the same answer on every call; the shocks are those of the taps, in ``colour``."""
-    sweeper, colour = _Sweeper(trace, setting, _cold(trace, setting)), colour[::-1].copy()
+def posterior(
+    trace: Trace, setting: Setting, colour: Array, band: Array | None = None
+) -> TracePosterior:
+    """Return the same answer on every call; the shocks are those of the taps, in ``colour``.
+
+    With the centred filter of some ``band``, the variances are those of the shocks under it.
+    """
+    sites, windows = _cold(trace, setting), _windows(trace, setting)
+    sweeper = _Sweeper(trace, windows, setting, sites)
     passes: list[TracePosterior] = []
     settled = sweeper.settles(FIRST_SWEEPS, FINE)
     damping = CAUTIOUS if sweeper.mismatch > RESTLESS else DAMPING
@@ -158,8 +210,19 @@ def posterior(trace: Trace, setting: Setting, colour: Array) -> TracePosterior:
     while not settled and len(passes) < PASSES:
         passes.append(sweeper.posterior(colour))
         settled = sweeper.settles(PASS_SWEEPS, FINE, damping)
-    if settled:
-        return sweeper.posterior(colour)
-    terms, _, means, variances = map(np.array, zip(*passes, strict=True))
-    error, variance = float(terms.sum(axis=1).std()), variances.mean(axis=0) + means.var(axis=0)
-    return TracePosterior(terms.mean(axis=0), error, means.mean(axis=0), variance)
+    passes = [sweeper.posterior(colour)] if settled else passes
+    terms, _, means, variances, _ = map(np.array, zip(*passes, strict=True))
+    mean, variance = means.mean(axis=0), variances.mean(axis=0)
+    slopes, width = sweeper.scored(), len(setting.taps)
+    scores = float(slopes[:width] @ setting.taps), float(slopes[width])
+    if band is not None:
+        # Zeros around the taps make the kernel find covariances as far apart as the filter reads.
+        half = len(band) // 2
+        wide = setting._replace(taps=np.pad(setting.taps, half))
+        padded = _cold(trace, wide)
+        padded[:, half:-half] = sites
+        (sweeper := _Sweeper(trace, windows, wide, padded)).settles(1, FINE)
+        variance = sweeper.posterior(np.convolve(colour, band)).variance
+        means = np.array([np.convolve(each, band)[half:-half] for each in means])
+    error = float(terms.sum(axis=1).std())
+    return TracePosterior(terms.mean(axis=0), error, mean, variance + means.var(axis=0), scores)

@@ -12,9 +12,13 @@ from ngma import _checks, _statsmodels
 from ngma._checks import Array
 from ngma._warnings import warn
 from ngma.core import saving
-from ngma.core.threads import ALONE, Threads
-from . import saved
-from .fit import Options, TraceFit, fitted, shocked
+from ngma.core.threads import Threads
+from . import band as bands, saved
+from .checks import misfits
+from .estimate import Options
+from .fit import TraceFit
+from .fitting import fitted, posterior_at, smoothed
+from .noise import correlations
 from .parameters import Layout
 from .results import DeconvolutionResults
 from .section import Section
@@ -23,6 +27,7 @@ from .shocks import shocks_for
 DEFAULT_LENGTH = 31  # 120 ms at the usual 4 ms
 MAX_LENGTH = 301  # the work grows with its square
 MAX_COLOUR = 20  # a longer colour belongs in the wavelet
+MAX_ORDER = 48  # of a given autoregression of the noise, which lengthens the taps by as much
 MAX_BAND = 2 * 10**8  # the entries of a trace's band matrix, which take 1.6 GB
 SPARE = 20  # the padding of each of its rows
 VALUES_FOR_A_TAP = 2  # a blind fit needs this many live values for each tap
@@ -33,9 +38,9 @@ PHASES = "auto", "constant", "minimum", "free"
 class Deconvolution(GenericLikelihoodModel):
     """Noisy traces that share one wavelet: ``trace = wavelet * shocks + noise``.
 
-    The shocks, or reflectivity, are independent and heavy-tailed, and the noise is white and
-    normal. The likelihood, by expectation propagation, gives the wavelet with its phase, and a
-    posterior for every shock. There is no penalty to choose.
+    The shocks, or reflectivity, are independent and heavy-tailed, and the noise is normal, and
+    white or coloured. The likelihood, by expectation propagation, gives the wavelet with its phase,
+    and a posterior for every shock. There is no penalty to choose.
 
     Parameters
     ----------
@@ -56,11 +61,23 @@ class Deconvolution(GenericLikelihoodModel):
     colour : array_like, optional
         The reflectivity is ``(1 + colour[0] B + ...)`` times independent shocks; ``[]`` is white.
         By default two lags are estimated if the wavelet is known and they are evident.
+    noise : float, optional
+        The noise's standard deviation on every trace, in their units. By default it is estimated.
+    noise_ar : array_like, optional
+        The noise is ``noise_ar[0]`` times its last value, and so on, plus white noise; ``[]`` is
+        white. By default 8, 16 or 32 lags are estimated if they are evident.
+    band : (float, float), optional
+        Limit ``innovations`` and ``innovations_sd`` to these frequencies: in hertz if there is a
+        ``dt``, and else in cycles for each sample. The fit is not changed.
+    robust : bool
+        Let a trace have a gain and a noise level of its own, and set aside glitches, clipped values
+        and the tapers of mutes. With False, every live value counts alike.
 
     Raises
     ------
     ValueError
-        If there are too few live values, or too many values or taps.
+        If there are too few live values, or too many values or taps, or an option is out of
+        range.
 
     Examples
     --------
@@ -84,6 +101,10 @@ class Deconvolution(GenericLikelihoodModel):
         dist: Any = None,
         dt: float | None = None,
         colour: Any = None,
+        noise: float | None = None,
+        noise_ar: Any = None,
+        band: Any = None,
+        robust: bool = True,
     ) -> None:
         length = _checks.integer("length", length, 1, MAX_LENGTH)
         phase = _phase(phase)
@@ -99,8 +120,14 @@ class Deconvolution(GenericLikelihoodModel):
             _checks.integer("the number of lags in colour", len(colour) - 1, 0, MAX_COLOUR)
         dt = _interval(traces) if dt is None else dt
         dt = None if dt is None else _checks.real("dt", dt, 0.0)
-        request = Options(length, wavelet, phase, shocks_for(dist), dist is not None, colour, dt)
-        section = _section(traces, length)
+        request = Options(
+            *(length, wavelet, phase, shocks_for(dist), dist is not None, colour, dt),
+            noise=None if noise is None else _checks.real("noise", noise, 0.0),
+            noise_ar=None if noise_ar is None else _autoregression(noise_ar),
+            band=None if band is None else bands.checked(band, dt),
+            robust=_checks.flag("robust", robust),
+        )
+        section = _section(traces, request)
         _check_live(section, request)
         self._adopt(section, Layout(request, request.shocks, 0, section.has_baseline))
 
@@ -136,21 +163,18 @@ class Deconvolution(GenericLikelihoodModel):
         most = _checks.integer("maxiter", maxiter, 1)
         with Threads.opened(n_jobs, progress, "Deconvolving", " batches") as threads:
             fit = fitted(self._section, self._layout.request, most, threads)
-        for caution in *fit.cautions, *fit.misfits():
+        for caution in *fit.cautions, *misfits(fit):
             warn(*caution)
         return results_of(fit)
 
     def smooth(self, params: Any) -> DeconvolutionResults:
         """Return results at the given parameters, without fitting; they are as a fit's."""
         estimate = self._layout.estimate(params)
-        found = shocked(self._section, estimate, ALONE)
-        return results_of(
-            TraceFit(self._section, self._layout.request, estimate, found, {"given": 0.0})
-        )
+        return results_of(smoothed(self._section, self._layout.request, estimate))
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood, which is exact for normal shocks and the same on each call."""
-        return shocked(self._section, self._layout.estimate(params), ALONE).llf
+        return posterior_at(self._section, self._layout.request, self._layout.estimate(params)).llf
 
     def __reduce__(self) -> tuple:
         return saved.reduced(self._section, self._layout)
@@ -169,6 +193,17 @@ def _known(wavelet: Any, length: int, phase: str | float) -> Array:
     return taps
 
 
+def _autoregression(given: Any) -> Array:
+    if isinstance(given, numbers.Number):
+        raise TypeError(
+            f"noise_ar must be a list of coefficients; got {given!r}. Omit it to estimate them."
+        )
+    ar = _checks.vector("noise_ar", given)
+    _checks.integer("the number of lags in noise_ar", len(ar), 0, MAX_ORDER)
+    correlations(ar)
+    return ar
+
+
 def _interval(traces: Any) -> float | None:
     """Return the sample interval of a frame from `read_segy`, whose rows may since be thinned."""
     if not (isinstance(traces, pd.Series | pd.DataFrame) and traces.attrs.get("dt")):
@@ -183,7 +218,9 @@ def _phase(phase: Any) -> str | float:
     return _checks.choice("phase, if not a number of degrees,", phase, PHASES)
 
 
-def _section(traces: Any, length: int) -> Section:
+def _section(traces: Any, request: Options) -> Section:
+    band = bands.band_filter(request.band, request.dt)
+    length = request.length + (0 if band is None else len(band))
     section, most = Section.read(traces), MAX_BAND // (length + SPARE)
     if (longest := max(map(len, section.values))) > most:
         raise ValueError(
@@ -217,7 +254,7 @@ def _model(section: Section, layout: Layout) -> Deconvolution:
 def _applied(
     fit: TraceFit, traces: Any, n_jobs: int, progress: bool | None
 ) -> DeconvolutionResults:
-    section = _section(traces, fit.request.length)
+    section = _section(traces, fit.request)
     own, theirs = fit.request.dt, _interval(traces)
     if own and theirs and not math.isclose(own, theirs, rel_tol=1e-3):
         raise ValueError(
@@ -226,7 +263,7 @@ def _applied(
         )
     with Threads.opened(n_jobs, progress, "Deconvolving", " batches") as threads:
         fit = fit.carried(section, threads)
-    for caution in fit.misfits():
+    for caution in misfits(fit):
         warn(*caution)
     return results_of(fit)
 

@@ -12,9 +12,11 @@ from scipy import interpolate, stats
 
 from ngma._checks import Array
 from ngma.core.sequences import runs
-from .likelihood import Setting, Trace, posterior
-from .rotation import Turnable, under
+from .likelihood import Setting, posterior
+from .noise import UNCORRELATED, Noise
+from .rotation import Turnable, under, usual_power, whitened
 from .shocks import GAUSSIAN, Components
+from .traces import Trace
 from .wavelets import WHITE
 
 # The likelihood is found at these turns from the estimate, in degrees, and then interpolated.
@@ -30,7 +32,7 @@ REAL_EARTH = 1.5  # widens the cut-off, as a thin bed can pass for a turned spik
 class ConstantPhaseFit(NamedTuple):
     """The best fit of a constant phase: its ``angle`` in degrees, and its ``taps`` at zero phase.
 
-    All is in the ``unit`` of its noise.
+    All is in the ``unit`` of its noise, whose autocorrelations are ``rho``.
     """
 
     angle: float
@@ -39,6 +41,7 @@ class ConstantPhaseFit(NamedTuple):
     level: float
     weights: Array
     variances: Array
+    rho: Array = UNCORRELATED
 
 
 def folded(degrees: float) -> float:
@@ -54,12 +57,13 @@ def block_curves(rotations: ConstantPhaseFit, traces: Sequence[Trace], weight: f
     longest, width = max(len(trace.y) for trace in traces), len(rotations.taps)
     size, blocks = max(width, -(-longest // MOST_BLOCKS)), []
     traces = [traces[k].scaled(rotations.unit) for k in chosen]
-    own = Setting(rotations.taps, 1.0, 0.0, Components(rotations.weights, rotations.variances))
-    power = sum(np.sum(trace.y**2) for trace in traces) / sum(trace.observed for trace in traces)
-    own, plain = under(own.shocks, own, power), under(GAUSSIAN, own, power)
+    shocks, power = Components(rotations.weights, rotations.variances), usual_power(traces, 1.0)
+    setting = Setting(rotations.taps, Noise(1.0, rotations.rho), rotations.level, shocks)
+    bridging = under(GAUSSIAN, setting, power)
+    own, plain = whitened(under(shocks, setting, power)), whitened(bridging)
     for trace in traces:
-        times = np.clip(np.arange(len(trace.y) + width - 1) - width // 2, 0, len(trace.y) - 1)
-        turnable = Turnable(trace, plain._replace(level=rotations.level), power)
+        places = np.arange(len(trace.y) + len(own.taps) - 1) - len(own.taps) // 2
+        times, turnable = np.clip(places, 0, len(trace.y) - 1), Turnable(trace, bridging, power)
         turned = map(turnable.back, np.radians(rotations.angle + TURNS))
         gains = (posterior(y, own, WHITE).terms - posterior(y, plain, WHITE).terms for y in turned)
         blocks.append(np.transpose([np.bincount(times // size, g, MOST_BLOCKS) for g in gains]))

@@ -36,10 +36,12 @@ def wavelet(fit: TraceFit, fig: Any, figsize: Any) -> Any:
     decibels = 20 * np.log10(np.maximum(amplitude / amplitude.max(), 1e-9))
     spectrum.plot(frequency, decibels, label="wavelet")
     # The noise is drawn where it stands beside the signal, whose spectrum has the wavelet's shape.
-    traces = fit.section.traces(True)
+    traces = fit.conditioned._replace(centred=True).traces
     power = sum(np.sum((trace.y / fit.estimate.noise) ** 2) for trace in traces)
-    ratio = max(power / max(fit.section.count, 1) - 1, 1e-9) / np.mean(10 ** (decibels / 10))
-    spectrum.axhline(-10 * np.log10(ratio), color="grey", linestyle="--", label="noise")
+    count = max(sum(trace.observed for trace in traces), 1)
+    ratio = max(power / count - 1, 1e-9) / np.mean(10 ** (decibels / 10))
+    noise = fit.estimate.setting.noise.spectrum(2 * len(frequency) - 2) / ratio
+    spectrum.plot(frequency, 10 * np.log10(noise), color="grey", linestyle="--", label="noise")
     label = "frequency (Hz)" if dt else "cycles per sample"
     spectrum.set(title="Amplitude", xlabel=label, ylabel="dB", ylim=(DEEPEST, 3))
     spectrum.legend(fontsize="small")
@@ -60,12 +62,12 @@ def wavelet(fit: TraceFit, fig: Any, figsize: Any) -> Any:
 def section(fit: TraceFit, fig: Any, figsize: Any) -> Any:
     pairs = zip(fit.section.values, fit.section.live, strict=True)
     before = [np.where(live, y, np.nan) for y, live in pairs]
-    after = fit.under_traces(fit.shocked.means)
+    after = fit.reflectivity
     times, label = _times(fit, np.arange(max(map(len, before))))
     if fit.request.dt and (labels := fit.section.tables[0].labels) is not None:
         times = times + (labels[0] if labels.name == "time" and labels.dtype.kind == "f" else 0.0)
     if len(before) == 1:
-        fig, spread = _figure(fig, figsize or (9, 5)), 1.96 * fit.under_traces(fit.shocked.sds)[0]
+        fig, spread = _figure(fig, figsize or (9, 5)), 1.96 * fit.reflectivity_sd[0]
         top, bottom = fig.subplots(2, sharex=True)
         top.plot(times, before[0], color="black", linewidth=0.8)
         style = {"alpha": 0.3, "linewidth": 0, "label": "95% band"}

@@ -27,7 +27,8 @@ class DeconvolutionResults(Results):
     model : Deconvolution
     params : Series
         The taps if they were estimated, any ``colour`` that was, any ``offset`` of the baseline
-        from each trace's mean, the shocks' scale ``sigma``, the ``noise``, and any shapes.
+        from each trace's mean, the shocks' scale ``sigma``, the ``noise``, any ``noise_ar`` that
+        was estimated, and any shapes.
     llf : float
         The log-likelihood, by expectation propagation.
     llf_error : float
@@ -58,13 +59,17 @@ class DeconvolutionResults(Results):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion; a smooth family has fewer parameters than taps."""
-        return 2 * self._fit.count - 2 * self.llf
+        """Akaike's criterion; a smooth family has fewer parameters than taps.
+
+        Cutting a wavelet to length spoils its spectrum more at some constant phases than at others.
+        The criteria give that loss back to `llf`, so that they compare phases fairly.
+        """
+        return 2 * self._fit.count - 2 * self._fit.fair_llf
 
     @property
     def bic(self) -> float:
         """The Bayesian criterion."""
-        return math.log(max(self.nobs, 1)) * self._fit.count - 2 * self.llf
+        return math.log(max(self.nobs, 1)) * self._fit.count - 2 * self._fit.fair_llf
 
     @property
     def wavelet(self) -> Array:
@@ -87,8 +92,39 @@ class DeconvolutionResults(Results):
 
     @property
     def noise(self) -> float:
-        """The noise's standard deviation."""
+        """The noise's standard deviation, on the traces that have no level of their own."""
         return self._fit.estimate.noise
+
+    @property
+    def noise_ar(self) -> Array:
+        """The noise's autoregressive coefficients; none if it is white."""
+        return self._fit.estimate.noise_ar.copy()
+
+    @property
+    def band(self) -> tuple[float, float] | None:
+        """The frequencies that `innovations` holds, or None for all of them.
+
+        Unless a band was given, that is all, except for a filtered section with no sparse
+        spikes, whose traces repeat each other or whose known wavelet lacks the filter.
+        """
+        return self._fit.band
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """A row for each trace: its ``gain``, ``noise``, and the number of samples ``set_aside``.
+
+        The gain multiplies ``sigma``, and `innovations` include it. A dead trace has NaN.
+        """
+        fit = self._fit
+        rows = [(c.gain, c.noise * self.noise, len(c.aside)) for c in fit.shocked.conditions]
+        table = pd.DataFrame(rows, fit.section.names, ["gain", "noise", "set_aside"])
+        table.iloc[np.flatnonzero([not live.any() for live in fit.section.live]), :2] = np.nan
+        return table
+
+    @property
+    def set_aside(self) -> Any:
+        """True at the glitches, clipped values and tapers of mutes, which the fit did not trust."""
+        return self._fit.section.shaped(self._fit.set_aside)
 
     @property
     def colour(self) -> Array:
@@ -115,13 +151,13 @@ class DeconvolutionResults(Results):
 
     @property
     def innovations(self) -> Any:
-        """The reflectivity's posterior mean. With `wavelet`, it is in the traces' units."""
-        return self._fit.section.shaped(self._fit.under_traces(self._fit.shocked.means))
+        """The reflectivity's posterior mean, in any ``band``; times `wavelet`, in traces' units."""
+        return self._fit.section.shaped(self._fit.reflectivity)
 
     @property
     def innovations_sd(self) -> Any:
         """Its posterior standard deviation, which takes the wavelet as known."""
-        return self._fit.section.shaped(self._fit.under_traces(self._fit.shocked.sds))
+        return self._fit.section.shaped(self._fit.reflectivity_sd)
 
     @property
     def fittedvalues(self) -> Any:

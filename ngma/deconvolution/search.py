@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ngma._checks import Array, Indices
-from . import starts
-from .ascent import Ascent, TraceProblem, WaveletFit
-from .likelihood import Setting, Trace, WarmLikelihood, posterior
-from .rotation import BROAD, Turnable, under
-from .shocks import GAUSSIAN, MixtureFamily, Sparse
+from ngma._checks import Array
+from . import noise_search, starts
+from .ascent import PER_PARAMETER, SPARSE_TOLERANCE, TOLERANCE, Ascent, TraceProblem, WaveletFit
+from .likelihood import Setting, WarmLikelihood, posterior
+from .noise import Noise
+from .rotation import BROAD, Turnable, under, usual_power, whitened
+from .shocks import GAUSSIAN, MixtureFamily, Sparse, is_spiky
 from .wavelets import (
     COLOUR_LAGS,
     WHITE,
@@ -27,18 +28,12 @@ from .wavelets import (
     shifted,
 )
 
-TOLERANCE = 0.05  # an ascent ends when its steps gain less than this
-SPARSE_TOLERANCE = 0.5  # around sparse spikes the sweeps never settle, and hide smaller gains
-SEARCHED = 12_000  # families are compared on at most this many values, to bound the time
-STRETCH = 2000  # in stretches of this length, so that they sample a long trace
 # The noise starts at this multiple of the spectrum's floor. Under a constant phase the band is
 # taken as limited, so all that is near the floor is noise; under a minimum phase it may be signal.
-NOISE_SHARES = {"constant": 1.4, "minimum": 0.5}
+NOISE_SHARES = {"constant": 1.4, "minimum": 0.5, "known": 0.7}
 FILTERED = 0.004  # a floor under this share of the traces means that the noise was filtered too
-PREWHITENING = 0.03  # a blind fit then keeps the noise at this share: the usual 0.1% in power
 SCANNED = np.radians(np.arange(0, 180, 30))
 SCAN_SWEEPS = 5  # enough to rank the phases
-PER_PARAMETER = 1.8  # each must gain this much; less lets free taps fit the noise of short traces
 SAME_WAVELET = 0.996  # taps that correlate this well at some delay are one wavelet, off its centre
 OFF_CENTRE = 15.0  # if that gains this much, the spikes may lie between the samples
 MIDWAY = np.ones(2)  # the colour of such spikes, each shared by two samples
@@ -65,32 +60,89 @@ def blind(
     problem: TraceProblem, length: int, phase: str | float, may_colour: bool, most: int
 ) -> list[FamilyFit]:
     """Return the families' fits, the chosen one first. One has a constant phase, in radians."""
-    small = _sampled(problem)
+    small = problem.sampled()
     spectrum = starts.spectrum(small.traces, length)
-    if spectrum.floor < FILTERED**2:
-        whole = dataclasses.replace(problem, least_noise=PREWHITENING)
-        small, problem = _sampled(whole), whole
-        spectrum = spectrum._replace(power=spectrum.power + PREWHITENING**2)
-    fits = [_ascended(small, _constant_start(small, spectrum, length, phase), most)]
-    if phase in ("auto", "minimum", "free"):
-        noise, cosines = _amplitude(small, spectrum, length, "minimum")
-        first = small.start(MinimumPhase(length, cosines), cosines, noise)
-        fits.append(_centred(small, _ascended(small, _levelled(small, first), most), most))
-    if phase in ("auto", "free"):
-        fits.append(_free(small, fits, most))
+    filtered = spectrum.floor < FILTERED**2
+    dither = noise_search.dither_for(small, spectrum) * filtered
+
+    def compared(noise: Noise | None) -> list[FamilyFit]:
+        fits = _families(small, spectrum, length, phase, noise, dither, most)
+        return _ranked(small, _extended(small, fits, spectrum, most), phase, may_colour, most)
+
+    if filtered and small.noises.rho is None:
+        rivals = compared(noise_search.noise_under(spectrum.plus(dither)))
+    elif noise_search.is_promising(
+        small, white := (rivals := compared(None))[0].candidate, spectrum
+    ):
+        others = compared(noise_search.noise_beside(white, spectrum))
+        rivals = (
+            rivals if noise_search.better(small, white, others[0].candidate) is white else others
+        )
+    if small is problem:
+        return rivals
+    return [
+        FamilyFit(problem.ascended(fit, most), evidence)
+        if k == 0 or fit.family.name == "constant"
+        else FamilyFit(fit, evidence)
+        for k, (fit, evidence) in enumerate(rivals)
+    ]
+
+
+def _extended(
+    problem: TraceProblem, fits: list[WaveletFit], spectrum: starts.Spectrum, most: int
+) -> list[WaveletFit]:
+    """Raise the order of coloured noise under the best family, and then under the others."""
+    best = max(fits, key=lambda fit: fit.llf)
+    if (
+        not best.noises.order
+        or (found := noise_search.extended(problem, best, spectrum, most)) is best
+    ):
+        return fits
+    moved = (fit.with_noise(found.noises, found.noise) for fit in fits)
+    return [found if fit.family is best.family else problem.ascended(fit, most) for fit in moved]
+
+
+def _ranked(
+    problem: TraceProblem, fits: list[WaveletFit], phase: str | float, may_colour: bool, most: int
+) -> list[FamilyFit]:
+    """Order the fits, of which the first has a constant phase, and choose the best's density."""
     repeats = [likeness(fit.wavelet, fits[0].wavelet) > SAME_WAVELET for fit in fits]
-    better = (fit.llf - fits[0].llf > OFF_CENTRE / small.weight for fit in fits)
+    better = (fit.llf - fits[0].llf > OFF_CENTRE / problem.weight for fit in fits)
     if may_colour and any(itertools.compress(better, repeats)):
-        fits[0] = _between_samples(small, fits[0], most)
-    evidence = [small.weight * fit.llf - PER_PARAMETER * len(fit.own) for fit in fits]
+        fits[0] = _between_samples(problem, fits[0], most)
+    evidence = [problem.weight * fit.llf - PER_PARAMETER * len(fit.own) for fit in fits]
     order = sorted(
         range(len(fits)),
         key=lambda k: (fits[k].family.name != phase, k > 0 and repeats[k], -evidence[k]),
     )
-    fits[order[0]] = _sparser(small, fits[order[0]], most)
-    for k in {0, order[0]} if small is not problem else ():
-        fits[k] = _ascended(problem, fits[k], most)
+    fits[order[0]] = _sparser(problem, fits[order[0]], most)
     return [FamilyFit(fits[k], evidence[k] - evidence[order[0]]) for k in order]
+
+
+def _families(
+    problem: TraceProblem,
+    spectrum: starts.Spectrum,
+    length: int,
+    phase: str | float,
+    noise: Noise | None,
+    dither: float,
+    most: int,
+) -> list[WaveletFit]:
+    """Fit each family that is allowed, from some coloured noise or else the spectrum's floor."""
+    if noise:
+        problem = dataclasses.replace(problem, noises=problem.noises.of_order(noise.order))
+    spectrum = spectrum.plus(dither)
+    first = noise or floor_noise(problem, spectrum, NOISE_SHARES["constant"])
+    start = constant_start(problem, spectrum, length, phase, first)
+    fits = [problem.ascended(start._replace(dither=dither), most)]
+    if phase in ("auto", "minimum", "free"):
+        first = noise or floor_noise(problem, spectrum, NOISE_SHARES["minimum"])
+        cosines = _cosines(problem, spectrum, length, first)
+        start = problem.start(MinimumPhase(length, cosines), cosines, first, dither)
+        fits.append(_centred(problem, problem.ascended(_levelled(problem, start), most), most))
+    if phase in ("auto", "free"):
+        fits.append(_free(problem, fits, most))
+    return fits
 
 
 def _between_samples(problem: TraceProblem, fit: WaveletFit, most: int) -> WaveletFit:
@@ -106,9 +158,9 @@ def _between_samples(problem: TraceProblem, fit: WaveletFit, most: int) -> Wavel
         (MIDWAY, WHITE), (fit.own[-1] + turn, fit.own[-1] - turn)
     ):
         gain = np.linalg.norm(fit.wavelet) / np.linalg.norm(np.convolve(fit.wavelet, colour))
-        x, family = fit.x.copy(), ConstantPhase(len(fit.wavelet), angle)
-        x[0], x[len(fit.own) - 1] = x[0] + math.log(gain), angle
-        ascents.append(Ascent(problem, fit._replace(family=family, x=x, colour=colour)))
+        own, family = fit.own.copy(), ConstantPhase(len(fit.wavelet), angle, values=problem.count)
+        own[0], own[-1] = own[0] + math.log(gain), angle
+        ascents.append(Ascent(problem, fit._replace(family=family, own=own, colour=colour)))
     midway, white = (
         max(pair, key=lambda each: each.point.value).run(TOLERANCE, most)
         for pair in (ascents[:2], ascents[2:])
@@ -119,23 +171,56 @@ def _between_samples(problem: TraceProblem, fit: WaveletFit, most: int) -> Wavel
 
 def known(problem: TraceProblem, wavelet: Array, coloured: bool, most: int) -> WaveletFit:
     """Fit the gain, the noise and the density, and a colour if it may be and is evident."""
-    small = _sampled(problem)
-    spectrum = starts.spectrum(small.traces, len(wavelet))
-    energy = np.sum(np.convolve(wavelet, problem.colour) ** 2) * _typical(problem)
-    gain = math.log(max(np.mean(spectrum.power) - 0.5 * spectrum.floor, 1e-6) / energy) / 2
-    first = small.start(Known(wavelet), np.array([gain]), math.sqrt(0.7 * spectrum.floor))
+    small, taps = problem.sampled(), np.convolve(wavelet, problem.colour)
+    spectrum, energy = starts.spectrum(small.traces, len(wavelet)), taps @ taps * _typical(problem)
+
+    def with_any_colour(fit: WaveletFit) -> WaveletFit:
+        # Under coloured or filtered noise only spikes can show it; else it takes up errors.
+        plain = not (fit.dither or fit.noise.order)
+        if not (coloured and (plain or is_spiky(fit.shocks))):
+            return fit
+        found = _coloured(small, fit, Known(wavelet, COLOUR_LAGS), most)
+        return (
+            found if plain or found is fit else noise_search.better(small, fit, found, DEAR_COLOUR)
+        )
+
+    def with_white_noise(dither: float) -> WaveletFit:
+        gain = math.log(max(np.mean(spectrum.power) - 0.5 * spectrum.floor, 1e-6) / energy) / 2
+        noise = floor_noise(small, spectrum.plus(dither), NOISE_SHARES["known"])
+        first = small.start(Known(wavelet), np.array([gain]), noise, dither)
+        return with_any_colour(_with_density(small, first, most))
+
+    def with_coloured_noise(dither: float) -> WaveletFit:
+        signal = noise_search.signal_in(spectrum, taps)
+        noise = noise_search.noise_under(spectrum.plus(dither), signal)
+        gain = math.log(max(signal.mean(), 1e-6) / energy) / 2
+        first = small.start(Known(wavelet), np.array([gain]), noise, dither)
+        first = _levelled(small, first.with_noise(small.noises.of_order(noise.order), noise))
+        # The order is found under the t, whose sweeps settle from any start.
+        found = noise_search.extended(small, small.ascended(first, most), spectrum, most)
+        return with_any_colour(_sparser(small, found, most))
+
+    error = noise_search.shown_error(spectrum, taps)
+    best = with_white_noise(noise_search.dither_for(small, spectrum, error))
+    if noise_search.is_promising(small, best, spectrum):
+        other = with_coloured_noise(max(noise_search.dither_for(small, spectrum), best.dither))
+        # Noise that was filtered is surely in the pass band too, though it may not show there.
+        best = other if other.dither else noise_search.better(small, best, other)
+    return best if small is problem else problem.ascended(best, most)
+
+
+def _with_density(problem: TraceProblem, start: WaveletFit, most: int) -> WaveletFit:
+    """Ascend from a known wavelet, and choose the density on the way."""
     # Sparse spikes show themselves in a few steps, and the t need not then be fitted well.
-    ascent = Ascent(small, _levelled(small, first))
+    ascent = Ascent(problem, _levelled(problem, start))
     rough = ascent.run(TOLERANCE, min(FIRST_STEPS, most))
-    best = _sparser(small, rough, most, 1.0 if rough.converged else PLAINLY)
+    best = _sparser(problem, rough, most, 1.0 if rough.converged else PLAINLY)
     if best is rough and not rough.converged:
-        best = _sparser(small, ascent.run(TOLERANCE, most), most)
-    if problem.has_level:
-        # The baseline is found afresh now that the noise is known, since an ascent moves it slowly.
-        best = max(best, _ascended(small, _levelled(small, best), most), key=lambda fit: fit.llf)
-    if coloured:
-        best = _coloured(small, best, Known(wavelet, COLOUR_LAGS), most)
-    return best if small is problem else _ascended(problem, best, most)
+        best = _sparser(problem, ascent.run(TOLERANCE, most), most)
+    if not problem.has_level:
+        return best
+    # The baseline is found afresh now that the noise is known, since an ascent moves it slowly.
+    return max(best, problem.ascended(_levelled(problem, best), most), key=lambda fit: fit.llf)
 
 
 def _coloured(problem: TraceProblem, white: WaveletFit, family: Known, most: int) -> WaveletFit:
@@ -144,30 +229,31 @@ def _coloured(problem: TraceProblem, white: WaveletFit, family: Known, most: int
     for colour in COLOURS:
         size = np.linalg.norm(family.taps(np.r_[0.0, colour])[0])
         gain = math.log(np.linalg.norm(white.wavelet) / size)
-        start = white._replace(family=family, x=np.r_[gain, colour, white.rest])
-        ascents.append(Ascent(problem, start))
+        start = white._replace(family=family, own=np.r_[gain, colour])
+        # Beside spikes the values lag so far that only two cold starts compare.
+        ascents.append(Ascent(problem, start, warm=not (any(colour) or is_spiky(white.shocks))))
     ascent, level = max(ascents, key=lambda each: each.point.value), ascents[0].point.value
     cost = DEAR_COLOUR if isinstance(white.shocks, Sparse) else COLOUR_COST
     if ascent.point.value + ascent.promise < level + cost / 2:
         return white
-    found = ascent.run(_tolerance(white), most)
-    if found.noise > NOISIER * white.noise:
+    found = ascent.run(white.tolerance, most)
+    if found.noise.sd > NOISIER * white.noise.sd:
         cost = DEAR_COLOUR
     return found if ascent.point.value > level + cost else white
 
 
 def _sparser(problem: TraceProblem, fit: WaveletFit, most: int, margin: float = 1.0) -> WaveletFit:
     """Return the fit with a sparse density in place of a very heavy t, if that is far better."""
-    if problem.given or (df := fit.shocks.shapes(fit.rest[2:])[0]) > PROBED_DF:
+    if problem.given or isinstance(fit.shocks, Sparse) or (df := fit.shapes[0]) > PROBED_DF:
         return fit
     # The sparse density has a variance of 1, as the traces do.
     family, own, shocks = fit.family, fit.own.copy(), Sparse()
-    gain = math.sqrt(max(1 - fit.noise**2, 0.1)) / np.linalg.norm(fit.setting().taps)
+    gain = math.sqrt(max(1 - fit.noise.sd**2, 0.1)) / np.linalg.norm(fit.setting().taps)
     if isinstance(family, FreeTaps):
         family = FreeTaps(own := gain * own)
     else:
         own[0] += math.log(gain)
-    start = fit._replace(family=family, shocks=shocks, x=np.r_[own, fit.rest[:2], shocks.start])
+    start = fit._replace(family=family, own=own).with_shocks(shocks)
     ascent = Ascent(problem, start)
     if df > SPARSE_DF and ascent.point.candidate.llf < fit.llf:
         return fit
@@ -186,80 +272,55 @@ def sparse_wins(
 def may_have_strayed(problem: TraceProblem, fit: WaveletFit) -> bool:
     """Test for a t so heavy that it can ascend to a wrong wavelet, where sparse shocks stay too."""
     chosen = not (problem.given or isinstance(fit.shocks, Sparse))
-    return chosen and fit.shocks.shapes(fit.rest[2:])[0] < STRAYING_DF
-
-
-def _ascended(problem: TraceProblem, start: WaveletFit, most: int) -> WaveletFit:
-    # The sweeps' own error grows with the number of values, so the tolerance must too.
-    return Ascent(problem, start).run(_tolerance(start) * max(problem.count / SEARCHED, 1.0), most)
+    return chosen and fit.shapes[0] < STRAYING_DF
 
 
 def _levelled(problem: TraceProblem, fit: WaveletFit) -> WaveletFit:
     """Return a start whose baseline puts the median shock at zero, as one-sided ones need."""
     if not problem.has_level:
         return fit
-    setting, x = under(GAUSSIAN, fit.setting(), 1.0), fit.x.copy()
+    setting = under(GAUSSIAN, fit.setting(), 1.0)
     means = [posterior(trace, setting, np.ones(1)).mean for trace in problem.traces]
-    x[len(fit.own) + 1] += np.median(np.concatenate(means)) * setting.taps.sum()
-    return fit._replace(x=x)
-
-
-def _tolerance(fit: WaveletFit) -> float:
-    """Around sparse spikes the sweeps never settle, so small gains cannot be seen."""
-    return SPARSE_TOLERANCE if isinstance(fit.shocks, Sparse) else TOLERANCE
+    return fit._replace(level=fit.level + np.median(np.concatenate(means)) * setting.taps.sum())
 
 
 def _typical(problem: TraceProblem) -> float:
     return problem.shocks.components(problem.shocks.shapes(problem.shocks.start)).typical
 
 
-def _sampled(problem: TraceProblem) -> TraceProblem:
-    """Return the problem on evenly spread stretches, if it is large."""
-    if sum(trace.observed for trace in problem.traces) <= SEARCHED:
-        return problem
-    stretches = [
-        Trace(trace.y[start : start + STRETCH], runs)
-        for trace in problem.traces
-        for start in range(0, len(trace.y), STRETCH)
-        if len(runs := _clipped(trace, start))
-    ]
-    count = math.ceil(SEARCHED / np.mean([each.observed for each in stretches]))
-    kept = [stretches[k] for k in np.unique(np.linspace(0, len(stretches) - 1, count).astype(int))]
-    weight = min(problem.count / sum(each.observed for each in kept), 1.0)
-    return dataclasses.replace(problem, traces=kept, weight=weight)
+def floor_noise(problem: TraceProblem, spectrum: starts.Spectrum, share: float) -> Noise:
+    """Return the noise as far as it is given, and else white at a share of the traces' floor."""
+    sd, rho = problem.noises.sd, problem.noises.rho
+    shape = Noise(1.0) if rho is None else Noise(1.0, rho)
+    floor = spectrum._replace(power=spectrum.power / shape.spectrum(spectrum.size)).floor
+    return shape.times(sd or math.sqrt(share * floor))
 
 
-def _clipped(trace: Trace, start: int) -> Indices:
-    first = np.searchsorted(trace.runs[:, 1], start, "right")
-    last = np.searchsorted(trace.runs[:, 0], start + STRETCH)
-    return np.clip(trace.runs[first:last] - start, 0, STRETCH)
-
-
-def _amplitude(
-    problem: TraceProblem, spectrum: starts.Spectrum, length: int, name: str
-) -> tuple[float, Array]:
-    """Return the noise and the cosines from which a family starts."""
-    noise = math.sqrt(NOISE_SHARES[name] * spectrum.floor)
+def _cosines(problem: TraceProblem, spectrum: starts.Spectrum, length: int, noise: Noise) -> Array:
     cosines = starts.log_amplitude(spectrum, noise, problem.colour, length)
     cosines[0] -= 0.5 * math.log(_typical(problem))
-    return noise, cosines
+    return cosines
 
 
-def _constant_start(
-    problem: TraceProblem, spectrum: starts.Spectrum, length: int, phase: str | float
+def constant_start(
+    problem: TraceProblem, spectrum: starts.Spectrum, length: int, phase: str | float, noise: Noise
 ) -> WaveletFit:
-    noise, cosines = _amplitude(problem, spectrum, length, "constant")
+    cosines = _cosines(problem, spectrum, length, noise)
     if not isinstance(phase, str):
         return problem.start(ConstantPhase(length, phase, fixed=True), cosines, noise)
     unturned = problem.start(ConstantPhase(length, 0.0, fixed=True), cosines, noise)
     angle = _scanned(problem, unturned.setting())
-    return problem.start(ConstantPhase(length, angle), np.r_[cosines, angle], noise)
+    return problem.start(
+        ConstantPhase(length, angle, values=problem.count), np.r_[cosines, angle], noise
+    )
 
 
 def _scanned(problem: TraceProblem, setting: Setting) -> float:
     """Return the phase at which the traces gain most over normal shocks, given zero-phase taps."""
-    settings = under(BROAD, setting, 1.0), under(GAUSSIAN, setting, 1.0)
-    turnable, gains = [Turnable(trace, settings[1], 1.0) for trace in problem.traces], []
+    power = usual_power(problem.traces, setting.noise.sd)
+    bridging, gains = under(GAUSSIAN, setting, power), []
+    settings = whitened(under(BROAD, setting, power)), whitened(bridging)
+    turnable = [Turnable(trace, bridging, power) for trace in problem.traces]
     for angle in SCANNED:
         traces = [each.back(angle) for each in turnable]
         own, plain = (
@@ -280,8 +341,8 @@ def _centred(problem: TraceProblem, fit: WaveletFit, most: int) -> WaveletFit:
         if isinstance(fit.family, MinimumPhase):
             fit = fit._replace(family=MinimumPhase(length, fit.own))
         else:
-            fit = fit._replace(x=np.r_[shifted(taps, by), fit.rest])
-        fit = _ascended(problem, fit, most)
+            fit = fit._replace(own=shifted(taps, by))
+        fit = problem.ascended(fit, most)
     return fit
 
 
@@ -290,9 +351,9 @@ def _free(problem: TraceProblem, fitted: Sequence[WaveletFit], most: int) -> Wav
     best, minimum = max(fitted, key=lambda fit: fit.llf), fitted[-1]
     family = FreeTaps(best.wavelet)
     cosines = best.own[: len(minimum.own)]
-    spiky = starts.spikiest(problem.traces, cosines, best.noise, len(best.wavelet))
+    spiky = starts.spikiest(problem.traces, cosines, best.noise.sd, len(best.wavelet))
     fits = [
-        _ascended(problem, best._replace(family=family, x=np.r_[taps, best.rest]), most)
+        problem.ascended(best._replace(family=family, own=taps), most)
         for taps in (best.wavelet, spiky)
     ]
     return _centred(problem, max(fits, key=lambda fit: fit.llf), most)

@@ -12,7 +12,8 @@ import pandas as pd
 from ngma._checks import Array, Indices, Mask
 from ngma.core.sequences import runs
 from ngma.data.inputs import as_pandas, floats
-from .likelihood import Trace
+from .traces import NOWHERE, Recorded, Trace, tamed
+from .trust import clipped
 
 MUTE = 4  # this many zeros in a row are a mute, and not values
 SILENCES = 3  # but they are values if there are this many such runs, and the trace fades into them
@@ -121,13 +122,34 @@ class Section:
     @cached_property
     def means(self) -> Array:
         pairs = zip(self.values, self.live, strict=True)
-        return np.array([y[live].mean() if live.any() else 0.0 for y, live in pairs])
+        return np.array([tamed(y[live]).mean() if live.any() else 0.0 for y, live in pairs])
 
     def traces(self, centred: bool) -> list[Trace]:
         triples = zip(self.values, self.live, self.means * centred, strict=True)
         return [Trace(np.where(live, y - mean, 0.0), runs(live)) for y, live, mean in triples]
 
-    def shaped(self, traces: Sequence[Array]) -> Any:
+    def records(self, centred: bool, robust: bool) -> list[Recorded]:
+        """Return the traces, with their clipped samples marked if the fit is ``robust``."""
+        places = self._clipped if robust else [NOWHERE] * len(self.values)
+        return [*map(Recorded, self.traces(centred), -self.means * centred, places)]
+
+    @cached_property
+    def _clipped(self) -> list[Indices]:
+        return [*map(np.flatnonzero, map(clipped, self.values, self.live))]
+
+    @property
+    def names(self) -> pd.Index:
+        """The traces' labels if they came as a frame, and else their numbers."""
+        first = self.tables[0]
+        framed = first.labels is not None and first.values.ndim > 1
+        return first.columns if framed else pd.RangeIndex(len(self.values), name="trace")
+
+    @property
+    def several(self) -> bool:
+        """Whether more than one trace is live, so that their levels can differ."""
+        return sum(bool(live.any()) for live in self.live) > 1
+
+    def shaped(self, traces: Sequence[np.ndarray]) -> Any:
         """Return a figure for each value in the form that the traces came in."""
         if not self.listed:
             return self.tables[0].like(traces)
@@ -139,6 +161,7 @@ class Section:
         scores = []
         for y, live in zip(self.values, self.live, strict=True):
             if len(y := y[live]) >= BATCHES:
+                y = tamed(y)
                 means = y[: len(y) // BATCHES * BATCHES].reshape(BATCHES, -1).mean(axis=1)
                 size = np.abs(y).max()
                 scores.append(BATCHES * (y.mean() / size) ** 2 / max(np.var(means / size), 1e-30))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -156,9 +156,36 @@ class Named:
         return np.reshape(rows, (len(x), len(own))).T
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fixed:
+    """One density, with nothing to estimate."""
+
+    mixture: Components
+    label, names, start = "fixed", (), np.zeros(0)
+    prior_precision, information, count = 0.0, 0.0, 0
+
+    def shapes(self, x: Array) -> Array:
+        return x
+
+    def checked(self, shapes: Array) -> Array:
+        return shapes
+
+    def components(self, shapes: Array) -> Components:
+        return self.mixture
+
+    def slopes(self, x: Array) -> Array:
+        return np.zeros((2 * len(self.mixture.weights), 0))
+
+
 TWO_NORMALS = Named(NormalMixture(offset=0.0))
 
 
+def is_spiky(shocks: MixtureFamily) -> bool:
+    """Test for a density of a few spikes among shocks that are all but zero."""
+    return isinstance(shocks.dist, NormalMixture) if isinstance(shocks, Named) else True
+
+
+@lru_cache(8)  # each step of an ascent asks for the same one several times
 def _gamma_mixture(shape: float, scale: float, power: int) -> Components:
     """Return the trapezoid rule, in ``log g``, for variances ``scale * g ** power``; g is gamma."""
     ends = special.gammaincinv(shape, [RAREST, 1 - RAREST])

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ngma.core.tables import Report, Table, number, pairs
+from .checks import misfits
 from .fit import TraceFit
 from .parameters import Layout
 from .wavelets import amplitudes
@@ -35,8 +36,10 @@ def summarize(fit: TraceFit, alpha: float) -> Report:
         ("Log Likelihood", f"{fit.shocked.llf:.1f}"),
         ("Noise / Traces:", f"{estimate.noise / _spread(fit):.3f}"),
     ]
+    right.append(("Noise:", f"AR({order})" if (order := len(estimate.noise_ar)) else "white"))
     layout = Layout.of(fit.request, estimate)
-    rows = [[name, number(value)] for name, value in layout.params(estimate)[layout.taps :].items()]
+    shown = layout.params(estimate)[layout.taps :].filter(regex=r"^(?!noise_ar)")
+    rows = [[name, number(value)] for name, value in shown.items()]
     tables = [
         pairs(left, right, "Deconvolution Results"),
         Table([["", "estimate"], *rows], "lr", header=True),
@@ -44,13 +47,14 @@ def summarize(fit: TraceFit, alpha: float) -> Report:
     if len(fit.evidence) > 1:
         rows = [[FAMILIES[name], f"{value:.1f}"] for name, value in fit.evidence.items()]
         tables.append(Table([["family", "evidence"], *rows], "lr", header=True))
-    return Report(tables, [*_notes(fit, whole), *(caution.message for caution in fit.cautions)])
+    cautions = (caution.message for caution in (*fit.cautions, *misfits(fit)))
+    return Report(tables, [*_notes(fit, whole), *cautions])
 
 
 def _spread(fit: TraceFit) -> float:
-    traces, unit = fit.section.traces(True), fit.estimate.noise
+    traces, unit = fit.conditioned._replace(centred=True).traces, fit.estimate.noise
     total = sum(np.sum((trace.y / unit) ** 2) for trace in traces)
-    return unit * math.sqrt(total / fit.section.count) if total else math.nan
+    return unit * math.sqrt(total / sum(trace.observed for trace in traces)) if total else math.nan
 
 
 def _notes(fit: TraceFit, any_phase: bool) -> Iterator[str]:
@@ -63,12 +67,35 @@ def _notes(fit: TraceFit, any_phase: bool) -> Iterator[str]:
             f"Neighbouring traces share their reflectivity, so each counts as {weight:.2g} of one "
             "in the evidence, though not in the log-likelihood."
         )
+    yield from _recording_notes(fit)
     if fit.estimate.offset is not None:
         yield "The traces are not centred on zero. Each one's baseline is its mean plus the offset."
     yield (
         "The log-likelihood is approximate, unless the shocks are normal. The shocks' standard "
         "deviations take the wavelet as known."
     )
+
+
+def _recording_notes(fit: TraceFit) -> Iterator[str]:
+    conditions = fit.shocked.conditions
+    if own := sum(each.is_own for each in conditions):
+        yield f"Traces with a gain and a noise level of their own: {own}. See levels."
+    if aside := sum(len(each.aside) for each in conditions):
+        yield (
+            f"Samples set aside as glitches, clipped values or a mute's taper: {aside}. See "
+            "set_aside, or pass robust=False to keep them."
+        )
+    if fit.estimate.dither:
+        yield (
+            "The traces were filtered, noise and all, and at some frequencies hold less than the "
+            "wavelet's own error. So the search added white noise, whose size is the dither, and "
+            "the noise includes it. Within the wavelet's band the noise is partly a prior guess."
+        )
+    if fit.band:
+        unit = "Hz" if fit.request.dt else "cycles for each sample"
+        words = f"The innovations are limited to the band from {fit.band[0]:g} to {fit.band[1]:.3g}"
+        why = ", beyond which the section holds nothing. Pass band to change that"
+        yield f"{words} {unit}{why * (not fit.request.band)}."
 
 
 def _blind_notes(fit: TraceFit, any_phase: bool) -> Iterator[str]:

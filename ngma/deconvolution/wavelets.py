@@ -17,6 +17,7 @@ TAP_WIDTH = 0.4  # its width at the centre, beside a wavelet of unit energy
 AT_THE_ENDS = 0.15  # the share of that width at the ends, where a wavelet dies away
 # Only sharp evidence may move a phase from its scan, since cutting the wavelet pulls it too.
 ANGLE_WIDTH = math.radians(3)
+ANGLE_VALUES = 1000  # that pull grows with the number of values, so beyond these the prior does too
 COLOUR_WIDTHS = 0.5, 0.15  # the prior standard deviation of each lag of the colour
 COLOUR_LAGS = len(COLOUR_WIDTHS)
 FLAT = 1e-2  # a prior's precision where it is meant to be flat
@@ -32,6 +33,12 @@ def amplitudes(taps: Array, dt: float | None) -> tuple[Array, Array]:
     """Return frequencies, in hertz or cycles for each sample, and the taps' amplitude at them."""
     size = 8 * (len(frequencies(len(taps))) - 1)
     return np.linspace(0, 0.5 / (dt or 1.0), size // 2 + 1), np.abs(np.fft.rfft(taps, size))
+
+
+def power_of(taps: Array, size: int) -> Array:
+    """Return a filter's squared gain at the frequencies of a real FFT of some size."""
+    finer = math.ceil(len(taps) / size)
+    return np.abs(np.fft.rfft(taps, finer * size)[::finer]) ** 2
 
 
 def window(spectra: Array, length: int, centre: int = 0) -> Array:
@@ -98,16 +105,19 @@ class ConstantPhase:
 
     name = "constant"
 
-    def __init__(self, length: int, angle: float, fixed: bool = False) -> None:
+    def __init__(self, length: int, angle: float, fixed: bool = False, values: float = 0) -> None:
         self.length, self.angle, self.fixed = length, angle, fixed
         precisions = cosine_prior(length)
         self._cosines = np.cos(np.outer(np.arange(len(precisions)), frequencies(length)))
+        firmness = max(values / ANGLE_VALUES, 1.0) / ANGLE_WIDTH**2
         centre = np.r_[0 * precisions, [angle] * (not fixed)]
-        self.prior = Prior(centre, np.diag(np.r_[precisions, ANGLE_WIDTH**-2][: len(centre)]))
+        self.prior = Prior(centre, np.diag(np.r_[precisions, firmness][: len(centre)]))
+
+    def turn(self, x: Array) -> float:
+        return self.angle if self.fixed else float(x[-1])
 
     def taps(self, x: Array) -> Array:
-        angle = self.angle if self.fixed else x[-1]
-        response = np.exp(x[: len(self._cosines)] @ self._cosines + 1j * angle)
+        response = np.exp(x[: len(self._cosines)] @ self._cosines + 1j * self.turn(x))
         rows = [response[None], self._cosines * response, 1j * response[None]]
         return window(np.concatenate(rows)[: len(x) + 1], self.length)
 

@@ -7,18 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, linalg, signal, stats
+from synthetic import RICKER, RINGING, rotated
 
 import ngma
 from ngma import Deconvolution
 
-SQUARES = (np.pi * 25 * 0.004 * np.arange(-15, 16)) ** 2
-RICKER = (1 - 2 * SQUARES) * np.exp(-SQUARES)
-RINGING = signal.lfilter([1], [1, -1.1, 0.6], np.arange(31) == 14)
 MIXED = np.pad([0.3, -0.5, 0.2, 1.0, 0.9, -0.6, 0.4], 12)
-
-
-def rotated(degrees):
-    return np.real(np.exp(1j * np.radians(degrees)) * signal.hilbert(np.pad(RICKER, 200))[200:-200])
 
 
 def recorded(wavelet, kind="sparse", n=600, seed=0, noise=0.1, colour=(1,)):
@@ -273,6 +267,7 @@ def test_the_silences_of_a_noise_free_trace_are_not_mutes():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ngma.MonteCarloWarning")
 @pytest.mark.parametrize("seed", range(3, 7))
 def test_oversampled_spikes_do_not_stay_with_a_t_that_strayed(seed):
     rng, t = np.random.default_rng(seed), np.pi * 30 * 0.002 * np.arange(-20, 21)
@@ -287,3 +282,14 @@ def test_oversampled_spikes_do_not_stay_with_a_t_that_strayed(seed):
         return max(np.corrcoef(each, spikes.ravel())[0, 1] for each in shifted)
 
     assert likeness(found) > likeness(traces) + 0.15
+
+
+def test_a_posterior_that_does_not_settle_is_said():
+    t = np.pi * 12 * 0.004 * np.arange(-15, 16)
+    wavelet = (1 - 2 * t**2) * np.exp(-(t**2))
+    y = recorded(wavelet, n=1000)[0]
+    sparse = ngma.NormalMixture(0.02, 1000, 0)
+    fit = Deconvolution(y, wavelet=wavelet, dist=sparse, robust=False).smooth([0.002, 0.05])
+    with pytest.warns(ngma.NGMAWarning) as caught:
+        fit.apply(y)
+    assert ngma.MonteCarloWarning in [each.category for each in caught] and fit.llf_error > 20

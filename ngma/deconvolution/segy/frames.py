@@ -28,7 +28,7 @@ class Timing(NamedTuple):
         dead, delays = file.dead(numbers), file.delays(numbers)
         live = np.flatnonzero(~dead | dead.all())
         delays[dead] = delays[live[0]]
-        stated, dt = file.intervals([numbers[k] for k in live]), file.interval
+        stated, dt = file.intervals([numbers[k] for k in live.tolist()]), file.interval
         if len(stated) > 1:
             raise ValueError(
                 f"the traces of {file.name} must share a sample interval; got {stated} s. Read "
