@@ -18,7 +18,7 @@ def checked(band: Any, dt: float | None) -> tuple[float, float]:
     corners, nyquist = _checks.vector("band", band), 0.5 / (dt or 1.0)
     if len(corners) != 2 or not 0 <= corners[0] < corners[1] <= nyquist * (1 + 1e-9):
         unit = "Hz" if dt else "cycles for each sample"
-        remedy = "Pass (low, high)." if dt else "Pass dt, if it is in hertz."
+        remedy = "Check that dt is in seconds." if dt else "Pass dt, if it is in hertz."
         raise ValueError(
             f"band must be a low and a high frequency from 0 to {nyquist:g} {unit}; got "
             f"{corners.tolist()}. {remedy}"

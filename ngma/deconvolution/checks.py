@@ -53,7 +53,8 @@ def misfits(fit: TraceFit) -> Iterator[Caution]:
         yield Caution(
             SpecificationWarning,
             "The wavelet has power at frequencies where the traces have none, so they were "
-            "filtered and it was not, and shocks may be misplaced. Pass it through the same filter.",
+            "filtered and it was not, and shocks may be misplaced. Pass it through the same "
+            "filter.",
         )
     yield from _spectra(fit)
     if (
@@ -114,7 +115,7 @@ def _spectra(fit: TraceFit) -> Iterator[Caution]:
             yield Caution(
                 SpecificationWarning,
                 f"The residuals are {math.sqrt(power.mean()):.0f} times the noise, so the shocks "
-                "do not explain these traces. Check the wavelet, and the traces' units.",
+                "do not explain these traces. Check the wavelet, and any noise that was given.",
             )
             return
         if found := _excess(power, np.ones(len(power)), ordinates):
@@ -122,7 +123,7 @@ def _spectra(fit: TraceFit) -> Iterator[Caution]:
                 SpecificationWarning,
                 f"The residuals have {found.ratio:.0f} times the noise's power {found.words(dt)}, "
                 "so the noise is not as the model has it. Take out any drift or hum, or fit these "
-                "traces with noise_ar left free.",
+                "traces with noise and noise_ar left free.",
             )
     power, shown = _periodogram(outputs, size), power_of(estimate.wavelet, size)
     strong, tint = shown >= STRONG * shown.max(), power_of(estimate.colour, size)

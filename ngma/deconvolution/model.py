@@ -10,7 +10,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from ngma import _checks, _statsmodels
 from ngma._checks import Array
-from ngma._warnings import warn
+from ngma._warnings import DataWarning, warn
 from ngma.core import saving
 from ngma.core.threads import Threads
 from . import band as bands, saved
@@ -32,6 +32,7 @@ MAX_BAND = 2 * 10**8  # the entries of a trace's band matrix, which take 1.6 GB
 SPARE = 20  # the padding of each of its rows
 VALUES_FOR_A_TAP = 2  # a blind fit needs this many live values for each tap
 FEWEST = 5  # any fit needs this many, for the noise, the scale and a shape
+UNEVEN = 0.01  # times whose steps differ by this share are not on a grid
 PHASES = "auto", "constant", "minimum", "free"
 
 
@@ -168,7 +169,7 @@ class Deconvolution(GenericLikelihoodModel):
         return results_of(fit)
 
     def smooth(self, params: Any) -> DeconvolutionResults:
-        """Return results at the given parameters, without fitting; they are as a fit's."""
+        """Return results at ``params``, a Series or an array like a fit's, without fitting."""
         estimate = self._layout.estimate(params)
         return results_of(smoothed(self._section, self._layout.request, estimate))
 
@@ -206,10 +207,19 @@ def _autoregression(given: Any) -> Array:
 
 def _interval(traces: Any) -> float | None:
     """Return the sample interval of a frame from `read_segy`, whose rows may since be thinned."""
-    if not (isinstance(traces, pd.Series | pd.DataFrame) and traces.attrs.get("dt")):
+    first = traces[0] if isinstance(traces, list | tuple) and len(traces) else traces
+    if not (isinstance(first, pd.Series | pd.DataFrame) and first.attrs.get("dt")):
         return None
-    timed = traces.index.name == "time" and len(traces) > 1
-    return round(float(traces.index[1] - traces.index[0]), 9) if timed else traces.attrs["dt"]
+    if first.index.name != "time" or len(first) < 2 or first.index.dtype.kind != "f":
+        return first.attrs["dt"]
+    steps = np.diff(first.index)
+    if steps.min() <= 0 or np.ptp(steps) > UNEVEN * steps.min():
+        warn(
+            DataWarning,
+            f"The traces' times should rise evenly, but step by {steps.min():g} to {steps.max():g} "
+            "s, and the rows are taken as neighbours. Sort them, and fill any gap with NaN.",
+        )
+    return round(float(np.abs(steps).min()), 9) or first.attrs["dt"]
 
 
 def _phase(phase: Any) -> str | float:
@@ -242,6 +252,12 @@ def _check_live(section: Section, request: Options) -> None:
             f"a fit needs {needed} live values{', and a trace longer than the wavelet' * blind}; "
             f"got {section.count} in {len(section.values)} traces, and at most {longest} in one. "
             "Check that each trace is a column, or shorten the wavelet."
+        )
+    if longest < min(request.length, len(section.values)):
+        warn(
+            DataWarning,
+            f"There are {len(section.values)} traces of at most {longest} values, which is shorter "
+            "than the wavelet. If each trace is a row, transpose them.",
         )
 
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from ngma._checks import Array
 from . import starts
@@ -25,6 +25,7 @@ STANDS_OUT = 1.5  # it starts with whatever power the traces have beyond this ti
 # that, so such traces are fitted with white noise added, up to this share of their size.
 WAVELET_ERROR = 0.01
 MISSING = 4.0  # a known wavelet is wrong by more where it has this many times the traces' power
+TROUGH = 1e-4  # or more, if chance would give that ratio more often than this
 EMPTY = 1e-3  # and they have under this share of their peak's, which no reflectivity explains
 MOST_ERROR = 0.2  # up to this share of the traces
 PASS_BAND = 0.1  # a wavelet's gain is read where it and the traces have this share of their peaks
@@ -94,8 +95,7 @@ def better(
 
 def dither_for(problem: TraceProblem, spectrum: Spectrum, error: float = WAVELET_ERROR) -> float:
     """Return the white noise that brings the spectrum's floor up to the wavelet's error."""
-    if problem.noises.sd is not None:
-        return 0.0
+    error = min(error, (problem.noises.sd or math.inf) / 2)
     return math.sqrt(error**2 - spectrum.floor) if spectrum.floor < error**2 / 2 else 0.0
 
 
@@ -113,7 +113,10 @@ def shown_error(spectrum: Spectrum, taps: Array) -> float:
     The traces were filtered there. With less noise, a fit would shrink every shock to explain that.
     """
     signal = signal_in(spectrum, taps)
-    lacking = (signal > MISSING * spectrum.power) & (spectrum.power < EMPTY * spectrum.power.max())
+    # A short trace's spectrum has deep troughs by chance.
+    ordinates = max(spectrum.values / spectrum.size, 0.5)
+    missing = max(MISSING, ordinates / special.gammaincinv(ordinates, TROUGH))
+    lacking = (signal > missing * spectrum.power) & (spectrum.power < EMPTY * spectrum.power.max())
     lacking[: 1 + starts.BLUR] = False
     return min(math.sqrt(signal[lacking].max(initial=0.0)), MOST_ERROR)
 

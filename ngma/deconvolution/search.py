@@ -201,6 +201,8 @@ def known(problem: TraceProblem, wavelet: Array, coloured: bool, most: int) -> W
         return with_any_colour(_sparser(small, found, most))
 
     error = noise_search.shown_error(spectrum, taps)
+    if small.noises.rho is not None and len(small.noises.rho) > 1:
+        error = max(error, noise_search.WAVELET_ERROR)
     best = with_white_noise(noise_search.dither_for(small, spectrum, error))
     if noise_search.is_promising(small, best, spectrum):
         other = with_coloured_noise(max(noise_search.dither_for(small, spectrum), best.dither))

@@ -142,6 +142,8 @@ def test_a_processed_section_is_limited_to_the_band_that_it_holds():
     assert 50 < results.band[1] < 80 and "Pass band" in str(results.summary())
     assert np.mean(abs(results.innovations - z) < 1.96 * results.innovations_sd) > 0.88
     assert np.array_equal(results.apply(y[:, 0]).innovations, results.innovations[:, 0])
+    for given in {"noise": results.noise}, {"noise_ar": results.noise_ar}:
+        assert Deconvolution(y, wavelet=FILTERED, dt=0.004, **given).fit().band[1] < 80
     whole = Deconvolution(y, wavelet=FILTERED, dt=0.004, band=(0, 125)).smooth(results.params)
     assert whole.innovations.std() > results.innovations.std()
 
@@ -170,3 +172,11 @@ def test_noise_that_the_model_lacks_is_said():
 def test_refusals(trace, options, error, message):
     with pytest.raises(error, match=message):
         Deconvolution(trace, **options).fit()
+
+
+def test_short_traces_do_not_pass_for_filtered():
+    y = gather(rotated(40), "t", count=20, n=100)[0]
+    fits = (Deconvolution(trace, wavelet=rotated(40)).fit() for trace in y.T)
+    assert not any("dither" in each.params for each in fits)
+    with pytest.warns(ngma.DataWarning, match="transpose"):
+        Deconvolution(y.T, wavelet=RICKER)

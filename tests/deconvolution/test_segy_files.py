@@ -170,3 +170,20 @@ def test_a_file_that_is_replaced_keeps_its_link_and_permissions(source, target):
     assert target.is_symlink() and source.stat().st_mode & 0o777 == 0o640
     assert np.array_equal(ngma.read_segy(source), 2 * DATA)
     assert sorted(source.parent.iterdir()) == [source, target]
+
+
+@pytest.mark.parametrize("late", [1, 2400])
+def test_pieces_on_other_grids_go_back_whole(source, target, late):
+    built(source, fields={108: ("h", [0, 0, late, late, late])})
+    pieces = [ngma.read_segy(source, part) for part in (slice(2), slice(2, 5))]
+    ngma.write_segy(target, pd.concat(pieces, axis=1), like=source)
+    assert target.read_bytes() == source.read_bytes()
+
+
+def test_labels_that_cannot_be_trusted(source, target):
+    frame = ngma.read_segy(built(source))
+    with pytest.raises(ValueError, match="the columns"):
+        ngma.write_segy(target, frame.set_axis([5, 4, 3, 2, 1], axis=1), like=source)
+    with pytest.warns(ngma.DataWarning, match="rise evenly"):
+        ngma.Deconvolution(frame.drop(frame.index[10:20]))
+    assert ngma.Deconvolution([frame[0], frame[1]]).dt == 0.002

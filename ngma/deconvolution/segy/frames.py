@@ -1,6 +1,6 @@
 """From a SEG-Y file to a frame on one time axis, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -152,19 +152,19 @@ def write_segy(path: Any, traces: Any, like: Any) -> None:
     --------
     >>> ngma.write_segy("spikes.sgy", results.innovations, like="line.sgy")  # doctest: +SKIP
     """
-    values = np.nan_to_num(floats("traces", traces := as_pandas(traces)))
-    if (largest := np.abs(values).max(initial=0.0)) > np.finfo(np.float32).max:
+    values = floats("traces", traces := as_pandas(traces))
+    if (largest := np.fmax.reduce(np.abs(values), None, initial=0.0)) > np.finfo(np.float32).max:
         raise ValueError(f"traces must fit four-byte floats; got {largest:g}. Scale them down.")
     with replacing(path) as target, SegyFile.opened(like) as file:
         numbers = _trace_numbers(file, traces, values.shape)
-        places, firsts = _places(file, numbers, traces, values.shape)
         target.write(file.file_headers(len(numbers)))
-        for number, column, first in zip(numbers, values.T, firsts, strict=True):
-            inside = (places >= first) & (places < first + file.samples)
-            samples = (
-                np.empty(file.samples) if inside.sum() == file.samples else file.values(number)
-            )
-            samples[places[inside] - first] = column[inside]
+        for number, column, places in zip(
+            numbers, values.T, _places(file, numbers, traces, values), strict=True
+        ):
+            inside = (places >= 0) & (places < file.samples)
+            whole = inside.sum() == file.samples
+            samples = np.empty(file.samples) if whole else file.values(number)
+            samples[places[inside]] = np.nan_to_num(column[inside])
             target.write(file.trace_header(number) + samples.astype(file.order + "f4").tobytes())
 
 
@@ -184,7 +184,7 @@ def _trace_numbers(file: SegyFile, traces: Any, shape: tuple[int, ...]) -> Seque
     chosen = labels.name is None and not labels.equals(pd.RangeIndex(len(labels)))
     if len(labels) and valid and (labels.name == "trace" or chosen or traces.ndim == 1):
         return labels.tolist()
-    if labels.name == "trace":
+    if labels.name == "trace" or (labels.dtype.kind in "iu" and not labels.is_monotonic_increasing):
         raise _mismatch(file, f"the columns {labels[:5].tolist()}")
     if shape[1] != file.count:
         raise _mismatch(file, f"the shape {shape}")
@@ -192,27 +192,29 @@ def _trace_numbers(file: SegyFile, traces: Any, shape: tuple[int, ...]) -> Seque
 
 
 def _places(
-    file: SegyFile, numbers: Sequence[int], traces: Any, shape: tuple[int, ...]
-) -> tuple[Indices, Indices]:
-    """Return the place of each row, and of each trace's first sample, on one grid of samples."""
+    file: SegyFile, numbers: Sequence[int], traces: Any, values: Array
+) -> Iterator[Indices]:
+    """Yield, for each column, which of its trace's samples each row is; outside them, none."""
     labels = traces.index if isinstance(traces, pd.Series | pd.DataFrame) else pd.Index([])
-    timing, rows = Timing.of(file, numbers, warns=False), np.arange(shape[0])
-    axis = timing.axis(1)
-    if labels.name == axis.name and labels.dtype.kind in "if" and len(labels):
-        steps = (labels.to_numpy(float) - labels[0]) / (timing.dt or 1.0)
-        begins = (
-            (timing.delays - labels[0]) / timing.dt if timing.dt else timing.offsets - labels[0]
-        )
-        places, firsts = _nearest(steps), _nearest(begins)
-        # Reading moves a trace by under half a sample, so a row is never further from its own.
-        whole = np.abs(places - steps).max() <= ON_GRID and (np.diff(np.sort(places)) == 1).all()
-        met = (firsts <= places.max()) & (firsts + file.samples > places.min())
-        if whole and met.any():
-            return places, firsts
-        raise _mismatch(file, f"{shape[0]} rows from {labels[0]:g} to {labels[-1]:g}")
-    firsts = _nearest(timing.offsets)
-    if shape[0] == file.samples:
-        return rows, 0 * firsts
-    if shape[0] == file.samples + firsts.max():
-        return rows, firsts
-    raise _mismatch(file, f"the shape {shape}")
+    timing, rows = Timing.of(file, numbers, warns=False), np.arange(len(values))
+    if not (labels.name == timing.axis(1).name and labels.dtype.kind in "if" and len(labels)):
+        firsts = _nearest(timing.offsets) * (len(rows) != file.samples)
+        if len(rows) != file.samples + firsts.max():
+            raise _mismatch(file, f"the shape {values.shape}")
+        yield from (rows - first for first in firsts)
+        return
+    times, met = labels.to_numpy(float) / (timing.dt or 1.0), False
+    starts = timing.delays / timing.dt if timing.dt else timing.offsets
+    wrong = _mismatch(file, f"{len(rows)} rows from {labels[0]:g} to {labels[-1]:g}")
+    for start, column in zip(starts, values.T, strict=True):
+        # Pieces that were read apart may lie on grids that differ by part of a sample.
+        origin = times[np.argmin(np.isnan(column))]
+        on_grid = np.abs(times - origin - (steps := _nearest(times - origin))) <= ON_GRID
+        places = np.where(on_grid, steps - _nearest(np.array(start - origin)), -1)
+        inside = np.sort(places[(places >= 0) & (places < file.samples)])
+        if (np.diff(inside) != 1).any() or not np.isnan(column[~on_grid]).all():
+            raise wrong
+        met = met or bool(len(inside))
+        yield places
+    if not met:
+        raise wrong
