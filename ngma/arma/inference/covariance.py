@@ -133,7 +133,7 @@ def _for_the_length(point: Point, expected: Array, directions: Array, plain: boo
         return spent * expected
     root = np.linalg.cholesky(expected)
     basis = directions @ root
-    observed = -basis.T @ point.curvature(bandwidth(dist, rows) if dist.kinked else 0.0) @ basis
+    observed = -point.curvature_along(basis, bandwidth(dist, rows) if dist.kinked else 0.0)
     if not np.isfinite(observed).all():
         return spent * expected
     shares, axes = np.linalg.eigh(observed)

@@ -13,6 +13,8 @@ from .parameters import Parameters
 from .sample import Sample
 from .split import ROLES
 
+NUDGE = 1e-4  # a step of differencing, in standard errors
+
 
 class Point:
     """A likelihood at the users' parameters, worked in units of the shocks' scale."""
@@ -90,6 +92,17 @@ class Point:
         steps = self.steps()
         rows = [gradient(self.x + step) - gradient(self.x - step) for step in np.diag(steps)]
         result = np.array(rows) / (2 * steps[:, None])
+        return 0.5 * (result + result.T)
+
+    def curvature_along(self, basis: Array, smoothing: float = 0.0) -> Array:
+        """Return it between columns that are about a standard error long, from an ascent's draws.
+
+        Few draws serve, since the latents hold only a small part of the information.
+        """
+        objective = self.likelihood.objective(self.process.require_stationary().split, self.x)
+        points = self.x, *(self.x + NUDGE * column for column in basis.T)
+        first, *rest = (objective.evaluate(near, smoothing)[1] for near in points)
+        result = (np.array(rest) - first) @ basis / NUDGE
         return 0.5 * (result + result.T)
 
     def hessian(self) -> Array:
