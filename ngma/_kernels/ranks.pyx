@@ -6,6 +6,8 @@ from libc.math cimport INFINITY, NAN, isnan, sqrt
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
 
+from .loops cimport total
+
 cdef enum:
     DIGITS = 3
     RADIX_BITS = 8
@@ -15,6 +17,8 @@ cdef enum:
 
 # The bracket reaches this many of the sample's standard errors to each side.
 cdef double BRACKET = 4.0
+# Two ranks within this share of each end are found together, with a closer bracket.
+cdef double TAIL = 0.15, TAIL_BRACKET = 2.0
 
 
 cdef inline int digit_of(uint64_t item, int digit) noexcept nogil:
@@ -122,17 +126,53 @@ cdef double bracketed(const double[:] x, double place, double* work) noexcept no
     return between(work, n, place)
 
 
-def order_statistics(const double[:] values, const double[:] places):
-    """Return the values at some fractional ranks, which count from 0."""
-    cdef Py_ssize_t k, n = values.shape[0]
+cdef bint in_tails(
+    const double* x, Py_ssize_t n, const double* places, double* work, double* out,
+) noexcept nogil:
+    """Find the values at a low and a high rank in one pass, or say that a sample misled."""
+    cdef Py_ssize_t i, lows = 0, highs = 0
+    cdef double low, high, value, shares[2]
+    cdef double* top = work + n
+    shares[0], shares[1] = places[0] / n, 1 - places[1] / n
+    if n <= 4 * SAMPLE or max(shares[0], shares[1]) > TAIL:
+        return False
+    for i in range(2):
+        shares[i] = shares[i] * SAMPLE + TAIL_BRACKET * sqrt(SAMPLE * shares[i]) + 2
+    memcpy(work, x, SAMPLE * sizeof(double))
+    low = select(work, SAMPLE, <Py_ssize_t>shares[0])
+    high = select(work, SAMPLE, SAMPLE - 1 - <Py_ssize_t>shares[1])
+    if not low < high:
+        return False
+    for i in range(n):
+        value = x[i]
+        work[lows] = value
+        top[-highs] = value
+        lows += value <= low
+        # This takes in any NaN too.
+        highs += not value < high
+    top -= highs - 1
+    if places[0] > lows - 1 or places[1] < n - highs or lows + highs >= n or isnan(
+            total(top, highs)):
+        return False
+    out[0], out[1] = between(work, lows, places[0]), between(top, highs, places[1] - (n - highs))
+    return True
+
+
+def order_statistics(const double[:, :] rows, const double[::1] places):
+    """Return, for each row, its values at some fractional ranks, which count from 0."""
+    cdef Py_ssize_t j, k, n = rows.shape[1], count = places.shape[0]
     cdef double[::1] work = np.empty(n + 1)
-    result = np.empty(places.shape[0])
-    cdef double[::1] out = result
-    for k in range(places.shape[0]):
+    result = np.empty((rows.shape[0], count))
+    cdef double[:, ::1] out = result
+    cdef bint paired = count == 2 and rows.strides[1] == sizeof(double)
+    for k in range(count):
         if not 0 <= places[k] <= n - 1:
             raise ValueError(f"{n} values have no rank {places[k]}")
-        with nogil:
-            out[k] = bracketed(values, places[k], &work[0])
+    with nogil:
+        for j in range(rows.shape[0]):
+            if not (paired and in_tails(&rows[j, 0], n, &places[0], &work[0], &out[j, 0])):
+                for k in range(count):
+                    out[j, k] = bracketed(rows[j], places[k], &work[0])
     return result
 
 
@@ -201,7 +241,7 @@ def resampled(const double[::1] weights, const double[::1] uniforms, const doubl
 def cumulative(const double[::1] values, const double[::1] weights):
     """Return a row of the values in order, and a row of the weight up to the middle of each."""
     cdef Py_ssize_t i, n = values.shape[0]
-    cdef double total = 0.0, highest = -INFINITY
+    cdef double mass = 0.0, highest = -INFINITY
     if weights.shape[0] != n:
         raise ValueError("expected a weight for each value")
     cdef int[::1] order = ascending(values)
@@ -209,6 +249,6 @@ def cumulative(const double[::1] values, const double[::1] weights):
     cdef double[:, ::1] out = result
     for i in range(n):
         # The order is approximate, and the values must not fall.
-        highest, total = max(highest, values[order[i]]), total + weights[order[i]]
-        out[0, i], out[1, i] = highest, total - 0.5 * weights[order[i]]
+        highest, mass = max(highest, values[order[i]]), mass + weights[order[i]]
+        out[0, i], out[1, i] = highest, mass - 0.5 * weights[order[i]]
     return result

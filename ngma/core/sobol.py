@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy import special
-from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
 from ngma._checks import Array, Indices
@@ -15,7 +15,8 @@ from ngma.distributions import Distribution, StudentT
 POINTS = 2**13  # the most draws in one replicate of an integral
 LEVELS = 2**14  # each coordinate is an integer below this, so that a table can give its quantile
 DIMENSIONS = 128  # any further dimension repeats one of these
-QUANTILE_KNOTS = 200  # a spline through this many of a t's quantiles is good to seven digits
+JOINS = -4.0, -1.5, -0.6  # a t's quantiles are polynomials in the log odds, between these
+NODES = 12  # each passes through this many
 _FLIPS = np.random.default_rng(0).integers(POINTS, size=DIMENSIONS)
 
 
@@ -40,12 +41,26 @@ def quantile_table(dist: Distribution) -> Array:
     """Return the quantiles at the `midpoints`."""
     if not isinstance(dist, StudentT):
         return dist.ppf(midpoints())
-    # SciPy's are slow, and a curve through a few is good to seven digits.
-    odds = special.logit(midpoints()[: LEVELS // 2])
-    knots = np.linspace(odds[0], 0.0, QUANTILE_KNOTS)
-    curve = CubicSpline(knots, np.arcsinh(special.stdtrit(dist.df, special.expit(knots))))
-    lower = np.sinh(curve(odds))
+    # SciPy's are slow, and polynomials through a few are good to seven digits.
+    pieces = [
+        np.einsum("k,kn->n", np.arcsinh(special.stdtrit(dist.df, nodes)), weights)
+        for nodes, weights in _pieces()
+    ]
+    lower = np.sinh(np.concatenate(pieces))
     return np.concatenate([lower, -lower[::-1]])
+
+
+@cache
+def _pieces() -> list[tuple[Array, Array]]:
+    """Return each piece's probabilities at Chebyshev's nodes, and their weights elsewhere."""
+    odds, nodes, found = special.logit(midpoints()[: LEVELS // 2]), chebyshev.chebpts1(NODES), []
+    for part in np.split(odds, np.searchsorted(odds, JOINS)):
+        middle, half = (part[-1] + part[0]) / 2, (part[-1] - part[0]) / 2
+        wanted, known = (
+            chebyshev.chebvander(x, NODES - 1) for x in ((part - middle) / half, nodes)
+        )
+        found.append((special.expit(middle + half * nodes), np.linalg.solve(known.T, wanted.T)))
+    return found
 
 
 def even_levels(count: int) -> Iterator[Indices]:

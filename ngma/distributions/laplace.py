@@ -2,8 +2,10 @@
 
 import dataclasses
 
+import numpy as np
 from scipy import stats
 
+from ngma._checks import Array
 from .base import Distribution
 
 
@@ -22,3 +24,13 @@ class Laplace(Distribution):
     _scipy = stats.laplace
     log_concave = True
     kinked = True
+
+    # SciPy's own checks of its arguments take ten times as long as these.
+    def _cdf(self, z: Array) -> Array:
+        tail = 0.5 * np.exp(-np.abs(z))
+        return np.where(z > 0, 1 - tail, tail)
+
+    def _ppf(self, probability: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            size = np.log(2 * np.minimum(probability, 1 - probability))
+        return np.where(probability > 0.5, -size, size)

@@ -3,8 +3,10 @@
 import dataclasses
 import math
 
-from scipy import stats
+import numpy as np
+from scipy import special, stats
 
+from ngma._checks import Array
 from .base import Distribution, Shape, StableLaw
 
 
@@ -47,3 +49,12 @@ class StudentT(Distribution):
     @property
     def stable_law(self) -> StableLaw | None:
         return StableLaw(1.0, 0.0) if self.df == 1 else None
+
+    # SciPy's own checks of its arguments take ten times as long as these.
+    def _cdf(self, z: Array) -> Array:
+        return np.asarray(special.stdtr(self.df, z))
+
+    def _ppf(self, probability: Array) -> Array:
+        if ((probability > 0) & (probability < 1)).all():
+            return np.asarray(special.stdtrit(self.df, probability))
+        return super()._ppf(probability)

@@ -13,7 +13,9 @@ def test_order_statistics_are_those_of_a_sort(n, shape):
     x = np.random.default_rng(n).standard_cauchy(n)
     x = {"random": x, "ascending": np.sort(x), "tied": np.round(x)}[shape]
     shares = np.array([0, 0.001, 0.025, 0.5, 0.9, 1])
-    assert ranks.order_statistics(x, shares * (n - 1)) == pytest.approx(np.quantile(x, shares))
+    for some in shares, np.array([0.025, 0.975]), np.array([0.0, 0.9]):
+        found = ranks.order_statistics(np.array([x, -x]), some * (n - 1))
+        assert found == pytest.approx(np.quantile([x, -x], some, axis=1).T)
     assert ranks.median(np.r_[np.nan, x]) == np.median(x)
 
 

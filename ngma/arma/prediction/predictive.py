@@ -201,7 +201,7 @@ def sample_quantiles(rows: Array, probabilities: Array) -> Array:
     count = rows.shape[1]
     places = np.minimum(np.maximum(probabilities * count - 0.5, 0), count - 1)
     if len(places) <= FEW_QUANTILES:
-        return np.array([order_statistics(row, places) for row in rows]).T
+        return order_statistics(rows, places).T
     rows.sort()
     below = np.minimum(places.astype(int), count - 2)
     return (rows[:, below] + (places - below) * (rows[:, below + 1] - rows[:, below])).T
