@@ -21,12 +21,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from ngma import polynomials as poly
 from ngma._checks import Array, Indices
+from ngma._kernels.pivots import choose_pivots, draw_bank, solve_pivots
 from ngma._kernels.ranks import resampled
-from ngma.arma.likelihoods import Process
+from ngma.arma.likelihoods import Process, importance
 from ngma.core import sobol
 from .leads import Generation, LeadFilter
 from .particles import Particles, Schedule
@@ -59,20 +60,24 @@ def suits_pivots(process: Process) -> bool:
     return (process.dist.tail < BUBBLY or narrow) and process.memories(EFFECT)[1] < MOST_SHOCKS
 
 
+def _whole(*limits: int) -> int:
+    """Return the most draws within the limits that the kernels take."""
+    return min(limits) // importance.FEWEST * importance.FEWEST
+
+
 class Bank(NamedTuple):
-    """Shocks, a row for each time and a column for each draw, and their ``p / f(e)``.
+    """The shocks' places in the table of quantiles, a row for each time and a column for each draw.
 
     ``sums`` is each draw's ``G e``, and ``grams`` its ``G diag(p / f(e)) G'``.
     """
 
-    shocks: Array
-    ratios: Array
+    levels: np.ndarray
     sums: Array
     grams: Array
 
 
 class Pivots(NamedTuple):
-    """For each draw: its pivots, their columns of G, and the weight's numerator.
+    """For each draw: its pivots, their columns of G, their ``p``, and the weight's numerator.
 
     ``sums`` and ``grams`` are the bank's, less the pivots' terms.
     """
@@ -80,6 +85,7 @@ class Pivots(NamedTuple):
     places: Indices
     columns: Array
     inverses: Array
+    priors: Array
     numerators: Array
     sums: Array
     grams: Array
@@ -132,7 +138,7 @@ class PivotFilter(LeadFilter):
     ) -> Iterator[Generation]:
         s, reach = self.k_leads, len(self.response)
         room = MOST_VALUES // min(reach + steps * (steps > LONG_HORIZON), MOST_SHOCKS)
-        count = min((BUBBLY_DRAWS if self.bubbly else LIGHT_DRAWS) * state.rows.shape[1], room)
+        count = _whole((BUBBLY_DRAWS if self.bubbly else LIGHT_DRAWS) * state.rows.shape[1], room)
         e, parents, effective = self._conditioned(state, count, rng)
         e, m = e[s:], np.empty((steps, count))
         for part in np.split(m, range(BLOCK, steps, BLOCK)):
@@ -150,82 +156,67 @@ class PivotFilter(LeadFilter):
     def _conditioned(self, state: Particles, count: int, rng: np.random.Generator) -> Futures:
         """Draw in rounds, each of which replaces its share of the draws that are kept."""
         parents, total, squares = self._parents(state, count), 0.0, 0.0
-        shocks, kept = np.empty((len(self.response), count)), parents.copy()
-        for _ in range(np.clip(MOST_DRAWN * state.rows.shape[1] // shocks.size, 1, MOST_ROUNDS)):
+        levels, kept = np.empty((len(self.response), count), np.uint16), parents.copy()
+        places, solved = np.empty((self.k_leads, count), np.intp), np.empty((self.k_leads, count))
+        for _ in range(np.clip(MOST_DRAWN * state.rows.shape[1] // levels.size, 1, MOST_ROUNDS)):
             pivots = self._pivots(bank := self._bank(count, rng), rng)
             values, weights = self._solved(state, parents, pivots)
-            np.put_along_axis(bank.shocks, pivots.places, values, axis=0)
             total, squares = total + (mass := weights.sum()), squares + float(weights @ weights)
             size = round(count * mass / total)
             slots = np.sort(rng.choice(count, size, replace=False))
             chosen = resampled(weights / mass, (np.arange(size) + rng.random()) / max(size, 1))
-            shocks[:, slots], kept[slots] = bank.shocks.take(chosen, axis=1), parents[chosen]
+            levels[:, slots], kept[slots] = bank.levels.take(chosen, axis=1), parents[chosen]
+            places[:, slots], solved[:, slots] = pivots.places[:, chosen], values[:, chosen]
             if total**2 / squares > min(EFFECTIVE * state.rows.shape[1], count):
                 break
+        np.put_along_axis(shocks := self.lead_law.quantiles[levels], places, solved, axis=0)
         return Futures(shocks, kept, min(total**2 / squares, count))
 
     @cached_property
     def _one_step(self) -> tuple[Pivots, Array, Array]:
         """Pivots, what the other shocks add to the next ``m``, and its slopes in the pivots."""
         rng = np.random.default_rng(self.series.seed)
-        bank = self._bank(min(ONE_STEP_DRAWS, MOST_VALUES // len(self.response)), rng)
+        bank = self._bank(_whole(ONE_STEP_DRAWS, MOST_VALUES // len(self.response)), rng)
         pivots, effects = self._pivots(bank, rng), np.r_[np.zeros(self.k_leads), self.response]
-        slopes, replaced = effects[pivots.places], np.take_along_axis(bank.shocks, pivots.places, 0)
-        whole = effects[: len(self.response)] @ bank.shocks
+        shocks = self.lead_law.quantiles[bank.levels]
+        slopes, replaced = effects[pivots.places], np.take_along_axis(shocks, pivots.places, 0)
+        whole = effects[: len(self.response)] @ shocks
         return pivots, whole - (slopes * replaced).sum(axis=0), slopes
 
     def _parents(self, state: Particles, count: int) -> Indices:
-        return resampled(special.softmax(state.log_weights), (np.arange(count) + 0.5) / count)
+        weights = np.exp(state.log_weights - state.log_weights.max())
+        return resampled(weights / weights.sum(), (np.arange(count) + 0.5) / count)
 
     def _shocks(self, rows: int, count: int, rng: np.random.Generator) -> Array:
         return self.lead_law.quantiles.take(rng.integers(sobol.LEVELS, size=(rows, count)))
 
-    def _reciprocals(self, e: Array) -> Array:
-        return np.exp(np.minimum(-self.process.dist.logpdf(self.posterior.sign * e), 150.0))
+    @cached_property
+    def _reciprocals(self) -> Array:
+        """The reciprocal of the shocks' density at each of their quantiles."""
+        return np.exp(-self.process.dist.logpdf(self.posterior.sign * self.lead_law.quantiles))
 
     def _bank(self, count: int, rng: np.random.Generator) -> Bank:
-        levels, table = rng.integers(sobol.LEVELS, size=(len(self.priors), count)), self.lead_law
-        # The nearest shocks matter most, and get shifted copies of the Sobol points.
-        points, near = sobol.points(), levels[: sobol.DIMENSIONS]
-        for part in np.split(near, range(sobol.POINTS, count, sobol.POINTS), axis=1):
-            part[:] = points[: len(part), : part.shape[1]] ^ part[:, :1]
-        shocks = table.quantiles.take(levels)
-        ratios = self._reciprocals(table.quantiles).take(levels) * self.priors[:, None]
-        grams = np.tensordot(self.effects[:, None] * self.effects, ratios, 1)
-        return Bank(shocks, ratios, self.effects @ shocks, grams)
+        seed, tables = int(rng.integers(2**63)), (self.lead_law.quantiles, self._reciprocals)
+        return Bank(*draw_bank(sobol.points(), seed, *tables, self.effects, self.priors, count))
 
     def _pivots(self, bank: Bank, rng: np.random.Generator) -> Pivots:
-        count = bank.shocks.shape[1]
-        sets, places = np.arange(min(count // SHARED_BY, MOST_CANDIDATES // len(self.priors))), []
-        left = np.repeat(self.effects[:, :, None], len(sets), axis=2)
-        numerators = np.full(len(sets), 1 / math.factorial(self.k_leads))
-        for _ in range(self.k_leads):
-            lengths = np.sqrt(np.einsum("ijn,ijn->jn", left, left))
-            totals = np.cumsum(self.priors[:, None] * lengths, axis=0)
-            uniforms = (rng.permutation(sets) + rng.random()) / len(sets)
-            places.append(place := (totals < uniforms * totals[-1]).sum(axis=0))
-            numerators *= totals[-1]
-            unit = left[:, place, sets] / lengths[place, sets]
-            left -= unit[:, None] * np.einsum("in,ijn->jn", unit, left)
+        count, s = bank.levels.shape[1], self.k_leads
+        sets = min(count // SHARED_BY, MOST_CANDIDATES // len(self.priors))
+        uniforms = np.array([(rng.permutation(sets) + rng.random()) / sets for _ in range(s)])
+        places, numerators = choose_pivots(self.effects, self.priors, uniforms)
         # The indices are: the row of G, the pivot, and the set.
-        columns, shared = self.effects[:, places], rng.permutation(count) % len(sets)
+        columns, shared = self.effects[:, places], rng.permutation(count) % sets
         inverses = np.linalg.inv(columns.T).transpose(2, 1, 0).take(shared, axis=2)
-        columns, chosen = columns.take(shared, axis=2), np.take(places, shared, axis=1)
-        shocks, ratios = (np.take_along_axis(part, chosen, 0) for part in bank[:2])
+        columns, chosen = columns.take(shared, axis=2), places.take(shared, axis=1)
+        levels, priors = np.take_along_axis(bank.levels, chosen, 0), self.priors[chosen]
+        shocks, ratios = self.lead_law.quantiles[levels], priors * self._reciprocals[levels]
         sums = bank.sums - np.einsum("ikn,kn->in", columns, shocks)
         grams = bank.grams - np.einsum("ikn,jkn,kn->ijn", columns, columns, ratios)
-        return Pivots(chosen, columns, inverses, numerators[shared], sums, grams)
+        numerators = numerators[shared] / math.factorial(s)
+        return Pivots(chosen, columns, inverses, priors, numerators, sums, grams)
 
     def _solved(self, state: Particles, parents: Indices, pivots: Pivots) -> tuple[Array, Array]:
         """Return the pivots' values, and weights that put the true law for the `LeadLaw`."""
-        lead_law, leads = state.rows[0], self.lead_law.whitener @ state.rows[1 : 1 + self.k_leads]
-        values = np.einsum("kin,in->kn", pivots.inverses, leads[:, parents] - pivots.sums)
-        ratios = self.priors[pivots.places] * self._reciprocals(values)
-        grams = np.einsum("ikn,jkn,kn->ijn", pivots.columns, pivots.columns, ratios) + pivots.grams
-        # Elimination gives the determinant. Rounding must not turn any of its factors negative.
-        weights, floors = pivots.numerators * np.exp(-lead_law[parents]), 1e-14 * grams.diagonal().T
-        for k, floor in enumerate(floors):
-            pivot = np.maximum(grams[k, k], floor)
-            grams[k + 1 :, k + 1 :] -= grams[k + 1 :, k, None] * (grams[k, k + 1 :] / pivot)
-            weights /= pivot
-        return values, weights
+        leads = self.lead_law.whitener @ state.rows[1 : 1 + self.k_leads]
+        density, sign = self.process.dist.kernel(), self.posterior.sign
+        return solve_pivots(density, sign, leads, state.rows[0], parents, *pivots[1:])
