@@ -17,6 +17,7 @@ from ngma._kernels.particles import Transition, combine_rows
 from ngma.arma.likelihoods import importance
 from ngma.arma.likelihoods.edges import NORMAL, Edge
 from ngma.core import sobol
+from . import quadrature
 from .causal import CausalForecast
 from .engine import Engine, State
 from .posterior import Effort, StateDraws
@@ -68,6 +69,21 @@ class ParticleFilter(Engine[Particles]):
     # The law of the last leads, and the uniform numbers with which one step is drawn and weighed.
     end, shifts = Edge(NORMAL), np.empty((0, 2))
     lead_law: Any = None
+
+    def moments(self, times: range) -> Array:
+        """Where at most one value is latent, quadrature takes the particles' place."""
+        series, scale = self.series, self.process.scale
+        gap = int(np.argmax(np.append(series.missing, True)))
+        first = math.ceil(min(quadrature.first_time(series), times.stop))
+        exact = range(max(first, times.start), min(gap, times.stop))
+        if not exact:
+            return super().moments(times)
+        parts = [quadrature.Quadrature(series).moments(exact) * [[scale], [scale**2]]]
+        if before := range(times.start, exact.start):
+            parts.insert(0, super().moments(before))
+        if after := range(exact.stop, times.stop):
+            parts.append(super().moments(after))
+        return np.hstack(parts)
 
     def state(self, time: int, old: Particles | None = None) -> Particles:
         start = self.series.start(time, self.series.one_step_memory)
