@@ -75,3 +75,10 @@ class Smoothed:
     def shocks(self) -> Array:
         """The tested innovations over their scale."""
         return (self.innovations / self.scales)[self.tested]
+
+    @property
+    def rough_shocks(self) -> Array:
+        """The same, if possible without drawing the latents."""
+        if not self.process.volatility.constant:
+            return self.shocks
+        return (self.posterior.rough_innovations[self.parts.offset :] / self.scales)[self.tested]

@@ -73,9 +73,18 @@ class Posterior:
     @cached_property
     def innovations(self) -> Array:
         """``E[Z | data]`` at every time."""
-        window, (a, b, _, d) = self.series.window(0, len(self.series)), self.series.orders
-        problem, mean, _ = self._moments(window, LEAST_DRAWS)
-        e = problem.residuals(self._x, mean)
+        window = self.series.window(0, len(self.series))
+        return self._innovations(window, *self._moments(window, LEAST_DRAWS)[:2])
+
+    @property
+    def rough_innovations(self) -> Array:
+        """The same at least-squares latents, which needs no draws."""
+        problem = self._problem(window := self.series.window(0, len(self.series)))
+        latents = Columns(problem, ONE_STEP_TOLERANCE).least_squares(self._x)[0]
+        return self._innovations(window, problem, latents)
+
+    def _innovations(self, window: Stretch, problem: Problem, latents: Array) -> Array:
+        e, (a, b, _, d) = problem.residuals(self._x, latents), self.series.orders
         # The outermost rows sum up distant shocks, each of which is all but unknown.
         e[:a] = 0.0
         rows = np.arange(len(self.series)) + problem.rows[1] + d - b - self.series.lost
