@@ -103,6 +103,8 @@ class Distribution:
     starts: ClassVar[tuple[tuple[float, ...], ...]] = ((),)
     # Normal shocks hide the phase, and make every conditional distribution normal too.
     gaussian: ClassVar[bool] = False
+    # Whether it has one mode, and is analytic on each side of it, so that few nodes integrate it.
+    analytic: ClassVar[bool] = False
     # Other families that this one contains, by name, and the shapes at which it does.
     contains: ClassVar[dict[str, dict[str, float]]] = {}
 

@@ -22,6 +22,7 @@ class Laplace(Distribution):
     name = "laplace"
     _kernel_name = "laplace"
     _scipy = stats.laplace
+    analytic = True
     log_concave = True
     kinked = True
 

@@ -15,6 +15,7 @@ _HALF = np.exp(0.5 * np.pi * np.sinh(_GRID))
 _NODES = np.r_[-_HALF, _HALF]
 _WEIGHTS = np.tile(0.5 * np.pi * _STEP * np.cosh(_GRID) * _HALF, 2)
 CLIP = 40.0  # shocks beyond this many typical sizes are too rare to shape a sum of a few dozen
+_SMOOTH = 4  # an analytic density needs only one node in this many
 _SPARSE = 8  # `growth` needs little accuracy, and uses one node in this many
 _REACH = 3.0  # it counts shocks up to this many of the sum's widths
 
@@ -39,10 +40,11 @@ def iid_scores(dist: Distribution, free: tuple[Shape, ...], z: Array) -> tuple[A
 def moments(dist: Distribution, free: tuple[Shape, ...] = ()) -> Moments:
     """Return the moments of a density whose shapes are all given."""
     centre, width = dist.anchor
-    z = centre + width * _NODES
+    stride = _SMOOTH if dist.analytic else 1
+    z, weights = centre + width * _NODES[::stride], stride * _WEIGHTS[::stride]
     logs, scores = iid_scores(dist, free, z)
     kept = logs > -200
-    z, scores, mass = z[kept], scores[:, kept], width * _WEIGHTS[kept] * np.exp(logs[kept])
+    z, scores, mass = z[kept], scores[:, kept], width * weights[kept] * np.exp(logs[kept])
     root_scale = float(mass @ np.sqrt(np.minimum(np.abs(z), 1e3 * width))) ** 2
     clipped = float(mass @ np.minimum(z * z, (CLIP * root_scale) ** 2))
     fourth = float(mass @ np.minimum(z * z, (CLIP * root_scale) ** 2) ** 2)

@@ -35,6 +35,7 @@ class StudentT(Distribution):
     name = "t"
     _kernel_name = "student"
     _scipy = stats.t
+    analytic = True
     shapes = (Shape("df", (0.0, math.inf), (0.5, 1e4), reciprocal=True, variance_above=2.0),)
     starts = ((4.0,),)
 
