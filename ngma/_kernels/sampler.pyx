@@ -73,12 +73,6 @@ cdef class Sampler(Integral):
         self.student.kind, self.student.gain = STUDENT, 1.0
         prepare(&self.student, &df)
 
-    @property
-    def reach(self):
-        """The most rows that one latent affected at the last draw."""
-        return max([0] + [self.columns.windows[j].hi - self.columns.windows[j].lo
-                          for j in range(self.columns.count)])
-
     def draw(self, const double[::1] x, uint64_t seed, int replicates, Py_ssize_t count):
         """Draw ``replicates`` sets of ``count``; return the log-likelihood and its error."""
         cdef Py_ssize_t b

@@ -27,7 +27,6 @@ SPARE = 4  # so this many times as many are made
 EFFECTIVE_SHARE = 0.5  # draws are added until this share of those kept is effective
 ASCENT_WORK = 1 / 16  # or until they take this share of a final value's work
 GROWTH = 4  # their number grows by this factor each time
-FAR_REACHING = 0.6  # a latent that reaches this share of the series moves fast with the parameters
 
 
 class Exact(Likelihood):
@@ -53,24 +52,20 @@ class Exact(Likelihood):
 
     def objective(self, split: Split, x: Array) -> Objective:
         source = self.sampler(split, x, search=importance.ASCENT_SEARCH)
-        return self._frozen(source, x, self._leeway(split), carried=sum(split) > HIGH_ORDER)
+        return self._frozen(source, x, self._leeway(split))
 
     def brief(self, split: Split, x: Array) -> Objective:
         source = self.sampler(split, x, brief=True)
-        return self._frozen(source, x, self._leeway(split), carried=True, effort=BRIEF)
+        return self._frozen(source, x, self._leeway(split), effort=BRIEF)
 
     def careful(self, split: Split, x: Array) -> Objective:
-        return self._frozen(
-            self.sampler(split, x), x, self._leeway(split), carried=True, effort=CAREFUL
-        )
+        return self._frozen(self.sampler(split, x), x, self._leeway(split), effort=CAREFUL)
 
     def expectation(self, split: Split, x: Array) -> Objective:
         """Return EM's Q, for draws made at ``x``."""
         return self._frozen(self.sampler(split, x), x, leeway=0.0)
 
-    def _frozen(
-        self, source: Sampler, x: Array, leeway: float, carried: bool = False, effort: float = 1.0
-    ) -> Objective:
+    def _frozen(self, source: Sampler, x: Array, leeway: float, effort: float = 1.0) -> Objective:
         """Draw until enough are effective, and keep the usual number times ``effort``."""
         latents, thrift = source.k_latent, min(effort, 1) ** 2
         few = latents <= 2 or len(self.sample.gaps) > MANY_GAPS
@@ -84,8 +79,8 @@ class Exact(Likelihood):
             )
             if effective >= EFFECTIVE_SHARE * count or dear:
                 source.freeze(count if drawn > count else 0, leeway)
-                far_reaching = source.reach > FAR_REACHING * len(self.sample.y)
-                if latents and leeway and (carried or far_reaching):
+                # Draws that stayed behind would hold the ascent back, as they do EM.
+                if latents and leeway:
                     source.carry(x)
                 return source
             drawn = min(drawn * GROWTH, sobol.POINTS)
