@@ -20,7 +20,7 @@ import pandas as pd
 import suites
 
 from ngma._kernels.optimizer import Callback
-from ngma.arma.estimation import maximizer, screen
+from ngma.arma.estimation import maximizer
 from ngma.arma.likelihoods import edges
 from ngma.arma.prediction import ENGINES
 from ngma.arma.sensitivity import outliers
@@ -39,15 +39,15 @@ def unchanged(_, value, *__):
     return value
 
 
-def field_without_bowls(shortlist, known, best, field=screen.Shortlist._incumbent):
-    return field(shortlist, known, best)._replace(known=None)
+def patiently(self, starts, known, least, _, screened=maximizer.Maximizer.screened):
+    return screened(self, starts, known, least, False)
 
 
 def by_the_core(self, tolerance, most):
     """Deconvolution's ascent, by the line searches of the shared optimiser."""
 
     def function(x, _):
-        self.point = self._at(self.point.candidate._replace(x=x.copy()))
+        self.point = self._at(self.point.candidate.moved(x - self.point.candidate.x))
         return self.point.value, self.point.gradient
 
     x, inverse = self.point.candidate.x.copy(), np.linalg.inv(self.curvature())
@@ -80,7 +80,7 @@ HEURISTICS = {
         "ridge tolerance": ("short gaps", {"maximizer.RIDGE_TOLERANCE": 0.0}),
         "more draws": ("short", {"maximizer.PATIENCE": NEVER}),
         "the filters' curvature": ("high", {"maximizer.HIGH_ORDER": NEVER}),
-        "known maxima": ("short", {"screen.Shortlist._incumbent": field_without_bowls}),
+        "known maxima": ("short", {"maximizer.Maximizer.screened": patiently}),
         "several maxima a structure": ("short", {"polish.MAXIMA_A_STRUCTURE": 1}),
         "brief ascents": ("short seasonal", {"polish.BRIEF_MARGIN": 100.0}),
         "far maxima left": ("short seasonal", {"polish.ROUGH_MARGIN": 100.0}),
@@ -105,7 +105,6 @@ HEURISTICS = {
         "tolerable error": ("integrals", {"importance.TOLERABLE": 0.0}),
         "few draws for few latents": ("short gaps", {"exact.KEPT_FOR_FEW": 128}),
         "spare draws": ("seasonal gaps", {"exact.SPARE": 1}),
-        "far-reaching latents": ("short", {"exact.FAR_REACHING": math.inf}),
         "leeway": ("seasonal high", {"exact.LEEWAY": math.inf}),
         "cutoffs with gaps": (
             "gaps",

@@ -64,12 +64,27 @@ cdef class Objective(Workspace):
         followed by its value, and an ascent that enters one's bowl ends there. Returns the value,
         the iterations used and whether it converged.
         """
-        cdef Py_ssize_t i, n = self.size
+        cdef Py_ssize_t n = self.size
         if not n == len(x) == len(max_step) == inverse.shape[0] == inverse.shape[1]:
             raise ValueError(f"expected arrays of size {n}")
         if known is not None and known.shape[1] != n + 1:
             raise ValueError(f"expected known maxima of size {n}, with their values")
-        cdef Py_ssize_t k_known = 0 if known is None else known.shape[0]
+        cdef Limits limits = Limits(&max_step[0], tolerance, maxiter, smoothing, best, NULL, 0)
+        cdef Ascent end
+        if known is not None and known.shape[0]:
+            limits.known, limits.k_known = &known[0, 0], known.shape[0]
+        with nogil:
+            self.climb(&x[0], &inverse[0, 0], &limits, &end)
+        return end.value, end.iterations, end.converged
+
+    cdef int climb(
+        self, double* x, double* inverse, const Limits* limits, Ascent* out,
+    ) except -1 nogil:
+        cdef Py_ssize_t i, n = self.size
+        cdef const double* max_step = limits.max_step
+        cdef const double* known = limits.known
+        cdef double tolerance = limits.tolerance, smoothing = limits.smoothing
+        cdef int maxiter = limits.maxiter
         cdef double* grad = self.doubles(&self.ascent_memory, 5 * n)
         cdef double* direction = grad + n
         cdef double* point = grad + 2 * n
@@ -78,47 +93,47 @@ cdef class Objective(Workspace):
         cdef double value, slope, longest, gain = INFINITY
         cdef int iteration = 0
         cdef bint converged = False
-        with nogil:
-            self.compute(&x[0], smoothing, &value, grad)
-            if not isfinite(value + total(grad, n)):
-                value, maxiter = -INFINITY, 0
+        self.compute(x, smoothing, &value, grad)
+        if not isfinite(value + total(grad, n)):
+            value, maxiter = -INFINITY, 0
+        for i in range(n):
+            probes[i] = min(PROBE * sqrt(fabs(inverse[i * (n + 1)])), max_step[i])
+        while iteration < maxiter:
+            for i in range(limits.k_known):
+                if in_bowl(known + i * (n + 1), x, value, grad, max_step, n):
+                    copy(known + i * (n + 1), x, n)
+                    value, converged = known[i * (n + 1) + n], True
+                    break
+            if converged:
+                break
+            longest = INFINITY
             for i in range(n):
-                probes[i] = min(PROBE * sqrt(fabs(inverse[i, i])), max_step[i])
-            while iteration < maxiter:
-                for i in range(k_known):
-                    if in_bowl(&known[i, 0], &x[0], value, grad, &max_step[0], n):
-                        copy(&known[i, 0], &x[0], n)
-                        value, converged = known[i, n], True
-                        break
-                if converged:
-                    break
-                longest = INFINITY
-                for i in range(n):
-                    direction[i] = dot(&inverse[i, 0], grad, n)
-                    if fabs(direction[i]) * longest > max_step[i]:
-                        longest = max_step[i] / fabs(direction[i])
-                slope = dot(direction, grad, n)
-                if slope < 1e-3 * tolerance or max(slope, gain) < max(
-                    tolerance, CREEP * (best - value)
-                ):
-                    converged = True
-                    break
-                iteration += 1
-                gain = line_search(self, &x[0], smoothing, value, direction, slope, longest,
-                                   tolerance, point, new_grad)
-                if gain <= 0 and slope >= tolerance:
-                    gain = probe(self, &x[0], smoothing, value + tolerance, probes, point,
-                                 new_grad) - value
-                if gain <= 0:
-                    converged = True
-                    break
-                value += gain
-                for i in range(n):
-                    direction[i], x[i] = point[i] - x[i], point[i]
-                    grad[i] -= new_grad[i]
-                update_inverse(&inverse[0, 0], direction, grad, point, n)
-                copy(new_grad, grad, n)
-        return value, iteration, converged
+                direction[i] = dot(inverse + i * n, grad, n)
+                if fabs(direction[i]) * longest > max_step[i]:
+                    longest = max_step[i] / fabs(direction[i])
+            slope = dot(direction, grad, n)
+            if slope < 1e-3 * tolerance or max(slope, gain) < max(
+                tolerance, CREEP * (limits.best - value)
+            ):
+                converged = True
+                break
+            iteration += 1
+            gain = line_search(self, x, smoothing, value, direction, slope, longest,
+                               tolerance, point, new_grad)
+            if gain <= 0 and slope >= tolerance:
+                gain = probe(self, x, smoothing, value + tolerance, probes, point,
+                             new_grad) - value
+            if gain <= 0:
+                converged = True
+                break
+            value += gain
+            for i in range(n):
+                direction[i], x[i] = point[i] - x[i], point[i]
+                grad[i] -= new_grad[i]
+            update_inverse(inverse, direction, grad, point, n)
+            copy(new_grad, grad, n)
+        out[0] = Ascent(value, iteration, converged)
+        return 0
 
 
 cdef bint in_bowl(

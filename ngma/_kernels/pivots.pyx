@@ -139,6 +139,10 @@ def choose_pivots(
     return chosen, numerators
 
 
+cdef bint stacked(const double[:, :, ::1] matrices, Py_ssize_t s, Py_ssize_t count) noexcept:
+    return matrices.shape[0] == matrices.shape[1] == s and matrices.shape[2] == count
+
+
 def solve_pivots(
     Density density, double sign, const double[:, ::1] leads, const double[::1] log_laws,
     const Py_ssize_t[::1] parents, const double[:, :, ::1] columns,
@@ -150,8 +154,9 @@ def solve_pivots(
     Each particle has whitened ``leads``, and their log density under the approximate law.
     """
     cdef Py_ssize_t s = leads.shape[0], count = parents.shape[0], first = 0, n, i, j, k, m
-    cdef bint fitting = np.shape(columns) == np.shape(inverses) == np.shape(grams) == (s, s, count)
-    if not (fitting and np.shape(priors) == np.shape(sums) == (s, count) and 0 < s <= MOST_LEADS
+    if not (stacked(columns, s, count) and stacked(inverses, s, count) and stacked(grams, s, count)
+            and priors.shape[0] == sums.shape[0] == s <= MOST_LEADS and s > 0
+            and priors.shape[1] == sums.shape[1] == count
             and numerators.shape[0] == count and log_laws.shape[0] == leads.shape[1]):
         raise ValueError("the pivots' arrays do not agree")
     for i in range(count):

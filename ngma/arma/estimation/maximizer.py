@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from ngma import polynomials as poly
 from ngma._checks import Array, Mask
 from ngma._kernels.columns import Columns
 from ngma._kernels.problem import Problem
+from ngma._kernels.screening import Rules, ascend_all
 from ngma.arma.likelihoods import HIGH_ORDER, ROLES, Likelihood, Parameters, Split
 from ngma.core.optimizer import Objective
 from . import starts
@@ -21,6 +21,8 @@ ROUGH_SMOOTHING = 0.3  # rounding a kink over this many scales hides Laplace's s
 ROUGH_TOLERANCE = 3e-3  # rough maxima only need ranking
 LEG = 50  # near the limit of precision an ascent can creep, so it is reviewed after this many steps
 PACE = 0.1  # it is given up if they made up less than this share of its shortfall
+SAME_VALUE = 0.05  # rough ascents that end this close in value may be on one maximum
+SAME_PLACE = 0.1  # they are, if their reflection coefficients are also this close
 BRIEF_TOLERANCE = 0.1  # a brief ascent only picks the candidates
 BRIEF_SMOOTHING = 0.1  # its rounding of a kink, in scales
 STALE = 1.5  # a brief ascent that gains this much has left its draws behind, and makes new ones
@@ -63,22 +65,6 @@ class Precision(NamedTuple):
 # Rounding less and less, the ascent passes Laplace's many small maxima and ends on the highest.
 ROUNDINGS = (0.1,), (0.02, 0.0), (0.0,)
 FINAL = Precision(1e-6, ROUNDINGS, 30, settled=0.2, slack=RANKED, snaps=True)
-
-
-class Incumbent(NamedTuple):
-    """What a rough ascent is up against.
-
-    It takes less care the further it stays under ``best``. A long one must keep closing on
-    ``least``, the least value that could matter. Each row of ``known`` is a maximum of its
-    structure, and then that maximum's value; an ascent that is bound for one stops.
-    """
-
-    best: float = -math.inf
-    least: float = -math.inf
-    known: Array | None = None
-
-
-NO_INCUMBENT = Incumbent()
 
 
 class EMStep(NamedTuple):
@@ -185,24 +171,50 @@ class Maximizer:
         """Return the rough objective of a start's structure, which serves all its ascents."""
         return self.objective(Candidate(start.split, self.complete(start)), self.likelihood.rough)
 
-    def rough(
-        self,
-        start: Candidate,
-        incumbent: Incumbent = NO_INCUMBENT,
-        objective: Objective | None = None,
-    ) -> Candidate:
-        """Ascend the rough objective, with no more care than the ``incumbent`` calls for."""
-        point = Candidate(start.split, self.complete(start))
-        objective = objective or self.rough_objective(start)
-        point.inverse = self.inverse(point, objective.problem)
-        while True:
-            before = point.value
-            self.ascend(
-                objective, point, point.inverse, ROUGH_TOLERANCE, ROUGH_SMOOTHING, incumbent, LEG
-            )
-            closing = point.value - before > PACE * (incumbent.least - point.value)
-            if point.converged or point.iterations >= self.maxiter or not closing:
-                return point
+    def rough(self, start: Candidate) -> Candidate:
+        """Ascend the rough objective from one start, with full care."""
+        return self._screened([start], [], -math.inf, hasty=False)[1](0)
+
+    def screened(
+        self, starts: Sequence[Candidate], known: list[Candidate], least: float, hasty: bool
+    ) -> list[Candidate]:
+        """Return a structure's distinct rough maxima, best first, after ascending more starts.
+
+        An ascent must keep closing on ``least``, the least value that could matter. `Rules` says
+        what is ``hasty``.
+        """
+        order, end = self._screened(starts, known, least, hasty)
+        return [known[k] if k < len(known) else end(k - len(known)) for k in order]
+
+    def _screened(
+        self, starts: Sequence[Candidate], known: list[Candidate], least: float, hasty: bool
+    ) -> tuple[list[int], Callable[[int], Candidate]]:
+        """Return `ascend_all`'s order, and a function that gives the end of each start's ascent."""
+        split, objective = starts[0].split, self.rough_objective(starts[0])
+        rows = np.empty((len(known) + len(starts), objective.size + 1))
+        rows[:, :-1] = [*(each.x for each in known), *map(self.complete, starts)]
+        rows[: len(known), -1] = [each.value for each in known]
+        points = [Candidate(split, x) for x in rows[len(known) :, :-1]]
+        inverses = np.array([self.inverse(each, objective.problem) for each in points])
+        rules = Rules(
+            max_step=self.max_step(points[0]),
+            tolerance=ROUGH_TOLERANCE,
+            smoothing=ROUGH_SMOOTHING,
+            maxiter=self.maxiter,
+            leg=LEG,
+            pace=PACE,
+            filters=self.filters,
+            same_value=SAME_VALUE,
+            same_place=SAME_PLACE,
+            hasty=hasty,
+        )
+        order, steps, converged = ascend_all(objective, rules, rows, len(known), inverses, least)
+
+        def end(k: int) -> Candidate:
+            value, report = float(rows[len(known) + k, -1]), (int(steps[k]), bool(converged[k]))
+            return Candidate(split, points[k].x, value, 0.0, inverses[k], *report)
+
+        return order.tolist(), end
 
     def ascend_briefly(self, rough: Candidate) -> Candidate:
         """Ascend briefly from a rough maximum. The value compares only with others from here."""
@@ -321,13 +333,10 @@ class Maximizer:
         inverse: Array,
         tolerance: float,
         smoothing: float = 0,
-        incumbent: Incumbent = NO_INCUMBENT,
-        steps: int = sys.maxsize,
     ) -> None:
-        left = min(max(self.maxiter - point.iterations, 0), steps)
-        limits, (best, _, known) = self.max_step(point), incumbent
+        left = max(self.maxiter - point.iterations, 0)
         point.value, used, point.converged = objective.maximize(
-            point.x, inverse, limits, tolerance, left, smoothing, best, known
+            point.x, inverse, self.max_step(point), tolerance, left, smoothing
         )
         point.iterations += used
 

@@ -19,8 +19,8 @@ from ngma.volatility import CONSTANT
 from . import starts
 from .constrained import ConstrainedMaximizer
 from .flips import Flips, Pattern
-from .maximizer import Candidate, Maximizer, best_first
-from .screen import SAME_VALUE, Shortlist, by_structure
+from .maximizer import SAME_VALUE, Candidate, Maximizer, best_first
+from .screen import Shortlist, by_structure
 from .spectral import SHORTEST, SpectralMoves
 
 NORMAL = Normal()

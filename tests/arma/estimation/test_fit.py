@@ -14,7 +14,6 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import ngma
 from ngma import models
-from ngma.arma.estimation.maximizer import Incumbent
 from ngma.arma.estimation.reduced import Reduced
 
 METHODS = {
@@ -297,8 +296,8 @@ def test_a_rough_ascent_that_cannot_catch_up_is_given_up(monkeypatch):
     whole = maximizer.rough(start)
     assert whole.converged
     assert whole.iterations > 4
-    assert maximizer.rough(start, Incumbent(least=whole.value - 1)).value == whole.value
-    assert maximizer.rough(start, Incumbent(least=whole.value + 1e4)).iterations == 4
+    assert maximizer.screened([start], [], whole.value - 1, False)[0].value == whole.value
+    assert maximizer.screened([start], [], whole.value + 1e4, False)[0].iterations == 4
 
 
 @pytest.mark.slow
