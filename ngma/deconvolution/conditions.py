@@ -7,11 +7,13 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ngma._checks import Array, Indices
+from ngma._kernels.ranks import order_statistics
 from ngma.core.threads import ALONE
 from . import starts, trust
 from .ascent import SPARSE_TOLERANCE, Ascent, TraceProblem
@@ -27,6 +29,7 @@ FEWEST = 20  # a shorter trace cannot show levels of its own
 GAIN_SCORE, NOISE_SCORE = 1.5, 3.0
 OWN_COST = 3.0  # they must gain this, beyond the log of the length that BIC asks for two
 MOST_STEPS = 20  # of their ascent, which starts near the top
+WILD = 5.0  # before a fit, a whole trace is screened only if a value is this many times its size
 SIZE = 0.9  # before a fit, a trace's gain is this quantile of its sizes
 GAIN_APART, NOISE_APART = 2.0, 1.5  # and it has its own if they are this far from the median's
 SHARED = 1.25  # levels within this factor of the median trace's are its own
@@ -56,7 +59,10 @@ def guessed(records: Sequence[Recorded], length: int, noise_is_free: bool) -> li
     """Return conditions from the traces alone, lest a bad sample or trace mislead the search."""
     found = []
     for each in records:
-        suspects = trust.suspects(each.unclipped, each.zero)
+        trace, suspects = each.unclipped, trust.Suspects([], [])
+        # Smaller faults cannot mislead it, and are found afterwards.
+        if trace.observed < len(trace.y) or np.abs(trace.y).max() > WILD * _rms(trace):
+            suspects = trust.suspects(trace, each.zero)
         found.append(Condition(aside=each.places(suspects.marked(len(each.trace.y)))))
     traces = [own.applied(each.trace) for own, each in zip(found, records, strict=True)]
     judged = [k for k, trace in enumerate(traces) if trace.observed >= FEWEST and trace.y.any()]
@@ -87,17 +93,22 @@ def centred(conditions: Sequence[Condition], live: Sequence[bool]) -> list[Condi
     ]
 
 
+def _rms(trace: Trace) -> float:
+    largest = np.abs(trace.y).max() or 1.0
+    return largest * math.sqrt(np.sum((trace.y / largest) ** 2) / max(trace.observed, 1))
+
+
 def _apart(ratio: float, factor: float) -> bool:
     return not 1 / factor < ratio < factor
 
 
 def _sizes(trace: Trace, length: int) -> tuple[float, float, float]:
     """Return a robust size, the root mean square, and the root of the spectrum's floor."""
-    trace = trace.scaled(largest := np.abs(trace.y).max())
-    values = np.abs(trace.y[trace.live])
-    rms, floor = math.sqrt(np.mean(values**2)), math.sqrt(starts.spectrum([trace], length).floor)
-    size = max(np.quantile(values, SIZE), rms / GAIN_APART**2)
-    return largest * size, largest * rms, largest * max(floor, LEAST_NOISE * rms)
+    trace = trace.scaled(rms := _rms(trace))
+    sizes = np.abs(trace.y[trace.live])
+    size = order_statistics(sizes[None], np.array([SIZE * (len(sizes) - 1)]))[0, 0]
+    floor = math.sqrt(starts.spectrum([trace], length).floor)
+    return rms * max(size, GAIN_APART**-2), rms, rms * max(floor, LEAST_NOISE)
 
 
 class Judged(NamedTuple):
@@ -125,6 +136,10 @@ class Judge:
     own_noise: bool
     dither: float
 
+    @cached_property
+    def _expected(self) -> trust.Expected:
+        return trust.Expected.under(self.setting)
+
     def __call__(self, record: Recorded) -> Judged:
         if not (self.dither and self.screens and len(record.trace.runs)):
             return self._judged(record)
@@ -138,7 +153,7 @@ class Judge:
     def _judged(self, record: Recorded) -> Judged:
         trace, found = record.unclipped, trust.Suspects([], [])
         if self.screens:
-            found = trust.suspects(trace, record.zero, trust.Expected.under(self.setting))
+            found = trust.suspects(trace, record.zero, self._expected)
         best = self.under(record, Condition(aside=record.places(found.marked(len(trace.y)))))
         if self.own_gain and (own := self._own_levels(record, best)):
             best = max(best, self.under(record, own), key=lambda each: each.llf)
@@ -167,8 +182,7 @@ class Judge:
         if usual or trace.observed < FEWEST or not trace.y.any():
             return None
         taps, noise, level, shocks = self.setting
-        unit = np.abs(trace.y).max()
-        unit *= math.sqrt(np.sum((trace.y / unit) ** 2) / trace.observed)
+        unit = _rms(trace)
         spectrum = starts.spectrum([trace := trace.scaled(unit)], len(taps))
         gain, factor, _ = spectrum.split(math.sqrt(shocks.typical) * taps, noise)
         noises = NoiseFamily(0, None if self.own_noise else noise.sd / unit, noise.rho)

@@ -26,6 +26,7 @@ PASS_SWEEPS = 2  # each of this many sweeps
 FIRST_SWEEPS = 5  # from cold sites, after which the mismatch is judged
 RESTLESS = 0.05  # with more mismatch than this, false spikes would flare up
 CAUTIOUS = 0.45  # so the damping becomes this
+KEPT = 20_000  # up to this many values, the last sweeps stay in memory to serve the curvature too
 MOST_COHERENT = 0.97  # some information on the phase is assumed, which keeps the first steps short
 
 
@@ -132,6 +133,8 @@ class WarmLikelihood:
         self.traces, self.threads = traces, threads
         self.sites = [_cold(trace, first) for trace in traces]
         self.windows = [_windows(trace, first) for trace in traces]
+        self._keeps = sum(len(trace.y) for trace in traces) <= KEPT
+        self._latest: list[tuple[Setting, _Sweeper] | None] = [None] * len(traces)
 
     def resume(self, sites: Sequence[Array]) -> None:
         """Begin from the sites of a setting that had fewer lags."""
@@ -141,6 +144,7 @@ class WarmLikelihood:
     def _sweeper(self, k: int, setting: Setting, sweeps: int) -> _Sweeper:
         sweeper = _Sweeper(self.traces[k], self.windows[k], setting, self.sites[k])
         sweeper.settles(sweeps, ROUGH)
+        self._latest[k] = (setting, sweeper) if self._keeps else None
         return sweeper
 
     def evaluate(self, setting: Setting, sweeps: int = ROUGH_SWEEPS) -> tuple[float, Array]:
@@ -166,7 +170,8 @@ class WarmLikelihood:
         width, size = len(taps), 4 * len(taps)
 
         def one(k: int) -> Array:
-            trace, sweeper = self.traces[k], self._sweeper(k, setting, 1)
+            trace, latest = self.traces[k], self._latest[k]
+            sweeper = latest[1] if latest and latest[0] is setting else self._sweeper(k, setting, 1)
             mean = sweeper.kernel.moments(WHITE)[0]
             live = windows.regular if (windows := self.windows[k]) else trace.y != 0
             clean = np.convolve(mean, taps, "valid") * live

@@ -10,12 +10,14 @@ from . import starts
 from .ascent import PER_PARAMETER, Ascent, TraceProblem, WaveletFit
 from .likelihood import posterior
 from .noise import Noise, hidden_under
+from .shocks import is_spiky
 from .starts import Spectrum
 from .wavelets import WHITE
 
 ORDERS = 8, 16, 32  # the first suits a band or a swell, and the last a hum
 VALUES_FOR_A_LAG = 20  # of those that have a whole window before them
 LEAST_GAIN = 0.005  # an order must also gain this for each value; less changes no shock that shows
+SPIKES_BIAS = 0.006  # beside spikes the sweeps lag, and white noise promises this for each value
 LOBE = 0.25  # a blind wavelet's main lobe peaks where the median over this share of the band does
 FIRST_NOISE = (
     0.2  # hidden noise starts high, as a share of the signal, since the sweeps then settle
@@ -63,7 +65,8 @@ def is_promising(problem: TraceProblem, fit: WaveletFit, spectrum: Spectrum) -> 
     if problem.weight * spectrum.misfit(_expected(fit, spectrum)) > needed + spectrum.chance_misfit:
         return True
     start = fit.with_noise(fit.noises.of_order(order), fit.noise)
-    return Ascent(problem, start, warm=True).noise_promise > needed
+    needed += SPIKES_BIAS * problem.count * is_spiky(fit.shocks)
+    return bool(Ascent(problem, start, warm=True).noise_promise > needed)
 
 
 def extended(problem: TraceProblem, fit: WaveletFit, spectrum: Spectrum, most: int) -> WaveletFit:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ngma._checks import Array, Indices, Mask
+from ngma._kernels.ranks import median, order_statistics
 from ngma.core.sequences import runs
 from ngma.core.threads import Threads
 
@@ -70,8 +71,8 @@ class Recorded(NamedTuple):
 
 def tamed(values: Array) -> Array:
     """Return the values with any gross ones at the median, lest a glitch move their moments."""
-    sizes = np.abs(values - (middle := np.median(values)))
-    limit = GROSS * np.quantile(sizes, 0.99)
+    sizes = np.abs(values - (middle := median(values)))
+    limit = GROSS * order_statistics(sizes[None], np.array([0.99 * (len(sizes) - 1)]))[0, 0]
     return np.where(sizes > limit, middle, values) if limit else values
 
 

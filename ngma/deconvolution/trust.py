@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, special
 
 from ngma._checks import Array, Indices, Mask
+from ngma._kernels.ranks import median
 from ngma.core.sequences import runs
 from .likelihood import Setting, posterior
 from .noise import LEAST_NOISE, from_partials, spectrum_of
@@ -94,7 +95,7 @@ def suspects(trace: Trace, zero: float, expected: Expected | None = None) -> Sus
     live, order = trace.live, min(ORDER, trace.observed // VALUES_FOR_A_LAG)
     if order < LEAST_ORDER or not (size := np.abs(trace.y).max()):
         return Suspects([], [])
-    centre = np.median(trace.y[live])
+    centre = median(trace.y[live])
     y, kept = live * (trace.y - centre) / size, live.copy()
     if expected is None and (rho := _correlations(y, live, order)) is not None:
         expected = Expected(rho)
@@ -219,7 +220,7 @@ def _correlations(y: Array, kept: Mask, order: int) -> Array | None:
 
 def _spread(values: Array, y: Array) -> float:
     """Return a robust standard deviation, no less than the least noise of ``y`` would give."""
-    return max(MAD_TO_SD * np.median(np.abs(values)), LEAST_NOISE * math.sqrt(np.mean(y**2)))
+    return max(MAD_TO_SD * median(np.abs(values)), LEAST_NOISE * math.sqrt(np.mean(y**2)))
 
 
 class _Errors(NamedTuple):
@@ -240,7 +241,7 @@ class _Errors(NamedTuple):
         spreads = np.sqrt(whitener.transposed(kept.astype(float), 2) + ~kept)
         scores = np.abs(slopes) / spreads
         least = LEAST_NOISE * np.sqrt(np.mean(y[kept] ** 2)) * spreads
-        usual = np.maximum(MAD_TO_SD * np.median(scores[kept]), least)
+        usual = np.maximum(MAD_TO_SD * median(scores[kept]), least)
         return cls(innovations, slopes, scores, scores > GLITCH * usual)
 
 
