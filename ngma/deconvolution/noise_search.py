@@ -22,6 +22,8 @@ LOBE = 0.25  # a blind wavelet's main lobe peaks where the median over this shar
 FIRST_NOISE = (
     0.2  # hidden noise starts high, as a share of the signal, since the sweeps then settle
 )
+NARROW = 4.0  # a narrow peak has this many times that median
+PEAK_SHARE = 0.05  # it is tried as noise if it holds this share of the power
 STANDS_OUT = 1.5  # it starts with whatever power the traces have beyond this times the fit's
 # No wavelet of finite length is right 40 dB under its peak. Filtered noise can be far lower than
 # that, so such traces are fitted with white noise added, up to this share of their size.
@@ -34,7 +36,7 @@ PASS_BAND = 0.1  # a wavelet's gain is read where it and the traces have this sh
 CLEAR = 0.3  # from this quantile of the traces' ratio to it, since noise only raises that
 
 
-def _next_order(problem: TraceProblem, fit: WaveletFit) -> int | None:
+def next_order(problem: TraceProblem, fit: WaveletFit) -> int | None:
     if fit.noises.rho is not None or fit.noises.order == ORDERS[-1]:
         return None
     order = min(each for each in ORDERS if each > fit.noises.order)
@@ -58,7 +60,7 @@ def is_promising(problem: TraceProblem, fit: WaveletFit, spectrum: Spectrum) -> 
     The score misses strong noise that the shocks have absorbed, and the spectrum weak noise that
     shows only between spikes.
     """
-    if (order := _next_order(problem, fit)) is None:
+    if (order := next_order(problem, fit)) is None:
         return False
     needed = _cost(problem, order - fit.noises.order)
     spectrum = spectrum.plus(fit.dither)
@@ -71,7 +73,7 @@ def is_promising(problem: TraceProblem, fit: WaveletFit, spectrum: Spectrum) -> 
 
 def extended(problem: TraceProblem, fit: WaveletFit, spectrum: Spectrum, most: int) -> WaveletFit:
     """Return the fit at a higher order if that is evidently better."""
-    while (order := _next_order(problem, fit)) and is_promising(problem, fit, spectrum):
+    while (order := next_order(problem, fit)) and is_promising(problem, fit, spectrum):
         seen = spectrum.plus(fit.dither)
         excess = np.maximum(seen.power - STANDS_OUT * _expected(fit, seen), 0.0)
         noise = fit.noise.plus(np.fft.irfft(excess), order)
@@ -122,6 +124,13 @@ def shown_error(spectrum: Spectrum, taps: Array) -> float:
     lacking = (signal > missing * spectrum.power) & (spectrum.power < EMPTY * spectrum.power.max())
     lacking[: 1 + starts.BLUR] = False
     return min(math.sqrt(signal[lacking].max(initial=0.0)), MOST_ERROR)
+
+
+def has_narrow_peak(spectrum: Spectrum) -> bool:
+    """Test for a swell or a hum, which a blind wavelet can take up so well that no misfit shows."""
+    power = spectrum.power
+    around = ndimage.median_filter(power, int(LOBE * len(power)), mode="constant")
+    return bool(power[power > NARROW * around].sum() > PEAK_SHARE * power.sum())
 
 
 def noise_beside(white: WaveletFit, spectrum: Spectrum) -> Noise:

@@ -71,9 +71,7 @@ def blind(
 
     if filtered and small.noises.rho is None:
         rivals = compared(noise_search.noise_under(spectrum.plus(dither)))
-    elif noise_search.is_promising(
-        small, white := (rivals := compared(None))[0].candidate, spectrum
-    ):
+    elif _may_be_coloured(small, white := (rivals := compared(None))[0].candidate, spectrum):
         others = compared(noise_search.noise_beside(white, spectrum))
         rivals = (
             rivals if noise_search.better(small, white, others[0].candidate) is white else others
@@ -86,6 +84,11 @@ def blind(
         else FamilyFit(fit, evidence)
         for k, (fit, evidence) in enumerate(rivals)
     ]
+
+
+def _may_be_coloured(problem: TraceProblem, white: WaveletFit, spectrum: starts.Spectrum) -> bool:
+    peaked = noise_search.next_order(problem, white) and noise_search.has_narrow_peak(spectrum)
+    return bool(peaked or noise_search.is_promising(problem, white, spectrum))
 
 
 def _extended(

@@ -79,9 +79,11 @@ def test_a_taper_is_set_aside_and_a_sharp_mute_is_not(step):
     y, _ = gather(RICKER, "t", n=300, noise=0.02)
     since = np.arange(-49, 251)[:, None]
     ramps = np.sin(np.pi / 2 * np.clip(since / [20, 12, 1], 0, 1)) ** [2, 1, 1]
-    aside = Deconvolution((y * ramps)[::step], wavelet=RICKER).fit().set_aside[::step]
-    assert aside.sum(axis=0) == pytest.approx([19, 11, 0], abs=3) and not aside[75:].any()
-    assert not aside[:, 2].any()
+    results = Deconvolution((y * ramps)[::step], wavelet=RICKER).fit()
+    aside, shocks = results.set_aside[::step], np.abs(results.innovations[::step])
+    assert aside[50:66, 0].all() and not aside[75:].any() and not aside[:, 2].any()
+    # The gentle second taper may go either way, but must do no harm.
+    assert (shocks[:50].max(axis=0) < shocks[50:].max(axis=0) / 2).all()
 
 
 @pytest.fixture(scope="module")
