@@ -33,7 +33,8 @@ VOLATILITY_DF = 3.0  # a changing scale adds tails, so the leads' law is as heav
 LIGHT_DF = 20.0  # this t's law covers the steep shoulders of light tails
 SEVERAL_LEADS_LAG = 4  # the steps that correct that law; more would cost too many particles
 VOLATILITY_LAG = 8  # the same under a changing scale, where the law is further off
-THIN = 0.08  # with under this share of the particles effective, a probability can be 0.02 off
+THIN = 0.12  # with under this share of the particles effective, a probability can be 0.02 off
+MOST_TRIES = 4  # about one run in seven is that thin, so this many all but ensure a good one
 EVEN = (1 / 3, 1 / 3, 1 / 3)  # the shares of the three ways to draw the next m
 MOSTLY_LINEAR = (0.2, 0.7, 0.1)  # waiting wears out the particles, unless most come the usual way
 WIDTH_EFFECT = 0.02  # future shocks count towards the leads' width down to this effect
@@ -131,11 +132,12 @@ class LeadFilter(ParticleFilter):
         self, origin: int, steps: int, future: Array | None = None, count: int | None = None
     ) -> Predictive:
         found = self._forecast(origin, steps, future, count)
-        if count or self.process.volatility.constant or found.effective > THIN * found.count:
-            return found
         # A changing scale now and then gives one particle a great weight, and other points may not.
-        other = LeadFilter(dataclasses.replace(self.series, seed=self.series.seed ^ 1))
-        found.mend(other._forecast(origin, steps, future, None))
+        for run in range(1, 1 if count or self.process.volatility.constant else MOST_TRIES):
+            if found.effective > THIN * found.count:
+                break
+            other = LeadFilter(dataclasses.replace(self.series, seed=self.series.seed ^ run))
+            found.mend(other._forecast(origin, steps, future, None))
         return found
 
     def _forecast(
