@@ -127,6 +127,27 @@ NG_INLINE void ng_exp_shifted_body(const double *NG_RESTRICT x, double shift,
 NG_DISPATCH(ng_exp_shifted, (const double *x, double shift, double *out, ng_int n),
             (x, shift, out, n))
 
+/* The moments of x under weights w that sum to 1. */
+NG_INLINE void ng_mean_and_variance_body(const double *x, const double *w, ng_int n, double *mean,
+                                         double *variance)
+{
+    ng_four sums[2] = {ng_splat(0.0), ng_splat(0.0)};
+    ng_int i = 0;
+    ng_dot_to_body(x, w, n, mean);
+    const ng_four centre = ng_splat(*mean);
+    for (; i + 8 <= n; i += 8)
+        NG_UNROLL for (int l = 0; l < 2; l++) {
+            const ng_four d = ng_sub(ng_load(x + i + 4 * l), centre);
+            NG_ACCUMULATE(sums[l], ng_mul(ng_load(w + i + 4 * l), d), d);
+        }
+    sums[0] = ng_add(sums[0], sums[1]);
+    *variance = NG_TOTAL(sums[0]);
+    for (; i < n; i++) *variance += w[i] * (x[i] - *mean) * (x[i] - *mean);
+}
+NG_DISPATCH(ng_mean_and_variance,
+            (const double *x, const double *w, ng_int n, double *mean, double *variance),
+            (x, w, n, mean, variance))
+
 /* out -= log x, for positive x */
 NG_INLINE void ng_subtract_logs_body(const double *NG_RESTRICT x, double *NG_RESTRICT out, ng_int n)
 {

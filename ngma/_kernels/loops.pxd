@@ -16,6 +16,8 @@ cdef extern from "loops.h" nogil:
         const double* draws, Py_ssize_t stride, double* out, Py_ssize_t n)
     void exp_shifted "ng_exp_shifted"(
         const double* x, double shift, double* out, Py_ssize_t n)
+    void mean_and_variance "ng_mean_and_variance"(
+        const double* x, const double* w, Py_ssize_t n, double* mean, double* variance)
     void subtract_logs "ng_subtract_logs"(const double* x, double* out, Py_ssize_t n)
 
 

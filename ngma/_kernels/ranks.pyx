@@ -72,21 +72,37 @@ cdef int[::1] ascending(const double[::1] x):
     return order
 
 
+cdef inline Py_ssize_t partition(double* x, Py_ssize_t n, double pivot, bint ties) noexcept nogil:
+    """Move the values under a pivot to the front, with or without its ``ties``, and count them.
+
+    Every value is swapped, since a branch on random values is mispredicted half the time.
+    """
+    cdef Py_ssize_t i, count = 0
+    cdef double value
+    for i in range(n):
+        value = x[i]
+        x[i] = x[count]
+        x[count] = value
+        count += not value > pivot if ties else value < pivot
+    return count
+
+
 cdef double select(double* x, Py_ssize_t n, Py_ssize_t rank) noexcept nogil:
     """Return the value of that rank, and leave none larger before it and none smaller after."""
-    cdef Py_ssize_t i, j, lo = 0, hi = n - 1
-    cdef double pivot
-    while lo < hi:
-        pivot, i, j = x[rank], lo, hi
-        while i <= j:
-            while x[i] < pivot:
-                i += 1
-            while pivot < x[j]:
-                j -= 1
-            if i <= j:
-                x[i], x[j] = x[j], x[i]
-                i, j = i + 1, j - 1
-        lo, hi = i if j < rank else lo, j if rank < i else hi
+    cdef Py_ssize_t count
+    cdef double a, b, pivot
+    while n > 1:
+        a, b = x[n // 4], x[n // 2]
+        pivot = max(min(a, b), min(max(a, b), x[n - 1 - n // 4]))
+        count = partition(x, n, pivot, False)
+        if rank < count:
+            n = count
+            continue
+        if not count:
+            count = partition(x, n, pivot, True)
+            if rank < count:
+                break
+        x, n, rank = x + count, n - count, rank - count
     return x[rank]
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from libc.math cimport cosh, exp, fabs, log, sinh
 
 from .densities cimport CHUNK, TABLE, Density, Kernel, apply, prepare
-from .loops cimport dot, exp_shifted, total
+from .loops cimport dot, exp_shifted, highest, total
 
 cdef enum:
     # Knots on each side of the mode, which reach 3000 widths at this spacing.
@@ -75,7 +75,7 @@ cdef double around_peak(const Law* law, double x, double near, double far) noexc
     cdef double other[CHUNK]
     cdef double logs[CHUNK]
     cdef double share[CHUNK]
-    cdef double own, gap, top = LOWEST, square = law.width * law.width
+    cdef double own, gap, top, square = law.width * law.width
     cdef int i
     for i in range(law.count):
         gap = (x - near * law.offsets[i]) * (1 / far)
@@ -84,8 +84,7 @@ cdef double around_peak(const Law* law, double x, double near, double far) noexc
         gap = far * far * (square + gap * gap)
         share[i] = gap * gap / (gap * gap + own * own)
     apply(&law.kernel, other, law.count, logs, NULL, NULL)
-    for i in range(law.count):
-        top = max(top, logs[i])
+    top = max(highest(logs, law.count), LOWEST)
     exp_shifted(logs, top, other, law.count)
     return top + log(dot(other, share, law.count) / fabs(far)) - law.log_mass
 

@@ -1,1 +1,3 @@
-"""Only other kernels call this one."""
+from .._checks import Array
+
+def weighted_moments(values: Array, weights: Array) -> Array: ...

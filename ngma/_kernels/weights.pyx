@@ -1,8 +1,10 @@
 """Importance weights: normalising and resampling them, and the random bits behind that."""
 
+import numpy as np
+
 from libc.math cimport INFINITY, log, tanh
 
-from .loops cimport exp_shifted, highest, total
+from .loops cimport exp_shifted, highest, mean_and_variance, total
 
 
 cdef uint64_t mix(uint64_t seed, uint64_t counter) noexcept nogil:
@@ -62,3 +64,16 @@ cdef void resample(
             i += 1
             mass += weights[i]
         chosen[k] = i
+
+
+def weighted_moments(const double[:, ::1] values, const double[:, ::1] weights):
+    """Return a row of the rows' means, and one of their variances. Each row's weights sum to 1."""
+    cdef Py_ssize_t t, n = values.shape[1]
+    if weights.shape[0] != values.shape[0] or weights.shape[1] != n or not n:
+        raise ValueError("expected some values, and a weight for each")
+    result = np.empty((2, values.shape[0]))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for t in range(values.shape[0]):
+            mean_and_variance(&values[t, 0], &weights[t, 0], n, &out[0, t], &out[1, t])
+    return result

@@ -3,15 +3,16 @@
 import numpy as np
 import pytest
 
-from ngma._kernels import ranks
+from ngma._kernels import ranks, weights
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 100, 5000])
-@pytest.mark.parametrize("shape", ["random", "ascending", "tied"])
+@pytest.mark.parametrize("shape", ["random", "ascending", "descending", "tied", "constant"])
 def test_order_statistics_are_those_of_a_sort(n, shape):
     """Ascending values defeat the bracket, which is read from the first of them."""
     x = np.random.default_rng(n).standard_cauchy(n)
-    x = {"random": x, "ascending": np.sort(x), "tied": np.round(x)}[shape]
+    ordered = {"ascending": np.sort(x), "descending": -np.sort(x)}
+    x = ({"random": x, "tied": np.round(x), "constant": np.ones(n)} | ordered)[shape]
     shares = np.array([0, 0.001, 0.025, 0.5, 0.9, 1])
     for some in shares, np.array([0.025, 0.975]), np.array([0.0, 0.9]):
         found = ranks.order_statistics(np.array([x, -x]), some * (n - 1))
@@ -32,3 +33,13 @@ def test_resampling_inverts_the_cumulative_weights(seed):
     order, uniforms = np.argsort(keys), rng.random(2000)
     expected = order[np.searchsorted(np.cumsum(weights[order]), uniforms)]
     np.testing.assert_array_equal(ranks.resampled(weights, uniforms, keys), expected)
+
+
+@pytest.mark.parametrize("n", [1, 5, 8, 158])
+def test_weighted_moments_keep_their_digits_far_from_zero(n):
+    rng = np.random.default_rng(n)
+    values, shares = rng.normal(size=(3, n)), rng.dirichlet(np.ones(n), 3)
+    means = (values * shares).sum(axis=1)
+    variances = ((values - means[:, None]) ** 2 * shares).sum(axis=1)
+    found = weights.weighted_moments(values + 1e6, shares) - [[1e6], [0]]
+    assert found == pytest.approx(np.array([means, variances]), abs=1e-8)

@@ -38,9 +38,17 @@ class CausalForecast:
         self.effective = state.effective
 
     @cached_property
+    def _effects(self) -> Array:
+        """What each draw adds to each step. With a long season this is smaller than the draws."""
+        return self.slopes @ self.deviations
+
+    @cached_property
     def variance(self) -> Array:
-        covariance = (self.deviations * self.weights) @ self.deviations.T
-        past = np.einsum("si,si->s", self.slopes @ covariance, self.slopes)
+        if len(self.deviations) > self.steps:
+            past = np.einsum("sn,sn,n->s", self._effects, self._effects, self.weights)
+        else:
+            covariance = (self.deviations * self.weights) @ self.deviations.T
+            past = np.einsum("si,si->s", self.slopes @ covariance, self.slopes)
         squares = self._expected_squares() * self.known**2
         fresh = np.convolve(self.dynamics.response(self.steps) ** 2, squares)[: self.steps]
         return self.process.scale**2 * (past + self.process.dist.var() * fresh)
@@ -87,7 +95,7 @@ class CausalForecast:
         paths = self.dynamics.forced(z)
         paths += self.mean[:, None]
         if len(self.deviations) > self.steps:
-            paths += (process.scale * self.slopes @ self.deviations).take(chosen, axis=1)
+            paths += process.scale * self._effects.take(chosen, axis=1)
         elif len(self.deviations):
             paths += process.scale * self.slopes @ self.deviations.take(chosen, axis=1)
         return paths

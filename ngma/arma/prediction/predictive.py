@@ -9,6 +9,7 @@ import numpy as np
 
 from ngma._checks import Array, Indices
 from ngma._kernels.ranks import cumulative, order_statistics, resampled
+from ngma._kernels.weights import weighted_moments
 from ngma.core import sobol
 from ngma.distributions import Distribution
 
@@ -148,12 +149,12 @@ class Steps(NamedTuple):
 
     def moments(self, dist: Distribution) -> Array:
         """Return a row of means and a row of variances."""
-        means = np.einsum("tn,tn->t", self.weights, self.values)
-        deviations = self.values - means[:, None]
-        variances = np.einsum("tn,tn,tn->t", self.weights, deviations, deviations)
-        if self.spreads.size:
-            variances += dist.var() * np.einsum("tn,tn->t", self.weights, self.spreads**2)
-        return np.array([means, variances])
+        result, squares = weighted_moments(self.values, self.weights), self.spreads**2
+        if squares.shape[1] > 1:
+            result[1] += dist.var() * np.einsum("tn,tn->t", self.weights, squares)
+        elif squares.size:
+            result[1] += dist.var() * squares[:, 0]
+        return result
 
     def quantiles(self, dist: Distribution, probabilities: Array) -> Array:
         """Return a row for each probability."""

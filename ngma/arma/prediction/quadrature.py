@@ -19,6 +19,7 @@ from scipy.signal import lfilter
 from ngma._checks import Array
 from ngma._kernels.densities import Density
 from ngma._kernels.peaks import two_peaks
+from ngma._kernels.weights import weighted_moments
 from ngma.arma.likelihoods import edges
 from .series import ONE_STEP_TOLERANCE, Series
 
@@ -96,7 +97,7 @@ class Quadrature:
             if (far := (u < knots[0]) | (u > knots[-1])).any():
                 means[far], variances[far] = self._next(u[far])
             values, spread = u + self.d * means, np.einsum("tn,tn->t", weights, variances)
-        result = _moments(values, weights)
+        result = weighted_moments(values, weights)
         result[1] += self.d**2 * spread
         return result
 
@@ -114,7 +115,7 @@ class Quadrature:
         found = self._integrated(
             m[:, None], self.b * np.ones(1), ones, going, self.width / abs(self.b)
         )
-        return _moments(*found)
+        return weighted_moments(*found)
 
     def _latest(self, places: np.ndarray) -> tuple[Array, Array]:
         """Return nodes and weights for u, given ``r`` up to each of some places."""
@@ -133,9 +134,3 @@ class Quadrature:
             pulls = used * slopes / (ROBUST_DF + (errors + centres[:, None] * slopes) ** 2)
         width = self.width / max(math.sqrt(slopes @ slopes), FAINTEST)
         return self._integrated(offsets, slopes, counts, self.width * centres, width)
-
-
-def _moments(values: Array, weights: Array) -> Array:
-    means = np.einsum("tn,tn->t", weights, values)
-    deviations = values - means[:, None]
-    return np.array([means, np.einsum("tn,tn,tn->t", weights, deviations, deviations)])
