@@ -31,7 +31,7 @@ from ngma.arma.likelihoods import Process, importance
 from ngma.core import sobol
 from .leads import Generation, LeadFilter
 from .particles import Particles, Schedule
-from .predictive import LONG_HORIZON, Steps
+from .predictive import LONG_HORIZON, Steps, effective_size
 from .series import Series
 
 MOST_LEADS = 4  # each further lead thins the useful draws, and the approximate law then does better
@@ -49,6 +49,7 @@ SHARED_BY = 8  # choosing a set of pivots is dear, so each serves this many draw
 MOST_CANDIDATES = 2**17  # bounds the shocks from which the sets are chosen
 ONE_STEP_DRAWS = 8192  # drawn once, and used at every time
 BLOCK = 64  # the future is summed for this many steps at a time
+CACHED = 2**15  # and for as many draws as have about this many shocks, which stay in the cache
 
 
 def suits_pivots(process: Process) -> bool:
@@ -92,11 +93,16 @@ class Pivots(NamedTuple):
 
 
 class Futures(NamedTuple):
-    """Equally likely shocks to come, the particles that they follow, and their effective number."""
+    """Equally likely shocks to come, a column for each draw, and the particles that they follow.
 
-    shocks: Array
+    The shocks are at ``levels`` in the table of quantiles, but for the ``solved`` pivots at their
+    ``places``.
+    """
+
+    levels: np.ndarray
+    places: Indices
+    solved: Array
     parents: Indices
-    effective: float
 
 
 class PivotFilter(LeadFilter):
@@ -123,10 +129,10 @@ class PivotFilter(LeadFilter):
         values, weights = self._solved(state, parents, pivots)
         # With no shifts, the filter gives each particle's centre.
         super().advance(state, levels[:1], own := super().blank(steps.times[:1]))
-        m = others + (slopes * values).sum(axis=0)
-        steps.values[0] = own.values[0, parents] + self.dynamics.first * m
-        steps.weights[0], steps.logs[0] = weights / weights.sum(), own.logs[0]
-        steps.corrections[0] = math.log(weights.mean())
+        m, mass = others + np.einsum("kn,kn->n", slopes, values), weights.sum()
+        steps.values[0] = own.values[0].take(parents) + self.dynamics.first * m
+        steps.weights[0], steps.logs[0] = weights * (1 / mass), own.logs[0]
+        steps.corrections[0] = math.log(mass / len(weights))
 
     def blank(self, times: Indices) -> Steps:
         return (
@@ -136,41 +142,58 @@ class PivotFilter(LeadFilter):
     def future(
         self, state: Particles, steps: int, schedule: Schedule, rng: np.random.Generator
     ) -> Iterator[Generation]:
-        s, reach = self.k_leads, len(self.response)
-        room = MOST_VALUES // min(reach + steps * (steps > LONG_HORIZON), MOST_SHOCKS)
+        room = MOST_VALUES // min(len(self.response) + steps * (steps > LONG_HORIZON), MOST_SHOCKS)
         count = _whole((BUBBLY_DRAWS if self.bubbly else LIGHT_DRAWS) * state.rows.shape[1], room)
-        e, parents, effective = self._conditioned(state, count, rng)
-        e, m = e[s:], np.empty((steps, count))
-        for part in np.split(m, range(BLOCK, steps, BLOCK)):
-            e = np.vstack([e, self._shocks(len(part), count, rng)])
-            # Each step takes as many shocks, so that none depends on the horizon.
-            first = np.r_[self.response[: reach - s], np.zeros(len(part))]
-            part[:], e = linalg.toeplitz(np.eye(len(part))[0], first) @ e, e[len(part) :]
+        futures, effective = self._conditioned(state, count, rng)
+        m, parents = self._leads(futures, steps, rng), futures.parents
         size, weights = self.dynamics.size, np.full(count, 1 / count)
-        levels = self.dynamics.unforced(np.eye(size), steps).T @ state.rows[-size:, parents]
-        for step, row in enumerate(levels + self.dynamics.forced(m)):
-            yield Generation(
-                np.arange(count) if step else parents, m[step], row, weights, effective
-            )
+        levels = self.dynamics.unforced(np.eye(size), steps).T @ state.rows[-size:].take(parents, 1)
+        levels += self.dynamics.forced(m)
+        same = np.arange(count)
+        for step, row in enumerate(levels):
+            yield Generation(same if step else parents, m[step], row, weights, effective)
 
-    def _conditioned(self, state: Particles, count: int, rng: np.random.Generator) -> Futures:
-        """Draw in rounds, each of which replaces its share of the draws that are kept."""
-        parents, total, squares = self._parents(state, count), 0.0, 0.0
-        levels, kept = np.empty((len(self.response), count), np.uint16), parents.copy()
-        places, solved = np.empty((self.k_leads, count), np.intp), np.empty((self.k_leads, count))
-        for _ in range(np.clip(MOST_DRAWN * state.rows.shape[1] // levels.size, 1, MOST_ROUNDS)):
+    def _leads(self, futures: Futures, steps: int, rng: np.random.Generator) -> Array:
+        """Return the next values of ``m``, a row for each step."""
+        s, count = self.k_leads, len(futures.parents)
+        reach, levels, m = len(self.response) - s, futures.levels[s:], np.empty((steps, count))
+        for start in range(0, steps, BLOCK):
+            part = m[start : start + BLOCK]
+            later = rng.integers(sobol.LEVELS, size=(len(part), count), dtype=np.uint16)
+            levels, width = np.vstack([levels, later]), max(CACHED // (reach + len(part)), 1)
+            # Each step takes as many shocks, so that none depends on the horizon.
+            first = np.r_[self.response[:reach], np.zeros(len(part))]
+            effects = linalg.toeplitz(np.eye(len(part))[0], first)
+            for at in range(0, count, width):
+                shocks = self.lead_law.quantiles.take(levels[:, at : at + width])
+                places = futures.places[:, at : at + width] - s - start
+                pivot, draw = (places >= 0).nonzero()
+                shocks[places[pivot, draw], draw] = futures.solved[pivot, at + draw]
+                part[:, at : at + width] = effects @ shocks
+            levels = levels[len(part) :]
+        return m
+
+    def _conditioned(
+        self, state: Particles, count: int, rng: np.random.Generator
+    ) -> tuple[Futures, float]:
+        """Draw in rounds, and choose among all of them. The effective number comes second."""
+        parents, rounds, weights = self._parents(state, count), list[Futures](), np.empty(0)
+        most = MOST_DRAWN * state.rows.shape[1] // (len(self.response) * count)
+        for _ in range(min(max(most, 1), MOST_ROUNDS)):
             pivots = self._pivots(bank := self._bank(count, rng), rng)
-            values, weights = self._solved(state, parents, pivots)
-            total, squares = total + (mass := weights.sum()), squares + float(weights @ weights)
-            size = round(count * mass / total)
-            slots = np.sort(rng.choice(count, size, replace=False))
-            chosen = resampled(weights / mass, (np.arange(size) + rng.random()) / max(size, 1))
-            levels[:, slots], kept[slots] = bank.levels.take(chosen, axis=1), parents[chosen]
-            places[:, slots], solved[:, slots] = pivots.places[:, chosen], values[:, chosen]
-            if total**2 / squares > min(EFFECTIVE * state.rows.shape[1], count):
+            values, more = self._solved(state, parents, pivots)
+            rounds.append(Futures(bank.levels, pivots.places, values, parents))
+            weights = np.concatenate([weights, more])
+            effective = effective_size(shares := weights / weights.sum())
+            if effective > min(EFFECTIVE * state.rows.shape[1], count):
                 break
-        np.put_along_axis(shocks := self.lead_law.quantiles[levels], places, solved, axis=0)
-        return Futures(shocks, kept, min(total**2 / squares, count))
+        chosen = resampled(shares, (np.arange(count) + rng.random()) / count)
+        draws = np.split(chosen % count, np.searchsorted(chosen, count * np.arange(1, len(rounds))))
+        kept = (
+            np.concatenate([x.take(own, axis=-1) for x, own in zip(part, draws, strict=True)], -1)
+            for part in zip(*rounds, strict=True)
+        )
+        return Futures(*kept), min(effective, count)
 
     @cached_property
     def _one_step(self) -> tuple[Pivots, Array, Array]:
@@ -178,7 +201,7 @@ class PivotFilter(LeadFilter):
         rng = np.random.default_rng(self.series.seed)
         bank = self._bank(_whole(ONE_STEP_DRAWS, MOST_VALUES // len(self.response)), rng)
         pivots, effects = self._pivots(bank, rng), np.r_[np.zeros(self.k_leads), self.response]
-        shocks = self.lead_law.quantiles[bank.levels]
+        shocks = self.lead_law.quantiles.take(bank.levels)
         slopes, replaced = effects[pivots.places], np.take_along_axis(shocks, pivots.places, 0)
         whole = effects[: len(self.response)] @ shocks
         return pivots, whole - (slopes * replaced).sum(axis=0), slopes
@@ -186,9 +209,6 @@ class PivotFilter(LeadFilter):
     def _parents(self, state: Particles, count: int) -> Indices:
         weights = np.exp(state.log_weights - state.log_weights.max())
         return resampled(weights / weights.sum(), (np.arange(count) + 0.5) / count)
-
-    def _shocks(self, rows: int, count: int, rng: np.random.Generator) -> Array:
-        return self.lead_law.quantiles.take(rng.integers(sobol.LEVELS, size=(rows, count)))
 
     @cached_property
     def _reciprocals(self) -> Array:
@@ -208,8 +228,10 @@ class PivotFilter(LeadFilter):
         columns, shared = self.effects[:, places], rng.permutation(count) % sets
         inverses = np.linalg.inv(columns.T).transpose(2, 1, 0).take(shared, axis=2)
         columns, chosen = columns.take(shared, axis=2), places.take(shared, axis=1)
-        levels, priors = np.take_along_axis(bank.levels, chosen, 0), self.priors[chosen]
-        shocks, ratios = self.lead_law.quantiles[levels], priors * self._reciprocals[levels]
+        levels = bank.levels.take(chosen * count + np.arange(count))
+        priors = self.priors.take(chosen)
+        shocks = self.lead_law.quantiles.take(levels)
+        ratios = priors * self._reciprocals.take(levels)
         sums = bank.sums - np.einsum("ikn,kn->in", columns, shocks)
         grams = bank.grams - np.einsum("ikn,jkn,kn->ijn", columns, columns, ratios)
         numerators = numerators[shared] / math.factorial(s)
