@@ -24,7 +24,6 @@ SMEARED = 4.0  # they are out by this much more for each scale of an outlier nea
 OUTLIER = 4.0  # the residual, in scales, beyond which that starts
 REACH = 8  # near an end means within this many rows, for a model with no lags
 REACH_FOR_A_LAG = 3  # each lag's latent value reaches this many rows more
-OTHER_MODES = 3.0  # where the latents can have several modes, the margin is this many times as wide
 BRIEF_MARGIN = 1.0  # brief ascents can misjudge two maxima by this much
 MAXIMA_A_STRUCTURE = 3  # more of one structure's rough maxima than this never win
 CLOSE = 0.3  # only a candidate this close to the best is maximised to its last digits
@@ -138,14 +137,13 @@ def _sifted(shortlist: Shortlist, plan: Plan, breadth: int) -> tuple[Plan, Plan]
 def _hopeful(maximizer: Maximizer, maxima: list[Candidate], breadth: int) -> list[Candidate]:
     """Return the rough maxima that the likelihood itself might put first.
 
-    The two differ in the latents. Least squares smears an outlier that is within their reach, and
-    misses a heavy tail's other modes. Then a maximum is hopeful even from far behind.
+    The two differ in the latents. Least squares smears an outlier that is within their reach, which
+    a heavy tail would give to one shock. Then a maximum is hopeful even from far behind.
     """
     if not (leaders := _leaders(maxima)):
         return []
     top, lags, behind = leaders[0].value, sum(maximizer.layout.orders), HOPELESS
     margin = breadth * ROUGH_MARGIN
-    margin *= 1 if maximizer.layout.dist.log_concave else OTHER_MODES
     dear = maximizer.likelihood.simulated and not len(maximizer.likelihood.sample.gaps)
     if dear and any(margin <= top - point.value < behind for point in maxima):
         sizes, reach = np.abs(maximizer.residuals(leaders[0])), REACH_FOR_A_LAG * lags + REACH

@@ -33,7 +33,7 @@ LONG_STARTS = 4  # the most in each structure of a long one, whose maxima are fe
 ALL_STARTS = 96  # the most in all the structures together
 CONSTRAINED_STARTS = 32  # the most in a constrained fit, which has no flips to help it
 SEEDING_PAIRS = 12  # the cancelling pairs tried by a Gaussian fit that only seeds other ascents
-LOST = 25.0  # a structure whose flips left it this far behind gets no scattered starts
+LOST = 25.0  # in a long series, a structure that its flips left this far behind gets no more starts
 PROMISING = 10.0  # it gets more than LONG_STARTS only if those brought it this close
 SCATTERED_STRUCTURES = 32  # with more structures than this, flips alone supply the starts
 FREQUENCIES = 24  # cancelling pairs are tried at a frequency for every six values, up to this many
@@ -203,23 +203,34 @@ def _from_gaussian_fits(shortlist: Shortlist, allowed: Sequence[Split], breadth:
             "frequencies it has almost no power. Add a little white noise to the series."
         )
     mean, shapes = fits[0].x[: layout.k_mean], len(maximizer.shapes)
+    waiting = list[Candidate]()  # each batch has a fixed cost, so starts wait for the next
     for fit in fits[: GAUSSIAN_FITS * breadth]:
         for k in range(shapes if fit.value > fits[0].value - GAUSSIAN_MARGIN else 0):
-            start = maximizer.start(fit.split, fit.x[maximizer.filters], mean, k)
-            yield from _flipped(
-                shortlist, Flips(start, maximizer), allowed, breadth, maximised=False
-            )
-    if sum(layout.degrees) and len(allowed) <= SCATTERED_STRUCTURES * breadth:
-        count = breadth * scattered_count(maximizer, len(allowed))
-        first = min(count, LONG_STARTS * breadth)
-        # A Gaussian fit is blind to an AR root over its reciprocal, and is misled by heavy tails.
-        margins = LOST if layout.dist.log_concave and not (p and q) else math.inf, PROMISING
-        for numbers, margin in zip((range(first), range(first, count)), margins, strict=True):
-            least = shortlist.best - margin * breadth
-            hopeful = [s for s in allowed if not -math.inf < shortlist.height(s) < least]
-            if numbers:
-                points = {s: starts.scattered(s, numbers.stop, numbers.start) for s in hopeful}
-                yield (start for s in hopeful for start in maximizer.starts(s, points[s], mean))
+            flips = Flips(maximizer.start(fit.split, fit.x[maximizer.filters], mean, k), maximizer)
+            if _few(flips, breadth):
+                waiting += _placements(flips, allowed)
+            else:
+                yield from _flipped(shortlist, flips, allowed, breadth, maximised=False)
+
+    def scattered(splits: Sequence[Split], numbers: range) -> Iterator[Candidate]:
+        for split in splits if numbers else ():
+            points = starts.scattered(split, numbers.stop, numbers.start)
+            yield from maximizer.starts(split, points, mean)
+
+    def within(margin: float) -> list[Split]:
+        least = shortlist.best - margin * breadth
+        return [split for split in allowed if not -math.inf < shortlist.height(split) < least]
+
+    spread = sum(layout.degrees) and len(allowed) <= SCATTERED_STRUCTURES * breadth
+    count = breadth * scattered_count(maximizer, len(allowed)) if spread else 0
+    first = min(count, LONG_STARTS * breadth)
+    # A Gaussian fit is blind to an AR root over its reciprocal, and is misled by heavy tails.
+    if layout.dist.log_concave and not (p and q) and maximizer.n > SHORT:
+        yield waiting
+        yield scattered(within(LOST), range(first))
+    else:
+        yield [*waiting, *scattered(allowed, range(first))]
+    yield scattered(within(PROMISING), range(first, count))
 
 
 def scattered_count(maximizer: Maximizer, structures: int) -> int:
@@ -231,14 +242,22 @@ def scattered_count(maximizer: Maximizer, structures: int) -> int:
     return max(1, min(count, ALL_STARTS // structures))
 
 
+def _few(flips: Flips, breadth: int) -> bool:
+    return math.prod(map(len, flips.choices)) <= ALL_FLIPS * breadth
+
+
+def _placements(flips: Flips, allowed: Sequence[Split]) -> list[Candidate]:
+    points = map(flips.start, itertools.product(*flips.choices))
+    return [point for point in points if point.split in allowed]
+
+
 def _flipped(
     shortlist: Shortlist, flips: Flips, allowed: Sequence[Split], breadth: int, *, maximised: bool
 ) -> Batches:
     """Propose other placements of some roots; ``maximised`` says that they are a maximum's."""
     maximizer, residuals = shortlist.maximizer, None
-    if math.prod(map(len, flips.choices)) <= ALL_FLIPS * breadth:
-        points = map(flips.start, itertools.product(*flips.choices))
-        yield (point for point in points if point.split in allowed)
+    if _few(flips, breadth):
+        yield _placements(flips, allowed)
         return
     if maximizer.n >= SHORTEST and not len(maximizer.likelihood.sample.gaps):
         residuals = SpectralMoves(maximizer, flips)

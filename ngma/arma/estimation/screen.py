@@ -28,9 +28,9 @@ class Shortlist:
     def screen(self, batches: Iterable[Iterable[Candidate]]) -> "Shortlist":
         """Ascend each batch of starts in turn, so that the next can build on its maxima."""
         for starts in batches:
-            groups = by_structure(starts)
-            maximised = self.threads.map(partial(self._ascended, best=self.best), groups.values())
-            self.maxima |= {known[0].split: known for known in maximised if known}
+            if groups := by_structure(starts).values():
+                maximised = self.threads.map(partial(self._ascended, best=self.best), groups)
+                self.maxima |= {known[0].split: known for known in maximised if known}
         return self
 
     @property
