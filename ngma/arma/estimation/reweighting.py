@@ -18,6 +18,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ngma._checks import Array
 from ngma._kernels.columns import Columns
@@ -28,6 +29,7 @@ from .starts import SPREAD
 COOLING = 3.0  # the scale falls by this factor at each step; faster, and the minimum is lost
 SETTLING_STEPS = 4  # this many steps at one scale come close enough for BFGS
 DIFFERENCE = 1e-7  # the step for the residuals' slopes, near the root of the machine's precision
+SINGULAR = 1e-12  # a direction with under this share of the steepest slope is not moved in
 MOST_FREE_LATENTS = 30  # more are too dear to solve for, and stay at least squares
 FORCED_ROWS = 20  # each coefficient is made to fit this many missed rows, by leverage
 SETTLED_ROWS = 6  # this many of those fits, the best, are followed to their minima
@@ -43,16 +45,26 @@ def pinned_by_few(maximizer: Maximizer) -> list[int]:
     return np.flatnonzero(shares > LEVERAGE).tolist()
 
 
+def _least_squares(matrix: Array, target: Array) -> Array:
+    """Solve by pivoted QR. NumPy's wrapper of the SVD takes four times as long."""
+    (rows, k), free = matrix.shape, np.zeros(matrix.shape[1], np.intc)
+    if not np.isfinite(matrix).all():
+        raise ValueError("the residuals have overflowed")
+    target = target if rows >= k else np.r_[target, np.zeros(k - rows)]
+    return lapack.dgelsy(matrix, target, free, SINGULAR, 4 * k + 1)[1][:k]
+
+
 class Minimum(NamedTuple):
     """A minimum of the loss. ``v`` is as in `ResidualMap`."""
 
     v: Array
     e: Array
     scale: float
+    loss: float
 
-    @property
-    def loss(self) -> float:
-        return float(np.log(self.scale + self.e**2 / self.scale).sum())
+    @classmethod
+    def at(cls, v: Array, e: Array, scale: float) -> "Minimum":
+        return cls(v, e, scale, float(np.log(scale + e * e / scale).sum()))
 
 
 class ResidualMap:
@@ -63,7 +75,8 @@ class ResidualMap:
         self.problem = maximizer.likelihood.problem(start.split)
         self.columns = Columns(self.problem, 1e-10)
         first = maximizer.filters.start
-        self.moving = [*range(first), *(first + i for i in maximizer.moving)]
+        self.moving = np.array([*range(first), *(first + i for i in maximizer.moving)], np.intp)
+        self.longest = maximizer.steps[self.moving]
         self.pinned, self.origin = pinned_by_few(maximizer), start.x[self.moving]
         self.origin[first:] = np.clip(np.arcsin(np.sin(self.origin[first:])), -SPREAD, SPREAD)
         if self.problem.k_latent <= MOST_FREE_LATENTS:
@@ -87,8 +100,8 @@ class ResidualMap:
 
     def stepped(self, v: Array, e: Array, slopes: Array, roots: Array) -> tuple[Array, Array]:
         """Return the point and its residuals after a step with the roots of some weights."""
-        step = np.linalg.lstsq(slopes * roots[:, None], -e * roots, rcond=1e-12)[0]
-        longest = np.abs(step[: len(self.moving)] / self.maximizer.steps[self.moving]).max()
+        step = _least_squares(slopes * roots[:, None], -e * roots)
+        longest = np.abs(step[: len(self.moving)] / self.longest).max()
         return (moved := v + step / max(longest, 1.0)), self(moved)
 
     def typical(self, e: Array) -> float:
@@ -98,26 +111,26 @@ class ResidualMap:
         v, e = self.origin, self(self.origin)
         scale, left = float(np.abs(e).max()), SETTLING_STEPS
         while left:
-            left -= scale <= COOLING * self.typical(e)
-            scale = max(scale / COOLING, self.typical(e))
+            left -= scale <= COOLING * (typical := self.typical(e))
+            scale = max(scale / COOLING, typical)
             v, e = self.stepped(v, e, self.slopes(v, e), 1 / np.hypot(scale, e))
-        return Minimum(v, e, self.typical(e))
+        return Minimum.at(v, e, self.typical(e))
 
     def exchanged(self, minimum: Minimum) -> list[Minimum]:
         """Return the minima reached by forcing a fit to each missed row of high leverage."""
-        (origin, e, scale), slopes = minimum, self.slopes(*minimum[:2])
-        steps = []
+        (origin, e, scale, _), slopes = minimum, self.slopes(*minimum[:2])
+        steps = list[Array]()
         for j in [*self.pinned, *range(self.maximizer.filters.start, len(self.moving))]:
             leverage = np.abs(slopes[:, j]) * (np.abs(e) > scale)
             rows = np.argsort(-leverage)[: min(FORCED_ROWS, np.count_nonzero(leverage))]
-            steps += [-e[row] / slopes[row, j] * np.eye(len(origin))[j] for row in rows]
-        found = [Minimum(origin + step, e + slopes @ step, scale) for step in steps]
+            steps += [*np.outer(-e[rows] / slopes[rows, j], np.eye(len(origin))[j])]
+        found = [Minimum.at(origin + step, e + slopes @ step, scale) for step in steps]
         settled = []
-        for v, _, _ in sorted(found, key=lambda each: each.loss)[:SETTLED_ROWS]:
+        for v, *_ in sorted(found, key=lambda each: each.loss)[:SETTLED_ROWS]:
             e = self(v)
             for _ in range(SETTLING_STEPS):
                 v, e = self.stepped(v, e, slopes, 1 / np.hypot(scale, e))
-            settled.append(Minimum(v, e, scale))
+            settled.append(Minimum.at(v, e, scale))
         return settled
 
     def same(self, minimum: Minimum, other: Candidate) -> bool:
