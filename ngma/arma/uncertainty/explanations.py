@@ -7,20 +7,14 @@ if one of them surprised the model.
 import numpy as np
 
 from ngma._checks import Array
-from ngma._kernels.ranks import order_statistics
-from ngma.arma.fitting import Fit, Outlook, Provenance, once_per_fit
+from ngma.arma.fitting import Fit, Outlook, once_per_fit
 from ngma.arma.prediction.predictive import Affine, Component, Mixture, Predictive, path_count
 from ngma.data.time.calendars import usable_period
-from ngma.distributions import Distribution, StudentT
 from ngma.events.forecast import OUTER, Future, RivalForecast, rival_forecasts
 from ngma.events.found import explanation_of, searched_length
 from ngma.events.observations import Observations
-from ngma.events.search import FEWEST, Findings, search
-
-RECENT = 2000  # unasked, only this many of the last values are searched, which bounds the time
-SURPRISE = 0.05  # the chance that a series of this length has any shock so large
-LATE = 12  # a shock this near the end, beyond the model's lags, can move a forecast by itself
-HEAVY = StudentT(df=4)  # the search's own tails are about this heavy
+from ngma.events.search import Findings, search
+from .surprises import RECENT, surprised
 
 
 def findings_in(fit: Fit, most: int) -> Findings | None:
@@ -61,35 +55,7 @@ def recent_findings(fit: Fit) -> Findings | None:
 @once_per_fit
 def in_doubt(fit: Fit) -> bool:
     """Test whether a forecast should consult the search."""
-    data, dist, tested = fit.formulation.data, fit.process.dist, fit.smoothed.tested
-    if decided(fit):
-        return bool(data.searched)
-    z = fit.smoothed.rough_shocks
-    # A wild value inflates the scale that is estimated with it, but not the quartiles.
-    if fit.provenance is Provenance.ESTIMATED and len(z) >= FEWEST:
-        low, middle, high = order_statistics(z[None], (len(z) - 1) * np.array([0.25, 0.5, 0.75]))[0]
-        z = (z - middle) / min(max((high - low) / _spread(dist), 1e-9), 1.0)
-    # With a root inside the circle, a value bears on the shocks before it.
-    lags, count = sum(fit.layout.orders), min(len(fit.parts.record.errors), RECENT)
-    fresh = tested >= max(data.vetted - data.rows.start - lags, fit.nobs - RECENT)
-    late = tested >= fit.nobs - LATE - lags - fit.parts.series.lost
-    if dist.gaussian or dist.tail <= HEAVY.tail:
-        return _surprises(z[fresh], dist, count)
-    # Such a fit is little moved by an old outlier that heavier tails would explain.
-    old = z[fresh & ~late] * _spread(HEAVY) / _spread(dist)
-    either = _surprises(old, HEAVY, count) and _surprises(z[fresh], dist, count)
-    return either or _surprises(z[fresh & late], dist, count)
-
-
-def _spread(dist: Distribution) -> float:
-    low, high = dist.ppf(np.array([0.25, 0.75]))
-    return float(high - low)
-
-
-def _surprises(z: Array, dist: Distribution, count: int) -> bool:
-    """Test whether any shock is too large for one of so many."""
-    low, high = dist.cdf(np.array([z.min(initial=0.0), z.max(initial=0.0)]))
-    return bool(2 * min(low, 1 - high) * count < SURPRISE)
+    return bool(fit.formulation.data.searched) if decided(fit) else surprised(fit)
 
 
 def rivals_of(fit: Fit, times: range, outlook: Outlook) -> list[RivalForecast]:
