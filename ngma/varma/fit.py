@@ -58,6 +58,23 @@ class FitOptions(NamedTuple):
     maxiter: int | None = None
 
 
+class Plan(NamedTuple):
+    """How to bootstrap. A ``block`` of 1 gives independent draws."""
+
+    reps: int
+    block: int
+    free: bool
+    seed: int
+
+
+class VectorReplicate(NamedTuple):
+    """A refit whose shocks are in the estimate's order, with their sample standard deviations."""
+
+    process: VectorProcess
+    spread: Array
+    noninvertible: int
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class VectorFit:
     """``shocks`` are standardised for their densities, a column for each, from q times early.

@@ -140,6 +140,14 @@ def test_saved_results_open_whole(case):
     assert pickle.loads(pickle.dumps(case.model)).param_names == case.model.param_names
 
 
+def test_a_saved_bootstrap_keeps_its_draws(case, monkeypatch):
+    content = pickle.dumps(boot := case.results.bootstrap(5))
+    monkeypatch.delattr("ngma.varma.inference.bootstrap._batch")
+    opened = pickle.loads(content)
+    assert np.allclose(opened.replicates, boot.replicates, rtol=1e-9, equal_nan=True)
+    assert opened.structures.equals(boot.structures)
+
+
 def test_each_shock_may_have_its_own_density():
     dists = [ngma.Normal(), stats.logistic(), ngma.StudentT(df=3)]
     y = ngma.simulate_varma(3000, ma=(impact := np.eye(3) + np.eye(3, k=1) / 2), dist=dists, seed=0)

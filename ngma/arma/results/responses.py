@@ -1,5 +1,6 @@
 """One series' impulse responses, with bootstrap bands."""
 
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,10 @@ class SeriesResponses:
         self.before = _checks.integer("before", before, 0, paths.MAX_SIMULATED)
         self.lags = np.arange(-self.before, self.periods + 1)
         self.irfs, self.cum_effects = (self._at(fit.params, summed) for summed in (False, True))
+
+    def __reduce__(self) -> tuple:
+        arguments = {"periods": self.periods, "before": self.before, "factored": self._factored}
+        return methodcaller("irf", **arguments), (self._results,)
 
     def _at(self, params: Array, cumulative: bool) -> Array:
         process, pattern = self._fit.layout.process(params), self._fit.formulation.spec.pattern

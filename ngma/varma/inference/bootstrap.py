@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ngma import _checks
 from ngma._checks import Array, Indices
 from ngma.core import parallel
 from ..conventions import matched
-from ..fit import FitOptions, VectorFit
+from ..fit import FitOptions, Plan, VectorFit, VectorReplicate
 from ..fitter import Contest, process_at
 from ..formulation import VectorFormulation
 from ..process import VectorProcess
@@ -20,23 +20,6 @@ from ..simulation import continued, times_of_shocks
 BATCH = 25  # draws a job; it is fixed, so that no rounding depends on the number of workers
 MOST_REPS = 100_000  # bounds the memory
 BLOCK_RATE = 5.03  # times the fourth root of the length, as in Jentsch and Lunsford (2019)
-
-
-class Plan(NamedTuple):
-    """A ``block`` of 1 gives independent draws."""
-
-    reps: int
-    block: int
-    free: bool
-    seed: int
-
-
-class VectorReplicate(NamedTuple):
-    """A refit whose shocks are in the estimate's order, with their sample standard deviations."""
-
-    process: VectorProcess
-    spread: Array
-    noninvertible: int
 
 
 def planned(rows: int, reps: Any, method: Any, block: Any, structure: Any, seed: Any) -> Plan:

@@ -64,7 +64,7 @@ class VectorBootstrap:
             "seed": seed,
         }
         self._fit, self._every = fit, bootstrap.replicates(fit, plan, n_jobs, progress)
-        self._found = [each for each in self._every if each]
+        self._plan, self._found = plan, [each for each in self._every if each]
         self.params = pd.Series(fit.params, fit.formulation.names)
         kind = f"moving blocks of {plan.block}" if plan.block > 1 else "independent dates"
         side = "searched again in each" if plan.free else "held fixed"
@@ -118,7 +118,7 @@ class VectorBootstrap:
         return Bands.of(draws, alpha, self.description)
 
     def __reduce__(self) -> tuple:
-        return saved.part(self._fit, "bootstrap", **self._options)
+        return saved.part(self._fit, "bootstrap", self._plan, **self._options)
 
     def __repr__(self) -> str:
         return f"<{self.description}>"
