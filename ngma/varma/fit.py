@@ -113,7 +113,7 @@ class VectorFit:
         return {}
 
     @cached_property
-    def bootstraps(self) -> dict[Any, Any]:
+    def bootstraps(self) -> dict[Plan, list[VectorReplicate | None]]:
         """The last bootstrap, under its plan, so that each band and plot need not draw again."""
         return {}
 

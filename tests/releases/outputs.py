@@ -20,11 +20,17 @@ def _deconvolution(results):
     return stored, [np.ravel(results.innovations)[:40], np.ravel(results.innovations_sd)[:40]]
 
 
+def _vector(results):
+    stored = [results.llf, results.params, results.bse, results.impact, results.irf(3).irfs]
+    forecast = results.get_forecast(2)
+    return stored, [forecast.predicted_mean, forecast.se_mean, results.innovations[-3:]]
+
+
 READERS = {
     "NGMAResultsWrapper": _results,
     "DeconvolutionResults": _deconvolution,
     "Deconvolution": lambda model: ([model.nobs, model.length], []),
-    "NGARIMA": lambda model: ([model.boxcox, model.endog], []),
+    "NGARIMA": lambda model: ([model.boxcox or 0, model.endog], []),
     "PredictionResults": lambda each: ([], [each.median, each.conf_int()]),
     "FactoredResultsWrapper": lambda view: ([view.params, view.bse], []),
     "Sensitivity": lambda check: ([], [check.structures]),
@@ -39,6 +45,17 @@ READERS = {
     "MonteCarloResults": lambda study: ([study.table], []),
     "SkewT": lambda dist: ([dist.pdf(1.0)], []),
     "GARCH": lambda volatility: ([volatility.persistence], []),
+    "NGVARMAResultsWrapper": _vector,
+    "NGVARMA": lambda model: ([model.endog], []),
+    "ImpulseResponses": lambda responses: ([responses.irfs, responses.cum_effects], []),
+    "SeriesResponses": lambda responses: ([responses.irfs], []),
+    "VarianceDecomposition": lambda shares: ([shares.to_frame()], []),
+    "HistoricalDecomposition": lambda history: ([], [history.to_frame()[-3:]]),
+    "VectorBootstrap": lambda boot: ([boot.replicates], []),
+    "VectorForecast": lambda each: ([], [each.predicted_mean, each.se_mean]),
+    "VectorSensitivity": lambda check: ([len(check.verdict)], [check.best.params]),
+    "Decay": lambda event: ([event.rate], []),
+    "Backtest": lambda test: ([test.scores[["forecast", "log_score"]]], []),
 }
 
 

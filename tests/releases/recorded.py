@@ -115,7 +115,21 @@ def third_cases():
     yield "weekly", weekly, {"seasonal_order": (0, 0, 1, 52)}, {}
 
 
-CASES = {"0.1.0": first_cases, "0.2.0": second_cases, "0.3.0": third_cases}
+def fourth_cases():
+    """Yield cases of what 0.4.0 added: events, and errors that allow for the sample's length."""
+    y, since = ngma.simulate(200, ar=[0.5], dist=ngma.StudentT(df=4), seed=3), np.arange(-120, 80)
+    events = {
+        "step": (ngma.Step(120), since >= 0),
+        "decay": (ngma.Decay(120), (since >= 0) * 0.8 ** np.abs(since)),
+    }
+    for name, (event, shape) in events.items():
+        yield name, y + 20 * shape, {"order": (1, 0, 0), "dist": "t", "events": [event]}, {}
+    for dist in "laplace", "t", "normal":
+        model = {"order": (1, 0, 1), "dist": dist}
+        yield f"adjusted-{dist}", simulated(7, 150, 1, 1, dist), model, {"cov_type": "adjusted"}
+
+
+CASES = {"0.1.0": first_cases, "0.2.0": second_cases, "0.3.0": third_cases, "0.4.0": fourth_cases}
 # The last values' one-step predictions are recorded, from 0.2.0 on.
 LAST = 20
 AS_RECORDED = {"cov_type": "fisher"}  # the default before 0.4.0

@@ -15,7 +15,14 @@ import ngma
 from ngma.adapters import statsforecast
 
 RECORDS = sorted(Path(__file__).parent.glob("*/interface.json"))
-MADE_BY_USERS = ngma.Distribution, ngma.GARCH, ngma.ScaleRegression
+MADE_BY_USERS = (
+    ngma.Distribution,
+    ngma.GARCH,
+    ngma.ScaleRegression,
+    ngma.Step,
+    ngma.Pulse,
+    ngma.Decay,
+)
 # A default that gave wrong results, and what it became. Passing the old one still works.
 CORRECTED = {("cov_type", "'fisher'"): "None"}
 DENSITY_METHODS = "logpdf", "pdf", "cdf", "ppf", "var", "rvs"
@@ -55,7 +62,19 @@ def interface():
         "Sensitivity": results.sensitivity(),
         "Profile": results.profile("ma.L1", reps=0),
     }
-    found = members(model, "model") | members(traces, "traces")
+    several = ngma.NGVARMA(model.endog.reshape(30, 2), order=1)
+    vector = several.fit()
+    made_by_us |= {
+        "SeriesResponses": results.irf(),
+        "NGVARMAResults": vector._results,
+        "ImpulseResponses": vector.irf(),
+        "VarianceDecomposition": vector.fevd(),
+        "HistoricalDecomposition": vector.historical_decomposition(),
+        "VectorBootstrap": vector.bootstrap(9),
+        "VectorForecast": vector.get_forecast(),
+        "VectorSensitivity": vector.sensitivity(),
+    }
+    found = members(model, "model") | members(traces, "traces") | members(several, "several")
     for name in statsforecast.__all__:
         adapter, key = getattr(statsforecast, name), f"statsforecast.{name}"
         found |= {key: arguments(adapter)} | members(adapter, key)

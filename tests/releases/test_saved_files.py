@@ -13,7 +13,7 @@ from outputs import outputs
 
 import ngma
 
-FIRST, SECOND, THIRD = (Path(__file__).with_name(name) for name in ("0.1.0", "0.2.0", "0.3.0"))
+FIRST, SECOND, THIRD, FOURTH = (Path(__file__).with_name(f"0.{k}.0") for k in range(1, 5))
 
 
 def test_format_one_still_opens():
@@ -108,20 +108,38 @@ def test_format_three_still_opens():
     assert fits["held lead"].fixed_params == ["ar.lead.1"]
 
 
-EVERYTHING = json.loads((THIRD / "everything.json").read_text())
+EVERYTHING = {
+    (folder.name, name): figures
+    for folder in (THIRD, FOURTH)
+    for name, figures in json.loads((folder / "everything.json").read_text()).items()
+}
 
 
-@pytest.mark.parametrize("name", EVERYTHING)
-def test_everything_that_the_third_release_could_pickle_opens_whole(name):
-    content = pickle.loads((THIRD / "everything.pickle").read_bytes())[name]
+@pytest.mark.parametrize("key", EVERYTHING, ids="-".join)
+def test_everything_that_a_release_could_pickle_opens_whole(key):
+    release, name = key
+    content = pickle.loads((THIRD.with_name(release) / "everything.pickle").read_bytes())[name]
     if b"pandas.core" in content and int(pd.__version__.partition(".")[0]) < 3:
         pytest.skip("it holds pandas' own pickles, which an older pandas need not open")
-    item, expected = pickle.loads(content), EVERYTHING[name]
+    item, expected = pickle.loads(content), EVERYTHING[key]
     for each in item, pickle.loads(pickle.dumps(item)):
         found = outputs(each)
         assert found["stored"] == pytest.approx(expected["stored"], rel=1e-6, nan_ok=True)
         # These are simulated afresh.
         assert found["derived"] == pytest.approx(expected["derived"], rel=0.02, abs=0.02)
+
+
+def test_format_four_keeps_events_cycles_and_what_was_set_aside():
+    files = pickle.loads((FOURTH / "everything.pickle").read_bytes())
+    typed, found, hourly, traces, named = (
+        pickle.loads(files[name])
+        for name in ("typed events", "found events", "cycles", "coloured noise", "named shocks")
+    )
+    assert typed.events.kind.tolist() == ["pulse", "decay", "step"]
+    assert found.events.kind.tolist() == ["error", "step"]
+    assert np.ptp(hourly.cycles.to_numpy(), axis=0).max() > 30
+    assert np.flatnonzero(traces.set_aside).tolist() == [200] and len(traces.noise_ar)
+    assert named.impact.columns.tolist() == ["demand", "supply"]
 
 
 def test_a_moved_class_opens_before_ngma_is_imported():
