@@ -79,7 +79,7 @@ class Quadrature:
 
     def moments(self, times: range) -> Array:
         """Return a row of means, and a row of variances."""
-        places = np.arange(times.start, times.stop) - self.series.lost
+        places = np.arange(times.start, times.stop, dtype=np.intp) - self.series.lost
         blocks = np.split(places, range(BLOCK, len(places), BLOCK))
         result = np.hstack([self._of_r(block) for block in blocks])
         # The forward filters begin with 1, so a level's error is that of r.
