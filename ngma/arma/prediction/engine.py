@@ -76,6 +76,10 @@ class Engine(abc.ABC, Generic[S]):
     def moments(self, times: range) -> Array:
         """Return a row of one-step means, and a row of variances."""
         rows = self._collected(times, 2, lambda steps: steps.moments(self.process.dist))
+        if not self.series.lost and self.process.dist.tail > 1:
+            # With no past the mean is known, and heavy tails would make draws miss it by far.
+            first = int(np.argmin(np.append(self.series.missing, False)))
+            rows[0, : max(first + 1 - times.start, 0)] = 0.0
         return rows * [[self.process.scale], [self.process.scale**2]]
 
     def quantiles(self, times: range, probabilities: Array) -> Array:

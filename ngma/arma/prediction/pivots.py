@@ -36,7 +36,7 @@ from .series import Series
 
 MOST_LEADS = 4  # each further lead thins the useful draws, and the approximate law then does better
 MOST_SHOCKS = 2000  # so it does with a root so near the circle that this many shocks matter
-BUBBLY = 3.5  # tails under this power make bubbles, and take pivots in one-step predictions too
+BUBBLY = 3.5  # tails under this power make bubbles, which only pivots can follow
 WIDEST = 30.0  # lighter tails need leads whose stationary covariance has a determinant under this
 EFFECT = 1e-3  # shocks are drawn until their effect is under this
 BUBBLY_DRAWS = 4  # a forecast keeps this many draws for each particle
@@ -111,7 +111,7 @@ class PivotFilter(LeadFilter):
     def __init__(self, series: Series) -> None:
         super().__init__(series)
         self.lag, self.k_leads, self.bubbly = 0, series.orders[1], self.process.dist.tail < BUBBLY
-        self.shifts = self.shifts[: 0 if self.bubbly else None]
+        self.shifts = self.shifts[:0]
         count = self.k_leads + math.ceil(self.process.memories(EFFECT)[1])
         self.response = poly.impulse_response(np.ones(1), self.process.filters[1], count)
         # G is whitened, so that lengths compare across its directions.
@@ -122,8 +122,6 @@ class PivotFilter(LeadFilter):
         self.priors = lengths ** (min(self.process.dist.tail, 2.0) - 1)
 
     def advance(self, state: Particles, levels: Array, steps: Steps) -> None:
-        if not self.bubbly:
-            return super().advance(state, levels, steps)
         pivots, others, slopes = self._one_step
         parents = self._parents(state, len(others))
         values, weights = self._solved(state, parents, pivots)
@@ -135,9 +133,7 @@ class PivotFilter(LeadFilter):
         steps.corrections[0] = math.log(mass / len(weights))
 
     def blank(self, times: Indices) -> Steps:
-        return (
-            Steps.blank(times, len(self._one_step[1]), 0) if self.bubbly else super().blank(times)
-        )
+        return Steps.blank(times, len(self._one_step[1]), 0)
 
     def future(
         self, state: Particles, steps: int, schedule: Schedule, rng: np.random.Generator

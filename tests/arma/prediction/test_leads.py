@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from long_simulation import FILE, LEVELS
 from scipy import signal
+from statsmodels.datasets import macrodata
 
 import ngma
 
@@ -63,3 +64,22 @@ def test_one_step_transforms_are_those_of_a_long_simulation(cases):
         for quantile, level in zip(case["quantiles"][0][1::2], LEVELS[1::2], strict=True)
     ]
     assert np.sqrt(np.mean(np.square(errors))) < 0.02
+
+
+def test_one_step_limits_with_two_light_tailed_leads_are_the_forecasts():
+    """The rate's swings of 1980 to 1982 are far out in the leads' law."""
+    y = macrodata.load_pandas().data["tbilrate"].to_numpy()
+    results = ngma.NGARIMA(y, order=(2, 0, 0), noncausal=2).fit()
+    for time in 86, 92:
+        limits = results.get_prediction(time, time).conf_int()[0]
+        draws = results.apply(y[:time]).get_forecast(1)
+        found = [draws.cdf(limit)[0] for limit in limits]
+        assert found == pytest.approx([0.025, 0.975], abs=0.03)
+
+
+@pytest.mark.parametrize("noncausal", [0, 1, 2])
+def test_with_no_past_the_prediction_is_the_mean(noncausal):
+    y = ngma.simulate(20, seed=0)
+    ar = -np.poly([0.8, 0.5] ** np.where(np.arange(2) < noncausal, -1.0, 1.0))[1:]
+    model = ngma.NGARIMA(y, order=(2, 0, 0), dist=ngma.StudentT(df=1.5))
+    assert model.filter([3.0, *ar, 1.0], cov_type="none").fittedvalues[:1] == pytest.approx(3)
