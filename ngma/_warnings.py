@@ -7,6 +7,7 @@ import warnings
 from types import FrameType
 from typing import NamedTuple
 
+from statsmodels.base import wrapper
 from statsmodels.tools import sm_exceptions
 
 
@@ -62,8 +63,8 @@ class Caution(NamedTuple):
 
 def outside_frame() -> tuple[FrameType | None, int]:
     """Return the first calling frame outside the package, and how far up it is."""
-    # A cached property puts a frame of functools between two of the package's.
-    package = os.path.dirname(__file__) + os.sep, functools.__file__
+    # A cached property adds a frame of functools, and a labelled attribute one of statsmodels.
+    package = os.path.dirname(__file__) + os.sep, functools.__file__, wrapper.__file__
     frame, depth = inspect.currentframe(), 0
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, depth = frame.f_back, depth + 1
