@@ -13,10 +13,11 @@ def fitted(y, order, dist):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_step_that_a_t_fit_takes_for_a_shock_warns(seed):
+@pytest.mark.parametrize("dist", ["laplace", "t"])
+def test_a_step_that_a_fit_takes_for_a_shock_warns(seed, dist):
     y = 50 + ngma.simulate(100, dist="normal", seed=seed)
     y[60:] += 15
-    results = fitted(y, (1, 0, 0), "t")
+    results = fitted(y, (1, 0, 0), dist)
     with pytest.warns(ngma.ForecastWarning, match="step at 60"):
         results.forecast(12)
 

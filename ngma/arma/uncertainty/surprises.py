@@ -24,6 +24,7 @@ TRACED = 3  # traces are tried at this many of the largest shocks
 # one; `benchmarks/events.py unasked` counts both errors.
 TRACE_COST = 6.0
 QUARTILES = np.array([0.25, 0.5, 0.75])
+HEAVY_SPREAD = float(2 * HEAVY.ppf(0.75))  # between its quartiles
 # The shocks around a large one, by their distance from it, and every pair of a start and a stop.
 NEAR = np.arange(-LONGEST_RUN, LONGEST_RUN + 1)
 STARTS, STOPS = np.triu_indices(len(NEAR) + 1, 1)
@@ -40,8 +41,9 @@ def surprised(fit: Fit) -> bool:
         low, middle, high = order_statistics(z[None], (len(z) - 1) * QUARTILES)[0]
         if _like_the_search(fit):
             shocks = np.full(fit.nobs, np.nan)
-            shocks[tested[fresh]] = (z[fresh] - middle) * _spread(HEAVY) / max(high - low, 1e-9)
-            return _has_a_trace(shocks, _trace(fit.process, fit.parts.series.pattern))
+            shocks[tested[fresh]] = (z[fresh] - middle) * HEAVY_SPREAD / max(high - low, 1e-9)
+            large = min(_surprising(each, len(z)) for each in (dist, HEAVY))
+            return _has_a_trace(shocks, _trace(fit.process, fit.parts.series.pattern), large)
         z = (z - middle) / min(max((high - low) / _spread(dist), 1e-9), 1.0)
     below, above = dist.cdf(np.array([z[fresh].min(initial=0.0), z[fresh].max(initial=0.0)]))
     return bool(2 * min(below, 1 - above) * min(len(fit.parts.record.errors), RECENT) < SURPRISE)
@@ -62,6 +64,13 @@ def _spread(dist: Distribution) -> float:
     return float(high - low)
 
 
+def _surprising(dist: Distribution, count: int) -> float:
+    """Return the size, in units of `HEAVY`, that a density makes surprising among so many."""
+    chance = SURPRISE / 2 / min(count, RECENT)
+    lowest, low, high, highest = dist.ppf(np.array([chance, 0.25, 0.75, 1 - chance]))
+    return float((highest - lowest) / 2 * HEAVY_SPREAD / (high - low))
+
+
 def _trace(process: Process, pattern: Array) -> Array:
     """Return what a step adds to the shocks, in any unit. The largest change is in the middle."""
     a, b, c, d = process.filters
@@ -72,10 +81,11 @@ def _trace(process: Process, pattern: Array) -> Array:
     return np.cumsum(pulse).take(places, mode="clip")
 
 
-def _has_a_trace(shocks: Array, step: Array) -> bool:
+def _has_a_trace(shocks: Array, step: Array, large: float) -> bool:
     """Test whether a shift of a few values, or of all later ones, explains a large shock.
 
-    The shocks are in units of `HEAVY`, and NaN where they are not to be judged.
+    The shocks are in units of `HEAVY`, and NaN where they are not to be judged. For one
+    that is surprisingly ``large``, it is enough at any age to gain what a shock of that size loses.
     """
     steps = np.vstack([step[2 * LONGEST_RUN + NEAR - NEAR[:, None]], 0 * NEAR])
     shifts = steps[STARTS] - steps[STOPS]
@@ -85,8 +95,7 @@ def _has_a_trace(shocks: Array, step: Array) -> bool:
     # Recent values matter most, and fewer of them can surprise by chance.
     costs = TRACE_COST + np.log(np.arange(len(shocks), 0, -1))
     times = np.argsort(costs - _losses(shocks), kind="stable")[:TRACED]
-    # At any age, it is enough to explain as much as a surprising shock.
-    costs = np.minimum(costs, _losses(HEAVY.ppf(SURPRISE / 2 / max(judged.sum(), 1))))
+    costs = np.where(np.abs(shocks) > large, np.minimum(costs, _losses(np.array(large))), costs)
     places = times[:, None] + NEAR
     counted = judged.take(places, mode="clip") & (places >= 0) & (places < len(shocks))
     around = shocks.take(places, mode="clip")
