@@ -1,5 +1,6 @@
 """Files that past releases saved. Never write one again with a later release."""
 
+import errno
 import json
 import pickle
 import subprocess
@@ -145,5 +146,10 @@ def test_format_four_keeps_events_cycles_and_what_was_set_aside():
 def test_a_moved_class_opens_before_ngma_is_imported():
     content = pickle.loads((THIRD / "everything.pickle").read_bytes())["structure"]
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).noninvertible)"
-    done = subprocess.run([sys.executable, "-c", code], input=content, capture_output=True)
+    try:
+        done = subprocess.run([sys.executable, "-c", code], input=content, capture_output=True)
+    except OSError as error:
+        if error.errno != errno.ENOEXEC:
+            raise
+        pytest.skip("an emulated Python cannot start another")
     assert done.stdout.strip() == b"1"
