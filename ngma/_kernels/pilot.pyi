@@ -1,16 +1,33 @@
 from collections.abc import Sequence
+from typing import Any
 
 from .._checks import Array
 
-def following(excess: Array, kinds: Array) -> Array: ...
-def fitted_kernels(
-    squares: Array,
-    variances: Array,
-    df: Array,
-    crash_peaks: Array,
-    crash_scale: float,
-    dof: float,
-    least: float,
-    steps: int,
-) -> Array: ...
-def add_band(band: Array, taps: Sequence[tuple[int, float]], variances: Array) -> None: ...
+class Covariance:
+    form: Any
+    ma: list[tuple[int, float]]
+    whole: list[tuple[int, float]]
+    inside: slice
+    shocks: Array
+    errors: Array
+    half_log_determinant: float
+    def __init__(self, form: Any, x: Array, shocks: Array, errors: Array, pad: float) -> None: ...
+    def differenced(self, levels: Array) -> Array: ...
+    def solve(self, rows: Array) -> Array: ...
+    def pulls(self, solved: Array) -> Array: ...
+    def estimates(self, solved: Array) -> tuple[Array, Array]: ...
+
+def pad_variance(levels: Array, season: int) -> float: ...
+
+class LeastSquares:
+    information: Array
+    step: Array
+    shocks: Array
+    levels: Array
+    error_squares: float
+    def __init__(
+        self, covariance: Covariance, rows: Array, variance: float, precision: Array, pull: Array
+    ) -> None: ...
+    def filter_step(
+        self, precision: float, determinant_slopes: Sequence[float], bounds: Sequence[float]
+    ) -> tuple[Array, float, float]: ...

@@ -147,7 +147,8 @@ cdef bint in_tails(
 ) noexcept nogil:
     """Find the values at a low and a high rank in one pass, or say that a sample misled."""
     cdef Py_ssize_t i, lows = 0, highs = 0
-    cdef double low, high, value, shares[2]
+    cdef double low, high, value
+    cdef double shares[2]
     cdef double* top = work + n
     shares[0], shares[1] = places[0] / n, 1 - places[1] / n
     if n <= 4 * SAMPLE or max(shares[0], shares[1]) > TAIL:

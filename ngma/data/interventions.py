@@ -55,8 +55,10 @@ class Intervention:
         return () if self.closes else (size, f"{size}.rate") if self.rate is None else (size,)
 
     def reaches(self, times: range) -> Mask:
-        since = np.arange(times.start, times.stop) - self.time
-        return (since >= 0) & (since < self.length) & (since % self.period == 0)
+        result, first = np.zeros(len(times), dtype=bool), self.time - times.start
+        stop = math.ceil(min(max(first + self.length, 0), len(times)))
+        result[max(first, first % self.period) : stop : self.period] = True
+        return result
 
     def shape(self, times: range, rate: float | None = None) -> Array:
         """Return the effect of a size of 1; ``rate`` is for one that has none of its own."""

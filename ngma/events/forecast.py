@@ -9,7 +9,7 @@ from scipy.signal import lfilter, lfiltic
 
 from ngma._checks import Array
 from .explanations import Explanation
-from .filters import dense, transposed
+from .filters import dense
 from .observations import Observations
 from .pilot import Mean, Pilot, Regression, event_columns
 from .search import Findings
@@ -58,10 +58,9 @@ def band(data: Observations, fit: Pilot, future: Future) -> Band:
     steps = skipped + regressors.shape[1]
     times = range(data.n + skipped, data.n + steps)
     regression = Regression(data, fit)
-    covariance, solved = regression.covariance, regression.solved
-    errors = (covariance.errors * transposed(covariance.whole, solved))[:, covariance.inside]
-    pasts = np.vstack([regression.columns, regression.levels]) - errors
-    shocks = covariance.shocks * transposed(covariance.ma, solved)
+    covariance = regression.covariance
+    shocks, errors = covariance.estimates(covariance.solve(regression.rows))
+    pasts = regression.columns - errors[:, covariance.inside]
     ar, ma = dense(covariance.whole), dense(covariance.ma)
     states = [lfiltic(ma, ar, x[::-1], e[::-1]) for x, e in zip(pasts, shocks, strict=True)]
     carried = lfilter(ma, ar, np.zeros((len(states), steps)), zi=np.array(states))[0][:, skipped:]

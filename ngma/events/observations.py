@@ -103,8 +103,12 @@ class Observations:
         scale = max(min(sizes, default=1.0) / math.sqrt(2), self.least_scale)
         return -self.period * (math.log(2 * math.pi * scale**2) + 1) / 2
 
+    @cached_property
+    def _distinct(self) -> Array:
+        return np.r_[-np.inf, np.unique(self.y[self.seen]), np.inf]
+
     def isolation(self, rows: Indices) -> Array:
         """Return how far each of some values is from the nearest that differs."""
-        distinct = np.r_[-np.inf, np.unique(self.y[self.seen]), np.inf]
+        distinct = self._distinct
         at = np.searchsorted(distinct, self.y[rows])
         return np.minimum(distinct[at] - distinct[at - 1], distinct[at + 1] - distinct[at])

@@ -7,15 +7,17 @@ conditional on the first cycle, whose values are scored as typical ones, so that
 
 import dataclasses
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ngma._checks import Array, Indices, Mask
+from ngma._kernels.pilot import Covariance, LeastSquares, pad_variance
 from ngma.data.interventions import USUAL_RATE, Intervention
 from . import explanations, shocks
 from .explanations import DECAY_RATES, RATE_SD, SIZE_SCALE, Explanation
-from .filters import BOUNDS, Covariance, Form, filtered, transposed
+from .filters import BOUNDS, Form
 from .observations import Explanatory, Observations
 from .shocks import PilotShocks
 
@@ -118,25 +120,30 @@ class Regression:
         self.missing = missing = ~data.seen | (mean.factor == 0)
         missing[list(start.explanation.errors)] = True
         # A seasonal difference uses up the first cycle's worth of values.
-        self.scored = ~missing & (np.cumsum(~missing) > start.form.season)
+        self.scored = ~missing
+        self.scored[self.scored.nonzero()[0][: start.form.season]] = False
         self.levels = _filled(data.y / (mean.factor + missing) - mean.known, missing, start.levels)
         self.variance = variance = start.shocks.scale**2
         self.mixing = np.minimum(start.mixing, LARGEST_VARIANCE)
-        pad = np.pi / 2 * np.abs(start.form.padded(self.levels)).mean() ** 2 / variance
+        pad = pad_variance(self.levels, start.form.season) / variance
         shock_variances = self.mixing * start.shocks.relative[:-1] ** 2
         self.covariance = Covariance(
             start.form, start.x, shock_variances, DIFFUSE * missing, min(pad, DIFFUSE)
         )
         events = event_columns(start.explanation.events, mean.known + self.levels, times)
-        self.columns = np.vstack([mean.design, events])
-        self.rows = self.covariance.differenced(np.vstack([self.columns, self.levels]))
-        self.solved = self.covariance.solve(self.rows)
-        products = self.rows @ self.solved.T / variance
-        self.precision, pull = self._priors(self.scored)
-        self.information = products[:-1, :-1] + np.diag(self.precision)
-        self.step = np.linalg.solve(self.information, products[:-1, -1] + pull)
-        self.w = self.rows[-1] - self.step @ self.rows[:-1]
-        self.weights = self.solved[-1] - self.step @ self.solved[:-1]
+        self.columns = np.concatenate([mean.design, events, self.levels[None]])
+        self.fit = LeastSquares(self.covariance, self.columns, variance, *self._priors(self.scored))
+        self.information, self.step = self.fit.information, self.fit.step
+
+    @cached_property
+    def rows(self) -> Array:
+        """``w`` for the columns, of which the levels are the last."""
+        return self.covariance.differenced(self.columns)
+
+    @cached_property
+    def residual_rows(self) -> Array:
+        """The same, with the last as the step leaves it."""
+        return np.vstack([self.rows[:-1], self.rows[-1] - self.step @ self.rows[:-1]])
 
     def _priors(self, scored: Mask) -> tuple[Array, Array]:
         """Return the coefficients' prior precisions, and the gradient of prior and Jacobian."""
@@ -171,23 +178,13 @@ class Regression:
             events.append(event)
         return self.start.explanation._replace(events=tuple(events))
 
-    @property
-    def shocks(self) -> Array:
-        return self.covariance.shocks * transposed(self.covariance.ma, self.weights)
-
-    @property
-    def errors(self) -> Array:
-        """The estimated errors of the padded levels."""
-        return self.covariance.errors * transposed(self.covariance.whole, self.weights)
-
 
 def _filled(levels: Array, missing: Mask, earlier: Array) -> Array:
     """Return the levels with a first guess at those that are missing."""
-    if not missing.any():
-        return levels
-    gaps, seen = np.flatnonzero(missing), np.flatnonzero(~missing)
-    guess = np.interp(gaps, seen, levels[seen])
-    levels[gaps] = np.where(np.isnan(earlier[gaps]), guess, earlier[gaps])
+    np.copyto(levels, earlier, where=missing)
+    if len(gaps := (missing & np.isnan(earlier)).nonzero()[0]):
+        seen = np.flatnonzero(~missing)
+        levels[gaps] = np.interp(gaps, seen, levels[seen])
     return levels
 
 
@@ -208,7 +205,7 @@ def fitted(data: Observations, start: Pilot, target: float = -math.inf) -> Pilot
         if abs(gain) < SETTLED or (step and fit.score + 4 * abs(gain) < target):
             break
         damping *= 0.5 if gain < 0 and step > 1 else 1.0
-        x = np.clip(x + damping * move, -BOUNDS, BOUNDS)
+        x = np.minimum(np.maximum(x + damping * move, -BOUNDS), BOUNDS)
     return fit
 
 
@@ -216,10 +213,10 @@ def _stepped(data: Observations, start: Pilot) -> tuple[Pilot, Array]:
     """Return the fit at a start's filter, and the filter's next step."""
     regression, form = Regression(data, start), start.form
     covariance, missing, k = regression.covariance, regression.missing, len(start.beta)
-    estimated, errors = regression.shocks, regression.errors
-    moved = regression.levels - regression.step @ regression.columns
-    levels = moved - errors[covariance.inside]
-    move, log_volume, spent = _filter_step(regression, moved, estimated, errors)
+    found, slopes = regression.fit, form.determinant_slopes(start.x.tolist(), data.n - form.season)
+    move, half_log_information, spent = found.filter_step(FILTER_SD**-2, slopes, BOUNDS.tolist())
+    move /= max(max(map(abs, move.tolist())) / LONGEST_STEP, 1.0)
+    log_volume, estimated = -half_log_information - len(move) * math.log(FILTER_SD), found.shocks
 
     counted = np.concatenate([[False], ~missing])
     counted[: form.season + 1] = False
@@ -232,53 +229,15 @@ def _stepped(data: Observations, start: Pilot) -> tuple[Pilot, Array]:
     score += np.log(start.shocks.relative[:-1][counted]).sum()
     score += np.count_nonzero(missing) * math.log(DIFFUSE) / 2
     score += data.first_cycle if form.season else 0.0
-    score -= errors @ (errors / (covariance.errors + 1e-300)) / model.scale**2 / 2
+    score -= found.error_squares / model.scale**2 / 2
     score += log_volume + spent * math.log(model.scale / start.shocks.scale)
 
     beta, explanation = start.beta + regression.step[:k], regression.explanation()
     score -= (beta @ beta) / COEFFICIENT_SD**2 / 2 + k * math.log(COEFFICIENT_SD)
     score += (len(regression.step) - k) * math.log(2 * math.pi) / 2
-    gaps = np.where(missing, levels, np.nan)
+    gaps = np.where(missing, found.levels, np.nan)
     fit = Pilot(explanation, form, start.x, beta, gaps, model.mixing(estimated), model)
     return fit._replace(score=score + _log_prior(data, fit, regression.scored)), move
-
-
-def _filter_step(
-    regression: Regression, levels: Array, estimated: Array, errors: Array
-) -> tuple[Array, float, float]:
-    """Return the filter's step, the log volume of all coefficients, and their effective number."""
-    start, covariance, form = regression.start, regression.covariance, regression.start.form
-    u = form.padded(levels) - (
-        errors[form.season :] - errors[: -form.season] if form.season else errors
-    )
-    # Each polynomial is linear in each coefficient.
-    rows = []
-    for j, x in enumerate(start.x + np.eye(len(start.x))):
-        if j < 2:
-            pairs = zip(covariance.ar, form.ar(x), strict=True)
-            rows.append(filtered([(lag, old - new) for (lag, old), new in pairs], u))
-        else:
-            changes = zip(covariance.ma, form.ma(x), strict=True)
-            rows.append(filtered([(lag, new - old) for (lag, old), (_, new) in changes], estimated))
-    slopes, k = np.array(rows), len(regression.step)
-    solved = covariance.solve(slopes) / regression.variance
-    information = np.empty((k + len(rows),) * 2)
-    information[:k, :k] = regression.information
-    information[k:, :k] = cross = solved @ regression.rows[:-1].T
-    information[:k, k:], information[k:, k:] = cross.T, solved @ slopes.T
-    precision = np.concatenate([regression.precision, [FILTER_SD**-2] * len(rows)])
-    information[k:, k:] += np.diag(precision[k:])
-    sizes = np.sqrt(information.diagonal())
-    root = np.linalg.cholesky(information / np.outer(sizes, sizes))
-    log_volume = -np.log(root.diagonal() * sizes).sum() - len(rows) * math.log(FILTER_SD)
-    spent = len(sizes) - (np.linalg.inv(root) ** 2).sum(axis=0) @ (precision / sizes**2)
-
-    gradient = solved @ regression.w - form.determinant_slopes(start.x, len(regression.w))
-    corner = root[k:, k:] * sizes[k:, None]
-    free = (np.abs(start.x) < BOUNDS) | (gradient * start.x < 0)
-    move = np.zeros(len(rows))
-    move[free] = np.linalg.solve((corner @ corner.T)[np.ix_(free, free)], gradient[free])
-    return move / max(np.abs(move).max() / LONGEST_STEP, 1.0), log_volume, spent
 
 
 def _log_prior(data: Observations, fit: Pilot, scored: Mask) -> float:

@@ -100,7 +100,7 @@ def scan(data: Observations, fit: Pilot) -> Array:
     gains = np.zeros((2, data.n))
     for row, start in zip(gains, (fit.freed(0, data.n), fit), strict=True):
         regression = Regression(data, start)
-        pulls = regression.covariance.pulls(np.vstack([regression.solved[:-1], regression.weights]))
+        pulls = regression.covariance.pulls(regression.covariance.solve(regression.residual_rows))
         for shape in shapes:
             sums = lfilter([1.0], shape, pulls[:, ::-1])[:, ::-1] / regression.variance
             norms = (
@@ -146,14 +146,16 @@ def near(data: Observations, fit: Pilot, base: Explanation, time: int) -> Iterat
         return
     rows = regression.covariance.differenced(np.array(shapes, dtype=float))
     solved = regression.covariance.solve(rows) / regression.variance
-    cross, pulls = solved @ regression.rows[:-1].T, solved @ regression.w
+    products = solved @ regression.residual_rows.T
+    cross, pulls = products[:, :-1], products[:, -1]
     gram = solved @ rows.T - cross @ np.linalg.solve(regression.information, cross.T)
     gram += np.eye(len(gram)) * 1e-6 / regression.variance
     cost, found = math.log(data.n) + SIZE_COST, dict[str, list[Guess]]()
+    places = window.tolist()
     for first, last in itertools.combinations_with_replacement(range(len(window)), 2):
-        run, times = slice(first, last + 1), window[first : last + 1].tolist()
+        run, times = slice(first, last + 1), places[first : last + 1]
         if len(times) <= LONGEST_RUN and times[0] - 1 <= time <= times[-1] + 1:
-            gain = pulls[run] @ np.linalg.solve(gram[run, run], pulls[run]) / 2
+            gain = float(pulls[run] @ np.linalg.solve(gram[run, run], pulls[run])) / 2
             wrong = base._replace(errors=base.errors | {*times})
             proposal = Guess(gain - cost - SIZE_COST * (last - first), wrong, times[0], times[-1])
             found.setdefault("run" if last > first else "error", []).append(proposal)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ngma._checks import Array, Mask
-from ngma._kernels.pilot import fitted_kernels, following
+from ngma._kernels.pilot_shocks import fitted_kernels, relative_scales
 
 DF = np.array([50.0, 10.0, 5.0, 3.0, 1.5])  # from all but normal to infinite variance
 CRASH_SHARE = np.where(DF <= 5, 0.004, 0.0)  # about one a year in daily returns
@@ -25,12 +25,12 @@ NEWTON_STEPS = 2  # for the scales, which start from the last ones
 _LOG_PEAKS = special.gammaln((DF + 1) / 2) - special.gammaln(DF / 2) - np.log(np.pi * DF) / 2
 _CRASH_PEAKS = CRASH_SHARE / (CRASH_SCALE * 8**0.5) / np.exp(_LOG_PEAKS)
 _LOG_HEIGHTS = _LOG_PEAKS + np.log1p(-CRASH_SHARE)
-_LOG_PRIORS = np.log([[prior / len(DF)] for *_, prior in VOLATILITIES])
+_LOG_PRIORS = np.log([prior / len(DF) for *_, prior in VOLATILITIES])
 _SHARES_AND_MEMORIES = np.array([kind[:2] for kind in VOLATILITIES])
 
 
 class PilotShocks(NamedTuple):
-    """The likeliest choice, with the ``scales`` under every choice.
+    """The likeliest choice, with the squared scales, or ``variances``, under every choice.
 
     ``relative`` is each shock's scale over ``scale``, and then that of the next shock.
     """
@@ -38,7 +38,7 @@ class PilotShocks(NamedTuple):
     scale: float
     df: float
     relative: Array
-    scales: Array | None = None
+    variances: Array | None = None
 
     def mixing(self, shocks: Array) -> Array:
         """Return each shock's variance in the t's mixture of normals, as EM takes it."""
@@ -54,28 +54,17 @@ def scored(
     height is counted for ``terms`` values. The scale is estimated on ``dof`` degrees of freedom,
     and only the ``counted`` shocks are well enough known to move it.
     """
-    relative = _relative_scales(np.abs(shocks), counted, least)
+    relative, widths = relative_scales(shocks, counted, _SHARES_AND_MEMORIES, least, LARGEST_HEARD)
     squares, steps = (shocks / relative[:, :-1]) ** 2, NEWTON_STEPS
-    if like.scales is None:
+    if like.variances is None:
         first = max(np.median(shocks[counted] ** 2), least**2)
         variances, steps = np.full((len(VOLATILITIES), len(DF)), first), 4 * steps
     else:
-        variances = like.scales**2
+        variances = like.variances.copy()
     logs = fitted_kernels(squares, variances, DF, _CRASH_PEAKS, CRASH_SCALE, dof, least**2, steps)
     heights = _LOG_HEIGHTS - np.log(variances) / 2
-    totals = logs + terms * heights + _LOG_PRIORS
-    totals -= np.log(relative[:, :-1][:, counted]).sum(axis=1)[:, None]
+    totals = logs + terms * heights + (_LOG_PRIORS - widths)[:, None]
     kind, tail = divmod(int(totals.argmax()), len(DF))
-    total = totals[kind, tail] + math.log(np.exp(totals - totals[kind, tail]).sum())
-    scales = np.sqrt(variances)
-    return total, PilotShocks(scales[kind, tail], DF[tail], relative[kind], scales)
-
-
-def _relative_scales(sizes: Array, counted: Mask, least: float) -> Array:
-    """Return a row for each kind of scale, from the sizes before each time."""
-    known = sizes[counted]
-    typical = max(np.partition(known, len(known) // 2)[len(known) // 2], least)
-    mean = max(np.minimum(known, LARGEST_HEARD**2 * typical).mean(), least)
-    excess = np.zeros(len(sizes) + 1)
-    excess[1:][counted] = np.minimum(np.maximum(known, least) / mean, LARGEST_HEARD) - 1
-    return following(excess, _SHARES_AND_MEMORIES)
+    top, scale = totals.item(kind, tail), math.sqrt(variances.item(kind, tail))
+    total = top + math.log(np.exp(totals - top).sum())
+    return total, PilotShocks(scale, DF.item(tail), relative[kind], variances)

@@ -14,9 +14,10 @@ from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf
 
 import ngma
+from ngma._kernels.pilot import Covariance
 from ngma.data.boxcox import IDENTITY
 from ngma.events.explanations import Explanation
-from ngma.events.filters import Covariance, Form
+from ngma.events.filters import Form
 from ngma.events.forecast import Future, band
 from ngma.events.observations import Observations
 from ngma.events.pilot import Pilot, fitted
