@@ -24,6 +24,11 @@ FACTORED = (
     "e, where F looks ahead and e has the density f(e / scale) / scale. The tests are on e, and "
     "the later tables and notes use the expanded form."
 )
+WITH_LEADS = (
+    "The AR coefficients may look explosive, but a root inside the circle is a lead: the series "
+    "moves before its shock. res.summary(factored=True) gives them as lags and leads, and "
+    "res.irf(before=10) shows that response."
+)
 SHOWN = (
     "ljung_box",
     "heteroskedasticity",
@@ -57,7 +62,8 @@ def summarize(fit: Fit, alpha: float, start: Any, in_factors: bool) -> Report:
     tables += [_roots(fit)] if sum(fit.layout.degrees) else []
     tables += [_rivals(fit, figures["weights"])] if len(fit.rivals) > 1 else []
     first_notes = [note for note in map(figures.get, ("verdict", "second", "lacking")) if note]
-    return Report(tables, first_notes + [FACTORED] * in_factors + notes(fit))
+    form = [FACTORED] if in_factors else [WITH_LEADS] * bool(split.inside(layout.period).noncausal)
+    return Report(tables, first_notes + form + notes(fit))
 
 
 def from_the_data(fit: Fit) -> dict[str, Any]:

@@ -60,6 +60,16 @@ def test_a_lead_responds_before_its_shock():
     plt.close("all")
 
 
+@pytest.mark.parametrize("side", ["lags", "leads"])
+def test_the_summary_and_the_plot_say_where_a_leads_response_is(side):
+    y = ngma.simulate(300, **{side: [0.6]}, dist=ngma.StudentT(df=4), seed=0)
+    results = ngma.NGARIMA(y, order=(1, 0, 0), dist="t").fit()
+    for text in results.summary().extra_txt, results.irf().plot().axes[0].get_xlabel():
+        assert ("irf(before=10)" in text) == (side == "leads")
+    assert "before=" not in results.irf(before=10).plot().axes[0].get_xlabel()
+    plt.close("all")
+
+
 @pytest.mark.parametrize("truth", [{"leads": [0.7]}, {"ma_leads": [0.6]}, {"lags": [0.5]}])
 def test_factored_responses_are_the_factors(truth):
     y, ma = ngma.simulate(600, **truth, dist=ngma.StudentT(df=3), seed=0), "ma_leads" in truth

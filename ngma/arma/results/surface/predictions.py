@@ -315,7 +315,8 @@ class PredictionMethods(SeriesEstimates):
         cumulative : bool
             Sum the responses over time.
         leads : int
-            Also return this many times before the shock, where a noncausal model responds.
+            Also return this many times before the shock, where a noncausal model responds. With
+            leads alone, the response is zero from time 0 on.
 
         Raises
         ------
@@ -328,6 +329,7 @@ class PredictionMethods(SeriesEstimates):
     def irf(self, periods: int = 10, before: int = 0, *, factored: bool = False) -> SeriesResponses:
         """Return `impulse_responses` at lags ``-before`` to ``periods``, with bands and a plot.
 
+        With a lead the series moves before its shock, and with leads alone not at all after it.
         If ``factored``, they are to the shock of the form with lags and leads, which differs in
         size, sign and date when a root is inside the circle.
         """
