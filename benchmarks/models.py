@@ -44,6 +44,8 @@ def measured(case, y):
 def table(names):
     first = next(iter(CASES.values()))
     measured(first, first.series[0][::-1].copy())
+    # The first residuals after differencing import SARIMAX, once. No case has this order's tables.
+    ngma.NGARIMA(WARM_UP.series[0].cumsum().cumsum(), order=(0, 2, 0)).fit().sse  # noqa: B018
     # A full collection of all that was imported would land in one of the fits.
     gc.freeze()
     chosen = {k: case for k, case in CASES.items() if any(name in k for name in names or [""])}
