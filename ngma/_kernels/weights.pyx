@@ -66,6 +66,28 @@ cdef void resample(
         chosen[k] = i
 
 
+def systematic(const double[::1] weights, Py_ssize_t count, double start):
+    """Return the draws of `resample`, for weights in any unit.
+
+    Each particle marks where its copies end, so that no branch depends on the weights.
+    """
+    cdef Py_ssize_t i, n = weights.shape[0]
+    cdef double mass = 0.0, end, unit = count / total(&weights[0], n) if n else 0.0
+    if not (n and count > 0 and 0 <= start < 1):
+        raise ValueError("expected some weights and draws, and a start from 0 to 1")
+    result = np.zeros(count + 1, np.intp)
+    cdef Py_ssize_t[::1] chosen = result
+    with nogil:
+        for i in range(n - 1):
+            mass += weights[i]
+            end = mass * unit - start + 1
+            # NaN falls past the end too.
+            chosen[<Py_ssize_t>end if 0 <= end < count else count] += 1
+        for i in range(1, count):
+            chosen[i] += chosen[i - 1]
+    return result[:count]
+
+
 def weighted_moments(const double[:, ::1] values, const double[:, ::1] weights):
     """Return a row of the rows' means, and one of their variances. Each row's weights sum to 1."""
     cdef Py_ssize_t t, n = values.shape[1]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ngma._kernels import ranks, weights
+from ngma._kernels.weights import systematic
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 100, 5000])
@@ -43,3 +44,11 @@ def test_weighted_moments_keep_their_digits_far_from_zero(n):
     variances = ((values - means[:, None]) ** 2 * shares).sum(axis=1)
     found = weights.weighted_moments(values + 1e6, shares) - [[1e6], [0]]
     assert found == pytest.approx(np.array([means, variances]), abs=1e-8)
+
+
+@pytest.mark.parametrize(("count", "start"), [(1, 0.0), (7, 0.5), (1000, 0.999), (333, 0.01)])
+def test_systematic_draws_invert_the_cumulative_weights(count, start):
+    rng = np.random.default_rng(0)
+    weights = rng.exponential(size=200) * (np.arange(200) % 3 != 1)
+    expected = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(count) + start) / count)
+    np.testing.assert_array_equal(systematic(weights, count, start), expected)

@@ -18,6 +18,7 @@ from .predictive import Predictive, Steps
 from .series import RESTART, Series
 
 TERM_ERROR = 0.02  # the Monte Carlo error of a one-step log density is at most about this
+BLOCK_VALUES = 2**15  # particles are handed on this many at a time, which stay in the cache
 
 
 @dataclasses.dataclass
@@ -168,8 +169,10 @@ class Engine(abc.ABC, Generic[S]):
             ones = np.ones((len(at), 1))
             yield Steps(at, centres[at, None], spreads[at, None], ones, 0 * ones[:, 0], logs)
         state, left = None, wanted[~exact[wanted]]
-        # The particles of many times would fill the memory, so they are handed on in blocks.
-        for block in (left[i : i + RESTART] for i in range(0, len(left), RESTART)):
+        if not len(left):
+            return
+        size = min(max(BLOCK_VALUES // self.blank(left[:0]).values.shape[1], 1), RESTART)
+        for block in (left[i : i + size] for i in range(0, len(left), size)):
             steps, done = self.blank(block), 0
             for end in [*np.flatnonzero(np.diff(block) > 1) + 1, len(block)]:
                 while done < end:

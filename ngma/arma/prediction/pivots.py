@@ -26,7 +26,7 @@ from scipy import linalg
 from ngma import polynomials as poly
 from ngma._checks import Array, Indices
 from ngma._kernels.pivots import choose_pivots, draw_bank, solve_pivots
-from ngma._kernels.ranks import resampled
+from ngma._kernels.weights import systematic
 from ngma.arma.likelihoods import Process, importance
 from ngma.core import sobol
 from .leads import Generation, LeadFilter
@@ -180,10 +180,10 @@ class PivotFilter(LeadFilter):
             values, more = self._solved(state, parents, pivots)
             rounds.append(Futures(bank.levels, pivots.places, values, parents))
             weights = np.concatenate([weights, more])
-            effective = effective_size(shares := weights / weights.sum())
+            effective = effective_size(weights / weights.sum())
             if effective > min(EFFECTIVE * state.rows.shape[1], count):
                 break
-        chosen = resampled(shares, (np.arange(count) + rng.random()) / count)
+        chosen = systematic(weights, count, rng.random())
         draws = np.split(chosen % count, np.searchsorted(chosen, count * np.arange(1, len(rounds))))
         kept = (
             np.concatenate([x.take(own, axis=-1) for x, own in zip(part, draws, strict=True)], -1)
@@ -203,8 +203,7 @@ class PivotFilter(LeadFilter):
         return pivots, whole - (slopes * replaced).sum(axis=0), slopes
 
     def _parents(self, state: Particles, count: int) -> Indices:
-        weights = np.exp(state.log_weights - state.log_weights.max())
-        return resampled(weights / weights.sum(), (np.arange(count) + 0.5) / count)
+        return systematic(np.exp(state.log_weights - state.log_weights.max()), count, 0.5)
 
     @cached_property
     def _reciprocals(self) -> Array:
