@@ -54,7 +54,8 @@ def by_the_core(self, tolerance, most):
     limits = np.full(len(x), ascent.LONGEST_LOG_STEP / 3)
     _, steps, converged = Callback(function, len(x)).maximize(x, inverse, limits, tolerance, most)
     function(x, 0.0)
-    return self.point.candidate._replace(converged=converged, iterations=steps)
+    found = self.point.candidate._replace(sites=self.likelihood.sites)
+    return found._replace(converged=converged, iterations=steps)
 
 
 ONE_ROUNDING = maximizer.FINAL._replace(schedule=((0.0,),))
