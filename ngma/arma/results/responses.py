@@ -92,7 +92,7 @@ class SeriesResponses:
             ax.fill_between(self.lags, *bands, alpha=0.2, linewidth=0)
             caption += f"\n{bands.description}"
         if self._fit.process.split.inside(1).noncausal and not self.before:
-            caption += "\nThe series also moves before its shock: see irf(before=10)."
+            caption += "\nThe series moves before its shock: see irf(before=10)."
         ax.axhline(0, color="grey", linewidth=0.8)
         ax.plot(self.lags, self.cum_effects if cumulative else self.irfs, ".-")
         ax.set(title=literal(f"Response of {self._fit.formulation.data.name}"), xlabel=caption)
