@@ -69,6 +69,7 @@ def table(names):
 
 
 def lengths():
+    WARM_UP.fit(WARM_UP.series[0], "laplace")
     rows = {}
     for name, volatility in ("constant", None), ("garch", GARCH):
         for n in 10**4, 10**5, 10**6:
