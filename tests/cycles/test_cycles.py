@@ -82,6 +82,7 @@ def test_a_drifting_cycle_is_followed_and_a_steady_one_is_not():
 
 
 @pytest.mark.parametrize("phi", [0, 0.9, 1])
+@pytest.mark.slow
 def test_noise_seldom_gets_a_cycle(phi):
     series = (noise(1100, seed, phi) + noise(1100, 99 + seed, 0) for seed in range(30))
     assert sum(bool(estimated(y, [7, 365.25])) for y in series) <= 2

@@ -89,6 +89,7 @@ OTHERS = {
 
 
 @pytest.mark.parametrize("case", [*range(2 * len(STEPS)), *OTHERS])
+@pytest.mark.slow
 def test_every_kind_of_label_is_kept(case):
     given, meant = OTHERS[case] if case in OTHERS else drawn(case)
     y = pd.Series(Y, given)

@@ -143,6 +143,7 @@ def test_format_four_keeps_events_cycles_and_what_was_set_aside():
     assert named.impact.columns.tolist() == ["demand", "supply"]
 
 
+@pytest.mark.slow
 def test_a_moved_class_opens_before_ngma_is_imported():
     content = pickle.loads((THIRD / "everything.pickle").read_bytes())["structure"]
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).noninvertible)"

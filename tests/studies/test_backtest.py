@@ -55,6 +55,7 @@ def test_statsmodels_is_scored_as_our_normal_fit_is(series):
     assert table.loc["ours"].to_numpy() == pytest.approx(table.loc["theirs"].to_numpy(), rel=5e-3)
 
 
+@pytest.mark.slow
 def test_workers_change_nothing(series):
     one, two = (
         ngma.backtest(series, {"MA": moving_average}, 122, refit=4, n_jobs=n) for n in (1, 2)

@@ -123,6 +123,7 @@ def test_the_truth_is_recovered(model, method):
 
 
 @pytest.mark.parametrize(("dist", "ma"), [("laplace", 0.5), ("laplace", 2.0), (T6, 2.0)])
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_of_the_estimates(dist, ma):
     fits = [
         NGMA(

@@ -55,6 +55,7 @@ def test_intervals_cover_a_seasonal_ma_with_a_dozen_seasons():
 
 
 @pytest.mark.parametrize("truth", [stats.norm(), stats.t(4), stats.laplace()])
+@pytest.mark.slow
 def test_the_density_test_has_its_size_after_estimation(truth):
     dist = {"norm": ngma.Normal(), "t": ngma.StudentT(df=4), "laplace": ngma.Laplace()}
     family, shapes, rejected = truth.dist, {"f0": 4} if truth.args else {}, []

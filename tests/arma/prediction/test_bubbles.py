@@ -36,6 +36,7 @@ def at_level(u, psi, lag=0.0):
 
 @pytest.mark.parametrize("psi", [0.5, 0.95])
 @pytest.mark.parametrize("u", [1.0, 20.0, 300.0])
+@pytest.mark.slow
 def test_crash_odds_have_their_closed_form(u, psi):
     expected = [crash_odds(u, psi, steps) for steps in range(1, 11)]
     assert at_level(u, psi)[0].get_forecast(10).cdf(u / 2) == pytest.approx(expected, abs=0.005)
@@ -66,6 +67,7 @@ def cauchy_paths(u, psi, count=10**5):
 
 @pytest.mark.parametrize("psi", [0.5, 0.89])
 @pytest.mark.parametrize("df", [1.5, 2.2])
+@pytest.mark.slow
 def test_one_step_of_a_lead_with_t_shocks(df, psi):
     dist = ngma.StudentT(df)
     y = ngma.simulate(40, leads=[psi], dist=dist, seed=1)

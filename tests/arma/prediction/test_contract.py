@@ -164,6 +164,7 @@ def test_cdf_inverts_quantile(pair):
 
 
 @pytest.mark.parametrize("pair", SUPPORTED)
+@pytest.mark.slow
 def test_draws_follow_the_cdf(pair):
     forecast = case_of(pair).appended
     quantiles = np.quantile(forecast.draws(40_000), LEVELS, axis=1)
@@ -172,6 +173,7 @@ def test_draws_follow_the_cdf(pair):
 
 
 @pytest.mark.parametrize("pair", SUPPORTED)
+@pytest.mark.slow
 def test_a_step_does_not_depend_on_the_horizon(pair):
     case = case_of(pair)
     if pair == ("leads", "gjr"):
@@ -190,6 +192,7 @@ def test_an_old_gap_changes_nothing(pair):
 
 
 @pytest.mark.parametrize("pair", SUPPORTED)
+@pytest.mark.slow
 def test_append_extend_and_smooth_agree(pair):
     case = case_of(pair)
     appended, extended = case.moved("append"), case.moved("extend")
@@ -225,6 +228,7 @@ def test_one_step_densities_sum_to_the_likelihood(pair):
 
 
 @pytest.mark.parametrize("pair", SUPPORTED)
+@pytest.mark.slow
 def test_a_saved_fit_predicts_the_same(pair):
     case = case_of(pair)
     extended = case.moved("extend")

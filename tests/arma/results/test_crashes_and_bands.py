@@ -17,6 +17,7 @@ def test_a_normal_autoregression_has_the_closed_form():
 
 
 @pytest.mark.parametrize("options", [{}, {"boxcox": 0.5}, {"volatility": "garch"}])
+@pytest.mark.slow
 def test_each_date_agrees_with_a_forecast_from_it(options):
     y = 30 + ngma.simulate(150, lags=[0.3], leads=[0.8], dist=ngma.StudentT(df=5), seed=0)
     model = ngma.NGARIMA(y, order=(2, 0, 0), dist=ngma.StudentT(df=5), noncausal=1, **options)

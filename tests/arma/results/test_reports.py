@@ -68,6 +68,7 @@ def figures():
 @pytest.mark.usefixtures("figures")
 @pytest.mark.parametrize("method", ["exact", "gaussian", "cumulant"])
 @pytest.mark.parametrize("order", [(0, 0, 0), (0, 0, 2), (1, 1, 0)])
+@pytest.mark.slow
 def test_plots_render(order, method, dated):
     series = dated.to_period().rename(r"$\bad{$") if order[1] else dated.to_numpy()
     results = ngma.NGARIMA(series, order=order).fit(method=method)

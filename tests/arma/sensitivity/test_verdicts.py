@@ -120,6 +120,7 @@ SHOCKS = {
 
 
 @pytest.mark.parametrize("shocks", SHOCKS)
+@pytest.mark.slow
 def test_checked_weights_are_seldom_sure_and_wrong(shocks):
     fits = [
         NGMA(signal.lfilter([1, 0.5], [1], SHOCKS[shocks](np.random.default_rng(seed)))).fit()

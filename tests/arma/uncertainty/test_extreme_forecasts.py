@@ -21,6 +21,7 @@ def test_draws_respect_what_a_last_bubble_says():
     assert np.ptp(averaged.conf_int()[0]) > np.ptp(plain.conf_int()[0])
 
 
+@pytest.mark.slow
 def test_a_far_forecast_with_leads_is_the_same_in_less_memory(monkeypatch):
     y, found = ngma.simulate(200, leads=[0.7], dist=ngma.StudentT(df=4), seed=0), []
     for steps in 0, 1000:

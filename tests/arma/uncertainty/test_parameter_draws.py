@@ -64,6 +64,7 @@ def test_a_long_series_leaves_little_uncertainty():
         lambda y: NGARIMA(y[:-2], order=(1, 0, 0)).fit().extend(y[-2:]),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_fit_has_wider_intervals_in_any_units(make):
     index = pd.period_range("2000-01", periods=30, freq="M")
     y = pd.Series(ngma.simulate(30, ar=[0.6], ma=[0.4], seed=1), index)
